@@ -1,0 +1,53 @@
+/** What the catalog and the connectors see of the multi-version transaction layer. */
+import type { Entry, Key, KeyRange } from '../store/key-value.ts';
+
+/** Microseconds since 1970. Commits get distinct, rising timestamps. */
+export type Timestamp = number;
+
+/** A write that is not committed yet. `null` deletes the key. */
+export type PendingWrite = readonly [Key, Uint8Array | null];
+
+/** Some key ranges as one transaction sees them: plain data, which any thread can read from. */
+export interface RangeView {
+  readonly snapshot: Timestamp;
+  /** Ascending and disjoint. */
+  readonly ranges: readonly KeyRange[];
+  /** The transaction's own writes inside the ranges, in key order. */
+  readonly writes: readonly PendingWrite[];
+}
+
+/**
+ * A serializable transaction. It reads one snapshot, overlaid with its own writes, which are
+ * buffered until it commits. No key may be a proper prefix of another key.
+ */
+export interface Transaction {
+  readonly snapshot: Timestamp;
+
+  get(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]>;
+  /** The range's entries in key order, a page at a time. */
+  scan(range: KeyRange, options?: ReadOptions): AsyncIterable<Entry[]>;
+  /** Counts the ranges as read, and describes them so that a worker can do the reading. */
+  view(ranges: readonly KeyRange[]): RangeView;
+
+  put(key: Key, value: Uint8Array): void;
+  delete(key: Key): void;
+  /**
+   * Gives up a range that nothing will read or write again, such as a dropped table's. Its keys
+   * are removed in the background once no snapshot from before this commit is in use.
+   */
+  discard(range: KeyRange): void;
+
+  /**
+   * Resolves once the writes are synced and visible, with the commit's timestamp, or with the
+   * snapshot's if nothing was written. Fails with `40001`, having changed nothing, if something
+   * this transaction read has been written since its snapshot.
+   */
+  commit(): Promise<Timestamp>;
+  /** Ends the transaction without its writes. Does nothing once it has ended. */
+  rollback(): void;
+}
+
+export interface ReadOptions {
+  /** Later writes to the range do not fail this transaction. For housekeeping only. */
+  readonly untracked?: boolean;
+}
