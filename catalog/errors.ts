@@ -24,6 +24,7 @@ const SQLSTATES = {
   invalidEscapeSequence: '22025',
   invalidText: '22P02',
   badCopyFormat: '22P04',
+  untranslatableCharacter: '22P05',
   notNullViolation: '23502',
   uniqueViolation: '23505',
   invalidPassword: '28P01',
