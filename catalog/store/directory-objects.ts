@@ -1,0 +1,49 @@
+/** The embedded object store: one file per object in a directory that already exists. */
+import { copyFile, readdir, rename, rm } from 'node:fs/promises';
+import { resolve } from 'node:path';
+import { sqlError, toSqlError } from '../errors.ts';
+import { syncDirectory, syncFile } from './durable-files.ts';
+import type { ObjectStore } from './objects.ts';
+
+export function openDirectoryObjects(directory: string): ObjectStore {
+  function pathOf(name: string): string {
+    if (/^\.{0,2}$|[/\\\0]/.test(name)) {
+      throw sqlError('internalError', `"${name}" is not a valid object name`);
+    }
+    return resolve(directory, name);
+  }
+
+  return {
+    async put(name, localFile) {
+      await moveSynced(localFile, pathOf(name)).catch(fail);
+      await syncDirectory(directory).catch(fail);
+    },
+    async localPath(name) {
+      return pathOf(name);
+    },
+    async list() {
+      const entries = await readdir(directory, { withFileTypes: true }).catch(fail);
+      return entries.filter((entry) => entry.isFile()).map((entry) => entry.name);
+    },
+    async remove(names) {
+      for (const path of names.map(pathOf)) await rm(path, { force: true }).catch(fail);
+    },
+  };
+}
+
+async function moveSynced(source: string, target: string): Promise<void> {
+  await syncFile(source);
+  try {
+    await rename(source, target);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'EXDEV') throw error;
+    // A crash may leave half a copy, but nothing refers to an object until `put` has resolved.
+    await copyFile(source, target);
+    await syncFile(target);
+    await rm(source);
+  }
+}
+
+function fail(error: unknown): never {
+  throw toSqlError(error);
+}

@@ -1,0 +1,100 @@
+/** One transaction's reads and buffered writes. Whether it may commit is its owner's decision. */
+import { sqlError } from '../errors.ts';
+import type { Entry, Key, KeyRange, KeyValueReader } from '../store/key-value.ts';
+import { mergeRanges } from './ranges.ts';
+import { ReadSet } from './read-set.ts';
+import type { RangeView, ReadOptions, Timestamp, Transaction } from './transaction.ts';
+import { readKeys, readView } from './versions.ts';
+import { WriteSet, type WriteLimits } from './write-set.ts';
+
+export interface TransactionOwner {
+  /** Called at most once, and only if something was written. */
+  commit(writes: WriteSet): Promise<Timestamp>;
+  /** Called once, when the snapshot is no longer needed. */
+  release(): void;
+}
+
+export class BufferedTransaction implements Transaction {
+  readonly reads = new ReadSet();
+  /** Gone once the transaction has ended. */
+  private writes: WriteSet | undefined;
+
+  constructor(
+    readonly snapshot: Timestamp,
+    private readonly store: KeyValueReader,
+    limits: WriteLimits,
+    private readonly owner: TransactionOwner,
+  ) {
+    this.writes = new WriteSet(limits);
+  }
+
+  async get(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]> {
+    const writes = this.whileOpen();
+    const own = keys.map((key) => writes.get(key));
+    const unwritten = keys.filter((_, index) => own[index] === undefined);
+    const stored = await readKeys(this.store, unwritten, this.snapshot);
+    this.whileOpen();
+    unwritten.forEach((key, index) => this.reads.addKey(key, stored[index] !== undefined));
+    let next = 0;
+    return own.map((value) => (value === undefined ? stored[next++] : (value ?? undefined)));
+  }
+
+  /** Sees the writes made before this call, and not those made while its pages are read. */
+  scan(range: KeyRange, options?: ReadOptions): AsyncIterable<Entry[]> {
+    return this.pagesOf(options?.untracked ? this.describe([range]) : this.view([range]));
+  }
+
+  view(ranges: readonly KeyRange[]): RangeView {
+    const view = this.describe(ranges);
+    this.reads.addRanges(view.ranges);
+    return view;
+  }
+
+  /** Keeps `value` itself, which must not be changed afterwards. */
+  put(key: Key, value: Uint8Array): void {
+    this.whileOpen().set(key, value);
+  }
+
+  delete(key: Key): void {
+    this.whileOpen().set(key, null);
+  }
+
+  discard(range: KeyRange): void {
+    this.whileOpen().discard(range);
+  }
+
+  async commit(): Promise<Timestamp> {
+    const writes = this.whileOpen();
+    this.writes = undefined;
+    try {
+      return writes.isEmpty ? this.snapshot : await this.owner.commit(writes);
+    } finally {
+      this.owner.release();
+    }
+  }
+
+  rollback(): void {
+    if (!this.writes) return;
+    this.writes = undefined;
+    this.owner.release();
+  }
+
+  private describe(ranges: readonly KeyRange[]): RangeView {
+    const merged = mergeRanges(ranges);
+    return { snapshot: this.snapshot, ranges: merged, writes: this.whileOpen().within(merged) };
+  }
+
+  private async *pagesOf(view: RangeView): AsyncGenerator<Entry[]> {
+    for await (const page of readView(this.store, view)) {
+      this.whileOpen();
+      yield page;
+    }
+    this.whileOpen();
+  }
+
+  /** Also asked after each read, since an ended transaction's versions may have been collected. */
+  private whileOpen(): WriteSet {
+    if (!this.writes) throw sqlError('objectNotInPrerequisiteState', 'the transaction has ended');
+    return this.writes;
+  }
+}

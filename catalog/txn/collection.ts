@@ -1,0 +1,143 @@
+/**
+ * Removes the versions that no snapshot can see. Each commit leaves notes, keyed by its timestamp,
+ * of the keys it overwrote and the ranges it discarded, so collection visits nothing else. A note
+ * is removed after its work is done, and doing the work twice is harmless.
+ */
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
+import type { Entry, Key, KeyRange, KeyValueStore } from '../store/key-value.ts';
+import type { PendingWrite, Timestamp } from './transaction.ts';
+import {
+  afterVersions,
+  decodeTimestamp,
+  DISCARDS_PREFIX,
+  encodeTimestamp,
+  OVERWRITES_PREFIX,
+  storedRange,
+  tombstoneSuffix,
+  userKey,
+} from './version-keys.ts';
+
+const NOTE_BYTES = 1500;
+const NOTES_PER_BATCH = 512;
+const KEYS_PER_BATCH = 2048;
+const LENGTH_BYTES = 4;
+
+export function* collectionNotes(
+  timestamp: Timestamp,
+  overwritten: readonly Key[],
+  discards: readonly KeyRange[],
+): Generator<PendingWrite> {
+  const time = encodeTimestamp(timestamp);
+  let notes = 0;
+  let first = 0;
+  let bytes = 0;
+  for (let index = 0; index < overwritten.length; index++) {
+    bytes += LENGTH_BYTES + overwritten[index]!.length;
+    if (bytes < NOTE_BYTES && index + 1 < overwritten.length) continue;
+    yield [OVERWRITES_PREFIX + time + ordinal(notes++), pack(overwritten.slice(first, index + 1))];
+    first = index + 1;
+    bytes = 0;
+  }
+  for (const { start, end } of discards) {
+    yield [DISCARDS_PREFIX + time + ordinal(notes++), pack([start, end])];
+  }
+}
+
+/** Does the work noted at or below the horizon. It pauses after each batch, and may be left there. */
+export async function* collectInBatches(
+  store: KeyValueStore,
+  horizon: Timestamp,
+): AsyncGenerator<void> {
+  for await (const keys of garbage(store, horizon)) {
+    await store.write({ changes: keys.map((key) => [key, null]) });
+    await yieldToEventLoop();
+    yield;
+  }
+}
+
+/** The stored keys to remove. Each batch must be removed before the next is asked for. */
+async function* garbage(store: KeyValueStore, horizon: Timestamp): AsyncGenerator<Key[]> {
+  const dueNotes = async (prefix: Key) => {
+    const end = prefix + encodeTimestamp(horizon + 1);
+    return (await store.scan([{ start: prefix, end, limit: NOTES_PER_BATCH }]))[0]!;
+  };
+  let notes: Entry[];
+  while ((notes = await dueNotes(DISCARDS_PREFIX)).length > 0) {
+    for (const note of notes) yield* discardedVersions(store, note);
+  }
+  while ((notes = await dueNotes(OVERWRITES_PREFIX)).length > 0) {
+    yield* overwrittenVersions(store, notes);
+  }
+}
+
+async function* discardedVersions(store: KeyValueStore, note: Entry): AsyncGenerator<Key[]> {
+  const [start, end] = unpack(note.value) as [Key, Key];
+  let request = { ...storedRange({ start, end }), limit: KEYS_PER_BATCH };
+  for (;;) {
+    const stored = (await store.scan([request]))[0]!.map(({ key }) => key);
+    const inside = stored.filter((key) => userKey(key) >= start && userKey(key) < end);
+    if (stored.length < request.limit || userKey(stored.at(-1)!) >= end) {
+      yield [...inside, note.key];
+      return;
+    }
+    yield inside;
+    request = { ...request, start: `${stored.at(-1)}\x00` };
+  }
+}
+
+/** The garbage behind as many of the notes as make a batch. */
+async function* overwrittenVersions(
+  store: KeyValueStore,
+  notes: readonly Entry[],
+): AsyncGenerator<Key[]> {
+  const newestWrites = new Map<Key, Timestamp>();
+  const finishing: Key[] = [];
+  for (const note of notes) {
+    const timestamp = decodeTimestamp(note.key, OVERWRITES_PREFIX.length);
+    for (const key of unpack(note.value)) newestWrites.set(key, timestamp);
+    finishing.push(note.key);
+    if (newestWrites.size >= KEYS_PER_BATCH) break;
+  }
+  // Each range starts just after the noted write if that was a value, and at it if a tombstone.
+  let ranges = [...newestWrites].map(([key, timestamp]) => ({
+    start: key + tombstoneSuffix(timestamp),
+    end: afterVersions(key),
+  }));
+  while (ranges.length > 0) {
+    const limit = Math.max(3, Math.floor(KEYS_PER_BATCH / ranges.length));
+    const found = await store.scan(ranges.map(({ start, end }) => ({ start, end, limit })));
+    const batch: Key[] = [];
+    ranges = ranges.filter(({ start }, index) => {
+      const unfinished = found[index]!.length === limit;
+      // A tombstone goes last, or the value it hides would come back.
+      for (const { key } of found[index]!) if (!unfinished || key !== start) batch.push(key);
+      return unfinished;
+    });
+    yield ranges.length > 0 ? batch : batch.concat(finishing);
+  }
+}
+
+function ordinal(count: number): Key {
+  return count.toString(36);
+}
+
+function pack(keys: readonly Key[]): Uint8Array {
+  const bytes = Buffer.allocUnsafe(keys.reduce((sum, key) => sum + LENGTH_BYTES + key.length, 0));
+  let at = 0;
+  for (const key of keys) {
+    at = bytes.writeUInt32BE(key.length, at);
+    at += bytes.write(key, at, 'latin1');
+  }
+  return bytes;
+}
+
+function unpack(value: Uint8Array): Key[] {
+  const bytes = Buffer.from(value.buffer, value.byteOffset, value.length);
+  const keys: Key[] = [];
+  for (let at = 0; at < bytes.length;) {
+    const start = at + LENGTH_BYTES;
+    at = start + bytes.readUInt32BE(at);
+    keys.push(bytes.toString('latin1', start, at));
+  }
+  return keys;
+}

@@ -1,0 +1,74 @@
+/** What a transaction has read, and whether a commit's writes touch it. */
+import type { Key, KeyRange } from '../store/key-value.ts';
+import { lowerBound, mergeRanges, rangesHold } from './ranges.ts';
+import type { Footprint } from './write-set.ts';
+
+/** Past this, single keys give way to one range around them: less memory, more conflicts. */
+const MAX_KEYS = 4_000_000;
+/** A binary search costs about this many hash lookups. */
+const SEARCH_COST = 16;
+
+export class ReadSet {
+  /** Each key read, and whether it had a value. */
+  private readonly keys = new Map<Key, boolean>();
+  private ranges: KeyRange[] = [];
+  /** How many ranges there were when they were last merged. */
+  private mergedCount = 0;
+
+  addKey(key: Key, found: boolean): void {
+    if (this.keys.size >= MAX_KEYS) this.coarsen();
+    this.keys.set(key, found);
+  }
+
+  addRanges(ranges: readonly KeyRange[]): void {
+    for (const range of ranges) this.ranges.push(range);
+    if (this.ranges.length > 2 * this.mergedCount + 64) this.merge();
+  }
+
+  foundAbsent(key: Key): boolean {
+    return this.keys.get(key) === false;
+  }
+
+  overlaps({ keys, discards }: Footprint): boolean {
+    if (this.ranges.length !== this.mergedCount) this.merge();
+    return this.keysMeet(keys) || this.rangesMeet(keys) || this.meetsDiscards(discards);
+  }
+
+  private keysMeet(written: readonly Key[]): boolean {
+    if (written.length < SEARCH_COST * this.keys.size) {
+      return written.some((key) => this.keys.has(key));
+    }
+    for (const key of this.keys.keys()) if (written[lowerBound(written, key)] === key) return true;
+    return false;
+  }
+
+  private rangesMeet(written: readonly Key[]): boolean {
+    const { ranges } = this;
+    if (written.length < ranges.length) return written.some((key) => rangesHold(ranges, key));
+    return ranges.some(({ start, end }) => (written[lowerBound(written, start)] ?? end) < end);
+  }
+
+  private meetsDiscards(discards: readonly KeyRange[]): boolean {
+    if (discards.length === 0) return false;
+    for (const key of this.keys.keys()) if (rangesHold(discards, key)) return true;
+    return discards.some(({ start, end }) =>
+      this.ranges.some((range) => range.start < end && start < range.end),
+    );
+  }
+
+  private merge(): void {
+    this.ranges = mergeRanges(this.ranges);
+    this.mergedCount = this.ranges.length;
+  }
+
+  private coarsen(): void {
+    let lowest: Key | undefined;
+    let highest = '';
+    for (const key of this.keys.keys()) {
+      if (lowest === undefined || key < lowest) lowest = key;
+      if (key > highest) highest = key;
+    }
+    this.keys.clear();
+    this.addRanges([{ start: lowest ?? '', end: `${highest}\x00` }]);
+  }
+}

@@ -1,0 +1,181 @@
+/** Serializable, multi-version transactions over a key-value store, with optimistic commits. */
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
+import { SqlError, sqlError } from '../errors.ts';
+import type { KeyValueStore } from '../store/key-value.ts';
+import { BufferedTransaction } from './buffered-transaction.ts';
+import { collectInBatches } from './collection.ts';
+import { Committer, readLastCommit } from './commit.ts';
+import { RecentCommits } from './conflicts.ts';
+import { RetryQueue, type Retry } from './retries.ts';
+import { systemClock, TimestampSource, type Clock } from './timestamps.ts';
+import type { Timestamp, Transaction } from './transaction.ts';
+import { SUFFIX_BYTES } from './version-keys.ts';
+import type { Footprint, WriteLimits, WriteSet } from './write-set.ts';
+
+const DEFAULT_MAX_WRITE_BYTES = 512 * 2 ** 20;
+
+interface OpenOptions {
+  readonly clock?: Clock;
+  /** The most memory that one transaction's buffered writes may take. */
+  readonly maxWriteBytes?: number;
+}
+
+interface RunOptions {
+  readonly signal?: AbortSignal;
+  /** Asked after each `40001`. Say no once the body has done something it cannot repeat. */
+  readonly canRetry?: () => boolean;
+}
+
+/** One try of `run`'s body. */
+interface Attempt {
+  readonly retry?: Retry;
+  /** What it would have written, if its commit lost. */
+  lostWrites?: Footprint;
+}
+
+export class Transactions {
+  /** In order of snapshot, since snapshots never fall. */
+  private readonly active = new Set<BufferedTransaction>();
+  private readonly recent = new RecentCommits();
+  private readonly retries = new RetryQueue();
+  private readonly committer: Committer;
+  private collecting: Promise<unknown> = Promise.resolve();
+  private closed = false;
+
+  private constructor(
+    private readonly store: KeyValueStore,
+    private readonly timestamps: TimestampSource,
+    private readonly limits: WriteLimits,
+  ) {
+    this.committer = new Committer(store, timestamps);
+  }
+
+  /** Nothing else may write to the store. The caller closes it, after closing this. */
+  static async open(store: KeyValueStore, options: OpenOptions = {}): Promise<Transactions> {
+    const { clock = systemClock, maxWriteBytes = DEFAULT_MAX_WRITE_BYTES } = options;
+    const timestamps = new TimestampSource(clock, await readLastCommit(store));
+    const maxKeyBytes = store.maxKeyBytes - SUFFIX_BYTES;
+    return new Transactions(store, timestamps, { maxKeyBytes, maxWriteBytes });
+  }
+
+  begin(): Transaction {
+    return this.start({});
+  }
+
+  /**
+   * Runs the body in a transaction and commits it, again and again while it fails with `40001`.
+   * The body must not wait for another transaction that writes: that one may be waiting for it.
+   */
+  async run<T>(
+    body: (txn: Transaction) => Promise<T>,
+    { signal, canRetry }: RunOptions = {},
+  ): Promise<{ result: T; timestamp: Timestamp }> {
+    let retry: Retry | undefined;
+    try {
+      for (;;) {
+        signal?.throwIfAborted();
+        const attempt: Attempt = { retry };
+        const transaction = this.start(attempt);
+        retry?.reads.push(transaction.reads);
+        try {
+          const result = await body(transaction);
+          signal?.throwIfAborted();
+          return { result, timestamp: await transaction.commit() };
+        } catch (error) {
+          transaction.rollback();
+          if (!(error instanceof SqlError && error.is('serializationFailure'))) throw error;
+          signal?.throwIfAborted();
+          if (canRetry && !canRetry()) throw error;
+        }
+        retry ??= this.retries.join();
+        retry.reads = [transaction.reads];
+        if (attempt.lostWrites) {
+          retry.writes = attempt.lostWrites;
+          retry.losses++;
+        }
+        await this.retries.awaitTurn(retry, signal);
+        signal?.throwIfAborted();
+        // The next snapshot must include the commits that started before the protection did. The
+        // event loop gets a turn too, or a body that always fails could never be cancelled.
+        await Promise.all([this.committer.settled(), yieldToEventLoop()]);
+      }
+    } finally {
+      if (retry) this.retries.leave(retry);
+    }
+  }
+
+  /** No transaction that is open, committing or yet to begin has a snapshot below this. */
+  horizon(): Timestamp {
+    for (const oldest of this.active) return oldest.snapshot;
+    return this.timestamps.snapshot();
+  }
+
+  /** Removes the versions and discarded ranges that no snapshot from the horizon on can see. */
+  collect(): Promise<void> {
+    const collected = this.collecting.then(async () => {
+      const batches = collectInBatches(this.store, this.horizon());
+      while (!this.closed && !(await batches.next()).done);
+    });
+    this.collecting = collected.catch(() => undefined);
+    return collected;
+  }
+
+  /** Refuses new transactions and commits, and waits for those commits that are under way. */
+  async close(): Promise<void> {
+    this.closed = true;
+    await Promise.all([this.committer.settled(), this.collecting]);
+  }
+
+  private start(attempt: Attempt): BufferedTransaction {
+    this.checkOpen();
+    const snapshot = this.timestamps.snapshot();
+    const transaction: BufferedTransaction = new BufferedTransaction(
+      snapshot,
+      this.store,
+      this.limits,
+      {
+        commit: (writes) => this.commit(transaction, writes, attempt),
+        release: () => {
+          this.active.delete(transaction);
+          this.recent.forgetUpTo(this.horizon());
+        },
+      },
+    );
+    this.active.add(transaction);
+    return transaction;
+  }
+
+  /** Nothing is awaited from the check until the commit is recorded, so no other comes between. */
+  private async commit(
+    { reads, snapshot }: BufferedTransaction,
+    writes: WriteSet,
+    attempt: Attempt,
+  ): Promise<Timestamp> {
+    this.checkOpen();
+    const footprint = writes.footprint();
+    if (this.recent.invalidate(reads, snapshot)) {
+      attempt.lostWrites = footprint;
+      throw conflict('Another transaction has changed data that this one read.');
+    }
+    if (this.retries.protects(footprint, attempt.retry)) {
+      attempt.lostWrites = footprint;
+      throw conflict('This transaction gave way to one that had already lost a conflict.');
+    }
+    const { timestamp, finished } = this.committer.start({ reads, writes, footprint });
+    this.recent.add(timestamp, footprint);
+    if (attempt.retry) this.retries.leave(attempt.retry);
+    await finished;
+    return timestamp;
+  }
+
+  private checkOpen(): void {
+    if (this.closed) throw sqlError('adminShutdown', 'the database is shutting down');
+  }
+}
+
+function conflict(detail: string): SqlError {
+  return sqlError('serializationFailure', 'could not serialize access due to concurrent update', {
+    detail,
+    hint: 'The transaction might succeed if retried.',
+  });
+}

@@ -1,0 +1,182 @@
+/** Reads keys and ranges as they were at a snapshot, from any thread. */
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
+import {
+  prefixRange,
+  type Entry,
+  type Key,
+  type KeyRange,
+  type KeyValueReader,
+  type RangeRequest,
+} from '../store/key-value.ts';
+import type { PendingWrite, RangeView, Timestamp } from './transaction.ts';
+import {
+  afterVersions,
+  isTombstone,
+  storedRange,
+  SUFFIX_BYTES,
+  userKey,
+  valueSuffix,
+  versionTimestamp,
+} from './version-keys.ts';
+
+const PAGE_ENTRIES = 2048;
+/** A value counts as one more entry for each this many bytes, which keeps pages to a few MB. */
+const BYTES_PER_ENTRY = 2048;
+const RANGES_PER_REQUEST = 512;
+const FIRST_LIMIT = 64;
+const SMALLEST_LIMIT = 8;
+
+/** Each key's value at the snapshot. It costs one seek, however many versions the key has. */
+export async function readKeys(
+  store: KeyValueReader,
+  keys: readonly Key[],
+  snapshot: Timestamp,
+): Promise<(Uint8Array | undefined)[]> {
+  const suffix = valueSuffix(snapshot);
+  const values: (Uint8Array | undefined)[] = [];
+  for (let first = 0; first < keys.length; first += PAGE_ENTRIES) {
+    if (first > 0) await yieldToEventLoop();
+    const page = keys.slice(first, first + PAGE_ENTRIES);
+    const found = await store.scan(
+      page.map((key) => ({ start: key + suffix, end: afterVersions(key), limit: 1 })),
+    );
+    page.forEach((key, index) => {
+      const version = found[index]![0];
+      const exists = version?.key.length === key.length + SUFFIX_BYTES && !isTombstone(version.key);
+      values.push(exists ? version.value : undefined);
+    });
+  }
+  return values;
+}
+
+/**
+ * The view's entries in key order, in pages that are never empty. The transaction that made the
+ * view must stay open until the last page, or its versions may be collected meanwhile.
+ */
+export function readView(store: KeyValueReader, view: RangeView): AsyncIterable<Entry[]> {
+  const committed = readCommitted(store, view);
+  return view.writes.length === 0 ? committed : overlay(committed, view.writes);
+}
+
+async function* readCommitted(store: KeyValueReader, view: RangeView): AsyncGenerator<Entry[]> {
+  let page: Entry[] = [];
+  let work = 0;
+  for (let first = 0; first < view.ranges.length; first += RANGES_PER_REQUEST) {
+    const ranges = view.ranges.slice(first, first + RANGES_PER_REQUEST);
+    // One request starts every range of the group, and finishes those that hold a key or two.
+    const limit = Math.min(FIRST_LIMIT, Math.floor((2 * RANGES_PER_REQUEST) / ranges.length));
+    const scans = ranges.map((range) => new RangeScan(range, view.snapshot, limit));
+    const beginnings = await store.scan(scans.map((scan) => scan.request!));
+    for (const [index, scan] of scans.entries()) {
+      let versions = beginnings[index]!;
+      for (;;) {
+        work += scan.consume(versions, page);
+        if (work > PAGE_ENTRIES - FIRST_LIMIT) {
+          if (page.length > 0) yield page;
+          page = [];
+          work = 0;
+          await yieldToEventLoop();
+        }
+        if (!scan.request) break;
+        scan.shorten(PAGE_ENTRIES - page.length);
+        versions = (await store.scan([scan.request]))[0]!;
+      }
+    }
+  }
+  if (page.length > 0) yield page;
+}
+
+/** Where the reading of one range stands. */
+class RangeScan {
+  /** What to read next, until the range is finished. */
+  request: RangeRequest | undefined;
+
+  constructor(
+    private readonly range: KeyRange,
+    private readonly snapshot: Timestamp,
+    limit: number,
+  ) {
+    const { start, end } = storedRange(range);
+    this.request = { start, end, limit };
+  }
+
+  shorten(limit: number): void {
+    if (this.request && this.request.limit > limit) this.request = { ...this.request, limit };
+  }
+
+  /** Adds what is visible in the answer to `request` to the page, and returns the work it was. */
+  consume(versions: readonly Entry[], page: Entry[]): number {
+    const { end, limit } = this.request!;
+    let key = '';
+    let settled = false;
+    let keyCount = 0;
+    let bytes = 0;
+    for (const version of versions) {
+      bytes += version.value.length;
+      const next = userKey(version.key);
+      if (next !== key) {
+        key = next;
+        keyCount++;
+        settled = key < this.range.start || key >= this.range.end;
+      }
+      if (settled || versionTimestamp(version.key) > this.snapshot) continue;
+      settled = true;
+      if (!isTombstone(version.key)) page.push({ key, value: version.value });
+    }
+    const work = Math.max(1, versions.length) + Math.floor(bytes / BYTES_PER_ENTRY);
+    // A key that is the range's start rules out every longer key, and so ends a single-key range.
+    const wasOnlyKey = settled && key === this.range.start && isSingleKey(this.range);
+    if (versions.length < limit || key >= this.range.end || wasOnlyKey) {
+      this.request = undefined;
+      return work;
+    }
+    // The limit follows the keys found, not the versions, so long histories are sought past.
+    const wanted = Math.min(4 * keyCount, Math.floor((PAGE_ENTRIES * versions.length) / work));
+    this.request = {
+      start: settled ? afterVersions(key) : key + valueSuffix(this.snapshot),
+      end,
+      limit: Math.max(SMALLEST_LIMIT, wanted),
+    };
+    return work;
+  }
+}
+
+/** Whether everything in the range starts with the range's start. */
+function isSingleKey({ start, end }: KeyRange): boolean {
+  return end.startsWith(start) || end === prefixRange(start).end;
+}
+
+async function* overlay(
+  committed: AsyncIterable<Entry[]>,
+  writes: readonly PendingWrite[],
+): AsyncGenerator<Entry[]> {
+  let page: Entry[] = [];
+  let next = 0;
+  const takeWrite = () => {
+    const [key, value] = writes[next++]!;
+    if (value) page.push({ key, value });
+  };
+  for await (const entries of committed) {
+    for (let index = 0; index < entries.length;) {
+      const entry = entries[index]!;
+      const written = writes[next]?.[0];
+      if (written === undefined || written > entry.key) page.push(entry);
+      else takeWrite();
+      if (written === undefined || written >= entry.key) index++;
+      if (page.length < PAGE_ENTRIES) continue;
+      yield page;
+      page = [];
+      await yieldToEventLoop();
+    }
+    if (page.length > 0) yield page;
+    page = [];
+  }
+  while (next < writes.length) {
+    takeWrite();
+    if (page.length < PAGE_ENTRIES) continue;
+    yield page;
+    page = [];
+    await yieldToEventLoop();
+  }
+  if (page.length > 0) yield page;
+}

@@ -1,0 +1,116 @@
+/** The writes a transaction buffers until it commits. */
+import { sqlError } from '../errors.ts';
+import type { Key, KeyRange } from '../store/key-value.ts';
+import { lowerBound, mergeRanges } from './ranges.ts';
+import type { PendingWrite } from './transaction.ts';
+import { FIRST_USER_KEY } from './version-keys.ts';
+
+/** The heap a write takes beyond its bytes: a map entry, a string, a typed array, a run's slot. */
+const ENTRY_OVERHEAD_BYTES = 168;
+
+export interface WriteLimits {
+  readonly maxKeyBytes: number;
+  readonly maxWriteBytes: number;
+}
+
+/** What a commit touches, without the values. */
+export interface Footprint {
+  /** Ascending. */
+  readonly keys: readonly Key[];
+  /** Ascending and disjoint. */
+  readonly discards: readonly KeyRange[];
+}
+
+export class WriteSet {
+  private readonly values = new Map<Key, Uint8Array | null>();
+  private readonly discards: KeyRange[] = [];
+  /**
+   * Every key is in `unsorted` or in one sorted run. Each run is over twice as long as the next, so
+   * there are few, and a statement does not pay for sorting the writes of those before it.
+   */
+  private readonly runs: Key[][] = [];
+  private unsorted: Key[] = [];
+  private bytes = 0;
+
+  constructor(private readonly limits: WriteLimits) {}
+
+  get isEmpty(): boolean {
+    return this.values.size === 0 && this.discards.length === 0;
+  }
+
+  /** `null` if the key is deleted, `undefined` if it is not written. */
+  get(key: Key): Uint8Array | null | undefined {
+    return this.values.get(key);
+  }
+
+  set(key: Key, value: Uint8Array | null): void {
+    if (key < FIRST_USER_KEY) {
+      throw sqlError('internalError', 'a key must not be empty or start with a zero byte');
+    }
+    const { maxKeyBytes } = this.limits;
+    if (key.length > maxKeyBytes) {
+      // No such key can exist, so there is nothing to delete.
+      if (value === null) return;
+      throw sqlError(
+        'programLimitExceeded',
+        `key of ${key.length} bytes exceeds the maximum of ${maxKeyBytes}`,
+        { hint: 'Keep long values out of the key, or key on a hash of them.' },
+      );
+    }
+    const previous = this.values.get(key);
+    const isNew = previous === undefined;
+    const keyBytes = isNew ? key.length + ENTRY_OVERHEAD_BYTES : 0;
+    this.grow(keyBytes + (value?.length ?? 0) - (previous?.length ?? 0));
+    this.values.set(key, value);
+    if (isNew) this.unsorted.push(key);
+  }
+
+  discard({ start, end }: KeyRange): void {
+    if (start >= end) return;
+    this.grow(start.length + end.length + ENTRY_OVERHEAD_BYTES);
+    this.discards.push({ start, end });
+  }
+
+  /** The writes inside ascending, disjoint ranges, in key order. */
+  within(ranges: readonly KeyRange[]): PendingWrite[] {
+    this.sortNewKeys();
+    const keys: Key[] = [];
+    for (const run of this.runs) {
+      for (const { start, end } of ranges) {
+        for (let at = lowerBound(run, start); at < run.length && run[at]! < end; at++) {
+          keys.push(run[at]!);
+        }
+      }
+    }
+    return keys.sort().map((key) => [key, this.values.get(key) ?? null]);
+  }
+
+  footprint(): Footprint {
+    const keys = this.unsorted.concat(...this.runs).sort();
+    return { keys, discards: mergeRanges(this.discards) };
+  }
+
+  private grow(bytes: number): void {
+    const { maxWriteBytes } = this.limits;
+    if (this.bytes + bytes > maxWriteBytes) {
+      const megabytes = Number((maxWriteBytes / 2 ** 20).toPrecision(4));
+      throw sqlError(
+        'programLimitExceeded',
+        `transaction is too large: its writes need more than ${megabytes} MB of memory`,
+        { hint: 'Split the work into several smaller transactions.' },
+      );
+    }
+    this.bytes += bytes;
+  }
+
+  private sortNewKeys(): void {
+    if (this.unsorted.length === 0) return;
+    let run = this.unsorted;
+    this.unsorted = [];
+    while (this.runs.length > 0 && this.runs.at(-1)!.length <= 2 * run.length) {
+      run = this.runs.pop()!.concat(run);
+    }
+    // The sort finds the stretches that are already in order, and only merges them.
+    this.runs.push(run.sort());
+  }
+}

@@ -1,0 +1,76 @@
+/** The growing scratch buffer in which keys and rows are encoded. */
+import { sqlError } from '../errors.ts';
+
+const INITIAL_BYTES = 16_384;
+
+export class ByteWriter {
+  /** Replaced as it grows, so read it only after the call that makes room. */
+  bytes = Buffer.allocUnsafeSlow(INITIAL_BYTES);
+  length = 0;
+
+  /** Starts over, giving back what a large value made it take. */
+  reset(): void {
+    if (this.bytes.length > INITIAL_BYTES) this.bytes = Buffer.allocUnsafeSlow(INITIAL_BYTES);
+    this.length = 0;
+  }
+
+  /** Adds `count` bytes for the caller to fill, and returns where they start. */
+  extend(count: number): number {
+    const start = this.length;
+    this.length += count;
+    if (this.length > this.bytes.length) {
+      const larger = Buffer.allocUnsafeSlow(Math.ceil(this.length * 1.5));
+      this.bytes.copy(larger, 0, 0, start);
+      this.bytes = larger;
+    }
+    return start;
+  }
+
+  byte(value: number): void {
+    const at = this.extend(1);
+    this.bytes[at] = value;
+  }
+
+  raw(value: Uint8Array): void {
+    const at = this.extend(value.length);
+    this.bytes.set(value, at);
+  }
+
+  /** Signed and big-endian, in up to six bytes. */
+  integer(value: number, width: number): void {
+    const at = this.extend(width);
+    this.bytes.writeIntBE(value, at, width);
+  }
+
+  int64(value: bigint): void {
+    const at = this.extend(8);
+    this.bytes.writeBigInt64BE(value, at);
+  }
+
+  int128(value: bigint): void {
+    this.int64(value >> 64n);
+    this.int64(BigInt.asIntN(64, value));
+  }
+
+  float(value: number, width: 4 | 8): void {
+    const at = this.extend(width);
+    if (width === 4) this.bytes.writeFloatBE(value, at);
+    else this.bytes.writeDoubleBE(value, at);
+  }
+
+  uuid(value: string): void {
+    const at = this.extend(16);
+    if (this.bytes.write(value.replaceAll('-', ''), at, 16, 'hex') !== 16) {
+      throw sqlError('invalidText', `invalid input syntax for type uuid: "${value}"`);
+    }
+  }
+
+  /** Refuses half a surrogate pair, which UTF-8 would silently turn into another character. */
+  utf8(value: string): void {
+    if (!value.isWellFormed()) {
+      throw sqlError('invalidEncoding', 'text holds an unpaired Unicode surrogate');
+    }
+    const at = this.extend(value.length > 1024 ? Buffer.byteLength(value) : value.length * 3);
+    this.length = at + this.bytes.write(value, at);
+  }
+}

@@ -1,0 +1,234 @@
+/**
+ * The stored form of a row: for each column that is not NULL, its id, its length and its bytes.
+ * A reader skips ids it was not asked for, so adding or dropping a column rewrites no row.
+ */
+import { sqlError, type SqlError } from '../errors.ts';
+import { copyBytes } from '../store/slab.ts';
+import type { SqlType } from '../types.ts';
+import { ByteWriter } from './byte-writer.ts';
+import type { Batch, Interval, Value } from './value.ts';
+
+interface RowColumn {
+  readonly id: number;
+  readonly type: SqlType;
+}
+
+/** Integers up to this wide take only the bytes they need; wider ones take 8 or 16. */
+const SHORT_INTEGER_BYTES = 6;
+const SHORT_INTEGER_LIMIT = 1n << BigInt(SHORT_INTEGER_BYTES * 8 - 1);
+
+const out = new ByteWriter();
+
+export function encodeRow(columns: readonly RowColumn[], values: readonly Value[]): Uint8Array {
+  out.reset();
+  for (let index = 0; index < columns.length; index++) {
+    const value = values[index] ?? null;
+    if (value === null) continue;
+    const { id, type } = columns[index]!;
+    writeVarint(id);
+    writeSized(type, value);
+  }
+  return copyBytes(out.bytes, out.length);
+}
+
+/** Any of the rows' columns, in any order. A column that a row does not hold is NULL. */
+export function decodeRows(columns: readonly RowColumn[], rows: readonly Uint8Array[]): Batch {
+  const valuesById: Value[][] = [];
+  const typesById: SqlType[] = [];
+  for (const { id, type } of columns) {
+    valuesById[id] = new Array<Value>(rows.length).fill(null);
+    typesById[id] = type;
+  }
+  const reader = new RowReader();
+  for (let index = 0; index < rows.length; index++) {
+    reader.open(rows[index]!);
+    while (reader.hasMore()) {
+      const id = reader.varint();
+      const type = typesById[id];
+      if (type) valuesById[id]![index] = reader.sized(type);
+      else reader.skip();
+    }
+  }
+  return { rowCount: rows.length, columns: columns.map(({ id }) => valuesById[id]!) };
+}
+
+function writeVarint(value: number): void {
+  for (; value >= 0x80; value >>>= 7) out.byte((value & 0x7f) | 0x80);
+  out.byte(value);
+}
+
+/** The value's length plus one, then its bytes. A lone zero is a NULL element of an array. */
+function writeSized(type: SqlType, value: Value): void {
+  const start = out.length;
+  out.byte(0);
+  if (value === null) return;
+  writeValue(type, value);
+  const end = out.length;
+  const size = end - start;
+  if (size < 0x80) {
+    out.bytes[start] = size;
+    return;
+  }
+  const extraBytes = Math.floor((31 - Math.clz32(size)) / 7);
+  out.extend(extraBytes);
+  out.bytes.copyWithin(start + 1 + extraBytes, start + 1, end);
+  out.length = start;
+  writeVarint(size);
+  out.length = end + extraBytes;
+}
+
+function writeValue(type: SqlType, value: NonNullable<Value>): void {
+  switch (type.kind) {
+    case 'bool':
+      return out.byte(value ? 1 : 0);
+    case 'int2':
+    case 'int4':
+    case 'date':
+      return writeShortInteger(value as number);
+    case 'int8':
+    case 'numeric':
+    case 'time':
+    case 'timestamp':
+    case 'timestamptz':
+      return writeBigInteger(value as bigint);
+    case 'float4':
+      return out.float(value as number, 4);
+    case 'float8':
+    case 'quotient':
+      return out.float(value as number, 8);
+    case 'interval':
+      out.integer((value as Interval).months, 4);
+      out.integer((value as Interval).days, 4);
+      return out.int64((value as Interval).micros);
+    case 'text':
+    case 'json':
+    case 'jsonb':
+    case 'unknown':
+      return out.utf8(value as string);
+    case 'uuid':
+      return out.uuid(value as string);
+    case 'bytea':
+      return out.raw(value as Uint8Array);
+    case 'array':
+      for (const element of value as readonly Value[]) writeSized(type.element, element);
+  }
+}
+
+function writeShortInteger(value: number): void {
+  let width = 1;
+  for (let limit = 0x80; value >= limit || value < -limit; limit *= 0x100) width++;
+  out.integer(value, width);
+}
+
+function writeBigInteger(value: bigint): void {
+  if (value < SHORT_INTEGER_LIMIT && value > -SHORT_INTEGER_LIMIT) writeShortInteger(Number(value));
+  else if (BigInt.asIntN(64, value) === value) out.int64(value);
+  else out.int128(value);
+}
+
+const NO_BYTES: Buffer = Buffer.alloc(0);
+
+class RowReader {
+  /** All of the memory the row lies in, which neighbouring rows mostly share. */
+  private bytes = NO_BYTES;
+  private memory: ArrayBufferLike | undefined;
+  private position = 0;
+  private rowEnd = 0;
+
+  open(row: Uint8Array): void {
+    if (row.buffer !== this.memory) {
+      this.memory = row.buffer;
+      this.bytes = Buffer.from(row.buffer);
+    }
+    this.position = row.byteOffset;
+    this.rowEnd = row.byteOffset + row.length;
+  }
+
+  hasMore(): boolean {
+    return this.position < this.rowEnd;
+  }
+
+  varint(): number {
+    let value = 0;
+    for (let scale = 1; this.hasMore(); scale *= 0x80) {
+      const byte = this.bytes[this.position++]!;
+      value += (byte & 0x7f) * scale;
+      if (byte < 0x80) return value;
+    }
+    throw damagedRow();
+  }
+
+  skip(): void {
+    this.position = this.endOf(this.varint());
+  }
+
+  sized(type: SqlType): Value {
+    const size = this.varint();
+    if (size === 0) return null;
+    const end = this.endOf(size);
+    const value = this.value(type, this.position, end);
+    this.position = end;
+    return value;
+  }
+
+  private endOf(size: number): number {
+    const end = this.position + size - 1;
+    if (!(size > 0 && end <= this.rowEnd)) throw damagedRow();
+    return end;
+  }
+
+  private value(type: SqlType, start: number, end: number): Value {
+    const { bytes } = this;
+    switch (type.kind) {
+      case 'bool':
+        return bytes[start] === 1;
+      case 'int2':
+      case 'int4':
+      case 'date':
+        return bytes.readIntBE(start, end - start);
+      case 'int8':
+      case 'numeric':
+      case 'time':
+      case 'timestamp':
+      case 'timestamptz':
+        return readBigInteger(bytes, start, end - start);
+      case 'float4':
+        return bytes.readFloatBE(start);
+      case 'float8':
+      case 'quotient':
+        return bytes.readDoubleBE(start);
+      case 'interval':
+        return {
+          months: bytes.readInt32BE(start),
+          days: bytes.readInt32BE(start + 4),
+          micros: bytes.readBigInt64BE(start + 8),
+        };
+      case 'text':
+      case 'json':
+      case 'jsonb':
+      case 'unknown':
+        return bytes.toString('utf8', start, end);
+      case 'uuid':
+        return bytes.toString('hex', start, end).replace(UUID_GROUPS, '$1-$2-$3-$4-');
+      case 'bytea':
+        return copyBytes(bytes.subarray(start, end), end - start);
+      case 'array': {
+        const elements: Value[] = [];
+        while (this.position < end) elements.push(this.sized(type.element));
+        return elements;
+      }
+    }
+  }
+}
+
+const UUID_GROUPS = /^(.{8})(.{4})(.{4})(.{4})/;
+
+function readBigInteger(bytes: Buffer, start: number, width: number): bigint {
+  if (width <= SHORT_INTEGER_BYTES) return BigInt(bytes.readIntBE(start, width));
+  const high = bytes.readBigInt64BE(start);
+  return width === 8 ? high : (high << 64n) | bytes.readBigUInt64BE(start + 8);
+}
+
+function damagedRow(): SqlError {
+  return sqlError('dataCorrupted', 'a stored row is damaged');
+}
