@@ -4,8 +4,8 @@
  */
 import { sqlError, unsupported } from '../errors.ts';
 import { daysFromCivil, daysInMonth, MIN_DATE } from './calendar.ts';
-import { DatetimeFault, fractionToMicros, readClock, tokenize } from './datetime-tokens.ts';
-import type { Token } from './datetime-tokens.ts';
+import { DatetimeFault, readClock, tokenize } from './datetime-tokens.ts';
+import type { Clock, Token } from './datetime-tokens.ts';
 import { MONTHS, WEEKDAYS, ZONE_ABBREVIATIONS } from './datetime-words.ts';
 import { resolveTimeZone } from './time-zone.ts';
 
@@ -24,7 +24,7 @@ interface Parts {
   day?: number;
   /** A day that needs no calendar: a Julian day, `epoch` or an infinity. */
   days?: number;
-  micros?: number;
+  clock?: Clock;
   zone?: number | string;
   meridiem?: string;
   era?: string;
@@ -33,6 +33,7 @@ interface Parts {
 
 const HOUR = 3_600_000_000;
 const DAY = 24 * HOUR;
+const MIDNIGHT: Clock = { hours: 0, micros: 0 };
 const MAX_FIELD = 2 ** 31 - 1;
 
 const SPECIAL_DAYS: ReadonlyMap<string, number> = new Map([
@@ -131,15 +132,16 @@ class DatetimeReader {
     this.parts.days = days;
   }
 
+  private setClock(clock: Clock): void {
+    if (clock.hours * HOUR + clock.micros > DAY) throw new DatetimeFault('field');
+    this.set('clock', clock);
+  }
+
   private read({ kind, text }: Token): void {
     const announced = this.announced;
     this.announced = undefined;
     if (announced === 'julian') return this.readJulianDay(text);
-    if (kind === 'clock') {
-      const { hours, micros } = readClock(text);
-      if (hours * HOUR + micros > DAY) throw new DatetimeFault('field');
-      return this.set('micros', hours * HOUR + micros);
-    }
+    if (kind === 'clock') return this.setClock(readClock(text));
     if (announced) return this.readCompactTime(text);
     if (kind === 'signed') return this.set('zone', readOffset(text));
     if (kind === 'word') return this.readWord(text);
@@ -154,22 +156,18 @@ class DatetimeReader {
   private readJulianDay(text: string): void {
     const match = /^(\d+)(\.\d*)?$/.exec(text);
     if (!match) throw new DatetimeFault('syntax');
+    if (Number(match[1]) > MAX_FIELD) throw new DatetimeFault('field');
     this.setDays(MIN_DATE + Number(match[1]));
-    if (match[2]) this.set('micros', Math.trunc(Number(`0${match[2]}`) * DAY));
+    if (match[2]) this.setClock({ hours: 0, micros: Math.trunc(Number(`0${match[2]}`) * DAY) });
   }
 
   /** Reads `hhmm` or `hhmmss`, with any fraction or western offset that is attached. */
   private readCompactTime(text: string): void {
     const match = /^(\d\d)(\d\d)(\d\d)?(\.\d*)?(-.*)?$/.exec(text);
     if (!match) throw new DatetimeFault('syntax');
-    const [, hours, minutes, seconds = '0', fraction, offset] = match;
+    const [, hours, minutes, seconds = '0', fraction = '', offset] = match;
     if (offset) this.set('zone', readOffset(offset));
-    const whole = (Number(hours) * 60 + Number(minutes)) * 60 + Number(seconds);
-    const micros = whole * 1e6 + fractionToMicros(fraction);
-    this.set('micros', micros);
-    if (Number(minutes) > 59 || Number(seconds) > 60 || micros > DAY) {
-      throw new DatetimeFault('field');
-    }
+    this.setClock(readClock(`${hours}:${minutes}:${seconds}${fraction}`));
   }
 
   /** Reads `2024-01-31`, `1/31/2024` or `31-jan-2024`. A month's name is placed first. */
@@ -189,7 +187,7 @@ class DatetimeReader {
     if (text.includes('.')) {
       return this.hasAnyDate ? this.readCompactTime(text) : this.readDate(text);
     }
-    if (text.length < 6 || (this.hasAnyDate && this.parts.micros !== undefined)) {
+    if (text.length < 6 || (this.hasAnyDate && this.parts.clock)) {
       return this.readDatePart(text);
     }
     this.setDate(Number(text.slice(0, -4)), Number(text.slice(-4, -2)), Number(text.slice(-2)));
@@ -234,7 +232,7 @@ class DatetimeReader {
     if (word === 'am' || word === 'pm') return this.set('meridiem', word);
     if (word === 'ad' || word === 'bc') return this.set('era', word);
     if (word === 'allballs') {
-      this.set('micros', 0);
+      this.setClock(MIDNIGHT);
       return this.set('zone', 0);
     }
     if (word === 't' && (this.timeOnly || this.hasWholeDate)) {
@@ -256,7 +254,7 @@ class DatetimeReader {
       this.readMonthName(month);
     } else if (days !== undefined) {
       this.setDays(days);
-      this.set('micros', 0);
+      this.setClock(MIDNIGHT);
       this.set('zone', 0);
     } else if (WEEKDAYS.has(word)) {
       this.set('weekday', word);
@@ -288,11 +286,13 @@ class DatetimeReader {
   }
 
   private resolveMicros(): number | undefined {
-    const { micros, meridiem } = this.parts;
-    if (!meridiem) return micros;
-    if (micros === undefined) throw new DatetimeFault('syntax');
-    if (micros >= 13 * HOUR) throw new DatetimeFault('field');
-    return (micros % (12 * HOUR)) + (meridiem === 'pm' ? 12 * HOUR : 0);
+    const { clock, meridiem } = this.parts;
+    if (!meridiem) return clock && clock.hours * HOUR + clock.micros;
+    if (!clock) throw new DatetimeFault('syntax');
+    if (clock.hours > 12) throw new DatetimeFault('field');
+    const micros = ((clock.hours % 12) + (meridiem === 'pm' ? 12 : 0)) * HOUR + clock.micros;
+    if (micros > DAY) throw new DatetimeFault('field');
+    return micros;
   }
 }
 

@@ -13,6 +13,12 @@ export interface Token {
   readonly text: string;
 }
 
+export interface Clock {
+  readonly hours: number;
+  /** Past the hour. */
+  readonly micros: number;
+}
+
 type Fault = 'syntax' | 'field' | 'monthOrDay' | 'offset';
 
 /** Thrown by code that sees a token but neither the whole text nor the type it is read as. */
@@ -94,8 +100,8 @@ export function fractionToMicros(fraction: string | undefined): number {
   return fraction ? roundHalfEven(Number(`0${fraction}`) * 1e6) : 0;
 }
 
-/** Reads `h:m`, `h:m:s`, `h:m:s.f` or `m:s.f`. `micros` is the time past the hour. */
-export function readClock(text: string): { hours: number; micros: number } {
+/** Reads `h:m`, `h:m:s`, `h:m:s.f` or `m:s.f`. */
+export function readClock(text: string): Clock {
   const match = /^(\d+):(\d*)(?::(\d*))?(\.\d*)?$/.exec(text);
   if (!match) throw new DatetimeFault('syntax');
   const [, first, second, third, fraction] = match;
