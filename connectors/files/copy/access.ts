@@ -1,0 +1,84 @@
+/** The coordinator's side of `COPY` from and to files. */
+import { randomUUID } from 'node:crypto';
+import { chmod, rename, rm, stat, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { sqlError } from '../../../catalog/errors.ts';
+import { syncDirectory, syncFile } from '../../../catalog/store/durable-files.ts';
+import { TEXT } from '../../../catalog/types.ts';
+import type { FileAccess } from '../../../engine/connector.ts';
+import { type Bounds, confine } from '../confinement.ts';
+import type { FilesHandle, WriteRequest } from '../handle.ts';
+import type { ParquetSurvey } from '../parquet/survey.ts';
+import { parquetTable } from '../parquet/table.ts';
+import { fileError, openSource } from '../source-file.ts';
+import type { Surveys } from '../surveys.ts';
+import { parseCopyOptions } from './options.ts';
+
+const BYTES_PER_FIELD = 8;
+
+export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
+  return {
+    async open(name, options, targets, context) {
+      const path = await confine(bounds, name);
+      const { copy, encoding } = parseCopyOptions(options, 'FROM', targets);
+      const file = await openSource(path, name);
+      if (copy.format === 'parquet') {
+        const request = { format: 'parquet', file } as const;
+        const table = parquetTable(await surveys.run<ParquetSurvey>([request], context));
+        if (table.fields.length === targets.length) return { connector: 'files', name, ...table };
+        const counts = `${table.fields.length} columns instead of ${targets.length}`;
+        throw sqlError('badCopyFormat', `file "${name}" has ${counts}`);
+      }
+      const files = [{ file, encoding }] as const;
+      const estimatedRows = Math.ceil(file.size / (BYTES_PER_FIELD * Math.max(targets.length, 1)));
+      const handle: FilesHandle =
+        copy.format === 'json'
+          ? { format: 'copyJson', files, targets, estimatedRows }
+          : { format: 'copyText', files, copy, estimatedRows };
+      const fields = targets.map((target) => ({ name: target.name, type: TEXT }));
+      return { connector: 'files', name, fields, handle };
+    },
+
+    async write(name, options, rows) {
+      const target = await confine(bounds, name);
+      const { copy } = parseCopyOptions(options, 'TO', rows.fields);
+      const names = rows.fields.map((field) => field.name);
+      const repeated = names.find((column, index) => names.indexOf(column) < index);
+      if (copy.format !== 'delimited' && repeated !== undefined) {
+        throw sqlError('duplicateColumn', `column "${repeated}" specified more than once`);
+      }
+      const gzip = copy.format !== 'parquet' && name.endsWith('.gz');
+      return replaceFile(target, name, (path) =>
+        rows.writeWith<number>('files', { path, gzip, copy } satisfies WriteRequest),
+      );
+    },
+  };
+}
+
+/** `fill` writes a file beside the target, which takes the target's place only once it is whole. */
+async function replaceFile<Result>(
+  target: string,
+  name: string,
+  fill: (path: string) => Promise<Result>,
+): Promise<Result> {
+  const existing = await stat(target).catch(() => undefined);
+  if (existing ? !existing.isFile() : name.endsWith('/')) {
+    throw sqlError('wrongObjectType', `"${name}" is not a regular file`);
+  }
+  const failed = (error: unknown) => {
+    throw fileError('write file', name, error);
+  };
+  // Globs pass over names that begin with a dot.
+  const path = join(dirname(target), `.pitlane-${randomUUID()}.tmp`);
+  await writeFile(path, '', { flag: 'wx', mode: existing ? 0o600 : 0o666 }).catch(failed);
+  try {
+    const result = await fill(path);
+    await syncFile(path).catch(failed);
+    if (existing) await chmod(path, existing.mode & 0o777).catch(failed);
+    await rename(path, target).catch(failed);
+    await syncDirectory(dirname(target)).catch(failed);
+    return result;
+  } finally {
+    await rm(path, { force: true });
+  }
+}

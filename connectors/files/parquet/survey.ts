@@ -1,0 +1,88 @@
+/** Reads a Parquet file's footer, on a worker. */
+import { SqlError, sqlError } from '../../../catalog/errors.ts';
+import { INT4, INT8, MAX_NUMERIC_PRECISION, type SqlType, TEXT } from '../../../catalog/types.ts';
+import type { Value } from '../../../catalog/values/value.ts';
+import type { TaskContext } from '../../../engine/connector.ts';
+import { fieldList } from '../../../engine/sql/print/kernel-values.ts';
+import { itemAt } from '../columns.ts';
+import { fileError, kernelPaths, type SourceFile } from '../source-file.ts';
+
+export interface ParquetSurvey {
+  readonly names: readonly string[];
+  /** As the kernel spells them. */
+  readonly types: readonly string[];
+  /** The number of rows in each row group. */
+  readonly groups: readonly number[];
+}
+
+export function parquetRelation(paths: readonly string[]): string {
+  return `read_parquet(${kernelPaths(paths)}, hive_partitioning = false)`;
+}
+
+export async function surveyParquet(file: SourceFile, task: TaskContext): Promise<ParquetSurvey> {
+  async function select<Row extends Value[]>(
+    columns: Readonly<Record<string, SqlType>>,
+    from: string,
+  ): Promise<Row[]> {
+    const rows: Row[] = [];
+    const sql = `SELECT ${fieldList(Object.keys(columns))} FROM ${from}`;
+    for await (const batch of task.read(sql, Object.values(columns))) {
+      for (let row = 0; row < batch.rowCount; row++) {
+        rows.push(batch.columns.map((column) => column[row] ?? null) as Row);
+      }
+    }
+    return rows;
+  }
+
+  const path = kernelPaths([file.path]);
+  try {
+    const described = await select<[string]>(
+      { column_type: TEXT },
+      `(DESCRIBE SELECT * FROM ${parquetRelation([file.path])})`,
+    );
+    const schema = await select<SchemaElement>(
+      { name: TEXT, 'CAST(num_children AS INTEGER)': INT4, 'CAST(precision AS INTEGER)': INT4 },
+      `parquet_schema(${path})`,
+    );
+    const groups = await select<[bigint]>(
+      { row_group_num_rows: INT8 },
+      `parquet_metadata(${path}) WHERE column_id = 0 ORDER BY row_group_id`,
+    );
+    const columns = topLevelColumns(schema);
+    return {
+      names: columns.map(({ name }) => name),
+      // The kernel would read a wider decimal as a double, and lose digits.
+      types: columns.map(({ precision }, index) =>
+        precision > MAX_NUMERIC_PRECISION
+          ? `decimal of ${precision} digits`
+          : itemAt(described, index)[0],
+      ),
+      groups: groups.map(([rows]) => Number(rows)),
+    };
+  } catch (error) {
+    const named = fileError('read Parquet file', file.name, error);
+    // The kernel reports some kinds of damage as faults of its own.
+    const damaged = error instanceof SqlError && error.is('internalError');
+    throw damaged ? sqlError('dataException', named.message) : named;
+  }
+}
+
+type SchemaElement = [name: string, children: number | null, precision: number | null];
+
+/**
+ * The schema is a tree in preorder. The names are taken from it because the kernel renames those
+ * that differ only in letter case. `precision` is the greatest anywhere in the column.
+ */
+function topLevelColumns(schema: readonly SchemaElement[]): { name: string; precision: number }[] {
+  const columns = [];
+  for (let at = 1; at < schema.length;) {
+    const column = { name: itemAt(schema, at)[0], precision: 0 };
+    for (let pending = 1; pending > 0; pending--) {
+      const [, children, precision] = itemAt(schema, at++);
+      pending += children ?? 0;
+      column.precision = Math.max(column.precision, precision ?? 0);
+    }
+    columns.push(column);
+  }
+  return columns;
+}

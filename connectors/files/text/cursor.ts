@@ -1,0 +1,128 @@
+/** A window that moves over a file's text, and knows which line it is on. */
+import { type ErrorNotes, type SqlError, sqlError } from '../../../catalog/errors.ts';
+import { fileError, type SourceFile } from '../source-file.ts';
+import { decodeFile, EncodingFault, type Storage, type TextChunk } from './decoding.ts';
+
+export interface TextFile {
+  readonly file: SourceFile;
+  readonly encoding?: string;
+}
+
+/** The most characters in one record. It bounds what an unclosed quote can make us hold. */
+const MAX_RECORD_LENGTH = 1 << 26;
+
+/**
+ * A reader consumes whole records from `text` by advancing `at`, and calls `more` when the next
+ * record may run past the end of the window.
+ */
+export class TextCursor {
+  text = '';
+  at = 0;
+  /** The window reaches the end of the file. */
+  done = false;
+  storage: Storage = 'plain';
+  private dropped = 0;
+  private linesDropped = 0;
+  private lineBreak: string | undefined;
+  private readonly chunks: AsyncGenerator<TextChunk>;
+  private readonly name: string;
+  private readonly signal: AbortSignal;
+
+  constructor({ file, encoding }: TextFile, signal: AbortSignal) {
+    this.chunks = decodeFile(file.path, encoding);
+    this.name = file.name;
+    this.signal = signal;
+  }
+
+  /** How many characters of the file lie before `at`. */
+  get offset(): number {
+    return this.dropped + this.at;
+  }
+
+  /** No more can be read before something is consumed. */
+  get exhausted(): boolean {
+    return this.done || this.text.length - this.at > MAX_RECORD_LENGTH;
+  }
+
+  /** Drops what is consumed and reads on. False if the window already reached the end. */
+  async more(): Promise<boolean> {
+    if (this.done) return false;
+    if (this.exhausted) {
+      throw this.malformed(`starts a record of more than ${MAX_RECORD_LENGTH} characters`, {
+        hint: 'A closing quote may be missing.',
+      });
+    }
+    this.linesDropped = this.line() - 1;
+    this.dropped += this.at;
+    const parts = [this.text.slice(this.at)];
+    // Doubling keeps the repeated attempts at one long record linear in total.
+    let wanted = this.text.length - this.at + 1;
+    this.at = 0;
+    try {
+      while (wanted > 0 && !this.done) {
+        const next = await this.chunks.next();
+        this.done = next.done === true;
+        if (next.done) break;
+        this.storage = next.value.storage;
+        parts.push(next.value.text);
+        wanted -= next.value.text.length;
+      }
+    } catch (error) {
+      this.text = parts.join('');
+      throw this.explain(error);
+    }
+    this.signal.throwIfAborted();
+    this.text = parts.join('');
+    return true;
+  }
+
+  line(position = this.at): number {
+    const { text } = this;
+    this.lineBreak ??= ['\n', '\r'].find((character) => text.includes(character));
+    const lineBreak = this.lineBreak ?? '\n';
+    let line = this.linesDropped + 1;
+    for (let at = text.indexOf(lineBreak); at >= 0 && at < position; line++) {
+      at = text.indexOf(lineBreak, at + 1);
+    }
+    return line;
+  }
+
+  /** The start of a message about a place in the window. */
+  where(position = this.at): string {
+    return `line ${this.line(position)} of file "${this.name}"`;
+  }
+
+  malformed(problem: string, notes?: ErrorNotes, position = this.at): SqlError {
+    return sqlError('badCopyFormat', `${this.where(position)} ${problem}`, notes);
+  }
+
+  async close(): Promise<void> {
+    await this.chunks.return(undefined);
+  }
+
+  private explain(error: unknown): SqlError {
+    if (error instanceof EncodingFault) {
+      return sqlError('invalidEncoding', `${this.where(this.text.length)} ${error.message}`, {
+        hint: "Save the file as UTF-8, or give its encoding option, such as 'windows-1252'.",
+      });
+    }
+    const { code, message } = error as NodeJS.ErrnoException;
+    if (!code?.startsWith('Z_')) return fileError('read file', this.name, error);
+    return sqlError('dataException', `could not decompress file "${this.name}": ${message}`);
+  }
+}
+
+/** Runs `read` on a cursor whose window holds the start of the file. */
+export async function withCursor<Result>(
+  source: TextFile,
+  signal: AbortSignal,
+  read: (cursor: TextCursor) => Promise<Result>,
+): Promise<Result> {
+  const cursor = new TextCursor(source, signal);
+  try {
+    await cursor.more();
+    return await read(cursor);
+  } finally {
+    await cursor.close();
+  }
+}
