@@ -42,7 +42,10 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
     async write(name, options, rows) {
       const target = await confine(bounds, name);
       const { copy } = parseCopyOptions(options, 'TO', rows.fields);
-      const names = rows.fields.map((field) => field.name);
+      // The kernel would rename a Parquet column that differs from another in letter case alone.
+      const names = rows.fields.map((field) =>
+        copy.format === 'parquet' ? field.name.toLowerCase() : field.name,
+      );
       const repeated = names.find((column, index) => names.indexOf(column) < index);
       if (copy.format !== 'delimited' && repeated !== undefined) {
         throw sqlError('duplicateColumn', `column "${repeated}" specified more than once`);

@@ -22,6 +22,9 @@ const NOT_FINITE = /^(?:NaN|nan|-?(?:Infinity|Inf|inf))$/;
 const DOUBLE_DIGITS = 15;
 const MAX_PRINTED_DOUBLE_DIGITS = 17;
 
+/** People seldom choose more decimals than this, so a large sum of money is never a double. */
+const MAX_CHOSEN_SCALE = 9;
+
 /** After this many with no counter-example, values of up to 17 digits are no longer tried. */
 const CONVINCING_DOUBLES = 1000;
 
@@ -56,13 +59,15 @@ export function observeNumber(shape: NumberShape, text: string): boolean {
   }
   const digits = (whole + fraction).replace(/^0+/, '');
   if (digits === '' || shape.beyondDouble) return hasType(shape);
-  const printed = Math.abs(Number(text)).toExponential(Math.min(digits.length, 100) - 1);
-  if (whole.length > DOUBLE_DIGITS || printed.replace(/\.|e.*/g, '') !== digits) {
-    // The shortest spelling of a double is not always its correctly rounded one.
-    shape.beyondDouble = whole.length > DOUBLE_DIGITS || String(Number(text)) !== text;
-  } else if (digits.replace(/0+$/, '').length > DOUBLE_DIGITS && fraction.length > 9) {
-    const convinced = digits.length <= MAX_PRINTED_DOUBLE_DIGITS && ++shape.printedDoubles;
-    shape.floating ||= convinced === CONVINCING_DOUBLES;
+  const double = Math.abs(Number(text));
+  const spells = (fractionDigits?: number) =>
+    double.toExponential(fractionDigits).replace(/\.|e.*/g, '') === digits;
+  const shortest = spells();
+  if (whole.length > DOUBLE_DIGITS || !(shortest || spells(Math.min(digits.length - 1, 100)))) {
+    shape.beyondDouble = true;
+  } else if (shortest && digits.length > DOUBLE_DIGITS && fraction.length > MAX_CHOSEN_SCALE) {
+    shape.printedDoubles++;
+    shape.floating ||= shape.printedDoubles >= CONVINCING_DOUBLES;
   }
   return hasType(shape);
 }
