@@ -96,6 +96,12 @@ export class SqlError extends Error {
     return this.code === SQLSTATES[condition];
   }
 
+  /** The same error with a position, unless it has one. */
+  located({ position }: ErrorNotes): SqlError {
+    if (this.position !== undefined || position === undefined) return this;
+    return new SqlError({ ...this.toJSON(), position }, { cause: this.cause });
+  }
+
   toJSON(): ErrorFields {
     const { code, message, position, detail, hint } = this;
     return { code, message, position, detail, hint };
@@ -131,6 +137,9 @@ const SYSTEM_CONDITIONS: Readonly<Record<string, Condition>> = {
 export function toSqlError(thrown: unknown): SqlError {
   if (thrown instanceof SqlError) return thrown;
   const message = thrown instanceof Error ? thrown.message : String(thrown);
+  if (thrown instanceof RangeError && message.includes('call stack')) {
+    return sqlError('statementTooComplex', 'the statement is nested too deeply');
+  }
   const systemCode = thrown instanceof Error && 'code' in thrown ? String(thrown.code) : '';
   const condition = SYSTEM_CONDITIONS[systemCode] ?? 'internalError';
   return new SqlError({ code: SQLSTATES[condition], message }, { cause: thrown });

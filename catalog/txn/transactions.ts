@@ -1,7 +1,7 @@
 /** Serializable, multi-version transactions over a key-value store, with optimistic commits. */
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { SqlError, sqlError } from '../errors.ts';
-import type { KeyValueStore } from '../store/key-value.ts';
+import type { Key, KeyRange, KeyValueStore } from '../store/key-value.ts';
 import { BufferedTransaction } from './buffered-transaction.ts';
 import { collectInBatches } from './collection.ts';
 import { Committer, readLastCommit } from './commit.ts';
@@ -9,10 +9,11 @@ import { RecentCommits } from './conflicts.ts';
 import { RetryQueue, type Retry } from './retries.ts';
 import { systemClock, TimestampSource, type Clock } from './timestamps.ts';
 import type { Timestamp, Transaction } from './transaction.ts';
-import { SUFFIX_BYTES } from './version-keys.ts';
+import { isTombstone, storedRange, SUFFIX_BYTES, userKey } from './version-keys.ts';
 import type { Footprint, WriteLimits, WriteSet } from './write-set.ts';
 
 const DEFAULT_MAX_WRITE_BYTES = 512 * 2 ** 20;
+const RETAINED_PAGE = 1024;
 
 interface OpenOptions {
   readonly clock?: Clock;
@@ -118,6 +119,20 @@ export class Transactions {
     });
     this.collecting = collected.catch(() => undefined);
     return collected;
+  }
+
+  /** The keys in the range that still have a value in some version, seen by anyone or not. */
+  async retainedKeys(range: KeyRange): Promise<Set<Key>> {
+    const keys = new Set<Key>();
+    let { start } = storedRange(range);
+    const { end } = storedRange(range);
+    for (;;) {
+      const [page = []] = await this.store.scan([{ start, end, limit: RETAINED_PAGE }]);
+      for (const { key } of page) if (!isTombstone(key)) keys.add(userKey(key));
+      const last = page[RETAINED_PAGE - 1];
+      if (!last) return keys;
+      start = last.key + '\0';
+    }
   }
 
   /** Refuses new transactions and commits, and waits for those commits that are under way. */

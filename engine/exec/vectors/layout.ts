@@ -36,9 +36,9 @@ const KERNEL_TYPES: Readonly<Record<TypeKind, duckdb.Type>> = {
   array: Type.LIST,
 };
 
-export function kernelType(type: SqlType): duckdb.LogicalType {
+export function logicalType(type: SqlType): duckdb.LogicalType {
   if (type.kind === 'numeric') return duckdb.create_decimal_type(type.precision, type.scale);
-  if (type.kind === 'array') return duckdb.create_list_type(kernelType(type.element));
+  if (type.kind === 'array') return duckdb.create_list_type(logicalType(type.element));
   return duckdb.create_logical_type(KERNEL_TYPES[type.kind]);
 }
 

@@ -3,7 +3,13 @@ import { DuckDBDataChunk, type DuckDBAppender } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
 import type { NumericType, SqlType } from '../../../catalog/types.ts';
 import type { Batch, Value } from '../../../catalog/values/value.ts';
-import { decimalBytes, INLINE_OFFSET, kernelType, MAX_INLINE_BYTES, SLOT_BYTES } from './layout.ts';
+import {
+  decimalBytes,
+  INLINE_OFFSET,
+  logicalType,
+  MAX_INLINE_BYTES,
+  SLOT_BYTES,
+} from './layout.ts';
 import {
   flattenArrays,
   packInt128,
@@ -123,7 +129,7 @@ function writeData(vector: duckdb.Vector, type: SqlType, values: readonly Value[
   }
 }
 
-function writeVector(vector: duckdb.Vector, type: SqlType, values: readonly Value[]): void {
+export function writeVector(vector: duckdb.Vector, type: SqlType, values: readonly Value[]): void {
   const validity = packValidity(values);
   if (validity) {
     duckdb.vector_ensure_validity_writable(vector);
@@ -140,7 +146,7 @@ export function appendBatch(
 ): void {
   if (batch.rowCount === 0) return;
   const capacity = duckdb.vector_size();
-  const chunk = new DuckDBDataChunk(duckdb.create_data_chunk(types.map(kernelType)));
+  const chunk = new DuckDBDataChunk(duckdb.create_data_chunk(types.map(logicalType)));
   for (let start = 0; start < batch.rowCount; start += capacity) {
     const end = Math.min(start + capacity, batch.rowCount);
     types.forEach((type, index) => {

@@ -1,0 +1,97 @@
+/** Plans a scan of segments: prunes their blocks, and deals the rest into splits. */
+import type { ColumnDefinition } from '../../catalog/tables.ts';
+import type { ScanPlan } from '../../engine/connector.ts';
+import { and, nth } from '../../engine/plan/build.ts';
+import type { Expr } from '../../engine/plan/nodes.ts';
+import { digitCount } from '../../engine/sql/functions/numeric-types.ts';
+import { blockTest } from './pruning.ts';
+import {
+  blockCount,
+  blockRows,
+  type Piece,
+  rowsOf,
+  type SegmentSplit,
+  type WrittenSegment,
+  type ZoneMap,
+} from './segment.ts';
+
+/** Telling the kernel which blocks to skip costs a little on each row that it keeps. */
+const MAX_KEPT_FRACTION = 0.9;
+
+function blocksOf({ segment, blocks }: Piece): readonly number[] {
+  return blocks ?? Array.from({ length: blockCount(segment) }, (_, block) => block);
+}
+
+/** Runs of blocks in order, of about equal length, so that a split is mostly whole segments. */
+function deal(pieces: readonly Piece[], width: number): SegmentSplit[] {
+  if (width === 1) return pieces.length > 0 ? [pieces] : [];
+  const share = Math.ceil(pieces.reduce((sum, piece) => sum + blocksOf(piece).length, 0) / width);
+  const splits: Piece[][] = [];
+  let dealt = 0;
+  for (const piece of pieces) {
+    const blocks = blocksOf(piece);
+    for (let first = 0; first < blocks.length;) {
+      const taken = blocks.slice(first, first + share - (dealt % share));
+      const part = taken.length === blocks.length ? piece : { ...piece, blocks: taken };
+      (splits[Math.floor(dealt / share)] ??= []).push(part);
+      first += taken.length;
+      dealt += taken.length;
+    }
+  }
+  return splits;
+}
+
+const knownDigits = new WeakMap<ZoneMap, number>();
+
+function mostDigits(zoneMap: ZoneMap | undefined): number {
+  if (!zoneMap) return Infinity;
+  let digits = knownDigits.get(zoneMap);
+  if (digits === undefined) {
+    const bounds = [...zoneMap.min, ...zoneMap.max].filter((bound) => typeof bound === 'bigint');
+    digits = Math.max(1, ...bounds.map(digitCount));
+    knownDigits.set(zoneMap, digits);
+  }
+  return digits;
+}
+
+export function planSegmentScan(
+  segments: readonly WrittenSegment[],
+  scan: {
+    readonly columns: readonly ColumnDefinition[];
+    fields: readonly number[];
+    filters: readonly Expr[];
+  },
+  width: number,
+): ScanPlan<SegmentSplit> {
+  const test = blockTest(and(scan.filters), scan.columns);
+  const pieces = segments.flatMap(({ segment, zoneMaps }): Piece | [] => {
+    if (!test) return { segment };
+    const blocks = blocksOf({ segment }).filter((block) =>
+      test(zoneMaps, block, blockRows(segment, block)),
+    );
+    if (blocks.length === 0) return [];
+    return blocks.length > MAX_KEPT_FRACTION * blockCount(segment)
+      ? { segment }
+      : { segment, blocks };
+  });
+  const digits = scan.fields.map((field) => {
+    const { id, type } = nth(scan.columns, field);
+    if (type.kind !== 'numeric') return undefined;
+    const most = segments.reduce(
+      (sofar, { zoneMaps }) => Math.max(sofar, mostDigits(zoneMaps[id])),
+      1,
+    );
+    return Math.min(most, type.precision);
+  });
+  const kept = pieces.reduce(
+    (sum, { segment, blocks }) => sum + (blocks?.length ?? blockCount(segment)),
+    0,
+  );
+  const all = segments.reduce((sum, { segment }) => sum + blockCount(segment), 0);
+  return {
+    splits: deal(pieces, width),
+    estimatedRows: pieces.reduce((sum, piece) => sum + rowsOf(piece), 0),
+    digits,
+    summary: `${kept} of ${all} blocks in ${pieces.length} of ${segments.length} segments`,
+  };
+}

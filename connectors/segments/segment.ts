@@ -1,0 +1,96 @@
+/**
+ * A segment is an immutable Parquet file in the object store. A column is stored under its id, and
+ * each run of `BLOCK_ROWS` rows is a block, the unit of pruning and of splitting.
+ */
+import { randomBytes } from 'node:crypto';
+import type { ColumnDefinition } from '../../catalog/tables.ts';
+import type { Timestamp } from '../../catalog/txn/transaction.ts';
+import type { Value } from '../../catalog/values/value.ts';
+
+export const BLOCK_ROWS = 8192;
+
+/** The kernel orders joins better, and scans faster, over one large file than over several. */
+export const MAX_SEGMENT_ROWS = 1024 * BLOCK_ROWS;
+
+/** A segment's entry in its table's manifest. */
+export interface Segment {
+  readonly name: string;
+  readonly rows: number;
+  readonly bytes: number;
+  /** CRC-32 of the whole file. */
+  readonly checksum: number;
+  /** The ids of the columns it holds. */
+  readonly columns: readonly number[];
+}
+
+/** One column's statistics, by block. A bound is NULL where none is known. */
+export interface ZoneMap {
+  readonly min: readonly Value[];
+  readonly max: readonly Value[];
+  readonly nulls: readonly number[];
+}
+
+/** By column id. */
+export type ZoneMaps = Readonly<Record<number, ZoneMap>>;
+
+export interface WrittenSegment {
+  readonly segment: Segment;
+  readonly zoneMaps: ZoneMaps;
+}
+
+/** Part of a scan: some blocks of a segment, ascending, or all of it. */
+export interface Piece {
+  readonly segment: Segment;
+  readonly blocks?: readonly number[];
+}
+
+export type SegmentSplit = readonly Piece[];
+
+/** What the coordinator asks of a worker. Each new segment's name starts with `stem`. */
+export interface WriteRequest {
+  readonly columns: readonly ColumnDefinition[];
+  readonly stem: string;
+}
+
+export type CallRequest =
+  | (WriteRequest & { readonly kind: 'merge'; readonly segments: readonly Segment[] })
+  | { readonly kind: 'cache'; readonly segment: Segment };
+
+export function blockCount({ rows }: Segment): number {
+  return Math.ceil(rows / BLOCK_ROWS);
+}
+
+export function blockRows({ rows }: Segment, block: number): number {
+  return Math.min(BLOCK_ROWS, rows - block * BLOCK_ROWS);
+}
+
+export function rowsOf({ segment, blocks }: Piece): number {
+  return blocks?.reduce((rows, block) => rows + blockRows(segment, block), 0) ?? segment.rows;
+}
+
+export function storedName(columnId: number): string {
+  return `c${columnId}`;
+}
+
+let stems = 0;
+
+/** Names sort in the order of writing, and tell the collector which transaction wrote them. */
+export function newStem(snapshot: Timestamp): string {
+  const sequence = (stems++ % 36 ** 6).toString(36).padStart(6, '0');
+  return `${snapshot.toString(36).padStart(11, '0')}-${sequence}-${randomBytes(4).toString('hex')}`;
+}
+
+export function segmentName(stem: string, part: number): string {
+  return `${stem}-${String(part).padStart(4, '0')}.parquet`;
+}
+
+/** The snapshot of the transaction that wrote the segment, or nothing if this names no segment. */
+export function writerSnapshot(name: string): Timestamp | undefined {
+  const digits = /^([\da-z]{11})-.*\.parquet$/.exec(name)?.[1];
+  return digits === undefined ? undefined : parseInt(digits, 36);
+}
+
+/** The file name of a segment's copy in the local cache. */
+export function copyName(segment: string): string {
+  return `${segment}.duckdb`;
+}

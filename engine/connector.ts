@@ -1,0 +1,182 @@
+/**
+ * All that the engine knows about tables. A connector has two halves: `Connector` plans on the
+ * coordinator, and `WorkerConnector` moves rows on the workers. What passes between them (handles,
+ * splits, requests and replies) is plain data that only the connector understands.
+ */
+import type { NewTable, TableDefinition } from '../catalog/tables.ts';
+import type { Transaction } from '../catalog/txn/transaction.ts';
+import type { Field, SqlType } from '../catalog/types.ts';
+import type { Batch, TextSettings, Value } from '../catalog/values/value.ts';
+import type { Expr, ScanNode, Table } from './plan/nodes.ts';
+
+/**
+ * `exact`: the scan yields only rows that pass. `inexact`: it uses the filter to skip some rows,
+ * and the engine applies it again. `unsupported`: the filter is of no use to it.
+ */
+export type FilterSupport = 'exact' | 'inexact' | 'unsupported';
+
+export interface ScanRequest<Handle = unknown> {
+  readonly table: Table<Handle>;
+  /** The fields wanted, by their place in the table. There may be none. */
+  readonly fields: readonly number[];
+  /** Conjuncts the connector accepted. A column's id is its place in the table's fields. */
+  readonly filters: readonly Expr[];
+}
+
+export function scanRequest({ table, columns, filters }: ScanNode): ScanRequest {
+  return { table, fields: columns.map(({ field }) => field), filters };
+}
+
+export interface ScanPlan<Split = unknown> {
+  /** Disjoint parts that together make the scan. None, where no row can match. */
+  readonly splits: readonly Split[];
+  readonly estimatedRows: number;
+  /**
+   * For each numeric field wanted, the most digits that any of its values has, where known.
+   * Arithmetic that cannot outgrow 64 bits is several times faster.
+   */
+  readonly digits?: readonly (number | undefined)[];
+  /** A few words for `EXPLAIN` on what will be read. */
+  readonly summary?: string;
+}
+
+/** Runs a request on some worker, through the named connector's `WorkerConnector.call`. */
+export interface Workers {
+  call<Reply>(connector: string, request: unknown, signal: AbortSignal): Promise<Reply>;
+}
+
+/** What a connector is given while a statement runs. */
+export interface ConnectorContext {
+  readonly txn: Transaction;
+  readonly workers: Workers;
+  readonly settings: TextSettings;
+  readonly signal: AbortSignal;
+}
+
+/** The rows of a planned query, which may be taken once, in either of two ways. */
+export interface RowSource {
+  readonly fields: readonly Field[];
+  /** Brings the rows to the coordinator, no faster than it takes them. Returns how many. */
+  forEachBatch(consume: (batch: Batch) => void | Promise<void>): Promise<number>;
+  /** Leaves the rows on a worker, and hands them to the named connector's `write` there. */
+  writeWith<Reply>(connector: string, request: unknown): Promise<Reply>;
+}
+
+export interface Connector<Handle = unknown, Split = unknown> {
+  readonly name: string;
+  /** Answers each conjunct of a scan's filter. All that are accepted come back in `planScan`. */
+  filterSupport?(table: Table<Handle>, filters: readonly Expr[]): FilterSupport[];
+  /** Cuts a scan into at most `width` splits, of about equal size. */
+  planScan(
+    scan: ScanRequest<Handle>,
+    width: number,
+    context: ConnectorContext,
+  ): Promise<ScanPlan<Split>>;
+}
+
+/** A kind of table that Pitlane itself stores. Its tables' handles are their definitions. */
+export interface TableKind<Split = unknown> extends Connector<TableDefinition, Split> {
+  /** Refuses a definition that this kind cannot store, or adds the hidden columns it needs. */
+  define(table: NewTable): NewTable;
+  drop(table: TableDefinition, txn: Transaction): void;
+  /** Adds rows that have the table's visible columns, and returns how many. */
+  insert(table: TableDefinition, rows: RowSource, context: ConnectorContext): Promise<number>;
+  /** Each row is the primary key of an existing row, then all of its new columns. */
+  update?(table: TableDefinition, rows: RowSource, context: ConnectorContext): Promise<number>;
+  /** Each row is the primary key of an existing row. */
+  delete?(table: TableDefinition, keys: RowSource, context: ConnectorContext): Promise<number>;
+  /** Does now the merging that is due. */
+  compact?(table: TableDefinition, context: ConnectorContext): Promise<void>;
+}
+
+/** The constant arguments of a table function, such as `read_csv('a.csv', header => false)`. */
+export interface TableArguments {
+  readonly positional: readonly Value[];
+  readonly named: ReadonlyMap<string, Value>;
+}
+
+/** A function in `FROM` whose columns depend on its arguments. */
+export type TableFunction = (args: TableArguments, context: ConnectorContext) => Promise<Table>;
+
+/** `COPY`'s options by lower-case name. One given without a value is `true`. */
+export type CopyOptions = ReadonlyMap<string, string | boolean | readonly string[]>;
+
+/** How `COPY` reaches users' files. */
+export interface FileAccess {
+  /**
+   * The file as a table with one field for each of `targets`, in order. The engine casts each to
+   * its target's type, and a text field may hold any type's text form.
+   */
+  open(
+    path: string,
+    options: CopyOptions,
+    targets: readonly Field[],
+    context: ConnectorContext,
+  ): Promise<Table>;
+  /** Writes the rows, whole or not at all, and returns how many. */
+  write(
+    path: string,
+    options: CopyOptions,
+    rows: RowSource,
+    context: ConnectorContext,
+  ): Promise<number>;
+}
+
+/** Everything the server plugs into the coordinator. */
+export interface Connectors {
+  readonly all: ReadonlyMap<string, Connector>;
+  readonly tableKinds: ReadonlyMap<string, TableKind>;
+  readonly tableFunctions: ReadonlyMap<string, TableFunction>;
+  readonly files: FileAccess;
+}
+
+/**
+ * A query in the kernel's SQL. Its columns are called `f0`, `f1` and so on, and have exactly the
+ * `kernelType` of their fields. Further columns are ignored, so with no fields select a constant.
+ */
+export type KernelQuery = string;
+
+/** One task's use of its worker's kernel. Failures arrive as `SqlError`s. */
+export interface TaskContext {
+  readonly settings: TextSettings;
+  /** Fires when the task should stop. Kernel calls notice by themselves. */
+  readonly signal: AbortSignal;
+  /** Runs a statement and returns the number of rows it wrote. */
+  run(sql: string): Promise<number>;
+  /** Runs a short statement on which other tasks depend. Cancelling this task does not stop it. */
+  runShared(sql: string): Promise<void>;
+  /** Streams a query whose columns have exactly the kernel types of `types`. */
+  read(sql: string, types: readonly SqlType[]): AsyncIterable<Batch>;
+  /** Copies rows into the kernel, where they stay until the task ends. */
+  load(
+    types: readonly SqlType[],
+    batches: AsyncIterable<Batch> | Iterable<Batch>,
+  ): Promise<KernelQuery>;
+  /** A fresh path on the data directory's volume. What is still there at the end is removed. */
+  temporaryPath(): string;
+  /** Runs when the task has ended, with its error if it failed. */
+  onEnd(cleanup: (error?: Error) => void | Promise<void>): void;
+  /** Adds to the `rowsScanned` statistic. */
+  countScanned(rows: number): void;
+}
+
+export interface WorkerConnector<Handle = unknown, Split = unknown> {
+  /** The rows of one or more splits of a scan. */
+  read(
+    scan: ScanRequest<Handle>,
+    splits: readonly Split[],
+    task: TaskContext,
+  ): Promise<KernelQuery>;
+  /** Answers `RowSource.writeWith`. */
+  write?(
+    request: unknown,
+    rows: { readonly query: KernelQuery; readonly fields: readonly Field[] },
+    task: TaskContext,
+  ): Promise<unknown>;
+  /** Answers `Workers.call`. */
+  call?(request: unknown, task: TaskContext): Promise<unknown>;
+  /** Runs every few seconds, to let go of what is no longer needed. */
+  tidy?(task: TaskContext): Promise<void>;
+  /** Lets go of what the connector holds, before its thread ends. */
+  close?(): Promise<void>;
+}

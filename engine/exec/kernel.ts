@@ -1,0 +1,108 @@
+/** A worker's own DuckDB instance: confined, with a pool of connections. */
+import { randomUUID } from 'node:crypto';
+import { join } from 'node:path';
+import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
+import { quoteString } from '../sql/print/kernel-values.ts';
+import { HostFunctions } from './host-functions.ts';
+import { isFatal, translateKernelError } from './kernel-errors.ts';
+import type { KernelOptions } from './protocol.ts';
+import { Semaphore } from './semaphore.ts';
+
+const MAX_IDLE_CONNECTIONS = 8;
+
+/** An interrupt that arrives just before a query starts is lost, so it is repeated. */
+const INTERRUPT_INTERVAL_MS = 20;
+
+export interface Lease {
+  readonly connection: DuckDBConnection;
+  /** The connection's time zone. */
+  timezone: string;
+}
+
+export class Kernel {
+  readonly hostFunctions: HostFunctions;
+  readonly #idle: Lease[] = [];
+  readonly #calls: Semaphore;
+  #shared: Promise<unknown> = Promise.resolve();
+
+  private constructor(
+    private readonly instance: DuckDBInstance,
+    private readonly control: DuckDBConnection,
+    private readonly maintenance: DuckDBConnection,
+    readonly options: KernelOptions,
+    private readonly onFatal: (error: Error) => void,
+  ) {
+    this.hostFunctions = new HostFunctions(control);
+    this.#calls = new Semaphore(options.maxCalls);
+  }
+
+  static async open(options: KernelOptions, onFatal: (error: Error) => void): Promise<Kernel> {
+    const instance = await DuckDBInstance.create(':memory:', {
+      threads: String(options.threads),
+      memory_limit: `${Math.floor(options.memoryBytes)}B`,
+      temp_directory: join(options.temporaryDirectory, randomUUID()),
+      autoinstall_known_extensions: 'false',
+      autoload_known_extensions: 'false',
+      // A user's file may be rewritten within the second by which this cache tells versions apart.
+      enable_external_file_cache: 'false',
+    });
+    const control = await instance.connect();
+    await control.run(`
+      SET GLOBAL TimeZone = 'UTC';
+      SET GLOBAL Calendar = 'gregorian';
+      SET allowed_directories = [${options.directories.map(quoteString).join(', ')}];
+      SET enable_external_access = false`);
+    return new Kernel(instance, control, await instance.connect(), options, onFatal);
+  }
+
+  async borrow(): Promise<Lease> {
+    return this.#idle.pop() ?? { connection: await this.instance.connect(), timezone: 'UTC' };
+  }
+
+  /** Closing a connection is what frees its temporary tables and any half-read result. */
+  giveBack(lease: Lease, isClean: boolean): void {
+    if (isClean && this.#idle.length < MAX_IDLE_CONNECTIONS) this.#idle.push(lease);
+    else lease.connection.closeSync();
+  }
+
+  /** Makes one asynchronous call, which the signal interrupts. It has always ended on return. */
+  async call<T>({ connection }: Lease, signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    await this.#calls.acquire(signal);
+    let timer: NodeJS.Timeout | undefined;
+    const interrupt = () => {
+      connection.interrupt();
+      timer = setInterval(() => connection.interrupt(), INTERRUPT_INTERVAL_MS);
+    };
+    signal.addEventListener('abort', interrupt, { once: true });
+    try {
+      signal.throwIfAborted();
+      return await work();
+    } catch (error) {
+      if (isFatal(error)) this.onFatal(translateKernelError(error));
+      signal.throwIfAborted();
+      throw translateKernelError(error);
+    } finally {
+      signal.removeEventListener('abort', interrupt);
+      clearInterval(timer);
+      this.#calls.release();
+    }
+  }
+
+  /** Runs a statement on the kernel's own connection, after those handed in before it. */
+  runShared(sql: string): Promise<void> {
+    const run = this.#shared.then(() => this.maintenance.run(sql));
+    this.#shared = run.catch(() => undefined);
+    return run.then(
+      () => undefined,
+      (error: unknown) => Promise.reject(translateKernelError(error)),
+    );
+  }
+
+  /** No call may be in flight: a thread that ends during one aborts the whole process. */
+  close(): void {
+    for (const { connection } of this.#idle.splice(0)) connection.closeSync();
+    this.control.closeSync();
+    this.maintenance.closeSync();
+    this.instance.closeSync();
+  }
+}

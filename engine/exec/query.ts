@@ -1,0 +1,127 @@
+/** A query on the coordinator: planned down to fragments and splits, then run into one sink. */
+import type { Field } from '../../catalog/types.ts';
+import type { Batch } from '../../catalog/values/value.ts';
+import {
+  type ConnectorContext,
+  type Connectors,
+  type RowSource,
+  type ScanPlan,
+  scanRequest,
+} from '../connector.ts';
+import { type Ids, nth } from '../plan/build.ts';
+import { addExchanges } from '../plan/exchanges.ts';
+import { cutFragments } from '../plan/fragments.ts';
+import type { Plan } from '../plan/nodes.ts';
+import { optimize } from '../plan/optimize.ts';
+import { allNodes, columnsOf } from '../plan/traverse.ts';
+import type { ResultFormat } from '../results/encoder.ts';
+import { createEncoder } from '../results/formats.ts';
+import type { Settings } from '../settings.ts';
+import { constantRows } from './constants.ts';
+import type { OutputHandler, WorkerPool } from './pool.ts';
+import type { Sink } from './protocol.ts';
+import { type FragmentProfile, type PhysicalPlan, schedule } from './scheduler.ts';
+
+/** What the statements of one request have done so far. */
+export interface Statistics {
+  mode: 'central' | 'distributed';
+  fragments: number;
+  rowsScanned: number;
+}
+
+export interface QueryContext extends ConnectorContext {
+  readonly workers: WorkerPool;
+  readonly settings: Settings;
+  readonly connectors: Connectors;
+  readonly temporaryDirectory: string;
+  readonly statistics: Statistics;
+}
+
+export class Query implements RowSource {
+  readonly fields: readonly Field[];
+  /** By fragment id, once the query has run. */
+  profiles: readonly FragmentProfile[] = [];
+  readonly #constants: Batch | undefined;
+
+  private constructor(
+    readonly plan: PhysicalPlan,
+    private readonly context: QueryContext,
+  ) {
+    const root = nth(plan.fragments, 0).plan;
+    this.fields = columnsOf(root).map(({ name, type }) => ({ name, type }));
+    this.#constants = constantRows(root);
+  }
+
+  /**
+   * On one machine a single kernel using every core is at least as fast as several, and needs no
+   * exchange, so `auto` runs centrally.
+   */
+  static async plan(bound: Plan, ids: Ids, context: QueryContext): Promise<Query> {
+    const { connectors, settings, workers } = context;
+    const logical = optimize(bound, { connectors: connectors.all, settings });
+    const isDistributed = settings.execution_mode === 'distributed';
+    const scans = new Map<number, ScanPlan>();
+    for (const node of allNodes(logical)) {
+      if (node.kind !== 'scan') continue;
+      const connector = connectors.all.get(node.table.connector);
+      if (!connector) throw new Error(`there is no ${node.table.connector} connector`);
+      const width = isDistributed ? workers.size : 1;
+      scans.set(node.id, await connector.planScan(scanRequest(node), width, context));
+    }
+    const placed = isDistributed
+      ? addExchanges(logical, { ids, scanRows: ({ id }) => scans.get(id)?.estimatedRows ?? 0 })
+      : logical;
+    return new Query({ fragments: cutFragments(placed), scans }, context);
+  }
+
+  /** Encodes the rows for a client, no faster than `write` takes them, and returns how many. */
+  async encode(format: ResultFormat, write: (bytes: Uint8Array) => Promise<void>): Promise<number> {
+    if (!this.#constants) {
+      return this.#count({ kind: 'encode', format }, (bytes) => write(bytes as Uint8Array));
+    }
+    const encoder = await createEncoder(format, this.fields, this.context.settings);
+    await write(encoder.start());
+    const rows = await this.forEachBatch((batch) => write(encoder.encode(batch)));
+    await write(encoder.end());
+    return rows;
+  }
+
+  async forEachBatch(consume: (batch: Batch) => void | Promise<void>): Promise<number> {
+    if (!this.#constants)
+      return this.#count({ kind: 'batches' }, (batch) => consume(batch as Batch));
+    const rows = this.#constants.rowCount;
+    if (rows > 0) await consume(this.#constants);
+    this.#record([{ rows, rowsScanned: 0, elapsedMs: 0 }]);
+    return rows;
+  }
+
+  /** Runs the query for its errors and its row count alone. */
+  discard(): Promise<number> {
+    return this.#constants ? this.forEachBatch(() => {}) : this.#count({ kind: 'discard' });
+  }
+
+  async writeWith<Reply>(connector: string, request: unknown): Promise<Reply> {
+    return (await this.#run({ kind: 'connector', connector, request })).reply as Reply;
+  }
+
+  async #count(sink: Sink, onOutput?: OutputHandler): Promise<number> {
+    return (await this.#run(sink, onOutput)).rows ?? 0;
+  }
+
+  async #run(sink: Sink, onOutput?: OutputHandler): Promise<FragmentProfile> {
+    const { workers: pool, temporaryDirectory, signal } = this.context;
+    const settings = { timezone: this.context.settings.timezone };
+    this.#record(
+      await schedule(this.plan, sink, onOutput, { pool, temporaryDirectory, settings, signal }),
+    );
+    return nth(this.profiles, 0);
+  }
+
+  #record(profiles: readonly FragmentProfile[]): void {
+    const { statistics } = this.context;
+    this.profiles = profiles;
+    statistics.fragments += profiles.length;
+    if (profiles.length > 1) statistics.mode = 'distributed';
+    for (const { rowsScanned } of profiles) statistics.rowsScanned += rowsScanned;
+  }
+}

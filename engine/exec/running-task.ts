@@ -1,0 +1,116 @@
+/** One task's use of the kernel, and everything it must let go of at its end. */
+import { randomUUID } from 'node:crypto';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ResultReturnType } from '@duckdb/node-api';
+import { sqlError } from '../../catalog/errors.ts';
+import { BOOL, type SqlType } from '../../catalog/types.ts';
+import type { Batch, TextSettings } from '../../catalog/values/value.ts';
+import type { KernelQuery, TaskContext } from '../connector.ts';
+import { kernelType, quoteString } from '../sql/print/kernel-values.ts';
+import type { Kernel, Lease } from './kernel.ts';
+import { readChunk } from './vectors/read.ts';
+import { appendBatch } from './vectors/write.ts';
+
+type Cleanup = Parameters<TaskContext['onEnd']>[0];
+
+export class RunningTask implements TaskContext {
+  rowsScanned = 0;
+  readonly #cleanups: Cleanup[] = [];
+  #loadedTables = 0;
+
+  private constructor(
+    readonly kernel: Kernel,
+    private readonly lease: Lease,
+    readonly settings: TextSettings,
+    readonly signal: AbortSignal,
+  ) {}
+
+  static async run<T>(
+    kernel: Kernel,
+    settings: TextSettings,
+    signal: AbortSignal,
+    work: (task: RunningTask) => Promise<T>,
+  ): Promise<T> {
+    const lease = await kernel.borrow();
+    const task = new RunningTask(kernel, lease, settings, signal);
+    let failure: Error | undefined;
+    try {
+      if (lease.timezone !== settings.timezone) {
+        await task.run(`SET SESSION TimeZone = ${quoteString(settings.timezone)}`);
+        lease.timezone = settings.timezone;
+      }
+      return await work(task);
+    } catch (error) {
+      failure = error as Error;
+      throw error;
+    } finally {
+      kernel.giveBack(lease, !failure && task.#loadedTables === 0);
+      await Promise.allSettled(task.#cleanups.map(async (cleanup) => cleanup(failure)));
+    }
+  }
+
+  #call<T>(work: () => Promise<T>): Promise<T> {
+    return this.kernel.call(this.lease, this.signal, work);
+  }
+
+  async run(sql: string): Promise<number> {
+    const result = await this.#call(() => this.lease.connection.run(sql));
+    return result.rowsChanged;
+  }
+
+  runShared(sql: string): Promise<void> {
+    return this.kernel.runShared(sql);
+  }
+
+  async *read(sql: string, types: readonly SqlType[]): AsyncGenerator<Batch> {
+    const result = await this.#call(() => this.lease.connection.stream(sql));
+    for (;;) {
+      const chunk = await this.#call(() => result.fetchChunk());
+      if (!chunk || chunk.rowCount === 0) break;
+      yield readChunk(chunk, types);
+    }
+    if (result.returnType !== ResultReturnType.INVALID) return;
+    // A stream that fails just ends, and the bindings keep the reason to themselves. Running the
+    // query again, with its rows thrown away, brings it out.
+    await this.run(`EXPLAIN ANALYZE ${sql}`);
+    throw sqlError('dataException', 'the query failed partway, and did not fail when run again');
+  }
+
+  async load(
+    types: readonly SqlType[],
+    batches: AsyncIterable<Batch> | Iterable<Batch>,
+  ): Promise<KernelQuery> {
+    const table = `loaded${++this.#loadedTables}`;
+    // A table needs a column, even where only its rows are counted.
+    const stored = types.length > 0 ? types : [BOOL];
+    const columns = stored.map((type, index) => `f${index} ${kernelType(type)}`);
+    await this.run(`CREATE TEMPORARY TABLE ${table} (${columns.join(', ')})`);
+    const appender = await this.lease.connection.createAppender(table, 'main', 'temp');
+    try {
+      for await (const { rowCount, columns } of batches) {
+        const values = types.length > 0 ? columns : [new Array<null>(rowCount).fill(null)];
+        await this.#call(async () => appendBatch(appender, stored, { rowCount, columns: values }));
+      }
+      await this.#call(async () => appender.flushSync());
+    } finally {
+      appender.clear();
+      appender.closeSync();
+    }
+    return `SELECT * FROM temp.main.${table}`;
+  }
+
+  temporaryPath(): string {
+    const path = join(this.kernel.options.temporaryDirectory, randomUUID());
+    this.onEnd(() => rm(path, { force: true, recursive: true }));
+    return path;
+  }
+
+  onEnd(cleanup: Cleanup): void {
+    this.#cleanups.push(cleanup);
+  }
+
+  countScanned(rows: number): void {
+    this.rowsScanned += rows;
+  }
+}

@@ -1,0 +1,157 @@
+/**
+ * The life of a worker thread. A thread that ends while a kernel call is in flight aborts the
+ * whole process, so nothing here is allowed to end it but `retire`, which waits for every task.
+ */
+import { setMaxListeners } from 'node:events';
+import type { MessagePort } from 'node:worker_threads';
+import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
+import type { WorkerConnector } from '../connector.ts';
+import { Kernel } from './kernel.ts';
+import {
+  type FromWorker,
+  type KernelOptions,
+  type Output,
+  OUTPUT_WINDOW,
+  type Task,
+  type TaskResult,
+  type ToWorker,
+} from './protocol.ts';
+import { runFragment } from './run-fragment.ts';
+import { RunningTask } from './running-task.ts';
+import { Semaphore } from './semaphore.ts';
+
+const TIDY_INTERVAL_MS = 2000;
+
+interface Slot {
+  readonly controller: AbortController;
+  readonly window: Semaphore;
+  readonly ended: Promise<void>;
+}
+
+class WorkerThread {
+  readonly #slots = new Map<number, Slot>();
+  readonly #kernel: Promise<Kernel>;
+  #tidied = Promise.resolve();
+  #isRetiring = false;
+
+  constructor(
+    private readonly port: MessagePort,
+    options: KernelOptions,
+    private readonly connectors: ReadonlyMap<string, WorkerConnector>,
+  ) {
+    this.#kernel = Kernel.open(options, (error) => this.fail(error));
+    setInterval(() => {
+      this.#tidied = this.#tidied.then(() => this.#tidy());
+    }, TIDY_INTERVAL_MS);
+    this.#kernel.then(
+      () => this.#send({ kind: 'ready' }),
+      (error: unknown) => this.fail(error),
+    );
+  }
+
+  receive(message: ToWorker): void {
+    if (message.kind === 'start') this.#start(message.id, message.task);
+    else if (message.kind === 'stop') void this.#retire();
+    else if (message.kind === 'acknowledge') this.#slots.get(message.id)?.window.release();
+    else this.#slots.get(message.id)?.controller.abort(sqlError('queryCanceled', 'task canceled'));
+  }
+
+  /**
+   * For a fault that belongs to no task, after which this thread is not to be trusted. The tasks
+   * it has may finish; the coordinator sends new ones elsewhere, then tells it to stop.
+   */
+  fail(error: unknown): void {
+    const reason = error instanceof Error ? (error.stack ?? error.message) : String(error);
+    this.#send({ kind: 'retiring', reason });
+  }
+
+  #send(message: FromWorker): void {
+    this.port.postMessage(message);
+  }
+
+  #connector(name: string): WorkerConnector {
+    const connector = this.connectors.get(name);
+    if (!connector) throw new Error(`this worker has no ${name} connector`);
+    return connector;
+  }
+
+  #start(id: number, task: Task): void {
+    const controller = new AbortController();
+    setMaxListeners(0, controller.signal);
+    const window = new Semaphore(OUTPUT_WINDOW);
+    let hasEmitted = false;
+    const emit = async (output: Output) => {
+      hasEmitted = true;
+      await window.acquire(controller.signal);
+      this.#send({ kind: 'output', id, output });
+    };
+    const run = () => this.#run(task, controller.signal, emit);
+    const ended = run()
+      .catch((error: unknown) => {
+        // The damage may lie in a cache, which its connector has dropped by now.
+        if (error instanceof SqlError && error.is('dataCorrupted') && !hasEmitted) return run();
+        throw error;
+      })
+      .then((result) => this.#send({ kind: 'done', id, result }))
+      .catch((thrown: unknown) => {
+        const stack = thrown instanceof Error ? thrown.stack : undefined;
+        this.#send({ kind: 'failed', id, error: toSqlError(thrown).toJSON(), stack });
+      })
+      .finally(() => this.#slots.delete(id));
+    this.#slots.set(id, { controller, window, ended });
+  }
+
+  async #run(
+    description: Task,
+    signal: AbortSignal,
+    emit: (output: Output) => Promise<void>,
+  ): Promise<TaskResult> {
+    return RunningTask.run(await this.#kernel, description.settings, signal, async (task) => {
+      if (description.kind === 'call') {
+        const reply = await this.#connector(description.connector).call?.(
+          description.request,
+          task,
+        );
+        return { reply, rowsScanned: task.rowsScanned };
+      }
+      const connector = (name: string) => this.#connector(name);
+      const result = await runFragment(description, { task, connector, emit });
+      return { ...result, rowsScanned: task.rowsScanned };
+    });
+  }
+
+  async #tidy(): Promise<void> {
+    if (this.#isRetiring) return;
+    const { signal } = new AbortController();
+    try {
+      await RunningTask.run(await this.#kernel, { timezone: 'UTC' }, signal, async (task) => {
+        for (const connector of this.connectors.values()) await connector.tidy?.(task);
+      });
+    } catch (error) {
+      this.fail(error);
+    }
+  }
+
+  async #retire(): Promise<void> {
+    if (this.#isRetiring) return;
+    this.#isRetiring = true;
+    await Promise.all([this.#tidied, ...[...this.#slots.values()].map(({ ended }) => ended)]);
+    await Promise.allSettled([
+      ...[...this.connectors.values()].map(async (connector) => connector.close?.()),
+      this.#kernel.then((kernel) => kernel.close()),
+    ]);
+    process.exit(0);
+  }
+}
+
+/** Makes the current thread a worker. */
+export function serveTasks(
+  port: MessagePort,
+  options: KernelOptions,
+  connectors: ReadonlyMap<string, WorkerConnector>,
+): void {
+  const worker = new WorkerThread(port, options, connectors);
+  process.on('uncaughtException', (error) => worker.fail(error));
+  process.on('unhandledRejection', (error) => worker.fail(error));
+  port.on('message', (message: ToWorker) => worker.receive(message));
+}

@@ -1,0 +1,170 @@
+/** Plans and expressions as people read them. */
+import { fullTypeName } from '../../catalog/types.ts';
+import { formatValue } from '../../catalog/values/format.ts';
+import type { TextSettings } from '../../catalog/values/value.ts';
+import { conjuncts, nth } from './build.ts';
+import type { AggregateCall, Assignment, ColumnId, Expr, Plan, ScanNode } from './nodes.ts';
+import { allNodes, columnsOf, inputsOf, subqueriesOf } from './traverse.ts';
+
+const MAX_LISTED_VALUES = 10;
+
+const OPERATORS: Readonly<Partial<Record<string, string>>> = {
+  '~~': 'LIKE',
+  '!~~': 'NOT LIKE',
+  '~~*': 'ILIKE',
+  '!~~*': 'NOT ILIKE',
+  distinct: 'IS DISTINCT FROM',
+  notDistinct: 'IS NOT DISTINCT FROM',
+};
+
+type Names = (id: ColumnId) => string;
+
+function nameIn(signature: string): string {
+  return signature.slice(0, signature.lastIndexOf('(')).replace(/^:/, '');
+}
+
+function describeExpr(expr: Expr, names: Names, settings: TextSettings): string {
+  if (expr.kind === 'column') return names(expr.id);
+  if (expr.kind === 'literal') {
+    if (expr.value === null || expr.type.kind === 'bool')
+      return String(expr.value as null | boolean).toUpperCase();
+    const text = formatValue(expr.type, expr.value, settings);
+    return /^(int\d|float|numeric|quotient)/.test(expr.type.kind) ? text : `'${text}'`;
+  }
+  const args = expr.args.map((arg) => describeExpr(arg, names, settings));
+  const [first, ...rest] = args;
+  const infix = (operator: string) => `(${args.join(` ${OPERATORS[operator] ?? operator} `)})`;
+  switch (expr.kind) {
+    case 'call': {
+      const name = nameIn(expr.signature);
+      return /^\w/.test(name) || args.length !== 2 ? `${name}(${args.join(', ')})` : infix(name);
+    }
+    case 'cast':
+      return `${first}::${fullTypeName(expr.type)}`;
+    case 'compare':
+      return infix(expr.operator);
+    case 'and':
+    case 'or':
+      return infix(expr.kind.toUpperCase());
+    case 'not':
+      return `NOT ${first}`;
+    case 'isNull':
+      return `(${first} IS NULL)`;
+    case 'in': {
+      const more = rest.length > MAX_LISTED_VALUES ? `, … ${rest.length} in all` : '';
+      return `(${first} IN (${rest.slice(0, MAX_LISTED_VALUES).join(', ')}${more}))`;
+    }
+    case 'subquery':
+      if (expr.form === 'any') return `(${first} ${expr.operator} ANY subquery)`;
+      return expr.form === 'exists' ? 'EXISTS subquery' : 'subquery';
+    case 'case':
+    case 'coalesce':
+    case 'let':
+      return `${expr.kind}(${args.join(', ')})`;
+  }
+}
+
+export interface ExplainContext {
+  readonly settings: TextSettings;
+  /** What the connector says it will read. */
+  scanSummary(scan: ScanNode): string | undefined;
+}
+
+class Describer {
+  readonly #names: Map<ColumnId, string>;
+
+  constructor(
+    root: Plan,
+    private readonly context: ExplainContext,
+  ) {
+    this.#names = new Map(
+      allNodes(root)
+        .flatMap(columnsOf)
+        .map(({ id, name }) => [id, name]),
+    );
+  }
+
+  lines(node: Plan, depth: number): string[] {
+    const indent = '  '.repeat(depth);
+    const subqueries = subqueriesOf(node).flatMap((plan) => [
+      `${indent}  Subquery`,
+      ...this.lines(plan, depth + 2),
+    ]);
+    const inputs = inputsOf(node).flatMap((input) => this.lines(input, depth + 1));
+    return [indent + this.#describe(node), ...subqueries, ...inputs];
+  }
+
+  #expr(expr: Expr, names: Names = (id) => this.#names.get(id) ?? 'value'): string {
+    return describeExpr(expr, names, this.context.settings);
+  }
+
+  #condition(condition: Expr, names?: Names): string {
+    const parts = conjuncts(condition).map((part) => this.#expr(part, names));
+    return parts.map((part) => part.replace(/^\((.*)\)$/, '$1')).join(' AND ');
+  }
+
+  #assignments(assignments: readonly Assignment[]): string {
+    return assignments.map(({ expr }) => this.#expr(expr)).join(', ');
+  }
+
+  #aggregate({ signature, args, distinct, filter }: AggregateCall): string {
+    const list = args.map((arg) => this.#expr(arg)).join(', ') || '*';
+    const only = filter ? ` FILTER (${this.#condition(filter)})` : '';
+    return `${nameIn(signature)}(${distinct ? 'DISTINCT ' : ''}${list})${only}`;
+  }
+
+  #scan(node: ScanNode): string {
+    const { table, columns, filters } = node;
+    const pushed = filters.map((each) => this.#condition(each, (at) => nth(table.fields, at).name));
+    return [
+      `Scan ${table.connector} ${table.name} (${columns.map(({ name }) => name).join(', ')})`,
+      pushed.length > 0 && `pushed: ${pushed.join(' AND ')}`,
+      this.context.scanSummary(node),
+    ]
+      .filter(Boolean)
+      .join('; ');
+  }
+
+  #describe(node: Plan): string {
+    switch (node.kind) {
+      case 'scan':
+        return this.#scan(node);
+      case 'values':
+        return `Values: ${node.rows.length} ${node.rows.length === 1 ? 'row' : 'rows'}`;
+      case 'generate':
+        return `Generate ${nameIn(node.signature)}(${node.args.map((arg) => this.#expr(arg)).join(', ')})`;
+      case 'filter':
+        return `Filter ${this.#condition(node.condition)}`;
+      case 'project':
+        return `Project ${this.#assignments(node.assignments)}`.trim();
+      case 'join': {
+        const condition = this.#condition(node.condition);
+        return `Join ${node.type}${condition && ` on ${condition}`}`;
+      }
+      case 'aggregate': {
+        const calls = node.aggregates.map((call) => this.#aggregate(call)).join(', ');
+        const keys = node.keys.length > 0 && `by ${this.#assignments(node.keys)}`;
+        return ['Aggregate', node.step, calls, keys].filter(Boolean).join(' ');
+      }
+      case 'sort':
+        return `Sort ${node.keys.map((key) => this.#expr(key.expr) + (key.descending ? ' DESC' : '')).join(', ')}`;
+      case 'limit':
+        return `Limit ${node.count ?? 'all'}${node.offset ? ` offset ${node.offset}` : ''}`;
+      case 'setOperation':
+        return node.operator.replace('All', ' all').replace(/^./, (first) => first.toUpperCase());
+      case 'with':
+        return `With ${node.name}`;
+      case 'shared':
+        return `Read ${node.name}`;
+      case 'exchange':
+        return `Exchange ${node.type}`;
+      case 'receive':
+        return `Receive ${node.type} from fragment ${node.fragment}`;
+    }
+  }
+}
+
+/** One line a node, indented under its parent. */
+export function explainPlan(plan: Plan, context: ExplainContext): string[] {
+  return new Describer(plan, context).lines(plan, 1);
+}

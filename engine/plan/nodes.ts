@@ -1,0 +1,246 @@
+/**
+ * The typed relational plan and its expressions: immutable plain data, tagged by `kind`.
+ *
+ * Every column has a number that is defined once in the whole plan. An expression may use the
+ * columns of its node's inputs, and those of the queries around it, which makes it correlated.
+ */
+import type { Field, SqlType } from '../../catalog/types.ts';
+import type { Value } from '../../catalog/values/value.ts';
+
+export type ColumnId = number;
+
+export interface Column extends Field {
+  readonly id: ColumnId;
+}
+
+export type Comparison = '=' | '<>' | '<' | '<=' | '>' | '>=' | 'distinct' | 'notDistinct';
+
+export interface ColumnExpr {
+  readonly kind: 'column';
+  readonly type: SqlType;
+  readonly id: ColumnId;
+}
+
+export interface LiteralExpr {
+  readonly kind: 'literal';
+  readonly type: SqlType;
+  readonly value: Value;
+}
+
+interface Operation<Kind extends string> {
+  readonly kind: Kind;
+  readonly type: SqlType;
+  readonly args: readonly Expr[];
+}
+
+/** A function or operator of the registry, named by its signature. */
+export interface CallExpr extends Operation<'call'> {
+  readonly signature: string;
+}
+
+export interface CastExpr extends Operation<'cast'> {
+  /** An explicit cast cuts text to its type's length; any other refuses what is too long. */
+  readonly explicit: boolean;
+}
+
+/** Both sides have the same type, apart from precision and length. */
+export interface CompareExpr extends Operation<'compare'> {
+  readonly operator: Comparison;
+}
+
+/**
+ * `scalar` is the plan's one value, `exists` is whether it has a row, and `any` compares the one
+ * argument with each of its rows.
+ */
+export interface SubqueryExpr extends Operation<'subquery'> {
+  readonly form: 'scalar' | 'exists' | 'any';
+  readonly operator?: Comparison;
+  readonly plan: Plan;
+}
+
+/** Computes the first argument once, for the second, which knows it as the column `id`. */
+export interface LetExpr extends Operation<'let'> {
+  readonly id: ColumnId;
+}
+
+export type Expr =
+  | LetExpr
+  | ColumnExpr
+  | LiteralExpr
+  | CallExpr
+  | CastExpr
+  | CompareExpr
+  | SubqueryExpr
+  | Operation<'and'>
+  | Operation<'or'>
+  | Operation<'not'>
+  | Operation<'isNull'>
+  | Operation<'coalesce'>
+  /** The value, then the list. */
+  | Operation<'in'>
+  /** Pairs of condition and result, then the `ELSE` result. */
+  | Operation<'case'>;
+
+/** A table as its connector described it. */
+export interface Table<Handle = unknown> {
+  readonly connector: string;
+  /** For plans and messages. */
+  readonly name: string;
+  readonly fields: readonly (Field & { readonly hidden?: boolean })[];
+  /** The fields, by their place, that tell one row from every other. */
+  readonly key?: readonly number[];
+  /** Whatever the connector needs to find the table again: plain data. */
+  readonly handle: Handle;
+}
+
+export interface ScanNode {
+  readonly kind: 'scan';
+  /** Tells this scan from every other in the plan. */
+  readonly id: number;
+  readonly table: Table;
+  readonly columns: readonly (Column & { readonly field: number })[];
+  /** What the connector took on. In these, a column's id is its place in the table's fields. */
+  readonly filters: readonly Expr[];
+}
+
+export interface ValuesNode {
+  readonly kind: 'values';
+  readonly columns: readonly Column[];
+  readonly rows: readonly (readonly Expr[])[];
+}
+
+/** The rows of a set-returning function of the registry. */
+export interface GenerateNode {
+  readonly kind: 'generate';
+  readonly columns: readonly Column[];
+  readonly signature: string;
+  readonly args: readonly Expr[];
+}
+
+export interface FilterNode {
+  readonly kind: 'filter';
+  readonly input: Plan;
+  readonly condition: Expr;
+}
+
+/** A column and how it is computed. One that passes through keeps its id. */
+export interface Assignment {
+  readonly column: Column;
+  readonly expr: Expr;
+}
+
+export interface ProjectNode {
+  readonly kind: 'project';
+  readonly input: Plan;
+  readonly assignments: readonly Assignment[];
+}
+
+/** A right join is bound as a left join. Semi and anti joins yield the left columns only. */
+export type JoinType = 'inner' | 'left' | 'full' | 'semi' | 'anti';
+
+export interface JoinNode {
+  readonly kind: 'join';
+  readonly type: JoinType;
+  readonly left: Plan;
+  readonly right: Plan;
+  readonly condition: Expr;
+}
+
+export interface SortKey {
+  readonly expr: Expr;
+  readonly descending: boolean;
+  readonly nullsFirst: boolean;
+}
+
+export interface AggregateCall {
+  readonly column: Column;
+  readonly signature: string;
+  readonly args: readonly Expr[];
+  readonly distinct: boolean;
+  readonly filter?: Expr;
+}
+
+/** With no keys there is always one row. With no aggregates this is `DISTINCT`. */
+export interface AggregateNode {
+  readonly kind: 'aggregate';
+  readonly input: Plan;
+  readonly keys: readonly Assignment[];
+  readonly aggregates: readonly AggregateCall[];
+  /** Set on the two halves of an aggregation that is spread over tasks. */
+  readonly step?: 'partial' | 'final';
+}
+
+/** The order lasts through the projections, filters and limits directly above. */
+export interface SortNode {
+  readonly kind: 'sort';
+  readonly input: Plan;
+  readonly keys: readonly SortKey[];
+}
+
+export interface LimitNode {
+  readonly kind: 'limit';
+  readonly input: Plan;
+  readonly count: number | null;
+  readonly offset: number;
+}
+
+/** Inputs are matched to the columns by position. `UNION` is `unionAll` under an aggregate. */
+export interface SetOperationNode {
+  readonly kind: 'setOperation';
+  readonly operator: 'unionAll' | 'intersect' | 'intersectAll' | 'except' | 'exceptAll';
+  readonly columns: readonly Column[];
+  readonly inputs: readonly Plan[];
+}
+
+/** Computes `definition` once, for the `shared` nodes inside `input` that carry its id. */
+export interface WithNode {
+  readonly kind: 'with';
+  readonly id: number;
+  readonly name: string;
+  readonly definition: Plan;
+  readonly input: Plan;
+}
+
+/** Reads a `with` definition, whose columns match these by position. */
+export interface SharedNode {
+  readonly kind: 'shared';
+  readonly id: number;
+  readonly name: string;
+  readonly columns: readonly Column[];
+}
+
+/** `gather` brings all rows to one task, and `broadcast` brings all rows to every task. */
+export type ExchangeType = 'gather' | 'broadcast';
+
+/** Where the plan will be cut into fragments. */
+export interface ExchangeNode {
+  readonly kind: 'exchange';
+  readonly type: ExchangeType;
+  readonly input: Plan;
+  /** The input runs as many tasks, each with some of its scans' splits. */
+  readonly spread: boolean;
+}
+
+/** What is left of an exchange after the cut. Columns match the fragment's by position. */
+export interface ReceiveNode {
+  readonly kind: 'receive';
+  readonly type: ExchangeType;
+  readonly fragment: number;
+  readonly columns: readonly Column[];
+}
+
+export type Plan =
+  | ScanNode
+  | ValuesNode
+  | GenerateNode
+  | FilterNode
+  | ProjectNode
+  | JoinNode
+  | AggregateNode
+  | SortNode
+  | LimitNode
+  | SetOperationNode
+  | WithNode
+  | SharedNode
+  | ExchangeNode
+  | ReceiveNode;

@@ -1,0 +1,30 @@
+/** The optimizer: which rules run, and in what order. The kernel orders joins within a fragment. */
+import type { Plan } from './nodes.ts';
+import { flattenUnions } from './rules/flatten-unions.ts';
+import { foldConstants } from './rules/fold-constants.ts';
+import { inlineShared } from './rules/inline-shared.ts';
+import { mergeProjections } from './rules/merge-projections.ts';
+import { narrowOuterJoins } from './rules/narrow-outer-joins.ts';
+import { pruneColumns } from './rules/prune-columns.ts';
+import { pushFilters, pushJoinConditions } from './rules/push-filters.ts';
+import { pushIntoConnectors } from './rules/push-into-connectors.ts';
+import { applyOnce, applyUntilSettled, type RuleContext } from './rules/rule.ts';
+import { subqueriesToJoins } from './rules/subqueries-to-joins.ts';
+import { unwrapCasts } from './rules/unwrap-casts.ts';
+
+/** These look for the shapes that the binder makes, so they run before any filter has moved. */
+const RESHAPE = [inlineShared, flattenUnions, subqueriesToJoins];
+
+const SIMPLIFY = [
+  mergeProjections,
+  foldConstants,
+  unwrapCasts,
+  narrowOuterJoins,
+  pushFilters,
+  pushJoinConditions,
+];
+
+export function optimize(bound: Plan, context: RuleContext): Plan {
+  const simplified = applyUntilSettled(SIMPLIFY, applyOnce(RESHAPE, bound, context), context);
+  return pruneColumns(applyOnce([pushIntoConnectors], simplified, context));
+}

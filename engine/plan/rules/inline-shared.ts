@@ -1,0 +1,31 @@
+import { isVolatile } from '../../sql/evaluate.ts';
+import { nth, project, reference } from '../build.ts';
+import type { Plan } from '../nodes.ts';
+import { allNodes, columnsOf, expressionsOf, mapChildren } from '../traverse.ts';
+import type { Rule } from './rule.ts';
+
+/**
+ * Puts a `WITH` query that is read once where it is read, so that filters reach into it, and drops
+ * one that is never read. Not valid for a volatile one: a subquery might run it many times.
+ */
+export const inlineShared: Rule = {
+  name: 'inline-shared',
+  apply(node, context) {
+    if (node.kind !== 'with') return node;
+    const isReader = (each: Plan) => each.kind === 'shared' && each.id === node.id;
+    const readers = allNodes(node.input).filter(isReader).length;
+    if (readers === 0) return inlineShared.apply(node.input, context);
+    if (readers > 1 || allNodes(node.definition).flatMap(expressionsOf).some(isVolatile))
+      return node;
+    const sources = columnsOf(node.definition);
+    const inline = (each: Plan): Plan => {
+      if (!isReader(each)) return mapChildren(each, inline);
+      const columns = columnsOf(each);
+      return project(
+        node.definition,
+        columns.map((column, index) => ({ column, expr: reference(nth(sources, index)) })),
+      );
+    };
+    return inlineShared.apply(inline(node.input), context);
+  },
+};

@@ -1,0 +1,35 @@
+import { isVolatile } from '../../sql/evaluate.ts';
+import { conjuncts, filter, nth } from '../build.ts';
+import type { ColumnId, Expr } from '../nodes.ts';
+import { hasSubquery, referencesOf, substitute } from '../traverse.ts';
+import type { Rule } from './rule.ts';
+
+/** Offers a scan's filters to its connector, and keeps those that it does not apply exactly. */
+export const pushIntoConnectors: Rule = {
+  name: 'push-into-connectors',
+  apply(node, { connectors, settings }) {
+    if (!settings.pushdown || node.kind !== 'filter' || node.input.kind !== 'scan') return node;
+    const scan = node.input;
+    const connector = connectors.get(scan.table.connector);
+    if (!connector?.filterSupport || scan.filters.length > 0) return node;
+    const asFields = new Map<ColumnId, Expr>(
+      scan.columns.map(({ id, field, type }) => [id, { kind: 'column', id: field, type }]),
+    );
+    const conditions = conjuncts(node.condition);
+    const offered = conditions.filter(
+      (condition) =>
+        !isVolatile(condition) &&
+        !hasSubquery(condition) &&
+        [...referencesOf(condition)].every((id) => asFields.has(id)),
+    );
+    const restated = offered.map((condition) => substitute(condition, asFields));
+    const answers = connector.filterSupport(scan.table, restated);
+    const filters = restated.filter((_, index) => nth(answers, index) !== 'unsupported');
+    if (filters.length === 0) return node;
+    const exact = new Set(offered.filter((_, index) => answers[index] === 'exact'));
+    return filter(
+      { ...scan, filters },
+      conditions.filter((condition) => !exact.has(condition)),
+    );
+  },
+};

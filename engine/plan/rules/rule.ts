@@ -1,0 +1,39 @@
+/** What an optimizer rule is, and how a list of them is run. */
+import type { TextSettings } from '../../../catalog/values/value.ts';
+import type { Connector } from '../../connector.ts';
+import type { Plan } from '../nodes.ts';
+import { mapChildren } from '../traverse.ts';
+
+export interface RuleContext {
+  readonly settings: TextSettings & { readonly pushdown: boolean };
+  readonly connectors: ReadonlyMap<string, Connector>;
+}
+
+export interface Rule {
+  readonly name: string;
+  /** Returns a plan with the same columns and rows, or the very node where it does not apply. */
+  apply(node: Plan, context: RuleContext): Plan;
+}
+
+/** Every rule moves the plan one way, so this bounds only the time spent on a monstrous one. */
+const MAX_PASSES = 20;
+
+/** Offers each node to each rule, parents first. */
+export function applyOnce(rules: readonly Rule[], root: Plan, context: RuleContext): Plan {
+  const visit = (node: Plan): Plan =>
+    mapChildren(
+      rules.reduce((current, rule) => rule.apply(current, context), node),
+      visit,
+    );
+  return visit(root);
+}
+
+export function applyUntilSettled(rules: readonly Rule[], root: Plan, context: RuleContext): Plan {
+  let plan = root;
+  for (let pass = 0; pass < MAX_PASSES; pass++) {
+    const next = applyOnce(rules, plan, context);
+    if (next === plan) break;
+    plan = next;
+  }
+  return plan;
+}

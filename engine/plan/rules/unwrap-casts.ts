@@ -1,0 +1,57 @@
+import { SqlError } from '../../../catalog/errors.ts';
+import { isInteger, type SqlType } from '../../../catalog/types.ts';
+import type { TextSettings } from '../../../catalog/values/value.ts';
+import { castValue } from '../../sql/casts.ts';
+import { asNumeric, wholeDigits } from '../../sql/functions/numeric-types.ts';
+import { literal } from '../build.ts';
+import type { Expr } from '../nodes.ts';
+import { mapArguments, mapExpressions } from '../traverse.ts';
+import type { Rule } from './rule.ts';
+
+/** Whether the cast keeps order and never makes two values one. */
+function isWidening(from: SqlType, to: SqlType): boolean {
+  if (from.kind === 'date') return to.kind === 'timestamp';
+  const isExact = (type: SqlType) => isInteger(type) || type.kind === 'numeric';
+  if (!isExact(from) || !isExact(to) || (isInteger(to) && !isInteger(from))) return false;
+  const [a, b] = [asNumeric(from), asNumeric(to)];
+  return a.scale <= b.scale && wholeDigits(a) <= wholeDigits(b);
+}
+
+/** The constant as a value of `type`, if it is exactly one. */
+function narrow(constant: Expr, type: SqlType, settings: TextSettings): Expr | undefined {
+  if (constant.kind !== 'literal') return undefined;
+  try {
+    const value = castValue(
+      constant.value,
+      { from: constant.type, to: type, explicit: false },
+      settings,
+    );
+    const back = castValue(value, { from: type, to: constant.type, explicit: false }, settings);
+    return back === constant.value ? literal(type, value) : undefined;
+  } catch (error) {
+    if (error instanceof SqlError) return undefined;
+    throw error;
+  }
+}
+
+function unwrap(written: Expr, settings: TextSettings): Expr {
+  const expr = mapArguments(written, (argument) => unwrap(argument, settings));
+  if (expr.kind !== 'compare' && expr.kind !== 'in') return expr;
+  const cast = expr.args.find((side) => side.kind === 'cast');
+  const inner = cast?.args[0];
+  if (!cast || !inner || !isWidening(inner.type, cast.type)) return expr;
+  const args = expr.args.map((side) =>
+    side === cast ? inner : narrow(side, inner.type, settings),
+  );
+  return args.every((side) => side !== undefined) ? { ...expr, args } : expr;
+}
+
+/**
+ * Compares a column with a constant in the column's own type, which is the form that connectors
+ * can use: `CAST(day AS timestamp) < '2024-01-01 00:00'` becomes `day < '2024-01-01'`. Not valid
+ * where the constant has no exact twin: `n < 1.5` is not `n < 1`.
+ */
+export const unwrapCasts: Rule = {
+  name: 'unwrap-casts',
+  apply: (node, { settings }) => mapExpressions(node, (expr) => unwrap(expr, settings)),
+};

@@ -1,0 +1,211 @@
+/**
+ * Walks and rewrites plans and expressions. Each `map…` returns the very object it was given when
+ * nothing changed, which is how the optimizer knows that it is done.
+ */
+import { isDeepStrictEqual } from 'node:util';
+import type { Column, ColumnId, Expr, Plan } from './nodes.ts';
+
+type Rewrite<T> = (item: T) => T;
+
+export function mapItems<T>(items: readonly T[], rewrite: Rewrite<T>): readonly T[] {
+  let changed: T[] | undefined;
+  items.forEach((item, index) => {
+    const next = rewrite(item);
+    if (next !== item) (changed ??= [...items])[index] = next;
+  });
+  return changed ?? items;
+}
+
+/** `base` with some properties replaced, or `base` itself if they are the same. */
+export function update<T extends object>(base: T, changes: Partial<T>): T {
+  for (const key in changes) {
+    if (changes[key] !== base[key]) return { ...base, ...changes };
+  }
+  return base;
+}
+
+export function argumentsOf(expr: Expr): readonly Expr[] {
+  return expr.kind === 'column' || expr.kind === 'literal' ? [] : expr.args;
+}
+
+export function mapArguments(expr: Expr, rewrite: Rewrite<Expr>): Expr {
+  if (expr.kind === 'column' || expr.kind === 'literal') return expr;
+  return update(expr, { args: mapItems(expr.args, rewrite) });
+}
+
+/** Whether the expression or any part of it passes the test. Does not look inside subqueries. */
+export function someExpr(expr: Expr, test: (part: Expr) => boolean): boolean {
+  return test(expr) || argumentsOf(expr).some((argument) => someExpr(argument, test));
+}
+
+export function sameExpr(a: Expr, b: Expr): boolean {
+  if (a.kind === 'column' && b.kind === 'column') return a.id === b.id;
+  return a === b || (a.kind === b.kind && isDeepStrictEqual(a, b));
+}
+
+export function hasSubquery(expr: Expr): boolean {
+  return someExpr(expr, (part) => part.kind === 'subquery');
+}
+
+/** Rewrites a node's inputs. The plans of its subqueries are not inputs. */
+export function mapInputs(node: Plan, rewrite: Rewrite<Plan>): Plan {
+  switch (node.kind) {
+    case 'scan':
+    case 'values':
+    case 'generate':
+    case 'shared':
+    case 'receive':
+      return node;
+    case 'filter':
+    case 'project':
+    case 'aggregate':
+    case 'sort':
+    case 'limit':
+    case 'exchange':
+      return update(node, { input: rewrite(node.input) });
+    case 'join':
+      return update(node, { left: rewrite(node.left), right: rewrite(node.right) });
+    case 'setOperation':
+      return update(node, { inputs: mapItems(node.inputs, rewrite) });
+    case 'with':
+      return update(node, { definition: rewrite(node.definition), input: rewrite(node.input) });
+  }
+}
+
+/** Rewrites the expressions that a node itself holds. */
+export function mapExpressions(node: Plan, rewrite: Rewrite<Expr>): Plan {
+  const holders = <T extends { readonly expr: Expr }>(items: readonly T[]) =>
+    mapItems(items, (item) => {
+      const expr = rewrite(item.expr);
+      return expr === item.expr ? item : { ...item, expr };
+    });
+  switch (node.kind) {
+    case 'scan':
+    case 'limit':
+    case 'setOperation':
+    case 'with':
+    case 'shared':
+    case 'exchange':
+    case 'receive':
+      return node;
+    case 'values':
+      return update(node, { rows: mapItems(node.rows, (row) => mapItems(row, rewrite)) });
+    case 'generate':
+      return update(node, { args: mapItems(node.args, rewrite) });
+    case 'filter':
+    case 'join':
+      return update(node, { condition: rewrite(node.condition) });
+    case 'project':
+      return update(node, { assignments: holders(node.assignments) });
+    case 'sort':
+      return update(node, { keys: holders(node.keys) });
+    case 'aggregate':
+      return update(node, {
+        keys: holders(node.keys),
+        aggregates: mapItems(node.aggregates, (call) =>
+          update(call, {
+            args: mapItems(call.args, rewrite),
+            filter: call.filter && rewrite(call.filter),
+          }),
+        ),
+      });
+  }
+}
+
+/** Rewrites the plans of the subqueries in a node's own expressions. */
+export function mapSubqueries(node: Plan, rewrite: Rewrite<Plan>): Plan {
+  const visit = (expr: Expr): Expr => {
+    const mapped = mapArguments(expr, visit);
+    return mapped.kind === 'subquery' ? update(mapped, { plan: rewrite(mapped.plan) }) : mapped;
+  };
+  return mapExpressions(node, visit);
+}
+
+/** Rewrites every plan directly below a node: inputs and subqueries. */
+export function mapChildren(node: Plan, rewrite: Rewrite<Plan>): Plan {
+  return mapSubqueries(mapInputs(node, rewrite), rewrite);
+}
+
+function collect<T>(map: (node: Plan, visit: Rewrite<T>) => Plan, node: Plan): T[] {
+  const found: T[] = [];
+  map(node, (item) => {
+    found.push(item);
+    return item;
+  });
+  return found;
+}
+
+export const inputsOf = (node: Plan): Plan[] => collect(mapInputs, node);
+export const subqueriesOf = (node: Plan): Plan[] => collect(mapSubqueries, node);
+export const expressionsOf = (node: Plan): Expr[] => collect(mapExpressions, node);
+
+/** Every node of a plan, those in subqueries included, parents first. */
+export function allNodes(root: Plan): Plan[] {
+  const nodes: Plan[] = [];
+  const visit = (node: Plan): Plan => {
+    nodes.push(node);
+    return mapChildren(node, visit);
+  };
+  visit(root);
+  return nodes;
+}
+
+export function columnsOf(node: Plan): readonly Column[] {
+  switch (node.kind) {
+    case 'scan':
+    case 'values':
+    case 'generate':
+    case 'setOperation':
+    case 'shared':
+    case 'receive':
+      return node.columns;
+    case 'filter':
+    case 'sort':
+    case 'limit':
+    case 'with':
+    case 'exchange':
+      return columnsOf(node.input);
+    case 'project':
+      return node.assignments.map(({ column }) => column);
+    case 'aggregate':
+      return [...node.keys, ...node.aggregates].map(({ column }) => column);
+    case 'join':
+      return node.type === 'semi' || node.type === 'anti'
+        ? columnsOf(node.left)
+        : [...columnsOf(node.left), ...columnsOf(node.right)];
+  }
+}
+
+export function columnIdsOf(node: Plan): Set<ColumnId> {
+  return new Set(columnsOf(node).map(({ id }) => id));
+}
+
+/** The columns an expression needs from outside itself, added to `found`. */
+export function referencesOf(expr: Expr, found = new Set<ColumnId>()): Set<ColumnId> {
+  if (expr.kind === 'column') found.add(expr.id);
+  if (expr.kind === 'subquery') for (const id of outerReferencesOf(expr.plan)) found.add(id);
+  for (const argument of argumentsOf(expr)) referencesOf(argument, found);
+  if (expr.kind === 'let') found.delete(expr.id);
+  return found;
+}
+
+/** The columns a plan takes from the queries around it. */
+export function outerReferencesOf(node: Plan): Set<ColumnId> {
+  const found = new Set<ColumnId>();
+  const inputs = inputsOf(node);
+  for (const expr of expressionsOf(node)) referencesOf(expr, found);
+  for (const input of inputs) for (const id of outerReferencesOf(input)) found.add(id);
+  for (const input of inputs) for (const { id } of columnsOf(input)) found.delete(id);
+  return found;
+}
+
+/** Replaces columns by expressions, inside subqueries too. */
+export function substitute(root: Expr, replacements: ReadonlyMap<ColumnId, Expr>): Expr {
+  const inPlan = (node: Plan): Plan => mapExpressions(mapInputs(node, inPlan), inExpr);
+  const inExpr = (expr: Expr): Expr => {
+    if (expr.kind === 'column') return replacements.get(expr.id) ?? expr;
+    const mapped = mapArguments(expr, inExpr);
+    return mapped.kind === 'subquery' ? update(mapped, { plan: inPlan(mapped.plan) }) : mapped;
+  };
+  return inExpr(root);
+}

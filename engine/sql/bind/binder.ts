@@ -1,0 +1,17 @@
+/** The way into the binder, which turns a parse tree into a typed plan. */
+import { Ids } from '../../plan/build.ts';
+import { Coercer } from './coerce.ts';
+import { bindExpression } from './expressions.ts';
+import { bindQuery } from './query.ts';
+import { type Binder, rootScope, type Scope } from './scope.ts';
+
+/** The outermost scope of a new statement. */
+export function statementScope(given: Pick<Binder, 'sources' | 'session' | 'parameters'>): Scope {
+  return rootScope({
+    ...given,
+    ids: new Ids(),
+    coercer: new Coercer(given.session.settings),
+    expr: bindExpression,
+    query: bindQuery,
+  });
+}

@@ -1,0 +1,159 @@
+/** Brings expressions to the types their places need. */
+import { type ErrorNotes, SqlError, sqlError } from '../../../catalog/errors.ts';
+import {
+  arrayOf,
+  BOOL,
+  isFloat,
+  isInteger,
+  NUMERIC,
+  QUOTIENT,
+  sameType,
+  type SqlType,
+  TEXT,
+  typeName,
+} from '../../../catalog/types.ts';
+import type { TextSettings } from '../../../catalog/values/value.ts';
+import { literal } from '../../plan/build.ts';
+import type { Expr } from '../../plan/nodes.ts';
+import { castContext, type CastContext, castValue, rungsBetween } from '../casts.ts';
+import { asNumeric, widerOf } from '../functions/numeric-types.ts';
+import { decimalLiteral } from './literals.ts';
+
+const PERMITS: Readonly<Record<CastContext, readonly CastContext[]>> = {
+  implicit: ['implicit'],
+  assignment: ['implicit', 'assignment'],
+  explicit: ['implicit', 'assignment', 'explicit'],
+};
+
+export function canCast(from: SqlType, to: SqlType, context: CastContext): boolean {
+  const needed = castContext(from, to);
+  return needed !== undefined && PERMITS[context].includes(needed);
+}
+
+/** The type that can hold values of both, or nothing if they do not mix. */
+function unify(a: SqlType, b: SqlType): SqlType | undefined {
+  if (a.kind === 'array' && b.kind === 'array') {
+    const element = unify(a.element, b.element);
+    return element && arrayOf(element);
+  }
+  if (a.kind === 'text' && b.kind === 'text') {
+    return sameType(a, b) ? a : a.declared === b.declared ? withoutLength(a) : TEXT;
+  }
+  const rungs = a.kind === b.kind ? 0 : rungsBetween(a.kind, b.kind);
+  if (rungs === undefined) return undefined;
+  const higher = rungs > 0 ? b : a;
+  return higher.kind === 'numeric' ? widerOf(asNumeric(a), asNumeric(b)) : higher;
+}
+
+function withoutLength(type: SqlType): SqlType {
+  if (type.kind === 'array') return arrayOf(withoutLength(type.element));
+  if (type.kind !== 'text' || type.length === undefined) return type;
+  return { kind: 'text', declared: type.declared };
+}
+
+/** Coerces the expressions of one statement, and remembers where each was written. */
+export class Coercer {
+  readonly #positions = new WeakMap<Expr, ErrorNotes>();
+
+  constructor(private readonly settings: TextSettings) {}
+
+  locate(expr: Expr, where: ErrorNotes): Expr {
+    if (!this.#positions.has(expr)) this.#positions.set(expr, where);
+    return expr;
+  }
+
+  positionOf(expr: Expr): ErrorNotes {
+    return this.#positions.get(expr) ?? {};
+  }
+
+  /** The caller has made sure that the cast exists. A quoted literal is read at once. */
+  cast(expr: Expr, type: SqlType, explicit = false): Expr {
+    if (sameType(expr.type, type)) return expr;
+    // A float becomes a decimal by way of its 15 trustworthy digits.
+    if (isFloat(expr.type) && type.kind === 'numeric') {
+      return this.cast(this.cast(expr, QUOTIENT), type);
+    }
+    if (expr.kind !== 'literal' || (expr.type.kind !== 'unknown' && expr.value !== null)) {
+      return { kind: 'cast', type, args: [expr], explicit };
+    }
+    try {
+      const cast = { from: expr.type, to: type, explicit };
+      return literal(type, castValue(expr.value, cast, this.settings));
+    } catch (error) {
+      throw error instanceof SqlError ? error.located(this.positionOf(expr)) : error;
+    }
+  }
+
+  /** To `numeric` with no precision given, which keeps whatever digits the value has. */
+  toNumeric(expr: Expr): Expr {
+    const { type } = expr;
+    if (type.kind === 'numeric' || type.kind === 'quotient') return expr;
+    if (isFloat(type)) return this.cast(expr, QUOTIENT);
+    if (expr.kind === 'literal' && expr.value !== null && type.kind !== 'jsonb') {
+      const exact = decimalLiteral(String(expr.value as string | number | bigint));
+      if (exact) return exact;
+    }
+    return this.cast(expr, isInteger(type) ? asNumeric(type) : NUMERIC);
+  }
+
+  /** Gives a literal that is still untyped the type text. */
+  settle(expr: Expr): Expr {
+    return expr.type.kind === 'unknown' ? this.cast(expr, TEXT) : expr;
+  }
+
+  toBoolean(expr: Expr, construct: string): Expr {
+    if (expr.type.kind === 'bool' || expr.type.kind === 'unknown') return this.cast(expr, BOOL);
+    throw sqlError(
+      'datatypeMismatch',
+      `argument of ${construct} must be type boolean, not type ${typeName(expr.type)}`,
+      this.positionOf(expr),
+    );
+  }
+
+  /** The one type that all the expressions can take without losing anything, if there is one. */
+  commonType(exprs: readonly Expr[]): SqlType | undefined {
+    let common: SqlType | undefined;
+    let hasUntyped = false;
+    for (const { type } of exprs) {
+      if (type.kind === 'unknown') hasUntyped = true;
+      else if (!(common = common ? unify(common, type) : type)) return undefined;
+    }
+    if (!common) return TEXT;
+    if (common.kind !== 'numeric') return hasUntyped ? withoutLength(common) : common;
+    // A constant needs only its own digits, and an untyped one may need more than the others.
+    const types = exprs.flatMap((expr) =>
+      expr.kind === 'literal' && expr.value === null ? [] : asNumeric(this.toNumeric(expr).type),
+    );
+    return types.length > 0 ? types.reduce((a, b) => widerOf(a, b)) : common;
+  }
+
+  /** Casts all to their common type. `construct` names what needs it, such as `CASE`. */
+  unifyAll(exprs: readonly Expr[], construct: string): Expr[] {
+    const type = this.requireCommonType(exprs, construct);
+    return exprs.map((expr) => this.cast(expr, type));
+  }
+
+  requireCommonType(exprs: readonly Expr[], construct: string): SqlType {
+    const type = this.commonType(exprs);
+    if (type) return type;
+    const [first, ...rest] = exprs.filter((expr) => expr.type.kind !== 'unknown');
+    const odd = rest.find((expr) => first && !unify(first.type, expr.type));
+    const names = [first, odd].map((expr) => expr && typeName(expr.type)).join(' and ');
+    throw sqlError(
+      'datatypeMismatch',
+      `${construct} types ${names} cannot be matched`,
+      odd && this.positionOf(odd),
+    );
+  }
+
+  /** For storing in a column. */
+  assign(expr: Expr, column: { readonly name: string; readonly type: SqlType }): Expr {
+    if (canCast(expr.type, column.type, 'assignment')) return this.cast(expr, column.type);
+    throw sqlError(
+      'datatypeMismatch',
+      `column "${column.name}" is of type ${typeName(column.type)}` +
+        ` but expression is of type ${typeName(expr.type)}`,
+      { ...this.positionOf(expr), hint: 'You will need to rewrite or cast the expression.' },
+    );
+  }
+}

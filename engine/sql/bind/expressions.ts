@@ -1,0 +1,222 @@
+/** Binds an expression: resolves its names, and gives every part a type. */
+import type {
+  A_ArrayExpr,
+  A_Const,
+  A_Indirection,
+  BoolExpr,
+  CaseExpr,
+  ColumnRef,
+  Node,
+  SQLValueFunction,
+  TypeCast,
+} from 'libpg-query';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import {
+  arrayOf,
+  BOOL,
+  DATE,
+  INT4,
+  INTERVAL,
+  NUMERIC,
+  type SqlType,
+  TIME,
+  TIMESTAMP,
+  TIMESTAMPTZ,
+  typeName,
+  UNKNOWN,
+} from '../../../catalog/types.ts';
+import { and, isNull, literal, not, nth, or, reference } from '../../plan/build.ts';
+import type { Expr } from '../../plan/nodes.ts';
+import { at, atNode, describeKind, expect, match, namesOf, required } from '../parse.ts';
+import { bindFunctionCall, call } from './calls.ts';
+import { canCast } from './coerce.ts';
+import { numberLiteral } from './literals.ts';
+import {
+  bindBooleanTest,
+  bindComparison,
+  bindOperator,
+  bindSubquery,
+  computedOnce,
+} from './predicates.ts';
+import { expandStar, findColumn, type Scope } from './scope.ts';
+import { bindType, modifiersOf } from './type-names.ts';
+
+const UNTYPED_NULL = literal(UNKNOWN, null);
+
+function bindConstant(written: A_Const): Expr {
+  // The tree leaves out zero and false.
+  if (written.ival) return literal(INT4, written.ival.ival ?? 0);
+  if (written.boolval) return literal(BOOL, written.boolval.boolval ?? false);
+  if (written.sval) return literal(UNKNOWN, written.sval.sval ?? '');
+  if (written.fval) return numberLiteral(required(written.fval.fval), at(written));
+  if (written.bsval) throw unsupported('a bit string', at(written));
+  return literal(UNKNOWN, null);
+}
+
+function bindColumn(ref: ColumnRef, scope: Scope): Expr {
+  if (expandStar(scope, ref)) throw unsupported('a whole row as a value', at(ref));
+  return reference(findColumn(scope, ref));
+}
+
+/** The grammar's bit for each single field, as in `INTERVAL '3' MONTH`. */
+const INTERVAL_FIELDS = new Map(
+  Object.entries({ month: 1, year: 2, day: 3, hour: 10, minute: 11, second: 12 }).map(
+    ([field, bit]) => [1 << bit, field],
+  ),
+);
+
+function bindIntervalOfField(written: TypeCast, scope: Scope): Expr | undefined {
+  const type = required(written.typeName);
+  const count = match(written.arg, 'A_Const')?.sval?.sval ?? '';
+  if (namesOf(type.names).at(-1) !== 'interval' || !/^[+-]?\d+$/.test(count)) return undefined;
+  const field = INTERVAL_FIELDS.get(modifiersOf(type)[0] ?? 0);
+  return field
+    ? scope.binder.coercer.cast(literal(UNKNOWN, `${count} ${field}`), INTERVAL)
+    : undefined;
+}
+
+function bindCast(written: TypeCast, scope: Scope): Expr {
+  const interval = bindIntervalOfField(written, scope);
+  if (interval) return interval;
+  const { binder } = scope;
+  const type = bindType(required(written.typeName));
+  const array = match(written.arg, 'A_ArrayExpr');
+  if (array && type.kind === 'array') return bindArray(array, scope, type.element);
+  return castExplicitly(binder.expr(required(written.arg), scope), type, written, scope);
+}
+
+function castExplicitly(operand: Expr, type: SqlType, where: { location?: number }, scope: Scope) {
+  const { coercer } = scope.binder;
+  if (!canCast(operand.type, type, 'explicit')) {
+    const types = `${typeName(operand.type)} to ${typeName(type)}`;
+    throw sqlError('cannotCoerce', `cannot cast type ${types}`, at(where));
+  }
+  return type === NUMERIC ? coercer.toNumeric(operand) : coercer.cast(operand, type, true);
+}
+
+function bindArray(written: A_ArrayExpr, scope: Scope, elementType?: SqlType): Expr {
+  const { binder } = scope;
+  let elements = (written.elements ?? []).map((element) => binder.expr(element, scope));
+  if (elements.some(({ type }) => type.kind === 'array')) {
+    throw unsupported('a multidimensional array', at(written));
+  }
+  if (elementType) {
+    if (elements.length === 0) return literal(arrayOf(elementType), []);
+    elements = elements.map((element) => castExplicitly(element, elementType, written, scope));
+  } else if (elements.length === 0) {
+    throw sqlError('indeterminateDatatype', 'cannot determine type of empty array', {
+      ...at(written),
+      hint: 'Cast it, as in ARRAY[]::integer[].',
+    });
+  }
+  return call(':array', binder.coercer.unifyAll(elements, 'ARRAY'), scope, at(written));
+}
+
+function bindSubscript(written: A_Indirection, scope: Scope): Expr {
+  const { binder } = scope;
+  const array = binder.expr(required(written.arg), scope);
+  const where = atNode(written.arg);
+  const [first, second] = written.indirection ?? [];
+  const subscript = match(first, 'A_Indices');
+  if (!subscript) throw unsupported('field selection', where);
+  if (array.type.kind !== 'array') {
+    throw sqlError('datatypeMismatch', `cannot subscript type ${typeName(array.type)}`, where);
+  }
+  if (second) throw unsupported('a multidimensional array', where);
+  if (subscript.is_slice) throw unsupported('an array slice', where);
+  const index = binder.expr(required(subscript.uidx), scope);
+  const args = [array, binder.coercer.assign(index, { name: 'array subscript', type: INT4 })];
+  return call(':subscript', args, scope, where);
+}
+
+function bindBoolean(written: BoolExpr, scope: Scope): Expr {
+  const { binder } = scope;
+  const word = required(written.boolop).replace('_EXPR', '');
+  const args = required(written.args).map((arg) =>
+    binder.coercer.toBoolean(binder.expr(arg, scope), word),
+  );
+  if (word === 'NOT') return not(nth(args, 0));
+  return word === 'AND' ? and(args) : or(args);
+}
+
+function bindCase(written: CaseExpr, scope: Scope): Expr {
+  if (!written.arg) return bindBranches(written, undefined, scope);
+  const subject = scope.binder.coercer.settle(scope.binder.expr(written.arg, scope));
+  return computedOnce(subject, scope, (value) => bindBranches(written, value, scope));
+}
+
+function bindBranches(written: CaseExpr, subject: Expr | undefined, scope: Scope): Expr {
+  const { binder } = scope;
+  const branches = required(written.args).map((node) => {
+    const branch = expect(node, 'CaseWhen');
+    const when = binder.expr(required(branch.expr), scope);
+    const condition = subject
+      ? bindComparison('=', [subject, when], scope, at(branch))
+      : binder.coercer.toBoolean(when, 'CASE/WHEN');
+    return { condition, result: binder.expr(required(branch.result), scope) };
+  });
+  const otherwise = written.defresult ? binder.expr(written.defresult, scope) : UNTYPED_NULL;
+  const results = [otherwise, ...branches.map(({ result }) => result)];
+  const type = binder.coercer.requireCommonType(results, 'CASE');
+  const typed = (result: Expr) => binder.coercer.cast(result, type);
+  const pairs = branches.flatMap(({ condition, result }) => [condition, typed(result)]);
+  return { kind: 'case', type, args: [...pairs, typed(otherwise)] };
+}
+
+const CLOCK_KEYWORDS: Readonly<Partial<Record<string, SqlType>>> = {
+  CURRENT_DATE: DATE,
+  CURRENT_TIMESTAMP: TIMESTAMPTZ,
+  LOCALTIME: TIME,
+  LOCALTIMESTAMP: TIMESTAMP,
+};
+
+function bindKeyword(written: SQLValueFunction, scope: Scope): Expr {
+  const keyword = required(written.op).replace('SVFOP_', '');
+  const type = CLOCK_KEYWORDS[keyword];
+  if (!type) throw unsupported(keyword.replace(/_N$/, ' with a precision'), at(written));
+  return scope.binder.coercer.cast(call('now', [], scope, at(written)), type);
+}
+
+function bindPart(node: Node, scope: Scope): Expr {
+  const { binder } = scope;
+  const each = (nodes: Node[] = []) => nodes.map((arg) => binder.expr(arg, scope));
+  if ('A_Const' in node) return bindConstant(node.A_Const);
+  if ('ColumnRef' in node) return bindColumn(node.ColumnRef, scope);
+  if ('A_Expr' in node) return bindOperator(node.A_Expr, scope);
+  if ('BoolExpr' in node) return bindBoolean(node.BoolExpr, scope);
+  if ('FuncCall' in node) return bindFunctionCall(node.FuncCall, scope);
+  if ('TypeCast' in node) return bindCast(node.TypeCast, scope);
+  if ('CaseExpr' in node) return bindCase(node.CaseExpr, scope);
+  if ('SubLink' in node) return bindSubquery(node.SubLink, scope);
+  if ('BooleanTest' in node) return bindBooleanTest(node.BooleanTest, scope);
+  if ('A_ArrayExpr' in node) return bindArray(node.A_ArrayExpr, scope);
+  if ('A_Indirection' in node) return bindSubscript(node.A_Indirection, scope);
+  if ('SQLValueFunction' in node) return bindKeyword(node.SQLValueFunction, scope);
+  if ('NullTest' in node) {
+    const test = isNull(binder.coercer.settle(binder.expr(required(node.NullTest.arg), scope)));
+    return node.NullTest.nulltesttype === 'IS_NULL' ? test : not(test);
+  }
+  if ('CoalesceExpr' in node) {
+    const args = binder.coercer.unifyAll(each(node.CoalesceExpr.args), 'COALESCE');
+    return { kind: 'coalesce', type: nth(args, 0).type, args };
+  }
+  if ('MinMaxExpr' in node) {
+    const name = node.MinMaxExpr.op === 'IS_LEAST' ? 'least' : 'greatest';
+    const args = binder.coercer.unifyAll(each(node.MinMaxExpr.args), name.toUpperCase());
+    return call(`:${name}`, args, scope, atNode(node));
+  }
+  if ('ParamRef' in node) {
+    const { number = 0 } = node.ParamRef;
+    const parameter = binder.parameters[number - 1];
+    if (parameter) return { ...parameter };
+    throw sqlError('undefinedParameter', `there is no parameter $${number}`, atNode(node));
+  }
+  if ('SetToDefault' in node) {
+    throw sqlError('syntaxError', 'DEFAULT is not allowed in this context', atNode(node));
+  }
+  throw unsupported(`the ${describeKind(node)} expression`, atNode(node));
+}
+
+export function bindExpression(node: Node, scope: Scope): Expr {
+  return scope.binder.coercer.locate(bindPart(node, scope), atNode(node));
+}

@@ -1,0 +1,214 @@
+/** Binds `FROM`: tables, subqueries, functions and joins. */
+import type { Alias, JoinExpr, Node, RangeFunction, RangeSubselect, RangeVar } from 'libpg-query';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import { and, nth, ONE_ROW, passThrough, project, reference, TRUE } from '../../plan/build.ts';
+import type {
+  Assignment,
+  Column,
+  Expr,
+  JoinType,
+  Plan,
+  ScanNode,
+  Table,
+} from '../../plan/nodes.ts';
+import { columnsOf } from '../../plan/traverse.ts';
+import { returnType } from '../functions/definition.ts';
+import {
+  at,
+  atNode,
+  describeKind,
+  expect,
+  itemsOf,
+  match,
+  namesOf,
+  refuse,
+  required,
+} from '../parse.ts';
+import { bindFunctionCall, functionName, resolveCall } from './calls.ts';
+import { renameColumns, settleOutputs } from './outputs.ts';
+import { bindComparison } from './predicates.ts';
+import { type Binder, forClause, type Namespace, type Scope } from './scope.ts';
+
+/** A bound item of `FROM`, with the names it brings. */
+export interface FromItem extends Namespace {
+  readonly plan: Plan;
+}
+
+function named(plan: Plan, columns: readonly Column[], name: string, alias?: Alias): FromItem {
+  const shown = alias?.aliasname ?? name;
+  const renamed = renameColumns(columns, alias?.colnames, shown);
+  return { plan, columns: renamed, relations: [{ name: shown, columns: renamed }] };
+}
+
+export function scanOf(table: Table, binder: Binder): ScanNode {
+  const columns = table.fields.map(({ name, type }, field) => ({
+    ...binder.ids.column(name, type),
+    field,
+  }));
+  return { kind: 'scan', id: binder.ids.next(), table, columns, filters: [] };
+}
+
+/** Brings a scan's visible columns into scope. */
+export function scanItem(scan: ScanNode, name: string, alias?: Alias): FromItem {
+  const { fields, key } = scan.table;
+  const visible = scan.columns.filter(({ field }) => !nth(fields, field).hidden);
+  const item = named(scan, visible, name, alias);
+  const keyIds = key?.map((field) => nth(scan.columns, field).id);
+  return { ...item, relations: item.relations.map((relation) => ({ ...relation, key: keyIds })) };
+}
+
+function bindTable(written: RangeVar, scope: Scope): FromItem {
+  const { binder } = scope;
+  const name = required(written.relname);
+  const common = written.schemaname ? undefined : scope.commonTables.get(name);
+  if (!common) return scanItem(scanOf(binder.sources.table(written), binder), name, written.alias);
+  const columns = common.columns.map((column) => binder.ids.column(column.name, column.type));
+  return named({ kind: 'shared', id: common.id, name, columns }, columns, name, written.alias);
+}
+
+function bindDerivedTable(written: RangeSubselect, scope: Scope): FromItem {
+  const { binder } = scope;
+  refuse({ LATERAL: written.lateral });
+  const plan = settleOutputs(binder.query(expect(written.subquery, 'SelectStmt'), scope), binder);
+  return named(plan, columnsOf(plan), '', written.alias);
+}
+
+function bindFunctionTable(written: RangeFunction, outer: Scope): FromItem {
+  const scope = forClause(outer, 'functions in FROM');
+  const { binder } = scope;
+  const [node] = itemsOf(written.functions?.[0]);
+  const call = match(node, 'FuncCall');
+  if (!call) throw unsupported('this expression in FROM', atNode(node));
+  refuse(
+    {
+      LATERAL: written.lateral,
+      'WITH ORDINALITY': written.ordinality,
+      'ROWS FROM': written.is_rowsfrom,
+      'a column definition list': written.coldeflist,
+    },
+    call,
+  );
+  const name = functionName(call);
+  const table = binder.sources.tableFunction(call);
+  if (table) return scanItem(scanOf(table, binder), name, written.alias);
+
+  const operands = (call.args ?? []).map((arg) => binder.expr(arg, scope));
+  const { definition, args } = resolveCall(name, operands, { scope, where: at(call) });
+  // The alias of a function with one column names the column too.
+  const columnName = written.alias?.aliasname ?? name;
+  let plan: Plan;
+  if (definition.kind === 'generator') {
+    const type = returnType(definition.returns, args);
+    const columns = [binder.ids.column(columnName, type)];
+    plan = { kind: 'generate', columns, signature: definition.signature, args };
+  } else {
+    plan = project(ONE_ROW, [binder.ids.assign(columnName, bindFunctionCall(call, scope))]);
+  }
+  return named(plan, columnsOf(plan), name, written.alias);
+}
+
+function sideBySide(left: Namespace, right: Namespace): Namespace {
+  for (const { name } of right.relations) {
+    if (name && left.relations.some((relation) => relation.name === name)) {
+      throw sqlError('duplicateAlias', `table name "${name}" specified more than once`);
+    }
+  }
+  return {
+    relations: [...left.relations, ...right.relations],
+    columns: [...left.columns, ...right.columns],
+  };
+}
+
+function usingColumn({ columns }: Namespace, name: string, side: string): Column {
+  const [column, another] = columns.filter((candidate) => candidate.name === name);
+  if (column && !another) return column;
+  throw column
+    ? sqlError('ambiguousColumn', `common column name "${name}" appears twice in ${side} table`)
+    : sqlError(
+        'undefinedColumn',
+        `column "${name}" specified in USING clause does not exist in ${side} table`,
+      );
+}
+
+function joinOf(written: JoinExpr, left: Plan, right: Plan, condition: Expr): Plan {
+  if (written.jointype === 'JOIN_RIGHT') {
+    return { kind: 'join', type: 'left', left: right, right: left, condition };
+  }
+  const type = required(written.jointype).replace('JOIN_', '').toLowerCase() as JoinType;
+  return { kind: 'join', type, left, right, condition };
+}
+
+/** `USING` and `NATURAL`: each pair of columns is compared, and shown as one. */
+function bindJoinUsing(written: JoinExpr, left: FromItem, right: FromItem, scope: Scope): FromItem {
+  const { ids, coercer } = scope.binder;
+  const inRight = (name: string) => right.columns.some((column) => column.name === name);
+  const names = written.isNatural
+    ? left.columns.map(({ name }) => name).filter(inRight)
+    : namesOf(written.usingClause);
+  if (!written.isNatural && new Set(names).size < names.length) {
+    throw sqlError('duplicateColumn', 'a column name appears more than once in USING clause');
+  }
+  const conditions: Expr[] = [];
+  const computed: Assignment[] = [];
+  const merged = names.map((name): Column => {
+    const a = reference(usingColumn(left, name, 'left'));
+    const b = reference(usingColumn(right, name, 'right'));
+    const args = coercer.unifyAll([a, b], 'JOIN/USING');
+    conditions.push(bindComparison('=', [a, b], scope, {}));
+    const side = nth(args, written.jointype === 'JOIN_RIGHT' ? 1 : 0);
+    const value: Expr =
+      written.jointype === 'JOIN_FULL' ? { kind: 'coalesce', type: side.type, args } : side;
+    if (value.kind === 'column') return { id: value.id, name, type: value.type };
+    const assignment = ids.assign(name, value);
+    computed.push(assignment);
+    return assignment.column;
+  });
+  const join = joinOf(written, left.plan, right.plan, and(conditions));
+  const { relations, columns } = sideBySide(left, right);
+  const usingAlias = written.join_using_alias?.aliasname;
+  return {
+    plan: computed.length
+      ? project(join, [...columnsOf(join).map(passThrough), ...computed])
+      : join,
+    relations: usingAlias ? [...relations, { name: usingAlias, columns: merged }] : relations,
+    columns: [...merged, ...columns.filter(({ name }) => !names.includes(name))],
+  };
+}
+
+function bindJoin(written: JoinExpr, scope: Scope): FromItem {
+  const { binder } = scope;
+  const left = bindItem(required(written.larg), scope);
+  const right = bindItem(required(written.rarg), scope);
+  let joined: FromItem;
+  if (written.isNatural || written.usingClause) {
+    joined = bindJoinUsing(written, left, right, scope);
+  } else {
+    const names = sideBySide(left, right);
+    const on = forClause({ ...scope, ...names }, 'JOIN conditions');
+    const condition = written.quals
+      ? binder.coercer.toBoolean(binder.expr(written.quals, on), 'JOIN/ON')
+      : TRUE;
+    joined = { ...names, plan: joinOf(written, left.plan, right.plan, condition) };
+  }
+  return written.alias ? named(joined.plan, joined.columns, '', written.alias) : joined;
+}
+
+function bindItem(node: Node, scope: Scope): FromItem {
+  if ('RangeVar' in node) return bindTable(node.RangeVar, scope);
+  if ('JoinExpr' in node) return bindJoin(node.JoinExpr, scope);
+  if ('RangeSubselect' in node) return bindDerivedTable(node.RangeSubselect, scope);
+  if ('RangeFunction' in node) return bindFunctionTable(node.RangeFunction, scope);
+  throw unsupported(`${describeKind(node).replace('RANGE ', '')} in FROM`, atNode(node));
+}
+
+export function bindFrom(nodes: readonly Node[] = [], scope: Scope): FromItem {
+  const [first, ...rest] = nodes.map((node) => bindItem(node, scope));
+  if (!first) return { plan: ONE_ROW, relations: [], columns: [] };
+  return rest.reduce(
+    (left, right) => ({
+      ...sideBySide(left, right),
+      plan: { kind: 'join', type: 'inner', left: left.plan, right: right.plan, condition: TRUE },
+    }),
+    first,
+  );
+}

@@ -1,0 +1,121 @@
+/** What names mean at one place in a statement. */
+import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt } from 'libpg-query';
+import { sqlError } from '../../../catalog/errors.ts';
+import type { Ids } from '../../plan/build.ts';
+import type { AggregateCall, Column, ColumnId, Expr, Plan, Table } from '../../plan/nodes.ts';
+import type { SessionFacts } from '../functions/definition.ts';
+import { nearMiss } from '../near-miss.ts';
+import { at, match, namesOf } from '../parse.ts';
+import type { Coercer } from './coerce.ts';
+
+/** The tables a statement names. They are looked up first, so that binding need not wait. */
+export interface Sources {
+  /** Fails if there is no such table. */
+  table(name: RangeVar): Table;
+  /** Nothing, if the call is not to a connector's table function. */
+  tableFunction(call: FuncCall): Table | undefined;
+}
+
+/** The state of binding one statement. Queries and expressions reach each other through it. */
+export interface Binder {
+  readonly ids: Ids;
+  readonly coercer: Coercer;
+  readonly sources: Sources;
+  readonly session: SessionFacts;
+  readonly parameters: readonly Expr[];
+  expr(node: Node, scope: Scope): Expr;
+  /** The plan's columns are the query's outputs. Those that are bare literals are still untyped. */
+  query(statement: SelectStmt, outer: Scope): Plan;
+}
+
+/** An item of `FROM`, as a qualified name sees it. */
+export interface Relation {
+  readonly name: string;
+  readonly columns: readonly Column[];
+  /** The columns that determine all the others. */
+  readonly key?: readonly ColumnId[];
+}
+
+export interface Namespace {
+  readonly relations: readonly Relation[];
+  /** What `*` and unqualified names see. */
+  readonly columns: readonly Column[];
+}
+
+export interface CommonTable {
+  readonly id: number;
+  readonly columns: readonly Column[];
+}
+
+export interface Scope extends Namespace {
+  readonly binder: Binder;
+  /** Where this query stands in the one around it. */
+  readonly outer?: Scope;
+  readonly commonTables: ReadonlyMap<string, CommonTable>;
+  /** The clause being bound, for messages. */
+  readonly clause: string;
+  /** Collects the query's aggregates, in the clauses that may have them. */
+  readonly aggregates?: AggregateCall[];
+}
+
+export function rootScope(binder: Binder): Scope {
+  return { binder, relations: [], columns: [], commonTables: new Map(), clause: 'this place' };
+}
+
+export function innerScope(outer: Scope): Scope {
+  return { ...rootScope(outer.binder), outer, commonTables: outer.commonTables };
+}
+
+/** The scope for a clause that may not have aggregates. */
+export function forClause(scope: Scope, clause: string): Scope {
+  return { ...scope, clause, aggregates: undefined };
+}
+
+/** The scope and those around it, innermost first. */
+export function enclosing(scope: Scope): Scope[] {
+  return scope.outer ? [scope, ...enclosing(scope.outer)] : [scope];
+}
+
+export function ownsColumn(namespace: Namespace, id: ColumnId): boolean {
+  const has = ({ columns }: { columns: readonly Column[] }) => columns.some((c) => c.id === id);
+  return has(namespace) || namespace.relations.some(has);
+}
+
+export function findRelation(scope: Scope, name: string, ref: ColumnRef): Relation {
+  const relations = enclosing(scope).flatMap((level) => level.relations);
+  const relation = relations.find((candidate) => candidate.name === name);
+  if (relation) return relation;
+  const names = relations.map((candidate) => candidate.name);
+  throw sqlError('undefinedTable', `missing FROM-clause entry for table "${name}"`, {
+    ...at(ref),
+    ...nearMiss(name, names),
+  });
+}
+
+/** The columns that `*` or `name.*` stands for, or nothing if the reference is no star. */
+export function expandStar(scope: Scope, ref: ColumnRef): readonly Column[] | undefined {
+  const fields = ref.fields ?? [];
+  if (!match(fields.at(-1), 'A_Star')) return undefined;
+  const qualifier = namesOf(fields.slice(0, -1)).at(-1);
+  if (qualifier !== undefined) return findRelation(scope, qualifier, ref).columns;
+  if (scope.relations.length > 0) return scope.columns;
+  throw sqlError('syntaxError', 'SELECT * with no tables specified is not valid', at(ref));
+}
+
+export function findColumn(scope: Scope, ref: ColumnRef): Column {
+  const [name = '', qualifier] = namesOf(ref.fields).reverse();
+  const levels = qualifier === undefined ? enclosing(scope) : [findRelation(scope, qualifier, ref)];
+  for (const { columns } of levels) {
+    const [column, another] = columns.filter((candidate) => candidate.name === name);
+    if (another) {
+      throw sqlError('ambiguousColumn', `column reference "${name}" is ambiguous`, at(ref));
+    }
+    if (column) return column;
+  }
+  const shown = qualifier === undefined ? `"${name}"` : `${qualifier}.${name}`;
+  const names = levels.flatMap(({ columns }) => columns.map((column) => column.name));
+  throw sqlError('undefinedColumn', `column ${shown} does not exist`, {
+    ...at(ref),
+    ...nearMiss(name, names),
+  });
+}

@@ -1,0 +1,75 @@
+/** Turns a type as written into a type. */
+import type { TypeName } from 'libpg-query';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import {
+  arrayOf,
+  MAX_NUMERIC_PRECISION,
+  NUMERIC,
+  numeric,
+  type SqlType,
+} from '../../../catalog/types.ts';
+import { nearMiss } from '../near-miss.ts';
+import { at, match, namesOf } from '../parse.ts';
+
+const PLAIN_TYPES = new Set(
+  (
+    'bool int2 int4 int8 float4 float8 text bytea uuid date time timestamp timestamptz interval ' +
+    'json jsonb'
+  ).split(' '),
+);
+
+/** PostgreSQL has these, and we do not. */
+const MISSING_TYPES = new Set(
+  (
+    'timetz bit varbit money xml inet cidr macaddr macaddr8 point line lseg box path polygon ' +
+    'circle tsvector tsquery int4range int8range numrange tsrange tstzrange daterange jsonpath ' +
+    'serial bigserial smallserial serial2 serial4 serial8'
+  ).split(' '),
+);
+
+const SPELLINGS = ['integer', 'bigint', 'smallint', 'boolean', 'real', 'numeric', 'varchar'];
+
+export function modifiersOf(written: TypeName): number[] {
+  return (written.typmods ?? []).map((node) => {
+    const integer = match(node, 'A_Const')?.ival;
+    if (!integer) throw sqlError('syntaxError', 'type modifiers must be integers', at(written));
+    return integer.ival ?? 0;
+  });
+}
+
+function scalarType(name: string, written: TypeName): SqlType {
+  const [first, second = 0] = modifiersOf(written);
+  if (name === 'numeric') {
+    if (first === undefined) return NUMERIC;
+    if (first < 1)
+      throw sqlError('invalidParameterValue', 'precision must be positive', at(written));
+    if (first <= MAX_NUMERIC_PRECISION && second >= 0 && second <= first) {
+      return numeric(first, second);
+    }
+    const hint = `numeric holds ${MAX_NUMERIC_PRECISION} digits, with a scale from 0 to its precision.`;
+    throw unsupported(`numeric(${first},${second})`, { ...at(written), hint });
+  }
+  if (name === 'varchar' || name === 'bpchar') {
+    const declared = name === 'varchar' ? 'varchar' : 'char';
+    if (first === undefined) return { kind: 'text', declared };
+    if (first >= 1) return { kind: 'text', declared, length: first };
+    throw sqlError('invalidParameterValue', `length for type ${declared} must be at least 1`);
+  }
+  if (MISSING_TYPES.has(name)) throw unsupported(`type ${name}`, at(written));
+  if (!PLAIN_TYPES.has(name)) {
+    const hint = nearMiss(name, [...SPELLINGS, ...PLAIN_TYPES]);
+    throw sqlError('undefinedObject', `type "${name}" does not exist`, { ...at(written), ...hint });
+  }
+  const isFullPrecision = name.startsWith('time') && first === 6;
+  if (first !== undefined && !isFullPrecision) {
+    throw unsupported(`a modifier on type ${name}`, at(written));
+  }
+  return { kind: name } as SqlType;
+}
+
+export function bindType(written: TypeName): SqlType {
+  const type = scalarType(namesOf(written.names).at(-1) ?? '', written);
+  if (!written.arrayBounds) return type;
+  if (written.arrayBounds.length > 1) throw unsupported('a multidimensional array', at(written));
+  return arrayOf(type);
+}

@@ -1,0 +1,70 @@
+/** Computes expressions in JavaScript: to fold constants, and for what the kernel cannot do. */
+import { compareValues } from '../../catalog/values/compare.ts';
+import type { TextSettings, Value } from '../../catalog/values/value.ts';
+import { nth } from '../plan/build.ts';
+import type { CallExpr, CastExpr, CompareExpr, Comparison, Expr } from '../plan/nodes.ts';
+import { someExpr } from '../plan/traverse.ts';
+import { castValue } from './casts.ts';
+import { definitionOf } from './functions/registry.ts';
+
+/** Computes one operation from the values of its arguments. */
+export type Evaluator = (args: readonly Value[]) => Value;
+
+const HOLDS: Readonly<Record<Comparison, (order: number) => boolean>> = {
+  '=': (order) => order === 0,
+  '<>': (order) => order !== 0,
+  '<': (order) => order < 0,
+  '<=': (order) => order <= 0,
+  '>': (order) => order > 0,
+  '>=': (order) => order >= 0,
+  distinct: (order) => order !== 0,
+  notDistinct: (order) => order === 0,
+};
+
+function comparer({ operator, args }: CompareExpr): Evaluator {
+  const { type } = nth(args, 0);
+  const seesNull = operator === 'distinct' || operator === 'notDistinct';
+  return ([a = null, b = null]) => {
+    if (a !== null && b !== null) return HOLDS[operator](compareValues(type, a, b));
+    return seesNull ? HOLDS[operator](a === b ? 0 : 1) : null;
+  };
+}
+
+function caster({ args, type, explicit }: CastExpr, settings: TextSettings): Evaluator {
+  const cast = { from: nth(args, 0).type, to: type, explicit };
+  return ([value = null]) => castValue(value, cast, settings);
+}
+
+function caller(call: CallExpr, settings: TextSettings): Evaluator | undefined {
+  const { evaluate, acceptsNull } = definitionOf('scalar', call.signature);
+  if (!evaluate) return undefined;
+  const site = { argumentTypes: call.args.map(({ type }) => type), type: call.type, settings };
+  return (args) => (!acceptsNull && args.includes(null) ? null : evaluate(args as never, site));
+}
+
+/** Returns nothing for an operation that only the kernel can compute. */
+export function evaluatorOf(expr: Expr, settings: TextSettings): Evaluator | undefined {
+  switch (expr.kind) {
+    case 'call':
+      return caller(expr, settings);
+    case 'cast':
+      return caster(expr, settings);
+    case 'compare':
+      return comparer(expr);
+    case 'not':
+      return ([value]) => (value === null ? null : !value);
+    case 'isNull':
+      return ([value]) => value === null;
+    case 'coalesce':
+      return (values) => values.find((value) => value !== null) ?? null;
+    default:
+      return undefined;
+  }
+}
+
+export function isVolatile(expr: Expr): boolean {
+  return someExpr(
+    expr,
+    (part) => part.kind === 'call' && definitionOf('scalar', part.signature).volatile === true,
+  );
+}

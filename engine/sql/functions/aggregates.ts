@@ -1,0 +1,62 @@
+/** Aggregate functions. */
+import {
+  BOOL,
+  FLOAT4,
+  FLOAT8,
+  INT8,
+  MAX_NUMERIC_PRECISION,
+  numeric,
+  QUOTIENT,
+} from '../../../catalog/types.ts';
+import { aggregate, aggregateMacro, type FunctionDefinition, sameAsFirst } from './definition.ts';
+import { asNumeric, significant } from './numeric-types.ts';
+
+const SUM = { sql: 'sum($1)', merge: 'sum' };
+const AS_BIGINT = 'CAST($1 AS BIGINT)';
+
+const ORDERED_TYPES = (
+  'int2 int4 int8 numeric quotient float4 float8 text date time timestamp timestamptz interval ' +
+  'bytea T[]'
+).split(' ');
+
+export const aggregates: readonly FunctionDefinition[] = [
+  aggregate('count()', INT8, { sql: 'count(*)', merge: 'sum', finish: AS_BIGINT }),
+  aggregate('count(any)', INT8, { sql: 'count($1)', merge: 'sum', finish: AS_BIGINT }),
+  aggregate('sum(int2)', INT8, { ...SUM, finish: AS_BIGINT }),
+  aggregate('sum(int4)', INT8, { ...SUM, finish: AS_BIGINT }),
+  aggregate('sum(int8)', numeric(MAX_NUMERIC_PRECISION, 0), {
+    ...SUM,
+    finish: `CAST($1 AS DECIMAL(${MAX_NUMERIC_PRECISION},0))`,
+  }),
+  aggregate(
+    'sum(numeric)',
+    (x) => ({ ...asNumeric(x.type), precision: MAX_NUMERIC_PRECISION }),
+    SUM,
+  ),
+  // Compensated, so that the rounded sum hardly depends on the order of the rows.
+  aggregate('sum(quotient)', QUOTIENT, {
+    sql: 'fsum($1)',
+    merge: 'fsum',
+    finish: significant('$1'),
+  }),
+  aggregate('sum(float4)', FLOAT4, { ...SUM, finish: 'CAST($1 AS FLOAT)' }),
+  aggregate('sum(float8)', FLOAT8, SUM),
+  // As a sum over a count, an average merges across tasks and shares work with its neighbours.
+  ...['int2', 'int4', 'int8', 'numeric', 'quotient', 'float8'].map((kind) =>
+    aggregateMacro(`avg(${kind})`, (expansion, value) => {
+      const total = expansion.cast(
+        expansion.call('sum', value),
+        kind === 'float8' ? FLOAT8 : QUOTIENT,
+      );
+      return expansion.call('/', total, expansion.call('count', value));
+    }),
+  ),
+  ...['min', 'max'].flatMap((name) =>
+    ORDERED_TYPES.map((type) =>
+      aggregate(`${name}(${type})`, sameAsFirst, { sql: `${name}($1)`, merge: name }),
+    ),
+  ),
+  ...Object.entries({ bool_and: 'bool_and', every: 'bool_and', bool_or: 'bool_or' }).map(
+    ([name, kernel]) => aggregate(`${name}(bool)`, BOOL, { sql: `${kernel}($1)`, merge: kernel }),
+  ),
+];

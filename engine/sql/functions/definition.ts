@@ -1,0 +1,146 @@
+/**
+ * How a function or operator is declared. Each says what it takes and returns, and gives kernel
+ * SQL, JavaScript, or both. JavaScript folds constants, and runs on the workers wherever there is
+ * no SQL; where there are both, they must agree.
+ */
+import { type Condition, sqlState } from '../../../catalog/errors.ts';
+import type { SqlType, TypeKind } from '../../../catalog/types.ts';
+import type { TextSettings, Value } from '../../../catalog/values/value.ts';
+import type { Expr } from '../../plan/nodes.ts';
+import { quoteString } from '../print/kernel-values.ts';
+
+/** `any` takes a value as it is. Every `T` of one call is brought to a common type. */
+type ElementParameter = Exclude<TypeKind, 'array' | 'unknown'> | 'any' | 'T';
+export type Parameter = ElementParameter | `${ElementParameter}[]`;
+
+/** What is known of an argument before the query runs. Only a constant has a `value`. */
+export interface Operand {
+  readonly type: SqlType;
+  readonly value?: Value;
+}
+
+/** The first parameter's type, or one worked out from the arguments. */
+export type Returns = SqlType | ((...args: Operand[]) => SqlType);
+
+/**
+ * Kernel SQL, where `$1` is the first argument, `$*` is all of them, and `$?` hands the call to
+ * JavaScript, for rows that the kernel would get wrong. An argument may appear many times and is
+ * still computed once where that matters. The result must have the return type's kernel type,
+ * though a numeric needs only its scale.
+ */
+export type Template = string;
+
+export interface CallSite {
+  readonly argumentTypes: readonly SqlType[];
+  readonly type: SqlType;
+  readonly settings: TextSettings;
+}
+
+/** What a function that is defined by others may use. */
+export interface Expansion {
+  /** Binds a call as if the user had written it. An aggregate keeps its `DISTINCT` and `FILTER`. */
+  call(name: string, ...args: Expr[]): Expr;
+  cast(expr: Expr, type: SqlType): Expr;
+  readonly session: SessionFacts;
+}
+
+/** What a statement can ask about its surroundings. All of it is fixed while the statement runs. */
+export interface SessionFacts {
+  /** When the transaction began, in microseconds. */
+  readonly now: bigint;
+  readonly settings: TextSettings;
+}
+
+interface Signature {
+  /** As declared, such as `substr(text, int4)`. Plans name the function by it. */
+  readonly signature: string;
+  readonly name: string;
+  readonly parameters: readonly Parameter[];
+  /** The last parameter stands for one or more arguments. */
+  readonly variadic: boolean;
+}
+
+export interface ScalarBody {
+  /** Returning nothing leaves this call to `evaluate`. */
+  readonly sql?: Template | ((args: readonly Operand[], type: SqlType) => Template | undefined);
+  /** Annotate `args` as a tuple of the values' JavaScript types. */
+  readonly evaluate?: (args: never, site: CallSite) => Value;
+  /** The function sees NULL arguments. Any other returns NULL for them. */
+  readonly acceptsNull?: boolean;
+  /** Two calls with the same arguments may differ. */
+  readonly volatile?: boolean;
+}
+
+export interface AggregateBody {
+  /** One call of a kernel aggregate. */
+  readonly sql: Template;
+  /** Turns that call's result, `$1`, into ours. */
+  readonly finish?: Template;
+  /** The kernel aggregate that combines the results of disjoint parts, if there is one. */
+  readonly merge?: string;
+}
+
+export type ScalarFunction = Signature & ScalarBody & { kind: 'scalar'; returns: Returns };
+export type AggregateFunction = Signature & AggregateBody & { kind: 'aggregate'; returns: Returns };
+/** Returns a set of rows. Its SQL is a kernel table function with one column. */
+export type Generator = Signature & { kind: 'generator'; returns: Returns; sql: Template };
+export type Macro = Signature & {
+  kind: 'macro';
+  isAggregate: boolean;
+  expand(expansion: Expansion, ...args: Expr[]): Expr;
+};
+
+export type FunctionDefinition = ScalarFunction | AggregateFunction | Generator | Macro;
+
+/** Reads `name(type, type)`, where `...type` is variadic. */
+function declare(signature: string): Signature {
+  const open = signature.lastIndexOf('(');
+  const list = signature.slice(open + 1, -1);
+  return {
+    signature,
+    name: signature.slice(0, open),
+    parameters: list ? (list.replace('...', '').split(', ') as Parameter[]) : [],
+    variadic: list.includes('...'),
+  };
+}
+
+export function scalar(signature: string, returns: Returns, body: ScalarBody | Template) {
+  const parts = typeof body === 'string' ? { sql: body } : body;
+  return { kind: 'scalar', ...declare(signature), returns, ...parts } satisfies ScalarFunction;
+}
+
+export function aggregate(signature: string, returns: Returns, body: AggregateBody) {
+  return { kind: 'aggregate', ...declare(signature), returns, ...body } satisfies AggregateFunction;
+}
+
+export function generator(signature: string, returns: Returns, sql: Template): Generator {
+  return { kind: 'generator', ...declare(signature), returns, sql };
+}
+
+/** A function that the binder replaces by other expressions. */
+export function macro(signature: string, expand: Macro['expand']): Macro {
+  return { kind: 'macro', ...declare(signature), isAggregate: false, expand };
+}
+
+export function aggregateMacro(signature: string, expand: Macro['expand']): Macro {
+  return { ...macro(signature, expand), isAggregate: true };
+}
+
+export function returnType(returns: Returns, args: readonly Operand[]): SqlType {
+  return typeof returns === 'function' ? returns(...args) : returns;
+}
+
+/** For `returns`: the type of the first argument. */
+export function sameAsFirst(first: Operand): SqlType {
+  return first.type;
+}
+
+/** Starts the message of an error that we raise inside the kernel, before its fields as JSON. */
+export const RAISED_MARK = 'pitlane-error:';
+
+/** Kernel SQL that fails the query. */
+export function raise(condition: Condition, message: string): Template {
+  const fields = JSON.stringify({ code: sqlState(condition), message });
+  // A dollar sign in a column's name must not read as an argument.
+  return `error(${quoteString(RAISED_MARK + fields.replaceAll('$', '\\u0024'))})`;
+}

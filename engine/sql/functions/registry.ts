@@ -1,0 +1,37 @@
+/** Every function and operator that exists. The kernel's own are out of a user's reach. */
+import { aggregates } from './aggregates.ts';
+import { arithmetic } from './arithmetic.ts';
+import { arrays } from './arrays.ts';
+import { dates } from './dates.ts';
+import type { FunctionDefinition } from './definition.ts';
+import { math } from './math.ts';
+import { strings } from './strings.ts';
+import { syntax } from './syntax.ts';
+
+const bySignature = new Map<string, FunctionDefinition>();
+const byName = new Map<string, FunctionDefinition[]>();
+
+for (const definition of [aggregates, arithmetic, arrays, dates, math, strings, syntax].flat()) {
+  const { name, signature } = definition;
+  if (bySignature.has(signature)) throw new Error(`${signature} is declared twice`);
+  bySignature.set(signature, definition);
+  byName.set(name, [...(byName.get(name) ?? []), definition]);
+}
+
+export function overloadsOf(name: string): readonly FunctionDefinition[] {
+  return byName.get(name) ?? [];
+}
+
+export function functionNames(): string[] {
+  return [...byName.keys()].filter((name) => /^[a-z]/.test(name));
+}
+
+/** The definition that a plan names. */
+export function definitionOf<Kind extends FunctionDefinition['kind']>(
+  kind: Kind,
+  signature: string,
+): Extract<FunctionDefinition, { kind: Kind }> {
+  const definition = bySignature.get(signature);
+  if (definition?.kind !== kind) throw new Error(`there is no ${kind} function ${signature}`);
+  return definition as Extract<FunctionDefinition, { kind: Kind }>;
+}

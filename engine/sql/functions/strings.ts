@@ -1,0 +1,69 @@
+/** Functions and operators on text. */
+import { BOOL, INT4, TEXT } from '../../../catalog/types.ts';
+import { nth } from '../../plan/build.ts';
+import {
+  type FunctionDefinition,
+  macro,
+  type Operand,
+  raise,
+  scalar,
+  type Template,
+} from './definition.ts';
+
+const NEGATIVE_LENGTH = raise('substringError', 'negative substring length not allowed');
+
+function isAtLeast(operand: Operand, least: number): boolean {
+  return typeof operand.value === 'number' && operand.value >= least;
+}
+
+/** The kernel counts a negative start from the end. PostgreSQL counts it from before the start. */
+function substring(args: readonly Operand[]): Template {
+  if (isAtLeast(nth(args, 1), 1) && isAtLeast(nth(args, 2), 0)) return 'substr($1, $2, $3)';
+  const start = 'CASE WHEN $2 < 1 THEN 1 ELSE $2 END';
+  const length = 'CASE WHEN $2 < 1 THEN greatest(CAST($3 AS BIGINT) + $2 - 1, $3 * 0) ELSE $3 END';
+  return (
+    `CASE WHEN $3 < 0 AND $1 IS NOT NULL AND $2 IS NOT NULL THEN ${NEGATIVE_LENGTH}` +
+    ` ELSE substr($1, ${start}, ${length}) END`
+  );
+}
+
+/** The kernel has no default escape, and optimizes only patterns without one. */
+function like(operator: string) {
+  return (args: readonly Operand[]): Template => {
+    const { value } = nth(args, 1);
+    const plain = typeof value === 'string' && !value.includes('\\');
+    return plain ? `($1 ${operator} $2)` : `($1 ${operator} $2 ESCAPE '\\')`;
+  };
+}
+
+export const strings: readonly FunctionDefinition[] = [
+  scalar('||(text, text)', TEXT, {
+    sql: '($1 || $2)',
+    evaluate: ([a, b]: [string, string]) => a + b,
+  }),
+  ...['||(text, any)', '||(any, text)'].map((signature) =>
+    macro(signature, (expansion, a, b) =>
+      expansion.call('||', expansion.cast(a, TEXT), expansion.cast(b, TEXT)),
+    ),
+  ),
+  scalar('~~(text, text)', BOOL, { sql: like('LIKE') }),
+  scalar('!~~(text, text)', BOOL, { sql: like('NOT LIKE') }),
+  scalar('~~*(text, text)', BOOL, { sql: like('ILIKE') }),
+  scalar('!~~*(text, text)', BOOL, { sql: like('NOT ILIKE') }),
+  ...['length', 'char_length', 'character_length'].map((name) =>
+    scalar(`${name}(text)`, INT4, 'CAST(length($1) AS INTEGER)'),
+  ),
+  ...['substr', 'substring'].flatMap((name) => [
+    scalar(`${name}(text, int4)`, TEXT, 'substr($1, CASE WHEN $2 < 1 THEN 1 ELSE $2 END)'),
+    scalar(`${name}(text, int4, int4)`, TEXT, { sql: substring }),
+  ]),
+  scalar('lower(text)', TEXT, 'lower($1)'),
+  scalar('upper(text)', TEXT, 'upper($1)'),
+  scalar('replace(text, text, text)', TEXT, 'replace($1, $2, $3)'),
+  scalar('repeat(text, int4)', TEXT, 'repeat($1, $2)'),
+  scalar('md5(text)', TEXT, 'md5($1)'),
+  ...Object.entries({ btrim: 'trim', ltrim: 'ltrim', rtrim: 'rtrim' }).flatMap(([name, kernel]) => [
+    scalar(`${name}(text)`, TEXT, `${kernel}($1, ' ')`),
+    scalar(`${name}(text, text)`, TEXT, `${kernel}($1, $2)`),
+  ]),
+];

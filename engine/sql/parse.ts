@@ -1,0 +1,111 @@
+/** Parses SQL with PostgreSQL's own grammar, and reads the corners of its parse tree. */
+import { hasSqlDetails, type Node, parse } from 'libpg-query';
+import { sqlError, unsupported } from '../../catalog/errors.ts';
+
+/** Later stages recurse over the tree. An operator adds two levels. */
+const MAX_TREE_DEPTH = 1500;
+
+export type NodeKind = Node extends infer Each ? (Each extends object ? keyof Each : never) : never;
+export type NodeOf<Kind extends NodeKind> = Extract<Node, Record<Kind, unknown>>[Kind];
+
+function tooDeep() {
+  return sqlError('statementTooComplex', 'the statement is nested too deeply', {
+    hint: `Expressions and queries may nest about ${MAX_TREE_DEPTH / 2} levels deep.`,
+  });
+}
+
+/** Visits every object of a parse tree. */
+export function walk(tree: unknown, visit: (node: Record<string, unknown>) => void, depth = 0) {
+  if (typeof tree !== 'object' || tree === null) return;
+  if (depth > MAX_TREE_DEPTH) throw tooDeep();
+  if (Array.isArray(tree)) {
+    for (const item of tree) walk(item, visit, depth);
+    return;
+  }
+  const node = tree as Record<string, unknown>;
+  visit(node);
+  for (const key in node) walk(node[key], visit, depth + 1);
+}
+
+/** For each byte of the text's UTF-8 form, the character it starts. */
+function characterOffsets(text: string): Uint32Array {
+  const offsets = new Uint32Array(Buffer.byteLength(text) + 1);
+  let [bytes, characters] = [0, 0];
+  for (const character of text) {
+    offsets[bytes] = characters++;
+    bytes += Buffer.byteLength(character);
+  }
+  return offsets;
+}
+
+/** The statements of a request. Locations in them count characters, as positions in errors do. */
+export async function parseStatements(text: string): Promise<Node[]> {
+  if (text.includes('\0'))
+    throw sqlError('invalidEncoding', 'SQL text cannot hold a NUL character');
+  if (text === '') return [];
+  const { stmts = [] } = await parse(text).catch((error: unknown) => {
+    if (!hasSqlDetails(error)) throw tooDeep();
+    if (/^(memory exhausted|stack depth)/.test(error.message)) throw tooDeep();
+    const position = (error.sqlDetails?.cursorPosition ?? 0) + 1;
+    throw sqlError('syntaxError', error.message, { position });
+  });
+  const offsets = Buffer.byteLength(text) === text.length ? undefined : characterOffsets(text);
+  walk(stmts, (node) => {
+    if (offsets && typeof node.location === 'number') node.location = offsets[node.location] ?? -1;
+  });
+  return stmts.flatMap(({ stmt }) => stmt ?? []);
+}
+
+export function kindOf(node: Node): NodeKind {
+  return Object.keys(node)[0] as NodeKind;
+}
+
+/** The node's contents, if it is of this kind. */
+export function match<Kind extends NodeKind>(
+  node: Node | undefined,
+  kind: Kind,
+): NodeOf<Kind> | undefined {
+  return (node as Partial<Record<Kind, NodeOf<Kind>>> | undefined)?.[kind];
+}
+
+/** The contents of a node whose kind the grammar guarantees. */
+export function expect<Kind extends NodeKind>(node: Node | undefined, kind: Kind): NodeOf<Kind> {
+  return required(match(node, kind));
+}
+
+/** A part that the grammar guarantees, though the tree's types do not. */
+export function required<T>(part: T | undefined): T {
+  if (part === undefined) throw new Error('the parse tree lacks a required part');
+  return part;
+}
+
+export function itemsOf(list: Node | undefined): Node[] {
+  return expect(list, 'List').items ?? [];
+}
+
+export function namesOf(nodes: readonly Node[] = []): string[] {
+  return nodes.map((node) => expect(node, 'String').sval ?? '');
+}
+
+/** The `position` of an error about this part of the tree. */
+export function at(part: { readonly location?: number } | undefined): { position?: number } {
+  const location = part?.location;
+  return location === undefined || location < 0 ? {} : { position: location + 1 };
+}
+
+export function atNode(node: Node | undefined): { position?: number } {
+  return at(node && (Object.values(node)[0] as { location?: number }));
+}
+
+/** Refuses each clause that is present. The keys name the features, as a user would. */
+export function refuse(clauses: Readonly<Record<string, unknown>>, where?: { location?: number }) {
+  for (const [feature, present] of Object.entries(clauses)) {
+    if (present) throw unsupported(feature, at(where));
+  }
+}
+
+/** A parse node's kind in words: `AlterTableStmt` is `ALTER TABLE`. */
+export function describeKind(node: Node): string {
+  const words = kindOf(node).replace(/(Stmt|Expr)$/, '');
+  return words.replace(/([a-z])([A-Z])/g, '$1 $2').toUpperCase();
+}

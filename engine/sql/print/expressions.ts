@@ -1,0 +1,95 @@
+/** Prints expressions as SQL. */
+import type { SqlType } from '../../../catalog/types.ts';
+import { nth } from '../../plan/build.ts';
+import type { ColumnId, Comparison, Expr, LiteralExpr, Plan } from '../../plan/nodes.ts';
+import { asNumeric, digitCount } from '../functions/numeric-types.ts';
+import type { Dialect, Term } from './dialect.ts';
+
+/** What an expression can see where it is printed. */
+export interface Surroundings {
+  readonly dialect: Dialect;
+  column(id: ColumnId): Term;
+  subquery(plan: Plan, outer: Surroundings): string;
+}
+
+const COMPARISONS: Readonly<Partial<Record<Comparison, string>>> = {
+  distinct: 'IS DISTINCT FROM',
+  notDistinct: 'IS NOT DISTINCT FROM',
+};
+
+/** The type with no more than this many digits. */
+export function withDigits(type: SqlType, digits: number | undefined): SqlType {
+  if (type.kind !== 'numeric' || digits === undefined) return type;
+  return { ...type, precision: Math.min(type.precision, Math.max(digits, type.scale, 1)) };
+}
+
+/** The type of an expression whose value is always one of `choices`. */
+function oneOf(type: SqlType, choices: readonly Term[]): SqlType {
+  if (type.kind !== 'numeric') return type;
+  const widest = choices.reduce((most, term) => Math.max(most, asNumeric(term.type).precision), 1);
+  return withDigits(type, widest);
+}
+
+function printLiteral({ type: declared, value }: LiteralExpr, dialect: Dialect): Term {
+  const type = withDigits(declared, typeof value === 'bigint' ? digitCount(value) : 1);
+  return { sql: dialect.literal(type, value), type, value };
+}
+
+function printCase(type: SqlType, args: readonly Term[]): Term {
+  const last = args.length - 1;
+  const word = (index: number) => (index === last ? 'ELSE' : index % 2 ? 'THEN' : 'WHEN');
+  const results = args.filter((_, index) => word(index) !== 'WHEN');
+  const sql = `CASE ${args.map((arg, index) => `${word(index)} ${arg.sql}`).join(' ')} END`;
+  return { sql, type: oneOf(type, results) };
+}
+
+function printOperation(
+  expr: Exclude<Expr, { kind: 'column' | 'literal' | 'let' }>,
+  args: readonly Term[],
+  around: Surroundings,
+): Term {
+  const { type } = expr;
+  const texts = args.map(({ sql }) => sql);
+  switch (expr.kind) {
+    case 'call':
+      return around.dialect.call(expr, args);
+    case 'cast':
+      return around.dialect.cast(expr, nth(args, 0));
+    case 'case':
+      return printCase(type, args);
+    case 'compare':
+      return { sql: `(${texts.join(` ${COMPARISONS[expr.operator] ?? expr.operator} `)})`, type };
+    case 'and':
+    case 'or':
+      return { sql: `(${texts.join(` ${expr.kind.toUpperCase()} `)})`, type };
+    case 'not':
+      return { sql: `(NOT ${nth(texts, 0)})`, type };
+    case 'isNull':
+      return { sql: `(${nth(texts, 0)} IS NULL)`, type };
+    case 'coalesce':
+      return { sql: `coalesce(${texts.join(', ')})`, type: oneOf(type, args) };
+    case 'in':
+      return { sql: `(${nth(texts, 0)} IN (${texts.slice(1).join(', ')}))`, type };
+    case 'subquery': {
+      const query = `(${around.subquery(expr.plan, around)})`;
+      if (expr.form === 'scalar') return { sql: query, type };
+      const test = expr.form === 'exists' ? 'EXISTS' : `${nth(texts, 0)} ${expr.operator} ANY`;
+      return { sql: `(${test} ${query})`, type };
+    }
+  }
+}
+
+export function printExpr(expr: Expr, around: Surroundings): Term {
+  if (expr.kind === 'column') return around.column(expr.id);
+  if (expr.kind === 'literal') return printLiteral(expr, around.dialect);
+  if (expr.kind === 'let') {
+    const sql = around.dialect.bind([printExpr(nth(expr.args, 0), around)], (names) => {
+      const column = (id: ColumnId) => (id === expr.id ? nth(names, 0) : around.column(id));
+      return printExpr(nth(expr.args, 1), { ...around, column }).sql;
+    });
+    return { sql, type: expr.type, volatile: true };
+  }
+  const args = expr.args.map((arg) => printExpr(arg, around));
+  const term = printOperation(expr, args, around);
+  return args.some(({ volatile }) => volatile) ? { ...term, volatile: true } : term;
+}

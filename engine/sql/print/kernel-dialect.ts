@@ -1,0 +1,105 @@
+/** The kernel's dialect: fills in the templates of the function registry and of casts. */
+import { isInteger, type SqlType } from '../../../catalog/types.ts';
+import { nth } from '../../plan/build.ts';
+import type { AggregateCall, CallExpr, CastExpr, GenerateNode, Plan } from '../../plan/nodes.ts';
+import { type Returns, returnType, type Template } from '../functions/definition.ts';
+import { asNumeric, wholeDigits } from '../functions/numeric-types.ts';
+import { definitionOf } from '../functions/registry.ts';
+import type { Dialect, Source, Term } from './dialect.ts';
+import { castTemplate } from './kernel-casts.ts';
+import { kernelLiteral, kernelType } from './kernel-values.ts';
+
+/** Templates that repeat their arguments nest, so past this length an argument is bound once. */
+const MAX_REPEATED_LENGTH = 1000;
+
+export interface KernelHost {
+  source(node: Plan): Source | undefined;
+  /** The name of a kernel function that computes this operation in JavaScript. */
+  hostFunction(operation: CallExpr | CastExpr): string;
+}
+
+/** The plan's type, with as few digits as the arguments' own types allow. */
+function narrowed(declared: SqlType, returns: Returns, args: readonly Term[]): SqlType {
+  if (declared.kind !== 'numeric') return declared;
+  const derived = asNumeric(returnType(returns, args));
+  return derived.scale === declared.scale && derived.precision < declared.precision
+    ? { ...declared, precision: derived.precision }
+    : declared;
+}
+
+export class KernelDialect implements Dialect {
+  #bindings = 0;
+
+  constructor(private readonly host: KernelHost) {}
+
+  readonly literal = kernelLiteral;
+
+  source(node: Plan): Source | undefined {
+    return this.host.source(node);
+  }
+
+  call(expr: CallExpr, args: readonly Term[]): Term {
+    const { sql, returns, volatile } = definitionOf('scalar', expr.signature);
+    const type = narrowed(expr.type, returns, args);
+    const template = typeof sql === 'function' ? sql(args, type) : sql;
+    return { sql: this.#fill(template ?? '$?', args, expr), type, volatile };
+  }
+
+  cast(expr: CastExpr, operand: Term): Term {
+    let type = expr.type;
+    if (type.kind === 'numeric' && (operand.type.kind === 'numeric' || isInteger(operand.type))) {
+      const from = asNumeric(operand.type);
+      const needed = wholeDigits(from) + type.scale + Number(type.scale < from.scale);
+      if (needed <= type.precision) {
+        type = { ...type, precision: Math.max(needed, 1) };
+        if (operand.type.kind === 'numeric' && from.scale === type.scale) {
+          return { sql: operand.sql, type };
+        }
+      }
+    }
+    const template = castTemplate({ from: operand.type, to: type, explicit: expr.explicit });
+    return { sql: this.#fill(template ?? '$?', [operand], expr), type };
+  }
+
+  bind(values: readonly Term[], body: (names: Term[]) => string): string {
+    const name = `bound${++this.#bindings}`;
+    const fields = values.map(({ sql }, index) => `v${index}: ${sql}`).join(', ');
+    const names = values.map(({ type }, index) => ({ sql: `${name}.v${index}`, type }));
+    return `list_transform([{${fields}}], lambda ${name}: ${body(names)})[1]`;
+  }
+
+  aggregate(call: AggregateCall, args: readonly Term[], filter?: Term, merging?: boolean): Term {
+    const { sql, merge, finish = '$1', returns } = definitionOf('aggregate', call.signature);
+    let template = merging ? `${merge}($1)` : sql;
+    if (call.distinct) template = template.replace('(', '(DISTINCT ');
+    const plain = this.#fill(template, args);
+    const result = filter ? `${plain} FILTER (WHERE ${filter.sql})` : plain;
+    const type = narrowed(call.column.type, returns, args);
+    return { sql: this.#fill(finish, [{ sql: result, type }]), type };
+  }
+
+  generate(node: GenerateNode, args: readonly Term[]): string {
+    const rows = this.#fill(definitionOf('generator', node.signature).sql, args);
+    const type = kernelType(nth(node.columns, 0).type);
+    return `SELECT CAST(item AS ${type}) AS f0 FROM ${rows} AS generated(item)`;
+  }
+
+  #fill(template: Template, args: readonly Term[], operation?: CallExpr | CastExpr): string {
+    const expand = (terms: readonly Term[]) =>
+      template.replace(/\$(\d+|\*|\?)/g, (_, which: string) => {
+        if (which === '*') return terms.map(({ sql }) => sql).join(', ');
+        if (which !== '?') return nth(terms, Number(which) - 1).sql;
+        if (!operation) throw new Error(`${template} has no JavaScript to fall back on`);
+        const typed = terms.map(
+          ({ sql }, index) => `CAST(${sql} AS ${kernelType(nth(operation.args, index).type)})`,
+        );
+        return `${this.host.hostFunction(operation)}(${typed.join(', ')})`;
+      });
+    const uses = (index: number) => template.match(new RegExp(`\\$(${index + 1}\\b|[*?])`, 'g'));
+    const mustBind = args.some(
+      ({ sql, volatile }, index) =>
+        (volatile || sql.length > MAX_REPEATED_LENGTH) && (uses(index)?.length ?? 0) > 1,
+    );
+    return mustBind && operation ? this.bind(args, expand) : expand(args);
+  }
+}

@@ -1,0 +1,138 @@
+/** How our types and values are spelled in the kernel's SQL. */
+import type { SimpleKind, SqlType } from '../../../catalog/types.ts';
+import { formatDecimal } from '../../../catalog/values/number.ts';
+import {
+  DATE_INFINITY,
+  type Interval,
+  TIMESTAMP_INFINITY,
+  type Value,
+} from '../../../catalog/values/value.ts';
+
+const KERNEL_TYPES: Readonly<Record<SimpleKind | 'text', string>> = {
+  bool: 'BOOLEAN',
+  int2: 'SMALLINT',
+  int4: 'INTEGER',
+  int8: 'BIGINT',
+  float4: 'FLOAT',
+  float8: 'DOUBLE',
+  quotient: 'DOUBLE',
+  text: 'VARCHAR',
+  unknown: 'VARCHAR',
+  json: 'VARCHAR',
+  jsonb: 'VARCHAR',
+  bytea: 'BLOB',
+  uuid: 'UUID',
+  date: 'DATE',
+  time: 'TIME',
+  timestamp: 'TIMESTAMP',
+  timestamptz: 'TIMESTAMPTZ',
+  interval: 'INTERVAL',
+};
+
+export function kernelType(type: SqlType): string {
+  if (type.kind === 'array') return `${kernelType(type.element)}[]`;
+  if (type.kind === 'numeric') return `DECIMAL(${type.precision},${type.scale})`;
+  return KERNEL_TYPES[type.kind];
+}
+
+export function quoteString(text: string): string {
+  return `'${text.replaceAll("'", "''")}'`;
+}
+
+export function quoteName(name: string): string {
+  return `"${name.replaceAll('"', '""')}"`;
+}
+
+/** The select list of a `KernelQuery` with these expressions. */
+export function fieldList(expressions: readonly string[]): string {
+  return expressions.map((sql, index) => `${sql} AS f${index}`).join(', ') || 'true AS present';
+}
+
+export function kernelLiteral(type: SqlType, value: Value): string {
+  const cast = (sql: string) => `CAST(${sql} AS ${kernelType(type)})`;
+  const infinity = (positive: boolean) => cast(positive ? "'infinity'" : "'-infinity'");
+  if (value === null) return cast('NULL');
+  switch (type.kind) {
+    case 'bool':
+      return value ? 'true' : 'false';
+    case 'int2':
+    case 'int4':
+    case 'int8':
+      return cast(String(value as number | bigint));
+    case 'float4':
+    case 'float8':
+    case 'quotient':
+      return cast(`'${Object.is(value, -0) ? '-0' : (value as number)}'`);
+    case 'numeric':
+      return cast(`'${formatDecimal(value as bigint, type.scale)}'`);
+    case 'text':
+    case 'unknown':
+    case 'json':
+    case 'jsonb':
+    case 'uuid':
+      return cast(quoteString(value as string));
+    case 'bytea':
+      return `unhex('${Buffer.from(value as Uint8Array).toString('hex')}')`;
+    case 'date': {
+      const days = value as number;
+      return Math.abs(days) === DATE_INFINITY ? infinity(days > 0) : `make_date(${days})`;
+    }
+    case 'time': {
+      const micros = value as bigint;
+      const [hours, minutes] = [micros / 3_600_000_000n, (micros / 60_000_000n) % 60n];
+      return cast(`'${hours}:${minutes}:${formatDecimal(micros % 60_000_000n, 6)}'`);
+    }
+    case 'timestamp':
+    case 'timestamptz': {
+      const micros = value as bigint;
+      if (micros === TIMESTAMP_INFINITY || micros === -TIMESTAMP_INFINITY) {
+        return infinity(micros > 0n);
+      }
+      return `make_${type.kind}(CAST(${micros} AS BIGINT))`;
+    }
+    case 'interval': {
+      const { months, days, micros } = value as Interval;
+      return `(to_months(${months}) + to_days(${days}) + to_microseconds(${micros}))`;
+    }
+    case 'array': {
+      const elements = (value as Value[]).map((element) => kernelLiteral(type.element, element));
+      return cast(`[${elements.join(', ')}]`);
+    }
+  }
+}
+
+/**
+ * Parquet's own interval has no sign and no microseconds, so in segments and exchanges an
+ * interval is a struct of three integers. Every other type is stored as it is.
+ */
+export function toParquet(type: SqlType, sql: string): string {
+  return convertIntervals(type, sql, (interval) => {
+    const part = (name: string) => `datepart('${name}', ${interval})`;
+    const months = `${part('year')} * 12 + ${part('month')}`;
+    const micros = `(${part('hour')} * 60 + ${part('minute')}) * 60000000 + ${part('microsecond')}`;
+    const struct = `{months: ${months}, days: ${part('day')}, micros: ${micros}}`;
+    return `CASE WHEN ${interval} IS NOT NULL THEN ${struct} END`;
+  });
+}
+
+export function fromParquet(type: SqlType, sql: string): string {
+  return convertIntervals(
+    type,
+    sql,
+    (struct) =>
+      `(to_months(CAST(${struct}.months AS INTEGER)) + to_days(CAST(${struct}.days AS INTEGER))` +
+      ` + to_microseconds(${struct}.micros))`,
+  );
+}
+
+function convertIntervals(type: SqlType, sql: string, convert: (sql: string) => string): string {
+  if (type.kind === 'interval') return convert(sql);
+  if (type.kind !== 'array' || type.element.kind !== 'interval') return sql;
+  return `list_transform(${sql}, lambda element: ${convert('element')})`;
+}
+
+/** A table function over exactly these files, whatever characters their paths hold. */
+export function parquetFiles(paths: readonly string[]): string {
+  const exact = paths.map((path) => quoteString(path.replace(/[*?[]/g, '[$&]')));
+  return `read_parquet([${exact.join(', ')}], hive_partitioning = false)`;
+}

@@ -1,0 +1,260 @@
+/**
+ * Prints a plan as one SQL query.
+ *
+ * A `SELECT` applies its clauses in a fixed order. A node joins its input's `SELECT` only if its
+ * clause comes later than all that are there; otherwise the input becomes a derived table. That
+ * keeps a filter from crossing a limit, and keeps inner joins flat for the reader to reorder.
+ */
+import type { SqlType } from '../../../catalog/types.ts';
+import { nth } from '../../plan/build.ts';
+import type {
+  AggregateNode,
+  Column,
+  ColumnId,
+  Expr,
+  JoinNode,
+  Plan,
+  ProjectNode,
+  SetOperationNode,
+  SortKey,
+  ValuesNode,
+} from '../../plan/nodes.ts';
+import { columnsOf } from '../../plan/traverse.ts';
+import type { Dialect, Source, Term } from './dialect.ts';
+import { printExpr, type Surroundings, withDigits } from './expressions.ts';
+import { fieldList } from './kernel-values.ts';
+
+/** A `SELECT` that may still take more clauses. */
+interface Select {
+  readonly commonTables?: readonly string[];
+  readonly from: string;
+  /** `from` is a join, and needs parentheses as the right side of another. */
+  readonly isJoin?: boolean;
+  readonly where?: readonly string[];
+  /** In output order. */
+  readonly columns: ReadonlyMap<ColumnId, Term>;
+  /** Some column is an expression, which later clauses must not repeat. */
+  readonly isComputed?: boolean;
+  readonly groupBy?: string;
+  readonly orderBy?: string;
+  readonly limit?: string;
+}
+
+const JOIN_WORDS = { left: 'LEFT', full: 'FULL', semi: 'SEMI', anti: 'ANTI' };
+
+const SET_OPERATORS = {
+  unionAll: 'UNION ALL',
+  intersect: 'INTERSECT',
+  intersectAll: 'INTERSECT ALL',
+  except: 'EXCEPT',
+  exceptAll: 'EXCEPT ALL',
+};
+
+function render(select: Select, outputs = [...select.columns.values()].map(({ sql }) => sql)) {
+  const { commonTables, from, where, groupBy, orderBy, limit } = select;
+  const clauses = [
+    commonTables && `WITH ${commonTables.join(', ')}`,
+    `SELECT ${fieldList(outputs)} FROM ${from}`,
+    where?.length && `WHERE ${where.join(' AND ')}`,
+    groupBy && `GROUP BY ${groupBy}`,
+    orderBy && `ORDER BY ${orderBy}`,
+    limit,
+  ];
+  return clauses.filter(Boolean).join(' ');
+}
+
+function isPlain({ isComputed, orderBy, limit }: Select): boolean {
+  return !isComputed && !orderBy && !limit;
+}
+
+class Printer {
+  #aliases = 0;
+
+  constructor(private readonly dialect: Dialect) {}
+
+  select(node: Plan, outer?: Surroundings): Select {
+    const source = this.dialect.source(node);
+    if (source) return this.#fromSource(source, columnsOf(node));
+    switch (node.kind) {
+      case 'scan':
+      case 'receive':
+      case 'exchange':
+        throw new Error(`a ${node.kind} has no source to print`);
+      case 'values':
+        return this.#values(node, outer);
+      case 'generate': {
+        const args = node.args.map((arg) => printExpr(arg, this.#around(new Map(), outer)));
+        return this.#fromSource({ query: this.dialect.generate(node, args) }, node.columns);
+      }
+      case 'shared':
+        return this.#fromTable(`shared${node.id}`, node.columns);
+      case 'with': {
+        const definition = render(this.select(node.definition, outer));
+        const input = this.select(node.input, outer);
+        const own = `shared${node.id} AS MATERIALIZED (${definition})`;
+        return { ...input, commonTables: [own, ...(input.commonTables ?? [])] };
+      }
+      case 'filter': {
+        const input = this.#plain(node.input, outer);
+        const { sql } = printExpr(node.condition, this.#around(input.columns, outer));
+        return { ...input, where: [...(input.where ?? []), sql] };
+      }
+      case 'project':
+        return this.#project(node, outer);
+      case 'join':
+        return this.#join(node, outer);
+      case 'aggregate':
+        return this.#aggregate(node, outer);
+      case 'setOperation':
+        return this.#setOperation(node, outer);
+      case 'sort': {
+        const input = this.#plain(node.input, outer);
+        return { ...input, orderBy: printSortKeys(node.keys, this.#around(input.columns, outer)) };
+      }
+      case 'limit': {
+        const input = this.select(node.input, outer);
+        const limit = `LIMIT ${node.count ?? 'ALL'}${node.offset ? ` OFFSET ${node.offset}` : ''}`;
+        return { ...(input.limit ? this.#derive(input) : input), limit };
+      }
+    }
+  }
+
+  #around(columns: ReadonlyMap<ColumnId, Term>, outer?: Surroundings): Surroundings {
+    return {
+      dialect: this.dialect,
+      subquery: (plan, around) => render(this.select(plan, around)),
+      column(id) {
+        const term = columns.get(id) ?? outer?.column(id);
+        if (!term) throw new Error(`column ${id} is not in scope`);
+        return term;
+      },
+    };
+  }
+
+  #fromTable(table: string, columns: readonly { id: ColumnId; type: SqlType }[]): Select {
+    const alias = `t${++this.#aliases}`;
+    const terms = columns.map(
+      ({ id, type }, index) => [id, { sql: `${alias}.f${index}`, type }] as const,
+    );
+    return { from: `${table} AS ${alias}`, columns: new Map(terms) };
+  }
+
+  #fromSource({ query, digits }: Source, columns: readonly Column[]): Select {
+    const narrow = ({ id, type }: Column, at: number) => ({
+      id,
+      type: withDigits(type, digits?.[at]),
+    });
+    return this.#fromTable(`(${query})`, columns.map(narrow));
+  }
+
+  #derive(select: Select): Select {
+    const columns = [...select.columns].map(([id, { type }]) => ({ id, type }));
+    return this.#fromTable(`(${render(select)})`, columns);
+  }
+
+  /** The node as no more than `FROM` and `WHERE`. */
+  #plain(node: Plan, outer?: Surroundings): Select {
+    const select = this.select(node, outer);
+    return isPlain(select) ? select : this.#derive(select);
+  }
+
+  #values({ columns, rows }: ValuesNode, outer?: Surroundings): Select {
+    const around = this.#around(new Map(), outer);
+    const cells = rows.map((row) => row.map((cell) => printExpr(cell, around).sql));
+    const [first = columns.map(({ type }) => this.dialect.literal(type, null))] = cells;
+    if (cells.length <= 1) {
+      const query = `SELECT ${fieldList(first)}${cells.length ? '' : ' WHERE false'}`;
+      return this.#fromSource({ query }, columns);
+    }
+    const list = cells.map((row) => `(${row.join(', ') || 'true'})`).join(', ');
+    const names = columns.map((_, index) => `f${index}`).join(', ') || 'present';
+    return this.#fromSource({ query: `SELECT * FROM (VALUES ${list}) AS v(${names})` }, columns);
+  }
+
+  #project({ input: source, assignments }: ProjectNode, outer?: Surroundings): Select {
+    let input = this.select(source, outer);
+    const picked = assignments.flatMap(({ expr }) =>
+      expr.kind === 'column' && input.columns.has(expr.id) ? expr.id : [],
+    );
+    const onlyPicks = picked.length === assignments.length;
+    const repeats = input.isComputed && new Set(picked).size < picked.length;
+    // Computing under a limit could fail on a row that the limit drops.
+    if (repeats || (!onlyPicks && (input.isComputed || input.limit))) input = this.#derive(input);
+    const around = this.#around(input.columns, outer);
+    const terms = assignments.map(
+      ({ column, expr }) => [column.id, printExpr(expr, around)] as const,
+    );
+    return { ...input, columns: new Map(terms), isComputed: input.isComputed || !onlyPicks };
+  }
+
+  /** A side that an outer join pads with NULLs must have its filters applied before the join. */
+  #joinSide(node: Plan, canDeferFilters: boolean, outer?: Surroundings): Select {
+    const side = this.select(node, outer);
+    const fits = isPlain(side) && !side.commonTables && (canDeferFilters || !side.where?.length);
+    return fits ? side : this.#derive(side);
+  }
+
+  #join(node: JoinNode, outer?: Surroundings): Select {
+    const left = this.#joinSide(node.left, node.type !== 'full', outer);
+    const right = this.#joinSide(node.right, node.type === 'inner', outer);
+    const both = new Map([...left.columns, ...right.columns]);
+    const condition = printExpr(node.condition, this.#around(both, outer)).sql;
+    const where = [...(left.where ?? []), ...(right.where ?? [])];
+    const other = right.isJoin ? `(${right.from})` : right.from;
+    if (node.type === 'inner') {
+      if (condition !== 'true') where.push(condition);
+      return { from: `${left.from} CROSS JOIN ${other}`, isJoin: true, where, columns: both };
+    }
+    const from = `${left.from} ${JOIN_WORDS[node.type]} JOIN ${other} ON ${condition}`;
+    const isFilter = node.type === 'semi' || node.type === 'anti';
+    return { from, isJoin: true, where, columns: isFilter ? left.columns : both };
+  }
+
+  #aggregate(node: AggregateNode, outer?: Surroundings): Select {
+    const input = this.#plain(node.input, outer);
+    const around = this.#around(input.columns, outer);
+    const print = (expr: Expr) => printExpr(expr, around);
+    const columns = new Map(node.keys.map(({ column, expr }) => [column.id, print(expr)]));
+    for (const call of node.aggregates) {
+      const filter = call.filter && print(call.filter);
+      const merging = node.step === 'final';
+      columns.set(
+        call.column.id,
+        this.dialect.aggregate(call, call.args.map(print), filter, merging),
+      );
+    }
+    // A column that the select list does not name would shift these positions, so derive at once.
+    const groupBy = node.keys.map((_, index) => index + 1).join(', ');
+    return this.#derive({ ...input, columns, groupBy: columns.size > 0 ? groupBy : '()' });
+  }
+
+  #setOperation(node: SetOperationNode, outer?: Surroundings): Select {
+    const sides = node.inputs.map((input) => `(${render(this.select(input, outer))})`);
+    return this.#fromSource(
+      { query: sides.join(` ${SET_OPERATORS[node.operator]} `) },
+      node.columns,
+    );
+  }
+}
+
+function printSortKeys(keys: readonly SortKey[], around: Surroundings): string {
+  const printed = keys.map(({ expr, descending, nullsFirst }) => {
+    const direction = `${descending ? 'DESC' : 'ASC'} NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
+    return `${printExpr(expr, around).sql} ${direction}`;
+  });
+  return printed.join(', ');
+}
+
+/** `output` has the last word on each column, inside the `SELECT` that carries the order. */
+export function printQuery(
+  plan: Plan,
+  dialect: Dialect,
+  output: (sql: string, type: SqlType) => string,
+): string {
+  const select = new Printer(dialect).select(plan);
+  const terms = [...select.columns.values()];
+  return render(
+    select,
+    columnsOf(plan).map(({ type }, index) => output(nth(terms, index).sql, type)),
+  );
+}

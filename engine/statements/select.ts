@@ -1,0 +1,40 @@
+/** Statements that return rows. */
+import type { SelectStmt } from 'libpg-query';
+import { TEXT } from '../../catalog/types.ts';
+import { Query } from '../exec/query.ts';
+import { Ids, literal } from '../plan/build.ts';
+import { settleOutputs } from '../sql/bind/outputs.ts';
+import type { BoundStatement, StatementContext } from './context.ts';
+import { scopeFor } from './scope.ts';
+
+export function returnRows(query: Query, { output }: StatementContext): Promise<number> {
+  if (!output) return query.discard();
+  output.begin(query.fields);
+  return query.encode(output.format, (bytes) => output.write(bytes));
+}
+
+/** Returns rows of text that a statement made up itself. */
+export async function returnText(
+  names: readonly string[],
+  texts: readonly (readonly string[])[],
+  context: StatementContext,
+): Promise<number> {
+  const ids = new Ids();
+  const columns = names.map((name) => ids.column(name, TEXT));
+  const rows = texts.map((row) => row.map((text) => literal(TEXT, text)));
+  const unrecorded = { ...context, statistics: { ...context.statistics } };
+  return returnRows(await Query.plan({ kind: 'values', columns, rows }, ids, unrecorded), context);
+}
+
+export async function bindSelect(
+  statement: SelectStmt,
+  context: StatementContext,
+): Promise<BoundStatement> {
+  const scope = await scopeFor(statement, context);
+  const { binder } = scope;
+  return {
+    plan: settleOutputs(binder.query(statement, scope), binder),
+    ids: binder.ids,
+    run: async (query) => ({ command: 'SELECT', rowCount: await returnRows(query, context) }),
+  };
+}

@@ -1,0 +1,81 @@
+/** The command line. */
+import { createRequire } from 'node:module';
+import { delimiter } from 'node:path';
+import { Command, InvalidArgumentError, Option } from 'commander';
+import { toSqlError } from '../catalog/errors.ts';
+import { defaultOptions, MAX_WORKERS } from './options.ts';
+import type { ServeOptions } from './serve.ts';
+
+const MIN_MEMORY_PER_WORKER = 32 * 2 ** 20;
+
+function wholeNumber(least: number, most: number) {
+  return (text: string): number => {
+    if (/^\d+$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
+    throw new InvalidArgumentError(`Give a whole number from ${least} to ${most}.`);
+  };
+}
+
+function size(text: string): number {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])i?b?|b)?$/i.exec(text) ?? [];
+  if (amount === undefined) throw new InvalidArgumentError('Give a size such as 500MB or 4GB.');
+  return Math.floor(Number(amount) * 1024 ** ['', 'k', 'm', 'g', 't'].indexOf(unit.toLowerCase()));
+}
+
+/** A flag that is also read from its `PITLANE_*` variable. */
+function flag(flags: string, description: string): Option {
+  const option = new Option(flags, description);
+  return option.env(`PITLANE_${option.name().replaceAll('-', '_').toUpperCase()}`);
+}
+
+const defaults = defaultOptions();
+const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+const program = new Command('pitlane').description('A federated SQL server.').version(version);
+
+program
+  .command('serve')
+  .description('run the server')
+  .addOption(flag('--data <dir>', 'the data directory').default(defaults.data))
+  .addOption(flag('--host <address>', 'where to listen').default('127.0.0.1'))
+  .addOption(flag('--port <n>', 'the HTTP port').default(7400).argParser(wholeNumber(0, 65535)))
+  .addOption(
+    flag('--pg-port <n>', 'reserved for the PostgreSQL protocol; nothing listens on it')
+      .default(7432)
+      .argParser(wholeNumber(0, 65535)),
+  )
+  .addOption(
+    flag('--workers <n>', 'worker threads')
+      .default(defaults.workers)
+      .argParser(wholeNumber(1, MAX_WORKERS)),
+  )
+  .addOption(
+    flag('--memory <size>', 'memory for running queries')
+      .default(defaults.memory, '70% of the machine')
+      .argParser(size),
+  )
+  .addOption(
+    flag('--cache-size <size>', 'disk for the cache of segments')
+      .default(defaults.cacheSize, '10GB')
+      .argParser(size),
+  )
+  .addOption(
+    flag('--allow-dir <dir>', 'a directory whose files SQL may read and write; repeatable')
+      .default(defaults.allowDir, 'the working directory')
+      .argParser((text, earlier: readonly string[]) => [
+        ...(earlier === defaults.allowDir ? [] : earlier),
+        ...text.split(delimiter).filter(Boolean),
+      ]),
+  )
+  .action(async (options: ServeOptions) => {
+    if (options.memory < options.workers * MIN_MEMORY_PER_WORKER) {
+      program.error('error: --memory must be at least 32MB for each worker');
+    }
+    await (await import('./serve.ts')).serve(options);
+  });
+
+try {
+  await program.parseAsync();
+} catch (thrown) {
+  const { message, hint } = toSqlError(thrown);
+  process.stderr.write(`error: ${message}\n${hint ? `hint: ${hint}\n` : ''}`);
+  process.exitCode = 1;
+}

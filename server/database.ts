@@ -1,0 +1,143 @@
+/** Opens a data directory, and wires the stores, workers and connectors into an engine. */
+import { realpath } from 'node:fs/promises';
+import { availableParallelism } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { sqlError } from '../catalog/errors.ts';
+import { type DataLayout, openDataDirectory } from '../catalog/store/data-directory.ts';
+import { openDirectoryObjects } from '../catalog/store/directory-objects.ts';
+import { openLmdb } from '../catalog/store/lmdb.ts';
+import { Transactions } from '../catalog/txn/transactions.ts';
+import { createFiles } from '../connectors/files/connector.ts';
+import { createProcella } from '../connectors/procella/connector.ts';
+import { SegmentCache } from '../connectors/segments/cache.ts';
+import { SegmentLayer, SEGMENTS } from '../connectors/segments/layer.ts';
+import type { CallRequest } from '../connectors/segments/segment.ts';
+import { createSpanner } from '../connectors/spanner/connector.ts';
+import type { Connector, Connectors, TableKind } from '../engine/connector.ts';
+import type { Engine } from '../engine/coordinator.ts';
+import { WorkerPool } from '../engine/exec/pool.ts';
+import { logFault } from './log.ts';
+import type { DatabaseOptions } from './options.ts';
+import type { WorkerData } from './worker-thread.ts';
+
+const MIN_COLLECTION_PAUSE_MS = 1000;
+
+/** Collection rests this many times as long as it last took. */
+const COLLECTION_PAUSE_FACTOR = 20;
+const MAX_COLLECTION_PAUSE_MS = 60_000;
+
+/** The share of libuv's threads that kernel calls may hold. Files and commits need the rest. */
+const KERNEL_SHARE_OF_THREADS = 0.75;
+
+export interface Database {
+  readonly engine: Engine;
+  /** Requests must have ended. */
+  close(): Promise<void>;
+}
+
+function createPool(options: DatabaseOptions, layout: DataLayout, allowed: readonly string[]) {
+  const poolThreads = Number(process.env.UV_THREADPOOL_SIZE ?? 4);
+  const workerData: WorkerData = {
+    layout,
+    kernel: {
+      threads: availableParallelism(),
+      memoryBytes: options.memory / options.workers,
+      maxCalls: Math.max(1, Math.floor((poolThreads * KERNEL_SHARE_OF_THREADS) / options.workers)),
+      directories: [...allowed, layout.objects, layout.cache, layout.temp],
+      temporaryDirectory: layout.temp,
+    },
+  };
+  return new WorkerPool({
+    size: options.workers,
+    entry: new URL('./worker-thread.js', import.meta.url),
+    workerData,
+    onFault: (description) => logFault('a worker failed and is being replaced', description),
+  });
+}
+
+function createConnectors(
+  segments: SegmentLayer,
+  layout: DataLayout,
+  allowed: readonly string[],
+): Connectors {
+  const files = createFiles({ allowedDirectories: allowed, dataDirectory: layout.root });
+  const kinds: TableKind[] = [createSpanner(), createProcella(segments)];
+  const byName = <T extends Connector>(list: T[]) => new Map(list.map((each) => [each.name, each]));
+  return {
+    all: byName<Connector>([...kinds, files.connector]),
+    tableKinds: byName(kinds),
+    tableFunctions: files.tableFunctions,
+    files: files.access,
+  };
+}
+
+/** Collects old versions, and then the segments that only they named, until the signal fires. */
+async function collectGarbage(
+  transactions: Transactions,
+  segments: SegmentLayer,
+  signal: AbortSignal,
+) {
+  let pause = MIN_COLLECTION_PAUSE_MS;
+  while (await sleep(pause, true, { signal }).catch(() => false)) {
+    const start = performance.now();
+    try {
+      await transactions.collect();
+      await segments.collect();
+    } catch (error) {
+      logFault('collecting garbage failed', error);
+    }
+    const rest = Math.min(
+      (performance.now() - start) * COLLECTION_PAUSE_FACTOR,
+      MAX_COLLECTION_PAUSE_MS,
+    );
+    pause = Math.max(MIN_COLLECTION_PAUSE_MS, rest);
+  }
+}
+
+function resolveAllowed(directory: string): Promise<string> {
+  return realpath(directory).catch(() => {
+    throw sqlError('undefinedFile', `the allowed directory "${directory}" does not exist`);
+  });
+}
+
+export async function openDatabase(options: DatabaseOptions): Promise<Database> {
+  const closers: (() => Promise<void>)[] = [];
+  const owned = <T extends { close(): Promise<void> }>(part: T): T => {
+    closers.push(() => part.close());
+    return part;
+  };
+  const close = async () => {
+    for (const closeOne of closers.splice(0).reverse()) await closeOne();
+  };
+  try {
+    const allowed = await Promise.all(options.allowDir.map(resolveAllowed));
+    const { layout } = owned(await openDataDirectory(options.data));
+    const transactions = owned(await Transactions.open(owned(openLmdb(layout.store))));
+    const workers = owned(createPool(options, layout, allowed));
+    const cache = owned(
+      await SegmentCache.open({
+        directory: layout.cache,
+        maxBytes: options.cacheSize,
+        build: (segment, signal) =>
+          workers.call(SEGMENTS, { kind: 'cache', segment } satisfies CallRequest, signal),
+        onFault: (error) => logFault('caching a segment failed', error),
+      }),
+    );
+    const segments = new SegmentLayer(transactions, openDirectoryObjects(layout.objects), cache);
+    await workers.start();
+    const stop = new AbortController();
+    const collecting = collectGarbage(transactions, segments, stop.signal);
+    closers.push(() => {
+      stop.abort();
+      return collecting;
+    });
+    const connectors = createConnectors(segments, layout, allowed);
+    return {
+      engine: { transactions, connectors, workers, temporaryDirectory: layout.temp },
+      close,
+    };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}

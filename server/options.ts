@@ -1,0 +1,25 @@
+/** What a database is opened with, and the defaults that come from the machine. */
+import { availableParallelism, totalmem } from 'node:os';
+
+export interface DatabaseOptions {
+  readonly data: string;
+  readonly workers: number;
+  /** Bytes, for all the workers' kernels together. */
+  readonly memory: number;
+  /** Bytes of disk, for the local cache of segments. */
+  readonly cacheSize: number;
+  readonly allowDir: readonly string[];
+}
+
+export const MAX_WORKERS = 32;
+
+export function defaultOptions(): DatabaseOptions {
+  const machineMemory = Math.min(totalmem(), process.constrainedMemory() || Infinity);
+  return {
+    data: './pitlane-data',
+    workers: Math.min(availableParallelism(), 4),
+    memory: Math.floor(machineMemory * 0.7),
+    cacheSize: 10 * 2 ** 30,
+    allowDir: ['.'],
+  };
+}

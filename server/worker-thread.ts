@@ -1,0 +1,32 @@
+/** Where a worker thread starts: plugs the connectors' worker halves into the engine. */
+import { parentPort, workerData } from 'node:worker_threads';
+import type { DataLayout } from '../catalog/store/data-directory.ts';
+import { openDirectoryObjects } from '../catalog/store/directory-objects.ts';
+import { openLmdbReader } from '../catalog/store/lmdb.ts';
+import { createFilesWorker } from '../connectors/files/worker.ts';
+import { SEGMENTS } from '../connectors/segments/layer.ts';
+import { createSegmentsWorker } from '../connectors/segments/worker.ts';
+import { createSpannerWorker } from '../connectors/spanner/worker.ts';
+import type { WorkerConnector } from '../engine/connector.ts';
+import type { KernelOptions } from '../engine/exec/protocol.ts';
+import { serveTasks } from '../engine/exec/worker.ts';
+
+export interface WorkerData {
+  readonly layout: DataLayout;
+  readonly kernel: KernelOptions;
+}
+
+if (!parentPort) throw new Error('this module runs only as a worker thread');
+const { layout, kernel } = workerData as WorkerData;
+const segments = createSegmentsWorker(openDirectoryObjects(layout.objects), layout.cache);
+
+serveTasks(
+  parentPort,
+  kernel,
+  new Map<string, WorkerConnector>([
+    ['spanner', createSpannerWorker(openLmdbReader(layout.store))],
+    ['procella', segments],
+    [SEGMENTS, segments],
+    ['files', createFilesWorker()],
+  ]),
+);
