@@ -27,7 +27,7 @@ function describeExpr(expr: Expr, names: Names, settings: TextSettings): string 
   if (expr.kind === 'column') return names(expr.id);
   if (expr.kind === 'literal') {
     if (expr.value === null || expr.type.kind === 'bool')
-      return String(expr.value as null | boolean).toUpperCase();
+      return String(expr.value).toUpperCase();
     const text = formatValue(expr.type, expr.value, settings);
     return /^(int\d|float|numeric|quotient)/.test(expr.type.kind) ? text : `'${text}'`;
   }

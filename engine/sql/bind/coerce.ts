@@ -90,7 +90,7 @@ export class Coercer {
     if (type.kind === 'numeric' || type.kind === 'quotient') return expr;
     if (isFloat(type)) return this.cast(expr, QUOTIENT);
     if (expr.kind === 'literal' && expr.value !== null && type.kind !== 'jsonb') {
-      const exact = decimalLiteral(String(expr.value as string | number | bigint));
+      const exact = decimalLiteral(String(expr.value));
       if (exact) return exact;
     }
     return this.cast(expr, isInteger(type) ? asNumeric(type) : NUMERIC);

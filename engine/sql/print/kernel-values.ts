@@ -58,7 +58,7 @@ export function kernelLiteral(type: SqlType, value: Value): string {
     case 'int2':
     case 'int4':
     case 'int8':
-      return cast(String(value as number | bigint));
+      return cast(String(value));
     case 'float4':
     case 'float8':
     case 'quotient':
