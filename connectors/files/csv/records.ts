@@ -113,7 +113,7 @@ export class RecordReader {
     const found = `${record.length} ${record.length === 1 ? 'column' : 'columns'}`;
     const hint = lenient
       ? 'Check the delimiter and quote options. Pass over lines above the header with skip => N.'
-      : undefined;
+      : 'Check the FORMAT and DELIMITER options, and the list of columns.';
     throw this.cursor.malformed(`has ${found} instead of ${width}`, { hint }, this.start);
   }
 

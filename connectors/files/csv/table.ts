@@ -51,7 +51,10 @@ export function csvTable(
     const oddity = parts
       .map(({ oddities, places }) => oddities[itemAt(places, column)])
       .find(Boolean);
-    return { name, reading, fault: oddity ?? ambiguity(name, model.file.name, reading, rival) };
+    const where = `column "${name}" of file "${model.file.name}"`;
+    const doubt =
+      dateAmbiguity(where, reading, rival) ?? pointAmbiguity(where, reading, profile, model);
+    return { name, reading, fault: oddity ?? doubt };
   });
   const { encoding } = options;
   return {
@@ -112,9 +115,8 @@ function hasHeader(survey: Surveyed<CsvSurvey>, spellings: readonly Spelling[]):
   return true;
 }
 
-function ambiguity(
-  column: string,
-  file: string,
+function dateAmbiguity(
+  where: string,
   { type, format }: Reading,
   rival: Reading | undefined,
 ): Fault | undefined {
@@ -124,8 +126,27 @@ function ambiguity(
   );
   const error = sqlError(
     'invalidDatetimeFormat',
-    `the dates in column "${column}" of file "${file}" could have the day or the month first`,
+    `the dates in ${where} could have the day or the month first`,
     { hint: `Add date_format => '${dayFirst}' or date_format => '${monthFirst}'.` },
+  );
+  return { type, error: error.toJSON() };
+}
+
+/** Semicolons mark the countries where 1.234 is more than a thousand. */
+function pointAmbiguity(
+  where: string,
+  { type }: Reading,
+  { number }: Profile,
+  { layout }: CsvSurvey,
+): Fault | undefined {
+  if (layout.dialect.delimiter !== ';' || type.kind !== 'numeric') return undefined;
+  if (type.scale === 0 || number?.decimalPoint) return undefined;
+  const error = sqlError(
+    'invalidText',
+    `the points in ${where} could mark decimals or thousands, as in 1.234`,
+    {
+      hint: 'Add all_text => true, and cast the column, removing the points if they mark thousands.',
+    },
   );
   return { type, error: error.toJSON() };
 }

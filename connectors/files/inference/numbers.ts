@@ -7,6 +7,8 @@ export interface NumberShape {
   minScale: number;
   maxScale: number;
   beyondInt8: boolean;
+  /** Some value has a point that cannot be a separator of thousands, as the one in 1.234 can. */
+  decimalPoint: boolean;
   /** Some value has an exponent or is not finite, or the column is known to be printed doubles. */
   floating: boolean;
   /** Some value would lose a digit as a double. */
@@ -17,6 +19,8 @@ export interface NumberShape {
 
 /** A leading zero or plus sign is data, as in a postal code or a telephone number. */
 const NUMBER = /^-?(?=\.?\d)(0|[1-9]\d*)?(?:\.(\d+))?([eE][+-]?\d+)?$/;
+const GROUPED = '[1-9]\\d{0,2}\\.\\d{3}(?!\\d)';
+const GROUPED_NUMBER = new RegExp(`^-?${GROUPED}$`);
 const NOT_FINITE = /^(?:NaN|nan|-?(?:Infinity|Inf|inf))$/;
 
 const DOUBLE_DIGITS = 15;
@@ -34,6 +38,7 @@ export function emptyShape(): NumberShape {
     minScale: Infinity,
     maxScale: 0,
     beyondInt8: false,
+    decimalPoint: false,
     floating: false,
     beyondDouble: false,
     printedDoubles: 0,
@@ -51,6 +56,7 @@ export function observeNumber(shape: NumberShape, text: string): boolean {
   shape.whole = Math.max(shape.whole, whole.length);
   shape.minScale = Math.min(shape.minScale, fraction.length);
   shape.maxScale = Math.max(shape.maxScale, fraction.length);
+  shape.decimalPoint ||= fraction !== '' && !GROUPED_NUMBER.test(text);
   if (exponent) shape.floating = true;
   else if (whole.length + fraction.length <= DOUBLE_DIGITS) return hasType(shape);
 
@@ -78,6 +84,7 @@ export function mergeShapes(a: NumberShape, b: NumberShape): NumberShape | undef
     minScale: Math.min(a.minScale, b.minScale),
     maxScale: Math.max(a.maxScale, b.maxScale),
     beyondInt8: a.beyondInt8 || b.beyondInt8,
+    decimalPoint: a.decimalPoint || b.decimalPoint,
     floating: a.floating || b.floating,
     beyondDouble: a.beyondDouble || b.beyondDouble,
     printedDoubles: a.printedDoubles + b.printedDoubles,
@@ -111,7 +118,7 @@ export function numberPattern(shape: NumberShape): string {
     return `-?${short}${fits}(?:0|[1-9]\\d*)(?:\\.\\d+)?(?:[eE][+-]?\\d\\d?)?`;
   }
   const { whole, minScale, maxScale } = shape;
-  let guards = '';
+  let guards = maxScale > 0 && !shape.decimalPoint ? `(?=${GROUPED}|\\d+(?![\\d.]))` : '';
   if (!shape.beyondDouble && whole + maxScale > DOUBLE_DIGITS) {
     guards += `(?![\\d.]{${DOUBLE_DIGITS + 1}})`;
   }

@@ -96,11 +96,10 @@ export class ObjectReader {
     // The object may only be cut short by the window.
     if (!cursor.exhausted) return undefined;
     this.peek();
-    throw cursor.malformed(
-      'is not valid JSON',
-      {},
-      Math.min(this.at, cursor.text.trimEnd().length),
-    );
+    const position = Math.min(this.at, cursor.text.trimEnd().length);
+    const [rest] = /.*/.exec(cursor.text.slice(position, position + 40).toWellFormed()) ?? [];
+    const place = rest ? `from ${rest}` : 'at its end';
+    throw cursor.malformed(`is not valid JSON ${place}`, {}, position);
   }
 
   /** What a scalar of the last object says. Any other value is left as JSON. */
