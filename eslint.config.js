@@ -21,6 +21,8 @@ export default defineConfig(
     rules: {
       // The stores and connectors are asynchronous by contract, whether or not one of them waits.
       '@typescript-eslint/require-await': 'off',
+      // Which member of `Value` is at hand follows from its SQL type, which the linter cannot see.
+      '@typescript-eslint/no-base-to-string': 'off',
     },
   },
   { files: ['test/**'], languageOptions: { globals: globals.mocha } },

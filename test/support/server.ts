@@ -52,8 +52,8 @@ export class TestServer {
 
   /** Ends the process and keeps its data. Returns the exit code. */
   async kill(signal = 'SIGKILL') {
-    if (this.child.kill(signal)) await once(this.child, 'exit');
-    return this.child.exitCode;
+    if (this.child?.kill(signal)) await once(this.child, 'exit');
+    return this.child?.exitCode;
   }
 
   async restart() {

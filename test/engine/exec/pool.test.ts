@@ -1,0 +1,76 @@
+import assert from 'node:assert/strict';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { sqlError } from '../../../catalog/errors.ts';
+import { WorkerPool } from '../../../engine/exec/pool.ts';
+import { eventually } from '../../support/server.ts';
+
+describe('the worker pool', () => {
+  let pool, directory, faults;
+  const call = (name, signal = new AbortController().signal) => pool.call('faulty', name, signal);
+
+  beforeEach(async () => {
+    directory = mkdtempSync(join(tmpdir(), 'pitlane-test-'));
+    faults = [];
+    pool = new WorkerPool({
+      size: 1,
+      entry: new URL('faulty-worker.js', import.meta.url),
+      workerData: {
+        threads: 1,
+        memoryBytes: 2 ** 27,
+        maxCalls: 2,
+        directories: [directory],
+        temporaryDirectory: directory,
+      },
+      onFault: (fault) => faults.push(fault),
+    });
+    await pool.start();
+  });
+
+  afterEach(async () => {
+    await pool.close();
+    rmSync(directory, { recursive: true });
+  });
+
+  it('loses only the task that throws', async () => {
+    const worker = await call('identify');
+    await assert.rejects(call('throw'), { code: 'XX000', message: 'a fault in a connector' });
+    assert.equal(await call('identify'), worker);
+  });
+
+  it('replaces a worker with a stray exception, while its kernel call runs on', async () => {
+    const worker = await call('identify');
+    const controller = new AbortController();
+    const spinning = call('spin', controller.signal);
+    await sleep(50);
+    await call('throwLater');
+    await eventually('the fault is reported', () => faults.length > 0);
+    assert.match(faults[0], /a fault outside any task/);
+    assert.notEqual(await call('identify'), worker);
+    controller.abort(sqlError('queryCanceled', 'enough'));
+    await assert.rejects(spinning, { code: '57014', message: 'enough' });
+  });
+
+  it('replaces a worker that exits', async () => {
+    await assert.rejects(call('exit'), { code: 'XX000' });
+    assert.equal(typeof (await call('identify')), 'number');
+  });
+
+  it('cancels tasks that are starting, running or waiting for the kernel', async () => {
+    for (const delay of [0, 1, 30]) {
+      const controller = new AbortController();
+      const tasks = [1, 2, 3].map(() =>
+        assert.rejects(call('spin', controller.signal), { code: '57014' }),
+      );
+      await sleep(delay);
+      controller.abort(sqlError('queryCanceled', 'enough'));
+      await Promise.all(tasks);
+    }
+  });
+
+  it('confines the kernel to its directories', async () => {
+    await assert.rejects(call('readElsewhere'), { code: '42501' });
+  });
+});
