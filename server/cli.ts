@@ -72,6 +72,11 @@ program
     await (await import('./serve.ts')).serve(options);
   });
 
+program
+  .command('demo')
+  .description('load sample data into a scratch directory, and run a federated query')
+  .action(async () => (await import('./demo.ts')).demo());
+
 try {
   await program.parseAsync();
 } catch (thrown) {
