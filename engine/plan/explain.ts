@@ -26,8 +26,7 @@ function nameIn(signature: string): string {
 function describeExpr(expr: Expr, names: Names, settings: TextSettings): string {
   if (expr.kind === 'column') return names(expr.id);
   if (expr.kind === 'literal') {
-    if (expr.value === null || expr.type.kind === 'bool')
-      return String(expr.value).toUpperCase();
+    if (expr.value === null || expr.type.kind === 'bool') return String(expr.value).toUpperCase();
     const text = formatValue(expr.type, expr.value, settings);
     return /^(int\d|float|numeric|quotient)/.test(expr.type.kind) ? text : `'${text}'`;
   }

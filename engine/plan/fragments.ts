@@ -13,7 +13,7 @@ export interface Fragment {
 export function cutFragments(root: Plan): Fragment[] {
   const fragments: Fragment[] = [];
   /** Several readers of one `WITH` query make a fork (F1 Query §3.3). */
-  const forks = new Map<number, number>();
+  const forks = new Map<number, { readonly definition: ExchangeNode; fragment?: number }>();
 
   const add = ({ input, spread }: Pick<ExchangeNode, 'input' | 'spread'>): number => {
     const id = fragments.push({ id: fragments.length, plan: input, spread }) - 1;
@@ -26,11 +26,13 @@ export function cutFragments(root: Plan): Fragment[] {
       return { kind: 'receive', type: node.type, fragment: add(node), columns: columnsOf(node) };
     }
     if (node.kind === 'with' && node.definition.kind === 'exchange') {
-      forks.set(node.id, add(node.definition));
+      forks.set(node.id, { definition: node.definition });
       return cut(node.input);
     }
-    const fragment = node.kind === 'shared' ? forks.get(node.id) : undefined;
-    if (fragment === undefined) return mapChildren(node, cut);
+    const fork = node.kind === 'shared' ? forks.get(node.id) : undefined;
+    if (!fork) return mapChildren(node, cut);
+    // The first reader makes the fragment: the optimizer may have left none.
+    const fragment = (fork.fragment ??= add(fork.definition));
     return { kind: 'receive', type: 'broadcast', fragment, columns: columnsOf(node) };
   };
 

@@ -94,7 +94,7 @@ export function at(part: { readonly location?: number } | undefined): { position
 }
 
 export function atNode(node: Node | undefined): { position?: number } {
-  return at(node && (Object.values(node)[0]));
+  return at(node && Object.values(node)[0]);
 }
 
 /** Refuses each clause that is present. The keys name the features, as a user would. */

@@ -53,6 +53,16 @@ function bindNewRow(
 ) {
   const written = required(statement.targetList).map((node) => expect(node, 'ResTarget'));
   const names = written.map((target) => ({ name: required(target.name), where: at(target) }));
+  const again = names.find(
+    ({ name }, index) => names.findIndex((each) => each.name === name) < index,
+  );
+  if (again) {
+    throw sqlError(
+      'syntaxError',
+      `multiple assignments to same column "${again.name}"`,
+      again.where,
+    );
+  }
   const targets = targetColumns(table, names);
   return table.columns.map((column, field) => {
     const target = written[targets.indexOf(column)];

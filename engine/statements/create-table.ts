@@ -113,6 +113,11 @@ function bindLayout(statement: CreateStmt): Layout {
   const columns = written.map((column, index): ColumnDefinition => {
     refuse({ COLLATE: column.collClause }, column);
     const name = required(column.colname);
+    const declared = constraintsOf(column).map(({ contype }) => contype);
+    if (declared.includes('CONSTR_NULL') && declared.includes('CONSTR_NOTNULL')) {
+      const message = `conflicting NULL/NOT NULL declarations for column "${name}"`;
+      throw sqlError('syntaxError', message, at(column));
+    }
     return {
       id: index + 1,
       name,

@@ -15,6 +15,11 @@ function avoids(node: Plan): (condition: Expr) => boolean {
   return (condition) => ![...referencesOf(condition)].some((id) => columns.has(id));
 }
 
+function within(node: Plan): (condition: Expr) => boolean {
+  const columns = columnIdsOf(node);
+  return (condition) => [...referencesOf(condition)].every((id) => columns.has(id));
+}
+
 /** Removes from `conditions`, and returns, those that can move and pass the test. */
 function take(conditions: Expr[], test: (condition: Expr) => boolean = () => true): Expr[] {
   const all = conditions.splice(0);
@@ -63,7 +68,14 @@ function pushInto(node: Plan, conditions: Expr[]): Plan {
       if (node.type === 'inner')
         return { ...node, condition: and([node.condition, ...take(conditions)]) };
       if (node.type === 'full') return node;
-      return { ...node, left: filter(node.left, take(conditions, avoids(node.right))) };
+      // The kernel cannot decorrelate through an anti join, so outer columns stay above it.
+      return {
+        ...node,
+        left: filter(
+          node.left,
+          take(conditions, node.type === 'anti' ? within(node.left) : avoids(node.right)),
+        ),
+      };
     default:
       return node;
   }

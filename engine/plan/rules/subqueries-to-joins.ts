@@ -64,6 +64,8 @@ export const subqueriesToJoins: Rule = {
   name: 'subqueries-to-joins',
   apply(node) {
     if (node.kind !== 'filter' || !hasSubquery(node.condition)) return node;
+    // The kernel cannot decorrelate through an anti join.
+    if (outerReferencesOf(node.input).size > 0) return node;
     let input = node.input;
     const rest = conjuncts(node.condition).filter((condition) => {
       const join = asJoin(input, condition);

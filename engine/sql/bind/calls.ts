@@ -6,6 +6,7 @@ import { typeName } from '../../../catalog/types.ts';
 import { reference } from '../../plan/build.ts';
 import type { AggregateCall, ColumnId, Expr } from '../../plan/nodes.ts';
 import { referencesOf } from '../../plan/traverse.ts';
+import { isVolatile } from '../evaluate.ts';
 import {
   type AggregateFunction,
   type Expansion,
@@ -62,7 +63,8 @@ function isAggregate(definition: FunctionDefinition): boolean {
 function addAggregate(definition: AggregateFunction, args: readonly Expr[], site: Site): Expr {
   const { scope, where, modifiers = { distinct: false } } = site;
   const used = new Set<ColumnId>();
-  for (const expr of [...args, modifiers.filter]) if (expr) referencesOf(expr, used);
+  const inputs = modifiers.filter ? [...args, modifiers.filter] : args;
+  for (const expr of inputs) referencesOf(expr, used);
   const owner =
     enclosing(scope).find((level) => [...used].some((id) => ownsColumn(level, id))) ?? scope;
   const { aggregates, clause } = owner;
@@ -76,7 +78,7 @@ function addAggregate(definition: AggregateFunction, args: readonly Expr[], site
   const same = aggregates.find((other) =>
     isDeepStrictEqual(other, { ...call, column: other.column }),
   );
-  if (same) return reference(same.column);
+  if (same && !inputs.some(isVolatile)) return reference(same.column);
   const column = scope.binder.ids.column(definition.name, returnType(definition.returns, args));
   aggregates.push({ ...call, column });
   return reference(column);

@@ -17,6 +17,7 @@ import {
   DATE,
   INT4,
   INTERVAL,
+  isFloat,
   NUMERIC,
   type SqlType,
   TIME,
@@ -37,6 +38,7 @@ import {
   bindOperator,
   bindSubquery,
   computedOnce,
+  requireOrdered,
 } from './predicates.ts';
 import { expandStar, findColumn, type Scope } from './scope.ts';
 import { bindType, modifiersOf } from './type-names.ts';
@@ -80,6 +82,11 @@ function bindCast(written: TypeCast, scope: Scope): Expr {
   if (interval) return interval;
   const { binder } = scope;
   const type = bindType(required(written.typeName));
+  // A float may have digits that no numeric could hold on the way.
+  const digits = match(written.arg, 'A_Const')?.fval?.fval;
+  if (isFloat(type) && digits?.match(/^[\d.]+e[+-]?\d+$/i)) {
+    return binder.coercer.cast(literal(UNKNOWN, digits), type);
+  }
   const array = match(written.arg, 'A_ArrayExpr');
   if (array && type.kind === 'array') return bindArray(array, scope, type.element);
   return castExplicitly(binder.expr(required(written.arg), scope), type, written, scope);
@@ -203,6 +210,7 @@ function bindPart(node: Node, scope: Scope): Expr {
   if ('MinMaxExpr' in node) {
     const name = node.MinMaxExpr.op === 'IS_LEAST' ? 'least' : 'greatest';
     const args = binder.coercer.unifyAll(each(node.MinMaxExpr.args), name.toUpperCase());
+    requireOrdered(nth(args, 0).type, atNode(node));
     return call(`:${name}`, args, scope, atNode(node));
   }
   if ('ParamRef' in node) {

@@ -11,7 +11,7 @@ import type {
   ScanNode,
   Table,
 } from '../../plan/nodes.ts';
-import { columnsOf } from '../../plan/traverse.ts';
+import { columnsOf, outerReferencesOf } from '../../plan/traverse.ts';
 import { returnType } from '../functions/definition.ts';
 import {
   at,
@@ -27,7 +27,7 @@ import {
 import { bindFunctionCall, functionName, resolveCall } from './calls.ts';
 import { renameColumns, settleOutputs } from './outputs.ts';
 import { bindComparison } from './predicates.ts';
-import { type Binder, forClause, type Namespace, type Scope } from './scope.ts';
+import { type Binder, forClause, type Namespace, ownsColumn, type Scope } from './scope.ts';
 
 /** A bound item of `FROM`, with the names it brings. */
 export interface FromItem extends Namespace {
@@ -73,8 +73,9 @@ function bindDerivedTable(written: RangeSubselect, scope: Scope): FromItem {
   return named(plan, columnsOf(plan), '', written.alias);
 }
 
-function bindFunctionTable(written: RangeFunction, outer: Scope): FromItem {
-  const scope = forClause(outer, 'functions in FROM');
+/** A function sees the items before it, with or without the word `LATERAL`. */
+function bindFunctionTable(written: RangeFunction, outer: Scope, earlier: Namespace): FromItem {
+  const scope = forClause({ ...outer, ...earlier }, 'functions in FROM');
   const { binder } = scope;
   const [node] = itemsOf(written.functions?.[0]);
   const call = match(node, 'FuncCall');
@@ -104,7 +105,15 @@ function bindFunctionTable(written: RangeFunction, outer: Scope): FromItem {
   } else {
     plan = project(ONE_ROW, [binder.ids.assign(columnName, bindFunctionCall(call, scope))]);
   }
+  refuse({ LATERAL: [...outerReferencesOf(plan)].some((id) => ownsColumn(earlier, id)) }, call);
   return named(plan, columnsOf(plan), name, written.alias);
+}
+
+function concatenate(left: Namespace, right: Namespace): Namespace {
+  return {
+    relations: [...left.relations, ...right.relations],
+    columns: [...left.columns, ...right.columns],
+  };
 }
 
 function sideBySide(left: Namespace, right: Namespace): Namespace {
@@ -113,10 +122,7 @@ function sideBySide(left: Namespace, right: Namespace): Namespace {
       throw sqlError('duplicateAlias', `table name "${name}" specified more than once`);
     }
   }
-  return {
-    relations: [...left.relations, ...right.relations],
-    columns: [...left.columns, ...right.columns],
-  };
+  return concatenate(left, right);
 }
 
 function usingColumn({ columns }: Namespace, name: string, side: string): Column {
@@ -175,10 +181,10 @@ function bindJoinUsing(written: JoinExpr, left: FromItem, right: FromItem, scope
   };
 }
 
-function bindJoin(written: JoinExpr, scope: Scope): FromItem {
+function bindJoin(written: JoinExpr, scope: Scope, earlier: Namespace): FromItem {
   const { binder } = scope;
-  const left = bindItem(required(written.larg), scope);
-  const right = bindItem(required(written.rarg), scope);
+  const left = bindItem(required(written.larg), scope, earlier);
+  const right = bindItem(required(written.rarg), scope, concatenate(earlier, left));
   let joined: FromItem;
   if (written.isNatural || written.usingClause) {
     joined = bindJoinUsing(written, left, right, scope);
@@ -193,22 +199,22 @@ function bindJoin(written: JoinExpr, scope: Scope): FromItem {
   return written.alias ? named(joined.plan, joined.columns, '', written.alias) : joined;
 }
 
-function bindItem(node: Node, scope: Scope): FromItem {
+function bindItem(node: Node, scope: Scope, earlier: Namespace): FromItem {
   if ('RangeVar' in node) return bindTable(node.RangeVar, scope);
-  if ('JoinExpr' in node) return bindJoin(node.JoinExpr, scope);
+  if ('JoinExpr' in node) return bindJoin(node.JoinExpr, scope, earlier);
   if ('RangeSubselect' in node) return bindDerivedTable(node.RangeSubselect, scope);
-  if ('RangeFunction' in node) return bindFunctionTable(node.RangeFunction, scope);
+  if ('RangeFunction' in node) return bindFunctionTable(node.RangeFunction, scope, earlier);
   throw unsupported(`${describeKind(node).replace('RANGE ', '')} in FROM`, atNode(node));
 }
 
 export function bindFrom(nodes: readonly Node[] = [], scope: Scope): FromItem {
-  const [first, ...rest] = nodes.map((node) => bindItem(node, scope));
-  if (!first) return { plan: ONE_ROW, relations: [], columns: [] };
-  return rest.reduce(
-    (left, right) => ({
+  const nothing: FromItem = { plan: ONE_ROW, relations: [], columns: [] };
+  return nodes.reduce((left, node): FromItem => {
+    const right = bindItem(node, scope, left);
+    if (left === nothing) return right;
+    return {
       ...sideBySide(left, right),
       plan: { kind: 'join', type: 'inner', left: left.plan, right: right.plan, condition: TRUE },
-    }),
-    first,
-  );
+    };
+  }, nothing);
 }

@@ -6,7 +6,7 @@ import type { Expr, Plan, SortKey } from '../../plan/nodes.ts';
 import { sameExpr } from '../../plan/traverse.ts';
 import { constantValue } from '../fold.ts';
 import { at, atNode, expect, match, namesOf, refuse, required } from '../parse.ts';
-import { isComparable } from './predicates.ts';
+import { isComparable, requireOrdered } from './predicates.ts';
 import { forClause, type Scope } from './scope.ts';
 
 /** An item of the select list. */
@@ -61,6 +61,7 @@ export function bindSortKeys(
       throw unsupported(`ORDER BY USING ${using}`, at(written));
     }
     const expr = (targets && findTarget(key, targets, 'ORDER BY')) ?? scope.binder.expr(key, scope);
+    requireOrdered(expr.type, atNode(key));
     const descending = written.sortby_dir === 'SORTBY_DESC' || using === '>';
     const nulls = written.sortby_nulls;
     const nullsFirst =

@@ -1,7 +1,7 @@
 /** Binds operators, comparisons and the predicates built on them. */
 import type { A_Expr, BooleanTest, SubLink } from 'libpg-query';
 import { type ErrorNotes, sqlError, unsupported } from '../../../catalog/errors.ts';
-import { BOOL, FLOAT8, type SqlType } from '../../../catalog/types.ts';
+import { BOOL, FLOAT8, isFloat, isInteger, type SqlType } from '../../../catalog/types.ts';
 import {
   and,
   compare,
@@ -11,12 +11,14 @@ import {
   not,
   nth,
   or,
+  project,
   reference,
   TRUE,
 } from '../../plan/build.ts';
 import type { Comparison, Expr } from '../../plan/nodes.ts';
 import { columnsOf, someExpr } from '../../plan/traverse.ts';
 import { isVolatile } from '../evaluate.ts';
+import { asNumeric } from '../functions/numeric-types.ts';
 import { at, expect, itemsOf, namesOf, required } from '../parse.ts';
 import { call, undefinedOperator } from './calls.ts';
 import { castOutputs, settleOutputs } from './outputs.ts';
@@ -41,9 +43,16 @@ export function isComparable(type: SqlType): boolean {
   return type.kind === 'array' ? isComparable(type.element) : type.kind !== 'json';
 }
 
+/** jsonb is held as text, whose order is not jsonb's. */
+export function requireOrdered(type: SqlType, where: ErrorNotes): void {
+  if (type.kind === 'array') requireOrdered(type.element, where);
+  if (type.kind === 'jsonb') throw unsupported('ordering jsonb values', where);
+}
+
 function comparisonType(operator: string, sides: readonly Expr[], scope: Scope, where: ErrorNotes) {
   const type = scope.binder.coercer.commonType(sides);
   if (!type || !isComparable(type)) throw undefinedOperator(operator, sides.slice(0, 2), where);
+  if (operator !== '=' && operator !== '<>') requireOrdered(type, where);
   const isMixed = sides.some((side) => !['float4', 'unknown'].includes(side.type.kind));
   return type.kind === 'float4' && isMixed ? FLOAT8 : type;
 }
@@ -86,6 +95,15 @@ function bindIn(value: Expr, list: readonly Expr[], scope: Scope, where: ErrorNo
   return { kind: 'in', type: BOOL, args: all.map((expr) => forComparison(expr, type, scope)) };
 }
 
+/** `NULLIF` yields its first argument as `=` takes it, which converts only across families. */
+function nullIfType(value: Expr, other: Expr, compared: SqlType): SqlType {
+  const { type } = value;
+  if (type.kind === 'unknown') return compared;
+  const isExact = isInteger(type) || type.kind === 'numeric' || type.kind === 'quotient';
+  if (isExact && isFloat(other.type)) return FLOAT8;
+  return isInteger(type) && !isInteger(compared) ? asNumeric(type) : type;
+}
+
 export function bindOperator(written: A_Expr, scope: Scope): Expr {
   const { binder } = scope;
   const where = at(written);
@@ -109,7 +127,7 @@ export function bindOperator(written: A_Expr, scope: Scope): Expr {
       return versus('notDistinct', right());
     case 'AEXPR_NULLIF': {
       const other = right();
-      const type = left.type.kind === 'unknown' ? binder.coercer.settle(other).type : left.type;
+      const type = nullIfType(left, other, comparisonType('=', [left, other], scope, where));
       return computedOnce(binder.coercer.cast(left, type), scope, (value) => {
         const isSame = bindComparison('=', [value, other], scope, where);
         return { kind: 'case', type, args: [isSame, literal(type, null), value] };
@@ -157,7 +175,9 @@ export function bindSubquery(written: SubLink, scope: Scope): Expr {
   const plan = settleOutputs(binder.query(expect(written.subselect, 'SelectStmt'), scope), binder);
   const form = written.subLinkType;
   if (form === 'EXISTS_SUBLINK') {
-    return { kind: 'subquery', form: 'exists', type: BOOL, args: [], plan };
+    // Its select list is never computed, and so cannot fail.
+    const rows = plan.kind === 'project' ? project(plan.input, []) : plan;
+    return { kind: 'subquery', form: 'exists', type: BOOL, args: [], plan: rows };
   }
   const [column, extra] = columnsOf(plan);
   if (!column || extra) throw sqlError('syntaxError', 'subquery must return one column', where);

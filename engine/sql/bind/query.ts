@@ -51,6 +51,9 @@ function bindSetOperation(statement: SelectStmt, scope: Scope): Plan {
     return statement.all ? union : distinct(union, scope);
   }
   for (const column of columns) requireComparable(reference(column), scope);
+  // The kernel would miss that `1 day -1 hour` is `23 hours`, and takes no other key to compare by.
+  const types = columns.map(({ type }) => (type.kind === 'array' ? type.element : type));
+  refuse({ [`${word} over intervals`]: types.some(({ kind }) => kind === 'interval') });
   const operator = (word.toLowerCase() +
     (statement.all ? 'All' : '')) as SetOperationNode['operator'];
   return { kind: 'setOperation', operator, columns, inputs };

@@ -1,6 +1,6 @@
 /** What names mean at one place in a statement. */
 import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt } from 'libpg-query';
-import { sqlError } from '../../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { Ids } from '../../plan/build.ts';
 import type { AggregateCall, Column, ColumnId, Expr, Plan, Table } from '../../plan/nodes.ts';
 import type { SessionFacts } from '../functions/definition.ts';
@@ -111,6 +111,10 @@ export function findColumn(scope: Scope, ref: ColumnRef): Column {
       throw sqlError('ambiguousColumn', `column reference "${name}" is ambiguous`, at(ref));
     }
     if (column) return column;
+  }
+  const relations = enclosing(scope).flatMap((level) => level.relations);
+  if (qualifier === undefined && relations.some((relation) => relation.name === name)) {
+    throw unsupported('a whole row as a value', at(ref));
   }
   const shown = qualifier === undefined ? `"${name}"` : `${qualifier}.${name}`;
   const names = levels.flatMap(({ columns }) => columns.map((column) => column.name));

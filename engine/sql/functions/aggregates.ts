@@ -4,24 +4,31 @@ import {
   FLOAT4,
   FLOAT8,
   INT8,
+  INTERVAL,
   MAX_NUMERIC_PRECISION,
   numeric,
   QUOTIENT,
 } from '../../../catalog/types.ts';
+import { intervalLength } from '../print/kernel-values.ts';
 import { aggregate, aggregateMacro, type FunctionDefinition, sameAsFirst } from './definition.ts';
 import { asNumeric, significant } from './numeric-types.ts';
 
 const SUM = { sql: 'sum($1)', merge: 'sum' };
 const AS_BIGINT = 'CAST($1 AS BIGINT)';
 
-const ORDERED_TYPES = (
-  'int2 int4 int8 numeric quotient float4 float8 text date time timestamp timestamptz interval ' +
-  'bytea T[]'
-).split(' ');
+const ORDERED_TYPES =
+  'int2 int4 int8 numeric quotient float4 float8 text date time timestamp timestamptz bytea T[]'.split(
+    ' ',
+  );
 
 export const aggregates: readonly FunctionDefinition[] = [
   aggregate('count()', INT8, { sql: 'count(*)', merge: 'sum', finish: AS_BIGINT }),
-  aggregate('count(any)', INT8, { sql: 'count($1)', merge: 'sum', finish: AS_BIGINT }),
+  aggregate('count(any)', INT8, {
+    sql: 'count($1)',
+    merge: 'sum',
+    finish: AS_BIGINT,
+    onlyCompares: true,
+  }),
   aggregate('sum(int2)', INT8, { ...SUM, finish: AS_BIGINT }),
   aggregate('sum(int4)', INT8, { ...SUM, finish: AS_BIGINT }),
   aggregate('sum(int8)', numeric(MAX_NUMERIC_PRECISION, 0), {
@@ -55,6 +62,9 @@ export const aggregates: readonly FunctionDefinition[] = [
     ORDERED_TYPES.map((type) =>
       aggregate(`${name}(${type})`, sameAsFirst, { sql: `${name}($1)`, merge: name }),
     ),
+  ),
+  ...['min', 'max'].map((name) =>
+    aggregate(`${name}(interval)`, INTERVAL, { sql: `arg_${name}($1, ${intervalLength('$1')})` }),
   ),
   ...Object.entries({ bool_and: 'bool_and', every: 'bool_and', bool_or: 'bool_or' }).map(
     ([name, kernel]) => aggregate(`${name}(bool)`, BOOL, { sql: `${kernel}($1)`, merge: kernel }),

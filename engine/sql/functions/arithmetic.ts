@@ -20,6 +20,7 @@ import {
   raise,
   sameAsFirst,
   scalar,
+  type ScalarBody,
   type Template,
 } from './definition.ts';
 import {
@@ -39,11 +40,11 @@ type Exact = (a: bigint, b: bigint) => bigint;
 const DIVISION_BY_ZERO = raise('divisionByZero', 'division by zero');
 
 /** The kernel's answer to a zero divisor is NULL or infinity. A constant needs no test. */
-function checkingDivisor(division: Template) {
+function checkingDivisor(division: Template, fails: Template = '$1 IS NOT NULL') {
   return (args: readonly Operand[]): Template =>
     nth(args, 1).value
       ? division
-      : `CASE WHEN $2 = 0 AND $1 IS NOT NULL THEN ${DIVISION_BY_ZERO} ELSE ${division} END`;
+      : `CASE WHEN $2 = 0 AND ${fails} THEN ${DIVISION_BY_ZERO} ELSE ${division} END`;
 }
 
 function divisor(value: bigint): bigint {
@@ -55,10 +56,17 @@ const add: Exact = (a, b) => a + b;
 const subtract: Exact = (a, b) => a - b;
 const remainder: Exact = (a, b) => a % divisor(b);
 
+/** The kernel overflows on the least integer modulo -1. */
+function integerRemainder(args: readonly Operand[]): Template {
+  const by =
+    Number(nth(args, 1).value ?? -1) === -1 ? 'CASE WHEN $2 = -1 THEN - $2 ELSE $2 END' : '$2';
+  return checkingDivisor(`($1 % ${by})`)(args);
+}
+
 function integerOperators(type: SqlType): FunctionDefinition[] {
-  const binary = (operator: string, sql: Template, exact: Exact, divides = false) =>
+  const binary = (operator: string, sql: ScalarBody['sql'], exact: Exact) =>
     scalar(`${operator}(${type.kind}, ${type.kind})`, type, {
-      sql: divides ? checkingDivisor(sql) : sql,
+      sql,
       evaluate: ([a, b]: [number | bigint, number | bigint]) =>
         checkInteger(type, exact(BigInt(a), BigInt(b))),
     });
@@ -66,8 +74,8 @@ function integerOperators(type: SqlType): FunctionDefinition[] {
     binary('+', '($1 + $2)', add),
     binary('-', '($1 - $2)', subtract),
     binary('*', '($1 * $2)', (a, b) => a * b),
-    binary('/', '($1 // $2)', (a, b) => a / divisor(b), true),
-    binary('%', '($1 % $2)', remainder, true),
+    binary('/', checkingDivisor('($1 // $2)'), (a, b) => a / divisor(b)),
+    binary('%', integerRemainder, remainder),
     scalar(`-(${type.kind})`, type, {
       sql: '(- $1)',
       evaluate: ([a]: [number | bigint]) => checkInteger(type, -BigInt(a)),
@@ -79,7 +87,7 @@ function floatOperators(type: SqlType): FunctionDefinition[] {
   const pair = `(${type.kind}, ${type.kind})`;
   return [
     ...['+', '-', '*'].map((operator) => scalar(operator + pair, type, `($1 ${operator} $2)`)),
-    scalar(`/${pair}`, type, { sql: checkingDivisor('($1 / $2)') }),
+    scalar(`/${pair}`, type, { sql: checkingDivisor('($1 / $2)', 'NOT isnan($1)') }),
     scalar(`-(${type.kind})`, type, { sql: '(- $1)', evaluate: ([a]: [number]) => -a }),
   ];
 }

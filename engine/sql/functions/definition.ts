@@ -3,7 +3,7 @@
  * SQL, JavaScript, or both. JavaScript folds constants, and runs on the workers wherever there is
  * no SQL; where there are both, they must agree.
  */
-import { type Condition, sqlState } from '../../../catalog/errors.ts';
+import { type Condition, sqlState, unsupported } from '../../../catalog/errors.ts';
 import type { SqlType, TypeKind } from '../../../catalog/types.ts';
 import type { TextSettings, Value } from '../../../catalog/values/value.ts';
 import type { Expr } from '../../plan/nodes.ts';
@@ -78,6 +78,8 @@ export interface AggregateBody {
   readonly finish?: Template;
   /** The kernel aggregate that combines the results of disjoint parts, if there is one. */
   readonly merge?: string;
+  /** The result depends only on which arguments are NULL or equal to one another. */
+  readonly onlyCompares?: boolean;
 }
 
 export type ScalarFunction = Signature & ScalarBody & { kind: 'scalar'; returns: Returns };
@@ -120,6 +122,13 @@ export function generator(signature: string, returns: Returns, sql: Template): G
 /** A function that the binder replaces by other expressions. */
 export function macro(signature: string, expand: Macro['expand']): Macro {
   return { kind: 'macro', ...declare(signature), isAggregate: false, expand };
+}
+
+/** An overload that PostgreSQL has and we lack, whose calls would otherwise fit another. */
+export function missing(signature: string, feature: string): Macro {
+  return macro(signature, () => {
+    throw unsupported(feature);
+  });
 }
 
 export function aggregateMacro(signature: string, expand: Macro['expand']): Macro {

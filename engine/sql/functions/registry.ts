@@ -2,6 +2,7 @@
 import { aggregates } from './aggregates.ts';
 import { arithmetic } from './arithmetic.ts';
 import { arrays } from './arrays.ts';
+import { dateArithmetic } from './date-arithmetic.ts';
 import { dates } from './dates.ts';
 import type { FunctionDefinition } from './definition.ts';
 import { math } from './math.ts';
@@ -11,7 +12,9 @@ import { syntax } from './syntax.ts';
 const bySignature = new Map<string, FunctionDefinition>();
 const byName = new Map<string, FunctionDefinition[]>();
 
-for (const definition of [aggregates, arithmetic, arrays, dates, math, strings, syntax].flat()) {
+const FAMILIES = [aggregates, arithmetic, arrays, dateArithmetic, dates, math, strings, syntax];
+
+for (const definition of FAMILIES.flat()) {
   const { name, signature } = definition;
   if (bySignature.has(signature)) throw new Error(`${signature} is declared twice`);
   bySignature.set(signature, definition);

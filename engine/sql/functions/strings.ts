@@ -1,9 +1,12 @@
 /** Functions and operators on text. */
-import { BOOL, INT4, TEXT } from '../../../catalog/types.ts';
+import { constants } from 'node:buffer';
+import { unsupported } from '../../../catalog/errors.ts';
+import { BOOL, BYTEA, INT4, TEXT } from '../../../catalog/types.ts';
 import { nth } from '../../plan/build.ts';
 import {
   type FunctionDefinition,
   macro,
+  missing,
   type Operand,
   raise,
   scalar,
@@ -11,6 +14,7 @@ import {
 } from './definition.ts';
 
 const NEGATIVE_LENGTH = raise('substringError', 'negative substring length not allowed');
+const TOO_LONG = raise('programLimitExceeded', 'requested length too large');
 
 function isAtLeast(operand: Operand, least: number): boolean {
   return typeof operand.value === 'number' && operand.value >= least;
@@ -42,10 +46,15 @@ export const strings: readonly FunctionDefinition[] = [
     evaluate: ([a, b]: [string, string]) => a + b,
   }),
   ...['||(text, any)', '||(any, text)'].map((signature) =>
-    macro(signature, (expansion, a, b) =>
-      expansion.call('||', expansion.cast(a, TEXT), expansion.cast(b, TEXT)),
-    ),
+    macro(signature, (expansion, a, b) => {
+      if (a.type.kind === 'array' || b.type.kind === 'array') throw unsupported('|| on an array');
+      return expansion.call('||', expansion.cast(a, TEXT), expansion.cast(b, TEXT));
+    }),
   ),
+  scalar('||(bytea, bytea)', BYTEA, '($1 || $2)'),
+  missing('||(jsonb, jsonb)', '|| on jsonb'),
+  missing('substring(text, text)', 'substring with a pattern'),
+  missing('substring(text, text, text)', 'substring with a pattern'),
   scalar('~~(text, text)', BOOL, { sql: like('LIKE') }),
   scalar('!~~(text, text)', BOOL, { sql: like('NOT LIKE') }),
   scalar('~~*(text, text)', BOOL, { sql: like('ILIKE') }),
@@ -60,7 +69,11 @@ export const strings: readonly FunctionDefinition[] = [
   scalar('lower(text)', TEXT, 'lower($1)'),
   scalar('upper(text)', TEXT, 'upper($1)'),
   scalar('replace(text, text, text)', TEXT, 'replace($1, $2, $3)'),
-  scalar('repeat(text, int4)', TEXT, 'repeat($1, $2)'),
+  scalar(
+    'repeat(text, int4)',
+    TEXT,
+    `CASE WHEN strlen($1) * $2 > ${constants.MAX_STRING_LENGTH} THEN ${TOO_LONG} ELSE repeat($1, $2) END`,
+  ),
   scalar('md5(text)', TEXT, 'md5($1)'),
   ...Object.entries({ btrim: 'trim', ltrim: 'ltrim', rtrim: 'rtrim' }).flatMap(([name, kernel]) => [
     scalar(`${name}(text)`, TEXT, `${kernel}($1, ' ')`),

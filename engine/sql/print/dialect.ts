@@ -22,6 +22,8 @@ export interface Source {
 
 export interface Dialect {
   literal(type: SqlType, value: Value): string;
+  /** What to compare, sort or group by in the term's place. For most types, its own SQL. */
+  comparable(term: Term): string;
   call(expr: CallExpr, args: readonly Term[]): Term;
   cast(expr: CastExpr, operand: Term): Term;
   /** `body`, with each of `values` computed once however often it is used. */

@@ -1,7 +1,8 @@
 /** Prints expressions as SQL. */
 import type { SqlType } from '../../../catalog/types.ts';
-import { nth } from '../../plan/build.ts';
+import { conjuncts, nth } from '../../plan/build.ts';
 import type { ColumnId, Comparison, Expr, LiteralExpr, Plan } from '../../plan/nodes.ts';
+import { argumentsOf, someExpr } from '../../plan/traverse.ts';
 import { asNumeric, digitCount } from '../functions/numeric-types.ts';
 import type { Dialect, Term } from './dialect.ts';
 
@@ -11,6 +12,9 @@ export interface Surroundings {
   column(id: ColumnId): Term;
   subquery(plan: Plan, outer: Surroundings): string;
 }
+
+/** Guards repeat what comes before them, so nested ones must stop growing somewhere. */
+const MAX_GUARD_LENGTH = 4000;
 
 const COMPARISONS: Readonly<Partial<Record<Comparison, string>>> = {
   distinct: 'IS DISTINCT FROM',
@@ -43,6 +47,36 @@ function printCase(type: SqlType, args: readonly Term[]): Term {
   return { sql, type: oneOf(type, results) };
 }
 
+/** The operations that people put behind a test: division, and reading text as another type. */
+function needsGuard(part: Expr): boolean {
+  const [first, second] = argumentsOf(part);
+  if (part.kind === 'cast') return first?.type.kind === 'text' && part.type.kind !== 'text';
+  return part.kind === 'call' && /^[/%]/.test(part.signature) && second?.kind !== 'literal';
+}
+
+/** Keeps an operand of `AND` or `OR` that may fail from the rows that earlier ones decide. */
+function guarded(connective: Expr, args: readonly Term[]): string[] {
+  const undecided = connective.kind === 'and' ? 'IS NOT FALSE' : 'IS NOT TRUE';
+  let guard = '';
+  return args.map(({ sql, volatile }, index) => {
+    const mayFail = guard !== '' && someExpr(nth(argumentsOf(connective), index), needsGuard);
+    const printed = mayFail ? `CASE WHEN ${guard} THEN ${sql} END` : sql;
+    if (!volatile && guard.length + sql.length < MAX_GUARD_LENGTH) {
+      guard += `${guard && ' AND '}(${sql} ${undecided})`;
+    }
+    return printed;
+  });
+}
+
+/** For `WHERE` and `ON`, whose conjuncts the reader must be free to join by and to move. */
+export function printCondition(condition: Expr, around: Surroundings): string {
+  return (
+    conjuncts(condition)
+      .map((part) => printExpr(part, around).sql)
+      .join(' AND ') || 'true'
+  );
+}
+
 function printOperation(
   expr: Exclude<Expr, { kind: 'column' | 'literal' | 'let' }>,
   args: readonly Term[],
@@ -50,6 +84,7 @@ function printOperation(
 ): Term {
   const { type } = expr;
   const texts = args.map(({ sql }) => sql);
+  const keys = () => args.map((arg) => around.dialect.comparable(arg));
   switch (expr.kind) {
     case 'call':
       return around.dialect.call(expr, args);
@@ -58,23 +93,27 @@ function printOperation(
     case 'case':
       return printCase(type, args);
     case 'compare':
-      return { sql: `(${texts.join(` ${COMPARISONS[expr.operator] ?? expr.operator} `)})`, type };
+      return { sql: `(${keys().join(` ${COMPARISONS[expr.operator] ?? expr.operator} `)})`, type };
     case 'and':
     case 'or':
-      return { sql: `(${texts.join(` ${expr.kind.toUpperCase()} `)})`, type };
+      return { sql: `(${guarded(expr, args).join(` ${expr.kind.toUpperCase()} `)})`, type };
     case 'not':
       return { sql: `(NOT ${nth(texts, 0)})`, type };
     case 'isNull':
       return { sql: `(${nth(texts, 0)} IS NULL)`, type };
     case 'coalesce':
       return { sql: `coalesce(${texts.join(', ')})`, type: oneOf(type, args) };
-    case 'in':
-      return { sql: `(${nth(texts, 0)} IN (${texts.slice(1).join(', ')}))`, type };
+    case 'in': {
+      const [value, ...list] = keys();
+      return { sql: `(${value} IN (${list.join(', ')}))`, type };
+    }
     case 'subquery': {
       const query = `(${around.subquery(expr.plan, around)})`;
       if (expr.form === 'scalar') return { sql: query, type };
-      const test = expr.form === 'exists' ? 'EXISTS' : `${nth(texts, 0)} ${expr.operator} ANY`;
-      return { sql: `(${test} ${query})`, type };
+      if (expr.form === 'exists') return { sql: `(EXISTS ${query})`, type };
+      const key = around.dialect.comparable({ sql: 'f0', type: nth(args, 0).type });
+      const list = key === 'f0' ? query : `(SELECT ${key} FROM ${query} AS listed)`;
+      return { sql: `(${nth(keys(), 0)} ${expr.operator} ANY ${list})`, type };
     }
   }
 }

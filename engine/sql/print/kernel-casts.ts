@@ -2,7 +2,13 @@
  * Casts as kernel SQL. The kernel is laxer than PostgreSQL and spells some values differently, so
  * it takes only the cases where the two agree, and `castValue` takes the rest.
  */
-import { isFloat, isInteger, type SqlType, type TextType } from '../../../catalog/types.ts';
+import {
+  isFloat,
+  isInteger,
+  type NumericType,
+  type SqlType,
+  type TextType,
+} from '../../../catalog/types.ts';
 import type { Cast } from '../casts.ts';
 import type { Template } from '../functions/definition.ts';
 import { significant } from '../functions/numeric-types.ts';
@@ -27,6 +33,9 @@ const PLAIN_SPELLINGS: Readonly<Partial<Record<SqlType['kind'], string>>> = {
   timestamptz: `${DATE}[ T]${TIME}(Z|[+-](0[0-9]|1[0-5])(:[0-5][0-9])?)`,
   uuid: '[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}',
 };
+
+/** A double holds every integer of this many digits. */
+const EXACT_DIGITS = 15;
 
 const HELD_AS_TEXT = new Set<SqlType['kind']>(['text', 'unknown', 'json', 'jsonb']);
 
@@ -58,6 +67,15 @@ function toText(from: SqlType, to: TextType): Template | undefined {
   return `CASE WHEN length(${text}) > ${to.length} THEN $? ELSE ${text} END`;
 }
 
+/** The kernel divides one double by another, which rounds twice unless both are exact. */
+function nearestDouble({ precision, scale }: NumericType): Template {
+  const divided = 'CAST($1 AS DOUBLE)';
+  if (precision <= EXACT_DIGITS) return divided;
+  const read = 'CAST(CAST($1 AS VARCHAR) AS DOUBLE)';
+  if (scale > EXACT_DIGITS) return read;
+  return `CASE WHEN abs($1) < ${10 ** (EXACT_DIGITS - scale)} THEN ${divided} ELSE ${read} END`;
+}
+
 function betweenNumbers(from: SqlType, to: SqlType): Template | undefined {
   if (from.kind === 'quotient' && !isFloat(to)) {
     // The shortest spelling of a quotient is its exact decimal. This range has no exponent.
@@ -68,8 +86,8 @@ function betweenNumbers(from: SqlType, to: SqlType): Template | undefined {
     if (from.kind === 'float4') return undefined;
     return `CASE WHEN NOT isfinite($1) THEN $? ELSE ${significant('$1')} END`;
   }
-  const viaDouble = from.kind === 'numeric' && to.kind === 'float4';
-  return `CAST(${viaDouble ? 'CAST($1 AS DOUBLE)' : '$1'} AS ${kernelType(to)})`;
+  const viaDouble = from.kind === 'numeric' && isFloat(to);
+  return `CAST(${viaDouble ? nearestDouble(from) : '$1'} AS ${kernelType(to)})`;
 }
 
 function isNumber(type: SqlType): boolean {

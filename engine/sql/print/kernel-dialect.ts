@@ -1,5 +1,7 @@
 /** The kernel's dialect: fills in the templates of the function registry and of casts. */
 import { isInteger, type SqlType } from '../../../catalog/types.ts';
+import { compareValues } from '../../../catalog/values/compare.ts';
+import type { Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
 import type { AggregateCall, CallExpr, CastExpr, GenerateNode, Plan } from '../../plan/nodes.ts';
 import { type Returns, returnType, type Template } from '../functions/definition.ts';
@@ -7,7 +9,7 @@ import { asNumeric, wholeDigits } from '../functions/numeric-types.ts';
 import { definitionOf } from '../functions/registry.ts';
 import type { Dialect, Source, Term } from './dialect.ts';
 import { castTemplate } from './kernel-casts.ts';
-import { kernelLiteral, kernelType } from './kernel-values.ts';
+import { kernelLiteral, kernelType, toComparable } from './kernel-values.ts';
 
 /** Templates that repeat their arguments nest, so past this length an argument is bound once. */
 const MAX_REPEATED_LENGTH = 1000;
@@ -29,10 +31,28 @@ function narrowed(declared: SqlType, returns: Returns, args: readonly Term[]): S
 
 export class KernelDialect implements Dialect {
   #bindings = 0;
+  readonly #intervals = new Map<string, NonNullable<Value>>();
 
   constructor(private readonly host: KernelHost) {}
 
-  readonly literal = kernelLiteral;
+  /**
+   * The kernel computes equal expressions once, and takes `day + '30 days'` for `day + '1 month'`
+   * because the intervals are equal. Of two such constants, the second is made to look volatile.
+   */
+  literal(type: SqlType, value: Value): string {
+    const sql = kernelLiteral(type, value);
+    if (type.kind !== 'interval' || value === null) return sql;
+    for (const [spelling, other] of this.#intervals) {
+      if (spelling === sql) return sql;
+      if (compareValues(type, value, other) === 0) return `CASE WHEN random() >= 0 THEN ${sql} END`;
+    }
+    this.#intervals.set(sql, value);
+    return sql;
+  }
+
+  comparable({ type, sql }: Term): string {
+    return toComparable(type, sql);
+  }
 
   source(node: Plan): Source | undefined {
     return this.host.source(node);
@@ -69,10 +89,17 @@ export class KernelDialect implements Dialect {
   }
 
   aggregate(call: AggregateCall, args: readonly Term[], filter?: Term, merging?: boolean): Term {
-    const { sql, merge, finish = '$1', returns } = definitionOf('aggregate', call.signature);
+    const {
+      sql,
+      merge,
+      finish = '$1',
+      returns,
+      onlyCompares,
+    } = definitionOf('aggregate', call.signature);
     let template = merging ? `${merge}($1)` : sql;
     if (call.distinct) template = template.replace('(', '(DISTINCT ');
-    const plain = this.#fill(template, args);
+    const keys = args.map((arg) => ({ ...arg, sql: this.comparable(arg) }));
+    const plain = this.#fill(template, onlyCompares && call.distinct ? keys : args);
     const result = filter ? `${plain} FILTER (WHERE ${filter.sql})` : plain;
     const type = narrowed(call.column.type, returns, args);
     return { sql: this.#fill(finish, [{ sql: result, type }]), type };

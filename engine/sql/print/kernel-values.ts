@@ -4,6 +4,7 @@ import { formatDecimal } from '../../../catalog/values/number.ts';
 import {
   DATE_INFINITY,
   type Interval,
+  MICROS_PER_DAY,
   TIMESTAMP_INFINITY,
   type Value,
 } from '../../../catalog/values/value.ts';
@@ -101,16 +102,34 @@ export function kernelLiteral(type: SqlType, value: Value): string {
   }
 }
 
+function intervalParts(interval: string) {
+  const part = (name: string) => `datepart('${name}', ${interval})`;
+  return {
+    months: `${part('year')} * 12 + ${part('month')}`,
+    days: part('day'),
+    micros: `(${part('hour')} * 60 + ${part('minute')}) * 60000000 + ${part('microsecond')}`,
+  };
+}
+
+/** In microseconds, at 30 days a month, which is how intervals compare. */
+export function intervalLength(interval: string): string {
+  const { months, days, micros } = intervalParts(interval);
+  return `(CAST((${months}) * 30 + ${days} AS HUGEINT) * ${MICROS_PER_DAY} + (${micros}))`;
+}
+
+/** The kernel misjudges an interval whose parts differ in sign, such as `1 day -1 hour`. */
+export function toComparable(type: SqlType, sql: string): string {
+  return convertIntervals(type, sql, intervalLength);
+}
+
 /**
  * Parquet's own interval has no sign and no microseconds, so in segments and exchanges an
  * interval is a struct of three integers. Every other type is stored as it is.
  */
 export function toParquet(type: SqlType, sql: string): string {
   return convertIntervals(type, sql, (interval) => {
-    const part = (name: string) => `datepart('${name}', ${interval})`;
-    const months = `${part('year')} * 12 + ${part('month')}`;
-    const micros = `(${part('hour')} * 60 + ${part('minute')}) * 60000000 + ${part('microsecond')}`;
-    const struct = `{months: ${months}, days: ${part('day')}, micros: ${micros}}`;
+    const { months, days, micros } = intervalParts(interval);
+    const struct = `{months: ${months}, days: ${days}, micros: ${micros}}`;
     return `CASE WHEN ${interval} IS NOT NULL THEN ${struct} END`;
   });
 }

@@ -6,8 +6,9 @@
  * keeps a filter from crossing a limit, and keeps inner joins flat for the reader to reorder.
  */
 import type { SqlType } from '../../../catalog/types.ts';
-import { nth } from '../../plan/build.ts';
+import { literal, nth } from '../../plan/build.ts';
 import type {
+  AggregateCall,
   AggregateNode,
   Column,
   ColumnId,
@@ -19,9 +20,9 @@ import type {
   SortKey,
   ValuesNode,
 } from '../../plan/nodes.ts';
-import { columnsOf } from '../../plan/traverse.ts';
+import { columnsOf, referencesOf } from '../../plan/traverse.ts';
 import type { Dialect, Source, Term } from './dialect.ts';
-import { printExpr, type Surroundings, withDigits } from './expressions.ts';
+import { printCondition, printExpr, type Surroundings, withDigits } from './expressions.ts';
 import { fieldList } from './kernel-values.ts';
 
 /** A `SELECT` that may still take more clauses. */
@@ -67,6 +68,15 @@ function isPlain({ isComputed, orderBy, limit }: Select): boolean {
   return !isComputed && !orderBy && !limit;
 }
 
+/** The kernel computes an aggregate's arguments even for the rows that its filter rejects. */
+function filteredArguments({ args, filter }: AggregateCall): readonly Expr[] {
+  return args.map((arg) =>
+    filter && arg.kind !== 'column' && arg.kind !== 'literal'
+      ? { kind: 'case', type: arg.type, args: [filter, arg, literal(arg.type, null)] }
+      : arg,
+  );
+}
+
 class Printer {
   #aliases = 0;
 
@@ -96,7 +106,7 @@ class Printer {
       }
       case 'filter': {
         const input = this.#plain(node.input, outer);
-        const { sql } = printExpr(node.condition, this.#around(input.columns, outer));
+        const sql = printCondition(node.condition, this.#around(input.columns, outer));
         return { ...input, where: [...(input.where ?? []), sql] };
       }
       case 'project':
@@ -113,7 +123,9 @@ class Printer {
       }
       case 'limit': {
         const input = this.select(node.input, outer);
-        const limit = `LIMIT ${node.count ?? 'ALL'}${node.offset ? ` OFFSET ${node.offset}` : ''}`;
+        // In a correlated subquery the kernel loses every row to an offset with no limit.
+        const count = node.count ?? Number.MAX_SAFE_INTEGER;
+        const limit = `LIMIT ${count}${node.offset ? ` OFFSET ${node.offset}` : ''}`;
         return { ...(input.limit ? this.#derive(input) : input), limit };
       }
     }
@@ -198,7 +210,7 @@ class Printer {
     const left = this.#joinSide(node.left, node.type !== 'full', outer);
     const right = this.#joinSide(node.right, node.type === 'inner', outer);
     const both = new Map([...left.columns, ...right.columns]);
-    const condition = printExpr(node.condition, this.#around(both, outer)).sql;
+    const condition = printCondition(node.condition, this.#around(both, outer));
     const where = [...(left.where ?? []), ...(right.where ?? [])];
     const other = right.isJoin ? `(${right.from})` : right.from;
     if (node.type === 'inner') {
@@ -210,22 +222,44 @@ class Printer {
     return { from, isJoin: true, where, columns: isFilter ? left.columns : both };
   }
 
-  #aggregate(node: AggregateNode, outer?: Surroundings): Select {
+  /** SQL gives an aggregate of outer columns alone to the outer query, so make those our own. */
+  #aggregateInput(node: AggregateNode, outer?: Surroundings): Select {
     const input = this.#plain(node.input, outer);
+    if (!outer) return input;
+    const columns = new Map(input.columns);
+    for (const { args, filter } of node.aggregates) {
+      const used = [...args, filter].flatMap((expr) => (expr ? [...referencesOf(expr)] : []));
+      if (used.some((id) => input.columns.has(id))) continue;
+      for (const id of used) columns.set(id, outer.column(id));
+    }
+    return columns.size > input.columns.size ? this.#derive({ ...input, columns }) : input;
+  }
+
+  #aggregate(node: AggregateNode, outer?: Surroundings): Select {
+    const input = this.#aggregateInput(node, outer);
     const around = this.#around(input.columns, outer);
     const print = (expr: Expr) => printExpr(expr, around);
-    const columns = new Map(node.keys.map(({ column, expr }) => [column.id, print(expr)]));
+    const columns = new Map<ColumnId, Term>();
+    // A column that the select list does not name would shift these positions, so derive at once.
+    const groups = node.keys.map(({ column, expr }, index) => {
+      const term = print(expr);
+      const key = this.dialect.comparable(term);
+      columns.set(column.id, key === term.sql ? term : { ...term, sql: `min(${term.sql})` });
+      return key === term.sql ? index + 1 : key;
+    });
     for (const call of node.aggregates) {
       const filter = call.filter && print(call.filter);
       const merging = node.step === 'final';
       columns.set(
         call.column.id,
-        this.dialect.aggregate(call, call.args.map(print), filter, merging),
+        this.dialect.aggregate(call, filteredArguments(call).map(print), filter, merging),
       );
     }
-    // A column that the select list does not name would shift these positions, so derive at once.
-    const groupBy = node.keys.map((_, index) => index + 1).join(', ');
-    return this.#derive({ ...input, columns, groupBy: columns.size > 0 ? groupBy : '()' });
+    return this.#derive({
+      ...input,
+      columns,
+      groupBy: columns.size > 0 ? groups.join(', ') : '()',
+    });
   }
 
   #setOperation(node: SetOperationNode, outer?: Surroundings): Select {
@@ -240,7 +274,7 @@ class Printer {
 function printSortKeys(keys: readonly SortKey[], around: Surroundings): string {
   const printed = keys.map(({ expr, descending, nullsFirst }) => {
     const direction = `${descending ? 'DESC' : 'ASC'} NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
-    return `${printExpr(expr, around).sql} ${direction}`;
+    return `${around.dialect.comparable(printExpr(expr, around))} ${direction}`;
   });
   return printed.join(', ');
 }

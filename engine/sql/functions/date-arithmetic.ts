@@ -1,0 +1,131 @@
+/** Operators on dates, times and intervals. */
+import { sqlError } from '../../../catalog/errors.ts';
+import { DATE, INT4, INTERVAL, TIME, TIMESTAMP, TIMESTAMPTZ } from '../../../catalog/types.ts';
+import {
+  addInterval,
+  checkTimestamp,
+  isInfiniteTimestamp,
+  MAX_DATE,
+  MIN_DATE,
+} from '../../../catalog/values/calendar.ts';
+import { localToZoned, zonedToLocal } from '../../../catalog/values/time-zone.ts';
+import { DATE_INFINITY, type Interval, MICROS_PER_DAY } from '../../../catalog/values/value.ts';
+import { type FunctionDefinition, macro, raise, scalar, type Template } from './definition.ts';
+
+function checkInterval(months: number, days: number, micros: bigint): Interval {
+  if ((months | 0) !== months || (days | 0) !== days || BigInt.asIntN(64, micros) !== micros) {
+    throw sqlError('datetimeOverflow', 'interval out of range');
+  }
+  return { months: months | 0, days: days | 0, micros };
+}
+
+function signed({ months, days, micros }: Interval, sign: number): Interval {
+  return { months: sign * months, days: sign * days, micros: BigInt(sign) * micros };
+}
+
+function roundToEven(value: number): number {
+  const nearest = Math.round(value);
+  return nearest - value === 0.5 && nearest % 2 !== 0 ? nearest - 1 : nearest;
+}
+
+/** A fraction of a month spills into days, and a fraction of a day into time. */
+function multiply([span, factor]: [Interval, number]): Interval {
+  const toMillionths = (value: number) => roundToEven(value * 1e6) / 1e6;
+  const [months, days] = [span.months * factor, span.days * factor];
+  const spilledDays = toMillionths((months % 1) * 30);
+  const seconds = toMillionths(((days % 1) + (spilledDays % 1)) * 86_400);
+  const micros = roundToEven(Number(span.micros) * factor + (seconds % 86_400) * 1e6);
+  return checkInterval(
+    Math.trunc(months),
+    Math.trunc(days) + Math.trunc(spilledDays) + Math.trunc(seconds / 86_400),
+    BigInt(Number.isFinite(micros) ? micros : 2 ** 64),
+  );
+}
+
+function addDays(date: number, days: number): number {
+  if (Math.abs(date) === DATE_INFINITY) return date;
+  if (date + days >= MIN_DATE && date + days <= MAX_DATE) return date + days;
+  throw sqlError('datetimeOverflow', 'date out of range');
+}
+
+/** Months and days move the local date, and the rest is elapsed time. */
+function addInZone(at: bigint, { months, days, micros }: Interval, zone: string): bigint {
+  if (isInfiniteTimestamp(at)) return at;
+  const moved = (from: bigint, span: Omit<Interval, 'micros'>) =>
+    span.months || span.days
+      ? localToZoned(addInterval(zonedToLocal(from, zone), { ...span, micros: 0n }), zone)
+      : from;
+  return checkTimestamp(moved(moved(at, { months, days: 0 }), { months: 0, days }) + micros);
+}
+
+function elapsed([to, from]: [bigint, bigint]): Interval {
+  if (isInfiniteTimestamp(to) || isInfiniteTimestamp(from)) {
+    throw sqlError('datetimeOverflow', 'cannot subtract infinite timestamps');
+  }
+  const micros = checkInterval(0, 0, to - from).micros;
+  return { months: 0, days: Number(micros / MICROS_PER_DAY), micros: micros % MICROS_PER_DAY };
+}
+
+/** The kernel's calendar is longer than ours, so JavaScript judges the results outside ours. */
+function inCalendar(result: Template, last: Template): Template {
+  return `CASE WHEN ${result} NOT BETWEEN make_date(${MIN_DATE}) AND ${last} THEN $? ELSE ${result} END`;
+}
+
+function additive(operator: string, sign: number): FunctionDefinition[] {
+  const result = `($1 ${operator} $2)`;
+  return [
+    scalar(`${operator}(date, int4)`, DATE, {
+      sql: inCalendar(result, `make_date(${MAX_DATE})`),
+      evaluate: ([date, days]: [number, number]) => addDays(date, sign * days),
+    }),
+    macro(`${operator}(date, interval)`, (expansion, day, span) =>
+      expansion.call(operator, expansion.cast(day, TIMESTAMP), span),
+    ),
+    scalar(`${operator}(timestamp, interval)`, TIMESTAMP, {
+      sql: inCalendar(result, "TIMESTAMP 'infinity'"),
+      evaluate: ([at, span]: [bigint, Interval]) => addInterval(at, signed(span, sign)),
+    }),
+    // The kernel may add the time before the months, and picks the other of two repeated hours.
+    scalar(`${operator}(timestamptz, interval)`, TIMESTAMPTZ, {
+      evaluate: ([at, span]: [bigint, Interval], { settings }) =>
+        addInZone(at, signed(span, sign), settings.timezone),
+    }),
+    scalar(`${operator}(time, interval)`, TIME, {
+      evaluate: ([time, span]: [bigint, Interval]) =>
+        (((time + signed(span, sign).micros) % MICROS_PER_DAY) + MICROS_PER_DAY) % MICROS_PER_DAY,
+    }),
+    scalar(`${operator}(interval, interval)`, INTERVAL, {
+      evaluate([a, b]: [Interval, Interval]) {
+        const { months, days, micros } = signed(b, sign);
+        return checkInterval(a.months + months, a.days + days, a.micros + micros);
+      },
+    }),
+  ];
+}
+
+const INFINITE_DATES = raise('datetimeOverflow', 'cannot subtract infinite dates');
+
+export const dateArithmetic: readonly FunctionDefinition[] = [
+  ...additive('+', 1),
+  ...additive('-', -1),
+  scalar(
+    '-(date, date)',
+    INT4,
+    `CASE WHEN isinf($1) <> isinf($2) OR isinf($1) AND isinf($2) THEN ${INFINITE_DATES}` +
+      ' ELSE CAST($1 - $2 AS INTEGER) END',
+  ),
+  scalar('-(timestamp, timestamp)', INTERVAL, {
+    sql: 'CASE WHEN isinf($1) OR isinf($2) THEN $? ELSE ($1 - $2) END',
+    evaluate: elapsed,
+  }),
+  scalar('-(timestamptz, timestamptz)', INTERVAL, { evaluate: elapsed }),
+  macro('-(time, time)', (expansion, a, b) =>
+    expansion.call('-', expansion.cast(a, INTERVAL), expansion.cast(b, INTERVAL)),
+  ),
+  scalar('*(interval, float8)', INTERVAL, { evaluate: multiply }),
+  macro('*(float8, interval)', (expansion, factor, span) => expansion.call('*', span, factor)),
+  ...[
+    'int4, date',
+    ...['date', 'time', 'timestamp', 'timestamptz'].map((kind) => `interval, ${kind}`),
+  ].map((pair) => macro(`+(${pair})`, (expansion, span, at) => expansion.call('+', at, span))),
+];
