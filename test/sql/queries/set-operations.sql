@@ -1,0 +1,83 @@
+-- UNION, INTERSECT and EXCEPT, where NULL equals NULL.
+
+CREATE TABLE l (x int);
+CREATE TABLE r (x bigint);
+INSERT INTO l VALUES (1), (1), (1), (2), (NULL), (NULL);
+INSERT INTO r VALUES (1), (1), (3), (NULL);
+
+SELECT x FROM l UNION SELECT x FROM r;
+----
+1
+2
+3
+NULL
+
+SELECT x FROM l INTERSECT SELECT x FROM r;
+----
+1
+NULL
+
+SELECT x FROM l INTERSECT ALL SELECT x FROM r;
+----
+1
+1
+NULL
+
+SELECT x FROM l EXCEPT SELECT x FROM r;
+----
+2
+
+SELECT x FROM l EXCEPT ALL SELECT x FROM r;
+----
+1
+2
+NULL
+
+-- INTERSECT binds tighter.
+SELECT 2 UNION SELECT x FROM l INTERSECT SELECT x FROM r;
+----
+1
+2
+NULL
+
+-- The constant side must not be repeated by every task.
+SELECT count(*) FROM (SELECT x FROM l UNION ALL SELECT 5 UNION ALL SELECT x FROM r) s;
+----
+11
+
+(SELECT x FROM l ORDER BY x LIMIT 1) UNION ALL (SELECT x FROM r ORDER BY x DESC LIMIT 2) ORDER BY x;
+----
+1
+3
+NULL
+
+SELECT 1 AS n UNION SELECT 2.5 UNION SELECT '3.125' UNION SELECT NULL ORDER BY n DESC;
+----
+NULL
+3.125
+2.500
+1.000
+
+-- A column that nothing reads still tells rows apart.
+SELECT a FROM (SELECT 1 AS a, x FROM l EXCEPT SELECT 1, 2) s;
+----
+1
+1
+
+SELECT count(*) FROM (SELECT FROM l INTERSECT ALL SELECT FROM r) s;
+----
+4
+
+-- @columns
+SELECT x AS first, 'a' FROM l UNION SELECT x, NULL FROM r;
+----
+first bigint
+?column? text
+
+SELECT 1, 2 UNION SELECT 3;
+----
+ERROR 42601
+
+SELECT 1 UNION SELECT true;
+----
+ERROR 42804
