@@ -24,6 +24,8 @@ export interface Dialect {
   literal(type: SqlType, value: Value): string;
   /** What to compare, sort or group by in the term's place. For most types, its own SQL. */
   comparable(term: Term): string;
+  /** The term's value, in a form that the reader cannot trace back to a column. */
+  opaque(term: Term): string;
   call(expr: CallExpr, args: readonly Term[]): Term;
   cast(expr: CastExpr, operand: Term): Term;
   /** `body`, with each of `values` computed once however often it is used. */

@@ -50,6 +50,10 @@ export class KernelDialect implements Dialect {
     return sql;
   }
 
+  opaque({ sql }: Term): string {
+    return `[${sql}][1]`;
+  }
+
   comparable({ type, sql }: Term): string {
     return toComparable(type, sql);
   }

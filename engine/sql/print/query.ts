@@ -20,7 +20,7 @@ import type {
   SortKey,
   ValuesNode,
 } from '../../plan/nodes.ts';
-import { columnsOf, referencesOf } from '../../plan/traverse.ts';
+import { columnsOf, referencesOf, subqueriesOf } from '../../plan/traverse.ts';
 import type { Dialect, Source, Term } from './dialect.ts';
 import { printCondition, printExpr, type Surroundings, withDigits } from './expressions.ts';
 import { fieldList } from './kernel-values.ts';
@@ -77,10 +77,20 @@ function filteredArguments({ args, filter }: AggregateCall): readonly Expr[] {
   );
 }
 
+/** Whether the node's rows leave the query without meeting any others. */
+function isOutermost(node: Plan, root: Plan): boolean {
+  if (node === root) return true;
+  const passesRows = root.kind === 'project' || root.kind === 'with';
+  return passesRows && subqueriesOf(root).length === 0 && isOutermost(node, root.input);
+}
+
 class Printer {
   #aliases = 0;
 
-  constructor(private readonly dialect: Dialect) {}
+  constructor(
+    private readonly dialect: Dialect,
+    private readonly root: Plan,
+  ) {}
 
   select(node: Plan, outer?: Surroundings): Select {
     const source = this.dialect.source(node);
@@ -126,7 +136,8 @@ class Printer {
         // In a correlated subquery the kernel loses every row to an offset with no limit.
         const count = node.count ?? Number.MAX_SAFE_INTEGER;
         const limit = `LIMIT ${count}${node.offset ? ` OFFSET ${node.offset}` : ''}`;
-        return { ...(input.limit ? this.#derive(input) : input), limit };
+        const limited = { ...(input.limit ? this.#derive(input) : input), limit };
+        return isOutermost(node, this.root) ? limited : this.#sealed(limited);
       }
     }
   }
@@ -162,6 +173,15 @@ class Printer {
   #derive(select: Select): Select {
     const columns = [...select.columns].map(([id, { type }]) => ({ id, type }));
     return this.#fromTable(`(${render(select)})`, columns);
+  }
+
+  /** The kernel filters a scan by the keys that a join has found, even across a limit. */
+  #sealed(limited: Select): Select {
+    const select = this.#derive(limited);
+    const hidden = [...select.columns].map(
+      ([id, term]) => [id, { ...term, sql: this.dialect.opaque(term) }] as const,
+    );
+    return this.#derive({ ...select, columns: new Map(hidden) });
   }
 
   /** The node as no more than `FROM` and `WHERE`. */
@@ -285,7 +305,7 @@ export function printQuery(
   dialect: Dialect,
   output: (sql: string, type: SqlType) => string,
 ): string {
-  const select = new Printer(dialect).select(plan);
+  const select = new Printer(dialect, plan).select(plan);
   const terms = [...select.columns.values()];
   return render(
     select,

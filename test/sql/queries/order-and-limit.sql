@@ -103,3 +103,19 @@ ERROR 2201W
 SELECT n FROM t OFFSET -1;
 ----
 ERROR 2201X
+
+-- The keys that a join finds on one side must not filter the other before its limit.
+CREATE TABLE many AS SELECT i AS x, i * 7 % 1000 AS y FROM generate_series(0, 999) i;
+CREATE TABLE one AS SELECT 500 AS x;
+
+SELECT count(*) FROM (SELECT * FROM many ORDER BY y LIMIT 100) top JOIN one USING (x);
+----
+0
+
+SELECT count(*) FROM (SELECT * FROM many ORDER BY y OFFSET 2) rest JOIN one USING (x);
+----
+1
+
+SELECT count(*) FROM one WHERE x IN (SELECT x FROM many ORDER BY y LIMIT 100);
+----
+0
