@@ -54,7 +54,7 @@ const TRANSLATIONS: readonly (readonly [RegExp, Condition, string?])[] = [
 
 /** Where the kernel starts quoting its own SQL, or advising on its own options. */
 const ADVICE =
-  /\n+(LINE \d+:|Possible (fixes|solutions?)|Use "SET|The search space|\s+file = )[^]*/i;
+  /\n+(LINE \d+:|This error signals|Stack Trace:|Possible (fixes|solutions?)|Use "SET|The search space|\s+file = )[^]*/i;
 
 export function translateKernelError(thrown: unknown): SqlError {
   if (thrown instanceof SqlError) return thrown;

@@ -1,5 +1,5 @@
 /** Parses SQL with PostgreSQL's own grammar, and reads the corners of its parse tree. */
-import { hasSqlDetails, type Node, parse } from 'libpg-query';
+import { hasSqlDetails, type Node, parse, type ParseResult } from 'libpg-query';
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 
 /** Later stages recurse over the tree. An operator adds two levels. */
@@ -38,17 +38,41 @@ function characterOffsets(text: string): Uint32Array {
   return offsets;
 }
 
+/**
+ * The grammar takes `FORMAT json` for SQL/JSON's clause even among `COPY`'s options, and fails.
+ * There the word is swapped for one of the same length, so that no location moves, and put back.
+ */
+const JSON_STAND_IN = 'j$on';
+
+async function parseText(text: string): Promise<ParseResult> {
+  try {
+    return await parse(text);
+  } catch (error) {
+    if (!hasSqlDetails(error) || /^(memory exhausted|stack depth)/.test(error.message))
+      throw tooDeep();
+    const offset = error.sqlDetails?.cursorPosition ?? 0;
+    const head = [...text].slice(0, offset).join('');
+    const tail = text.slice(head.length);
+    const mended = tail.replace(
+      /^(format\s+)json\b/i,
+      (_, keyword: string) => keyword + JSON_STAND_IN,
+    );
+    if (mended === tail) throw sqlError('syntaxError', error.message, { position: offset + 1 });
+    const tree = await parseText(head + mended);
+    walk(tree, (node) => {
+      const value = node.defname === 'format' ? match(node.arg as Node, 'String') : undefined;
+      if (value?.sval === JSON_STAND_IN) value.sval = 'json';
+    });
+    return tree;
+  }
+}
+
 /** The statements of a request. Locations in them count characters, as positions in errors do. */
 export async function parseStatements(text: string): Promise<Node[]> {
   if (text.includes('\0'))
     throw sqlError('invalidEncoding', 'SQL text cannot hold a NUL character');
   if (text === '') return [];
-  const { stmts = [] } = await parse(text).catch((error: unknown) => {
-    if (!hasSqlDetails(error)) throw tooDeep();
-    if (/^(memory exhausted|stack depth)/.test(error.message)) throw tooDeep();
-    const position = (error.sqlDetails?.cursorPosition ?? 0) + 1;
-    throw sqlError('syntaxError', error.message, { position });
-  });
+  const { stmts = [] } = await parseText(text);
   const offsets = Buffer.byteLength(text) === text.length ? undefined : characterOffsets(text);
   walk(stmts, (node) => {
     if (offsets && typeof node.location === 'number') node.location = offsets[node.location] ?? -1;

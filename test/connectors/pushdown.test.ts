@@ -35,16 +35,18 @@ const CONSTANTS = {
   ),
 };
 
-const comparison = fc.constantFrom('a', 'a', 'b', ...Object.keys(CONSTANTS)).chain((column) => {
-  const constant = fc.oneof({ weight: 15, arbitrary: CONSTANTS[column] }, fc.constant('NULL'));
-  const operator = fc.constantFrom('=', '=', '<>', '<', '<=', '>', '>=', 'IS DISTINCT FROM');
-  return fc.oneof(
-    fc.tuple(operator, constant).map(([op, value]) => `${column} ${op} ${value}`),
-    fc.tuple(operator, constant).map(([op, value]) => `${value} ${op} ${column}`),
-    fc.array(constant, { minLength: 1, maxLength: 4 }).map((list) => `${column} IN (${list})`),
-    fc.constantFrom(`${column} IS NULL`, `${column} IS NOT NULL`),
-  );
-});
+const comparison = fc
+  .constantFrom('a', 'a', 'a', 'a', 'b', ...Object.keys(CONSTANTS))
+  .chain((column) => {
+    const constant = fc.oneof({ weight: 15, arbitrary: CONSTANTS[column] }, fc.constant('NULL'));
+    const operator = fc.constantFrom('=', '=', '<>', '<', '<=', '>', '>=', 'IS DISTINCT FROM');
+    return fc.oneof(
+      fc.tuple(operator, constant).map(([op, value]) => `${column} ${op} ${value}`),
+      fc.tuple(operator, constant).map(([op, value]) => `${value} ${op} ${column}`),
+      fc.array(constant, { minLength: 1, maxLength: 4 }).map((list) => `${column} IN (${list})`),
+      fc.constantFrom(`${column} IS NULL`, `${column} IS NOT NULL`),
+    );
+  });
 
 const filter = fc
   .array(

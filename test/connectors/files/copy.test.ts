@@ -145,9 +145,9 @@ describe('COPY', () => {
   });
 
   it('matches JSON keys by name, and Parquet columns by position', async () => {
-    assert.deepEqual(await load('[{"B":1.50,"a":"x","c":0}]', "(FORMAT 'json')"), [['x', '1.50']]);
-    assert.deepEqual(await load('{"b":"y"}', "(FORMAT 'json')"), [[null, 'y']]);
-    await assert.rejects(load('{"a":1,"bee":2}', "(FORMAT 'json')"), { code: '22P04' });
+    assert.deepEqual(await load('[{"B":1.50,"a":"x","c":0}]', '(FORMAT json)'), [['x', '1.50']]);
+    assert.deepEqual(await load('{"b":"y"}', '(FORMAT json)'), [[null, 'y']]);
+    await assert.rejects(load('{"a":1,"bee":2}', '(FORMAT json)'), { code: '22P04' });
     await box.rows(`COPY (SELECT 1 AS b, 2 AS a) TO '${box.path('two')}' (FORMAT parquet)`);
     const parquet = readFileSync(box.path('two'));
     assert.deepEqual(await load(parquet, '(FORMAT parquet)'), [['1', '2']]);
@@ -204,7 +204,7 @@ describe('COPY', () => {
   });
 
   it('compresses a file whose name ends in .gz', async () => {
-    await box.rows(`COPY (SELECT 1 AS n) TO '${box.path('n.json.gz')}' (FORMAT 'json')`);
+    await box.rows(`COPY (SELECT 1 AS n) TO '${box.path('n.json.gz')}' (FORMAT json)`);
     assert.equal(gunzipSync(readFileSync(box.path('n.json.gz'))).toString(), '{"n":1}\n');
   });
 
@@ -224,7 +224,7 @@ describe('COPY', () => {
 
   it('refuses names that a format could not tell apart', async () => {
     const path = box.path('twice');
-    await box.fails(`COPY (SELECT 1 AS a, 2 AS a) TO '${path}' (FORMAT 'json')`, '42701');
+    await box.fails(`COPY (SELECT 1 AS a, 2 AS a) TO '${path}' (FORMAT json)`, '42701');
     await box.fails(`COPY (SELECT 1 AS a, 2 AS "A") TO '${path}' (FORMAT parquet)`, '42701');
   });
 });
