@@ -1,38 +1,48 @@
 /**
  * Who owns which keys, by first byte. This is part of the format on disk.
  *
- * | First byte | Holds                                        |
- * | ---------- | -------------------------------------------- |
- * | 0x00       | the transaction layer's own records          |
- * | `i`        | the next table id                            |
- * | `m`        | manifests: table id, segment name            |
- * | `n`        | definitions: schema name, table name         |
- * | `r`        | Spanner rows: table id, primary key          |
- * | `z`        | zone maps of segments: table id, segment name |
+ * | First byte | Holds                                              |
+ * | ---------- | -------------------------------------------------- |
+ * | 0x00       | the transaction layer's own records, and counters  |
+ * | `c`        | the token that names the catalog's current state   |
+ * | `d`        | definitions: object id                             |
+ * | `m`        | manifests: storage id, segment name                |
+ * | `n`        | claims on names, which only ever conflict          |
+ * | `r`        | Spanner rows: storage id, row key                  |
+ * | `x`        | Spanner index entries: storage id, index id, key   |
+ * | `z`        | zone maps of segments: storage id, segment name    |
  */
 import type { Key } from './store/key-value.ts';
 import { INT4, TEXT } from './types.ts';
 import { encodeKey } from './values/key-codec.ts';
 
-export const NEXT_TABLE_ID_KEY: Key = 'i';
+export const CATALOG_TOKEN_KEY: Key = 'c';
+export const OBJECTS_PREFIX: Key = 'd';
 export const MANIFESTS_PREFIX: Key = 'm';
 
-export function schemaPrefix(schema: string): Key {
-  return 'n' + encodeKey([TEXT], [schema]);
+const encodeId = (id: number): Key => encodeKey([INT4], [id]);
+
+export function objectKey(id: number): Key {
+  return OBJECTS_PREFIX + encodeId(id);
 }
 
-export function nameKey(schema: string, name: string): Key {
-  return schemaPrefix(schema) + encodeKey([TEXT], [name]);
+export function nameKey(name: string): Key {
+  return 'n' + encodeKey([TEXT], [name]);
 }
 
-export function rowsPrefix(tableId: number): Key {
-  return 'r' + encodeKey([INT4], [tableId]);
+export function rowsPrefix(storage: number): Key {
+  return 'r' + encodeId(storage);
 }
 
-export function manifestPrefix(tableId: number): Key {
-  return MANIFESTS_PREFIX + encodeKey([INT4], [tableId]);
+/** Without an index, the entries of all the table's indexes. */
+export function indexPrefix(storage: number, index?: number): Key {
+  return 'x' + encodeId(storage) + (index === undefined ? '' : encodeId(index));
 }
 
-export function zoneMapsPrefix(tableId: number): Key {
-  return 'z' + encodeKey([INT4], [tableId]);
+export function manifestPrefix(storage: number): Key {
+  return MANIFESTS_PREFIX + encodeId(storage);
+}
+
+export function zoneMapsPrefix(storage: number): Key {
+  return 'z' + encodeId(storage);
 }

@@ -5,16 +5,12 @@ export const MAX_NUMERIC_PRECISION = 38;
 export type SimpleKind =
   | 'bool'
   | 'int2'
-  | 'int4'
   | 'int8'
   | 'float4'
   | 'float8'
   | 'bytea'
   | 'uuid'
   | 'date'
-  | 'time'
-  | 'timestamp'
-  | 'timestamptz'
   | 'interval'
   | 'json'
   | 'jsonb'
@@ -34,10 +30,30 @@ export interface NumericType {
   readonly trimmed?: boolean;
 }
 
+/** The types whose values are OIDs of catalog objects, and are shown as their names. */
+export type ReferenceName = 'regclass' | 'regtype' | 'regproc' | 'regnamespace' | 'regrole';
+
+export interface Int4Type {
+  readonly kind: 'int4';
+  /** PostgreSQL's OID types, which the system tables use. They compute as integers. */
+  readonly declared?: 'oid' | ReferenceName;
+}
+
+export type ClockType = {
+  [Kind in 'time' | 'timestamp' | 'timestamptz']: {
+    readonly kind: Kind;
+    /** The decimals of a second that values are rounded to, where that was declared. */
+    readonly digits?: number;
+  };
+}['time' | 'timestamp' | 'timestamptz'];
+
 export interface TextType {
   readonly kind: 'text';
-  /** How the type was spelled, where that was not `text`. All three compare alike. */
-  readonly declared?: 'varchar' | 'char';
+  /**
+   * How the type was spelled, where that was not `text`. All compare alike. A reference
+   * type is text only in a finished result, where its OIDs have been turned into names.
+   */
+  readonly declared?: 'varchar' | 'char' | 'name' | '"char"' | ReferenceName;
   /** The most characters a value may have. */
   readonly length?: number;
 }
@@ -46,10 +62,19 @@ export interface TextType {
 export interface ArrayType {
   readonly kind: 'array';
   readonly element: SqlType;
+  /** The system tables' arrays, which count from 0 and are written with spaces. */
+  readonly declared?: 'int2vector' | 'oidvector';
+}
+
+/** A row as a value. Queries can make one; no table stores it. */
+export interface RecordType {
+  readonly kind: 'record';
+  readonly fields: readonly Field[];
 }
 
 export type SimpleType = { [Kind in SimpleKind]: { readonly kind: Kind } }[SimpleKind];
-export type SqlType = SimpleType | NumericType | TextType | ArrayType;
+export type SqlType =
+  SimpleType | Int4Type | ClockType | NumericType | TextType | ArrayType | RecordType;
 export type TypeKind = SqlType['kind'];
 
 /** A named, typed column of a table or a result. */
@@ -75,6 +100,9 @@ export const TIMESTAMPTZ: SqlType = { kind: 'timestamptz' };
 export const INTERVAL: SqlType = { kind: 'interval' };
 export const JSON_TYPE: SqlType = { kind: 'json' };
 export const JSONB: SqlType = { kind: 'jsonb' };
+export const OID: SqlType = { kind: 'int4', declared: 'oid' };
+export const REGCLASS: SqlType = { kind: 'int4', declared: 'regclass' };
+export const NAME: SqlType = { kind: 'text', declared: 'name' };
 export const UNKNOWN: SqlType = { kind: 'unknown' };
 
 /** `numeric` with no precision declared. */
@@ -93,6 +121,15 @@ export function arrayOf(element: SqlType): ArrayType {
   return { kind: 'array', element };
 }
 
+export function recordOf(fields: readonly Field[]): RecordType {
+  return { kind: 'record', fields };
+}
+
+/** The type's own name, if its values are shown as the names of catalog objects. */
+export function referenceName(type: SqlType): ReferenceName | undefined {
+  return type.kind === 'int4' && type.declared !== 'oid' ? type.declared : undefined;
+}
+
 export function isInteger(type: SqlType): boolean {
   return type.kind === 'int2' || type.kind === 'int4' || type.kind === 'int8';
 }
@@ -108,11 +145,25 @@ export function sameType(a: SqlType, b: SqlType): boolean {
   if (a.kind === 'text' && b.kind === 'text') {
     return a.declared === b.declared && a.length === b.length;
   }
-  if (a.kind === 'array' && b.kind === 'array') return sameType(a.element, b.element);
-  return a.kind === b.kind;
+  if (a.kind === 'int4' && b.kind === 'int4') return a.declared === b.declared;
+  if (a.kind === 'array' && b.kind === 'array') {
+    return a.declared === b.declared && sameType(a.element, b.element);
+  }
+  if (a.kind === 'record' && b.kind === 'record') {
+    const matches = ({ name, type }: Field, place: number) => {
+      const other = b.fields[place];
+      return other?.name === name && sameType(type, other.type);
+    };
+    return a.fields.length === b.fields.length && a.fields.every(matches);
+  }
+  return a.kind === b.kind && secondDigits(a) === secondDigits(b);
 }
 
-const TYPE_NAMES: Readonly<Record<SimpleKind | 'numeric', string>> = {
+export function secondDigits(type: SqlType): number | undefined {
+  return 'digits' in type ? type.digits : undefined;
+}
+
+const TYPE_NAMES: Readonly<Record<Exclude<TypeKind, 'text' | 'array'>, string>> = {
   bool: 'boolean',
   int2: 'smallint',
   int4: 'integer',
@@ -130,20 +181,24 @@ const TYPE_NAMES: Readonly<Record<SimpleKind | 'numeric', string>> = {
   interval: 'interval',
   json: 'json',
   jsonb: 'jsonb',
+  record: 'record',
   unknown: 'unknown',
 };
 
 /** The name that PostgreSQL's `pg_typeof` gives: no precision or length. */
 export function typeName(type: SqlType): string {
+  const declared = 'declared' in type ? type.declared : undefined;
+  if (declared === 'varchar') return 'character varying';
+  if (declared) return declared === 'char' ? 'character' : declared;
   if (type.kind === 'array') return `${typeName(type.element)}[]`;
-  if (type.kind !== 'text') return TYPE_NAMES[type.kind];
-  if (!type.declared) return 'text';
-  return type.declared === 'varchar' ? 'character varying' : 'character';
+  return type.kind === 'text' ? 'text' : TYPE_NAMES[type.kind];
 }
 
 /** The name with its precision or length, as in a table definition. */
 export function fullTypeName(type: SqlType): string {
-  if (type.kind === 'array') return `${fullTypeName(type.element)}[]`;
+  if (type.kind === 'array' && !type.declared) return `${fullTypeName(type.element)}[]`;
+  const digits = secondDigits(type);
+  if (digits !== undefined) return typeName(type).replace(' ', `(${digits}) `);
   if (type.kind === 'numeric' && !type.trimmed) return `numeric(${type.precision},${type.scale})`;
   if (type.kind === 'text' && type.length) return `${typeName(type)}(${type.length})`;
   return typeName(type);

@@ -3,10 +3,11 @@
  * coordinator, and `WorkerConnector` moves rows on the workers. What passes between them (handles,
  * splits, requests and replies) is plain data that only the connector understands.
  */
-import type { NewTable, TableDefinition } from '../catalog/tables.ts';
+import type { TableDefinition } from '../catalog/schema/objects.ts';
 import type { Transaction } from '../catalog/txn/transaction.ts';
 import type { Field, SqlType } from '../catalog/types.ts';
 import type { Batch, TextSettings, Value } from '../catalog/values/value.ts';
+import type { Environment, SystemSchemas } from './environment.ts';
 import type { Expr, ScanNode, Table } from './plan/nodes.ts';
 
 /**
@@ -46,11 +47,9 @@ export interface Workers {
 }
 
 /** What a connector is given while a statement runs. */
-export interface ConnectorContext {
+export interface ConnectorContext extends Environment {
   readonly txn: Transaction;
   readonly workers: Workers;
-  readonly settings: TextSettings;
-  readonly signal: AbortSignal;
 }
 
 /** The rows of a planned query, which may be taken once, in either of two ways. */
@@ -77,7 +76,7 @@ export interface Connector<Handle = unknown, Split = unknown> {
 /** A kind of table that Pitlane itself stores. Its tables' handles are their definitions. */
 export interface TableKind<Split = unknown> extends Connector<TableDefinition, Split> {
   /** Refuses a definition that this kind cannot store, or adds the hidden columns it needs. */
-  define(table: NewTable): NewTable;
+  define(table: TableDefinition): TableDefinition;
   drop(table: TableDefinition, txn: Transaction): void;
   /** Adds rows that have the table's visible columns, and returns how many. */
   insert(table: TableDefinition, rows: RowSource, context: ConnectorContext): Promise<number>;
@@ -128,6 +127,7 @@ export interface Connectors {
   readonly tableKinds: ReadonlyMap<string, TableKind>;
   readonly tableFunctions: ReadonlyMap<string, TableFunction>;
   readonly files: FileAccess;
+  readonly systemSchemas: SystemSchemas;
 }
 
 /**

@@ -1,9 +1,12 @@
 /** Runs requests. A request is some statements in one transaction, retried if it loses a race. */
 import type { Node } from 'libpg-query';
 import { sqlError } from '../catalog/errors.ts';
+import type { Catalogs } from '../catalog/schema/catalog.ts';
+import { FIRST_ROLE_ID } from '../catalog/schema/objects.ts';
 import type { Timestamp } from '../catalog/txn/transaction.ts';
 import type { Transactions } from '../catalog/txn/transactions.ts';
 import type { Connectors } from './connector.ts';
+import type { SessionState } from './environment.ts';
 import type { WorkerPool } from './exec/pool.ts';
 import type { Statistics } from './exec/query.ts';
 import { withChildSignal } from './exec/signals.ts';
@@ -15,6 +18,7 @@ import { runStatement } from './statements/dispatch.ts';
 
 export interface Engine {
   readonly transactions: Transactions;
+  readonly catalogs: Catalogs;
   readonly connectors: Connectors;
   readonly workers: WorkerPool;
   readonly temporaryDirectory: string;
@@ -56,12 +60,20 @@ function runInTime(statement: Node, context: StatementContext): Promise<Completi
 }
 
 export async function runRequest(engine: Engine, request: Request): Promise<Response> {
-  const { transactions, ...services } = engine;
+  const { transactions, catalogs, ...services } = engine;
   const { parameters, output, signal } = request;
   const statements = await parseStatements(request.sql);
   const { result, timestamp } = await transactions.run(
     async (txn) => {
-      const session = { current: request.settings, defaults: request.settings };
+      const session: SessionState = {
+        id: 0,
+        user: FIRST_ROLE_ID,
+        role: FIRST_ROLE_ID,
+        settings: request.settings,
+        defaults: request.settings,
+        sequenceValues: new Map(),
+        notify: () => {},
+      };
       const statistics: Statistics = { mode: 'central', fragments: 0, rowsScanned: 0 };
       let completion: Completion = { command: '' };
       for (const statement of statements) {
@@ -70,7 +82,11 @@ export async function runRequest(engine: Engine, request: Request): Promise<Resp
           ...services,
           txn,
           session,
-          settings: session.current,
+          settings: session.settings,
+          catalog: await catalogs.of(txn),
+          systemSchemas: engine.connectors.systemSchemas,
+          transactionStart: BigInt(txn.snapshot),
+          statementStart: BigInt(Math.max(txn.snapshot, Date.now() * 1000)),
           parameters,
           statistics,
           signal,

@@ -3,6 +3,7 @@ import { realpath } from 'node:fs/promises';
 import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { sqlError } from '../catalog/errors.ts';
+import { Catalogs } from '../catalog/schema/catalog.ts';
 import { type DataLayout, openDataDirectory } from '../catalog/store/data-directory.ts';
 import { openDirectoryObjects } from '../catalog/store/directory-objects.ts';
 import { openLmdb } from '../catalog/store/lmdb.ts';
@@ -68,6 +69,7 @@ function createConnectors(
     tableKinds: byName(kinds),
     tableFunctions: files.tableFunctions,
     files: files.access,
+    systemSchemas: new Map(),
   };
 }
 
@@ -113,6 +115,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const allowed = await Promise.all(options.allowDir.map(resolveAllowed));
     const { layout } = owned(await openDataDirectory(options.data));
     const transactions = owned(await Transactions.open(owned(openLmdb(layout.store))));
+    const catalogs = await Catalogs.open(transactions);
     const workers = owned(createPool(options, layout, allowed));
     const cache = owned(
       await SegmentCache.open({
@@ -133,7 +136,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     });
     const connectors = createConnectors(segments, layout, allowed);
     return {
-      engine: { transactions, connectors, workers, temporaryDirectory: layout.temp },
+      engine: { transactions, catalogs, connectors, workers, temporaryDirectory: layout.temp },
       close,
     };
   } catch (error) {

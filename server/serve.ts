@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { sqlError } from '../catalog/errors.ts';
 import { openDatabase } from './database.ts';
 import { isLoopback } from './http/access.ts';
-import { createApp } from './http/app.ts';
 import { log } from './log.ts';
 import type { DatabaseOptions } from './options.ts';
 
@@ -21,7 +20,11 @@ export async function serve(options: ServeOptions): Promise<void> {
     });
   }
   const stopped = Promise.race([once(process, 'SIGINT'), once(process, 'SIGTERM')]);
-  const database = await openDatabase(options);
+  // The planner and the HTTP server load while the first worker starts.
+  const [database, { createApp }] = await Promise.all([
+    openDatabase(options),
+    import('./http/app.ts'),
+  ]);
   const app = createApp(database.engine, password);
   try {
     log(`listening on ${await app.listen({ host, port })}`);

@@ -28,15 +28,22 @@ export class BufferedTransaction implements Transaction {
     this.writes = new WriteSet(limits);
   }
 
-  async get(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]> {
+  async get(keys: readonly Key[], options?: ReadOptions): Promise<(Uint8Array | undefined)[]> {
     const writes = this.whileOpen();
     const own = keys.map((key) => writes.get(key));
     const unwritten = keys.filter((_, index) => own[index] === undefined);
     const stored = await readKeys(this.store, unwritten, this.snapshot);
     this.whileOpen();
-    unwritten.forEach((key, index) => this.reads.addKey(key, stored[index] !== undefined));
+    if (!options?.untracked) {
+      unwritten.forEach((key, index) => this.reads.addKey(key, stored[index] !== undefined));
+    }
     let next = 0;
     return own.map((value) => (value === undefined ? stored[next++] : (value ?? undefined)));
+  }
+
+  dependOn(key: Key): void {
+    this.whileOpen();
+    this.reads.addKey(key, true);
   }
 
   /** Sees the writes made before this call, and not those made while its pages are read. */

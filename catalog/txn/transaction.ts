@@ -23,7 +23,9 @@ export interface RangeView {
 export interface Transaction {
   readonly snapshot: Timestamp;
 
-  get(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]>;
+  get(keys: readonly Key[], options?: ReadOptions): Promise<(Uint8Array | undefined)[]>;
+  /** Counts the key as read, for what was learnt of it some other way. */
+  dependOn(key: Key): void;
   /** The range's entries in key order, a page at a time. */
   scan(range: KeyRange, options?: ReadOptions): AsyncIterable<Entry[]>;
   /** Counts the ranges as read, and describes them so that a worker can do the reading. */
@@ -48,6 +50,6 @@ export interface Transaction {
 }
 
 export interface ReadOptions {
-  /** Later writes to the range do not fail this transaction. For housekeeping only. */
+  /** Later writes to what is read do not fail this transaction. */
   readonly untracked?: boolean;
 }

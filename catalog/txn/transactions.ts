@@ -6,6 +6,7 @@ import { BufferedTransaction } from './buffered-transaction.ts';
 import { collectInBatches } from './collection.ts';
 import { Committer, readLastCommit } from './commit.ts';
 import { RecentCommits } from './conflicts.ts';
+import { Counters } from './counters.ts';
 import { RetryQueue, type Retry } from './retries.ts';
 import { systemClock, TimestampSource, type Clock } from './timestamps.ts';
 import type { Timestamp, Transaction } from './transaction.ts';
@@ -35,6 +36,7 @@ interface Attempt {
 }
 
 export class Transactions {
+  readonly counters: Counters;
   /** In order of snapshot, since snapshots never fall. */
   private readonly active = new Set<BufferedTransaction>();
   private readonly recent = new RecentCommits();
@@ -49,6 +51,7 @@ export class Transactions {
     private readonly limits: WriteLimits,
   ) {
     this.committer = new Committer(store, timestamps);
+    this.counters = new Counters(store);
   }
 
   /** Nothing else may write to the store. The caller closes it, after closing this. */
@@ -139,6 +142,7 @@ export class Transactions {
   async close(): Promise<void> {
     this.closed = true;
     await Promise.all([this.committer.settled(), this.collecting]);
+    await this.counters.close();
   }
 
   private start(attempt: Attempt): BufferedTransaction {

@@ -14,6 +14,7 @@ const AFTER_EVERY_SUFFIX = '\xff'.repeat(SUFFIX_BYTES);
 
 export const FIRST_USER_KEY = '\x01';
 export const LAST_COMMIT_KEY = '\x00t';
+export const COUNTERS_PREFIX = '\x00c';
 export const OVERWRITES_PREFIX = '\x00o';
 export const DISCARDS_PREFIX = '\x00d';
 

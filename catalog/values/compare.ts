@@ -32,7 +32,13 @@ export function compareValues(type: SqlType, a: NonNullable<Value>, b: NonNullab
     case 'bytea':
       return Buffer.compare(a as Uint8Array, b as Uint8Array);
     case 'array':
-      return compareArrays(type.element, a as readonly Value[], b as readonly Value[]);
+      return compareLists(() => type.element, a as readonly Value[], b as readonly Value[]);
+    case 'record':
+      return compareLists(
+        (place) => type.fields[place]!.type,
+        a as readonly Value[],
+        b as readonly Value[],
+      );
   }
 }
 
@@ -57,7 +63,11 @@ function compareText(a: string, b: string): number {
   return order(a.length, b.length);
 }
 
-function compareArrays(element: SqlType, a: readonly Value[], b: readonly Value[]): number {
+function compareLists(
+  typeAt: (place: number) => SqlType,
+  a: readonly Value[],
+  b: readonly Value[],
+): number {
   const shared = Math.min(a.length, b.length);
   for (let index = 0; index < shared; index++) {
     const left = a[index] ?? null;
@@ -65,7 +75,7 @@ function compareArrays(element: SqlType, a: readonly Value[], b: readonly Value[
     const result =
       left === null || right === null
         ? Number(left === null) - Number(right === null)
-        : compareValues(element, left, right);
+        : compareValues(typeAt(index), left, right);
     if (result !== 0) return result;
   }
   return order(a.length, b.length);

@@ -16,6 +16,10 @@ type Formatter = (value: NonNullable<Value>) => string;
 /** Takes whichever kind of value its type is held as. */
 type TypedFormatter = (value: never) => string;
 
+function quoteField(text: string): string {
+  return /^$|[",\\() \t\n\r\v\f]/.test(text) ? `"${text.replace(/["\\]/g, '$&$&')}"` : text;
+}
+
 function pickText(type: SqlType, settings: TextSettings): TypedFormatter {
   switch (type.kind) {
     case 'text':
@@ -54,7 +58,14 @@ function pickText(type: SqlType, settings: TextSettings): TypedFormatter {
       return formatInterval;
     case 'array': {
       const formatElement = textFormatter(type.element, settings);
+      if (type.declared) return (value: readonly number[]) => value.join(' ');
       return (value: readonly Value[]) => formatArray(value, formatElement);
+    }
+    case 'record': {
+      const formats = type.fields.map((field) => textFormatter(field.type, settings));
+      const formatField = (value: Value, place: number) =>
+        value === null ? '' : quoteField(formats[place]!(value));
+      return (value: readonly Value[]) => `(${value.map(formatField).join(',')})`;
     }
   }
 }
@@ -98,6 +109,14 @@ function pickJson(type: SqlType, settings: TextSettings): TypedFormatter {
     case 'array': {
       const formatElement = jsonFormatter(type.element, settings);
       return (value: readonly Value[]) => `[${value.map(formatElement).join(',')}]`;
+    }
+    case 'record': {
+      const members = type.fields.map((field) => {
+        const [key, format] = [quoteJson(field.name), jsonFormatter(field.type, settings)];
+        return (value: Value) => `${key}:${format(value)}`;
+      });
+      return (value: readonly Value[]) =>
+        `{${members.map((member, place) => member(value[place] ?? null)).join(',')}}`;
     }
   }
 }

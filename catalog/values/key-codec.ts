@@ -17,7 +17,7 @@ const out = new ByteWriter();
 
 export function isKeyType(type: SqlType): boolean {
   if (type.kind === 'array') return isKeyType(type.element);
-  return !['json', 'jsonb', 'quotient', 'unknown'].includes(type.kind);
+  return !['json', 'jsonb', 'quotient', 'unknown', 'record'].includes(type.kind);
 }
 
 /**

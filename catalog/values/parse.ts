@@ -1,5 +1,5 @@
 /** Reads a value of any type from text, as PostgreSQL's input functions do. */
-import { sqlError } from '../errors.ts';
+import { sqlError, unsupported } from '../errors.ts';
 import { BOOL, type SqlType } from '../types.ts';
 import { parseArray } from './array.ts';
 import { parseBytea, parseUuid } from './bytes.ts';
@@ -59,6 +59,10 @@ export function parseValue(type: SqlType, text: string, settings: TextSettings):
     case 'jsonb':
       return parseJsonb(text);
     case 'array':
+      if (type.declared)
+        return text.match(/\S+/g)?.map((item) => parseInteger(type.element, item)) ?? [];
       return parseArray(text, (element) => parseValue(type.element, element, settings));
+    case 'record':
+      throw unsupported('input of anonymous composite types');
   }
 }

@@ -212,7 +212,9 @@ class RowReader {
         return bytes.toString('hex', start, end).replace(UUID_GROUPS, '$1-$2-$3-$4-');
       case 'bytea':
         return copyBytes(bytes.subarray(start, end), end - start);
-      case 'array': {
+      case 'record':
+      throw new Error('no table stores a record');
+    case 'array': {
         const elements: Value[] = [];
         while (this.position < end) elements.push(this.sized(type.element));
         return elements;

@@ -22,6 +22,7 @@ export interface Interval {
  * | uuid, jsonb                        | string, spelled as PostgreSQL prints it             |
  * | bytea                              | Uint8Array                                          |
  * | array                              | array of values                                     |
+ * | record                             | array of its fields' values                         |
  */
 export type Value =
   null | boolean | number | bigint | string | Uint8Array | Interval | readonly Value[];

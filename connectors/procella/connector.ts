@@ -9,7 +9,7 @@ export function createProcella(segments: SegmentLayer): TableKind<SegmentSplit> 
   return {
     name: 'procella',
     define(table) {
-      if (table.primaryKey.length > 0) {
+      if (table.rowKey.length > 0) {
         throw unsupported('a primary key on a procella table', {
           hint: 'Leave the key out, or create the table USING spanner.',
         });

@@ -1,6 +1,6 @@
 /** The coordinator's half of the segment layer, on which each columnar table kind is a policy. */
 import type { ObjectStore } from '../../catalog/store/objects.ts';
-import type { TableDefinition } from '../../catalog/tables.ts';
+import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Transaction } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { ConnectorContext, RowSource, ScanPlan, ScanRequest } from '../../engine/connector.ts';
@@ -37,10 +37,10 @@ export class SegmentLayer {
     txn: Transaction,
   ): Promise<ScanPlan<SegmentSplit>> {
     const segments: WrittenSegment[] = [];
-    for (const segment of await this.#manifests.list(table.id, txn)) {
+    for (const segment of await this.#manifests.list(table.storage, txn)) {
       segments.push({
         segment,
-        zoneMaps: await this.#manifests.zoneMapsOf(table.id, segment, txn),
+        zoneMaps: await this.#manifests.zoneMapsOf(table.storage, segment, txn),
       });
     }
     const plan = planSegmentScan(segments, { columns: table.columns, fields, filters }, width);
@@ -63,20 +63,20 @@ export class SegmentLayer {
   /** Segments that are added meanwhile are left alone, and do not fail the transaction. */
   async compact(table: TableDefinition, { txn, workers, signal }: ConnectorContext): Promise<void> {
     for (;;) {
-      const groups = mergesDue(await this.#manifests.list(table.id, txn, { untracked: true }));
+      const groups = mergesDue(await this.#manifests.list(table.storage, txn, { untracked: true }));
       if (groups.length === 0) return;
       for (const segments of groups) {
         const stem = newStem(txn.snapshot);
         const request: CallRequest = { kind: 'merge', columns: table.columns, stem, segments };
         const merged = await workers.call<WrittenSegment[]>(SEGMENTS, request, signal);
-        await this.#manifests.remove(table.id, segments, txn);
+        await this.#manifests.remove(table.storage, segments, txn);
         this.#add(table, merged, txn);
       }
     }
   }
 
   drop(table: TableDefinition, txn: Transaction): void {
-    this.#manifests.drop(table.id, txn);
+    this.#manifests.drop(table.storage, txn);
   }
 
   /**
@@ -98,7 +98,7 @@ export class SegmentLayer {
 
   #add(table: TableDefinition, written: readonly WrittenSegment[], txn: Transaction): void {
     for (const each of written) {
-      this.#manifests.add(table.id, each, txn);
+      this.#manifests.add(table.storage, each, txn);
       this.cache.noteWritten(each.segment);
     }
   }

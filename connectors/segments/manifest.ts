@@ -12,8 +12,8 @@ import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { Segment, WrittenSegment, ZoneMaps } from './segment.ts';
 
 /** Names are ASCII, and the zero keeps one key from being a prefix of another. */
-const entryKey = (tableId: number, name: string): Key => `${manifestPrefix(tableId)}${name}\0`;
-const zoneMapsKey = (tableId: number, name: string): Key => `${zoneMapsPrefix(tableId)}${name}\0`;
+const entryKey = (storage: number, name: string): Key => `${manifestPrefix(storage)}${name}\0`;
+const zoneMapsKey = (storage: number, name: string): Key => `${zoneMapsPrefix(storage)}${name}\0`;
 
 export class Manifests {
   readonly #zoneMaps = new Map<string, ZoneMaps>();
@@ -21,18 +21,18 @@ export class Manifests {
   constructor(private readonly transactions: Transactions) {}
 
   /** Oldest first. */
-  async list(tableId: number, txn: Transaction, options?: ReadOptions): Promise<Segment[]> {
+  async list(storage: number, txn: Transaction, options?: ReadOptions): Promise<Segment[]> {
     const segments: Segment[] = [];
-    for await (const page of txn.scan(prefixRange(manifestPrefix(tableId)), options)) {
+    for await (const page of txn.scan(prefixRange(manifestPrefix(storage)), options)) {
       for (const { value } of page) segments.push(deserialize<Segment>(value));
     }
     return segments;
   }
 
-  async zoneMapsOf(tableId: number, { name }: Segment, txn: Transaction): Promise<ZoneMaps> {
+  async zoneMapsOf(storage: number, { name }: Segment, txn: Transaction): Promise<ZoneMaps> {
     let zoneMaps = this.#zoneMaps.get(name);
     if (!zoneMaps) {
-      const [stored] = await txn.get([zoneMapsKey(tableId, name)]);
+      const [stored] = await txn.get([zoneMapsKey(storage, name)]);
       if (!stored) throw sqlError('dataCorrupted', `segment ${name} has lost its zone maps`);
       zoneMaps = deserialize<ZoneMaps>(stored);
       this.#zoneMaps.set(name, zoneMaps);
@@ -40,23 +40,23 @@ export class Manifests {
     return zoneMaps;
   }
 
-  add(tableId: number, { segment, zoneMaps }: WrittenSegment, txn: Transaction): void {
-    txn.put(entryKey(tableId, segment.name), serialize(segment));
-    txn.put(zoneMapsKey(tableId, segment.name), serialize(zoneMaps));
+  add(storage: number, { segment, zoneMaps }: WrittenSegment, txn: Transaction): void {
+    txn.put(entryKey(storage, segment.name), serialize(segment));
+    txn.put(zoneMapsKey(storage, segment.name), serialize(zoneMaps));
   }
 
   /** Reads the entries first, so that of two transactions that remove a segment one fails. */
-  async remove(tableId: number, segments: readonly Segment[], txn: Transaction): Promise<void> {
-    await txn.get(segments.map(({ name }) => entryKey(tableId, name)));
+  async remove(storage: number, segments: readonly Segment[], txn: Transaction): Promise<void> {
+    await txn.get(segments.map(({ name }) => entryKey(storage, name)));
     for (const { name } of segments) {
-      txn.delete(entryKey(tableId, name));
-      txn.delete(zoneMapsKey(tableId, name));
+      txn.delete(entryKey(storage, name));
+      txn.delete(zoneMapsKey(storage, name));
     }
   }
 
-  drop(tableId: number, txn: Transaction): void {
-    txn.discard(prefixRange(manifestPrefix(tableId)));
-    txn.discard(prefixRange(zoneMapsPrefix(tableId)));
+  drop(storage: number, txn: Transaction): void {
+    txn.discard(prefixRange(manifestPrefix(storage)));
+    txn.discard(prefixRange(zoneMapsPrefix(storage)));
   }
 
   /** The segments that any uncollected version of any manifest names. */

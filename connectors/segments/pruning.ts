@@ -1,5 +1,5 @@
 /** Tells from zone maps which blocks cannot hold a row that passes a filter. */
-import type { ColumnDefinition } from '../../catalog/tables.ts';
+import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import { nth } from '../../engine/plan/build.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
 import {

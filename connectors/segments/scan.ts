@@ -1,5 +1,5 @@
 /** Plans a scan of segments: prunes their blocks, and deals the rest into splits. */
-import type { ColumnDefinition } from '../../catalog/tables.ts';
+import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import type { ScanPlan } from '../../engine/connector.ts';
 import { and, nth } from '../../engine/plan/build.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
@@ -13,6 +13,7 @@ import {
   type SegmentSplit,
   type WrittenSegment,
   type ZoneMap,
+  type ZoneMaps,
 } from './segment.ts';
 
 /** Telling the kernel which blocks to skip costs a little on each row that it keeps. */
@@ -41,6 +42,29 @@ function deal(pieces: readonly Piece[], width: number): SegmentSplit[] {
   return splits;
 }
 
+type Pruner = (written: WrittenSegment) => Piece[];
+
+/** A plan that runs again brings the same filters, and a segment never changes. */
+const pruners = new WeakMap<readonly Expr[], Pruner>();
+
+function prunerFor(filters: readonly Expr[], columns: readonly ColumnDefinition[]): Pruner {
+  const known = pruners.get(filters);
+  if (known) return known;
+  const test = blockTest(and(filters), columns);
+  const keptBlocks = new WeakMap<ZoneMaps, readonly number[]>();
+  const prune: Pruner = ({ segment, zoneMaps }) => {
+    if (!test) return [{ segment }];
+    const blocks =
+      keptBlocks.get(zoneMaps) ??
+      blocksOf({ segment }).filter((block) => test(zoneMaps, block, blockRows(segment, block)));
+    keptBlocks.set(zoneMaps, blocks);
+    if (blocks.length > MAX_KEPT_FRACTION * blockCount(segment)) return [{ segment }];
+    return blocks.length > 0 ? [{ segment, blocks }] : [];
+  };
+  if (test) pruners.set(filters, prune);
+  return prune;
+}
+
 const knownDigits = new WeakMap<ZoneMap, number>();
 
 function mostDigits(zoneMap: ZoneMap | undefined): number {
@@ -63,17 +87,7 @@ export function planSegmentScan(
   },
   width: number,
 ): ScanPlan<SegmentSplit> {
-  const test = blockTest(and(scan.filters), scan.columns);
-  const pieces = segments.flatMap(({ segment, zoneMaps }): Piece | [] => {
-    if (!test) return { segment };
-    const blocks = blocksOf({ segment }).filter((block) =>
-      test(zoneMaps, block, blockRows(segment, block)),
-    );
-    if (blocks.length === 0) return [];
-    return blocks.length > MAX_KEPT_FRACTION * blockCount(segment)
-      ? { segment }
-      : { segment, blocks };
-  });
+  const pieces = segments.flatMap(prunerFor(scan.filters, scan.columns));
   const digits = scan.fields.map((field) => {
     const { id, type } = nth(scan.columns, field);
     if (type.kind !== 'numeric') return undefined;

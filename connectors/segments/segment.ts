@@ -3,7 +3,7 @@
  * each run of `BLOCK_ROWS` rows is a block, the unit of pruning and of splitting.
  */
 import { randomBytes } from 'node:crypto';
-import type { ColumnDefinition } from '../../catalog/tables.ts';
+import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import type { Value } from '../../catalog/values/value.ts';
 

@@ -1,7 +1,7 @@
 /** The workers' half of the segment layer: reads, writes, merges and caches segments. */
 import { SqlError } from '../../catalog/errors.ts';
 import type { ObjectStore } from '../../catalog/store/objects.ts';
-import type { ColumnDefinition, TableDefinition } from '../../catalog/tables.ts';
+import type { ColumnDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
 import type { KernelQuery, TaskContext, WorkerConnector } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { fieldList, fromParquet, parquetFiles } from '../../engine/sql/print/kernel-values.ts';

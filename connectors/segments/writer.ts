@@ -1,5 +1,5 @@
 /** Writes a query's rows as segments, on a worker. */
-import type { ColumnDefinition } from '../../catalog/tables.ts';
+import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import { INT4, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { KernelQuery, TaskContext } from '../../engine/connector.ts';

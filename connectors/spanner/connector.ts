@@ -2,7 +2,7 @@
 import { sqlError } from '../../catalog/errors.ts';
 import { rowsPrefix } from '../../catalog/keyspace.ts';
 import { prefixRange } from '../../catalog/store/key-value.ts';
-import type { NewTable } from '../../catalog/tables.ts';
+import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { RangeView, Timestamp } from '../../catalog/txn/transaction.ts';
 import { INT8, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
@@ -16,17 +16,17 @@ const ROWS_PER_RANGE = 10_000;
 /** Row ids follow the clock, with room for this many bits' worth in each microsecond. */
 const ROW_ID_SHIFT = 10n;
 
-function define(table: NewTable): NewTable {
+function define(table: TableDefinition): TableDefinition {
   for (const { id, name, type } of table.columns) {
-    if (table.primaryKey.includes(id) && !isKeyType(type)) {
+    if (table.rowKey.includes(id) && !isKeyType(type)) {
       const message = `column "${name}" of type ${typeName(type)} cannot be part of a primary key`;
       throw sqlError('undefinedObject', message);
     }
   }
-  if (table.primaryKey.length > 0) return table;
-  const id = table.columns.length + 1;
+  if (table.rowKey.length > 0) return table;
+  const id = table.lastColumnId + 1;
   const rowId = { id, name: 'row id', type: INT8, notNull: true, hidden: true };
-  return { ...table, columns: [...table.columns, rowId], primaryKey: [id] };
+  return { ...table, columns: [...table.columns, rowId], lastColumnId: id, rowKey: [id] };
 }
 
 export function createSpanner(): TableKind<RangeView> {
@@ -39,7 +39,7 @@ export function createSpanner(): TableKind<RangeView> {
   return {
     name: 'spanner',
     define,
-    drop: (table, txn) => txn.discard(prefixRange(rowsPrefix(table.id))),
+    drop: (table, txn) => txn.discard(prefixRange(rowsPrefix(table.storage))),
 
     filterSupport({ handle }, filters) {
       const { used } = seeksFor(handle, filters);

@@ -1,7 +1,7 @@
 /** Where a Spanner table's rows lie in the store, and which of them a filter can match. */
 import { rowsPrefix } from '../../catalog/keyspace.ts';
 import { type Key, type KeyRange, prefixRange } from '../../catalog/store/key-value.ts';
-import type { ColumnDefinition, TableDefinition } from '../../catalog/tables.ts';
+import type { ColumnDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
 import type { SqlType } from '../../catalog/types.ts';
 import { encodeKey } from '../../catalog/values/key-codec.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
@@ -11,8 +11,8 @@ import { fieldRanges, intersect, pointOf, type ValueRange } from '../../engine/p
 const MAX_SEEKS = 100_000;
 
 /** The key's columns, each with its place in the table. */
-export function keyColumns({ primaryKey, columns }: TableDefinition) {
-  return primaryKey.flatMap((id): (ColumnDefinition & { field: number })[] =>
+export function keyColumns({ rowKey, columns }: TableDefinition) {
+  return rowKey.flatMap((id): (ColumnDefinition & { field: number })[] =>
     columns.flatMap((column, field) => (column.id === id ? { ...column, field } : [])),
   );
 }
@@ -39,7 +39,7 @@ export interface Seeks {
 export function seeksFor(table: TableDefinition, filters: readonly Expr[]): Seeks {
   const constraints = filters.map((filter) => ({ filter, ...fieldRanges(filter) }));
   const used = new Set<Expr>();
-  let prefixes = [rowsPrefix(table.id)];
+  let prefixes = [rowsPrefix(table.storage)];
   for (const { field, type } of keyColumns(table)) {
     const own = constraints.filter((constraint) => constraint.field === field);
     const allowed = own.reduce<ValueRange[]>(

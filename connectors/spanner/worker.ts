@@ -1,6 +1,6 @@
 /** Reads Spanner rows on a worker, straight from the store, and hands them to the kernel. */
 import type { KeyValueReader } from '../../catalog/store/key-value.ts';
-import type { TableDefinition } from '../../catalog/tables.ts';
+import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { RangeView } from '../../catalog/txn/transaction.ts';
 import { readView } from '../../catalog/txn/versions.ts';
 import { decodeRows } from '../../catalog/values/row-codec.ts';

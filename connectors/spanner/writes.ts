@@ -2,7 +2,7 @@
 import { sqlError } from '../../catalog/errors.ts';
 import { rowsPrefix } from '../../catalog/keyspace.ts';
 import type { Key } from '../../catalog/store/key-value.ts';
-import type { TableDefinition } from '../../catalog/tables.ts';
+import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import { formatValue } from '../../catalog/values/format.ts';
 import { encodeKey } from '../../catalog/values/key-codec.ts';
 import { encodeRow } from '../../catalog/values/row-codec.ts';
@@ -29,7 +29,7 @@ export class RowWriter {
   ) {
     this.#keyColumns = keyColumns(table);
     this.#keyTypes = this.#keyColumns.map(({ type }) => type);
-    this.#prefix = rowsPrefix(table.id);
+    this.#prefix = rowsPrefix(table.storage);
   }
 
   /** `nextRowId` fills the hidden key of a table that was declared without one. */

@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
 import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
 import { quoteString } from '../sql/print/kernel-values.ts';
-import { HostFunctions } from './host-functions.ts';
+import { type AskCoordinator, HostFunctions } from './host-functions.ts';
 import { isFatal, translateKernelError } from './kernel-errors.ts';
 import type { KernelOptions } from './protocol.ts';
 import { Semaphore } from './semaphore.ts';
@@ -19,6 +19,11 @@ export interface Lease {
   timezone: string;
 }
 
+export interface KernelOwner {
+  readonly ask: AskCoordinator;
+  readonly onFatal: (error: Error) => void;
+}
+
 export class Kernel {
   readonly hostFunctions: HostFunctions;
   readonly #idle: Lease[] = [];
@@ -30,13 +35,13 @@ export class Kernel {
     private readonly control: DuckDBConnection,
     private readonly maintenance: DuckDBConnection,
     readonly options: KernelOptions,
-    private readonly onFatal: (error: Error) => void,
+    private readonly owner: KernelOwner,
   ) {
-    this.hostFunctions = new HostFunctions(control);
+    this.hostFunctions = new HostFunctions(control, owner.ask);
     this.#calls = new Semaphore(options.maxCalls);
   }
 
-  static async open(options: KernelOptions, onFatal: (error: Error) => void): Promise<Kernel> {
+  static async open(options: KernelOptions, owner: KernelOwner): Promise<Kernel> {
     const instance = await DuckDBInstance.create(':memory:', {
       threads: String(options.threads),
       memory_limit: `${Math.floor(options.memoryBytes)}B`,
@@ -52,7 +57,7 @@ export class Kernel {
       SET GLOBAL Calendar = 'gregorian';
       SET allowed_directories = [${options.directories.map(quoteString).join(', ')}];
       SET enable_external_access = false`);
-    return new Kernel(instance, control, await instance.connect(), options, onFatal);
+    return new Kernel(instance, control, await instance.connect(), options, owner);
   }
 
   async borrow(): Promise<Lease> {
@@ -78,7 +83,7 @@ export class Kernel {
       signal.throwIfAborted();
       return await work();
     } catch (error) {
-      if (isFatal(error)) this.onFatal(translateKernelError(error));
+      if (isFatal(error)) this.owner.onFatal(translateKernelError(error));
       signal.throwIfAborted();
       throw translateKernelError(error);
     } finally {

@@ -2,8 +2,10 @@
 import { once } from 'node:events';
 import { Worker } from 'node:worker_threads';
 import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
+import type { Value } from '../../catalog/values/value.ts';
 import type { Workers } from '../connector.ts';
 import type { FromWorker, Output, Task, TaskResult, ToWorker } from './protocol.ts';
+import { type Question, reply } from './questions.ts';
 
 export interface PoolOptions {
   readonly size: number;
@@ -15,6 +17,7 @@ export interface PoolOptions {
 
 interface Assigned {
   output(output: Output): void;
+  readonly answer?: TaskHandlers['answer'];
   settle(outcome: TaskResult | SqlError): void;
 }
 
@@ -26,6 +29,12 @@ interface Member {
 }
 
 export type OutputHandler = (output: Output) => void | Promise<void>;
+
+export interface TaskHandlers {
+  readonly onOutput?: OutputHandler;
+  /** Computes the functions that the task cannot. */
+  readonly answer?: (question: Question) => Promise<Value[]>;
+}
 
 function tell({ thread }: Member, message: ToWorker): void {
   thread.postMessage(message);
@@ -55,10 +64,14 @@ export class WorkerPool implements Workers {
    * Runs a task, handing its outputs over one at a time; the worker waits while they back up.
    * However this ends, the worker has stopped working on the task by then.
    */
-  async run(task: Task, signal: AbortSignal, onOutput?: OutputHandler): Promise<TaskResult> {
+  async run(
+    task: Task,
+    signal: AbortSignal,
+    { onOutput, answer }: TaskHandlers = {},
+  ): Promise<TaskResult> {
     signal.throwIfAborted();
     const member = this.#pick();
-    const id = ++this.#lastTaskId;
+    const id = (this.#lastTaskId = (this.#lastTaskId + 1) % 2 ** 31);
     let failure: Error | undefined;
     let handled = Promise.resolve();
     let wake = () => {};
@@ -71,16 +84,19 @@ export class WorkerPool implements Workers {
     const onAbort = () => stop(signal.reason);
     tell(member, { kind: 'start', id, task });
     signal.addEventListener('abort', onAbort, { once: true });
+    const deliver = (data: Output) => {
+      handled = handled.then(() => (failure ? undefined : onOutput?.(data))).catch(stop);
+    };
+    const output = (data: Output) => {
+      deliver(data);
+      void handled.then(() => tell(member, { kind: 'acknowledge', id }));
+    };
     const outcome = await new Promise<TaskResult | SqlError>((settle) => {
-      const output = (data: Output) => {
-        handled = handled
-          .then(() => (failure ? undefined : onOutput?.(data)))
-          .then(() => tell(member, { kind: 'acknowledge', id }), stop);
-      };
-      member.tasks.set(id, { output, settle });
+      member.tasks.set(id, { output, answer, settle });
     });
     member.tasks.delete(id);
     if (outcome instanceof SqlError) failure ??= outcome;
+    else if (outcome.lastOutput) deliver(outcome.lastOutput);
     await Promise.race([handled, stopped]);
     signal.removeEventListener('abort', onAbort);
     if (failure) throw failure;
@@ -132,6 +148,10 @@ export class WorkerPool implements Workers {
         return this.#retire(member);
       }
       const assigned = member.tasks.get(message.id);
+      if (message.kind === 'ask') {
+        const refuse = () => Promise.reject(new Error('this task cannot call the coordinator'));
+        return void reply(message.path, () => (assigned?.answer ?? refuse)(message.question));
+      }
       if (message.kind === 'output') return assigned?.output(message.output);
       if (message.kind === 'done') return assigned?.settle(message.result);
       return assigned?.settle(new SqlError(message.error, { cause: message.stack }));

@@ -3,6 +3,7 @@ import type { ErrorFields } from '../../catalog/errors.ts';
 import type { Batch, TextSettings } from '../../catalog/values/value.ts';
 import type { Plan } from '../plan/nodes.ts';
 import type { ResultFormat } from '../results/encoder.ts';
+import type { Question, ReplyPath } from './questions.ts';
 
 /** Where a fragment's rows go. */
 export type Sink =
@@ -47,6 +48,8 @@ export interface TaskResult {
   readonly rows?: number;
   readonly reply?: unknown;
   readonly rowsScanned: number;
+  /** Comes after the outputs that were sent by themselves. */
+  readonly lastOutput?: Output;
 }
 
 /** A worker sends this many outputs ahead of the coordinator's acknowledgements, then waits. */
@@ -61,6 +64,12 @@ export type FromWorker =
   | { readonly kind: 'output'; readonly id: number; readonly output: Output }
   | { readonly kind: 'done'; readonly id: number; readonly result: TaskResult }
   | { readonly kind: 'failed'; readonly id: number; readonly error: ErrorFields; stack?: string }
+  | {
+      readonly kind: 'ask';
+      readonly id: number;
+      readonly question: Question;
+      readonly path: ReplyPath;
+    }
   | { readonly kind: 'ready' }
   /** The worker takes no more tasks, and will exit when those it has are done. */
   | { readonly kind: 'retiring'; readonly reason: string };

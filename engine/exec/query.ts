@@ -16,10 +16,11 @@ import { optimize } from '../plan/optimize.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
-import type { Settings } from '../settings.ts';
 import { constantRows } from './constants.ts';
 import type { OutputHandler, WorkerPool } from './pool.ts';
 import type { Sink } from './protocol.ts';
+import type { Question } from './questions.ts';
+import { answerCalls, settleValues } from './session-calls.ts';
 import { type FragmentProfile, type PhysicalPlan, schedule } from './scheduler.ts';
 
 /** What the statements of one request have done so far. */
@@ -31,7 +32,6 @@ export interface Statistics {
 
 export interface QueryContext extends ConnectorContext {
   readonly workers: WorkerPool;
-  readonly settings: Settings;
   readonly connectors: Connectors;
   readonly temporaryDirectory: string;
   readonly statistics: Statistics;
@@ -41,24 +41,26 @@ export class Query implements RowSource {
   readonly fields: readonly Field[];
   /** By fragment id, once the query has run. */
   profiles: readonly FragmentProfile[] = [];
-  readonly #constants: Batch | undefined;
 
   private constructor(
-    readonly plan: PhysicalPlan,
+    public plan: PhysicalPlan,
     private readonly context: QueryContext,
   ) {
     const root = nth(plan.fragments, 0).plan;
     this.fields = columnsOf(root).map(({ name, type }) => ({ name, type }));
-    this.#constants = constantRows(root);
+  }
+
+  static plan(bound: Plan, ids: Ids, context: QueryContext): Promise<Query> {
+    const logical = optimize(bound, { connectors: context.connectors.all, environment: context });
+    return Query.ofOptimized(logical, ids, context);
   }
 
   /**
    * On one machine a single kernel using every core is at least as fast as several, and needs no
    * exchange, so `auto` runs centrally.
    */
-  static async plan(bound: Plan, ids: Ids, context: QueryContext): Promise<Query> {
+  static async ofOptimized(logical: Plan, ids: Ids, context: QueryContext): Promise<Query> {
     const { connectors, settings, workers } = context;
-    const logical = optimize(bound, { connectors: connectors.all, settings });
     const isDistributed = settings.execution_mode === 'distributed';
     const scans = new Map<number, ScanPlan>();
     for (const node of allNodes(logical)) {
@@ -76,32 +78,45 @@ export class Query implements RowSource {
 
   /** Encodes the rows for a client, no faster than `write` takes them, and returns how many. */
   async encode(format: ResultFormat, write: (bytes: Uint8Array) => Promise<void>): Promise<number> {
-    if (!this.#constants) {
+    const constants = await this.#constants();
+    if (!constants)
       return this.#count({ kind: 'encode', format }, (bytes) => write(bytes as Uint8Array));
-    }
     const encoder = await createEncoder(format, this.fields, this.context.settings);
     await write(encoder.start());
-    const rows = await this.forEachBatch((batch) => write(encoder.encode(batch)));
+    const rows = await this.#deliver(constants, (batch) => write(encoder.encode(batch)));
     await write(encoder.end());
     return rows;
   }
 
   async forEachBatch(consume: (batch: Batch) => void | Promise<void>): Promise<number> {
-    if (!this.#constants)
-      return this.#count({ kind: 'batches' }, (batch) => consume(batch as Batch));
-    const rows = this.#constants.rowCount;
-    if (rows > 0) await consume(this.#constants);
-    this.#record([{ rows, rowsScanned: 0, elapsedMs: 0 }]);
-    return rows;
+    const constants = await this.#constants();
+    if (constants) return this.#deliver(constants, consume);
+    return this.#count({ kind: 'batches' }, (batch) => consume(batch as Batch));
   }
 
   /** Runs the query for its errors and its row count alone. */
-  discard(): Promise<number> {
-    return this.#constants ? this.forEachBatch(() => {}) : this.#count({ kind: 'discard' });
+  async discard(): Promise<number> {
+    const constants = await this.#constants();
+    return constants ? this.#deliver(constants, () => {}) : this.#count({ kind: 'discard' });
   }
 
   async writeWith<Reply>(connector: string, request: unknown): Promise<Reply> {
     return (await this.#run({ kind: 'connector', connector, request })).reply as Reply;
+  }
+
+  /** The query's rows, if they are known without a worker. */
+  async #constants(): Promise<Batch | undefined> {
+    const [root, ...others] = this.plan.fragments;
+    if (root?.plan.kind !== 'values') return undefined;
+    const plan = await settleValues(root.plan, this.context);
+    this.plan = { ...this.plan, fragments: [{ ...root, plan }, ...others] };
+    return constantRows(plan);
+  }
+
+  async #deliver(batch: Batch, consume: (batch: Batch) => void | Promise<void>): Promise<number> {
+    if (batch.rowCount > 0) await consume(batch);
+    this.#record([{ rows: batch.rowCount, rowsScanned: 0, elapsedMs: 0 }]);
+    return batch.rowCount;
   }
 
   async #count(sink: Sink, onOutput?: OutputHandler): Promise<number> {
@@ -111,8 +126,15 @@ export class Query implements RowSource {
   async #run(sink: Sink, onOutput?: OutputHandler): Promise<FragmentProfile> {
     const { workers: pool, temporaryDirectory, signal } = this.context;
     const settings = { timezone: this.context.settings.timezone };
+    const answer = ({ call, args }: Question) => answerCalls(call, args, this.context);
     this.#record(
-      await schedule(this.plan, sink, onOutput, { pool, temporaryDirectory, settings, signal }),
+      await schedule(this.plan, sink, onOutput, {
+        pool,
+        temporaryDirectory,
+        settings,
+        signal,
+        answer,
+      }),
     );
     return nth(this.profiles, 0);
   }

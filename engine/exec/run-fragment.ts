@@ -1,8 +1,11 @@
 /** Runs a fragment on a worker: opens its leaves, prints it as kernel SQL, and feeds its sink. */
 import type { Field } from '../../catalog/types.ts';
+import type { Batch } from '../../catalog/values/value.ts';
 import { type KernelQuery, scanRequest, type WorkerConnector } from '../connector.ts';
 import type { Plan } from '../plan/nodes.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
+import { maxRows } from '../plan/cardinality.ts';
+import type { ResultEncoder } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
 import type { Source } from '../sql/print/dialect.ts';
 import { KernelDialect } from '../sql/print/kernel-dialect.ts';
@@ -16,7 +19,14 @@ import type { RunningTask } from './running-task.ts';
 /** Past this many rows, constants reach the kernel faster as vectors than as SQL. */
 const MAX_PRINTED_ROWS = 50;
 
+/** A result known to be this small is fetched whole, in one call to the kernel. */
+const MAX_UNSTREAMED_ROWS = 10_000;
+
+const MIN_OUTPUT_BYTES = 2 ** 16;
+
 export interface FragmentContext {
+  /** The coordinator's number for the task. */
+  readonly id: number;
   readonly task: RunningTask;
   connector(name: string): WorkerConnector;
   /** Resolves when the coordinator has room for more. */
@@ -55,9 +65,28 @@ async function print(fragment: FragmentTask, context: FragmentContext): Promise<
   const { kernel, settings } = context.task;
   const dialect = new KernelDialect({
     source: (node) => sources.get(node),
-    hostFunction: (operation) => kernel.hostFunctions.nameOf(operation, settings),
+    callHost: (operation, args) =>
+      `${kernel.hostFunctions.nameOf(operation, settings)}(${[...args, context.id].join(', ')})`,
   });
   return printQuery(fragment.plan, dialect, (sql, type) => `CAST(${sql} AS ${kernelType(type)})`);
+}
+
+/** Waking another thread costs more than a small result, so the last bytes go with the reply. */
+async function encode(
+  batches: AsyncIterable<Batch>,
+  encoder: ResultEncoder,
+  context: FragmentContext,
+) {
+  let held = [encoder.start()];
+  let rows = 0;
+  for await (const batch of batches) {
+    rows += batch.rowCount;
+    held.push(encoder.encode(batch));
+    if (held.reduce((size, bytes) => size + bytes.length, 0) < MIN_OUTPUT_BYTES) continue;
+    await context.emit(Buffer.concat(held));
+    held = [];
+  }
+  return { rows, lastOutput: Buffer.concat([...held, encoder.end()]) };
 }
 
 export async function runFragment(
@@ -74,18 +103,15 @@ export async function runFragment(
     if (!connector.write) throw new Error(`the ${sink.connector} connector cannot write`);
     return { reply: await connector.write(sink.request, { query, fields }, task) };
   }
-  const encoder =
-    sink.kind === 'encode' ? await createEncoder(sink.format, fields, task.settings) : undefined;
-  const emitBytes = async (bytes?: Uint8Array) => bytes?.length && context.emit(bytes);
   const types = sink.kind === 'discard' ? [] : fields.map(({ type }) => type);
+  const batches = task.read(query, types, maxRows(fragment.plan) <= MAX_UNSTREAMED_ROWS);
+  if (sink.kind === 'encode') {
+    return encode(batches, await createEncoder(sink.format, fields, task.settings), context);
+  }
   let rows = 0;
-  for await (const batch of task.read(query, types)) {
-    if (rows === 0) await emitBytes(encoder?.start());
+  for await (const batch of batches) {
     rows += batch.rowCount;
     if (sink.kind === 'batches') await context.emit(batch);
-    await emitBytes(encoder?.encode(batch));
   }
-  if (rows === 0) await emitBytes(encoder?.start());
-  await emitBytes(encoder?.end());
   return { rows };
 }

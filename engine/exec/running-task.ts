@@ -2,7 +2,8 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { ResultReturnType } from '@duckdb/node-api';
+import { DuckDBDataChunk, DuckDBResult, ResultReturnType } from '@duckdb/node-api';
+import duckdb from '@duckdb/node-bindings';
 import { sqlError } from '../../catalog/errors.ts';
 import { BOOL, type SqlType } from '../../catalog/types.ts';
 import type { Batch, TextSettings } from '../../catalog/values/value.ts';
@@ -63,8 +64,26 @@ export class RunningTask implements TaskContext {
     return this.kernel.runShared(sql);
   }
 
-  async *read(sql: string, types: readonly SqlType[]): AsyncGenerator<Batch> {
-    const result = await this.#call(() => this.lease.connection.stream(sql));
+  async *read(sql: string, types: readonly SqlType[], isSmall = false): AsyncGenerator<Batch> {
+    // The wrapper's own calls first split the text into statements, which costs a thread switch.
+    const { connection: handle } = this.lease.connection as unknown as {
+      connection: duckdb.Connection;
+    };
+    if (isSmall) {
+      const whole = await this.#call(() => duckdb.query(handle, sql));
+      for (let index = 0; index < duckdb.result_chunk_count(whole); index++) {
+        yield readChunk(new DuckDBDataChunk(duckdb.result_get_chunk(whole, index)), types);
+      }
+      return;
+    }
+    const result = await this.#call(async () => {
+      const prepared = await duckdb.prepare(handle, sql);
+      try {
+        return new DuckDBResult(await duckdb.execute_prepared_streaming(prepared));
+      } finally {
+        duckdb.destroy_prepare_sync(prepared);
+      }
+    });
     for (;;) {
       const chunk = await this.#call(() => result.fetchChunk());
       if (!chunk || chunk.rowCount === 0) break;

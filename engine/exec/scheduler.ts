@@ -7,7 +7,7 @@ import type { ScanPlan } from '../connector.ts';
 import { nth } from '../plan/build.ts';
 import { type Fragment, sourcesOf } from '../plan/fragments.ts';
 import { allNodes } from '../plan/traverse.ts';
-import type { OutputHandler, WorkerPool } from './pool.ts';
+import type { OutputHandler, TaskHandlers, WorkerPool } from './pool.ts';
 import type { FragmentTask, Sink, TaskResult } from './protocol.ts';
 import { withChildSignal } from './signals.ts';
 
@@ -32,6 +32,7 @@ export interface SchedulerContext {
   readonly temporaryDirectory: string;
   readonly settings: TextSettings;
   readonly signal: AbortSignal;
+  readonly answer: TaskHandlers['answer'];
 }
 
 function scansOf(fragment: Fragment, { scans }: PhysicalPlan): [number, ScanPlan][] {
@@ -82,7 +83,7 @@ class Run {
 
   /** Runs one task for each sink. */
   async fragment(fragment: Fragment, sinks: readonly Sink[], onOutput?: OutputHandler) {
-    const { pool, settings } = this.context;
+    const { pool, settings, answer } = this.context;
     const sources = sourcesOf(fragment);
     const files = await this.#all(sources.map((id) => this.#send(id)));
     const received = Object.fromEntries(sources.map((id, index) => [id, nth(files, index)]));
@@ -99,7 +100,7 @@ class Run {
       return { kind: 'fragment', plan: fragment.plan, scans, received, sink, settings };
     });
     const results = await this.#all(
-      tasks.map((task) => pool.run(task, this.controller.signal, onOutput)),
+      tasks.map((task) => pool.run(task, this.controller.signal, { onOutput, answer })),
     );
     const total = (count: (result: TaskResult) => number) =>
       results.reduce((sum, result) => sum + count(result), 0);

@@ -16,6 +16,7 @@ import {
   type TaskResult,
   type ToWorker,
 } from './protocol.ts';
+import { askAndWait } from './questions.ts';
 import { runFragment } from './run-fragment.ts';
 import { RunningTask } from './running-task.ts';
 import { Semaphore } from './semaphore.ts';
@@ -39,7 +40,13 @@ class WorkerThread {
     options: KernelOptions,
     private readonly connectors: ReadonlyMap<string, WorkerConnector>,
   ) {
-    this.#kernel = Kernel.open(options, (error) => this.fail(error));
+    this.#kernel = Kernel.open(options, {
+      onFatal: (error) => this.fail(error),
+      ask: (id, question) =>
+        askAndWait((path) =>
+          port.postMessage({ kind: 'ask', id, question, path } satisfies FromWorker, [path.port]),
+        ),
+    });
     setInterval(() => {
       this.#tidied = this.#tidied.then(() => this.#tidy());
     }, TIDY_INTERVAL_MS);
@@ -85,7 +92,7 @@ class WorkerThread {
       await window.acquire(controller.signal);
       this.#send({ kind: 'output', id, output });
     };
-    const run = () => this.#run(task, controller.signal, emit);
+    const run = () => this.#run(id, task, controller.signal, emit);
     const ended = run()
       .catch((error: unknown) => {
         // The damage may lie in a cache, which its connector has dropped by now.
@@ -102,6 +109,7 @@ class WorkerThread {
   }
 
   async #run(
+    id: number,
     description: Task,
     signal: AbortSignal,
     emit: (output: Output) => Promise<void>,
@@ -115,7 +123,7 @@ class WorkerThread {
         return { reply, rowsScanned: task.rowsScanned };
       }
       const connector = (name: string) => this.#connector(name);
-      const result = await runFragment(description, { task, connector, emit });
+      const result = await runFragment(description, { id, task, connector, emit });
       return { ...result, rowsScanned: task.rowsScanned };
     });
   }

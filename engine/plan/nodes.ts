@@ -25,6 +25,8 @@ export interface LiteralExpr {
   readonly kind: 'literal';
   readonly type: SqlType;
   readonly value: Value;
+  /** The `n` of the `$n` that this stands for, while that has no type. */
+  readonly parameter?: number;
 }
 
 interface Operation<Kind extends string> {
@@ -84,6 +86,8 @@ export type Expr =
 /** A table as its connector described it. */
 export interface Table<Handle = unknown> {
   readonly connector: string;
+  /** Its number in the system tables, if it is listed there. */
+  readonly oid?: number;
   /** For plans and messages. */
   readonly name: string;
   readonly fields: readonly (Field & { readonly hidden?: boolean })[];

@@ -5,6 +5,7 @@ import type { SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { bitmapBytes, setBit } from '../exec/vectors/bitmap.ts';
 import {
+  fieldValues,
   flattenArrays,
   packInt128,
   packInt64,
@@ -17,7 +18,7 @@ import type { EncoderFactory } from './encoder.ts';
 interface Contents {
   readonly data?: ArrayBufferView;
   readonly offsets?: Int32Array;
-  readonly child?: arrow.Data;
+  readonly children?: arrow.Data[];
 }
 
 /** The Arrow type of a column, and how its values become that type's buffers. */
@@ -70,7 +71,7 @@ function list(element: Column): Column {
     type: new arrow.List(new arrow.Field('item', element.type, true)),
     pack(values) {
       const { offsets, elements } = flattenArrays(values);
-      return { offsets, child: toData(element, elements) };
+      return { offsets, children: [toData(element, elements)] };
     },
   };
 }
@@ -117,14 +118,23 @@ function columnOf(type: SqlType): Column {
       );
     case 'array':
       return list(columnOf(type.element));
+    case 'record': {
+      const members = type.fields.map((field) => ({ ...columnOf(field.type), name: field.name }));
+      return {
+        type: new arrow.Struct(members.map(({ name, type }) => new arrow.Field(name, type, true))),
+        pack: (values) => ({
+          children: members.map((member, place) => toData(member, fieldValues(values, place))),
+        }),
+      };
+    }
   }
 }
 
 function toData(column: Column, values: readonly Value[]): arrow.Data {
-  const { data, offsets, child } = column.pack(values);
+  const { data, offsets, children } = column.pack(values);
   const nullCount = values.reduce<number>((count, value) => count + (value === null ? 1 : 0), 0);
   const buffers = [offsets, data, packValidity(values)] as Partial<arrow.Data['buffers']>;
-  return new arrow.Data(column.type, 0, values.length, nullCount, buffers, child ? [child] : []);
+  return new arrow.Data(column.type, 0, values.length, nullCount, buffers, children);
 }
 
 /** Arrow's writer, made to hand back each message as it is written instead of queueing it. */

@@ -1,13 +1,17 @@
 /** Which types can become which, and what that does to a value. */
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import {
+  type Field,
   fullTypeName,
+  secondDigits,
+  typeName,
   isFloat,
   isInteger,
   type SqlType,
   type TextType,
   type TypeKind,
 } from '../../catalog/types.ts';
+import { floorDivide } from '../../catalog/values/calendar.ts';
 import { formatValue } from '../../catalog/values/format.ts';
 import { checkInteger, rescale, toQuotient } from '../../catalog/values/number.ts';
 import { parseValue } from '../../catalog/values/parse.ts';
@@ -20,6 +24,7 @@ import {
   TIMESTAMP_INFINITY,
   type Value,
 } from '../../catalog/values/value.ts';
+import { nth } from '../plan/build.ts';
 import { asNumeric, numericOf } from './functions/numeric-types.ts';
 
 /** Where a cast may happen: anywhere, when storing into a column, or only when it is written. */
@@ -39,6 +44,22 @@ const OTHER_CASTS: Readonly<Record<string, CastContext>> = {
   'jsonb json': 'assignment',
   'int4 bool': 'explicit',
   'bool int4': 'explicit',
+  ...Object.fromEntries(
+    'bool int2 int4 int8 numeric float4 float8'
+      .split(' ')
+      .map((kind) => [`jsonb ${kind}`, 'explicit']),
+  ),
+};
+
+const MICROS_TO_2000 = 946_684_800_000_000n;
+
+const JSON_KINDS: Readonly<Record<string, string>> = {
+  '"': 'string',
+  '[': 'array',
+  '{': 'object',
+  n: 'null',
+  t: 'boolean',
+  f: 'boolean',
 };
 
 /** How many rungs lie between two kinds, upward, if they share a ladder. */
@@ -49,6 +70,13 @@ export function rungsBetween(from: TypeKind, to: TypeKind): number | undefined {
 
 export function castContext(from: SqlType, to: SqlType): CastContext | undefined {
   if (from.kind === 'array' && to.kind === 'array') return castContext(from.element, to.element);
+  if (from.kind === 'record' && to.kind === 'record') {
+    const isImplicit = ({ type }: Field, place: number) =>
+      castContext(type, nth(to.fields, place).type) === 'implicit';
+    return from.fields.length === to.fields.length && from.fields.every(isImplicit)
+      ? 'implicit'
+      : undefined;
+  }
   if (from.kind === to.kind || from.kind === 'unknown') return 'implicit';
   if (to.kind === 'text') return 'assignment';
   if (from.kind === 'text') return 'explicit';
@@ -64,11 +92,50 @@ export interface Cast {
 }
 
 export function castValue(value: Value, cast: Cast, settings: TextSettings): Value {
+  const converted = convert(value, cast, settings);
+  const digits = secondDigits(cast.to);
+  return digits === undefined || converted === null
+    ? converted
+    : roundSeconds(converted as bigint, digits);
+}
+
+/** Halves go away from PostgreSQL's own epoch, which is the start of 2000. */
+function roundSeconds(micros: bigint, digits: number): bigint {
+  if (micros === TIMESTAMP_INFINITY || micros === -TIMESTAMP_INFINITY) return micros;
+  const unit = 10n ** BigInt(6 - digits);
+  const isTimeOfDay = micros >= 0n && micros <= MICROS_PER_DAY;
+  const half = micros >= MICROS_TO_2000 || isTimeOfDay ? unit / 2n : (unit - 1n) / 2n;
+  return floorDivide(micros + half, unit) * unit;
+}
+
+/** Only a JSON number becomes a number, and only a JSON boolean a boolean. */
+function castJsonScalar(json: string, cast: Cast, settings: TextSettings): Value {
+  const { to } = cast;
+  if (!(to.kind === 'bool' ? /^[tf]/ : /^[-\d]/).test(json)) {
+    const found = JSON_KINDS[json.charAt(0)] ?? 'numeric';
+    throw sqlError('invalidParameterValue', `cannot cast jsonb ${found} to type ${typeName(to)}`);
+  }
+  if (!isInteger(to)) return parseValue(to, json, settings);
+  return checkInteger(to, parseValue(numericOf(38, 0), json, settings) as bigint);
+}
+
+function convert(value: Value, cast: Cast, settings: TextSettings): Value {
   const { from, to, explicit } = cast;
   if (value === null) return null;
   if (from.kind === 'array' && to.kind === 'array') {
     const ofElement = { from: from.element, to: to.element, explicit };
     return (value as Value[]).map((element) => castValue(element, ofElement, settings));
+  }
+  if (from.kind === 'record' && to.kind === 'record') {
+    const ofField = (place: number) => ({
+      from: nth(from.fields, place).type,
+      to: nth(to.fields, place).type,
+      explicit,
+    });
+    return (value as Value[]).map((field, place) => castValue(field, ofField(place), settings));
+  }
+  if (from.kind === 'jsonb' && !['text', 'json', 'jsonb'].includes(to.kind)) {
+    return castJsonScalar(value as string, cast, settings);
   }
   if (to.kind === 'text') {
     const text = typeof value === 'boolean' ? String(value) : formatValue(from, value, settings);

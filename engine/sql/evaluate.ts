@@ -1,10 +1,12 @@
 /** Computes expressions in JavaScript: to fold constants, and for what the kernel cannot do. */
 import { compareValues } from '../../catalog/values/compare.ts';
 import type { TextSettings, Value } from '../../catalog/values/value.ts';
+import type { Environment } from '../environment.ts';
 import { nth } from '../plan/build.ts';
 import type { CallExpr, CastExpr, CompareExpr, Comparison, Expr } from '../plan/nodes.ts';
 import { someExpr } from '../plan/traverse.ts';
 import { castValue } from './casts.ts';
+import type { CallSite } from './functions/definition.ts';
 import { definitionOf } from './functions/registry.ts';
 
 /** Computes one operation from the values of its arguments. */
@@ -35,11 +37,25 @@ function caster({ args, type, explicit }: CastExpr, settings: TextSettings): Eva
   return ([value = null]) => castValue(value, cast, settings);
 }
 
+function siteOf({ args, type }: CallExpr, settings: TextSettings): CallSite {
+  return { argumentTypes: args.map((arg) => arg.type), type, settings };
+}
+
 function caller(call: CallExpr, settings: TextSettings): Evaluator | undefined {
   const { evaluate, acceptsNull } = definitionOf('scalar', call.signature);
   if (!evaluate) return undefined;
-  const site = { argumentTypes: call.args.map(({ type }) => type), type: call.type, settings };
+  const site = siteOf(call, settings);
   return (args) => (!acceptsNull && args.includes(null) ? null : evaluate(args as never, site));
+}
+
+/** For a function that only the coordinator can compute. Only a volatile one may make us wait. */
+export function sessionCaller(call: CallExpr, environment: Environment) {
+  const { inSession, acceptsNull } = definitionOf('scalar', call.signature);
+  if (!inSession) return undefined;
+  environment.onUnrepeatable?.();
+  const site = siteOf(call, environment.settings);
+  return (args: readonly Value[]): Value | Promise<Value> =>
+    !acceptsNull && args.includes(null) ? null : inSession(args as never, environment, site);
 }
 
 /** Returns nothing for an operation that only the kernel can compute. */

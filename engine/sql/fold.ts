@@ -1,11 +1,12 @@
 /** Replaces the constant parts of an expression by their values. */
 import { SqlError } from '../../catalog/errors.ts';
 import { BOOL } from '../../catalog/types.ts';
-import type { TextSettings, Value } from '../../catalog/values/value.ts';
+import type { Value } from '../../catalog/values/value.ts';
+import type { Environment } from '../environment.ts';
 import { and, FALSE, isLiteral, literal, nth, or, TRUE } from '../plan/build.ts';
 import type { Expr } from '../plan/nodes.ts';
 import { argumentsOf, mapArguments } from '../plan/traverse.ts';
-import { evaluatorOf, isVolatile } from './evaluate.ts';
+import { evaluatorOf, isVolatile, sessionCaller } from './evaluate.ts';
 import { definitionOf } from './functions/registry.ts';
 
 const isNullLiteral = (expr: Expr) => isLiteral(expr, null);
@@ -38,7 +39,7 @@ function foldCase(expr: Expr, args: readonly Expr[]): Expr {
   return first === 0 ? expr : { kind: 'case', type: expr.type, args: args.slice(first) };
 }
 
-function foldOperation(expr: Expr, settings: TextSettings): Expr {
+function foldOperation(expr: Expr, environment: Environment): Expr {
   const args = argumentsOf(expr);
   if (expr.kind === 'and' || expr.kind === 'or') {
     return foldConnective(expr, args, expr.kind === 'or');
@@ -46,16 +47,18 @@ function foldOperation(expr: Expr, settings: TextSettings): Expr {
   if (expr.kind === 'case') return foldCase(expr, args);
   if (args.some(isNullLiteral) && isStrict(expr)) return literal(expr.type, null);
   if (!args.every((arg) => arg.kind === 'literal') || isVolatile(expr)) return expr;
-  const evaluate = evaluatorOf(expr, settings);
-  return evaluate ? literal(expr.type, evaluate(args.map(({ value }) => value))) : expr;
+  const evaluate =
+    evaluatorOf(expr, environment.settings) ??
+    (expr.kind === 'call' && sessionCaller(expr, environment));
+  return evaluate ? literal(expr.type, evaluate(args.map(({ value }) => value)) as Value) : expr;
 }
 
 /** A part that fails stays as it is, to fail the query only if a row reaches it. */
-export function fold(expr: Expr, settings: TextSettings): Expr {
+export function fold(expr: Expr, environment: Environment): Expr {
   if (expr.kind === 'literal' || expr.kind === 'column') return expr;
-  const folded = mapArguments(expr, (argument) => fold(argument, settings));
+  const folded = mapArguments(expr, (argument) => fold(argument, environment));
   try {
-    return foldOperation(folded, settings);
+    return foldOperation(folded, environment);
   } catch (error) {
     if (error instanceof SqlError) return folded;
     throw error;
@@ -63,8 +66,8 @@ export function fold(expr: Expr, settings: TextSettings): Expr {
 }
 
 /** The value of an expression that must be known before the query runs, if it can be. */
-export function constantValue(expr: Expr, settings: TextSettings): Value | undefined {
-  const strictly = (part: Expr): Expr => foldOperation(mapArguments(part, strictly), settings);
+export function constantValue(expr: Expr, environment: Environment): Value | undefined {
+  const strictly = (part: Expr): Expr => foldOperation(mapArguments(part, strictly), environment);
   const folded = strictly(expr);
   return folded.kind === 'literal' ? folded.value : undefined;
 }

@@ -1,5 +1,6 @@
 /** Parses SQL with PostgreSQL's own grammar, and reads the corners of its parse tree. */
-import { hasSqlDetails, type Node, parse, type ParseResult } from 'libpg-query';
+import { hasSqlDetails, type Node, parse, type ParseResult, parseSync } from 'libpg-query';
+import { LRUCache } from 'lru-cache';
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 
 /** Later stages recurse over the tree. An operator adds two levels. */
@@ -67,8 +68,20 @@ async function parseText(text: string): Promise<ParseResult> {
   }
 }
 
-/** The statements of a request. Locations in them count characters, as positions in errors do. */
-export async function parseStatements(text: string): Promise<Node[]> {
+/** A tree takes about thirty times the memory of its text. */
+const recent = new LRUCache<string, readonly Node[]>({
+  maxSize: 2 ** 20,
+  maxEntrySize: 2 ** 14,
+  sizeCalculation: (_, text) => text.length + 1,
+});
+
+/**
+ * The statements of a request. Locations in them count characters, as positions in errors do. The
+ * same text may give the same trees again, so they must not be changed.
+ */
+export async function parseStatements(text: string): Promise<readonly Node[]> {
+  const known = recent.get(text);
+  if (known) return known;
   if (text.includes('\0'))
     throw sqlError('invalidEncoding', 'SQL text cannot hold a NUL character');
   if (text === '') return [];
@@ -77,7 +90,18 @@ export async function parseStatements(text: string): Promise<Node[]> {
   walk(stmts, (node) => {
     if (offsets && typeof node.location === 'number') node.location = offsets[node.location] ?? -1;
   });
-  return stmts.flatMap(({ stmt }) => stmt ?? []);
+  const statements = stmts.flatMap(({ stmt }) => stmt ?? []);
+  recent.set(text, statements);
+  return statements;
+}
+
+/** One statement that we stored ourselves. Its locations mean nothing to the user, and are dropped. */
+export function parseStored(text: string): Node {
+  const statement = required(parseSync(text).stmts?.[0]?.stmt);
+  walk(statement, (node) => {
+    if ('location' in node) node.location = -1;
+  });
+  return statement;
 }
 
 export function kindOf(node: Node): NodeKind {

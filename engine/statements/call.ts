@@ -1,14 +1,15 @@
 /** `CALL`, for the procedures that look after tables. */
 import type { CallStmt } from 'libpg-query';
 import { sqlError } from '../../catalog/errors.ts';
-import type { TableDefinition } from '../../catalog/tables.ts';
+import type { TableDefinition } from '../../catalog/schema/objects.ts';
+import { qualifiedName } from '../names.ts';
 import { splitIdentifiers } from '../sql/identifiers.ts';
 import { functionName } from '../sql/bind/calls.ts';
 import { nearMiss } from '../sql/near-miss.ts';
 import { at, required } from '../sql/parse.ts';
 import type { Completion, StatementContext } from './context.ts';
 import { constantArgument, scopeFor } from './scope.ts';
-import { kindOfTable, qualifiedName, requireTable } from './tables.ts';
+import { kindOfTable, requireTable } from './tables.ts';
 
 type Procedure = (table: TableDefinition, context: StatementContext) => Promise<void>;
 
@@ -31,6 +32,6 @@ export async function runCall(statement: CallStmt, context: StatementContext): P
   if (parts.length === 0 || extra.length > 0) {
     throw sqlError('undefinedFunction', `procedure ${name} takes the name of one table`, at(call));
   }
-  await procedure(await requireTable(qualifiedName(parts), context), context);
+  await procedure(requireTable(qualifiedName(parts), context), context);
   return { command: 'CALL' };
 }

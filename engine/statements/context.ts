@@ -1,10 +1,9 @@
 /** What statements are given, and what they give back. */
 import type { Field } from '../../catalog/types.ts';
 import type { Query, QueryContext } from '../exec/query.ts';
-import type { Ids } from '../plan/build.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
 import type { ResultFormat } from '../results/encoder.ts';
-import type { Settings } from '../settings.ts';
+import type { Binder } from '../sql/bind/scope.ts';
 
 /** Where a statement's rows go. */
 export interface ResultOutput {
@@ -15,14 +14,7 @@ export interface ResultOutput {
   write(bytes: Uint8Array): Promise<void>;
 }
 
-/** The settings that later statements will see, and what `RESET` goes back to. */
-export interface SessionSettings {
-  current: Settings;
-  readonly defaults: Settings;
-}
-
 export interface StatementContext extends QueryContext {
-  readonly session: SessionSettings;
   readonly parameters: readonly Expr[];
   /** Without one, rows are counted and dropped. */
   readonly output?: ResultOutput;
@@ -37,7 +29,9 @@ export interface Completion {
 /** A statement with a query at its heart, which is what `EXPLAIN` can show. */
 export interface BoundStatement {
   readonly plan: Plan;
-  readonly ids: Ids;
+  readonly binder: Binder;
+  /** The columns of the rows it returns, if it returns any. */
+  readonly fields?: readonly Field[];
   /** For `EXPLAIN`: what becomes of the rows. */
   readonly action?: string;
   /** Does all that changes anything. */

@@ -1,7 +1,7 @@
 /** `COPY` from and to files. */
 import type { CopyStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../catalog/errors.ts';
-import type { ColumnDefinition, TableDefinition } from '../../catalog/tables.ts';
+import type { ColumnDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
 import { nth, passThrough, project } from '../plan/build.ts';
 import { canCast } from '../sql/bind/coerce.ts';
 import { scanOf } from '../sql/bind/from.ts';
@@ -12,15 +12,16 @@ import { columnsOf } from '../plan/traverse.ts';
 import { match, namesOf, required } from '../sql/parse.ts';
 import type { BoundStatement, StatementContext } from './context.ts';
 import { readOptions } from './options.ts';
-import { storedRows, targetColumns } from './rows.ts';
+import { storedRows, targetColumns } from './writes/rows.ts';
 import { scopeFor } from './scope.ts';
-import { asTable, kindOfTable, requireTable } from './tables.ts';
+import { asTable, requireTable } from './tables.ts';
+import { insertRows } from './writes/store.ts';
 
 async function copiedColumns(
   statement: CopyStmt,
   context: StatementContext,
 ): Promise<[TableDefinition, ColumnDefinition[]]> {
-  const table = await requireTable(required(statement.relation), context);
+  const table = requireTable(required(statement.relation), context);
   const names = namesOf(statement.attlist).map((name) => ({ name }));
   return [table, targetColumns(table, names)];
 }
@@ -49,10 +50,10 @@ async function bindCopyFrom(
   const wanted = bindWhere(typed, statement.whereClause, { ...scope, ...names });
   return {
     plan: storedRows(wanted, targets, table, scope),
-    ids: binder.ids,
+    binder,
     run: async (query) => ({
       command: 'COPY',
-      rowCount: await kindOfTable(table, context).insert(table, query, context),
+      rowCount: await insertRows(table, query, context),
     }),
   };
 }
@@ -82,7 +83,7 @@ export async function bindCopy(
   const options = readOptions(statement.options);
   return {
     plan: await bindCopiedRows(statement, scope, context),
-    ids: scope.binder.ids,
+    binder: scope.binder,
     run: async (query) => ({
       command: 'COPY',
       rowCount: await context.connectors.files.write(path, options, query, context),

@@ -2,37 +2,53 @@
 import type { Node } from 'libpg-query';
 import { unsupported } from '../../catalog/errors.ts';
 import { Query } from '../exec/query.ts';
-import { describeKind } from '../sql/parse.ts';
+import { describeKind, kindOf, match } from '../sql/parse.ts';
+import { access } from './access/family.ts';
 import { runCall } from './call.ts';
-import { bindDelete, bindUpdate } from './change.ts';
 import type { BoundStatement, Completion, StatementContext } from './context.ts';
 import { bindCopy } from './copy.ts';
-import { bindCreateTableAs, runCreateTable } from './create-table.ts';
-import { runDrop } from './drop.ts';
+import { ddl } from './ddl/family.ts';
 import { runExplain } from './explain.ts';
-import { bindInsert } from './insert.ts';
-import { bindSelect } from './select.ts';
-import { runSet, runShow } from './settings.ts';
+import type { Family } from './family.ts';
+import { bindSelect, runSelect } from './select.ts';
+import { session } from './session/family.ts';
+import { writes } from './writes/family.ts';
+
+const FAMILIES: readonly Family[] = [
+  access,
+  ddl,
+  session,
+  writes,
+  {
+    binds: { SelectStmt: bindSelect, CopyStmt: bindCopy },
+    runs: {
+      CallStmt: runCall,
+      ExplainStmt: (statement, context) => runExplain(statement, context, bindStatement),
+    },
+  },
+];
+
+type Handler<Result> = (statement: unknown, context: StatementContext) => Result | Promise<Result>;
+
+function handlerOf<Result>(role: keyof Family, node: Node): Handler<Result> | undefined {
+  const kind = kindOf(node);
+  return FAMILIES.find((family) => family[role]?.[kind])?.[role]?.[kind] as
+    Handler<Result> | undefined;
+}
 
 /** Nothing, for a statement that has no query at its heart. */
-function bindStatement(node: Node, context: StatementContext): Promise<BoundStatement> | undefined {
-  if ('SelectStmt' in node) return bindSelect(node.SelectStmt, context);
-  if ('InsertStmt' in node) return bindInsert(node.InsertStmt, context);
-  if ('UpdateStmt' in node) return bindUpdate(node.UpdateStmt, context);
-  if ('DeleteStmt' in node) return bindDelete(node.DeleteStmt, context);
-  if ('CopyStmt' in node) return bindCopy(node.CopyStmt, context);
-  if ('CreateTableAsStmt' in node) return bindCreateTableAs(node.CreateTableAsStmt, context);
-  return undefined;
+export async function bindStatement(
+  node: Node,
+  context: StatementContext,
+): Promise<BoundStatement | undefined> {
+  return handlerOf<BoundStatement>('binds', node)?.(match(node, kindOf(node)), context);
 }
 
 export async function runStatement(node: Node, context: StatementContext): Promise<Completion> {
+  if ('SelectStmt' in node && !node.SelectStmt.intoClause) return runSelect(node, context);
   const bound = await bindStatement(node, context);
-  if (bound) return bound.run(await Query.plan(bound.plan, bound.ids, context));
-  if ('CreateStmt' in node) return runCreateTable(node.CreateStmt, context);
-  if ('DropStmt' in node) return runDrop(node.DropStmt, context);
-  if ('ExplainStmt' in node) return runExplain(node.ExplainStmt, context, bindStatement);
-  if ('CallStmt' in node) return runCall(node.CallStmt, context);
-  if ('VariableSetStmt' in node) return runSet(node.VariableSetStmt, context);
-  if ('VariableShowStmt' in node) return runShow(node.VariableShowStmt, context);
-  throw unsupported(`the ${describeKind(node)} statement`);
+  if (bound) return bound.run(await Query.plan(bound.plan, bound.binder.ids, context));
+  const run = handlerOf<Completion>('runs', node);
+  if (!run) throw unsupported(`the ${describeKind(node)} statement`);
+  return run(match(node, kindOf(node)), context);
 }

@@ -38,7 +38,7 @@ function describeQuery(query: Query, context: StatementContext, written?: number
 export async function runExplain(
   statement: ExplainStmt,
   context: StatementContext,
-  bind: (node: Node, context: StatementContext) => Promise<BoundStatement> | undefined,
+  bind: (node: Node, context: StatementContext) => Promise<BoundStatement | undefined>,
 ): Promise<Completion> {
   const options = readOptions(statement.options);
   for (const [name, value] of options) {
@@ -50,7 +50,7 @@ export async function runExplain(
   const explained = required(statement.query);
   const bound = await bind(explained, { ...context, output: undefined });
   if (!bound) throw unsupported(`EXPLAIN of ${describeKind(explained)}`);
-  const query = await Query.plan(bound.plan, bound.ids, context);
+  const query = await Query.plan(bound.plan, bound.binder.ids, context);
   const planned = performance.now();
   const completion = analyze ? await bound.run(query) : undefined;
   const lines = [

@@ -1,21 +1,25 @@
-/** Sets the binder up for a statement, by first looking up every table that it names. */
+/** Sets the binder up for a statement: what its names mean, and what it may read. */
 import type { FuncCall, Node, RangeFunction, RangeVar } from 'libpg-query';
 import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
+import { requirePrivilege, requireSuperuser } from '../../catalog/schema/privileges.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { TableArguments } from '../connector.ts';
-import type { Table } from '../plan/nodes.ts';
+import { actorOf } from '../environment.ts';
+import { requireRelation } from '../names.ts';
+import type { Plan, Table } from '../plan/nodes.ts';
 import { statementScope } from '../sql/bind/binder.ts';
 import { functionName } from '../sql/bind/calls.ts';
-import type { Scope } from '../sql/bind/scope.ts';
+import { scanOf } from '../sql/bind/from.ts';
+import type { Binder, Scope } from '../sql/bind/scope.ts';
 import { constantValue } from '../sql/fold.ts';
-import { at, atNode, itemsOf, match, required, walk } from '../sql/parse.ts';
+import { at, atNode, itemsOf, match, walk } from '../sql/parse.ts';
 import type { StatementContext } from './context.ts';
-import { asTable, lookUpTable, shownName, undefinedTable } from './tables.ts';
+import { asTable } from './tables.ts';
 
 /** The value of an argument that is needed before planning. */
 export function constantArgument(node: Node, scope: Scope): Value {
   const { binder } = scope;
-  const value = constantValue(binder.expr(node, scope), binder.session.settings);
+  const value = constantValue(binder.expr(node, scope), binder.environment);
   if (value === undefined) throw unsupported('an argument that is not a constant', atNode(node));
   return value;
 }
@@ -32,54 +36,42 @@ function tableArguments(call: FuncCall, scope: Scope): TableArguments {
   return { positional, named };
 }
 
+/** The plan that reads a relation, for a role that may. */
+function readRelation(name: RangeVar, binder: Binder, context: StatementContext): Plan {
+  const relation = requireRelation(name, context);
+  if (relation.object === 'system table') return scanOf(relation.table, binder);
+  if (relation.object !== 'table')
+    throw unsupported(`reading the ${relation.object} "${name.relname}"`, at(name));
+  requirePrivilege(actorOf(context), 'SELECT', relation);
+  return scanOf(asTable(relation), binder);
+}
+
+/** The binder does not wait, so the files that the tree's table functions name are opened first. */
 export async function scopeFor(tree: unknown, context: StatementContext): Promise<Scope> {
-  const names: RangeVar[] = [];
   const calls: FuncCall[] = [];
-  const commonTables: string[] = [];
   walk(tree, (node) => {
-    if (typeof node.relname === 'string') names.push(node);
-    if (typeof node.ctename === 'string') commonTables.push(node.ctename);
     const [first] = (node.RangeFunction as RangeFunction | undefined)?.functions ?? [];
     const call = first && match(itemsOf(first)[0], 'FuncCall');
     if (call) calls.push(call);
   });
-
-  // A name that is not found may yet be a WITH query's, so its error waits until the binder asks.
-  const found = new Map<RangeVar | FuncCall, Table | SqlError>();
-  for (const name of names) {
-    const definition = await lookUpTable(name, context);
-    if (definition) found.set(name, asTable(definition));
-    else if (!commonTables.includes(shownName(name))) {
-      found.set(name, await undefinedTable(name, context, commonTables));
-    }
-  }
-  const take = (key: RangeVar | FuncCall) => {
-    const table = found.get(key);
-    if (table instanceof SqlError) throw table;
-    return table;
-  };
-  const table = (name: RangeVar) => {
-    const known = take(name);
-    if (known) return known;
-    throw sqlError(
-      'undefinedTable',
-      `relation "${required(name.relname)}" does not exist`,
-      at(name),
-    );
-  };
+  const opened = new Map<FuncCall, Table>();
   const scope = statementScope({
-    sources: { table, tableFunction: take },
-    session: { now: BigInt(context.txn.snapshot), settings: context.settings },
+    sources: {
+      relation: (name, binder) => readRelation(name, binder, context),
+      tableFunction: (call) => opened.get(call),
+    },
+    environment: context,
     parameters: context.parameters,
   });
-
   for (const call of calls) {
     const open = context.connectors.tableFunctions.get(functionName(call));
     if (!open) continue;
-    const opened = await open(tableArguments(call, scope), context).catch((error: unknown) => {
+    context.onUnrepeatable?.();
+    requireSuperuser(actorOf(context), 'read files');
+    const table = await open(tableArguments(call, scope), context).catch((error: unknown) => {
       throw error instanceof SqlError ? error.located(at(call)) : error;
     });
-    found.set(call, opened);
+    opened.set(call, table);
   }
   return scope;
 }

@@ -1,10 +1,13 @@
 /** Statements that return rows. */
-import type { SelectStmt } from 'libpg-query';
+import type { Node, SelectStmt } from 'libpg-query';
 import { TEXT } from '../../catalog/types.ts';
 import { Query } from '../exec/query.ts';
 import { Ids, literal } from '../plan/build.ts';
-import { settleOutputs } from '../sql/bind/outputs.ts';
-import type { BoundStatement, StatementContext } from './context.ts';
+import { columnsOf } from '../plan/traverse.ts';
+import { resultOf } from '../sql/bind/outputs.ts';
+import { expect } from '../sql/parse.ts';
+import type { BoundStatement, Completion, StatementContext } from './context.ts';
+import { planQuery } from './plan-cache.ts';
 import { scopeFor } from './scope.ts';
 
 export function returnRows(query: Query, { output }: StatementContext): Promise<number> {
@@ -32,9 +35,17 @@ export async function bindSelect(
 ): Promise<BoundStatement> {
   const scope = await scopeFor(statement, context);
   const { binder } = scope;
+  const plan = resultOf(binder.query(statement, scope), binder);
   return {
-    plan: settleOutputs(binder.query(statement, scope), binder),
-    ids: binder.ids,
+    plan,
+    fields: columnsOf(plan),
+    binder,
     run: async (query) => ({ command: 'SELECT', rowCount: await returnRows(query, context) }),
   };
+}
+
+export async function runSelect(statement: Node, context: StatementContext): Promise<Completion> {
+  const bind = (watched: StatementContext) => bindSelect(expect(statement, 'SelectStmt'), watched);
+  const query = await planQuery(statement, context, bind);
+  return { command: 'SELECT', rowCount: await returnRows(query, context) };
 }

@@ -1,74 +1,23 @@
-/** Finds the stored table that a name means. */
-import type { RangeVar } from 'libpg-query';
+/** Stored tables as statements and plans need them. */
 import { sqlError, unsupported } from '../../catalog/errors.ts';
-import {
-  DEFAULT_SCHEMA,
-  findTable,
-  listTables,
-  type TableDefinition,
-} from '../../catalog/tables.ts';
+import { placeOfColumn, type TableDefinition } from '../../catalog/schema/objects.ts';
 import type { TableKind } from '../connector.ts';
+import { type QualifiedName, requireRelation } from '../names.ts';
 import type { Table } from '../plan/nodes.ts';
-import { nearMiss } from '../sql/near-miss.ts';
-import { at, required } from '../sql/parse.ts';
+import { at } from '../sql/parse.ts';
 import type { StatementContext } from './context.ts';
 
-export const DATABASE_NAME = 'pitlane';
-
-export function qualifiedName(parts: readonly string[]): RangeVar {
-  const [relname, schemaname, catalogname] = parts.toReversed();
-  return { relname, schemaname, catalogname };
-}
-
-export function shownName({ catalogname, schemaname, relname }: RangeVar): string {
-  return [catalogname, schemaname, relname].filter(Boolean).join('.');
-}
-
-/** The schemas to look in, in order. */
-function schemasFor(name: RangeVar, { settings }: StatementContext): readonly string[] {
-  if (name.catalogname !== undefined && name.catalogname !== DATABASE_NAME) {
-    throw unsupported(`the cross-database reference "${shownName(name)}"`, at(name));
+/** Checks no privilege on the table itself. */
+export function requireTable(name: QualifiedName, context: StatementContext): TableDefinition {
+  const relation = requireRelation(name, context);
+  if (relation.object === 'table') return relation;
+  if (relation.object === 'system table') {
+    throw sqlError(
+      'insufficientPrivilege',
+      `permission denied: "${name.relname}" is a system catalog`,
+    );
   }
-  const schemas = name.schemaname === undefined ? settings.search_path : [name.schemaname];
-  return schemas.filter((schema) => schema === DEFAULT_SCHEMA);
-}
-
-export function schemaToCreateIn(name: RangeVar, context: StatementContext): string {
-  const [schema] = schemasFor(name, context);
-  if (schema !== undefined) return schema;
-  const message = name.schemaname
-    ? `schema "${name.schemaname}" does not exist`
-    : 'no schema has been selected to create in';
-  throw sqlError('invalidSchemaName', message, at(name));
-}
-
-export async function lookUpTable(name: RangeVar, context: StatementContext) {
-  for (const schema of schemasFor(name, context)) {
-    const table = await findTable(context.txn, schema, required(name.relname));
-    if (table) return table;
-  }
-  return undefined;
-}
-
-export async function undefinedTable(
-  name: RangeVar,
-  context: StatementContext,
-  others: string[] = [],
-) {
-  const names = [...others];
-  for (const schema of schemasFor(name, context)) {
-    for (const table of await listTables(context.txn, schema)) names.push(table.name);
-  }
-  return sqlError('undefinedTable', `relation "${shownName(name)}" does not exist`, {
-    ...at(name),
-    ...nearMiss(required(name.relname), names),
-  });
-}
-
-export async function requireTable(name: RangeVar, context: StatementContext) {
-  const table = await lookUpTable(name, context);
-  if (!table) throw await undefinedTable(name, context);
-  return table;
+  throw sqlError('wrongObjectType', `"${name.relname}" is not a table`, at(name));
 }
 
 export function kindOfTable({ kind }: { kind: string }, context: StatementContext): TableKind {
@@ -79,13 +28,13 @@ export function kindOfTable({ kind }: { kind: string }, context: StatementContex
 }
 
 export function asTable(definition: TableDefinition): Table<TableDefinition> {
-  const { kind, name, columns, primaryKey } = definition;
-  const key = primaryKey.map((id) => columns.findIndex((column) => column.id === id));
+  const { id, kind, name, columns, rowKey } = definition;
   return {
     connector: kind,
+    oid: id,
     name,
-    fields: columns,
-    key: key.length > 0 ? key : undefined,
+    fields: columns.map(({ name, type, hidden }) => ({ name, type, hidden })),
+    key: rowKey.length > 0 ? rowKey.map((column) => placeOfColumn(definition, column)) : undefined,
     handle: definition,
   };
 }

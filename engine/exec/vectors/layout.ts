@@ -34,11 +34,19 @@ const KERNEL_TYPES: Readonly<Record<TypeKind, duckdb.Type>> = {
   timestamptz: Type.TIMESTAMP_TZ,
   interval: Type.INTERVAL,
   array: Type.LIST,
+  record: Type.STRUCT,
 };
 
 export function logicalType(type: SqlType): duckdb.LogicalType {
   if (type.kind === 'numeric') return duckdb.create_decimal_type(type.precision, type.scale);
   if (type.kind === 'array') return duckdb.create_list_type(logicalType(type.element));
+  if (type.kind === 'record') {
+    const members = type.fields.map((field) => logicalType(field.type));
+    return duckdb.create_struct_type(
+      members,
+      members.map((_, place) => `f${place}`),
+    );
+  }
   return duckdb.create_logical_type(KERNEL_TYPES[type.kind]);
 }
 

@@ -68,3 +68,8 @@ export function flattenArrays(values: readonly Value[]): {
   }
   return { offsets, elements };
 }
+
+/** One field of each record, NULL where the record is. */
+export function fieldValues(records: readonly Value[], place: number): Value[] {
+  return records.map((record) => (record as readonly Value[] | null)?.[place] ?? null);
+}

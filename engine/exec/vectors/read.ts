@@ -1,7 +1,7 @@
 /** Turns the kernel's data chunks into batches, by reading their vectors' raw bytes. */
 import type { DuckDBDataChunk } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
-import type { NumericType, SqlType } from '../../../catalog/types.ts';
+import type { NumericType, RecordType, SqlType } from '../../../catalog/types.ts';
 import { uuidFromHex } from '../../../catalog/values/bytes.ts';
 import type { Batch, Value } from '../../../catalog/values/value.ts';
 import { bitmapBytes, isValid, setBit } from './bitmap.ts';
@@ -103,6 +103,20 @@ function readArrays(source: Source, elementType: SqlType): Value[] {
   );
 }
 
+function readRecords(source: Source, { fields }: RecordType): Value[] {
+  const { count } = source;
+  const columns = fields.map(({ type }, place) => {
+    const vector = duckdb.struct_vector_get_child(source.vector, place);
+    const own = readValidity(vector, count);
+    const validity =
+      own && source.validity
+        ? own.map((bits, at) => bits & source.validity![at]!)
+        : (own ?? source.validity);
+    return readVector({ vector, count, validity }, type);
+  });
+  return readEach(source, (row) => columns.map((values) => values[row] ?? null));
+}
+
 function readValidity(vector: duckdb.Vector, count: number): Uint8Array | null {
   return duckdb.vector_get_validity(vector, bitmapBytes(count));
 }
@@ -144,6 +158,8 @@ function readVector(source: Source, type: SqlType): Value[] {
       return readIntervals(source);
     case 'array':
       return readArrays(source, type.element);
+    case 'record':
+      return readRecords(source, type);
   }
 }
 

@@ -11,6 +11,7 @@ import {
   SLOT_BYTES,
 } from './layout.ts';
 import {
+  fieldValues,
   flattenArrays,
   packInt128,
   packInt64,
@@ -126,6 +127,14 @@ function writeData(vector: duckdb.Vector, type: SqlType, values: readonly Value[
       );
     case 'array':
       return writeArrays(vector, type.element, values);
+    case 'record':
+      return type.fields.forEach((field, place) =>
+        writeVector(
+          duckdb.struct_vector_get_child(vector, place),
+          field.type,
+          fieldValues(values, place),
+        ),
+      );
   }
 }
 

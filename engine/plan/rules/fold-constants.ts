@@ -9,8 +9,8 @@ import type { Rule } from './rule.ts';
  */
 export const foldConstants: Rule = {
   name: 'fold-constants',
-  apply(node, { settings }) {
-    const folded = mapExpressions(node, (expr) => fold(expr, settings));
+  apply(node, { environment }) {
+    const folded = mapExpressions(node, (expr) => fold(expr, environment));
     if (folded.kind !== 'filter' || folded.condition.kind !== 'literal') return folded;
     if (isLiteral(folded.condition, true)) return folded.input;
     return { kind: 'values', columns: columnsOf(folded), rows: [] };

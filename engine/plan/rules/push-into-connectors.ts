@@ -7,7 +7,7 @@ import type { Rule } from './rule.ts';
 /** Offers a scan's filters to its connector, and keeps those that it does not apply exactly. */
 export const pushIntoConnectors: Rule = {
   name: 'push-into-connectors',
-  apply(node, { connectors, settings }) {
+  apply(node, { connectors, environment: { settings } }) {
     if (!settings.pushdown || node.kind !== 'filter' || node.input.kind !== 'scan') return node;
     const scan = node.input;
     const connector = connectors.get(scan.table.connector);

@@ -1,11 +1,11 @@
 /** What an optimizer rule is, and how a list of them is run. */
-import type { TextSettings } from '../../../catalog/values/value.ts';
 import type { Connector } from '../../connector.ts';
+import type { Environment } from '../../environment.ts';
 import type { Plan } from '../nodes.ts';
 import { mapChildren } from '../traverse.ts';
 
 export interface RuleContext {
-  readonly settings: TextSettings & { readonly pushdown: boolean };
+  readonly environment: Environment;
   readonly connectors: ReadonlyMap<string, Connector>;
 }
 

@@ -53,5 +53,6 @@ function unwrap(written: Expr, settings: TextSettings): Expr {
  */
 export const unwrapCasts: Rule = {
   name: 'unwrap-casts',
-  apply: (node, { settings }) => mapExpressions(node, (expr) => unwrap(expr, settings)),
+  apply: (node, { environment: { settings } }) =>
+    mapExpressions(node, (expr) => unwrap(expr, settings)),
 };

@@ -6,11 +6,13 @@ import { bindQuery } from './query.ts';
 import { type Binder, rootScope, type Scope } from './scope.ts';
 
 /** The outermost scope of a new statement. */
-export function statementScope(given: Pick<Binder, 'sources' | 'session' | 'parameters'>): Scope {
+export function statementScope(
+  given: Pick<Binder, 'sources' | 'environment' | 'parameters'>,
+): Scope {
   return rootScope({
     ...given,
     ids: new Ids(),
-    coercer: new Coercer(given.session.settings),
+    coercer: new Coercer(given.environment.settings),
     expr: bindExpression,
     query: bindQuery,
   });

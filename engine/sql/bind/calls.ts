@@ -86,21 +86,20 @@ function addAggregate(definition: AggregateFunction, args: readonly Expr[], site
 
 function apply(name: string, written: readonly Expr[], site: Site): Expr {
   const { definition, args } = resolveCall(name, written, site);
-  const { coercer, session } = site.scope.binder;
+  const { coercer } = site.scope.binder;
   switch (definition.kind) {
     case 'scalar': {
+      if (definition.returnsSet) throw unsupported(`calling ${name} outside FROM`, site.where);
       const type = returnType(definition.returns, args);
       return { kind: 'call', signature: definition.signature, type, args };
     }
     case 'aggregate':
       return addAggregate(definition, args, site);
-    case 'generator':
-      throw unsupported(`calling ${name} outside FROM`, site.where);
     case 'macro': {
       const expansion: Expansion = {
         call: (inner, ...operands) => apply(inner, operands, site),
         cast: (expr, type) => coercer.cast(expr, type, true),
-        session,
+        order: [],
       };
       return definition.expand(expansion, ...args);
     }

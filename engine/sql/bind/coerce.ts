@@ -7,15 +7,20 @@ import {
   isInteger,
   NUMERIC,
   QUOTIENT,
+  recordOf,
+  referenceName,
+  secondDigits,
   sameType,
   type SqlType,
   TEXT,
   typeName,
 } from '../../../catalog/types.ts';
 import type { TextSettings } from '../../../catalog/values/value.ts';
-import { literal } from '../../plan/build.ts';
+import { literal, nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import { castContext, type CastContext, castValue, rungsBetween } from '../casts.ts';
+import { returnType } from '../functions/definition.ts';
+import { definitionOf } from '../functions/registry.ts';
 import { asNumeric, widerOf } from '../functions/numeric-types.ts';
 import { decimalLiteral } from './literals.ts';
 
@@ -34,8 +39,17 @@ export function canCast(from: SqlType, to: SqlType, context: CastContext): boole
 function unify(a: SqlType, b: SqlType): SqlType | undefined {
   if (a.kind === 'array' && b.kind === 'array') {
     const element = unify(a.element, b.element);
-    return element && arrayOf(element);
+    return element && (sameType(a, b) ? a : arrayOf(element));
   }
+  if (a.kind === 'record' && b.kind === 'record') {
+    if (a.fields.length !== b.fields.length) return undefined;
+    const fields = a.fields.flatMap(({ name, type }, place) => {
+      const common = unify(type, nth(b.fields, place).type);
+      return common ? { name, type: common } : [];
+    });
+    return fields.length === a.fields.length ? recordOf(fields) : undefined;
+  }
+  if (a.kind === b.kind && secondDigits(a) !== secondDigits(b)) return { kind: a.kind } as SqlType;
   if (a.kind === 'text' && b.kind === 'text') {
     return sameType(a, b) ? a : a.declared === b.declared ? withoutLength(a) : TEXT;
   }
@@ -46,13 +60,24 @@ function unify(a: SqlType, b: SqlType): SqlType | undefined {
 }
 
 function withoutLength(type: SqlType): SqlType {
-  if (type.kind === 'array') return arrayOf(withoutLength(type.element));
+  if (type.kind === 'array') return { ...type, element: withoutLength(type.element) };
+  if (secondDigits(type) !== undefined) return { kind: type.kind } as SqlType;
   if (type.kind !== 'text' || type.length === undefined) return type;
   return { kind: 'text', declared: type.declared };
 }
 
+/** The function that turns a name into an OID, or back, where a cast needs the catalog. */
+function nameLookup(from: SqlType, to: SqlType) {
+  const [source, target] = [referenceName(from), referenceName(to)];
+  if (source && to.kind === 'text') return definitionOf('scalar', `:name_of_${source}(int4)`);
+  const isName = from.kind === 'text' || from.kind === 'unknown';
+  return target && isName ? definitionOf('scalar', `:${target}_named(text)`) : undefined;
+}
+
 /** Coerces the expressions of one statement, and remembers where each was written. */
 export class Coercer {
+  /** The type that each untyped parameter, by its number, was first needed as. */
+  readonly parameterTypes = new Map<number, SqlType>();
   readonly #positions = new WeakMap<Expr, ErrorNotes>();
 
   constructor(private readonly settings: TextSettings) {}
@@ -69,6 +94,20 @@ export class Coercer {
   /** The caller has made sure that the cast exists. A quoted literal is read at once. */
   cast(expr: Expr, type: SqlType, explicit = false): Expr {
     if (sameType(expr.type, type)) return expr;
+    if (expr.kind === 'literal' && expr.parameter && !this.parameterTypes.has(expr.parameter)) {
+      this.parameterTypes.set(expr.parameter, type);
+    }
+    const lookup = nameLookup(expr.type, type);
+    if (lookup) {
+      const args = [this.settle(expr)];
+      const found: Expr = {
+        kind: 'call',
+        signature: lookup.signature,
+        type: returnType(lookup.returns, args),
+        args,
+      };
+      return this.cast(found, type, explicit);
+    }
     // A float becomes a decimal by way of its 15 trustworthy digits.
     if (isFloat(expr.type) && type.kind === 'numeric') {
       return this.cast(this.cast(expr, QUOTIENT), type);

@@ -61,7 +61,12 @@ function bindTable(written: RangeVar, scope: Scope): FromItem {
   const { binder } = scope;
   const name = required(written.relname);
   const common = written.schemaname ? undefined : scope.commonTables.get(name);
-  if (!common) return scanItem(scanOf(binder.sources.table(written), binder), name, written.alias);
+  if (!common) {
+    const plan = binder.sources.relation(written, binder);
+    return plan.kind === 'scan'
+      ? scanItem(plan, name, written.alias)
+      : named(plan, columnsOf(plan), name, written.alias);
+  }
   const columns = common.columns.map((column) => binder.ids.column(column.name, column.type));
   return named({ kind: 'shared', id: common.id, name, columns }, columns, name, written.alias);
 }
@@ -98,8 +103,8 @@ function bindFunctionTable(written: RangeFunction, outer: Scope, earlier: Namesp
   // The alias of a function with one column names the column too.
   const columnName = written.alias?.aliasname ?? name;
   let plan: Plan;
-  if (definition.kind === 'generator') {
-    const type = returnType(definition.returns, args);
+  if (definition.kind === 'scalar' && definition.returnsSet) {
+    const type = (returnType(definition.returns, args) as { element: Column['type'] }).element;
     const columns = [binder.ids.column(columnName, type)];
     plan = { kind: 'generate', columns, signature: definition.signature, args };
   } else {

@@ -75,7 +75,7 @@ function bindCount(node: Node | undefined, clause: 'LIMIT' | 'OFFSET', scope: Sc
   const { binder } = scope;
   const written = binder.expr(node, forClause(scope, clause));
   const expr = binder.coercer.assign(written, { name: clause, type: INT8 });
-  const count = constantValue(expr, binder.session.settings) as bigint | null | undefined;
+  const count = constantValue(expr, binder.environment) as bigint | null | undefined;
   if (count === undefined) throw unsupported(`a ${clause} that is not a constant`, atNode(node));
   if (count === null) return null;
   if (count >= 0n) return Math.min(Number(count), Number.MAX_SAFE_INTEGER);

@@ -1,6 +1,7 @@
 /** The output columns of a bound query: their names and types. */
 import type { Node } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
+import { referenceName } from '../../../catalog/types.ts';
 import { nth, project, reference } from '../../plan/build.ts';
 import type { Column, Expr, Plan } from '../../plan/nodes.ts';
 import { columnsOf } from '../../plan/traverse.ts';
@@ -31,6 +32,16 @@ export function castOutputs(
 /** Makes text of the outputs that nothing has given a type. */
 export function settleOutputs(plan: Plan, binder: Binder): Plan {
   return castOutputs(plan, binder, (output) => binder.coercer.settle(output));
+}
+
+/** The plan as a client gets it, with each OID of a type such as `regclass` shown as a name. */
+export function resultOf(plan: Plan, binder: Binder): Plan {
+  return castOutputs(plan, binder, (output) => {
+    const declared = referenceName(output.type);
+    return declared
+      ? binder.coercer.cast(output, { kind: 'text', declared })
+      : binder.coercer.settle(output);
+  });
 }
 
 /** Gives the first columns other names, as in `AS t (a, b)`. */

@@ -1,5 +1,6 @@
 /** Picks among a function's overloads, by the rules of PostgreSQL's manual, §10.2 and §10.3. */
-import { arrayOf, NUMERIC, type SqlType } from '../../../catalog/types.ts';
+import { builtinNamed } from '../../../catalog/type-oids.ts';
+import { arrayOf, isInteger, type SqlType } from '../../../catalog/types.ts';
 import { nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import { rungsBetween } from '../casts.ts';
@@ -22,7 +23,7 @@ function elementOf(parameter: Parameter): Parameter | undefined {
 function typeOf(parameter: Parameter): SqlType {
   const element = elementOf(parameter);
   if (element) return arrayOf(typeOf(element));
-  return parameter === 'numeric' ? NUMERIC : ({ kind: parameter } as SqlType);
+  return builtinNamed(parameter)?.type ?? ({ kind: parameter } as SqlType);
 }
 
 /** How far a value must be converted to fit, or nothing if it cannot be. */
@@ -31,7 +32,12 @@ function distance(type: SqlType, parameter: Parameter): number | undefined {
   const element = elementOf(parameter);
   if (element) return type.kind === 'array' ? distance(type.element, element) : undefined;
   if (type.kind === 'quotient' && parameter === 'numeric') return QUOTIENT_TO_NUMERIC_DISTANCE;
+  if (parameter === 'record') return type.kind === 'record' ? 0 : undefined;
   const wanted = typeOf(parameter);
+  // Any integer will do for an OID, and text for a relation's name.
+  if (wanted.kind === 'int4' && wanted.declared) {
+    return isInteger(type) ? 0 : type.kind === 'text' && parameter === 'regclass' ? 1 : undefined;
+  }
   if (!canCast(type, wanted, 'implicit')) return undefined;
   return rungsBetween(type.kind, wanted.kind) ?? 0;
 }
@@ -41,7 +47,8 @@ function isExact(type: SqlType, parameter: Parameter): boolean {
   const element = elementOf(parameter);
   if (element) return type.kind === 'array' && (element === 'T' || isExact(type.element, element));
   const isNumeric = (kind: string) => kind === 'numeric' || kind === 'quotient';
-  return type.kind === parameter || (isNumeric(type.kind) && isNumeric(parameter));
+  const isOid = type.kind === 'int4' && type.declared && typeOf(parameter).kind === 'int4';
+  return isOid || type.kind === parameter || (isNumeric(type.kind) && isNumeric(parameter));
 }
 
 /** The type that `T` stands for in this call. */

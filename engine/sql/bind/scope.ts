@@ -1,17 +1,17 @@
 /** What names mean at one place in a statement. */
 import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import type { Environment } from '../../environment.ts';
 import type { Ids } from '../../plan/build.ts';
 import type { AggregateCall, Column, ColumnId, Expr, Plan, Table } from '../../plan/nodes.ts';
-import type { SessionFacts } from '../functions/definition.ts';
 import { nearMiss } from '../near-miss.ts';
 import { at, match, namesOf } from '../parse.ts';
 import type { Coercer } from './coerce.ts';
 
-/** The tables a statement names. They are looked up first, so that binding need not wait. */
+/** What the names in `FROM` can mean, beyond the statement's own `WITH` queries. */
 export interface Sources {
-  /** Fails if there is no such table. */
-  table(name: RangeVar): Table;
+  /** A scan, or a view's query. Fails if there is no such relation, or it may not be read. */
+  relation(name: RangeVar, binder: Binder): Plan;
   /** Nothing, if the call is not to a connector's table function. */
   tableFunction(call: FuncCall): Table | undefined;
 }
@@ -21,7 +21,7 @@ export interface Binder {
   readonly ids: Ids;
   readonly coercer: Coercer;
   readonly sources: Sources;
-  readonly session: SessionFacts;
+  readonly environment: Environment;
   readonly parameters: readonly Expr[];
   expr(node: Node, scope: Scope): Expr;
   /** The plan's columns are the query's outputs. Those that are bare literals are still untyped. */

@@ -1,6 +1,7 @@
 /** Turns a type as written into a type. */
 import type { TypeName } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import { BUILTIN_TYPES, builtinNamed } from '../../../catalog/type-oids.ts';
 import {
   arrayOf,
   MAX_NUMERIC_PRECISION,
@@ -11,19 +12,12 @@ import {
 import { nearMiss } from '../near-miss.ts';
 import { at, match, namesOf } from '../parse.ts';
 
-const PLAIN_TYPES = new Set(
-  (
-    'bool int2 int4 int8 float4 float8 text bytea uuid date time timestamp timestamptz interval ' +
-    'json jsonb'
-  ).split(' '),
-);
-
 /** PostgreSQL has these, and we do not. */
 const MISSING_TYPES = new Set(
   (
     'timetz bit varbit money xml inet cidr macaddr macaddr8 point line lseg box path polygon ' +
     'circle tsvector tsquery int4range int8range numrange tsrange tstzrange daterange jsonpath ' +
-    'serial bigserial smallserial serial2 serial4 serial8 name oid char regclass regtype'
+    'serial bigserial smallserial serial2 serial4 serial8 regprocedure regoper regoperator regconfig xid tid'
   ).split(' '),
 );
 
@@ -56,15 +50,16 @@ function scalarType(name: string, written: TypeName): SqlType {
     throw sqlError('invalidParameterValue', `length for type ${declared} must be at least 1`);
   }
   if (MISSING_TYPES.has(name)) throw unsupported(`type ${name}`, at(written));
-  if (!PLAIN_TYPES.has(name)) {
-    const hint = nearMiss(name, [...SPELLINGS, ...PLAIN_TYPES]);
+  const builtin = builtinNamed(name)?.type;
+  const element = name.startsWith('_') ? builtinNamed(name.slice(1))?.type : undefined;
+  if (element) return arrayOf(element);
+  if (!builtin) {
+    const hint = nearMiss(name, [...SPELLINGS, ...BUILTIN_TYPES.map((each) => each.name)]);
     throw sqlError('undefinedObject', `type "${name}" does not exist`, { ...at(written), ...hint });
   }
-  const isFullPrecision = name.startsWith('time') && first === 6;
-  if (first !== undefined && !isFullPrecision) {
-    throw unsupported(`a modifier on type ${name}`, at(written));
-  }
-  return { kind: name } as SqlType;
+  if (first === undefined) return builtin;
+  if (!name.startsWith('time')) throw unsupported(`a modifier on type ${name}`, at(written));
+  return { ...builtin, digits: Math.min(first, 6) } as SqlType;
 }
 
 export function bindType(written: TypeName): SqlType {

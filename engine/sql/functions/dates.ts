@@ -1,7 +1,7 @@
 /** Functions on dates and times. */
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { FLOAT8, numeric, TIMESTAMP, TIMESTAMPTZ } from '../../../catalog/types.ts';
-import { literal, nth } from '../../plan/build.ts';
+import { nth } from '../../plan/build.ts';
 import {
   type FunctionDefinition,
   macro,
@@ -72,5 +72,5 @@ export const dates: readonly FunctionDefinition[] = [
     sql: (args) => `date_trunc('${unitOf(nth(args, 0), TRUNCATIONS)}', $2)`,
   }),
   scalar('date_trunc(text, timestamptz)', TIMESTAMPTZ, { sql: truncateInZone }),
-  macro('now()', ({ session }) => literal(TIMESTAMPTZ, session.now)),
+  scalar('now()', TIMESTAMPTZ, { inSession: (_, { transactionStart }) => transactionStart }),
 ];

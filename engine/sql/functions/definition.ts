@@ -4,13 +4,20 @@
  * no SQL; where there are both, they must agree.
  */
 import { type Condition, sqlState, unsupported } from '../../../catalog/errors.ts';
-import type { SqlType, TypeKind } from '../../../catalog/types.ts';
+import {
+  arrayOf,
+  type ReferenceName,
+  type SqlType,
+  type TypeKind,
+} from '../../../catalog/types.ts';
 import type { TextSettings, Value } from '../../../catalog/values/value.ts';
-import type { Expr } from '../../plan/nodes.ts';
+import type { Environment } from '../../environment.ts';
+import type { Expr, SortKey } from '../../plan/nodes.ts';
 import { quoteString } from '../print/kernel-values.ts';
 
 /** `any` takes a value as it is. Every `T` of one call is brought to a common type. */
-type ElementParameter = Exclude<TypeKind, 'array' | 'unknown'> | 'any' | 'T';
+type ElementParameter =
+  Exclude<TypeKind, 'array' | 'unknown'> | 'oid' | ReferenceName | 'any' | 'T';
 export type Parameter = ElementParameter | `${ElementParameter}[]`;
 
 /** What is known of an argument before the query runs. Only a constant has a `value`. */
@@ -38,17 +45,11 @@ export interface CallSite {
 
 /** What a function that is defined by others may use. */
 export interface Expansion {
-  /** Binds a call as if the user had written it. An aggregate keeps its `DISTINCT` and `FILTER`. */
+  /** Binds a call as if the user had written it. An aggregate keeps its `DISTINCT`, `FILTER` and `OVER`. */
   call(name: string, ...args: Expr[]): Expr;
   cast(expr: Expr, type: SqlType): Expr;
-  readonly session: SessionFacts;
-}
-
-/** What a statement can ask about its surroundings. All of it is fixed while the statement runs. */
-export interface SessionFacts {
-  /** When the transaction began, in microseconds. */
-  readonly now: bigint;
-  readonly settings: TextSettings;
+  /** The call's `ORDER BY`, or its `WITHIN GROUP`. Inner aggregates get their rows in this order. */
+  readonly order: readonly SortKey[];
 }
 
 interface Signature {
@@ -65,6 +66,19 @@ export interface ScalarBody {
   readonly sql?: Template | ((args: readonly Operand[], type: SqlType) => Template | undefined);
   /** Annotate `args` as a tuple of the values' JavaScript types. */
   readonly evaluate?: (args: never, site: CallSite) => Value;
+  /**
+   * In place of both, for a function that needs the session or the catalog. It runs on the
+   * coordinator, and only a volatile one may return a promise.
+   */
+  readonly inSession?: (
+    args: never,
+    environment: Environment,
+    site: CallSite,
+  ) => Value | Promise<Value>;
+  /** For named arguments: each parameter's name. Those left out of a call take their `defaults`. */
+  readonly names?: readonly string[];
+  /** For each parameter, as the text of a literal. */
+  readonly defaults?: readonly (string | undefined)[];
   /** The function sees NULL arguments. Any other returns NULL for them. */
   readonly acceptsNull?: boolean;
   /** Two calls with the same arguments may differ. */
@@ -72,7 +86,7 @@ export interface ScalarBody {
 }
 
 export interface AggregateBody {
-  /** One call of a kernel aggregate. */
+  /** One call of a kernel aggregate, which `DISTINCT`, `ORDER BY` and `OVER` are added to. */
   readonly sql: Template;
   /** Turns that call's result, `$1`, into ours. */
   readonly finish?: Template;
@@ -82,17 +96,26 @@ export interface AggregateBody {
   readonly onlyCompares?: boolean;
 }
 
-export type ScalarFunction = Signature & ScalarBody & { kind: 'scalar'; returns: Returns };
+/** A function that returns a set computes an array of its rows: records, for several columns. */
+export interface SetBody extends ScalarBody {
+  /** In place of the array, a kernel table function with one column. For sets that may be huge. */
+  readonly stream?: Template;
+  /** The name of its one column, where that is not the function's own. */
+  readonly column?: string;
+}
+
+export type ScalarFunction = Signature &
+  SetBody & { kind: 'scalar'; returns: Returns; returnsSet?: boolean };
 export type AggregateFunction = Signature & AggregateBody & { kind: 'aggregate'; returns: Returns };
-/** Returns a set of rows. Its SQL is a kernel table function with one column. */
-export type Generator = Signature & { kind: 'generator'; returns: Returns; sql: Template };
 export type Macro = Signature & {
   kind: 'macro';
   isAggregate: boolean;
+  /** Must be called `WITHIN GROUP`, whose expressions follow its other arguments. */
+  withinGroup?: boolean;
   expand(expansion: Expansion, ...args: Expr[]): Expr;
 };
 
-export type FunctionDefinition = ScalarFunction | AggregateFunction | Generator | Macro;
+export type FunctionDefinition = ScalarFunction | AggregateFunction | Macro;
 
 /** Reads `name(type, type)`, where `...type` is variadic. */
 function declare(signature: string): Signature {
@@ -115,8 +138,10 @@ export function aggregate(signature: string, returns: Returns, body: AggregateBo
   return { kind: 'aggregate', ...declare(signature), returns, ...body } satisfies AggregateFunction;
 }
 
-export function generator(signature: string, returns: Returns, sql: Template): Generator {
-  return { kind: 'generator', ...declare(signature), returns, sql };
+/** `row` is the type of one row. */
+export function setReturning(signature: string, row: Returns, body: SetBody): ScalarFunction {
+  const returns = (...args: Operand[]) => arrayOf(returnType(row, args));
+  return { kind: 'scalar', ...declare(signature), returns, returnsSet: true, ...body };
 }
 
 /** A function that the binder replaces by other expressions. */
@@ -133,6 +158,10 @@ export function missing(signature: string, feature: string): Macro {
 
 export function aggregateMacro(signature: string, expand: Macro['expand']): Macro {
   return { ...macro(signature, expand), isAggregate: true };
+}
+
+export function orderedSetMacro(signature: string, expand: Macro['expand']): Macro {
+  return { ...aggregateMacro(signature, expand), withinGroup: true };
 }
 
 export function returnType(returns: Returns, args: readonly Operand[]): SqlType {

@@ -5,6 +5,9 @@ import { arrays } from './arrays.ts';
 import { dateArithmetic } from './date-arithmetic.ts';
 import { dates } from './dates.ts';
 import type { FunctionDefinition } from './definition.ts';
+import { catalogFunctions } from './catalog.ts';
+import { sequences } from './sequences.ts';
+import { json } from './json.ts';
 import { math } from './math.ts';
 import { strings } from './strings.ts';
 import { syntax } from './syntax.ts';
@@ -12,7 +15,19 @@ import { syntax } from './syntax.ts';
 const bySignature = new Map<string, FunctionDefinition>();
 const byName = new Map<string, FunctionDefinition[]>();
 
-const FAMILIES = [aggregates, arithmetic, arrays, dateArithmetic, dates, math, strings, syntax];
+const FAMILIES = [
+  aggregates,
+  arithmetic,
+  arrays,
+  dateArithmetic,
+  dates,
+  math,
+  strings,
+  syntax,
+  catalogFunctions,
+  sequences,
+  json,
+];
 
 for (const definition of FAMILIES.flat()) {
   const { name, signature } = definition;

@@ -6,6 +6,7 @@ import {
   isFloat,
   isInteger,
   type NumericType,
+  secondDigits,
   type SqlType,
   type TextType,
 } from '../../../catalog/types.ts';
@@ -113,6 +114,8 @@ export function castTemplate({ from, to, explicit }: Cast): Template | undefined
     return plain ? `CAST($1 AS ${kernelType(to)})` : undefined;
   }
   if (to.kind === 'text') return toText(from, to);
+  if ((secondDigits(to) ?? 6) < 6) return undefined;
+  if (from.kind === to.kind && (from.kind === 'int4' || from.kind.startsWith('time'))) return '$1';
   if (from.kind === 'text' || from.kind === 'unknown') {
     const spelling = PLAIN_SPELLINGS[to.kind];
     return spelling && attempt(`regexp_full_match($1, '${spelling}')`, '$1', to);

@@ -16,8 +16,8 @@ const MAX_REPEATED_LENGTH = 1000;
 
 export interface KernelHost {
   source(node: Plan): Source | undefined;
-  /** The name of a kernel function that computes this operation in JavaScript. */
-  hostFunction(operation: CallExpr | CastExpr): string;
+  /** Kernel SQL that has JavaScript compute the operation. */
+  callHost(operation: CallExpr | CastExpr, args: readonly string[]): string;
 }
 
 /** The plan's type, with as few digits as the arguments' own types allow. */
@@ -110,7 +110,7 @@ export class KernelDialect implements Dialect {
   }
 
   generate(node: GenerateNode, args: readonly Term[]): string {
-    const rows = this.#fill(definitionOf('generator', node.signature).sql, args);
+    const rows = this.#fill(definitionOf('scalar', node.signature).stream ?? 'unnest($1)', args);
     const type = kernelType(nth(node.columns, 0).type);
     return `SELECT CAST(item AS ${type}) AS f0 FROM ${rows} AS generated(item)`;
   }
@@ -124,7 +124,7 @@ export class KernelDialect implements Dialect {
         const typed = terms.map(
           ({ sql }, index) => `CAST(${sql} AS ${kernelType(nth(operation.args, index).type)})`,
         );
-        return `${this.host.hostFunction(operation)}(${typed.join(', ')})`;
+        return this.host.callHost(operation, typed);
       });
     const uses = (index: number) => template.match(new RegExp(`\\$(${index + 1}\\b|[*?])`, 'g'));
     const mustBind = args.some(

@@ -1,5 +1,5 @@
 /** How our types and values are spelled in the kernel's SQL. */
-import type { SimpleKind, SqlType } from '../../../catalog/types.ts';
+import type { SqlType, TypeKind } from '../../../catalog/types.ts';
 import { formatDecimal } from '../../../catalog/values/number.ts';
 import {
   DATE_INFINITY,
@@ -9,7 +9,7 @@ import {
   type Value,
 } from '../../../catalog/values/value.ts';
 
-const KERNEL_TYPES: Readonly<Record<SimpleKind | 'text', string>> = {
+const KERNEL_TYPES: Readonly<Record<Exclude<TypeKind, 'array' | 'record' | 'numeric'>, string>> = {
   bool: 'BOOLEAN',
   int2: 'SMALLINT',
   int4: 'INTEGER',
@@ -33,6 +33,9 @@ const KERNEL_TYPES: Readonly<Record<SimpleKind | 'text', string>> = {
 export function kernelType(type: SqlType): string {
   if (type.kind === 'array') return `${kernelType(type.element)}[]`;
   if (type.kind === 'numeric') return `DECIMAL(${type.precision},${type.scale})`;
+  if (type.kind === 'record') {
+    return `STRUCT(${type.fields.map((field, place) => `f${place} ${kernelType(field.type)}`).join(', ')})`;
+  }
   return KERNEL_TYPES[type.kind];
 }
 
@@ -47,6 +50,11 @@ export function quoteName(name: string): string {
 /** The select list of a `KernelQuery` with these expressions. */
 export function fieldList(expressions: readonly string[]): string {
   return expressions.map((sql, index) => `${sql} AS f${index}`).join(', ') || 'true AS present';
+}
+
+/** A record with these fields. */
+export function structOf(fields: readonly string[]): string {
+  return `{${fields.map((sql, place) => `f${place}: ${sql}`).join(', ')}}`;
 }
 
 export function kernelLiteral(type: SqlType, value: Value): string {
@@ -95,6 +103,12 @@ export function kernelLiteral(type: SqlType, value: Value): string {
       const { months, days, micros } = value as Interval;
       return `(to_months(${months}) + to_days(${days}) + to_microseconds(${micros}))`;
     }
+    case 'record':
+      return structOf(
+        type.fields.map((field, place) =>
+          kernelLiteral(field.type, (value as Value[])[place] ?? null),
+        ),
+      );
     case 'array': {
       const elements = (value as Value[]).map((element) => kernelLiteral(type.element, element));
       return cast(`[${elements.join(', ')}]`);
@@ -146,8 +160,15 @@ export function fromParquet(type: SqlType, sql: string): string {
 
 function convertIntervals(type: SqlType, sql: string, convert: (sql: string) => string): string {
   if (type.kind === 'interval') return convert(sql);
-  if (type.kind !== 'array' || type.element.kind !== 'interval') return sql;
-  return `list_transform(${sql}, lambda element: ${convert('element')})`;
+  if (!kernelType(type).includes('INTERVAL')) return sql;
+  if (type.kind === 'array') {
+    return `list_transform(${sql}, lambda element: ${convertIntervals(type.element, 'element', convert)})`;
+  }
+  const fields = type.kind === 'record' ? type.fields : [];
+  const converted = fields.map((field, place) =>
+    convertIntervals(field.type, `(${sql}).f${place}`, convert),
+  );
+  return `CASE WHEN ${sql} IS NOT NULL THEN ${structOf(converted)} END`;
 }
 
 /** A table function over exactly these files, whatever characters their paths hold. */

@@ -9,6 +9,7 @@ import { cutFragments, sourcesOf } from '../../../engine/plan/fragments.ts';
 import { optimize } from '../../../engine/plan/optimize.ts';
 import { allNodes, columnsOf, outerReferencesOf } from '../../../engine/plan/traverse.ts';
 import { DEFAULT_SETTINGS } from '../../../engine/settings.ts';
+import { scanOf } from '../../../engine/sql/bind/from.ts';
 import { statementScope } from '../../../engine/sql/bind/binder.ts';
 import { parseStatements } from '../../../engine/sql/parse.ts';
 import { ALL_TYPES, valuesOf } from '../../support/values.ts';
@@ -29,11 +30,17 @@ const constants = fc
 async function fragmentsOf(sql, parameters = []) {
   const settings = DEFAULT_SETTINGS;
   const table = ({ relname }) => ({ connector: 'rows', name: relname, fields: FIELDS, handle: 1n });
-  const sources = { table, tableFunction: () => undefined };
-  const scope = statementScope({ sources, session: { now: 0n, settings }, parameters });
+  const sources = {
+    relation: (name, binder) => scanOf(table(name), binder),
+    tableFunction: () => undefined,
+  };
+  const scope = statementScope({ sources, environment: { settings }, parameters });
   const [{ SelectStmt }] = await parseStatements(sql);
   const connectors = new Map([['rows', { filterSupport: (_, all) => all.map(() => 'exact') }]]);
-  const plan = optimize(scope.binder.query(SelectStmt, scope), { settings, connectors });
+  const plan = optimize(scope.binder.query(SelectStmt, scope), {
+    environment: { settings },
+    connectors,
+  });
   return cutFragments(addExchanges(plan, { ids: scope.binder.ids, scanRows: ({ id }) => id % 3 }));
 }
 

@@ -1,17 +1,17 @@
 /** Shapes what a statement supplies into whole rows of the table it writes. */
-import { type ErrorNotes, sqlError } from '../../catalog/errors.ts';
-import type { ColumnDefinition, NewTable } from '../../catalog/tables.ts';
-import { TEXT } from '../../catalog/types.ts';
-import { literal, nth, project } from '../plan/build.ts';
-import type { Expr, Plan } from '../plan/nodes.ts';
-import { call } from '../sql/bind/calls.ts';
-import { outputsOf } from '../sql/bind/outputs.ts';
-import type { Scope } from '../sql/bind/scope.ts';
-import { nearMiss } from '../sql/near-miss.ts';
-
-export function visibleColumns(table: NewTable): ColumnDefinition[] {
-  return table.columns.filter(({ hidden }) => !hidden);
-}
+import { type ErrorNotes, sqlError } from '../../../catalog/errors.ts';
+import {
+  type ColumnDefinition,
+  type TableDefinition,
+  visibleColumns,
+} from '../../../catalog/schema/objects.ts';
+import { TEXT } from '../../../catalog/types.ts';
+import { literal, nth, project } from '../../plan/build.ts';
+import type { Expr, Plan } from '../../plan/nodes.ts';
+import { call } from '../../sql/bind/calls.ts';
+import { outputsOf } from '../../sql/bind/outputs.ts';
+import type { Scope } from '../../sql/bind/scope.ts';
+import { nearMiss } from '../../sql/near-miss.ts';
 
 export interface ColumnName {
   readonly name: string;
@@ -19,7 +19,10 @@ export interface ColumnName {
 }
 
 /** The columns a statement lists, or all of them if it lists none. */
-export function targetColumns(table: NewTable, names: readonly ColumnName[]): ColumnDefinition[] {
+export function targetColumns(
+  table: TableDefinition,
+  names: readonly ColumnName[],
+): ColumnDefinition[] {
   const columns = visibleColumns(table);
   if (names.length === 0) return columns;
   return names.map(({ name, where }, index) => {
@@ -38,7 +41,7 @@ export function targetColumns(table: NewTable, names: readonly ColumnName[]): Co
 export function storedValue(
   given: Expr | undefined,
   column: ColumnDefinition,
-  table: NewTable,
+  table: TableDefinition,
   scope: Scope,
 ): Expr {
   const value = scope.binder.coercer.assign(given ?? literal(column.type, null), column);
@@ -51,7 +54,7 @@ export function storedValue(
 export function storedRow(
   values: readonly (Expr | undefined)[],
   targets: readonly ColumnDefinition[],
-  table: NewTable,
+  table: TableDefinition,
   scope: Scope,
 ): Expr[] {
   return visibleColumns(table).map((column) =>
@@ -63,7 +66,7 @@ export function storedRow(
 export function storedRows(
   source: Plan,
   targets: readonly ColumnDefinition[],
-  table: NewTable,
+  table: TableDefinition,
   scope: Scope,
 ): Plan {
   const row = storedRow(outputsOf(source), targets, table, scope);

@@ -1,16 +1,21 @@
 /** `INSERT`. */
 import type { InsertStmt, Node } from 'libpg-query';
-import { sqlError } from '../../catalog/errors.ts';
-import type { ColumnDefinition, TableDefinition } from '../../catalog/tables.ts';
-import type { Plan } from '../plan/nodes.ts';
-import { columnsOf } from '../plan/traverse.ts';
-import { bindWith, valuesRows } from '../sql/bind/query.ts';
-import { forClause, type Scope } from '../sql/bind/scope.ts';
-import { at, expect, match, refuse, required } from '../sql/parse.ts';
-import type { BoundStatement, StatementContext } from './context.ts';
-import { storedRow, storedRows, targetColumns, visibleColumns } from './rows.ts';
-import { scopeFor } from './scope.ts';
-import { kindOfTable, requireTable } from './tables.ts';
+import { sqlError } from '../../../catalog/errors.ts';
+import {
+  type ColumnDefinition,
+  type TableDefinition,
+  visibleColumns,
+} from '../../../catalog/schema/objects.ts';
+import type { Plan } from '../../plan/nodes.ts';
+import { columnsOf } from '../../plan/traverse.ts';
+import { bindWith, valuesRows } from '../../sql/bind/query.ts';
+import { forClause, type Scope } from '../../sql/bind/scope.ts';
+import { at, expect, match, refuse, required } from '../../sql/parse.ts';
+import type { BoundStatement, StatementContext } from '../context.ts';
+import { storedRow, storedRows, targetColumns } from './rows.ts';
+import { scopeFor } from '../scope.ts';
+import { requireTable } from '../tables.ts';
+import { insertRows } from './store.ts';
 
 /** Each cell takes its column's type by itself, rather than one common to the `VALUES` list. */
 function bindRows(
@@ -67,15 +72,15 @@ export async function bindInsert(
   context: StatementContext,
 ): Promise<BoundStatement> {
   refuse({ 'ON CONFLICT': statement.onConflictClause, RETURNING: statement.returningClause });
-  const table = await requireTable(required(statement.relation), context);
+  const table = requireTable(required(statement.relation), context);
   const scope = await scopeFor([statement.withClause, statement.selectStmt], context);
   return {
     plan: bindWith(statement.withClause, scope, (inner) => bindSource(statement, table, inner)),
-    ids: scope.binder.ids,
+    binder: scope.binder,
     action: `Insert into ${table.name}`,
     run: async (query) => ({
       command: 'INSERT',
-      rowCount: await kindOfTable(table, context).insert(table, query, context),
+      rowCount: await insertRows(table, query, context),
     }),
   };
 }

@@ -1,18 +1,18 @@
 /** `UPDATE` and `DELETE`: a query finds the keys of the rows, and the table's kind changes them. */
 import type { DeleteStmt, Node, ResTarget, UpdateStmt } from 'libpg-query';
-import { sqlError, unsupported } from '../../catalog/errors.ts';
-import type { TableDefinition } from '../../catalog/tables.ts';
-import { nth, project, reference } from '../plan/build.ts';
-import type { Expr, Plan } from '../plan/nodes.ts';
-import { scanItem, scanOf } from '../sql/bind/from.ts';
-import { bindWith } from '../sql/bind/query.ts';
-import { forClause, innerScope, type Scope } from '../sql/bind/scope.ts';
-import { bindWhere } from '../sql/bind/select.ts';
-import { at, expect, match, refuse, required } from '../sql/parse.ts';
-import type { BoundStatement, StatementContext } from './context.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import type { TableDefinition } from '../../../catalog/schema/objects.ts';
+import { nth, project, reference } from '../../plan/build.ts';
+import type { Expr, Plan } from '../../plan/nodes.ts';
+import { scanItem, scanOf } from '../../sql/bind/from.ts';
+import { bindWith } from '../../sql/bind/query.ts';
+import { forClause, innerScope, type Scope } from '../../sql/bind/scope.ts';
+import { bindWhere } from '../../sql/bind/select.ts';
+import { at, expect, match, refuse, required } from '../../sql/parse.ts';
+import type { BoundStatement, StatementContext } from '../context.ts';
 import { storedValue, targetColumns } from './rows.ts';
-import { scopeFor } from './scope.ts';
-import { asTable, kindOfTable, requireTable } from './tables.ts';
+import { scopeFor } from '../scope.ts';
+import { asTable, kindOfTable, requireTable } from '../tables.ts';
 
 /** The key of each row that the statement picks, followed by whatever `more` makes of the row. */
 function bindChangedRows(
@@ -80,7 +80,7 @@ export async function bindUpdate(
   context: StatementContext,
 ): Promise<BoundStatement> {
   refuse({ 'UPDATE with FROM': statement.fromClause, RETURNING: statement.returningClause });
-  const table = await requireTable(required(statement.relation), context);
+  const table = requireTable(required(statement.relation), context);
   const kind = kindOfTable(table, context);
   const update = kind.update?.bind(kind);
   if (!update) throw unsupported(`UPDATE on a ${table.kind} table`, at(statement.relation));
@@ -89,7 +89,7 @@ export async function bindUpdate(
     plan: bindChangedRows(statement, table, scope, (row, inner) =>
       bindNewRow(statement, table, row, inner),
     ),
-    ids: scope.binder.ids,
+    binder: scope.binder,
     action: `Update ${table.name}`,
     run: async (query) => ({ command: 'UPDATE', rowCount: await update(table, query, context) }),
   };
@@ -100,14 +100,14 @@ export async function bindDelete(
   context: StatementContext,
 ): Promise<BoundStatement> {
   refuse({ 'DELETE with USING': statement.usingClause, RETURNING: statement.returningClause });
-  const table = await requireTable(required(statement.relation), context);
+  const table = requireTable(required(statement.relation), context);
   const kind = kindOfTable(table, context);
   const remove = kind.delete?.bind(kind);
   if (!remove) throw unsupported(`DELETE on a ${table.kind} table`, at(statement.relation));
   const scope = await scopeFor(statement, context);
   return {
     plan: bindChangedRows(statement, table, scope, () => []),
-    ids: scope.binder.ids,
+    binder: scope.binder,
     action: `Delete from ${table.name}`,
     run: async (query) => ({ command: 'DELETE', rowCount: await remove(table, query, context) }),
   };

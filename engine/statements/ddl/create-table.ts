@@ -7,30 +7,31 @@ import type {
   Node,
   RangeVar,
 } from 'libpg-query';
-import { sqlError, unsupported } from '../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import {
   type ColumnDefinition,
-  createTable,
-  findTable,
-  type NewTable,
-} from '../../catalog/tables.ts';
-import { arrayOf, MAX_NUMERIC_PRECISION, NUMERIC, type SqlType } from '../../catalog/types.ts';
-import { ONE_ROW } from '../plan/build.ts';
-import type { ColumnId, Plan } from '../plan/nodes.ts';
-import { allNodes, columnsOf } from '../plan/traverse.ts';
-import { renameColumns, settleOutputs } from '../sql/bind/outputs.ts';
-import { bindType } from '../sql/bind/type-names.ts';
-import { nearMiss } from '../sql/near-miss.ts';
-import { at, expect, match, namesOf, refuse, required } from '../sql/parse.ts';
-import type { BoundStatement, Completion, StatementContext } from './context.ts';
-import { readOptions } from './options.ts';
-import { storedRows, visibleColumns } from './rows.ts';
-import { scopeFor } from './scope.ts';
-import { kindOfTable, schemaToCreateIn } from './tables.ts';
+  type TableDefinition,
+  visibleColumns,
+} from '../../../catalog/schema/objects.ts';
+import { arrayOf, MAX_NUMERIC_PRECISION, NUMERIC, type SqlType } from '../../../catalog/types.ts';
+import { ONE_ROW } from '../../plan/build.ts';
+import type { ColumnId, Plan } from '../../plan/nodes.ts';
+import { allNodes, columnsOf } from '../../plan/traverse.ts';
+import { renameColumns, settleOutputs } from '../../sql/bind/outputs.ts';
+import { bindType } from '../../sql/bind/type-names.ts';
+import { nearMiss } from '../../sql/near-miss.ts';
+import { at, expect, match, namesOf, refuse, required } from '../../sql/parse.ts';
+import type { BoundStatement, Completion, StatementContext } from '../context.ts';
+import { readOptions } from '../options.ts';
+import { storedRows } from '../writes/rows.ts';
+import { insertRows } from '../writes/store.ts';
+import { findSchema, searchPath } from '../../names.ts';
+import { scopeFor } from '../scope.ts';
+import { kindOfTable } from '../tables.ts';
 
 const MAX_COLUMNS = 1600;
 
-type Layout = Pick<NewTable, 'columns' | 'primaryKey'>;
+type Layout = Pick<TableDefinition, 'columns' | 'rowKey'>;
 
 interface Heading {
   readonly relation: RangeVar;
@@ -38,7 +39,11 @@ interface Heading {
   readonly options?: Node[];
 }
 
-function defineTable(heading: Heading, layout: Layout, context: StatementContext): NewTable {
+async function defineTable(
+  heading: Heading,
+  layout: Layout,
+  context: StatementContext,
+): Promise<TableDefinition> {
   const { relation } = heading;
   refuse({ 'a temporary table': relation.relpersistence === 't' }, relation);
   if (layout.columns.length > MAX_COLUMNS) {
@@ -49,9 +54,28 @@ function defineTable(heading: Heading, layout: Layout, context: StatementContext
   if (repeated !== undefined) {
     throw sqlError('duplicateColumn', `column "${repeated}" specified more than once`);
   }
-  const table = {
+  const schemaName = relation.schemaname ?? searchPath(context, false)[0];
+  const schema = schemaName === undefined ? undefined : findSchema(schemaName, context);
+  if (!schema) {
+    const message = relation.schemaname
+      ? `schema "${schemaName}" does not exist`
+      : 'no schema has been selected to create in';
+    throw sqlError('invalidSchemaName', message, at(relation));
+  }
+  const id = await context.catalog.newId();
+  const table: TableDefinition = {
     ...layout,
-    schema: schemaToCreateIn(relation, context),
+    object: 'table',
+    id,
+    storage: id,
+    version: 1,
+    lastColumnId: layout.columns.length,
+    indexes: [],
+    checks: [],
+    foreignKeys: [],
+    owner: context.session.role,
+    grants: [],
+    schema: schema.id,
     name: required(relation.relname),
     kind: heading.accessMethod ?? context.settings.default_table_access_method,
   };
@@ -125,15 +149,15 @@ function bindLayout(statement: CreateStmt): Layout {
       notNull: notNull.has(name),
     };
   });
-  return { columns, primaryKey: (key ?? []).map((name) => allNames.indexOf(name) + 1) };
+  return { columns, rowKey: (key ?? []).map((name) => allNames.indexOf(name) + 1) };
 }
 
-async function isSkipped(
-  table: NewTable,
+function isSkipped(
+  table: TableDefinition,
   ifNotExists: boolean | undefined,
-  { txn }: StatementContext,
+  { catalog }: StatementContext,
 ) {
-  return ifNotExists === true && (await findTable(txn, table.schema, table.name)) !== undefined;
+  return ifNotExists === true && catalog.current.relation(table.schema, table.name) !== undefined;
 }
 
 export async function runCreateTable(
@@ -147,9 +171,8 @@ export async function runCreateTable(
     TABLESPACE: statement.tablespacename,
   });
   const heading = { ...statement, relation: required(statement.relation) };
-  const table = defineTable(heading, bindLayout(statement), context);
-  if (!(await isSkipped(table, statement.if_not_exists, context)))
-    await createTable(context.txn, table);
+  const table = await defineTable(heading, bindLayout(statement), context);
+  if (!isSkipped(table, statement.if_not_exists, context)) context.catalog.put(table);
   return { command: 'CREATE TABLE' };
 }
 
@@ -203,19 +226,19 @@ export async function bindCreateTableAs(
     type: storedType(type, !hasDeclaredType(source, id)),
     notNull: false,
   }));
-  const table = defineTable({ ...into, relation }, { columns, primaryKey: [] }, context);
-  const skipped = await isSkipped(table, statement.if_not_exists, context);
+  const table = await defineTable({ ...into, relation }, { columns, rowKey: [] }, context);
+  const skipped = isSkipped(table, statement.if_not_exists, context);
   const loads = !skipped && !into.skipData;
   return {
     plan: loads ? storedRows(source, visibleColumns(table), table, scope) : ONE_ROW,
-    ids: binder.ids,
+    binder,
     action: `Create table ${table.name}`,
     async run(rows) {
-      const created = skipped ? undefined : await createTable(context.txn, table);
-      if (!created || !loads) return { command: 'CREATE TABLE AS' };
+      if (!skipped) context.catalog.put(table);
+      if (!loads) return { command: 'CREATE TABLE AS' };
       return {
         command: 'SELECT',
-        rowCount: await kindOfTable(created, context).insert(created, rows, context),
+        rowCount: await insertRows(table, rows, context),
       };
     },
   };

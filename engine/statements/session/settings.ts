@@ -1,11 +1,11 @@
 /** `SET`, `RESET` and `SHOW`. */
 import type { Node, VariableSetStmt, VariableShowStmt } from 'libpg-query';
-import { unsupported } from '../../catalog/errors.ts';
-import { changeSetting, SETTING_NAMES, showSetting } from '../settings.ts';
-import { quoteIdentifier } from '../sql/identifiers.ts';
-import { atNode, match, required } from '../sql/parse.ts';
-import type { Completion, StatementContext } from './context.ts';
-import { returnText } from './select.ts';
+import { unsupported } from '../../../catalog/errors.ts';
+import { changeSetting, SETTING_NAMES, showSetting } from '../../settings.ts';
+import { quoteIdentifier } from '../../sql/identifiers.ts';
+import { atNode, match, required } from '../../sql/parse.ts';
+import type { Completion, StatementContext } from '../context.ts';
+import { returnText } from '../select.ts';
 
 function textOf(node: Node): string {
   const constant = match(node, 'A_Const');
@@ -18,11 +18,11 @@ function textOf(node: Node): string {
 export function runSet(statement: VariableSetStmt, { session }: StatementContext): Completion {
   const { kind, name = '', args } = statement;
   if (kind === 'VAR_SET_MULTI') throw unsupported(`SET ${name}`);
-  if (kind === 'VAR_RESET_ALL') session.current = session.defaults;
+  if (kind === 'VAR_RESET_ALL') session.settings = session.defaults;
   else if (kind !== 'VAR_SET_CURRENT') {
     const items = args?.map(textOf);
     const text = (name === 'search_path' ? items?.map(quoteIdentifier) : items)?.join(', ');
-    session.current = changeSetting(session.current, name, text, session.defaults);
+    session.settings = changeSetting(session.settings, name, text, session.defaults);
   }
   return { command: kind?.startsWith('VAR_RESET') ? 'RESET' : 'SET' };
 }

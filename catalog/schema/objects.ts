@@ -1,0 +1,216 @@
+/**
+ * What the catalog holds. This is part of the format on disk. Objects refer to each other by id,
+ * so a rename changes one of them. Ids are never reused, and clients see them as OIDs.
+ */
+import type { Field, SqlType } from '../types.ts';
+import type { Value } from '../values/value.ts';
+
+export type ObjectId = number;
+
+export const DATABASE_NAME = 'pitlane';
+
+/** The ids that PostgreSQL gives its first user and its `public` schema. */
+export const FIRST_ROLE_ID: ObjectId = 10;
+export const PUBLIC_SCHEMA_ID: ObjectId = 2200;
+export const DATABASE_ID: ObjectId = 16_383;
+export const FIRST_USER_ID: ObjectId = 16_384;
+
+/** As a grantee: every role. */
+export const EVERYONE: ObjectId = 0;
+
+export type Privilege =
+  | 'SELECT'
+  | 'INSERT'
+  | 'UPDATE'
+  | 'DELETE'
+  | 'TRUNCATE'
+  | 'REFERENCES'
+  | 'TRIGGER'
+  | 'USAGE'
+  | 'CREATE';
+
+export interface Grant {
+  readonly grantee: ObjectId;
+  readonly privileges: readonly Privilege[];
+}
+
+interface Named {
+  readonly id: ObjectId;
+  readonly name: string;
+  readonly comment?: string;
+}
+
+interface Owned extends Named {
+  readonly owner: ObjectId;
+  readonly grants: readonly Grant[];
+}
+
+export interface RoleDefinition extends Named {
+  readonly object: 'role';
+  /** An administrator passes every check, and alone may use files and manage roles. */
+  readonly superuser: boolean;
+  readonly login: boolean;
+  /** A SCRAM-SHA-256 verifier, in PostgreSQL's text form. */
+  readonly password?: string;
+  /** The roles whose privileges this one has too. */
+  readonly memberOf: readonly ObjectId[];
+}
+
+export interface SchemaDefinition extends Owned {
+  readonly object: 'schema';
+  /** Belongs to one session, and goes when that ends. */
+  readonly temporary?: boolean;
+}
+
+/** A name in stored SQL, and what it meant when the SQL was written. */
+export interface Pin {
+  readonly name: string;
+  readonly id: number;
+}
+
+/**
+ * An expression over one table's columns. It is kept as SQL, which later versions can still read,
+ * and its names are pinned to ids, so that it outlives a rename.
+ */
+export interface StoredExpression {
+  readonly sql: string;
+  /** The columns it uses. */
+  readonly columns: readonly Pin[];
+  /** The relations it names in strings, as `nextval('t_id_seq')` does. */
+  readonly relations?: readonly Pin[];
+}
+
+export interface ColumnDefinition extends Field {
+  /** Names the column in stored data. Never reused within a table. */
+  readonly id: number;
+  readonly notNull: boolean;
+  /** Belongs to the table's storage; queries cannot name it. */
+  readonly hidden?: boolean;
+  /** For a serial or identity column too, where it calls `nextval`. */
+  readonly default?: StoredExpression;
+  readonly identity?: 'always' | 'by default';
+  /** Computed from the row's other columns whenever the row is written. */
+  readonly generated?: StoredExpression;
+  /** The value in rows that were stored before the column was added. NULL if absent. */
+  readonly missing?: Value;
+  readonly comment?: string;
+}
+
+export type IndexKey = ({ readonly column: number } | { readonly expression: StoredExpression }) & {
+  readonly type: SqlType;
+  readonly descending: boolean;
+  readonly nullsFirst: boolean;
+};
+
+export interface IndexDefinition extends Named {
+  readonly keys: readonly IndexKey[];
+  /** The column ids after `INCLUDE`. */
+  readonly include: readonly number[];
+  readonly unique: boolean;
+  readonly nullsNotDistinct: boolean;
+  /** Only the rows that pass are indexed. */
+  readonly predicate?: StoredExpression;
+  /** The constraint that the index stands behind, and shares its name with. */
+  readonly constraint?: { readonly id: ObjectId; readonly type: 'primary key' | 'unique' };
+}
+
+export interface CheckDefinition extends Named {
+  readonly condition: StoredExpression;
+  /** Added `NOT VALID`, so older rows may break it. */
+  readonly notValid?: boolean;
+}
+
+export type ReferentialAction = 'no action' | 'restrict' | 'cascade' | 'set null' | 'set default';
+
+export interface ForeignKeyDefinition extends Named {
+  readonly columns: readonly number[];
+  readonly parent: ObjectId;
+  /** The columns of one of the parent's unique indexes, in the order of `columns`. */
+  readonly parentColumns: readonly number[];
+  readonly onUpdate: ReferentialAction;
+  readonly onDelete: ReferentialAction;
+  readonly matchFull: boolean;
+  readonly notValid?: boolean;
+}
+
+interface Relation extends Owned {
+  readonly schema: ObjectId;
+}
+
+export interface TableDefinition extends Relation {
+  readonly object: 'table';
+  /** Rises with every change to this definition. */
+  readonly version: number;
+  /** The kind of table, as named after `USING`. */
+  readonly kind: string;
+  /** Names the table's stored data. Truncating or rewriting the table takes a new one. */
+  readonly storage: ObjectId;
+  readonly columns: readonly ColumnDefinition[];
+  readonly lastColumnId: number;
+  /**
+   * The ids of the columns that rows are stored under, in key order: those of the primary key's
+   * index, or a hidden one. Empty for a kind that stores rows under no key.
+   */
+  readonly rowKey: readonly number[];
+  /** The primary key's index is listed here, though the rows themselves serve as its entries. */
+  readonly indexes: readonly IndexDefinition[];
+  readonly checks: readonly CheckDefinition[];
+  readonly foreignKeys: readonly ForeignKeyDefinition[];
+  /** For a temporary table: what the end of each transaction does to it. */
+  readonly onCommit?: 'delete rows' | 'drop';
+}
+
+/** A relation that a view reads, as it was when the view was defined. */
+export interface ViewSource {
+  readonly relation: ObjectId;
+  /** All the columns it had, which is what `*` goes on meaning. A view's are numbered from 1. */
+  readonly columns: readonly Pin[];
+  /** The ids of those that the view needs. */
+  readonly used: readonly number[];
+}
+
+export interface ViewDefinition extends Relation {
+  readonly object: 'view';
+  readonly sql: string;
+  readonly columns: readonly (Field & { readonly comment?: string })[];
+  /** By name as written in `sql`. */
+  readonly sources: readonly (ViewSource & { readonly name: string })[];
+}
+
+export interface SequenceDefinition extends Relation {
+  readonly object: 'sequence';
+  /** Names its counter, which lies outside transactions. A restart takes a new one. */
+  readonly counter: ObjectId;
+  readonly type: SqlType;
+  readonly start: bigint;
+  /** The first value of this counter, where that is not `start`. */
+  readonly restart?: bigint;
+  readonly increment: bigint;
+  readonly min: bigint;
+  readonly max: bigint;
+  readonly cycle: boolean;
+  /** It goes when this column does. */
+  readonly ownedBy?: { readonly table: ObjectId; readonly column: number };
+}
+
+export type RelationDefinition = TableDefinition | ViewDefinition | SequenceDefinition;
+export type CatalogObject = RoleDefinition | SchemaDefinition | RelationDefinition;
+export type ObjectOf<Kind extends CatalogObject['object']> = Extract<
+  CatalogObject,
+  { object: Kind }
+>;
+
+export function visibleColumns(table: TableDefinition): ColumnDefinition[] {
+  return table.columns.filter(({ hidden }) => !hidden);
+}
+
+/** The place in `table.columns` of the column with this id. */
+export function placeOfColumn(table: TableDefinition, id: number): number {
+  const place = table.columns.findIndex((column) => column.id === id);
+  if (place < 0) throw new Error(`table ${table.name} has no column ${id}`);
+  return place;
+}
+
+export function primaryKeyOf(table: TableDefinition): IndexDefinition | undefined {
+  return table.indexes.find(({ constraint }) => constraint?.type === 'primary key');
+}

@@ -1,0 +1,53 @@
+/** What a role may do. */
+import { sqlError } from '../errors.ts';
+import {
+  EVERYONE,
+  type ObjectId,
+  type Privilege,
+  type RelationDefinition,
+  type RoleDefinition,
+  type SchemaDefinition,
+} from './objects.ts';
+import type { CatalogSnapshot } from './snapshot.ts';
+
+type Securable = SchemaDefinition | RelationDefinition;
+
+/** A role, with the catalog that says what it belongs to. */
+export interface Actor {
+  readonly role: RoleDefinition;
+  readonly catalog: CatalogSnapshot;
+}
+
+/** The role itself, and all that it is a member of, directly or not. */
+export function rolesOf({ role, catalog }: Actor): Set<ObjectId> {
+  const roles = new Set([role.id]);
+  for (const id of roles) for (const parent of catalog.get('role', id).memberOf) roles.add(parent);
+  return roles;
+}
+
+export function owns(actor: Actor, object: Securable): boolean {
+  return actor.role.superuser || rolesOf(actor).has(object.owner);
+}
+
+export function isAllowed(actor: Actor, privilege: Privilege, object: Securable): boolean {
+  if (owns(actor, object)) return true;
+  const roles = rolesOf(actor).add(EVERYONE);
+  return object.grants.some(
+    ({ grantee, privileges }) => roles.has(grantee) && privileges.includes(privilege),
+  );
+}
+
+export function requirePrivilege(actor: Actor, privilege: Privilege, object: Securable): void {
+  if (isAllowed(actor, privilege, object)) return;
+  throw sqlError('insufficientPrivilege', `permission denied for ${object.object} ${object.name}`);
+}
+
+export function requireOwner(actor: Actor, object: Securable): void {
+  if (owns(actor, object)) return;
+  throw sqlError('insufficientPrivilege', `must be owner of ${object.object} ${object.name}`);
+}
+
+/** `action` completes "must be superuser to …". */
+export function requireSuperuser({ role }: Actor, action: string): void {
+  if (!role.superuser) throw sqlError('insufficientPrivilege', `must be superuser to ${action}`);
+}

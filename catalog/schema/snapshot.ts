@@ -1,0 +1,113 @@
+/** The whole catalog at one moment, indexed in memory. It never changes. */
+import type {
+  CatalogObject,
+  ForeignKeyDefinition,
+  IndexDefinition,
+  ObjectId,
+  ObjectOf,
+  RelationDefinition,
+  RoleDefinition,
+  SchemaDefinition,
+  TableDefinition,
+} from './objects.ts';
+
+export interface IndexOnTable {
+  readonly table: TableDefinition;
+  readonly index: IndexDefinition;
+}
+
+export interface Reference {
+  readonly table: TableDefinition;
+  readonly foreignKey: ForeignKeyDefinition;
+}
+
+/** Roles and schemas each have one namespace. Relations and indexes share their schema's. */
+function qualified(namespace: 'role' | 'schema' | ObjectId, name: string): string {
+  return `${namespace}.${name}`;
+}
+
+/** The names an object takes, none of which another object may have. */
+export function namesTakenBy(object: CatalogObject): string[] {
+  if (object.object === 'role' || object.object === 'schema') {
+    return [qualified(object.object, object.name)];
+  }
+  const indexes = object.object === 'table' ? object.indexes : [];
+  return [object, ...indexes].map(({ name }) => qualified(object.schema, name));
+}
+
+export class CatalogSnapshot {
+  readonly #byName = new Map<string, CatalogObject>();
+  #references: Map<ObjectId, Reference[]> | undefined;
+
+  constructor(readonly objects: ReadonlyMap<ObjectId, CatalogObject>) {
+    for (const object of objects.values()) {
+      for (const name of namesTakenBy(object)) this.#byName.set(name, object);
+    }
+  }
+
+  /** Oldest first. */
+  all<Kind extends CatalogObject['object']>(kind: Kind): ObjectOf<Kind>[] {
+    const objects = [...this.objects.values()].filter(({ object }) => object === kind);
+    return objects.sort((a, b) => a.id - b.id) as ObjectOf<Kind>[];
+  }
+
+  /** The object that another refers to. */
+  get<Kind extends CatalogObject['object']>(kind: Kind, id: ObjectId): ObjectOf<Kind> {
+    const found = this.objects.get(id);
+    if (found?.object !== kind) throw new Error(`the catalog has no ${kind} ${id}`);
+    return found as ObjectOf<Kind>;
+  }
+
+  role(name: string): RoleDefinition | undefined {
+    return this.#byName.get(qualified('role', name)) as RoleDefinition | undefined;
+  }
+
+  schema(name: string): SchemaDefinition | undefined {
+    return this.#byName.get(qualified('schema', name)) as SchemaDefinition | undefined;
+  }
+
+  relation(schema: ObjectId, name: string): RelationDefinition | undefined {
+    const holder = this.#byName.get(qualified(schema, name)) as RelationDefinition | undefined;
+    return holder?.name === name ? holder : undefined;
+  }
+
+  index(schema: ObjectId, name: string): IndexOnTable | undefined {
+    const table = this.#byName.get(qualified(schema, name));
+    if (table?.object !== 'table') return undefined;
+    const index = table.indexes.find((each) => each.name === name);
+    return index && { table, index };
+  }
+
+  relationsIn(schema: ObjectId): RelationDefinition[] {
+    return [...this.objects.values()].flatMap((object) =>
+      'schema' in object && object.schema === schema ? object : [],
+    );
+  }
+
+  /** The object that has one of `namesTakenBy`'s names. */
+  holderOf(name: string): CatalogObject | undefined {
+    return this.#byName.get(name);
+  }
+
+  /** The foreign keys that point at a table, its own included. */
+  referencesTo(parent: ObjectId): readonly Reference[] {
+    if (!this.#references) {
+      this.#references = new Map();
+      for (const table of this.all('table')) {
+        for (const foreignKey of table.foreignKeys) {
+          const others = this.#references.get(foreignKey.parent) ?? [];
+          this.#references.set(foreignKey.parent, [...others, { table, foreignKey }]);
+        }
+      }
+    }
+    return this.#references.get(parent) ?? [];
+  }
+
+  /** With the object replaced or added, or with none under that id. */
+  with(id: ObjectId, object: CatalogObject | undefined): CatalogSnapshot {
+    const objects = new Map(this.objects);
+    if (object) objects.set(id, object);
+    else objects.delete(id);
+    return new CatalogSnapshot(objects);
+  }
+}

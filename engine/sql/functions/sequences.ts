@@ -1,0 +1,4 @@
+/** Functions on sequences. */
+import type { FunctionDefinition } from './definition.ts';
+
+export const sequences: readonly FunctionDefinition[] = [];
