@@ -5,7 +5,8 @@ import { arrays } from './arrays.ts';
 import { dateArithmetic } from './date-arithmetic.ts';
 import { dates } from './dates.ts';
 import type { FunctionDefinition } from './definition.ts';
-import { catalogFunctions } from './catalog.ts';
+import { catalogFunctions } from './catalog/index.ts';
+import { listProcedures, type Procedure } from './catalog/procedures.ts';
 import { sequences } from './sequences.ts';
 import { json } from './json.ts';
 import { math } from './math.ts';
@@ -24,7 +25,7 @@ const FAMILIES = [
   math,
   strings,
   syntax,
-  catalogFunctions,
+  catalogFunctions(procedures),
   sequences,
   json,
 ];
@@ -42,6 +43,13 @@ export function overloadsOf(name: string): readonly FunctionDefinition[] {
 
 export function functionNames(): string[] {
   return [...byName.keys()].filter((name) => /^[a-z]/.test(name));
+}
+
+let listed: readonly Procedure[] | undefined;
+
+/** The functions that users can call by name. */
+export function procedures(): readonly Procedure[] {
+  return (listed ??= listProcedures(bySignature.values()));
 }
 
 /** The definition that a plan names. */

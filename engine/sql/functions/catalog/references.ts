@@ -1,0 +1,109 @@
+/** The casts between names and the types such as `regclass`, and `to_regclass` with its kin. */
+import { SqlError, sqlError } from '../../../../catalog/errors.ts';
+import { OID, type ReferenceName, type SqlType, TEXT } from '../../../../catalog/types.ts';
+import { parseValue } from '../../../../catalog/values/parse.ts';
+import type { Environment } from '../../../environment.ts';
+import { qualifiedName, requireRelation } from '../../../names.ts';
+import { quoteIdentifier, splitIdentifiers } from '../../identifiers.ts';
+import { type FunctionDefinition, scalar } from '../definition.ts';
+import type { Procedure } from './procedures.ts';
+import { listedRelations, relationName, schemaName, schemaOid } from './relations.ts';
+import { formatType, typeNamed } from './type-names.ts';
+
+interface Lookup {
+  /** Fails if there is no such object. */
+  oidOf(name: string, environment: Environment): number;
+  nameOf(oid: number, environment: Environment): string | undefined;
+}
+
+/** What `to_regclass` and its kin answer with NULL. */
+const NOT_FOUND = new Set(['42P01', '42704', '42883', '42725', '3F000', '0A000']);
+
+function partsOf(text: string, most: number): string[] {
+  const parts = splitIdentifiers(text, '.');
+  if (parts.length > 0 && parts.length <= most) return parts;
+  throw sqlError('invalidName', 'invalid name syntax');
+}
+
+export function relationNamed(text: string, environment: Environment): number {
+  const relation = requireRelation(qualifiedName(partsOf(text, 3)), environment);
+  if (relation.object === 'system table') return relation.table.oid ?? 0;
+  return relation.object === 'index' ? relation.index.id : relation.id;
+}
+
+export function requireSchemaOid(name: string, environment: Environment): number {
+  const oid = schemaOid(name, environment);
+  if (oid === undefined) throw sqlError('invalidSchemaName', `schema "${name}" does not exist`);
+  return oid;
+}
+
+export function requireRoleOid(name: string, { catalog }: Environment): number {
+  const role = catalog.current.role(name);
+  if (!role) throw sqlError('undefinedObject', `role "${name}" does not exist`);
+  return role.id;
+}
+
+function lookups(procedures: () => readonly Procedure[]): Record<ReferenceName, Lookup> {
+  const quoted = (name: string | undefined) => name && quoteIdentifier(name);
+  return {
+    regclass: {
+      oidOf: relationNamed,
+      nameOf(oid, environment) {
+        const relation = listedRelations(environment).get(oid);
+        return relation && relationName(relation, environment);
+      },
+    },
+    regtype: { oidOf: typeNamed, nameOf: (oid) => formatType(oid) },
+    regnamespace: {
+      oidOf: (text, environment) => requireSchemaOid(partsOf(text, 1).join(), environment),
+      nameOf: (oid, environment) => quoted(schemaName(oid, environment)),
+    },
+    regrole: {
+      oidOf: (text, environment) => requireRoleOid(partsOf(text, 1).join(), environment),
+      nameOf(oid, { catalog }) {
+        const role = catalog.current.objects.get(oid);
+        return quoted(role?.object === 'role' ? role.name : undefined);
+      },
+    },
+    regproc: {
+      oidOf(text) {
+        const [name, schema = 'pg_catalog'] = partsOf(text, 2).reverse();
+        const [found, rival] = procedures().filter(
+          (each) => each.name === name && each.schema === schema,
+        );
+        if (rival) throw sqlError('ambiguousFunction', `more than one function named "${text}"`);
+        if (!found) throw sqlError('undefinedFunction', `function "${text}" does not exist`);
+        return found.oid;
+      },
+      nameOf: (oid) => quoted(procedures().find((each) => each.oid === oid)?.name),
+    },
+  };
+}
+
+export function referenceFunctions(procedures: () => readonly Procedure[]): FunctionDefinition[] {
+  return Object.entries(lookups(procedures)).flatMap(([declared, lookup]) => {
+    const type = { kind: 'int4', declared } as SqlType;
+    const oidOf = ([text]: [string], environment: Environment) => {
+      if (text === '-') return 0;
+      if (/^\d+$/.test(text)) return parseValue(OID, text, environment.settings);
+      return lookup.oidOf(text, environment);
+    };
+    return [
+      scalar(`:${declared}_named(text)`, type, { inSession: oidOf }),
+      scalar(`:name_of_${declared}(int4)`, TEXT, {
+        inSession: ([oid]: [number], environment) =>
+          oid === 0 ? '-' : (lookup.nameOf(oid, environment) ?? String(oid)),
+      }),
+      scalar(`to_${declared}(text)`, type, {
+        inSession(args: [string], environment) {
+          try {
+            return oidOf(args, environment);
+          } catch (error) {
+            if (error instanceof SqlError && NOT_FOUND.has(error.code)) return null;
+            throw error;
+          }
+        },
+      }),
+    ];
+  });
+}
