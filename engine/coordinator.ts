@@ -2,7 +2,7 @@
 import type { Node } from 'libpg-query';
 import { sqlError } from '../catalog/errors.ts';
 import type { Catalogs } from '../catalog/schema/catalog.ts';
-import { FIRST_ROLE_ID } from '../catalog/schema/objects.ts';
+import type { ObjectId } from '../catalog/schema/objects.ts';
 import type { Timestamp } from '../catalog/txn/transaction.ts';
 import type { Transactions } from '../catalog/txn/transactions.ts';
 import type { Connectors } from './connector.ts';
@@ -30,6 +30,7 @@ export interface RequestOutput extends ResultOutput {
 }
 
 export interface Request {
+  readonly user: ObjectId;
   readonly sql: string;
   readonly parameters: readonly Expr[];
   readonly settings: Settings;
@@ -67,8 +68,8 @@ export async function runRequest(engine: Engine, request: Request): Promise<Resp
     async (txn) => {
       const session: SessionState = {
         id: 0,
-        user: FIRST_ROLE_ID,
-        role: FIRST_ROLE_ID,
+        user: request.user,
+        role: request.user,
         settings: request.settings,
         defaults: request.settings,
         sequenceValues: new Map(),

@@ -5,6 +5,7 @@ import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parse as parseJson } from 'lossless-json';
 import { type Field, isFloat, isInteger } from '../catalog/types.ts';
+import { FIRST_ROLE_ID } from '../catalog/schema/objects.ts';
 import { type Engine, type RequestOutput, runRequest } from '../engine/coordinator.ts';
 import { DEFAULT_SETTINGS } from '../engine/settings.ts';
 import { openDatabase } from './database.ts';
@@ -107,7 +108,14 @@ async function runSteps(engine: Engine, signal: AbortSignal): Promise<void> {
   const settings = { ...DEFAULT_SETTINGS, execution_mode: 'distributed' } as const;
   const run = async (sql: string) => {
     const output = new HeldResult();
-    const response = await runRequest(engine, { sql, parameters: [], settings, output, signal });
+    const response = await runRequest(engine, {
+      user: FIRST_ROLE_ID,
+      sql,
+      parameters: [],
+      settings,
+      output,
+      signal,
+    });
     return { ...response, output };
   };
   for (const [remark, sql] of STEPS) {

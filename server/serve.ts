@@ -1,6 +1,7 @@
 /** `pitlane serve`: opens the database and listens until it is told to stop. */
 import { once } from 'node:events';
 import { sqlError } from '../catalog/errors.ts';
+import { createAuthentication } from './authentication.ts';
 import { openDatabase } from './database.ts';
 import { isLoopback } from './http/access.ts';
 import { log } from './log.ts';
@@ -25,7 +26,7 @@ export async function serve(options: ServeOptions): Promise<void> {
     openDatabase(options),
     import('./http/app.ts'),
   ]);
-  const app = createApp(database.engine, password);
+  const app = createApp(database.engine, createAuthentication(database.engine, password));
   try {
     log(`listening on ${await app.listen({ host, port })}`);
     await stopped;

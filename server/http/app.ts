@@ -2,13 +2,21 @@
 import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } from 'fastify';
 import Negotiator from 'negotiator';
 import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
+import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { type Engine, runRequest } from '../../engine/coordinator.ts';
 import type { ResultFormat } from '../../engine/results/encoder.ts';
+import type { Authentication } from '../authentication.ts';
 import { logFault } from '../log.ts';
 import { checkAccess } from './access.ts';
 import { statusOf } from './errors.ts';
 import { type QueryBody, readQueryBody } from './request.ts';
 import { MEDIA_TYPES, QueryResponse } from './response.ts';
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    user: ObjectId;
+  }
+}
 
 const MAX_BODY_BYTES = 32 * 2 ** 20;
 
@@ -30,12 +38,12 @@ function reported(thrown: unknown): SqlError {
   return error;
 }
 
-export function createApp(engine: Engine, password: string | undefined): FastifyInstance {
+export function createApp(engine: Engine, authentication: Authentication): FastifyInstance {
   const app = fastify({ bodyLimit: MAX_BODY_BYTES, forceCloseConnections: true });
   const running = new Map<AbortController, Promise<void>>();
 
   async function answer(
-    body: QueryBody,
+    body: QueryBody & { readonly user: ObjectId },
     format: ResultFormat,
     reply: FastifyReply,
     signal: AbortSignal,
@@ -48,6 +56,7 @@ export function createApp(engine: Engine, password: string | undefined): Fastify
     }
   }
 
+  app.decorateRequest('user');
   app.removeAllContentTypeParsers();
   app.addContentTypeParser('*', { parseAs: 'buffer' }, (_request, body, done) => done(null, body));
 
@@ -65,8 +74,12 @@ export function createApp(engine: Engine, password: string | undefined): Fastify
 
   app.post<{ Body: Buffer | undefined; Querystring: Record<string, unknown> }>(
     '/v1/query',
-    { onRequest: async ({ headers }) => checkAccess(headers, password) },
-    async ({ body = Buffer.alloc(0), headers, query }, reply) => {
+    {
+      onRequest: async (request) => {
+        request.user = await checkAccess(request.headers, authentication);
+      },
+    },
+    async ({ body = Buffer.alloc(0), headers, query, user }, reply) => {
       const format = negotiate(headers.accept);
       if (!format) {
         const message = `results come as ${Object.values(MEDIA_TYPES).join(', ')}`;
@@ -77,7 +90,7 @@ export function createApp(engine: Engine, password: string | undefined): Fastify
       const onGone = () => controller.abort(sqlError('queryCanceled', 'the client has gone'));
       if (reply.raw.socket?.destroyed) onGone();
       reply.hijack().raw.once('close', onGone);
-      const answered = answer(request, format, reply, controller.signal);
+      const answered = answer({ ...request, user }, format, reply, controller.signal);
       running.set(controller, answered);
       await answered;
       running.delete(controller);
