@@ -1,7 +1,7 @@
 /** Functions and operators on text. */
 import { constants } from 'node:buffer';
 import { unsupported } from '../../../catalog/errors.ts';
-import { BOOL, BYTEA, INT4, TEXT } from '../../../catalog/types.ts';
+import { BYTEA, INT4, TEXT } from '../../../catalog/types.ts';
 import { nth } from '../../plan/build.ts';
 import {
   type FunctionDefinition,
@@ -12,6 +12,7 @@ import {
   scalar,
   type Template,
 } from './definition.ts';
+import { patterns } from './patterns.ts';
 
 const NEGATIVE_LENGTH = raise('substringError', 'negative substring length not allowed');
 const TOO_LONG = raise('programLimitExceeded', 'requested length too large');
@@ -31,16 +32,8 @@ function substring(args: readonly Operand[]): Template {
   );
 }
 
-/** The kernel has no default escape, and optimizes only patterns without one. */
-function like(operator: string) {
-  return (args: readonly Operand[]): Template => {
-    const { value } = nth(args, 1);
-    const plain = typeof value === 'string' && !value.includes('\\');
-    return plain ? `($1 ${operator} $2)` : `($1 ${operator} $2 ESCAPE '\\')`;
-  };
-}
-
 export const strings: readonly FunctionDefinition[] = [
+  ...patterns,
   scalar('||(text, text)', TEXT, {
     sql: '($1 || $2)',
     evaluate: ([a, b]: [string, string]) => a + b,
@@ -53,12 +46,6 @@ export const strings: readonly FunctionDefinition[] = [
   ),
   scalar('||(bytea, bytea)', BYTEA, '($1 || $2)'),
   missing('||(jsonb, jsonb)', '|| on jsonb'),
-  missing('substring(text, text)', 'substring with a pattern'),
-  missing('substring(text, text, text)', 'substring with a pattern'),
-  scalar('~~(text, text)', BOOL, { sql: like('LIKE') }),
-  scalar('!~~(text, text)', BOOL, { sql: like('NOT LIKE') }),
-  scalar('~~*(text, text)', BOOL, { sql: like('ILIKE') }),
-  scalar('!~~*(text, text)', BOOL, { sql: like('NOT ILIKE') }),
   ...['length', 'char_length', 'character_length'].map((name) =>
     scalar(`${name}(text)`, INT4, 'CAST(length($1) AS INTEGER)'),
   ),
