@@ -1,6 +1,7 @@
 /** IANA time zones: their names, and their offsets from UTC, which come from Intl and are cached. */
 import { sqlError } from '../errors.ts';
 import {
+  addInterval,
   checkTimestamp,
   DAYS_PER_CYCLE,
   daysFromCivil,
@@ -8,6 +9,7 @@ import {
   isInfiniteTimestamp,
   SECONDS_PER_DAY,
 } from './calendar.ts';
+import type { Interval } from './value.ts';
 
 /** Seconds east of UTC, at an instant given in seconds since 1970. */
 type OffsetAt = (seconds: number) => number;
@@ -159,3 +161,14 @@ export function localToZoned(micros: bigint, timezone: string): bigint {
   if (timezone === 'UTC' || isInfiniteTimestamp(micros)) return micros;
   return checkTimestamp(micros - BigInt(offsetOfLocal(wholeSeconds(micros), timezone) * 1e6));
 }
+
+/** Months and days move the local date, and the rest is elapsed time. */
+export function addInZone(at: bigint, { months, days, micros }: Interval, zone: string): bigint {
+  if (isInfiniteTimestamp(at)) return at;
+  const moved = (from: bigint, span: Omit<Interval, 'micros'>) =>
+    span.months || span.days
+      ? localToZoned(addInterval(zonedToLocal(from, zone), { ...span, micros: 0n }), zone)
+      : from;
+  return checkTimestamp(moved(moved(at, { months, days: 0 }), { months: 0, days }) + micros);
+}
+

@@ -3,59 +3,23 @@ import { sqlError } from '../../../catalog/errors.ts';
 import { DATE, INT4, INTERVAL, TIME, TIMESTAMP, TIMESTAMPTZ } from '../../../catalog/types.ts';
 import {
   addInterval,
-  checkTimestamp,
   isInfiniteTimestamp,
   MAX_DATE,
   MIN_DATE,
 } from '../../../catalog/values/calendar.ts';
-import { localToZoned, zonedToLocal } from '../../../catalog/values/time-zone.ts';
+import { addIntervals, checkInterval, divideInterval, justifyDays, justifyHours, justifyInterval, multiplyInterval, negateInterval } from '../../../catalog/values/interval.ts';
+import { addInZone } from '../../../catalog/values/time-zone.ts';
 import { DATE_INFINITY, type Interval, MICROS_PER_DAY } from '../../../catalog/values/value.ts';
 import { type FunctionDefinition, macro, raise, scalar, type Template } from './definition.ts';
 
-function checkInterval(months: number, days: number, micros: bigint): Interval {
-  if ((months | 0) !== months || (days | 0) !== days || BigInt.asIntN(64, micros) !== micros) {
-    throw sqlError('datetimeOverflow', 'interval out of range');
-  }
-  return { months: months | 0, days: days | 0, micros };
-}
-
-function signed({ months, days, micros }: Interval, sign: number): Interval {
-  return { months: sign * months, days: sign * days, micros: BigInt(sign) * micros };
-}
-
-function roundToEven(value: number): number {
-  const nearest = Math.round(value);
-  return nearest - value === 0.5 && nearest % 2 !== 0 ? nearest - 1 : nearest;
-}
-
-/** A fraction of a month spills into days, and a fraction of a day into time. */
-function multiply([span, factor]: [Interval, number]): Interval {
-  const toMillionths = (value: number) => roundToEven(value * 1e6) / 1e6;
-  const [months, days] = [span.months * factor, span.days * factor];
-  const spilledDays = toMillionths((months % 1) * 30);
-  const seconds = toMillionths(((days % 1) + (spilledDays % 1)) * 86_400);
-  const micros = roundToEven(Number(span.micros) * factor + (seconds % 86_400) * 1e6);
-  return checkInterval(
-    Math.trunc(months),
-    Math.trunc(days) + Math.trunc(spilledDays) + Math.trunc(seconds / 86_400),
-    BigInt(Number.isFinite(micros) ? micros : 2 ** 64),
-  );
+function signed(span: Interval, sign: number): Interval {
+  return sign > 0 ? span : negateInterval(span);
 }
 
 function addDays(date: number, days: number): number {
   if (Math.abs(date) === DATE_INFINITY) return date;
   if (date + days >= MIN_DATE && date + days <= MAX_DATE) return date + days;
   throw sqlError('datetimeOverflow', 'date out of range');
-}
-
-/** Months and days move the local date, and the rest is elapsed time. */
-function addInZone(at: bigint, { months, days, micros }: Interval, zone: string): bigint {
-  if (isInfiniteTimestamp(at)) return at;
-  const moved = (from: bigint, span: Omit<Interval, 'micros'>) =>
-    span.months || span.days
-      ? localToZoned(addInterval(zonedToLocal(from, zone), { ...span, micros: 0n }), zone)
-      : from;
-  return checkTimestamp(moved(moved(at, { months, days: 0 }), { months: 0, days }) + micros);
 }
 
 function elapsed([to, from]: [bigint, bigint]): Interval {
@@ -95,10 +59,7 @@ function additive(operator: string, sign: number): FunctionDefinition[] {
         (((time + signed(span, sign).micros) % MICROS_PER_DAY) + MICROS_PER_DAY) % MICROS_PER_DAY,
     }),
     scalar(`${operator}(interval, interval)`, INTERVAL, {
-      evaluate([a, b]: [Interval, Interval]) {
-        const { months, days, micros } = signed(b, sign);
-        return checkInterval(a.months + months, a.days + days, a.micros + micros);
-      },
+      evaluate: ([a, b]: [Interval, Interval]) => addIntervals(a, signed(b, sign)),
     }),
   ];
 }
@@ -122,10 +83,17 @@ export const dateArithmetic: readonly FunctionDefinition[] = [
   macro('-(time, time)', (expansion, a, b) =>
     expansion.call('-', expansion.cast(a, INTERVAL), expansion.cast(b, INTERVAL)),
   ),
-  scalar('*(interval, float8)', INTERVAL, { evaluate: multiply }),
+  scalar('*(interval, float8)', INTERVAL, {
+ evaluate: ([span, factor]: [Interval, number]) => multiplyInterval(span, factor) }),
+  scalar('/(interval, float8)', INTERVAL, {
+ evaluate: ([span, divisor]: [Interval, number]) => divideInterval(span, divisor) }),
+  ...Object.entries({ '-': negateInterval, justify_days: justifyDays, justify_hours: justifyHours, justify_interval: justifyInterval }).map(([name, change]) =>
+    scalar(`${name}(interval)`, INTERVAL, { evaluate: ([span]: [Interval]) => change(span) })),
+  macro('+(date, time)', (expansion, day, time) => expansion.call('+', day, expansion.cast(time, INTERVAL))),
   macro('*(float8, interval)', (expansion, factor, span) => expansion.call('*', span, factor)),
   ...[
     'int4, date',
+    'time, date',
     ...['date', 'time', 'timestamp', 'timestamptz'].map((kind) => `interval, ${kind}`),
   ].map((pair) => macro(`+(${pair})`, (expansion, span, at) => expansion.call('+', at, span))),
 ];

@@ -1,0 +1,73 @@
+/** `generate_series`, over integers, numerics and timestamps. */
+import { sqlError } from '../../../catalog/errors.ts';
+import {
+  arrayOf,
+  INT4,
+  INT8,
+  numeric,
+  TIMESTAMP,
+  TIMESTAMPTZ,
+} from '../../../catalog/types.ts';
+import { addInterval } from '../../../catalog/values/calendar.ts';
+import { intervalSpan } from '../../../catalog/values/compare.ts';
+import { addInZone } from '../../../catalog/values/time-zone.ts';
+import type { Interval } from '../../../catalog/values/value.ts';
+import { literal } from '../../plan/build.ts';
+import { kernelType } from '../print/kernel-values.ts';
+import { type FunctionDefinition, macro, raise, sameAsFirst, setReturning } from './definition.ts';
+import { asNumeric, widerOf } from './numeric-types.ts';
+
+/** The most elements that JavaScript puts in one array. */
+const MAX_LENGTH = 10_000_000;
+
+const ZERO_STEP = 'step size cannot equal zero';
+
+export function checkLength(length: number): number {
+  if (length >= 0 && length <= MAX_LENGTH) return length;
+  throw sqlError('programLimitExceeded', `array size exceeds the maximum allowed (${MAX_LENGTH})`);
+}
+
+/** Each value is a step from the one before, so a month after February 28 is March 28. */
+function walk(start: bigint, stop: bigint, direction: bigint, next: (at: bigint) => bigint) {
+  if (direction === 0n) throw sqlError('invalidParameterValue', ZERO_STEP);
+  const values: bigint[] = [];
+  for (let at = start; direction > 0n ? at <= stop : at >= stop; at = next(at)) {
+    checkLength(values.push(at));
+  }
+  return values;
+}
+
+const STEPPED =
+  'generate_series($1, $2, CASE WHEN $3 = 0' +
+  ` THEN ${raise('invalidParameterValue', ZERO_STEP)} ELSE $3 END)`;
+
+export const series: readonly FunctionDefinition[] = [
+  ...[INT4, INT8].flatMap((type) =>
+    ['generate_series($*)', STEPPED].map((stream, extra) => {
+      const parameters = Array<string>(2 + extra).fill(type.kind);
+      return setReturning(`generate_series(${parameters.join(', ')})`, type, {
+        sql: `CAST(${stream} AS ${kernelType(arrayOf(type))})`,
+        stream,
+      });
+    }),
+  ),
+  ...['numeric, numeric', 'numeric, numeric, numeric'].map((parameters) =>
+    macro(`generate_series(${parameters})`, (expansion, ...given) => {
+      const args = [...given, literal(numeric(1, 0), 1n)].slice(0, 3);
+      const type = args.map((arg) => asNumeric(arg.type)).reduce((a, b) => widerOf(a, b));
+      return expansion.call(':series', ...args.map((arg) => expansion.cast(arg, type)));
+    }),
+  ),
+  setReturning(':series(numeric, numeric, numeric)', sameAsFirst, {
+    evaluate: ([start, stop, step]: [bigint, bigint, bigint]) =>
+      walk(start, stop, step, (at) => at + step),
+  }),
+  setReturning('generate_series(timestamp, timestamp, interval)', TIMESTAMP, {
+    evaluate: ([start, stop, step]: [bigint, bigint, Interval]) =>
+      walk(start, stop, intervalSpan(step), (at) => addInterval(at, step)),
+  }),
+  setReturning('generate_series(timestamptz, timestamptz, interval)', TIMESTAMPTZ, {
+    evaluate: ([start, stop, step]: [bigint, bigint, Interval], { settings }) =>
+      walk(start, stop, intervalSpan(step), (at) => addInZone(at, step, settings.timezone)),
+  }),
+];
