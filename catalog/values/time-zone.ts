@@ -171,4 +171,3 @@ export function addInZone(at: bigint, { months, days, micros }: Interval, zone: 
       : from;
   return checkTimestamp(moved(moved(at, { months, days: 0 }), { months: 0, days }) + micros);
 }
-

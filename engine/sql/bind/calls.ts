@@ -100,6 +100,7 @@ function apply(name: string, written: readonly Expr[], site: Site): Expr {
         call: (inner, ...operands) => apply(inner, operands, site),
         cast: (expr, type) => coercer.cast(expr, type, true),
         order: [],
+        distinct: site.modifiers?.distinct ?? false,
       };
       return definition.expand(expansion, ...args);
     }

@@ -4,7 +4,7 @@ import {
   arrayOf,
   BOOL,
   BYTEA,
- TEXT,
+  TEXT,
   FLOAT4,
   FLOAT8,
   INT8,
@@ -12,14 +12,20 @@ import {
   MAX_NUMERIC_PRECISION,
   numeric,
   QUOTIENT,
- recordOf,
+  recordOf,
 } from '../../../catalog/types.ts';
 import { addIntervals, checkInterval } from '../../../catalog/values/interval.ts';
 import type { Interval } from '../../../catalog/values/value.ts';
 import { referencesOf } from '../../plan/traverse.ts';
 import { intervalLength, intervalParts } from '../print/kernel-values.ts';
 import { MANY_DIMENSIONS } from './arrays.ts';
-import { aggregate, aggregateMacro, type FunctionDefinition, sameAsFirst, scalar } from './definition.ts';
+import {
+  aggregate,
+  aggregateMacro,
+  type FunctionDefinition,
+  sameAsFirst,
+  scalar,
+} from './definition.ts';
 import { asNumeric, significant } from './numeric-types.ts';
 import { orderedSets } from './ordered-sets.ts';
 import { statistics } from './statistics.ts';
@@ -43,7 +49,12 @@ function interleave<T>(pairs: readonly Pair<T>[]): T[] | undefined {
 const collecting = [
   // As `array_agg`, but it takes arrays too. No user sees its result.
   aggregate(':collect(any)', ({ type }) => arrayOf(type), { sql: 'list($1)' }),
-  aggregate(':collect(any, any)', (...pair) => arrayOf(recordOf(pair.map(({ type }, place) => ({ name: `f${place + 1}`, type })))), { sql: 'list({f0: $1, f1: $2})' }),
+  aggregate(
+    ':collect(any, any)',
+    (...pair) =>
+      arrayOf(recordOf(pair.map(({ type }, place) => ({ name: `f${place + 1}`, type })))),
+    { sql: 'list({f0: $1, f1: $2})' },
+  ),
   aggregateMacro('array_agg(any)', (expansion, value) => {
     if (value.type.kind === 'array') throw unsupported(MANY_DIMENSIONS);
     return expansion.call(':collect', value);
@@ -90,7 +101,10 @@ const ofIntervals = [
   aggregateMacro('sum(interval)', (expansion, span) =>
     expansion.distinct
       ? expansion.call(':total', expansion.call(':present', span))
-      : expansion.call(':interval', ...INTERVAL_PARTS.map(([part]) => expansion.call(`:sum_${part}`, span))),
+      : expansion.call(
+          ':interval',
+          ...INTERVAL_PARTS.map(([part]) => expansion.call(`:sum_${part}`, span)),
+        ),
   ),
   aggregateMacro('avg(interval)', (expansion, span) =>
     expansion.call('/', expansion.call('sum', span), expansion.call('count', span)),

@@ -105,8 +105,18 @@ const bounds = [
     sql: LENGTH,
     evaluate: ([array]: [Value[]]) => array.length,
   }),
-  ofBounds('array_ndims(any[])', INT4, () => '1', () => 1),
-  ofBounds('array_length(any[], int4)', INT4, () => LENGTH, (_, length) => length),
+  ofBounds(
+    'array_ndims(any[])',
+    INT4,
+    () => '1',
+    () => 1,
+  ),
+  ofBounds(
+    'array_length(any[], int4)',
+    INT4,
+    () => LENGTH,
+    (_, length) => length,
+  ),
   ofBounds('array_lower(any[], int4)', INT4, String, (first) => first),
   ofBounds(
     'array_upper(any[], int4)',
@@ -177,7 +187,8 @@ const searching = [
       nth(args, 3).value === 0 ? comparing('(list_position($1, $2) + $3 - 1)')(args) : undefined,
     evaluate([array, wanted, first, start]: [Value[] | null, Value, number, number | null], site) {
       if (!array?.length) return null;
-      if (start === null) throw sqlError('nullValueNotAllowed', 'initial position must not be null');
+      if (start === null)
+        throw sqlError('nullValueNotAllowed', 'initial position must not be null');
       return subscriptsOf(array, wanted, first, site).find((found) => found >= start) ?? null;
     },
     acceptsNull: true,
@@ -221,7 +232,8 @@ function fill([element, lengths, firsts = [1]]: [Value, Value[] | null, (Value[]
     throw sqlError('nullValueNotAllowed', 'dimension array or low bound array cannot be null');
   }
   if (lengths.length > 1) throw unsupported(MANY_DIMENSIONS);
-  if (firsts.length !== 1) throw sqlError('arraySubscriptError', 'wrong number of array subscripts');
+  if (firsts.length !== 1)
+    throw sqlError('arraySubscriptError', 'wrong number of array subscripts');
   if (firsts[0] !== 1) throw unsupported('an array whose first subscript is not 1');
   return new Array<Value>(checkLength((lengths[0] ?? 0) as number)).fill(element);
 }

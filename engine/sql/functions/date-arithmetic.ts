@@ -7,7 +7,16 @@ import {
   MAX_DATE,
   MIN_DATE,
 } from '../../../catalog/values/calendar.ts';
-import { addIntervals, checkInterval, divideInterval, justifyDays, justifyHours, justifyInterval, multiplyInterval, negateInterval } from '../../../catalog/values/interval.ts';
+import {
+  addIntervals,
+  checkInterval,
+  divideInterval,
+  justifyDays,
+  justifyHours,
+  justifyInterval,
+  multiplyInterval,
+  negateInterval,
+} from '../../../catalog/values/interval.ts';
 import { addInZone } from '../../../catalog/values/time-zone.ts';
 import { DATE_INFINITY, type Interval, MICROS_PER_DAY } from '../../../catalog/values/value.ts';
 import { type FunctionDefinition, macro, raise, scalar, type Template } from './definition.ts';
@@ -84,12 +93,22 @@ export const dateArithmetic: readonly FunctionDefinition[] = [
     expansion.call('-', expansion.cast(a, INTERVAL), expansion.cast(b, INTERVAL)),
   ),
   scalar('*(interval, float8)', INTERVAL, {
- evaluate: ([span, factor]: [Interval, number]) => multiplyInterval(span, factor) }),
+    evaluate: ([span, factor]: [Interval, number]) => multiplyInterval(span, factor),
+  }),
   scalar('/(interval, float8)', INTERVAL, {
- evaluate: ([span, divisor]: [Interval, number]) => divideInterval(span, divisor) }),
-  ...Object.entries({ '-': negateInterval, justify_days: justifyDays, justify_hours: justifyHours, justify_interval: justifyInterval }).map(([name, change]) =>
-    scalar(`${name}(interval)`, INTERVAL, { evaluate: ([span]: [Interval]) => change(span) })),
-  macro('+(date, time)', (expansion, day, time) => expansion.call('+', day, expansion.cast(time, INTERVAL))),
+    evaluate: ([span, divisor]: [Interval, number]) => divideInterval(span, divisor),
+  }),
+  ...Object.entries({
+    '-': negateInterval,
+    justify_days: justifyDays,
+    justify_hours: justifyHours,
+    justify_interval: justifyInterval,
+  }).map(([name, change]) =>
+    scalar(`${name}(interval)`, INTERVAL, { evaluate: ([span]: [Interval]) => change(span) }),
+  ),
+  macro('+(date, time)', (expansion, day, time) =>
+    expansion.call('+', day, expansion.cast(time, INTERVAL)),
+  ),
   macro('*(float8, interval)', (expansion, factor, span) => expansion.call('*', span, factor)),
   ...[
     'int4, date',

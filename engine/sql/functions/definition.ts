@@ -50,6 +50,8 @@ export interface Expansion {
   cast(expr: Expr, type: SqlType): Expr;
   /** The call's `ORDER BY`, or its `WITHIN GROUP`. Inner aggregates get their rows in this order. */
   readonly order: readonly SortKey[];
+  /** The aggregate was called with `DISTINCT`. */
+  readonly distinct: boolean;
 }
 
 interface Signature {

@@ -1,7 +1,11 @@
 /** The aggregates called `WITHIN GROUP`. Each is a function of the group's values, in order. */
 import { sqlError } from '../../../catalog/errors.ts';
 import { arrayOf, FLOAT8, INTERVAL } from '../../../catalog/types.ts';
-import { addIntervals, multiplyInterval, negateInterval } from '../../../catalog/values/interval.ts';
+import {
+  addIntervals,
+  multiplyInterval,
+  negateInterval,
+} from '../../../catalog/values/interval.ts';
 import type { Interval, Value } from '../../../catalog/values/value.ts';
 import { elementType, MANY_DIMENSIONS, sameness } from './arrays.ts';
 import {
@@ -77,7 +81,11 @@ export const orderedSets: readonly FunctionDefinition[] = [
     (sorted, fraction) => sorted[Math.max(Math.ceil(fraction * sorted.length), 1) - 1] ?? null,
     'list_extract($1, CAST(ceil($2 * len($1)) AS BIGINT) + CAST($2 = 0 AS BIGINT))',
   ),
-  { ...missing('percentile_disc(float8[], T[])', MANY_DIMENSIONS), isAggregate: true, withinGroup: true },
+  {
+    ...missing('percentile_disc(float8[], T[])', MANY_DIMENSIONS),
+    isAggregate: true,
+    withinGroup: true,
+  },
   ...percentile<number>(
     'percentile_cont',
     FLOAT8.kind,

@@ -1,13 +1,6 @@
 /** `generate_series`, over integers, numerics and timestamps. */
 import { sqlError } from '../../../catalog/errors.ts';
-import {
-  arrayOf,
-  INT4,
-  INT8,
-  numeric,
-  TIMESTAMP,
-  TIMESTAMPTZ,
-} from '../../../catalog/types.ts';
+import { arrayOf, INT4, INT8, numeric, TIMESTAMP, TIMESTAMPTZ } from '../../../catalog/types.ts';
 import { addInterval } from '../../../catalog/values/calendar.ts';
 import { intervalSpan } from '../../../catalog/values/compare.ts';
 import { addInZone } from '../../../catalog/values/time-zone.ts';

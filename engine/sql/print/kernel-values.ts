@@ -116,7 +116,7 @@ export function kernelLiteral(type: SqlType, value: Value): string {
   }
 }
 
-function intervalParts(interval: string) {
+export function intervalParts(interval: string) {
   const part = (name: string) => `datepart('${name}', ${interval})`;
   return {
     months: `${part('year')} * 12 + ${part('month')}`,
