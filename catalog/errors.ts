@@ -2,6 +2,8 @@
 
 const SQLSTATES = {
   warning: '01000',
+  privilegeNotRevoked: '01006',
+  privilegeNotGranted: '01007',
   protocolViolation: '08P01',
   featureNotSupported: '0A000',
   invalidGrantOperation: '0LP01',

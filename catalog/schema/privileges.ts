@@ -10,7 +10,25 @@ import {
 } from './objects.ts';
 import type { CatalogSnapshot } from './snapshot.ts';
 
-type Securable = SchemaDefinition | RelationDefinition;
+export type Securable = SchemaDefinition | RelationDefinition;
+
+const TABLE_PRIVILEGES: readonly Privilege[] = [
+  'INSERT',
+  'SELECT',
+  'UPDATE',
+  'DELETE',
+  'TRUNCATE',
+  'REFERENCES',
+  'TRIGGER',
+];
+
+/** What can be granted on each kind of object, in the order of PostgreSQL's access lists. */
+export const PRIVILEGES_ON: Readonly<Record<Securable['object'], readonly Privilege[]>> = {
+  schema: ['USAGE', 'CREATE'],
+  table: TABLE_PRIVILEGES,
+  view: TABLE_PRIVILEGES,
+  sequence: ['SELECT', 'UPDATE', 'USAGE'],
+};
 
 /** A role, with the catalog that says what it belongs to. */
 export interface Actor {
