@@ -1,6 +1,7 @@
 /** The one error type that reaches users, and the SQLSTATEs it carries. */
 
 const SQLSTATES = {
+  success: '00000',
   warning: '01000',
   privilegeNotRevoked: '01006',
   privilegeNotGranted: '01007',
@@ -83,6 +84,7 @@ const SQLSTATES = {
   duplicateSchema: '42P06',
   duplicateTable: '42P07',
   invalidColumnReference: '42P10',
+  invalidSchemaDefinition: '42P15',
   invalidTableDefinition: '42P16',
   invalidObjectDefinition: '42P17',
   indeterminateDatatype: '42P18',
@@ -93,6 +95,7 @@ const SQLSTATES = {
   tooManyConnections: '53300',
   programLimitExceeded: '54000',
   statementTooComplex: '54001',
+  tooManyColumns: '54011',
   objectNotInPrerequisiteState: '55000',
   objectInUse: '55006',
   cannotChangeParameter: '55P02',

@@ -78,6 +78,8 @@ export interface StoredExpression {
   readonly columns: readonly Pin[];
   /** The relations it names in strings, as `nextval('t_id_seq')` does. */
   readonly relations?: readonly Pin[];
+  /** An identity column's own call of `nextval`, which needs no privilege on the sequence. */
+  readonly drawsIdentity?: boolean;
 }
 
 export interface ColumnDefinition extends Field {
@@ -175,6 +177,10 @@ export interface ViewDefinition extends Relation {
   readonly columns: readonly (Field & { readonly comment?: string })[];
   /** By name as written in `sql`. */
   readonly sources: readonly (ViewSource & { readonly name: string })[];
+  /** The relations it names in strings. */
+  readonly relations?: readonly Pin[];
+  /** For a view that reads files, whose columns may change: the names its query gave at first. */
+  readonly fileOutputs?: readonly string[];
 }
 
 export interface SequenceDefinition extends Relation {
@@ -213,4 +219,8 @@ export function placeOfColumn(table: TableDefinition, id: number): number {
 
 export function primaryKeyOf(table: TableDefinition): IndexDefinition | undefined {
   return table.indexes.find(({ constraint }) => constraint?.type === 'primary key');
+}
+
+export function columnOf(table: TableDefinition, id: number): ColumnDefinition {
+  return table.columns[placeOfColumn(table, id)] as ColumnDefinition;
 }

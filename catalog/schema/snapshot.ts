@@ -8,6 +8,7 @@ import type {
   RelationDefinition,
   RoleDefinition,
   SchemaDefinition,
+  SequenceDefinition,
   TableDefinition,
 } from './objects.ts';
 
@@ -101,6 +102,13 @@ export class CatalogSnapshot {
       }
     }
     return this.#references.get(parent) ?? [];
+  }
+
+  /** The sequences that belong to a table, or to one of its columns. */
+  sequencesOf(table: ObjectId, column?: number): SequenceDefinition[] {
+    return this.all('sequence').filter(
+      ({ ownedBy }) => ownedBy?.table === table && (column ?? ownedBy.column) === ownedBy.column,
+    );
   }
 
   /** With the object replaced or added, or with none under that id. */

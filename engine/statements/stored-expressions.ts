@@ -1,25 +1,46 @@
 /** Binds the expressions that the catalog keeps: defaults, checks, and those of indexes. */
-import type { Node } from 'libpg-query';
-import type { StoredExpression } from '../../catalog/schema/objects.ts';
+import type { A_Const, Node, TypeCast } from 'libpg-query';
+import type { Pin, StoredExpression } from '../../catalog/schema/objects.ts';
+import { INT8, REGCLASS } from '../../catalog/types.ts';
+import { literal, nth } from '../plan/build.ts';
 import type { Expr } from '../plan/nodes.ts';
 import { substitute } from '../plan/traverse.ts';
 import { rootScope, type Scope } from '../sql/bind/scope.ts';
-import { expect, parseStored, required, walk } from '../sql/parse.ts';
+import { expect, match, namesOf, parseStored, required, walk } from '../sql/parse.ts';
+
+export function parseExpression(sql: string): Node {
+  const [target] = required(expect(parseStored(`SELECT ${sql}`), 'SelectStmt').targetList);
+  return required(expect(target, 'ResTarget').val);
+}
+
+/** Each `'name'::regclass` of a tree, which is how stored SQL names a relation in a string. */
+export function relationStrings(tree: unknown): A_Const[] {
+  const strings: A_Const[] = [];
+  walk(tree, (node) => {
+    const { arg, typeName } = (node.TypeCast ?? {}) as TypeCast;
+    const constant = match(arg, 'A_Const');
+    if (!constant?.sval || typeName?.arrayBounds) return;
+    if (namesOf(typeName?.names).at(-1) === 'regclass') strings.push(constant);
+  });
+  return strings;
+}
+
+/** Changes the tree, so that its strings mean the relations they meant when it was stored. */
+export function applyPins<Tree>(tree: Tree, relations: readonly Pin[] = []): Tree {
+  for (const constant of relationStrings(tree)) {
+    const pin = relations.find(({ name }) => name === constant.sval?.sval);
+    if (!pin) continue;
+    delete constant.sval;
+    constant.ival = { ival: pin.id };
+  }
+  return tree;
+}
 
 const parsed = new WeakMap<StoredExpression, Node>();
 
 function treeOf(stored: StoredExpression): Node {
   let tree = parsed.get(stored);
-  if (!tree) {
-    const [target] = required(expect(parseStored(`SELECT ${stored.sql}`), 'SelectStmt').targetList);
-    tree = required(expect(target, 'ResTarget').val);
-    // A relation's name in a string becomes its id, which `regclass` reads just as well.
-    walk(tree, (node) => {
-      const pin = stored.relations?.find(({ name }) => name === node.sval);
-      if (pin) node.sval = String(pin.id);
-    });
-    parsed.set(stored, tree);
-  }
+  if (!tree) parsed.set(stored, (tree = applyPins(parseExpression(stored.sql), stored.relations)));
   return tree;
 }
 
@@ -29,6 +50,10 @@ export function bindStored(
   valueOf: (column: number) => Expr,
   { binder }: Scope,
 ): Expr {
+  if (stored.drawsIdentity) {
+    const sequence = literal(REGCLASS, nth(stored.relations ?? [], 0).id);
+    return { kind: 'call', signature: ':next_identity(regclass)', type: INT8, args: [sequence] };
+  }
   const values = new Map<number, Expr>();
   const columns = stored.columns.map(({ name, id }) => {
     const value = valueOf(id);

@@ -14,6 +14,7 @@ export function runDrop(statement: DropStmt, context: StatementContext): Complet
     .filter((name) => !statement.missing_ok || findRelation(name, context))
     .map((name) => requireTable(name, context));
   for (const table of tables) {
+    for (const { id } of context.catalog.current.sequencesOf(table.id)) context.catalog.remove(id);
     context.catalog.remove(table.id);
     kindOfTable(table, context).drop(table, context.txn);
   }

@@ -1,0 +1,159 @@
+/** Checks the expressions of a definition, and makes them fit for the catalog. */
+import type { ColumnRef, Node } from 'libpg-query';
+import { sqlError } from '../../../catalog/errors.ts';
+import {
+  type Pin,
+  type StoredExpression,
+  type TableDefinition,
+  visibleColumns,
+} from '../../../catalog/schema/objects.ts';
+import type { SqlType } from '../../../catalog/types.ts';
+import { nth } from '../../plan/build.ts';
+import type { Expr } from '../../plan/nodes.ts';
+import { someExpr } from '../../plan/traverse.ts';
+import { statementScope } from '../../sql/bind/binder.ts';
+import type { Coercer } from '../../sql/bind/coerce.ts';
+import { rootScope } from '../../sql/bind/scope.ts';
+import { definitionOf } from '../../sql/functions/registry.ts';
+import { at, match, namesOf, walk } from '../../sql/parse.ts';
+import type { StatementContext } from '../context.ts';
+import { parseExpression, relationStrings } from '../stored-expressions.ts';
+import { ConstantReader } from './constants.ts';
+import { expressionText } from './deparse.ts';
+
+/** What an expression is for. */
+export interface Use {
+  /** For messages, such as `check constraint`. */
+  readonly clause: string;
+  /** The table whose columns it may use. */
+  readonly table?: TableDefinition;
+  /** Its values are stored, so the same row must always give the same one. */
+  readonly immutable?: boolean;
+  /** Brings it to the type that its place needs. */
+  readonly coerce: (expr: Expr, coercer: Coercer) => Expr;
+}
+
+/** Those that take or give a moment in time, and yet do not look at the session's time zone. */
+const ZONELESS = /^(timezone|isfinite|date_bin|:greatest|:least|:array|:subscript)$/;
+const ZONELESS_SIGNATURES = ['-(timestamptz, timestamptz)', 'to_timestamp(float8)'];
+
+const kindOfElement = (type: SqlType) => (type.kind === 'array' ? type.element : type).kind;
+
+function isMutable(expr: Expr): boolean {
+  if (expr.kind !== 'call' && expr.kind !== 'cast') return false;
+  const kinds = [expr, ...expr.args].map(({ type }) => kindOfElement(type));
+  const isZoned = kinds.includes('timestamptz');
+  if (expr.kind === 'cast') {
+    // Text may say `today`.
+    const readsMoment = kinds[1] === 'text' && /^(date|time)/.test(nth(kinds, 0));
+    return readsMoment || (isZoned && kinds[0] !== kinds[1]);
+  }
+  const { name, volatile, inSession } = definitionOf('scalar', expr.signature);
+  if (volatile || inSession) return true;
+  return isZoned && !ZONELESS.test(name) && !ZONELESS_SIGNATURES.includes(expr.signature);
+}
+
+function columnRefsOf(tree: Node): ColumnRef[] {
+  const refs: ColumnRef[] = [];
+  walk(tree, (node) => {
+    if (node.ColumnRef) refs.push(node.ColumnRef);
+  });
+  return refs;
+}
+
+function refuseForeignParts(tree: Node, { clause, table }: Use): void {
+  walk(tree, (node) => {
+    const part = node.SubLink ?? (table ? undefined : node.ColumnRef);
+    if (!part) return;
+    const what = node.SubLink ? 'subquery' : 'column reference';
+    throw sqlError('featureNotSupported', `cannot use ${what} in ${clause}`, at(part));
+  });
+}
+
+/** Leaves each column with its bare name, so that renaming the table changes nothing. */
+function pinColumns(tree: Node, { clause, table }: Use): Pin[] {
+  const pins = new Map<number, Pin>();
+  for (const ref of columnRefsOf(tree)) {
+    ref.fields = ref.fields?.slice(-1);
+    const name = match(ref.fields?.[0], 'String')?.sval;
+    const column = table && visibleColumns(table).find((each) => each.name === name);
+    if (!column)
+      throw sqlError('featureNotSupported', `cannot use a whole row in ${clause}`, at(ref));
+    pins.set(column.id, { name: column.name, id: column.id });
+  }
+  return [...pins.values()];
+}
+
+export function storeExpression(
+  written: Node,
+  use: Use,
+  context: StatementContext,
+): { stored: StoredExpression; type: SqlType } {
+  const { clause, table } = use;
+  refuseForeignParts(written, use);
+  const unreachable = () => {
+    throw new Error('a stored expression has no FROM');
+  };
+  const sources = { relation: unreachable, tableFunction: unreachable };
+  const coercer = new ConstantReader(context);
+  const plain = statementScope({ sources, environment: context, parameters: [] }).binder;
+  const binder = { ...plain, coercer };
+  const columns = (table ? visibleColumns(table) : []).map(({ name, type }) =>
+    binder.ids.column(name, type),
+  );
+  const relations = table ? [{ name: table.name, columns }] : [];
+  const bound = binder.expr(written, { ...rootScope(binder), columns, relations, clause });
+  const expr = use.coerce(bound, coercer);
+  if (use.immutable && someExpr(expr, isMutable)) {
+    throw sqlError('invalidObjectDefinition', `functions in ${clause} must be marked IMMUTABLE`);
+  }
+  const tree = structuredClone(written);
+  const pins = { columns: pinColumns(tree, use), relations: coercer.settleIn(tree) };
+  return { stored: { ...pins, sql: expressionText(tree) }, type: expr.type };
+}
+
+/** The expression with its columns and relations under the names that they have now. */
+export function respell(
+  stored: StoredExpression,
+  nameOf: { column?: (pin: Pin) => string; relation?: (pin: Pin) => string },
+): StoredExpression {
+  const renames = (pins: readonly Pin[] = [], name?: (pin: Pin) => string) =>
+    new Map(pins.map((pin) => [pin.name, { id: pin.id, name: name?.(pin) ?? pin.name }]));
+  const columns = renames(stored.columns, nameOf.column);
+  const relations = renames(stored.relations, nameOf.relation);
+  if ([...columns, ...relations].every(([old, { name }]) => old === name)) return stored;
+  const tree = parseExpression(stored.sql);
+  for (const ref of columnRefsOf(tree)) {
+    ref.fields = [{ String: { sval: columns.get(nth(namesOf(ref.fields), 0))?.name } }];
+  }
+  for (const constant of relationStrings(tree)) {
+    const pin = relations.get(constant.sval?.sval ?? '');
+    if (pin) constant.sval = { sval: pin.name };
+  }
+  const pins = { columns: [...columns.values()], relations: [...relations.values()] };
+  return { ...stored, ...pins, sql: expressionText(tree) };
+}
+
+/** Rewrites every expression of a table. */
+export function mapStored(
+  table: TableDefinition,
+  rewrite: (stored: StoredExpression) => StoredExpression,
+): TableDefinition {
+  const optional = (stored?: StoredExpression) => stored && rewrite(stored);
+  return {
+    ...table,
+    columns: table.columns.map((column) => ({
+      ...column,
+      default: optional(column.default),
+      generated: optional(column.generated),
+    })),
+    checks: table.checks.map((check) => ({ ...check, condition: rewrite(check.condition) })),
+    indexes: table.indexes.map((index) => ({
+      ...index,
+      predicate: optional(index.predicate),
+      keys: index.keys.map((key) =>
+        'expression' in key ? { ...key, expression: rewrite(key.expression) } : key,
+      ),
+    })),
+  };
+}
