@@ -7,6 +7,7 @@ import { access } from './access/family.ts';
 import { runCall } from './call.ts';
 import type { BoundStatement, Completion, StatementContext } from './context.ts';
 import { bindCopy } from './copy.ts';
+import { bindSelectInto, intoClauseOf } from './ddl/create-table-as.ts';
 import { ddl } from './ddl/family.ts';
 import { runExplain } from './explain.ts';
 import type { Family } from './family.ts';
@@ -20,7 +21,11 @@ const FAMILIES: readonly Family[] = [
   session,
   writes,
   {
-    binds: { SelectStmt: bindSelect, CopyStmt: bindCopy },
+    binds: {
+      SelectStmt: (query, context) =>
+        intoClauseOf(query) ? bindSelectInto(query, context) : bindSelect(query, context),
+      CopyStmt: bindCopy,
+    },
     runs: {
       CallStmt: runCall,
       ExplainStmt: (statement, context) => runExplain(statement, context, bindStatement),
@@ -45,7 +50,7 @@ export async function bindStatement(
 }
 
 export async function runStatement(node: Node, context: StatementContext): Promise<Completion> {
-  if ('SelectStmt' in node && !node.SelectStmt.intoClause) return runSelect(node, context);
+  if ('SelectStmt' in node && !intoClauseOf(node.SelectStmt)) return runSelect(node, context);
   const bound = await bindStatement(node, context);
   if (bound) return bound.run(await Query.plan(bound.plan, bound.binder.ids, context));
   const run = handlerOf<Completion>('runs', node);
