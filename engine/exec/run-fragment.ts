@@ -9,7 +9,7 @@ import type { ResultEncoder } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
 import type { Source } from '../sql/print/dialect.ts';
 import { KernelDialect } from '../sql/print/kernel-dialect.ts';
-import { fieldList, kernelLiteral, kernelType } from '../sql/print/kernel-values.ts';
+import { fieldList, kernelLiteral } from '../sql/print/kernel-values.ts';
 import { printQuery } from '../sql/print/query.ts';
 import { constantRows } from './constants.ts';
 import { receive, send } from './exchange.ts';
@@ -68,7 +68,7 @@ async function print(fragment: FragmentTask, context: FragmentContext): Promise<
     callHost: (operation, args) =>
       `${kernel.hostFunctions.nameOf(operation, settings)}(${[...args, context.id].join(', ')})`,
   });
-  return printQuery(fragment.plan, dialect, (sql, type) => `CAST(${sql} AS ${kernelType(type)})`);
+  return printQuery(fragment.plan, dialect);
 }
 
 /** Waking another thread costs more than a small result, so the last bytes go with the reply. */

@@ -81,5 +81,9 @@ export function project(input: Plan, assignments: readonly Assignment[]): Plan {
   return { kind: 'project', input, assignments };
 }
 
+export function isOneRow(node: Plan): boolean {
+  return node.kind === 'values' && node.columns.length === 0 && node.rows.length === 1;
+}
+
 /** What a `SELECT` without `FROM` reads: one row of no columns. */
 export const ONE_ROW: Plan = { kind: 'values', columns: [], rows: [[]] };

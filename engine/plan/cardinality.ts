@@ -12,6 +12,7 @@ export function maxRows(node: Plan): number {
     case 'filter':
     case 'project':
     case 'sort':
+    case 'window':
     case 'with':
       return maxRows(node.input);
     default:

@@ -11,9 +11,9 @@ import type {
   LimitNode,
   Plan,
   ScanNode,
-  SetOperationNode,
+  UnionAllNode,
 } from './nodes.ts';
-import { inputsOf, mapInputs, mapSubqueries, outerReferencesOf, subqueriesOf } from './traverse.ts';
+import { inputsOf, mapInputs, mapSubqueries, isCorrelated, subqueriesOf } from './traverse.ts';
 
 interface Placed {
   readonly plan: Plan;
@@ -24,10 +24,6 @@ interface Placed {
 export interface PlacementContext {
   readonly ids: Ids;
   scanRows(scan: ScanNode): number;
-}
-
-function isCorrelated(node: Plan): boolean {
-  return outerReferencesOf(node).size > 0;
 }
 
 function exchange(type: ExchangeType, { plan, spread }: Placed): Plan {
@@ -47,6 +43,9 @@ class Placement {
   constructor(private readonly context: PlacementContext) {}
 
   place(original: Plan): Placed {
+    // The right side of a lateral join, like a recursion, runs over and over in one task.
+    if (original.kind === 'recursive' || isCorrelated(original))
+      return { plan: original, spread: false };
     // A correlated subquery needs all of its tables for each row, so one task runs it as it is.
     const correlated = subqueriesOf(original).some(isCorrelated);
     const node = mapSubqueries(original, (subquery) =>
@@ -56,6 +55,7 @@ class Placement {
     switch (node.kind) {
       case 'scan':
         return { plan: node, spread: true };
+      case 'generate':
       case 'filter':
       case 'project': {
         const { plan: input, spread } = this.place(node.input);
@@ -72,8 +72,8 @@ class Placement {
         return this.#aggregate(node);
       case 'limit':
         return this.#limit(node);
-      case 'setOperation':
-        return this.#setOperation(node);
+      case 'unionAll':
+        return this.#unionAll(node);
       default:
         return this.#inOneTask(node);
     }
@@ -121,7 +121,8 @@ class Placement {
   #aggregate(node: AggregateNode): Placed {
     const input = this.place(node.input);
     const merges = node.aggregates.every(
-      ({ signature, distinct }) => !distinct && definitionOf('aggregate', signature).merge,
+      ({ signature, distinct, order }) =>
+        !distinct && !order && definitionOf('aggregate', signature).merge,
     );
     if (!input.spread || !merges) return { plan: { ...node, input: gather(input) }, spread: false };
     const halves = node.aggregates.map((call) => {
@@ -157,9 +158,9 @@ class Placement {
     return { plan: { ...node, input }, spread: false };
   }
 
-  #setOperation(node: SetOperationNode): Placed {
+  #unionAll(node: UnionAllNode): Placed {
     const sides = node.inputs.map((input) => this.place(input));
-    const spread = node.operator === 'unionAll' && sides.every((side) => side.spread);
+    const spread = sides.every((side) => side.spread);
     return {
       plan: { ...node, inputs: sides.map((side) => (spread ? side.plan : gather(side))) },
       spread,

@@ -131,7 +131,11 @@ class Describer {
       case 'values':
         return `Values: ${node.rows.length} ${node.rows.length === 1 ? 'row' : 'rows'}`;
       case 'generate':
-        return `Generate ${nameIn(node.signature)}(${node.args.map((arg) => this.#expr(arg)).join(', ')})`;
+        return `Generate ${this.#assignments(node.sets)}`;
+      case 'window':
+        return `Window ${node.calls.map((call) => this.#aggregate(call)).join(', ')}`;
+      case 'recursive':
+        return `Recursive union${node.distinct ? '' : ' all'}`;
       case 'filter':
         return `Filter ${this.#condition(node.condition)}`;
       case 'project':
@@ -149,8 +153,8 @@ class Describer {
         return `Sort ${node.keys.map((key) => this.#expr(key.expr) + (key.descending ? ' DESC' : '')).join(', ')}`;
       case 'limit':
         return `Limit ${node.count ?? 'all'}${node.offset ? ` offset ${node.offset}` : ''}`;
-      case 'setOperation':
-        return node.operator.replace('All', ' all').replace(/^./, (first) => first.toUpperCase());
+      case 'unionAll':
+        return 'Union all';
       case 'with':
         return `With ${node.name}`;
       case 'shared':

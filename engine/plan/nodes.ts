@@ -63,6 +63,8 @@ export interface SubqueryExpr extends Operation<'subquery'> {
 /** Computes the first argument once, for the second, which knows it as the column `id`. */
 export interface LetExpr extends Operation<'let'> {
   readonly id: ColumnId;
+  /** The first is an array: the second is computed for each element, and makes an array. */
+  readonly each?: boolean;
 }
 
 export type Expr =
@@ -113,12 +115,16 @@ export interface ValuesNode {
   readonly rows: readonly (readonly Expr[])[];
 }
 
-/** The rows of a set-returning function of the registry. */
+/**
+ * Repeats each input row for the rows of its sets, which are calls of set-returning functions.
+ * Several sets advance together, and the shorter are padded with NULL.
+ */
 export interface GenerateNode {
   readonly kind: 'generate';
-  readonly columns: readonly Column[];
-  readonly signature: string;
-  readonly args: readonly Expr[];
+  readonly input: Plan;
+  readonly sets: readonly Assignment[];
+  /** Counts the rows made from each input row, from 1. */
+  readonly ordinality?: Column;
 }
 
 export interface FilterNode {
@@ -139,7 +145,10 @@ export interface ProjectNode {
   readonly assignments: readonly Assignment[];
 }
 
-/** A right join is bound as a left join. Semi and anti joins yield the left columns only. */
+/**
+ * A right join is bound as a left join. Semi and anti joins yield the left columns only. The right
+ * side of an inner or left join may use the left's columns, which makes the join lateral.
+ */
 export type JoinType = 'inner' | 'left' | 'full' | 'semi' | 'anti';
 
 export interface JoinNode {
@@ -162,6 +171,35 @@ export interface AggregateCall {
   readonly args: readonly Expr[];
   readonly distinct: boolean;
   readonly filter?: Expr;
+  readonly order?: readonly SortKey[];
+}
+
+/** With no offset, the bound is the partition's end in that direction. */
+export interface FrameBound {
+  readonly direction: 'preceding' | 'current row' | 'following';
+  readonly offset?: LiteralExpr;
+}
+
+export interface Window {
+  readonly partition: readonly Expr[];
+  readonly order: readonly SortKey[];
+  readonly frame?: {
+    readonly unit: 'rows' | 'range' | 'groups';
+    readonly start: FrameBound;
+    readonly end: FrameBound;
+    readonly exclude?: 'current row' | 'group' | 'ties';
+  };
+}
+
+export interface WindowCall extends AggregateCall {
+  readonly over: Window;
+}
+
+/** Adds a column for each call to its input's. */
+export interface WindowNode {
+  readonly kind: 'window';
+  readonly input: Plan;
+  readonly calls: readonly WindowCall[];
 }
 
 /** With no keys there is always one row. With no aggregates this is `DISTINCT`. */
@@ -188,12 +226,22 @@ export interface LimitNode {
   readonly offset: number;
 }
 
-/** Inputs are matched to the columns by position. `UNION` is `unionAll` under an aggregate. */
-export interface SetOperationNode {
-  readonly kind: 'setOperation';
-  readonly operator: 'unionAll' | 'intersect' | 'intersectAll' | 'except' | 'exceptAll';
+/** Inputs are matched to the columns by position. The other set operations aggregate over this. */
+export interface UnionAllNode {
+  readonly kind: 'unionAll';
   readonly columns: readonly Column[];
   readonly inputs: readonly Plan[];
+}
+
+/** The anchor's rows, then the step's over and over. It reads the last round as `shared` rows. */
+export interface RecursiveNode {
+  readonly kind: 'recursive';
+  readonly id: number;
+  readonly columns: readonly Column[];
+  readonly anchor: Plan;
+  readonly step: Plan;
+  /** A row that has been seen is dropped. */
+  readonly distinct: boolean;
 }
 
 /** Computes `definition` once, for the `shared` nodes inside `input` that carry its id. */
@@ -243,7 +291,9 @@ export type Plan =
   | AggregateNode
   | SortNode
   | LimitNode
-  | SetOperationNode
+  | UnionAllNode
+  | RecursiveNode
+  | WindowNode
   | WithNode
   | SharedNode
   | ExchangeNode

@@ -1,5 +1,6 @@
 /** The optimizer: which rules run, and in what order. The kernel orders joins within a fragment. */
 import type { Plan } from './nodes.ts';
+import { absorbLateralSets } from './rules/absorb-lateral-sets.ts';
 import { flattenUnions } from './rules/flatten-unions.ts';
 import { foldConstants } from './rules/fold-constants.ts';
 import { inlineShared } from './rules/inline-shared.ts';
@@ -13,7 +14,7 @@ import { subqueriesToJoins } from './rules/subqueries-to-joins.ts';
 import { unwrapCasts } from './rules/unwrap-casts.ts';
 
 /** These look for the shapes that the binder makes, so they run before any filter has moved. */
-const RESHAPE = [inlineShared, flattenUnions, subqueriesToJoins];
+const RESHAPE = [inlineShared, flattenUnions, absorbLateralSets, subqueriesToJoins];
 
 const SIMPLIFY = [
   mergeProjections,

@@ -3,7 +3,7 @@
  * nothing changed, which is how the optimizer knows that it is done.
  */
 import { isDeepStrictEqual } from 'node:util';
-import type { Column, ColumnId, Expr, Plan } from './nodes.ts';
+import type { AggregateCall, Column, ColumnId, Expr, Plan, WindowCall } from './nodes.ts';
 
 type Rewrite<T> = (item: T) => T;
 
@@ -52,10 +52,13 @@ export function mapInputs(node: Plan, rewrite: Rewrite<Plan>): Plan {
   switch (node.kind) {
     case 'scan':
     case 'values':
-    case 'generate':
     case 'shared':
     case 'receive':
       return node;
+    case 'recursive':
+      return update(node, { anchor: rewrite(node.anchor), step: rewrite(node.step) });
+    case 'generate':
+    case 'window':
     case 'filter':
     case 'project':
     case 'aggregate':
@@ -65,24 +68,46 @@ export function mapInputs(node: Plan, rewrite: Rewrite<Plan>): Plan {
       return update(node, { input: rewrite(node.input) });
     case 'join':
       return update(node, { left: rewrite(node.left), right: rewrite(node.right) });
-    case 'setOperation':
+    case 'unionAll':
       return update(node, { inputs: mapItems(node.inputs, rewrite) });
     case 'with':
       return update(node, { definition: rewrite(node.definition), input: rewrite(node.input) });
   }
 }
 
+function mapHolders<T extends { readonly expr: Expr }>(
+  items: readonly T[],
+  rewrite: Rewrite<Expr>,
+) {
+  return mapItems(items, (item) => {
+    const expr = rewrite(item.expr);
+    return expr === item.expr ? item : { ...item, expr };
+  });
+}
+
+export function mapAggregateCall(call: AggregateCall, rewrite: Rewrite<Expr>): AggregateCall {
+  return update(call, {
+    args: mapItems(call.args, rewrite),
+    filter: call.filter && rewrite(call.filter),
+    order: call.order && mapHolders(call.order, rewrite),
+  });
+}
+
+export function mapWindowCall(call: WindowCall, rewrite: Rewrite<Expr>): WindowCall {
+  const over = update(call.over, {
+    partition: mapItems(call.over.partition, rewrite),
+    order: mapHolders(call.over.order, rewrite),
+  });
+  return update(mapAggregateCall(call, rewrite) as WindowCall, { over });
+}
+
 /** Rewrites the expressions that a node itself holds. */
 export function mapExpressions(node: Plan, rewrite: Rewrite<Expr>): Plan {
-  const holders = <T extends { readonly expr: Expr }>(items: readonly T[]) =>
-    mapItems(items, (item) => {
-      const expr = rewrite(item.expr);
-      return expr === item.expr ? item : { ...item, expr };
-    });
   switch (node.kind) {
     case 'scan':
     case 'limit':
-    case 'setOperation':
+    case 'unionAll':
+    case 'recursive':
     case 'with':
     case 'shared':
     case 'exchange':
@@ -91,23 +116,20 @@ export function mapExpressions(node: Plan, rewrite: Rewrite<Expr>): Plan {
     case 'values':
       return update(node, { rows: mapItems(node.rows, (row) => mapItems(row, rewrite)) });
     case 'generate':
-      return update(node, { args: mapItems(node.args, rewrite) });
+      return update(node, { sets: mapHolders(node.sets, rewrite) });
     case 'filter':
     case 'join':
       return update(node, { condition: rewrite(node.condition) });
     case 'project':
-      return update(node, { assignments: holders(node.assignments) });
+      return update(node, { assignments: mapHolders(node.assignments, rewrite) });
     case 'sort':
-      return update(node, { keys: holders(node.keys) });
+      return update(node, { keys: mapHolders(node.keys, rewrite) });
+    case 'window':
+      return update(node, { calls: mapItems(node.calls, (call) => mapWindowCall(call, rewrite)) });
     case 'aggregate':
       return update(node, {
-        keys: holders(node.keys),
-        aggregates: mapItems(node.aggregates, (call) =>
-          update(call, {
-            args: mapItems(call.args, rewrite),
-            filter: call.filter && rewrite(call.filter),
-          }),
-        ),
+        keys: mapHolders(node.keys, rewrite),
+        aggregates: mapItems(node.aggregates, (call) => mapAggregateCall(call, rewrite)),
       });
   }
 }
@@ -154,11 +176,19 @@ export function columnsOf(node: Plan): readonly Column[] {
   switch (node.kind) {
     case 'scan':
     case 'values':
-    case 'generate':
-    case 'setOperation':
+    case 'unionAll':
+    case 'recursive':
     case 'shared':
     case 'receive':
       return node.columns;
+    case 'generate':
+      return [
+        ...columnsOf(node.input),
+        ...node.sets.map(({ column }) => column),
+        ...(node.ordinality ? [node.ordinality] : []),
+      ];
+    case 'window':
+      return [...columnsOf(node.input), ...node.calls.map(({ column }) => column)];
     case 'filter':
     case 'sort':
     case 'limit':
@@ -197,6 +227,16 @@ export function outerReferencesOf(node: Plan): Set<ColumnId> {
   for (const input of inputs) for (const id of outerReferencesOf(input)) found.add(id);
   for (const input of inputs) for (const { id } of columnsOf(input)) found.delete(id);
   return found;
+}
+
+export function isCorrelated(node: Plan): boolean {
+  return outerReferencesOf(node).size > 0;
+}
+
+/** Whether `user` takes any of the columns of `source` from around it. */
+export function reads(user: Plan, source: Plan): boolean {
+  const used = outerReferencesOf(user);
+  return used.size > 0 && columnsOf(source).some(({ id }) => used.has(id));
 }
 
 /** Replaces columns by expressions, inside subqueries too. */

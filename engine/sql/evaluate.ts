@@ -67,6 +67,15 @@ export function evaluatorOf(expr: Expr, settings: TextSettings): Evaluator | und
       return caster(expr, settings);
     case 'compare':
       return comparer(expr);
+    case 'in': {
+      const { type } = nth(expr.args, 0);
+      return ([value = null, ...list]) => {
+        if (value === null) return null;
+        if (list.some((item) => item !== null && compareValues(type, value, item) === 0))
+          return true;
+        return list.includes(null) ? null : false;
+      };
+    }
     case 'not':
       return ([value]) => (value === null ? null : !value);
     case 'isNull':

@@ -1,6 +1,6 @@
 /** Drops the columns that nothing uses. This needs the whole plan, so it is a pass, not a rule. */
 import { nth, passThrough, project } from '../build.ts';
-import type { Column, ColumnId, Plan } from '../nodes.ts';
+import type { Assignment, Column, ColumnId, Plan, ProjectNode } from '../nodes.ts';
 import {
   columnIdsOf,
   columnsOf,
@@ -25,6 +25,8 @@ function dropOutputs(node: Plan, needed: ReadonlySet<ColumnId>): Plan {
     }
     case 'project':
       return { ...node, assignments: node.assignments.filter(({ column }) => isNeeded(column)) };
+    case 'window':
+      return { ...node, calls: node.calls.filter(({ column }) => isNeeded(column)) };
     case 'aggregate':
       return { ...node, aggregates: node.aggregates.filter(({ column }) => isNeeded(column)) };
     default:
@@ -44,9 +46,10 @@ function prune(original: Plan, needed: ReadonlySet<ColumnId>): Plan {
   if (node.kind === 'with') {
     return { ...node, definition: pruneColumns(node.definition), input: prune(node.input, needed) };
   }
-  if (node.kind === 'setOperation') {
-    // The other operations compare whole rows.
-    const keeps = node.columns.map(({ id }) => node.operator !== 'unionAll' || needed.has(id));
+  if (node.kind === 'recursive') return mapInputs(node, pruneColumns);
+  if (node.kind === 'window' && node.calls.length === 0) return prune(node.input, needed);
+  if (node.kind === 'unionAll') {
+    const keeps = node.columns.map(({ id }) => needed.has(id));
     const kept = (columns: readonly Column[]) => columns.filter((_, index) => keeps[index]);
     const inputs = node.inputs.map((input) => pruneTo(input, kept(columnsOf(input))));
     return { ...node, columns: kept(node.columns), inputs };
@@ -57,7 +60,15 @@ function prune(original: Plan, needed: ReadonlySet<ColumnId>): Plan {
   for (const input of inputsOf(node).slice(1)) {
     for (const id of outerReferencesOf(input)) below.add(id);
   }
-  return mapInputs(node, (input) => prune(input, below));
+  const pruned = mapInputs(node, (input) => prune(input, below));
+  return pruned.kind === 'project' && changesNothing(pruned) ? pruned.input : pruned;
+}
+
+function changesNothing({ input, assignments }: ProjectNode): boolean {
+  const columns = columnsOf(input);
+  const isSame = ({ column, expr }: Assignment, place: number) =>
+    expr.kind === 'column' && expr.id === column.id && columns[place]?.id === column.id;
+  return columns.length === assignments.length && assignments.every(isSame);
 }
 
 export function pruneColumns(root: Plan): Plan {

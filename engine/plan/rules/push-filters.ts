@@ -1,6 +1,6 @@
 import { isVolatile } from '../../sql/evaluate.ts';
 import { and, conjuncts, filter, nth, reference } from '../build.ts';
-import type { Assignment, Expr, JoinNode, Plan } from '../nodes.ts';
+import type { Assignment, Expr, GenerateNode, JoinNode, Plan } from '../nodes.ts';
 import { columnIdsOf, columnsOf, hasSubquery, referencesOf, substitute } from '../traverse.ts';
 import { definitionsOf } from './merge-projections.ts';
 import type { Rule } from './rule.ts';
@@ -13,6 +13,12 @@ function isMovable(condition: Expr): boolean {
 function avoids(node: Plan): (condition: Expr) => boolean {
   const columns = columnIdsOf(node);
   return (condition) => ![...referencesOf(condition)].some((id) => columns.has(id));
+}
+
+/** Tests for conditions that use none of the columns that the node adds. */
+function avoidsOwn(node: GenerateNode): (condition: Expr) => boolean {
+  const added = new Set([node.ordinality?.id, ...node.sets.map(({ column }) => column.id)]);
+  return (condition) => ![...referencesOf(condition)].some((id) => added.has(id));
 }
 
 function within(node: Plan): (condition: Expr) => boolean {
@@ -52,7 +58,18 @@ function pushInto(node: Plan, conditions: Expr[]): Plan {
       // With no keys there is a row even for no input.
       if (node.keys.length === 0) return node;
       return { ...node, input: filter(node.input, takeThrough(conditions, node, node.keys)) };
-    case 'setOperation': {
+    case 'generate':
+      return { ...node, input: filter(node.input, take(conditions, avoidsOwn(node))) };
+    case 'window': {
+      // Dropping whole partitions changes no other row's result.
+      const partitions = (id: number) =>
+        node.calls.every(({ over }) =>
+          over.partition.some((key) => key.kind === 'column' && key.id === id),
+        );
+      const keepsPartitions = (condition: Expr) => [...referencesOf(condition)].every(partitions);
+      return { ...node, input: filter(node.input, take(conditions, keepsPartitions)) };
+    }
+    case 'unionAll': {
       const taken = take(conditions);
       const inputs = node.inputs.map((input) => {
         const sources = columnsOf(input).map(reference);

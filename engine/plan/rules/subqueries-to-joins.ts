@@ -1,5 +1,5 @@
 import { isVolatile } from '../../sql/evaluate.ts';
-import { and, compare, conjuncts, filter, nth, reference } from '../build.ts';
+import { and, compare, conjuncts, filter, isLiteral, nth, or, reference } from '../build.ts';
 import type { ColumnId, Expr, Plan, SubqueryExpr } from '../nodes.ts';
 import {
   columnIdsOf,
@@ -37,7 +37,16 @@ function untie(subquery: SubqueryExpr): { rows: Plan; ties: Expr[] } {
   return { rows, ties };
 }
 
-function asJoin(left: Plan, condition: Expr): Plan | undefined {
+/** A filter does not tell NULL from false, so an alternative that is never true may go. */
+function withoutNullAlternative(condition: Expr): Expr {
+  if (condition.kind !== 'or') return condition;
+  return or(
+    condition.args.filter((part) => !conjuncts(part).some((each) => isLiteral(each, null))),
+  );
+}
+
+function asJoin(left: Plan, written: Expr): Plan | undefined {
+  const condition = withoutNullAlternative(written);
   const negated = condition.kind === 'not';
   const subquery = negated ? nth(condition.args, 0) : condition;
   if (subquery.kind !== 'subquery' || subquery.form === 'scalar') return undefined;

@@ -1,10 +1,10 @@
-/** Binds calls of functions, operators and aggregates. */
+/** Applies functions, operators and aggregates to bound arguments. */
 import { isDeepStrictEqual } from 'node:util';
 import type { FuncCall } from 'libpg-query';
 import { type ErrorNotes, SqlError, sqlError, unsupported } from '../../../catalog/errors.ts';
-import { typeName } from '../../../catalog/types.ts';
+import { type SqlType, typeName } from '../../../catalog/types.ts';
 import { reference } from '../../plan/build.ts';
-import type { AggregateCall, ColumnId, Expr } from '../../plan/nodes.ts';
+import type { AggregateCall, Column, ColumnId, Expr, Window } from '../../plan/nodes.ts';
 import { referencesOf } from '../../plan/traverse.ts';
 import { isVolatile } from '../evaluate.ts';
 import {
@@ -13,17 +13,19 @@ import {
   type FunctionDefinition,
   returnType,
 } from '../functions/definition.ts';
+import { elementType } from '../functions/arrays.ts';
 import { functionNames, overloadsOf } from '../functions/registry.ts';
 import { nearMiss } from '../near-miss.ts';
-import { at, match, namesOf, refuse } from '../parse.ts';
+import { at, namesOf } from '../parse.ts';
 import { bestOverloads, fitArguments } from './overloads.ts';
-import { enclosing, forClause, ownsColumn, type Scope } from './scope.ts';
+import { enclosing, ownsColumn, type Scope } from './scope.ts';
 
 /** Where a call stands, and what an aggregate was given besides its arguments. */
-interface Site {
+export interface Site {
   readonly scope: Scope;
   readonly where: ErrorNotes;
-  readonly modifiers?: Pick<AggregateCall, 'distinct' | 'filter'>;
+  readonly modifiers?: Pick<AggregateCall, 'distinct' | 'filter' | 'order'>;
+  readonly over?: Window;
 }
 
 const CAST_HINT = 'You might need to add explicit type casts.';
@@ -38,7 +40,7 @@ export function undefinedOperator(name: string, args: readonly Expr[], where: Er
 }
 
 /** The overload that the arguments select, and the arguments cast to fit it. */
-export function resolveCall(name: string, args: readonly Expr[], { scope, where }: Site) {
+function resolveCall(name: string, args: readonly Expr[], { scope, where }: Site) {
   const { coercer } = scope.binder;
   const overloads = overloadsOf(name);
   const [definition, rival] = bestOverloads(overloads, args, coercer);
@@ -55,15 +57,72 @@ export function resolveCall(name: string, args: readonly Expr[], { scope, where 
   throw sqlError('undefinedFunction', `function ${shown} does not exist`, { ...where, ...hint });
 }
 
-function isAggregate(definition: FunctionDefinition): boolean {
+export function isAggregate(definition: FunctionDefinition): boolean {
   return definition.kind === 'aggregate' || (definition.kind === 'macro' && definition.isAggregate);
+}
+
+function refuseInside(
+  kind: 'aggregate' | 'window',
+  used: ReadonlySet<ColumnId>,
+  { scope, where }: Site,
+) {
+  const isUsed = ({ column }: { column: Column }) => used.has(column.id);
+  if (scope.windows?.some(isUsed)) {
+    const condition = kind === 'window' ? 'windowingError' : 'groupingError';
+    throw sqlError(condition, `${kind} function calls cannot contain window function calls`, where);
+  }
+  if (scope.sets?.some(isUsed))
+    throw unsupported(`a set-returning function inside ${kind} function calls`, where);
+}
+
+function addWindowCall(
+  definition: AggregateFunction,
+  args: readonly Expr[],
+  over: Window,
+  site: Site,
+): Expr {
+  const { scope, where, modifiers = { distinct: false } } = site;
+  if (!scope.windows)
+    throw sqlError('windowingError', `window functions are not allowed in ${scope.clause}`, where);
+  const used = new Set<ColumnId>();
+  for (const expr of args) referencesOf(expr, used);
+  refuseInside('window', used, site);
+  const call = { signature: definition.signature, args, ...modifiers, over };
+  return collect(
+    scope.windows,
+    call,
+    definition.name,
+    returnType(definition.returns, args),
+    args,
+    scope,
+  );
+}
+
+/** The column of a call that its query computes in a step of its own, once if it is written twice. */
+function collect<Call extends object>(
+  calls: (Call & { readonly column: Column })[],
+  call: Call,
+  name: string,
+  type: SqlType,
+  inputs: readonly Expr[],
+  scope: Scope,
+): Expr {
+  const same = calls.find((other) => isDeepStrictEqual(other, { ...call, column: other.column }));
+  if (same && !inputs.some(isVolatile)) return reference(same.column);
+  const column = scope.binder.ids.column(name, type);
+  calls.push({ ...call, column });
+  return reference(column);
 }
 
 /** An aggregate belongs to the innermost query whose columns it uses. */
 function addAggregate(definition: AggregateFunction, args: readonly Expr[], site: Site): Expr {
   const { scope, where, modifiers = { distinct: false } } = site;
   const used = new Set<ColumnId>();
-  const inputs = modifiers.filter ? [...args, modifiers.filter] : args;
+  const inputs = [
+    ...args,
+    modifiers.filter ?? [],
+    modifiers.order?.map(({ expr }) => expr) ?? [],
+  ].flat();
   for (const expr of inputs) referencesOf(expr, used);
   const owner =
     enclosing(scope).find((level) => [...used].some((id) => ownsColumn(level, id))) ?? scope;
@@ -74,14 +133,16 @@ function addAggregate(definition: AggregateFunction, args: readonly Expr[], site
   if (aggregates.some(({ column }) => used.has(column.id))) {
     throw sqlError('groupingError', 'aggregate function calls cannot be nested', where);
   }
+  refuseInside('aggregate', used, site);
   const call = { signature: definition.signature, args, ...modifiers };
-  const same = aggregates.find((other) =>
-    isDeepStrictEqual(other, { ...call, column: other.column }),
+  return collect(
+    aggregates,
+    call,
+    definition.name,
+    returnType(definition.returns, args),
+    inputs,
+    scope,
   );
-  if (same && !inputs.some(isVolatile)) return reference(same.column);
-  const column = scope.binder.ids.column(definition.name, returnType(definition.returns, args));
-  aggregates.push({ ...call, column });
-  return reference(column);
 }
 
 function apply(name: string, written: readonly Expr[], site: Site): Expr {
@@ -89,17 +150,22 @@ function apply(name: string, written: readonly Expr[], site: Site): Expr {
   const { coercer } = site.scope.binder;
   switch (definition.kind) {
     case 'scalar': {
-      if (definition.returnsSet) throw unsupported(`calling ${name} outside FROM`, site.where);
       const type = returnType(definition.returns, args);
-      return { kind: 'call', signature: definition.signature, type, args };
+      const expr: Expr = { kind: 'call', signature: definition.signature, type, args };
+      if (!definition.returnsSet) return expr;
+      const { sets, clause } = site.scope;
+      if (!sets) throw unsupported(`a set-returning function in ${clause}`, site.where);
+      return collect<{ expr: Expr }>(sets, { expr }, definition.column ?? '', elementType(expr), args, site.scope);
     }
     case 'aggregate':
-      return addAggregate(definition, args, site);
+      if (site.over) return addWindowCall(definition, args, site.over, site);
+      if (!definition.needsWindow) return addAggregate(definition, args, site);
+      throw sqlError('wrongObjectType', `window function ${name} requires an OVER clause`);
     case 'macro': {
       const expansion: Expansion = {
         call: (inner, ...operands) => apply(inner, operands, site),
         cast: (expr, type) => coercer.cast(expr, type, true),
-        order: [],
+        order: site.modifiers?.order ?? [],
         distinct: site.modifiers?.distinct ?? false,
       };
       return definition.expand(expansion, ...args);
@@ -108,7 +174,7 @@ function apply(name: string, written: readonly Expr[], site: Site): Expr {
 }
 
 /** Gives a position to an error that a function's own definition raised. */
-function applyAt(name: string, args: readonly Expr[], site: Site): Expr {
+export function applyAt(name: string, args: readonly Expr[], site: Site): Expr {
   try {
     return apply(name, args, site);
   } catch (error) {
@@ -126,35 +192,4 @@ export function functionName(written: FuncCall): string {
   const name = (names[0] === 'pg_catalog' ? names.slice(1) : names).join('.');
   if (!name.startsWith(':')) return name;
   throw sqlError('undefinedFunction', `function "${name}" does not exist`, at(written));
-}
-
-export function bindFunctionCall(written: FuncCall, scope: Scope): Expr {
-  const { binder } = scope;
-  const name = functionName(written);
-  const where = at(written);
-  refuse(
-    {
-      'a window function': written.over,
-      'ORDER BY in an aggregate': written.agg_order,
-      VARIADIC: written.func_variadic,
-      'a named argument': written.args?.some((arg) => match(arg, 'NamedArgExpr')),
-    },
-    written,
-  );
-  const args = (written.args ?? []).map((arg) => binder.expr(arg, scope));
-  const overloads = overloadsOf(name);
-  if (!overloads.some(isAggregate)) {
-    if (overloads.length > 0 && (written.agg_distinct || written.agg_star || written.agg_filter)) {
-      throw sqlError('wrongObjectType', `${name} is not an aggregate function`, where);
-    }
-    return call(name, args, scope, where);
-  }
-  if (args.length === 0 && !written.agg_star && name === 'count') {
-    throw sqlError('wrongObjectType', 'count(*) must be used to count rows', where);
-  }
-  const filter =
-    written.agg_filter &&
-    binder.coercer.toBoolean(binder.expr(written.agg_filter, forClause(scope, 'FILTER')), 'FILTER');
-  const modifiers = { distinct: written.agg_distinct ?? false, filter };
-  return applyAt(name, args, { scope, where, modifiers });
 }

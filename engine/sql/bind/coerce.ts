@@ -59,7 +59,7 @@ function unify(a: SqlType, b: SqlType): SqlType | undefined {
   return higher.kind === 'numeric' ? widerOf(asNumeric(a), asNumeric(b)) : higher;
 }
 
-function withoutLength(type: SqlType): SqlType {
+export function withoutLength(type: SqlType): SqlType {
   if (type.kind === 'array') return { ...type, element: withoutLength(type.element) };
   if (secondDigits(type) !== undefined) return { kind: type.kind } as SqlType;
   if (type.kind !== 'text' || type.length === undefined) return type;
@@ -133,6 +133,17 @@ export class Coercer {
       if (exact) return exact;
     }
     return this.cast(expr, isInteger(type) ? asNumeric(type) : NUMERIC);
+  }
+
+  castExplicitly(operand: Expr, type: SqlType, where: ErrorNotes): Expr {
+    if (!canCast(operand.type, type, 'explicit')) {
+      throw sqlError(
+        'cannotCoerce',
+        `cannot cast type ${typeName(operand.type)} to ${typeName(type)}`,
+        where,
+      );
+    }
+    return type === NUMERIC ? this.toNumeric(operand) : this.cast(operand, type, true);
   }
 
   /** Gives a literal that is still untyped the type text. */

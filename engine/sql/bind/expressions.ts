@@ -2,7 +2,9 @@
 import type {
   A_ArrayExpr,
   A_Const,
-  A_Indirection,
+  CollateClause,
+  GroupingFunc,
+  RowExpr,
   BoolExpr,
   CaseExpr,
   ColumnRef,
@@ -18,29 +20,25 @@ import {
   INT4,
   INTERVAL,
   isFloat,
-  NUMERIC,
   type SqlType,
   TIME,
   TIMESTAMP,
   TIMESTAMPTZ,
-  typeName,
   UNKNOWN,
 } from '../../../catalog/types.ts';
-import { and, isNull, literal, not, nth, or, reference } from '../../plan/build.ts';
+import { and, literal, not, nth, or, reference } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
+import { sameExpr } from '../../plan/traverse.ts';
 import { at, atNode, describeKind, expect, match, namesOf, required } from '../parse.ts';
-import { bindFunctionCall, call } from './calls.ts';
-import { canCast } from './coerce.ts';
+import { call } from './calls.ts';
+import { bindComparison, computedOnce } from './comparisons.ts';
+import { bindFunctionCall } from './function-calls.ts';
+import { bindIndirection, bindStar } from './indirection.ts';
 import { numberLiteral } from './literals.ts';
-import {
-  bindBooleanTest,
-  bindComparison,
-  bindOperator,
-  bindSubquery,
-  computedOnce,
-  requireOrdered,
-} from './predicates.ts';
-import { expandStar, findColumn, type Scope } from './scope.ts';
+import { bindBooleanTest, bindNullTest, bindOperator } from './predicates.ts';
+import { rowOf, wholeRow } from './records.ts';
+import { findColumn, findRelation, type Scope } from './scope.ts';
+import { bindSubquery } from './subqueries.ts';
 import { bindType, modifiersOf } from './type-names.ts';
 
 const UNTYPED_NULL = literal(UNKNOWN, null);
@@ -56,8 +54,44 @@ function bindConstant(written: A_Const): Expr {
 }
 
 function bindColumn(ref: ColumnRef, scope: Scope): Expr {
-  if (expandStar(scope, ref)) throw unsupported('a whole row as a value', at(ref));
-  return reference(findColumn(scope, ref));
+  const qualifier = match(ref.fields?.at(-1), 'A_Star') && namesOf(ref.fields?.slice(0, -1)).at(-1);
+  const found = qualifier ? findRelation(scope, qualifier, ref) : findColumn(scope, ref);
+  return 'columns' in found ? wholeRow(found) : reference(found);
+}
+
+function bindRow(written: RowExpr, scope: Scope): Expr {
+  const fields = (written.args ?? []).flatMap(
+    (arg) => bindStar(arg, scope)?.map(({ expr }) => expr) ?? scope.binder.expr(arg, scope),
+  );
+  if (fields.length === 0) throw unsupported('a row with no fields', at(written));
+  return rowOf(fields.map((expr, place) => ({ name: `f${place + 1}`, expr })));
+}
+
+/** Each of these means code-point order, which is the only one. */
+const COLLATIONS = ['C', 'POSIX', 'default', 'ucs_basic'];
+
+function bindCollate(written: CollateClause, scope: Scope): Expr {
+  const name = namesOf(written.collname).at(-1) ?? '';
+  if (!COLLATIONS.includes(name)) throw unsupported(`the collation "${name}"`, at(written));
+  return scope.binder.expr(required(written.arg), scope);
+}
+
+function bindGrouping(written: GroupingFunc, scope: Scope): Expr {
+  if (!scope.aggregates || !scope.groupings) {
+    throw sqlError(
+      'groupingError',
+      `grouping operations are not allowed in ${scope.clause}`,
+      at(written),
+    );
+  }
+  const keys = required(written.args).map((arg) => scope.binder.expr(arg, scope));
+  const isSame = (other: readonly Expr[]) =>
+    other.length === keys.length && other.every((key, place) => sameExpr(key, nth(keys, place)));
+  const same = scope.groupings.find((other) => isSame(other.keys));
+  if (same) return reference(same.column);
+  const column = scope.binder.ids.column('grouping', INT4);
+  scope.groupings.push({ column, keys });
+  return reference(column);
 }
 
 /** The grammar's bit for each single field, as in `INTERVAL '3' MONTH`. */
@@ -89,16 +123,11 @@ function bindCast(written: TypeCast, scope: Scope): Expr {
   }
   const array = match(written.arg, 'A_ArrayExpr');
   if (array && type.kind === 'array') return bindArray(array, scope, type.element);
-  return castExplicitly(binder.expr(required(written.arg), scope), type, written, scope);
-}
-
-function castExplicitly(operand: Expr, type: SqlType, where: { location?: number }, scope: Scope) {
-  const { coercer } = scope.binder;
-  if (!canCast(operand.type, type, 'explicit')) {
-    const types = `${typeName(operand.type)} to ${typeName(type)}`;
-    throw sqlError('cannotCoerce', `cannot cast type ${types}`, at(where));
-  }
-  return type === NUMERIC ? coercer.toNumeric(operand) : coercer.cast(operand, type, true);
+  return binder.coercer.castExplicitly(
+    binder.expr(required(written.arg), scope),
+    type,
+    at(written),
+  );
 }
 
 function bindArray(written: A_ArrayExpr, scope: Scope, elementType?: SqlType): Expr {
@@ -109,7 +138,9 @@ function bindArray(written: A_ArrayExpr, scope: Scope, elementType?: SqlType): E
   }
   if (elementType) {
     if (elements.length === 0) return literal(arrayOf(elementType), []);
-    elements = elements.map((element) => castExplicitly(element, elementType, written, scope));
+    elements = elements.map((element) =>
+      binder.coercer.castExplicitly(element, elementType, at(written)),
+    );
   } else if (elements.length === 0) {
     throw sqlError('indeterminateDatatype', 'cannot determine type of empty array', {
       ...at(written),
@@ -117,23 +148,6 @@ function bindArray(written: A_ArrayExpr, scope: Scope, elementType?: SqlType): E
     });
   }
   return call(':array', binder.coercer.unifyAll(elements, 'ARRAY'), scope, at(written));
-}
-
-function bindSubscript(written: A_Indirection, scope: Scope): Expr {
-  const { binder } = scope;
-  const array = binder.expr(required(written.arg), scope);
-  const where = atNode(written.arg);
-  const [first, second] = written.indirection ?? [];
-  const subscript = match(first, 'A_Indices');
-  if (!subscript) throw unsupported('field selection', where);
-  if (array.type.kind !== 'array') {
-    throw sqlError('datatypeMismatch', `cannot subscript type ${typeName(array.type)}`, where);
-  }
-  if (second) throw unsupported('a multidimensional array', where);
-  if (subscript.is_slice) throw unsupported('an array slice', where);
-  const index = binder.expr(required(subscript.uidx), scope);
-  const args = [array, binder.coercer.assign(index, { name: 'array subscript', type: INT4 })];
-  return call(':subscript', args, scope, where);
 }
 
 function bindBoolean(written: BoolExpr, scope: Scope): Expr {
@@ -177,40 +191,56 @@ const CLOCK_KEYWORDS: Readonly<Partial<Record<string, SqlType>>> = {
   LOCALTIMESTAMP: TIMESTAMP,
 };
 
+const KEYWORD_FUNCTIONS: Readonly<Partial<Record<string, string>>> = { USER: 'current_user' };
+
 function bindKeyword(written: SQLValueFunction, scope: Scope): Expr {
-  const keyword = required(written.op).replace('SVFOP_', '');
+  const [, keyword = '', precise] = /^SVFOP_(.*?)(_N)?$/.exec(required(written.op)) ?? [];
+  if (keyword === 'CURRENT_TIME') throw unsupported('time with time zone', at(written));
   const type = CLOCK_KEYWORDS[keyword];
-  if (!type) throw unsupported(keyword.replace(/_N$/, ' with a precision'), at(written));
-  return scope.binder.coercer.cast(call('now', [], scope, at(written)), type);
+  if (!type)
+    return call(KEYWORD_FUNCTIONS[keyword] ?? keyword.toLowerCase(), [], scope, at(written));
+  const rounded = precise
+    ? ({ ...type, digits: Math.min(written.typmod ?? 0, 6) } as SqlType)
+    : type;
+  return scope.binder.coercer.cast(call('now', [], scope, at(written)), rounded);
+}
+
+/** A set is computed for every row, so it cannot stand where only some rows would reach it. */
+function withoutSets(scope: Scope, clause: string): Scope {
+  return scope.sets ? { ...scope, sets: undefined, clause } : scope;
 }
 
 function bindPart(node: Node, scope: Scope): Expr {
   const { binder } = scope;
-  const each = (nodes: Node[] = []) => nodes.map((arg) => binder.expr(arg, scope));
+  const each = (nodes: Node[] = [], within = scope) => nodes.map((arg) => binder.expr(arg, within));
   if ('A_Const' in node) return bindConstant(node.A_Const);
   if ('ColumnRef' in node) return bindColumn(node.ColumnRef, scope);
   if ('A_Expr' in node) return bindOperator(node.A_Expr, scope);
   if ('BoolExpr' in node) return bindBoolean(node.BoolExpr, scope);
   if ('FuncCall' in node) return bindFunctionCall(node.FuncCall, scope);
   if ('TypeCast' in node) return bindCast(node.TypeCast, scope);
-  if ('CaseExpr' in node) return bindCase(node.CaseExpr, scope);
+  if ('CaseExpr' in node) return bindCase(node.CaseExpr, withoutSets(scope, 'CASE'));
   if ('SubLink' in node) return bindSubquery(node.SubLink, scope);
   if ('BooleanTest' in node) return bindBooleanTest(node.BooleanTest, scope);
   if ('A_ArrayExpr' in node) return bindArray(node.A_ArrayExpr, scope);
-  if ('A_Indirection' in node) return bindSubscript(node.A_Indirection, scope);
+  if ('A_Indirection' in node) return bindIndirection(node.A_Indirection, scope);
   if ('SQLValueFunction' in node) return bindKeyword(node.SQLValueFunction, scope);
-  if ('NullTest' in node) {
-    const test = isNull(binder.coercer.settle(binder.expr(required(node.NullTest.arg), scope)));
-    return node.NullTest.nulltesttype === 'IS_NULL' ? test : not(test);
-  }
+  if ('NullTest' in node) return bindNullTest(node.NullTest, scope);
+  if ('RowExpr' in node) return bindRow(node.RowExpr, scope);
+  if ('CollateClause' in node) return bindCollate(node.CollateClause, scope);
+  if ('GroupingFunc' in node) return bindGrouping(node.GroupingFunc, scope);
   if ('CoalesceExpr' in node) {
-    const args = binder.coercer.unifyAll(each(node.CoalesceExpr.args), 'COALESCE');
+    const args = binder.coercer.unifyAll(
+      each(node.CoalesceExpr.args, withoutSets(scope, 'COALESCE')),
+      'COALESCE',
+    );
     return { kind: 'coalesce', type: nth(args, 0).type, args };
   }
   if ('MinMaxExpr' in node) {
     const name = node.MinMaxExpr.op === 'IS_LEAST' ? 'least' : 'greatest';
     const args = binder.coercer.unifyAll(each(node.MinMaxExpr.args), name.toUpperCase());
-    requireOrdered(nth(args, 0).type, atNode(node));
+    if (nth(args, 0).type.kind === 'jsonb')
+      throw unsupported(`${name} of jsonb values`, atNode(node));
     return call(`:${name}`, args, scope, atNode(node));
   }
   if ('ParamRef' in node) {

@@ -11,8 +11,7 @@ import type {
   ScanNode,
   Table,
 } from '../../plan/nodes.ts';
-import { columnsOf, outerReferencesOf } from '../../plan/traverse.ts';
-import { returnType } from '../functions/definition.ts';
+import { columnsOf, reads } from '../../plan/traverse.ts';
 import {
   at,
   atNode,
@@ -24,10 +23,11 @@ import {
   refuse,
   required,
 } from '../parse.ts';
-import { bindFunctionCall, functionName, resolveCall } from './calls.ts';
+import { functionName } from './calls.ts';
+import { bindFunctionRows } from './from-functions.ts';
 import { renameColumns, settleOutputs } from './outputs.ts';
-import { bindComparison } from './predicates.ts';
-import { type Binder, forClause, type Namespace, ownsColumn, type Scope } from './scope.ts';
+import { bindComparison } from './comparisons.ts';
+import { type Binder, forClause, type Namespace, type Scope } from './scope.ts';
 
 /** A bound item of `FROM`, with the names it brings. */
 export interface FromItem extends Namespace {
@@ -71,47 +71,42 @@ function bindTable(written: RangeVar, scope: Scope): FromItem {
   return named({ kind: 'shared', id: common.id, name, columns }, columns, name, written.alias);
 }
 
-function bindDerivedTable(written: RangeSubselect, scope: Scope): FromItem {
+function bindDerivedTable(written: RangeSubselect, scope: Scope, earlier: Namespace): FromItem {
   const { binder } = scope;
-  refuse({ LATERAL: written.lateral });
-  const plan = settleOutputs(binder.query(expect(written.subquery, 'SelectStmt'), scope), binder);
+  const outer = written.lateral ? forClause({ ...scope, ...earlier }, 'FROM') : scope;
+  const plan = settleOutputs(binder.query(expect(written.subquery, 'SelectStmt'), outer), binder);
   return named(plan, columnsOf(plan), '', written.alias);
 }
 
 /** A function sees the items before it, with or without the word `LATERAL`. */
 function bindFunctionTable(written: RangeFunction, outer: Scope, earlier: Namespace): FromItem {
-  const scope = forClause({ ...outer, ...earlier }, 'functions in FROM');
-  const { binder } = scope;
-  const [node] = itemsOf(written.functions?.[0]);
-  const call = match(node, 'FuncCall');
-  if (!call) throw unsupported('this expression in FROM', atNode(node));
-  refuse(
-    {
-      LATERAL: written.lateral,
-      'WITH ORDINALITY': written.ordinality,
-      'ROWS FROM': written.is_rowsfrom,
-      'a column definition list': written.coldeflist,
-    },
-    call,
-  );
-  const name = functionName(call);
-  const table = binder.sources.tableFunction(call);
-  if (table) return scanItem(scanOf(table, binder), name, written.alias);
-
-  const operands = (call.args ?? []).map((arg) => binder.expr(arg, scope));
-  const { definition, args } = resolveCall(name, operands, { scope, where: at(call) });
-  // The alias of a function with one column names the column too.
-  const columnName = written.alias?.aliasname ?? name;
-  let plan: Plan;
-  if (definition.kind === 'scalar' && definition.returnsSet) {
-    const type = (returnType(definition.returns, args) as { element: Column['type'] }).element;
-    const columns = [binder.ids.column(columnName, type)];
-    plan = { kind: 'generate', columns, signature: definition.signature, args };
-  } else {
-    plan = project(ONE_ROW, [binder.ids.assign(columnName, bindFunctionCall(call, scope))]);
+  const { binder } = outer;
+  const call = match(itemsOf(written.functions?.[0])[0], 'FuncCall');
+  const table = call && binder.sources.tableFunction(call);
+  if (!table) {
+    const { plan, name } = bindFunctionRows(
+      written,
+      forClause({ ...outer, ...earlier }, 'functions in FROM'),
+    );
+    const item = named(plan, columnsOf(plan), name, written.alias);
+    return {
+      ...item,
+      relations: item.relations.map((relation) => ({ ...relation, isFunction: true })),
+    };
   }
-  refuse({ LATERAL: [...outerReferencesOf(plan)].some((id) => ownsColumn(earlier, id)) }, call);
-  return named(plan, columnsOf(plan), name, written.alias);
+  const extras = written.ordinality ?? written.is_rowsfrom ?? written.coldeflist;
+  refuse({ 'WITH ORDINALITY, ROWS FROM or a column list on a file': extras }, call);
+  return scanItem(scanOf(table, binder), functionName(call), written.alias);
+}
+
+/** Gives a side that its join pads a column by which to tell its rows from the padding. */
+function padded(item: FromItem, { ids }: Binder): FromItem {
+  const marker = ids.assign('present', TRUE);
+  return {
+    ...item,
+    plan: project(item.plan, [...columnsOf(item.plan).map(passThrough), marker]),
+    relations: item.relations.map((relation) => ({ presence: marker.column, ...relation })),
+  };
 }
 
 function concatenate(left: Namespace, right: Namespace): Namespace {
@@ -188,8 +183,19 @@ function bindJoinUsing(written: JoinExpr, left: FromItem, right: FromItem, scope
 
 function bindJoin(written: JoinExpr, scope: Scope, earlier: Namespace): FromItem {
   const { binder } = scope;
-  const left = bindItem(required(written.larg), scope, earlier);
-  const right = bindItem(required(written.rarg), scope, concatenate(earlier, left));
+  const type = written.jointype;
+  let left = bindItem(required(written.larg), scope, earlier);
+  let right = bindItem(required(written.rarg), scope, concatenate(earlier, left));
+  if (type === 'JOIN_RIGHT' || type === 'JOIN_FULL') {
+    if (reads(right.plan, left.plan)) {
+      throw sqlError(
+        'invalidColumnReference',
+        'the join must be INNER or LEFT for a LATERAL reference',
+      );
+    }
+    left = padded(left, binder);
+  }
+  if (type === 'JOIN_LEFT' || type === 'JOIN_FULL') right = padded(right, binder);
   let joined: FromItem;
   if (written.isNatural || written.usingClause) {
     joined = bindJoinUsing(written, left, right, scope);
@@ -207,7 +213,7 @@ function bindJoin(written: JoinExpr, scope: Scope, earlier: Namespace): FromItem
 function bindItem(node: Node, scope: Scope, earlier: Namespace): FromItem {
   if ('RangeVar' in node) return bindTable(node.RangeVar, scope);
   if ('JoinExpr' in node) return bindJoin(node.JoinExpr, scope, earlier);
-  if ('RangeSubselect' in node) return bindDerivedTable(node.RangeSubselect, scope);
+  if ('RangeSubselect' in node) return bindDerivedTable(node.RangeSubselect, scope, earlier);
   if ('RangeFunction' in node) return bindFunctionTable(node.RangeFunction, scope, earlier);
   throw unsupported(`${describeKind(node).replace('RANGE ', '')} in FROM`, atNode(node));
 }

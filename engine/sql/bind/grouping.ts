@@ -1,54 +1,77 @@
 /** Binds `GROUP BY`, and restates what stands above it in terms of its keys and aggregates. */
 import { sqlError } from '../../../catalog/errors.ts';
-import { passThrough, project, reference } from '../../plan/build.ts';
-import type { AggregateCall, Assignment, ColumnId, Expr, Plan } from '../../plan/nodes.ts';
+import { nth, passThrough, project, reference } from '../../plan/build.ts';
+import type {
+  AggregateCall,
+  AggregateNode,
+  Assignment,
+  ColumnId,
+  Expr,
+  Plan,
+} from '../../plan/nodes.ts';
 import {
   columnIdsOf,
   columnsOf,
+  mapAggregateCall,
   mapArguments,
   outerReferencesOf,
   sameExpr,
   substitute,
 } from '../../plan/traverse.ts';
 import { isVolatile } from '../evaluate.ts';
+import { definitionOf } from '../functions/registry.ts';
+import { aggregateBySets } from './grouping-sets.ts';
+import { inputOrder } from './input-order.ts';
 import type { Scope } from './scope.ts';
+
+/** Whether the result shows the order of the rows, and the call names none. */
+function showsInputOrder({ signature, column: { type }, order, distinct }: AggregateCall): boolean {
+  const isSequence = type.kind === 'array' || type.kind === 'text' || type.kind === 'bytea';
+  return isSequence && !order && !distinct && !definitionOf('aggregate', signature).merge;
+}
 
 export class Grouping {
   readonly #keys: Assignment[] = [];
+  /** For each grouping set, the columns of its keys. */
+  readonly #sets: Set<ColumnId>[];
   readonly #inputColumns: ReadonlySet<ColumnId>;
 
   constructor(
     private readonly input: Plan,
-    keys: readonly Expr[],
+    sets: readonly (readonly Expr[])[],
+    isDistinct: boolean,
     private readonly scope: Scope,
   ) {
     this.#inputColumns = columnIdsOf(input);
-    for (const key of keys) if (!this.#find(key)) this.#add(key);
+    const all = sets.map(
+      (keys) => new Set(keys.map((key) => (this.#find(key) ?? this.#add(key)).column.id)),
+    );
+    const spelling = (set: Set<ColumnId>) => [...set].sort().join();
+    this.#sets = isDistinct ? [...new Map(all.map((set) => [spelling(set), set])).values()] : all;
   }
 
   /** Call this after every `restate`, which may add keys. */
-  plan(aggregates: readonly AggregateCall[]): Plan {
-    // An average uses its argument twice, and both must see the same random values.
-    const hoisted = new Map<Expr, Assignment>();
-    const hoist = (expr: Expr): Expr => {
-      if (!isVolatile(expr)) return expr;
-      const assignment = hoisted.get(expr) ?? this.scope.binder.ids.assign('value', expr);
-      hoisted.set(expr, assignment);
-      return reference(assignment.column);
-    };
-    const calls = aggregates.map((call) => ({
-      ...call,
-      args: call.args.map(hoist),
-      filter: call.filter && hoist(call.filter),
+  plan(): Plan {
+    const { groupings = [], binder } = this.scope;
+    const whole = this.#aggregate();
+    if (this.#sets.length === 1 && groupings.length === 0) return whole;
+    const bits = groupings.map(({ column, keys }) => ({
+      column,
+      keys: keys.map((expr) => {
+        const key = this.#find(expr);
+        if (key) return key.column.id;
+        const message =
+          'arguments to GROUPING must be grouping expressions of the associated query level';
+        throw sqlError('groupingError', message, binder.coercer.positionOf(expr));
+      }),
     }));
-    const kept = columnsOf(this.input).map(passThrough);
-    const input = hoisted.size ? project(this.input, [...kept, ...hoisted.values()]) : this.input;
-    return { kind: 'aggregate', input, keys: this.#keys, aggregates: calls };
+    return aggregateBySets(whole, this.#sets, bits, binder.ids);
   }
 
   restate(expr: Expr): Expr {
-    const key = this.#find(expr);
-    if (key) return key;
+    const key =
+      expr.kind === 'literal' ? this.#keys.find((each) => each.expr === expr) : this.#find(expr);
+    if (key) return reference(key.column);
     if (expr.kind === 'column') {
       return this.#inputColumns.has(expr.id) ? this.#keyFor(expr.id, expr) : expr;
     }
@@ -58,32 +81,63 @@ export class Grouping {
     return substitute(restated, new Map(used.map((id) => [id, this.#keyFor(id, expr)])));
   }
 
-  #find(expr: Expr): Expr | undefined {
-    const key = this.#keys.find((candidate) => sameExpr(candidate.expr, expr));
-    return key && reference(key.column);
+  #aggregate(): AggregateNode {
+    const { aggregates = [], binder } = this.scope;
+    const ordered = aggregates.some(showsInputOrder)
+      ? inputOrder(this.input, binder.ids)
+      : undefined;
+    const rows = ordered?.plan ?? this.input;
+    // An average uses its argument twice, and both must see the same random values.
+    const hoisted = new Map<Expr, Assignment>();
+    const hoist = (expr: Expr): Expr => {
+      if (!isVolatile(expr)) return expr;
+      const assignment = hoisted.get(expr) ?? binder.ids.assign('value', expr);
+      hoisted.set(expr, assignment);
+      return reference(assignment.column);
+    };
+    const calls = aggregates.map((call) =>
+      mapAggregateCall(
+        ordered && showsInputOrder(call) ? { ...call, order: ordered.keys } : call,
+        hoist,
+      ),
+    );
+    const input =
+      hoisted.size > 0
+        ? project(rows, [...columnsOf(rows).map(passThrough), ...hoisted.values()])
+        : rows;
+    return { kind: 'aggregate', input, keys: this.#keys, aggregates: calls };
   }
 
-  #add(expr: Expr): Expr {
+  #find(expr: Expr): Assignment | undefined {
+    return this.#keys.find((candidate) => sameExpr(candidate.expr, expr));
+  }
+
+  #add(expr: Expr): Assignment {
     const source = expr.kind === 'column' && this.scope.columns.find(({ id }) => id === expr.id);
-    const key = this.scope.binder.ids.assign(source ? source.name : 'key', expr);
-    this.#keys.push(key);
-    return reference(key.column);
+    this.#keys.push(this.scope.binder.ids.assign(source ? source.name : 'key', expr));
+    return nth(this.#keys, this.#keys.length - 1);
   }
 
-  #keyOfColumn(id: ColumnId): Expr | undefined {
-    const key = this.#keys.find(({ expr }) => expr.kind === 'column' && expr.id === id);
-    return key && reference(key.column);
+  #keyOfColumn(id: ColumnId): Assignment | undefined {
+    return this.#keys.find(({ expr }) => expr.kind === 'column' && expr.id === id);
   }
 
   /** A column that its table's primary key determines may become a key: it splits no group. */
   #keyFor(id: ColumnId, user: Expr): Expr {
-    const key = this.#keyOfColumn(id);
-    if (key) return key;
+    const known = this.#keyOfColumn(id);
+    if (known) return reference(known.column);
     const { relations, columns, binder } = this.scope;
-    const relation = relations.find((each) => each.columns.some((column) => column.id === id));
-    const column = (relation?.columns ?? columns).find((each) => each.id === id);
-    if (column && relation?.key?.every((part) => this.#keyOfColumn(part))) {
-      return this.#add(reference(column));
+    const columnIn = (list: readonly (typeof columns)[number][]) =>
+      list.find((each) => each.id === id);
+    const relation = relations.find((each) => each.presence?.id === id || columnIn(each.columns));
+    const column =
+      relation?.presence?.id === id ? relation.presence : columnIn(relation?.columns ?? columns);
+    const isAlwaysGrouped = (part: ColumnId) =>
+      this.#sets.every((set) => set.has(this.#keyOfColumn(part)?.column.id ?? -1));
+    if (column && relation?.key?.every(isAlwaysGrouped)) {
+      const key = this.#add(reference(column));
+      for (const set of this.#sets) set.add(key.column.id);
+      return reference(key.column);
     }
     const name = [relation?.name, column?.name].filter(Boolean).join('.');
     throw sqlError(

@@ -2,12 +2,15 @@
 import type { Node, SelectStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { INT8, typeName } from '../../../catalog/types.ts';
-import type { Expr, Plan, SortKey } from '../../plan/nodes.ts';
-import { sameExpr } from '../../plan/traverse.ts';
+import type { Value } from '../../../catalog/values/value.ts';
+import { compare, filter, literal, reference, TRUE } from '../../plan/build.ts';
+import type { Expr, Plan, SortKey, Window } from '../../plan/nodes.ts';
+import { referencesOf, sameExpr } from '../../plan/traverse.ts';
 import { constantValue } from '../fold.ts';
-import { at, atNode, expect, match, namesOf, refuse, required } from '../parse.ts';
-import { isComparable, requireOrdered } from './predicates.ts';
-import { forClause, type Scope } from './scope.ts';
+import { at, atNode, expect, match, namesOf, required } from '../parse.ts';
+import { call } from './calls.ts';
+import { bindComparison, isComparable } from './comparisons.ts';
+import { forClause, ownsColumn, type Scope } from './scope.ts';
 
 /** An item of the select list. */
 export interface Target {
@@ -61,7 +64,6 @@ export function bindSortKeys(
       throw unsupported(`ORDER BY USING ${using}`, at(written));
     }
     const expr = (targets && findTarget(key, targets, 'ORDER BY')) ?? scope.binder.expr(key, scope);
-    requireOrdered(expr.type, atNode(key));
     const descending = written.sortby_dir === 'SORTBY_DESC' || using === '>';
     const nulls = written.sortby_nulls;
     const nullsFirst =
@@ -70,22 +72,68 @@ export function bindSortKeys(
   });
 }
 
-function bindCount(node: Node | undefined, clause: 'LIMIT' | 'OFFSET', scope: Scope) {
-  if (!node) return null;
+/** The constant, where it is one. NULL stands for no limit and for no offset. */
+function bindCount(node: Node | undefined, clause: 'LIMIT' | 'OFFSET', scope: Scope): Expr {
   const { binder } = scope;
-  const written = binder.expr(node, forClause(scope, clause));
+  const written = node ? binder.expr(node, forClause(scope, clause)) : literal(INT8, null);
   const expr = binder.coercer.assign(written, { name: clause, type: INT8 });
+  if ([...referencesOf(expr)].some((id) => ownsColumn(scope, id))) {
+    throw sqlError(
+      'invalidColumnReference',
+      `argument of ${clause} must not contain variables`,
+      atNode(node),
+    );
+  }
   const count = constantValue(expr, binder.environment) as bigint | null | undefined;
-  if (count === undefined) throw unsupported(`a ${clause} that is not a constant`, atNode(node));
-  if (count === null) return null;
-  if (count >= 0n) return Math.min(Number(count), Number.MAX_SAFE_INTEGER);
-  const condition = clause === 'LIMIT' ? 'invalidLimit' : 'invalidOffset';
-  throw sqlError(condition, `${clause} must not be negative`);
+  if (count === undefined) return expr;
+  if (count === null || count >= 0n) return literal(INT8, count);
+  throw sqlError(
+    clause === 'LIMIT' ? 'invalidLimit' : 'invalidOffset',
+    `${clause} must not be negative`,
+  );
 }
 
-export function bindLimit(input: Plan, statement: SelectStmt, scope: Scope): Plan {
-  refuse({ 'WITH TIES': statement.limitOption === 'LIMIT_OPTION_WITH_TIES' });
+/** Adds a column that numbers the rows, as the window function of that name does. */
+export function numbered(input: Plan, name: string, over: Window, { binder }: Scope): [Plan, Expr] {
+  const column = binder.ids.column(name, INT8);
+  const calls = [{ column, signature: `${name}()`, args: [], distinct: false, over }];
+  return [{ kind: 'window', input, calls }, reference(column)];
+}
+
+export function sorted(input: Plan, keys: readonly SortKey[]): Plan {
+  return keys.length > 0 ? { kind: 'sort', input, keys } : input;
+}
+
+/** Sorts and limits. It may add columns. */
+export function bindLimit(
+  input: Plan,
+  order: readonly SortKey[],
+  statement: SelectStmt,
+  scope: Scope,
+): Plan {
   const count = bindCount(statement.limitCount, 'LIMIT', scope);
-  const offset = bindCount(statement.limitOffset, 'OFFSET', scope) ?? 0;
-  return count === null && offset === 0 ? input : { kind: 'limit', input, count, offset };
+  const offset = bindCount(statement.limitOffset, 'OFFSET', scope);
+  const withTies = statement.limitOption === 'LIMIT_OPTION_WITH_TIES';
+  if (count.kind === 'literal' && offset.kind === 'literal' && !withTies) {
+    const size = (value: Value) => Math.min(Number(value), Number.MAX_SAFE_INTEGER);
+    const limit = {
+      count: count.value === null ? null : size(count.value),
+      offset: size(offset.value),
+    };
+    const rows = sorted(input, order);
+    return limit.count === null && limit.offset === 0
+      ? rows
+      : { kind: 'limit', input: rows, ...limit };
+  }
+  const over = { partition: [], order };
+  const [counted, place] = numbered(input, 'row_number', over, scope);
+  const [ranked, rank] = withTies ? numbered(counted, 'rank', over, scope) : [counted, place];
+  const skipped: Expr = { kind: 'coalesce', type: INT8, args: [offset, literal(INT8, 0n)] };
+  const isPast = bindComparison('>', [call('-', [rank, skipped], scope, {}), count], scope, {});
+  const kept = [
+    compare('>', place, skipped),
+    compare('distinct', isPast, TRUE),
+    compare('distinct', count, literal(INT8, 0n)),
+  ];
+  return sorted(filter(ranked, kept), order);
 }

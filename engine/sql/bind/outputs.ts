@@ -61,7 +61,11 @@ function ownName(node: Node | undefined): string | undefined {
   if ('FuncCall' in node) return namesOf(node.FuncCall.funcname).at(-1);
   if ('TypeCast' in node) return ownName(node.TypeCast.arg);
   if ('CaseExpr' in node) return ownName(node.CaseExpr.defresult);
-  if ('A_Indirection' in node) return ownName(node.A_Indirection.arg);
+  if ('RowExpr' in node) return 'row';
+  if ('A_Indirection' in node) {
+    const field = node.A_Indirection.indirection?.findLast((step) => match(step, 'String'));
+    return match(field, 'String')?.sval ?? ownName(node.A_Indirection.arg);
+  }
   if ('CollateClause' in node) return ownName(node.CollateClause.arg);
   if ('CoalesceExpr' in node) return 'coalesce';
   if ('A_ArrayExpr' in node) return 'array';

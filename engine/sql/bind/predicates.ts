@@ -1,7 +1,16 @@
-/** Binds operators, comparisons and the predicates built on them. */
-import type { A_Expr, BooleanTest, SubLink } from 'libpg-query';
-import { type ErrorNotes, sqlError, unsupported } from '../../../catalog/errors.ts';
-import { BOOL, FLOAT8, isFloat, isInteger, type SqlType } from '../../../catalog/types.ts';
+/** Binds operators, and the predicates that the grammar spells as operators. */
+import type { A_Expr, BooleanTest, NullTest } from 'libpg-query';
+import { type ErrorNotes, sqlError } from '../../../catalog/errors.ts';
+import {
+  arrayOf,
+  BOOL,
+  FLOAT8,
+  isFloat,
+  isInteger,
+  NUMERIC,
+  type SqlType,
+} from '../../../catalog/types.ts';
+import type { Value } from '../../../catalog/values/value.ts';
 import {
   and,
   compare,
@@ -11,89 +20,25 @@ import {
   not,
   nth,
   or,
-  project,
   reference,
   TRUE,
 } from '../../plan/build.ts';
 import type { Comparison, Expr } from '../../plan/nodes.ts';
-import { columnsOf, someExpr } from '../../plan/traverse.ts';
-import { isVolatile } from '../evaluate.ts';
+import { fold } from '../fold.ts';
 import { asNumeric } from '../functions/numeric-types.ts';
-import { at, expect, itemsOf, namesOf, required } from '../parse.ts';
-import { call, undefinedOperator } from './calls.ts';
-import { castOutputs, settleOutputs } from './outputs.ts';
+import { at, itemsOf, match, namesOf, required } from '../parse.ts';
+import { call } from './calls.ts';
+import { withoutLength } from './coerce.ts';
+import {
+  applyOperator,
+  bindComparison,
+  bindIn,
+  comparisonType,
+  computedOnce,
+} from './comparisons.ts';
+import { fieldsOf } from './records.ts';
 import type { Scope } from './scope.ts';
-
-const MAX_REPEATED_PARTS = 200;
-
-const OPPOSITES: Readonly<Partial<Record<string, Comparison>>> = {
-  '=': '<>',
-  '<>': '=',
-  '<': '>=',
-  '<=': '>',
-  '>': '<=',
-  '>=': '<',
-};
-
-function asComparison(name: string): Comparison | undefined {
-  return Object.hasOwn(OPPOSITES, name) ? (name as Comparison) : undefined;
-}
-
-export function isComparable(type: SqlType): boolean {
-  return type.kind === 'array' ? isComparable(type.element) : type.kind !== 'json';
-}
-
-/** jsonb is held as text, whose order is not jsonb's. */
-export function requireOrdered(type: SqlType, where: ErrorNotes): void {
-  if (type.kind === 'array') requireOrdered(type.element, where);
-  if (type.kind === 'jsonb') throw unsupported('ordering jsonb values', where);
-}
-
-function comparisonType(operator: string, sides: readonly Expr[], scope: Scope, where: ErrorNotes) {
-  const type = scope.binder.coercer.commonType(sides);
-  if (!type || !isComparable(type)) throw undefinedOperator(operator, sides.slice(0, 2), where);
-  if (operator !== '=' && operator !== '<>') requireOrdered(type, where);
-  const isMixed = sides.some((side) => !['float4', 'unknown'].includes(side.type.kind));
-  return type.kind === 'float4' && isMixed ? FLOAT8 : type;
-}
-
-/** Lengths and precisions do not matter to a comparison, so they cause no cast. */
-function forComparison(expr: Expr, type: SqlType, scope: Scope): Expr {
-  const own = expr.type;
-  const isReady =
-    (own.kind === 'text' && type.kind === 'text') ||
-    (own.kind === 'numeric' && type.kind === 'numeric' && own.scale === type.scale);
-  return isReady ? expr : scope.binder.coercer.cast(expr, type);
-}
-
-export function bindComparison(
-  operator: Comparison,
-  sides: readonly [Expr, Expr],
-  scope: Scope,
-  where: ErrorNotes,
-): Expr {
-  const type = comparisonType(asComparison(operator) ?? '=', sides, scope, where);
-  const [left, right] = sides;
-  return compare(operator, forComparison(left, type, scope), forComparison(right, type, scope));
-}
-
-/** Repeating a value is best for the optimizer, but not one that is volatile or has grown large. */
-export function computedOnce(value: Expr, scope: Scope, use: (value: Expr) => Expr): Expr {
-  let parts = 0;
-  if (!someExpr(value, () => ++parts > MAX_REPEATED_PARTS) && !isVolatile(value)) return use(value);
-  const column = scope.binder.ids.column('value', value.type);
-  const body = use(reference(column));
-  return { kind: 'let', id: column.id, type: body.type, args: [value, body] };
-}
-
-function bindIn(value: Expr, list: readonly Expr[], scope: Scope, where: ErrorNotes): Expr {
-  const all = [value, ...list];
-  if (list.length === 1 || !scope.binder.coercer.commonType(all)) {
-    return or(list.map((item) => bindComparison('=', [value, item], scope, where)));
-  }
-  const type = comparisonType('=', all, scope, where);
-  return { kind: 'in', type: BOOL, args: all.map((expr) => forComparison(expr, type, scope)) };
-}
+import { bindSubquery } from './subqueries.ts';
 
 /** `NULLIF` yields its first argument as `=` takes it, which converts only across families. */
 function nullIfType(value: Expr, other: Expr, compared: SqlType): SqlType {
@@ -104,11 +49,59 @@ function nullIfType(value: Expr, other: Expr, compared: SqlType): SqlType {
   return isInteger(type) && !isInteger(compared) ? asNumeric(type) : type;
 }
 
+/** `x op ANY (array)`. With `all`, it is that no element fails the test. */
+function bindOverArray(
+  name: string,
+  [left, right]: readonly [Expr, Expr],
+  all: boolean,
+  scope: Scope,
+  where: ErrorNotes,
+): Expr {
+  const { coercer, ids, environment } = scope.binder;
+  const own = withoutLength(coercer.settle(left).type);
+  const typed =
+    right.type.kind === 'unknown'
+      ? coercer.cast(right, arrayOf(own.kind === 'numeric' ? NUMERIC : own))
+      : right;
+  const array = fold(typed, environment);
+  if (array.type.kind !== 'array') {
+    throw sqlError('wrongObjectType', 'op ANY/ALL (array) requires array on right side', where);
+  }
+  const { element: type } = array.type;
+  const negatedIfAll = (test: Expr) => (all ? not(test) : test);
+  // A list of constants is what connectors can seek and prune by.
+  if (array.kind === 'literal' && array.value !== null && name === (all ? '<>' : '=')) {
+    const list = (array.value as Value[]).map((value) => literal(type, value));
+    return negatedIfAll(bindIn(left, list, scope, where));
+  }
+  const element = ids.column('element', type);
+  const testEach = (value: Expr): Expr => {
+    const test = coercer.toBoolean(
+      applyOperator(name, [value, reference(element)], scope, where),
+      'ANY',
+    );
+    const tests: Expr = {
+      kind: 'let',
+      each: true,
+      id: element.id,
+      type: arrayOf(BOOL),
+      args: [array, negatedIfAll(test)],
+    };
+    return negatedIfAll(call(':any_true', [tests], scope, where));
+  };
+  return computedOnce(left, scope, testEach, true);
+}
+
 export function bindOperator(written: A_Expr, scope: Scope): Expr {
   const { binder } = scope;
   const where = at(written);
   const name = namesOf(written.name).at(-1) ?? '';
-  const right = () => binder.expr(required(written.rexpr), scope);
+  const right = () => {
+    const subquery = match(written.lexpr, 'RowExpr') && match(written.rexpr, 'SubLink');
+    return subquery
+      ? bindSubquery(subquery, scope, true)
+      : binder.expr(required(written.rexpr), scope);
+  };
   const list = () => itemsOf(written.rexpr).map((item) => binder.expr(item, scope));
   if (!written.lexpr) return call(name, [right()], scope, where);
   const left = binder.expr(written.lexpr, scope);
@@ -117,10 +110,9 @@ export function bindOperator(written: A_Expr, scope: Scope): Expr {
   switch (required(written.kind)) {
     case 'AEXPR_OP':
     case 'AEXPR_LIKE':
-    case 'AEXPR_ILIKE': {
-      const comparison = asComparison(name);
-      return comparison ? versus(comparison, right()) : call(name, [left, right()], scope, where);
-    }
+    case 'AEXPR_ILIKE':
+    case 'AEXPR_SIMILAR':
+      return applyOperator(name, [left, right()], scope, where);
     case 'AEXPR_DISTINCT':
       return versus('distinct', right());
     case 'AEXPR_NOT_DISTINCT':
@@ -148,11 +140,9 @@ export function bindOperator(written: A_Expr, scope: Scope): Expr {
       );
       return name.startsWith('NOT') ? not(within) : within;
     }
-    case 'AEXPR_SIMILAR':
-      throw unsupported('SIMILAR TO', where);
     case 'AEXPR_OP_ANY':
     case 'AEXPR_OP_ALL':
-      throw unsupported('ANY or ALL over an array', where);
+      return bindOverArray(name, [left, right()], written.kind === 'AEXPR_OP_ALL', scope, where);
   }
 }
 
@@ -168,35 +158,11 @@ export function bindBooleanTest(written: BooleanTest, scope: Scope): Expr {
   return test.startsWith('IS_NOT') ? not(holds) : holds;
 }
 
-export function bindSubquery(written: SubLink, scope: Scope): Expr {
+/** A row is NULL if all its fields are, and is not NULL only if none is. */
+export function bindNullTest(written: NullTest, scope: Scope): Expr {
   const { binder } = scope;
-  const where = at(written);
-  const tested = written.testexpr && binder.expr(written.testexpr, scope);
-  const plan = settleOutputs(binder.query(expect(written.subselect, 'SelectStmt'), scope), binder);
-  const form = written.subLinkType;
-  if (form === 'EXISTS_SUBLINK') {
-    // Its select list is never computed, and so cannot fail.
-    const rows = plan.kind === 'project' ? project(plan.input, []) : plan;
-    return { kind: 'subquery', form: 'exists', type: BOOL, args: [], plan: rows };
-  }
-  const [column, extra] = columnsOf(plan);
-  if (!column || extra) throw sqlError('syntaxError', 'subquery must return one column', where);
-  if (form === 'EXPR_SUBLINK') {
-    return { kind: 'subquery', form: 'scalar', type: column.type, args: [], plan };
-  }
-  if (!tested) throw unsupported('ARRAY(subquery)', where);
-  const name = namesOf(written.operName).at(-1) ?? '=';
-  // `x < ALL (…)` is `NOT (x >= ANY (…))`, NULLs included.
-  const operator = form === 'ALL_SUBLINK' ? OPPOSITES[name] : asComparison(name);
-  if (!operator) throw unsupported(`${name} over a subquery`, where);
-  const type = comparisonType(name, [tested, reference(column)], scope, where);
-  const any: Expr = {
-    kind: 'subquery',
-    form: 'any',
-    type: BOOL,
-    operator,
-    args: [forComparison(tested, type, scope)],
-    plan: castOutputs(plan, binder, (output) => forComparison(output, type, scope)),
-  };
-  return form === 'ALL_SUBLINK' ? not(any) : any;
+  const operand = binder.expr(required(written.arg), scope);
+  const parts = operand.type.kind === 'record' ? fieldsOf(operand) : [operand];
+  const tests = parts.map((part) => isNull(binder.coercer.settle(part)));
+  return and(written.nulltesttype === 'IS_NULL' ? tests : tests.map(not));
 }

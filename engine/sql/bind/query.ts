@@ -2,13 +2,15 @@
 import type { Node, SelectStmt, WithClause } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { nth, reference } from '../../plan/build.ts';
-import type { Expr, Plan, SetOperationNode } from '../../plan/nodes.ts';
+import type { Expr, Plan } from '../../plan/nodes.ts';
 import { columnsOf } from '../../plan/traverse.ts';
 import { at, atNode, expect, itemsOf, match, refuse, required } from '../parse.ts';
-import { bindSortKeys, requireComparable } from './ordering.ts';
-import { castOutputs, outputsOf, renameColumns, settleOutputs } from './outputs.ts';
+import { bindSortKeys } from './ordering.ts';
+import { renameColumns, settleOutputs } from './outputs.ts';
+import { bindRecursion, namesItself } from './recursion.ts';
+import { bindSetOperation } from './set-operations.ts';
 import { forClause, innerScope, type Scope } from './scope.ts';
-import { bindSelect, distinct, finishSelect } from './select.ts';
+import { bindSelect, finishSelect } from './select.ts';
 
 /** The rows of `VALUES`, which must be of one length. */
 export function valuesRows(lists: readonly Node[]): Node[][] {
@@ -29,34 +31,6 @@ function bindValues(lists: readonly Node[], outer: Scope): Plan {
   });
   const typed = (cell: Expr, index: number) => binder.coercer.cast(cell, nth(columns, index).type);
   return { kind: 'values', columns, rows: rows.map((row) => row.map(typed)) };
-}
-
-function bindSetOperation(statement: SelectStmt, scope: Scope): Plan {
-  const { binder } = scope;
-  const word = required(statement.op).replace('SETOP_', '');
-  const sides = [statement.larg, statement.rarg].map((side) => binder.query(required(side), scope));
-  const [left, right] = [outputsOf(nth(sides, 0)), outputsOf(nth(sides, 1))];
-  if (left.length !== right.length) {
-    throw sqlError('syntaxError', `each ${word} query must have the same number of columns`);
-  }
-  const columns = columnsOf(nth(sides, 0)).map(({ name }, index) => {
-    const pair = [nth(left, index), nth(right, index)];
-    return binder.ids.column(name, binder.coercer.requireCommonType(pair, word));
-  });
-  const inputs = sides.map((side) =>
-    castOutputs(side, binder, (output, at) => binder.coercer.cast(output, nth(columns, at).type)),
-  );
-  if (word === 'UNION') {
-    const union: Plan = { kind: 'setOperation', operator: 'unionAll', columns, inputs };
-    return statement.all ? union : distinct(union, scope);
-  }
-  for (const column of columns) requireComparable(reference(column), scope);
-  // The kernel would miss that `1 day -1 hour` is `23 hours`, and takes no other key to compare by.
-  const types = columns.map(({ type }) => (type.kind === 'array' ? type.element : type));
-  refuse({ [`${word} over intervals`]: types.some(({ kind }) => kind === 'interval') });
-  const operator = (word.toLowerCase() +
-    (statement.all ? 'All' : '')) as SetOperationNode['operator'];
-  return { kind: 'setOperation', operator, columns, inputs };
 }
 
 function bindBody(statement: SelectStmt, scope: Scope): Plan {
@@ -80,7 +54,6 @@ export function bindWith(
   bindUser: (scope: Scope) => Plan,
 ): Plan {
   if (!clause) return bindUser(outer);
-  refuse({ 'WITH RECURSIVE': clause.recursive }, clause);
   const { binder } = outer;
   const seen = new Set<string>();
   let scope = outer;
@@ -94,7 +67,10 @@ export function bindWith(
     seen.add(name);
     const query = match(written.ctequery, 'SelectStmt');
     if (!query) throw unsupported('a data-modifying statement in WITH', at(written));
-    const definition = settleOutputs(binder.query(query, scope), binder);
+    const definition =
+      clause.recursive && namesItself(query, name)
+        ? bindWith(query.withClause, scope, (inner) => bindRecursion(written, query, inner))
+        : settleOutputs(binder.query(query, scope), binder);
     const columns = renameColumns(columnsOf(definition), written.aliascolnames, name);
     const id = binder.ids.next();
     scope = { ...scope, commonTables: new Map(scope.commonTables).set(name, { id, columns }) };
@@ -107,6 +83,10 @@ export function bindWith(
 }
 
 export function bindQuery(statement: SelectStmt, outer: Scope): Plan {
-  refuse({ 'a locking clause such as FOR UPDATE': statement.lockingClause });
+  // Every transaction is serializable, so a plain lock adds nothing. Skipping rows would.
+  const skips = statement.lockingClause?.some(
+    (node) => expect(node, 'LockingClause').waitPolicy === 'LockWaitSkip',
+  );
+  refuse({ 'SKIP LOCKED': skips });
   return bindWith(statement.withClause, innerScope(outer), (scope) => bindBody(statement, scope));
 }

@@ -1,9 +1,18 @@
 /** What names mean at one place in a statement. */
-import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt } from 'libpg-query';
-import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt, WindowDef } from 'libpg-query';
+import { sqlError } from '../../../catalog/errors.ts';
 import type { Environment } from '../../environment.ts';
 import type { Ids } from '../../plan/build.ts';
-import type { AggregateCall, Column, ColumnId, Expr, Plan, Table } from '../../plan/nodes.ts';
+import type {
+  AggregateCall,
+  Assignment,
+  Column,
+  ColumnId,
+  Expr,
+  Plan,
+  Table,
+  WindowCall,
+} from '../../plan/nodes.ts';
 import { nearMiss } from '../near-miss.ts';
 import { at, match, namesOf } from '../parse.ts';
 import type { Coercer } from './coerce.ts';
@@ -34,6 +43,10 @@ export interface Relation {
   readonly columns: readonly Column[];
   /** The columns that determine all the others. */
   readonly key?: readonly ColumnId[];
+  /** A function with one column is that value, and not a row that holds it. */
+  readonly isFunction?: boolean;
+  /** NULL in the rows where an outer join has padded the relation. */
+  readonly presence?: Column;
 }
 
 export interface Namespace {
@@ -56,6 +69,12 @@ export interface Scope extends Namespace {
   readonly clause: string;
   /** Collects the query's aggregates, in the clauses that may have them. */
   readonly aggregates?: AggregateCall[];
+  /** Likewise its window calls, its calls of set-returning functions, and its uses of `GROUPING`. */
+  readonly windows?: WindowCall[];
+  readonly sets?: Assignment[];
+  readonly groupings?: { readonly column: Column; readonly keys: readonly Expr[] }[];
+  /** The query's `WINDOW` clause. */
+  readonly namedWindows?: readonly WindowDef[];
 }
 
 export function rootScope(binder: Binder): Scope {
@@ -66,9 +85,9 @@ export function innerScope(outer: Scope): Scope {
   return { ...rootScope(outer.binder), outer, commonTables: outer.commonTables };
 }
 
-/** The scope for a clause that may not have aggregates. */
+/** The scope for a clause that may not have aggregates, window calls or sets. */
 export function forClause(scope: Scope, clause: string): Scope {
-  return { ...scope, clause, aggregates: undefined };
+  return { ...scope, clause, aggregates: undefined, windows: undefined, sets: undefined };
 }
 
 /** The scope and those around it, innermost first. */
@@ -78,7 +97,9 @@ export function enclosing(scope: Scope): Scope[] {
 
 export function ownsColumn(namespace: Namespace, id: ColumnId): boolean {
   const has = ({ columns }: { columns: readonly Column[] }) => columns.some((c) => c.id === id);
-  return has(namespace) || namespace.relations.some(has);
+  return (
+    has(namespace) || namespace.relations.some((each) => has(each) || each.presence?.id === id)
+  );
 }
 
 export function findRelation(scope: Scope, name: string, ref: ColumnRef): Relation {
@@ -102,7 +123,8 @@ export function expandStar(scope: Scope, ref: ColumnRef): readonly Column[] | un
   throw sqlError('syntaxError', 'SELECT * with no tables specified is not valid', at(ref));
 }
 
-export function findColumn(scope: Scope, ref: ColumnRef): Column {
+/** A name that no column has may be a relation's, and then means its whole row. */
+export function findColumn(scope: Scope, ref: ColumnRef): Column | Relation {
   const [name = '', qualifier] = namesOf(ref.fields).reverse();
   const levels = qualifier === undefined ? enclosing(scope) : [findRelation(scope, qualifier, ref)];
   for (const { columns } of levels) {
@@ -113,9 +135,8 @@ export function findColumn(scope: Scope, ref: ColumnRef): Column {
     if (column) return column;
   }
   const relations = enclosing(scope).flatMap((level) => level.relations);
-  if (qualifier === undefined && relations.some((relation) => relation.name === name)) {
-    throw unsupported('a whole row as a value', at(ref));
-  }
+  const whole = qualifier === undefined && relations.find((relation) => relation.name === name);
+  if (whole) return whole;
   const shown = qualifier === undefined ? `"${name}"` : `${qualifier}.${name}`;
   const names = levels.flatMap(({ columns }) => columns.map((column) => column.name));
   throw sqlError('undefinedColumn', `column ${shown} does not exist`, {

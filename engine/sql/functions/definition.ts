@@ -94,6 +94,8 @@ export interface AggregateBody {
   readonly finish?: Template;
   /** The kernel aggregate that combines the results of disjoint parts, if there is one. */
   readonly merge?: string;
+  /** A window function, which must be called with `OVER`. */
+  readonly needsWindow?: boolean;
   /** The result depends only on which arguments are NULL or equal to one another. */
   readonly onlyCompares?: boolean;
 }

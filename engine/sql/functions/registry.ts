@@ -12,6 +12,7 @@ import { json } from './json.ts';
 import { math } from './math.ts';
 import { strings } from './strings.ts';
 import { syntax } from './syntax.ts';
+import { windows } from './windows.ts';
 
 const bySignature = new Map<string, FunctionDefinition>();
 const byName = new Map<string, FunctionDefinition[]>();
@@ -25,6 +26,7 @@ const FAMILIES = [
   math,
   strings,
   syntax,
+  windows,
   catalogFunctions(procedures),
   sequences,
   json,

@@ -1,11 +1,17 @@
 /** Functions behind SQL's own syntax. Their names start with a colon, which no call can spell. */
 import { sqlError } from '../../../catalog/errors.ts';
-import { arrayOf } from '../../../catalog/types.ts';
+import { arrayOf, BOOL, recordOf, type RecordType, type SqlType } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
 import { elementType } from './arrays.ts';
-import { type FunctionDefinition, raise, sameAsFirst, scalar } from './definition.ts';
+import { kernelType, structOf } from '../print/kernel-values.ts';
+import { aggregate, type FunctionDefinition, raise, sameAsFirst, scalar } from './definition.ts';
+
+/** What to add to a subscript to count from 1. */
+function shiftOf(array: SqlType): number {
+  return array.kind === 'array' && array.declared ? 1 : 0;
+}
 
 export const syntax: readonly FunctionDefinition[] = [
   scalar(':array(...T)', (first) => arrayOf(first.type), {
@@ -13,11 +19,49 @@ export const syntax: readonly FunctionDefinition[] = [
     evaluate: (elements: Value[]) => elements,
     acceptsNull: true,
   }),
-  scalar(':subscript(T[], int4)', elementType, {
+  scalar(':subscript(any[], int4)', elementType, {
     // The kernel counts a negative subscript from the end.
-    sql: 'list_extract($1, greatest($2, 0))',
-    evaluate: ([elements, index]: [Value[], number]) => elements[index - 1] ?? null,
+    sql: (args) =>
+      `list_extract($1, greatest(CAST($2 AS BIGINT) + ${shiftOf(nth(args, 0).type)}, 0))`,
+    evaluate: ([elements, index]: [Value[], number], { argumentTypes }) =>
+      elements[index - 1 + shiftOf(nth(argumentTypes, 0))] ?? null,
   }),
+  scalar(':slice(any[], int4, int4)', (array) => arrayOf(elementType(array)), {
+    sql(args) {
+      const end = (bound: string, least: number) =>
+        `greatest(CAST(${bound} AS BIGINT) + ${shiftOf(nth(args, 0).type)}, ${least})`;
+      return `CASE WHEN $2 IS NOT NULL AND $3 IS NOT NULL THEN list_slice($1, ${end('$2', 1)}, ${end('$3', 0)}) END`;
+    },
+  }),
+  // `OR` over the elements, in three-valued logic.
+  scalar(
+    ':any_true(bool[])',
+    BOOL,
+    'CASE WHEN list_contains($1, true) THEN true WHEN list_count($1) = len($1) THEN false END',
+  ),
+  aggregate(':array_of_rows(any)', (item) => arrayOf(item.type), {
+    sql: 'list($1)',
+    finish: 'coalesce($1, [])',
+  }),
+  scalar(
+    ':row(...any)',
+    (...fields) => recordOf(fields.map(({ type }, at) => ({ name: `f${at + 1}`, type }))),
+    {
+      sql: (args, type) =>
+        `CAST(${structOf(args.map((_, at) => `$${at + 1}`))} AS ${kernelType(type)})`,
+      evaluate: (fields: Value[]) => fields,
+      acceptsNull: true,
+    },
+  ),
+  // By its place, which must be a constant.
+  scalar(
+    ':field(record, int4)',
+    ({ type }, place) => nth((type as RecordType).fields, place.value as number).type,
+    {
+      sql: (args) => `($1).f${nth(args, 1).value as number}`,
+      evaluate: ([fields, place]: [Value[], number]) => fields[place] ?? null,
+    },
+  ),
   ...['greatest', 'least'].map((name) =>
     scalar(`:${name}(...T)`, sameAsFirst, {
       // See `toComparable`.

@@ -1,7 +1,7 @@
 /** What the SQL printer asks of the system it prints for. */
 import type { SqlType } from '../../../catalog/types.ts';
 import type { Value } from '../../../catalog/values/value.ts';
-import type { AggregateCall, CallExpr, CastExpr, GenerateNode, Plan } from '../../plan/nodes.ts';
+import type { AggregateCall, CallExpr, CastExpr, Plan } from '../../plan/nodes.ts';
 import type { Operand } from '../functions/definition.ts';
 
 /**
@@ -20,6 +20,16 @@ export interface Source {
   readonly digits?: readonly (number | undefined)[];
 }
 
+/** The printed parts of an aggregate call. */
+export interface AggregateParts {
+  readonly args: readonly Term[];
+  readonly filter?: string;
+  readonly order?: string;
+  readonly over?: string;
+  /** The one argument holds the results of a partial aggregation. */
+  readonly merging?: boolean;
+}
+
 export interface Dialect {
   literal(type: SqlType, value: Value): string;
   /** What to compare, sort or group by in the term's place. For most types, its own SQL. */
@@ -30,9 +40,15 @@ export interface Dialect {
   cast(expr: CastExpr, operand: Term): Term;
   /** `body`, with each of `values` computed once however often it is used. */
   bind(values: readonly Term[], body: (names: Term[]) => string): string;
-  /** With `merging`, the one argument holds the results of a partial aggregation. */
-  aggregate(call: AggregateCall, args: readonly Term[], filter?: Term, merging?: boolean): Term;
-  generate(node: GenerateNode, args: readonly Term[]): string;
+  /** The array of `body` for each element of `array`. */
+  each(array: Term, body: (element: Term) => string): string;
+  aggregate(call: AggregateCall, parts: AggregateParts): Term;
+  /** For a set that need not be held as an array, its rows as a source, then their numbers. */
+  stream(set: CallExpr, args: readonly Term[], numbered: boolean): Source | undefined;
+  /** Select-list items that repeat a row for the arrays' elements, and last their numbers. */
+  unnest(arrays: readonly Term[], numbered: boolean): string[];
+  /** The term in exactly this type. */
+  typed(sql: string, type: SqlType): string;
   /** Where a scan or a receive finds its rows. It may also take over a `values` node. */
   source(node: Plan): Source | undefined;
 }

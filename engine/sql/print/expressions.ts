@@ -122,10 +122,14 @@ export function printExpr(expr: Expr, around: Surroundings): Term {
   if (expr.kind === 'column') return around.column(expr.id);
   if (expr.kind === 'literal') return printLiteral(expr, around.dialect);
   if (expr.kind === 'let') {
-    const sql = around.dialect.bind([printExpr(nth(expr.args, 0), around)], (names) => {
-      const column = (id: ColumnId) => (id === expr.id ? nth(names, 0) : around.column(id));
+    const value = printExpr(nth(expr.args, 0), around);
+    const body = (bound: Term) => {
+      const column = (id: ColumnId) => (id === expr.id ? bound : around.column(id));
       return printExpr(nth(expr.args, 1), { ...around, column }).sql;
-    });
+    };
+    const sql = expr.each
+      ? around.dialect.each(value, body)
+      : around.dialect.bind([value], (names) => body(nth(names, 0)));
     return { sql, type: expr.type, volatile: true };
   }
   const args = expr.args.map((arg) => printExpr(arg, around));

@@ -1,15 +1,16 @@
 /** The kernel's dialect: fills in the templates of the function registry and of casts. */
-import { isInteger, type SqlType } from '../../../catalog/types.ts';
+import { BYTEA, isInteger, JSONB, type SqlType } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
-import type { AggregateCall, CallExpr, CastExpr, GenerateNode, Plan } from '../../plan/nodes.ts';
+import type { AggregateCall, CallExpr, CastExpr, Expr, Plan } from '../../plan/nodes.ts';
+import { elementType } from '../functions/arrays.ts';
 import { type Returns, returnType, type Template } from '../functions/definition.ts';
 import { asNumeric, wholeDigits } from '../functions/numeric-types.ts';
 import { definitionOf } from '../functions/registry.ts';
-import type { Dialect, Source, Term } from './dialect.ts';
+import type { AggregateParts, Dialect, Source, Term } from './dialect.ts';
 import { castTemplate } from './kernel-casts.ts';
-import { kernelLiteral, kernelType, toComparable } from './kernel-values.ts';
+import { convertParts, intervalLength, kernelLiteral, kernelType } from './kernel-values.ts';
 
 /** Templates that repeat their arguments nest, so past this length an argument is bound once. */
 const MAX_REPEATED_LENGTH = 1000;
@@ -55,7 +56,15 @@ export class KernelDialect implements Dialect {
   }
 
   comparable({ type, sql }: Term): string {
-    return toComparable(type, sql);
+    const orderKey = (jsonb: string) => {
+      const args: Expr[] = [{ kind: 'column', id: 0, type: JSONB }];
+      return this.host.callHost(
+        { kind: 'call', signature: ':order_key(jsonb)', type: BYTEA, args },
+        [jsonb],
+      );
+    };
+    // jsonb is held as text, whose order and equality are not jsonb's.
+    return convertParts(type, sql, { interval: intervalLength, jsonb: orderKey });
   }
 
   source(node: Plan): Source | undefined {
@@ -92,7 +101,13 @@ export class KernelDialect implements Dialect {
     return `list_transform([{${fields}}], lambda ${name}: ${body(names)})[1]`;
   }
 
-  aggregate(call: AggregateCall, args: readonly Term[], filter?: Term, merging?: boolean): Term {
+  each(array: Term, body: (element: Term) => string): string {
+    const name = `bound${++this.#bindings}`;
+    const element = { sql: name, type: elementType(array) };
+    return `list_transform(${array.sql}, lambda ${name}: ${body(element)})`;
+  }
+
+  aggregate(call: AggregateCall, { args, filter, order, over, merging }: AggregateParts): Term {
     const {
       sql,
       merge,
@@ -102,17 +117,37 @@ export class KernelDialect implements Dialect {
     } = definitionOf('aggregate', call.signature);
     let template = merging ? `${merge}($1)` : sql;
     if (call.distinct) template = template.replace('(', '(DISTINCT ');
-    const keys = args.map((arg) => ({ ...arg, sql: this.comparable(arg) }));
-    const plain = this.#fill(template, onlyCompares && call.distinct ? keys : args);
-    const result = filter ? `${plain} FILTER (WHERE ${filter.sql})` : plain;
+    const compared = () => args.map((arg) => ({ ...arg, sql: this.comparable(arg) }));
+    let result = this.#fill(template, onlyCompares && call.distinct ? compared() : args);
+    if (order) result = `${result.slice(0, -1)} ORDER BY ${order})`;
+    if (filter) result += ` FILTER (WHERE ${filter})`;
+    if (over !== undefined) result += ` OVER (${over})`;
     const type = narrowed(call.column.type, returns, args);
     return { sql: this.#fill(finish, [{ sql: result, type }]), type };
   }
 
-  generate(node: GenerateNode, args: readonly Term[]): string {
-    const rows = this.#fill(definitionOf('scalar', node.signature).stream ?? 'unnest($1)', args);
-    const type = kernelType(nth(node.columns, 0).type);
-    return `SELECT CAST(item AS ${type}) AS f0 FROM ${rows} AS generated(item)`;
+  stream(set: CallExpr, args: readonly Term[], numbered: boolean): Source | undefined {
+    const { stream } = definitionOf('scalar', set.signature);
+    if (!stream) return undefined;
+    const item = this.typed('item', elementType(set));
+    const rows = this.#fill(stream, args, set);
+    const query = numbered
+      ? `SELECT ${item} AS f0, place AS f1 FROM ${rows} WITH ORDINALITY AS generated(item, place)`
+      : `SELECT ${item} AS f0 FROM ${rows} AS generated(item)`;
+    return { query };
+  }
+
+  unnest(arrays: readonly Term[], numbered: boolean): string[] {
+    const longest = `greatest(${arrays.map(({ sql }) => `len(${sql})`).join(', ')})`;
+    const lists = [
+      ...arrays.map(({ sql }) => sql),
+      ...(numbered ? [`generate_series(1, ${longest})`] : []),
+    ];
+    return lists.map((list) => `unnest(${list})`);
+  }
+
+  typed(sql: string, type: SqlType): string {
+    return `CAST(${sql} AS ${kernelType(type)})`;
   }
 
   #fill(template: Template, args: readonly Term[], operation?: CallExpr | CastExpr): string {

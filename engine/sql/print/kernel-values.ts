@@ -158,17 +158,25 @@ export function fromParquet(type: SqlType, sql: string): string {
   );
 }
 
-function convertIntervals(type: SqlType, sql: string, convert: (sql: string) => string): string {
-  if (type.kind === 'interval') return convert(sql);
-  if (!kernelType(type).includes('INTERVAL')) return sql;
+type Conversions = Readonly<Partial<Record<TypeKind, (sql: string) => string>>>;
+
+/** Converts the values of some kinds, wherever they lie in arrays and records. */
+export function convertParts(type: SqlType, sql: string, conversions: Conversions): string {
   if (type.kind === 'array') {
-    return `list_transform(${sql}, lambda element: ${convertIntervals(type.element, 'element', convert)})`;
+    const element = convertParts(type.element, 'element', conversions);
+    return element === 'element' ? sql : `list_transform(${sql}, lambda element: ${element})`;
   }
-  const fields = type.kind === 'record' ? type.fields : [];
-  const converted = fields.map((field, place) =>
-    convertIntervals(field.type, `(${sql}).f${place}`, convert),
+  if (type.kind !== 'record') return conversions[type.kind]?.(sql) ?? sql;
+  const field = (place: number) => `(${sql}).f${place}`;
+  const fields = type.fields.map((each, place) =>
+    convertParts(each.type, field(place), conversions),
   );
-  return `CASE WHEN ${sql} IS NOT NULL THEN ${structOf(converted)} END`;
+  if (fields.every((converted, place) => converted === field(place))) return sql;
+  return `CASE WHEN ${sql} IS NOT NULL THEN ${structOf(fields)} END`;
+}
+
+function convertIntervals(type: SqlType, sql: string, interval: (sql: string) => string): string {
+  return convertParts(type, sql, { interval });
 }
 
 /** A table function over exactly these files, whatever characters their paths hold. */

@@ -6,9 +6,8 @@
  * keeps a filter from crossing a limit, and keeps inner joins flat for the reader to reorder.
  */
 import type { SqlType } from '../../../catalog/types.ts';
-import { literal, nth } from '../../plan/build.ts';
+import { filter, isOneRow, nth, TRUE } from '../../plan/build.ts';
 import type {
-  AggregateCall,
   AggregateNode,
   Column,
   ColumnId,
@@ -16,11 +15,19 @@ import type {
   JoinNode,
   Plan,
   ProjectNode,
-  SetOperationNode,
-  SortKey,
+  GenerateNode,
+  RecursiveNode,
   ValuesNode,
 } from '../../plan/nodes.ts';
-import { columnsOf, referencesOf, subqueriesOf } from '../../plan/traverse.ts';
+import {
+  columnIdsOf,
+  columnsOf,
+  isCorrelated,
+  reads,
+  referencesOf,
+  subqueriesOf,
+} from '../../plan/traverse.ts';
+import { printAggregate, printSortKeys } from './aggregates.ts';
 import type { Dialect, Source, Term } from './dialect.ts';
 import { printCondition, printExpr, type Surroundings, withDigits } from './expressions.ts';
 import { fieldList } from './kernel-values.ts';
@@ -43,14 +50,6 @@ interface Select {
 
 const JOIN_WORDS = { left: 'LEFT', full: 'FULL', semi: 'SEMI', anti: 'ANTI' };
 
-const SET_OPERATORS = {
-  unionAll: 'UNION ALL',
-  intersect: 'INTERSECT',
-  intersectAll: 'INTERSECT ALL',
-  except: 'EXCEPT',
-  exceptAll: 'EXCEPT ALL',
-};
-
 function render(select: Select, outputs = [...select.columns.values()].map(({ sql }) => sql)) {
   const { commonTables, from, where, groupBy, orderBy, limit } = select;
   const clauses = [
@@ -68,20 +67,27 @@ function isPlain({ isComputed, orderBy, limit }: Select): boolean {
   return !isComputed && !orderBy && !limit;
 }
 
-/** The kernel computes an aggregate's arguments even for the rows that its filter rejects. */
-function filteredArguments({ args, filter }: AggregateCall): readonly Expr[] {
-  return args.map((arg) =>
-    filter && arg.kind !== 'column' && arg.kind !== 'literal'
-      ? { kind: 'case', type: arg.type, args: [filter, arg, literal(arg.type, null)] }
-      : arg,
-  );
-}
-
 /** Whether the node's rows leave the query without meeting any others. */
 function isOutermost(node: Plan, root: Plan): boolean {
   if (node === root) return true;
   const passesRows = root.kind === 'project' || root.kind === 'with';
   return passesRows && subqueriesOf(root).length === 0 && isOutermost(node, root.input);
+}
+
+/**
+ * The kernel joins a lateral side only by plain comparisons, and allows no correlation in the
+ * condition of a left join. Such a condition filters the right side instead, laterally.
+ */
+function asKernelJoin(node: JoinNode): JoinNode {
+  if (node.type !== 'left') return node;
+  const columns = columnIdsOf(node);
+  const isBeyondKernel =
+    reads(node.right, node.left) ||
+    subqueriesOf(node).some(isCorrelated) ||
+    [...referencesOf(node.condition)].some((id) => !columns.has(id));
+  return isBeyondKernel
+    ? { ...node, right: filter(node.right, [node.condition]), condition: TRUE }
+    : node;
 }
 
 class Printer {
@@ -102,10 +108,18 @@ class Printer {
         throw new Error(`a ${node.kind} has no source to print`);
       case 'values':
         return this.#values(node, outer);
-      case 'generate': {
-        const args = node.args.map((arg) => printExpr(arg, this.#around(new Map(), outer)));
-        return this.#fromSource({ query: this.dialect.generate(node, args) }, node.columns);
+      case 'generate':
+        return this.#generate(node, outer);
+      case 'window': {
+        const input = this.#plain(node.input, outer);
+        const around = this.#around(input.columns, outer);
+        const calls = node.calls.map(
+          (call) => [call.column.id, printAggregate(call, around)] as const,
+        );
+        return this.#derive({ ...input, columns: new Map([...input.columns, ...calls]) });
       }
+      case 'recursive':
+        return this.#recursive(node, outer);
       case 'shared':
         return this.#fromTable(`shared${node.id}`, node.columns);
       case 'with': {
@@ -125,8 +139,10 @@ class Printer {
         return this.#join(node, outer);
       case 'aggregate':
         return this.#aggregate(node, outer);
-      case 'setOperation':
-        return this.#setOperation(node, outer);
+      case 'unionAll': {
+        const sides = node.inputs.map((input) => `(${render(this.select(input, outer))})`);
+        return this.#fromSource({ query: sides.join(' UNION ALL ') }, node.columns);
+      }
       case 'sort': {
         const input = this.#plain(node.input, outer);
         return { ...input, orderBy: printSortKeys(node.keys, this.#around(input.columns, outer)) };
@@ -226,13 +242,17 @@ class Printer {
     return fits ? side : this.#derive(side);
   }
 
-  #join(node: JoinNode, outer?: Surroundings): Select {
+  #join(written: JoinNode, outer?: Surroundings): Select {
+    const node = asKernelJoin(written);
     const left = this.#joinSide(node.left, node.type !== 'full', outer);
-    const right = this.#joinSide(node.right, node.type === 'inner', outer);
+    const isLateral = reads(node.right, node.left);
+    const right = isLateral
+      ? this.#derive(this.select(node.right, this.#around(left.columns, outer)))
+      : this.#joinSide(node.right, node.type === 'inner', outer);
     const both = new Map([...left.columns, ...right.columns]);
     const condition = printCondition(node.condition, this.#around(both, outer));
     const where = [...(left.where ?? []), ...(right.where ?? [])];
-    const other = right.isJoin ? `(${right.from})` : right.from;
+    const other = right.isJoin ? `(${right.from})` : `${isLateral ? 'LATERAL ' : ''}${right.from}`;
     if (node.type === 'inner') {
       if (condition !== 'true') where.push(condition);
       return { from: `${left.from} CROSS JOIN ${other}`, isJoin: true, where, columns: both };
@@ -268,12 +288,7 @@ class Printer {
       return key === term.sql ? index + 1 : key;
     });
     for (const call of node.aggregates) {
-      const filter = call.filter && print(call.filter);
-      const merging = node.step === 'final';
-      columns.set(
-        call.column.id,
-        this.dialect.aggregate(call, filteredArguments(call).map(print), filter, merging),
-      );
+      columns.set(call.column.id, printAggregate(call, around, node.step === 'final'));
     }
     return this.#derive({
       ...input,
@@ -282,33 +297,53 @@ class Printer {
     });
   }
 
-  #setOperation(node: SetOperationNode, outer?: Surroundings): Select {
-    const sides = node.inputs.map((input) => `(${render(this.select(input, outer))})`);
+  #generate(node: GenerateNode, outer?: Surroundings): Select {
+    const { sets, ordinality } = node;
+    const input = this.#plain(node.input, outer);
+    const around = this.#around(input.columns, outer);
+    const added = columnsOf(node).slice(input.columns.size);
+    const { expr: first } = nth(sets, 0);
+    if (isOneRow(node.input) && sets.length === 1 && first.kind === 'call') {
+      const args = first.args.map((arg) => printExpr(arg, around));
+      const source = this.dialect.stream(first, args, ordinality !== undefined);
+      if (source) return this.#fromSource(source, added);
+    }
+    // The arrays are computed in a step of their own, since numbering their rows uses them twice.
+    const arrays = sets.map(({ column, expr }) => [column.id, printExpr(expr, around)] as const);
+    const held = this.#derive({ ...input, columns: new Map([...input.columns, ...arrays]) });
+    const items = this.dialect.unnest(
+      [...held.columns.values()].slice(input.columns.size),
+      ordinality !== undefined,
+    );
+    const columns = added.map(
+      ({ id, type }, place) => [id, { sql: nth(items, place), type }] as const,
+    );
+    return this.#derive({ ...held, columns: new Map([...held.columns, ...columns]) });
+  }
+
+  #recursive({ id, columns, anchor, step, distinct }: RecursiveNode, outer?: Surroundings): Select {
+    const sides = [anchor, step].map((side) => {
+      const select = this.select(side, outer);
+      const terms = [...select.columns.values()];
+      return `(${render(
+        select,
+        terms.map(({ sql }, at) => this.dialect.typed(sql, nth(columns, at).type)),
+      )})`;
+    });
+    const rows = sides.join(distinct ? ' UNION ' : ' UNION ALL ');
     return this.#fromSource(
-      { query: sides.join(` ${SET_OPERATORS[node.operator]} `) },
-      node.columns,
+      { query: `WITH RECURSIVE shared${id} AS (${rows}) SELECT * FROM shared${id}` },
+      columns,
     );
   }
 }
 
-function printSortKeys(keys: readonly SortKey[], around: Surroundings): string {
-  const printed = keys.map(({ expr, descending, nullsFirst }) => {
-    const direction = `${descending ? 'DESC' : 'ASC'} NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
-    return `${around.dialect.comparable(printExpr(expr, around))} ${direction}`;
-  });
-  return printed.join(', ');
-}
-
-/** `output` has the last word on each column, inside the `SELECT` that carries the order. */
-export function printQuery(
-  plan: Plan,
-  dialect: Dialect,
-  output: (sql: string, type: SqlType) => string,
-): string {
+/** Each column is given exactly its type, inside the `SELECT` that carries the order. */
+export function printQuery(plan: Plan, dialect: Dialect): string {
   const select = new Printer(dialect, plan).select(plan);
   const terms = [...select.columns.values()];
   return render(
     select,
-    columnsOf(plan).map(({ type }, index) => output(nth(terms, index).sql, type)),
+    columnsOf(plan).map(({ type }, index) => dialect.typed(nth(terms, index).sql, type)),
   );
 }

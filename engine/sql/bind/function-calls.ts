@@ -1,0 +1,140 @@
+/** Binds a call as written: its arguments, and the clauses of aggregates and window functions. */
+import type { FuncCall } from 'libpg-query';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import { builtinNamed } from '../../../catalog/type-oids.ts';
+import { UNKNOWN } from '../../../catalog/types.ts';
+import type { Value } from '../../../catalog/values/value.ts';
+import { literal, nth } from '../../plan/build.ts';
+import type { Expr } from '../../plan/nodes.ts';
+import { sameExpr } from '../../plan/traverse.ts';
+import { fold } from '../fold.ts';
+import { elementType } from '../functions/arrays.ts';
+import { overloadsOf } from '../functions/registry.ts';
+import { at, match, refuse, required } from '../parse.ts';
+import { applyAt, call, functionName, isAggregate } from './calls.ts';
+import { bindSortKeys } from './ordering.ts';
+import { forClause, type Scope } from './scope.ts';
+import { bindWindow } from './windows.ts';
+
+/** The elements of the array after `VARIADIC`. */
+function spread(array: Expr, written: FuncCall, scope: Scope): readonly Expr[] {
+  if (array.kind === 'call' && array.signature.startsWith(':array(')) return array.args;
+  const folded = fold(array, scope.binder.environment);
+  if (folded.kind !== 'literal' || folded.type.kind !== 'array' || folded.value === null) {
+    throw unsupported('VARIADIC with an array whose length is not known', at(written));
+  }
+  return (folded.value as Value[]).map((value) => literal(elementType(folded), value));
+}
+
+/** The arguments in the order of the function's parameters, with defaults for those left out. */
+function bindArguments(name: string, written: FuncCall, scope: Scope): readonly Expr[] {
+  const positional: Expr[] = [];
+  const named = new Map<string, Expr>();
+  for (const node of written.args ?? []) {
+    const given = match(node, 'NamedArgExpr');
+    const expr = scope.binder.expr(given?.arg ?? node, scope);
+    if (given ? named.has(required(given.name)) : named.size > 0) {
+      throw sqlError('syntaxError', 'named arguments must come last, and each once', at(written));
+    }
+    if (given) named.set(required(given.name), expr);
+    else positional.push(expr);
+  }
+  if (written.func_variadic) positional.push(...spread(required(positional.pop()), written, scope));
+  const overloads = overloadsOf(name);
+  if (
+    named.size === 0 &&
+    overloads.some(({ parameters }) => parameters.length === positional.length)
+  )
+    return positional;
+  for (const overload of overloads) {
+    if (overload.kind !== 'scalar' || overload.parameters.length < positional.length) continue;
+    const { names = [], defaults = [] } = overload;
+    if (![...named.keys()].every((each) => names.indexOf(each) >= positional.length)) continue;
+    const args = overload.parameters.map((_, place) => {
+      const fallback = defaults[place];
+      return (
+        positional[place] ??
+        named.get(names[place] ?? '') ??
+        (fallback === undefined ? undefined : literal(UNKNOWN, fallback))
+      );
+    });
+    if (args.every((arg) => arg !== undefined)) return args;
+  }
+  if (named.size === 0 || overloads.length === 0) return positional;
+  const list = [...named.keys()].join(', ');
+  throw sqlError(
+    'undefinedFunction',
+    `function ${name} takes no such named arguments: ${list}`,
+    at(written),
+  );
+}
+
+function bindAggregateCall(
+  name: string,
+  direct: readonly Expr[],
+  written: FuncCall,
+  scope: Scope,
+): Expr {
+  const { binder } = scope;
+  const where = at(written);
+  const needsGroup = overloadsOf(name).some((each) => each.kind === 'macro' && each.withinGroup);
+  if (needsGroup !== Boolean(written.agg_within_group)) {
+    const message = needsGroup
+      ? `WITHIN GROUP is required for ordered-set aggregate ${name}`
+      : `${name} is not an ordered-set aggregate, so it cannot have WITHIN GROUP`;
+    if (/rank|cume_dist/.test(name)) throw unsupported(`${name} WITHIN GROUP`, where);
+    throw sqlError('wrongObjectType', message, where);
+  }
+  if (direct.length === 0 && !written.agg_star && name === 'count') {
+    throw sqlError('wrongObjectType', 'count(*) must be used to count rows', where);
+  }
+  if (written.over) {
+    refuse(
+      {
+        'DISTINCT in a window function': written.agg_distinct,
+        'ORDER BY in a window function': written.agg_order,
+      },
+      written,
+    );
+  }
+  const order = written.agg_order && bindSortKeys(written.agg_order, undefined, scope);
+  const isListed = ({ expr }: { expr: Expr }) => direct.some((arg) => sameExpr(arg, expr));
+  if (written.agg_distinct && order && !order.every(isListed)) {
+    const message =
+      'in an aggregate with DISTINCT, ORDER BY expressions must appear in argument list';
+    throw sqlError('invalidColumnReference', message, where);
+  }
+  // Over a window, the filter sees the rows after grouping, and so may use aggregates.
+  const filterScope = {
+    ...forClause(scope, 'FILTER'),
+    aggregates: written.over && scope.aggregates,
+  };
+  const filter =
+    written.agg_filter &&
+    binder.coercer.toBoolean(binder.expr(written.agg_filter, filterScope), 'FILTER');
+  const args = needsGroup ? [...direct, ...required(order).map(({ expr }) => expr)] : direct;
+  const modifiers = { distinct: written.agg_distinct ?? false, filter, order };
+  return applyAt(name, args, {
+    scope,
+    where,
+    modifiers,
+    over: written.over && bindWindow(written.over, scope),
+  });
+}
+
+export function bindFunctionCall(written: FuncCall, scope: Scope): Expr {
+  const name = functionName(written);
+  const where = at(written);
+  const args = bindArguments(name, written, scope);
+  const overloads = overloadsOf(name);
+  if (overloads.some(isAggregate)) return bindAggregateCall(name, args, written, scope);
+  const { agg_distinct, agg_star, agg_filter, agg_order, over } = written;
+  if (overloads.length > 0 && (agg_distinct || agg_star || agg_filter || agg_order || over)) {
+    throw sqlError('wrongObjectType', `${name} is not an aggregate or window function`, where);
+  }
+  // A type's name is a cast, as in `date(at)`.
+  const type = overloads.length === 0 && args.length === 1 ? builtinNamed(name)?.type : undefined;
+  return type
+    ? scope.binder.coercer.castExplicitly(nth(args, 0), type, where)
+    : call(name, args, scope, where);
+}
