@@ -14,6 +14,7 @@ import { SegmentCache } from '../connectors/segments/cache.ts';
 import { SegmentLayer, SEGMENTS } from '../connectors/segments/layer.ts';
 import type { CallRequest } from '../connectors/segments/segment.ts';
 import { createSpanner } from '../connectors/spanner/connector.ts';
+import { createSystem } from '../connectors/system/connector.ts';
 import type { Connector, Connectors, TableKind } from '../engine/connector.ts';
 import type { Engine } from '../engine/coordinator.ts';
 import { WorkerPool } from '../engine/exec/pool.ts';
@@ -63,13 +64,14 @@ function createConnectors(
 ): Connectors {
   const files = createFiles({ allowedDirectories: allowed, dataDirectory: layout.root });
   const kinds: TableKind[] = [createSpanner(), createProcella(segments)];
+  const system = createSystem(kinds.map(({ name }) => name));
   const byName = <T extends Connector>(list: T[]) => new Map(list.map((each) => [each.name, each]));
   return {
-    all: byName<Connector>([...kinds, files.connector]),
+    all: byName<Connector>([...kinds, files.connector, system.connector]),
     tableKinds: byName(kinds),
     tableFunctions: files.tableFunctions,
     files: files.access,
-    systemSchemas: new Map(),
+    systemSchemas: system.schemas,
   };
 }
 

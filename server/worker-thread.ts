@@ -7,6 +7,7 @@ import { createFilesWorker } from '../connectors/files/worker.ts';
 import { SEGMENTS } from '../connectors/segments/layer.ts';
 import { createSegmentsWorker } from '../connectors/segments/worker.ts';
 import { createSpannerWorker } from '../connectors/spanner/worker.ts';
+import { SYSTEM, systemWorker } from '../connectors/system/worker.ts';
 import type { WorkerConnector } from '../engine/connector.ts';
 import type { KernelOptions } from '../engine/exec/protocol.ts';
 import { serveTasks } from '../engine/exec/worker.ts';
@@ -28,5 +29,6 @@ serveTasks(
     ['procella', segments],
     [SEGMENTS, segments],
     ['files', createFilesWorker()],
+    [SYSTEM, systemWorker],
   ]),
 );

@@ -37,7 +37,7 @@ function oidOfResult(definition: FunctionDefinition): number {
 /** Leaves out operators, internal functions, and the overloads for quotients, which are numerics. */
 export function listProcedures(definitions: Iterable<FunctionDefinition>): Procedure[] {
   return [...definitions]
-    .filter(({ name, parameters }) => /^[a-z]/.test(name) && !parameters.includes('quotient'))
+    .filter(({ name, parameters }) => /^[a-z]\w/.test(name) && !parameters.includes('quotient'))
     .sort((a, b) => (a.signature < b.signature ? -1 : 1))
     .map((definition, place) => {
       const [name = '', schema = 'pg_catalog'] = definition.name.split('.').reverse();

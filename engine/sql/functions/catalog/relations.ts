@@ -1,14 +1,19 @@
 /** Finds relations, schemas and constraints by OID, and names them as the search path allows. */
-import type {
-  CheckDefinition,
-  ForeignKeyDefinition,
-  IndexDefinition,
-  ObjectId,
-  TableDefinition,
+import {
+  type CheckDefinition,
+  type ColumnDefinition,
+  type ForeignKeyDefinition,
+  type IndexDefinition,
+  type ObjectId,
+  placeOfColumn,
+  type TableDefinition,
+  visibleColumns,
 } from '../../../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../../../catalog/schema/snapshot.ts';
+import { BOOL, type Field, INT8 } from '../../../../catalog/types.ts';
 import type { Environment } from '../../../environment.ts';
-import { type NamedRelation, searchPath } from '../../../names.ts';
+import { type NamedRelation, searchPath, temporarySchemaName } from '../../../names.ts';
+import { nth } from '../../../plan/build.ts';
 import { quoteIdentifier } from '../../identifiers.ts';
 
 /** What `pg_class` has a row for. */
@@ -128,5 +133,45 @@ export function relationName(
  * a column renumbers those after it, where PostgreSQL leaves a gap.
  */
 export function columnNumber(table: TableDefinition, id: number): number {
-  return table.columns.filter(({ hidden }) => !hidden).findIndex((each) => each.id === id) + 1;
+  return visibleColumns(table).findIndex((each) => each.id === id) + 1;
+}
+
+const SEQUENCE_COLUMNS = [
+  { name: 'last_value', type: INT8, notNull: true },
+  { name: 'log_cnt', type: INT8, notNull: true },
+  { name: 'is_called', type: BOOL, notNull: true },
+];
+
+/** A relation's columns, in the order of their numbers. */
+export function columnsOf(relation: NamedRelation): readonly (Field & Partial<ColumnDefinition>)[] {
+  switch (relation.object) {
+    case 'table':
+      return visibleColumns(relation);
+    case 'view':
+      return relation.columns;
+    case 'sequence':
+      return SEQUENCE_COLUMNS;
+    case 'system table':
+      return relation.table.fields;
+    case 'index': {
+      const { table, index } = relation;
+      const fieldOf = (id: number) => {
+        const { name, type } = nth(table.columns, placeOfColumn(table, id));
+        return { name, type };
+      };
+      const keys = index.keys.map((key) =>
+        'column' in key
+          ? fieldOf(key.column)
+          : { name: /^(\w+)\(.*\)$/.exec(key.expression.sql)?.[1] ?? 'expr', type: key.type },
+      );
+      return [...keys, ...index.include.map(fieldOf)];
+    }
+  }
+}
+
+/** Whether this is the temporary schema of another session. */
+export function isOthersSchema(oid: ObjectId, { catalog, session }: Environment): boolean {
+  const schema = catalog.current.objects.get(oid);
+  if (schema?.object !== 'schema' || !schema.temporary) return false;
+  return schema.name !== temporarySchemaName(session);
 }

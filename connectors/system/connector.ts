@@ -1,0 +1,55 @@
+/**
+ * `pg_catalog` and `information_schema`. A scan computes its rows on the coordinator, from the
+ * statement's catalog, and its one split carries the wanted columns to a worker.
+ */
+import type { Batch } from '../../catalog/values/value.ts';
+import type { Connector } from '../../engine/connector.ts';
+import type { SystemSchemas } from '../../engine/environment.ts';
+import { nth } from '../../engine/plan/build.ts';
+import { absentFeatures, absentStandardFeatures } from './absent-features.ts';
+import { builtIns } from './built-ins.ts';
+import { constraints } from './constraints.ts';
+import { FIRST_VIEW_OID, OIDS, type SystemTable } from './declaration.ts';
+import { relations } from './relations.ts';
+import { roles } from './roles.ts';
+import { standardConstraints } from './standard-constraints.ts';
+import { standardObjects } from './standard-objects.ts';
+import { summaries } from './summaries.ts';
+import { SYSTEM } from './worker.ts';
+
+/** `tableKinds` are listed as access methods. A table's handle is its OID. */
+export function createSystem(tableKinds: readonly string[]) {
+  const byOid = new Map<number, SystemTable>();
+  const schema = (oid: number, firstViewOid: number, declared: readonly SystemTable[]) => {
+    const tables = declared.map((each, place) => {
+      const { name, columns, oid = firstViewOid + place } = each;
+      byOid.set(oid, each);
+      const fields = columns.map(({ name, type }) => ({ name, type }));
+      return [name, { connector: SYSTEM, oid, name, fields, handle: oid }] as const;
+    });
+    return { oid, tables: new Map(tables) };
+  };
+  const native = [relations(tableKinds), constraints, roles, builtIns, summaries, absentFeatures];
+  const standard = [standardObjects, standardConstraints, absentStandardFeatures];
+  const { pg_catalog, information_schema } = OIDS;
+  const schemas: SystemSchemas = new Map([
+    ['pg_catalog', schema(pg_catalog, FIRST_VIEW_OID, native.flat())],
+    ['information_schema', schema(information_schema, information_schema + 1, standard.flat())],
+  ]);
+
+  const connector: Connector<number, Batch> = {
+    name: SYSTEM,
+    async planScan({ table, fields }, _, context) {
+      const declared = byOid.get(table.handle);
+      if (!declared) throw new Error(`there is no system table ${table.name}`);
+      const rows = await declared.rows(context);
+      const columns = fields.map((field) => {
+        const { name, usual } = nth(declared.columns, field);
+        return rows.map((row) => (row[name] === undefined ? usual : row[name]));
+      });
+      const splits = rows.length > 0 ? [{ rowCount: rows.length, columns }] : [];
+      return { splits, estimatedRows: rows.length };
+    },
+  };
+  return { connector, schemas };
+}
