@@ -9,6 +9,7 @@ import type { Field, SqlType } from '../catalog/types.ts';
 import type { Batch, TextSettings, Value } from '../catalog/values/value.ts';
 import type { Environment, SystemSchemas } from './environment.ts';
 import type { Expr, ScanNode, Table } from './plan/nodes.ts';
+import type { DelimitedLayout } from './results/encoder.ts';
 
 /**
  * `exact`: the scan yields only rows that pass. `inexact`: it uses the filter to skip some rows,
@@ -112,6 +113,16 @@ export interface FileAccess {
     targets: readonly Field[],
     context: ConnectorContext,
   ): Promise<Table>;
+  /** The same for what a client sends, which is kept at `path`. The caller removes that file. */
+  receive(
+    bytes: () => AsyncIterable<Uint8Array>,
+    path: string,
+    options: CopyOptions,
+    targets: readonly Field[],
+    context: ConnectorContext,
+  ): Promise<Table>;
+  /** How rows are to be sent to a client. */
+  layout(options: CopyOptions, fields: readonly Field[]): DelimitedLayout;
   /** Writes the rows, whole or not at all, and returns how many. */
   write(
     path: string,

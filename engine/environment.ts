@@ -20,6 +20,8 @@ export interface SessionState {
   role: ObjectId;
   /** What later statements will see. */
   settings: Settings;
+  /** What the settings changed by `SET LOCAL` go back to when the transaction ends. */
+  shadowed: Partial<Settings>;
   /** What `RESET` goes back to. */
   readonly defaults: Settings;
   /** What `nextval` last gave for each sequence, the latest last. */

@@ -1,57 +1,18 @@
-/** The settings a session can change, each with how it is read and shown. */
+/** The settings that a session can read and change. */
 import { sqlError, unsupported } from '../catalog/errors.ts';
 import { resolveTimeZone } from '../catalog/values/time-zone.ts';
+import {
+  choice,
+  duration,
+  integer,
+  limited,
+  type Setting,
+  spelled,
+  toggle,
+  words,
+} from './setting-types.ts';
 import { quoteIdentifier, splitIdentifiers } from './sql/identifiers.ts';
 import { nearMiss } from './sql/near-miss.ts';
-
-interface Setting<T> {
-  readonly initial: T;
-  /** Returns nothing for text that is no value of this setting. */
-  read(text: string): T | undefined;
-  show(value: T): string;
-  readonly hint?: string;
-}
-
-/** The first choice is the default. Those in `missing` are refused as unsupported. */
-function choice<const T extends string>(choices: readonly [T, ...T[]], missing: string[] = []) {
-  return {
-    initial: choices[0],
-    read(text) {
-      if (missing.includes(text.toLowerCase())) throw unsupported(`the setting's value "${text}"`);
-      return choices.find((each) => each === text.toLowerCase());
-    },
-    show: (value: T) => value,
-    hint: `Available values: ${choices.join(', ')}.`,
-  } satisfies Setting<T>;
-}
-
-function toggle(initial: boolean): Setting<boolean> {
-  return {
-    initial,
-    read: (text) =>
-      /^(on|true|yes|1)$/i.test(text) ? true : /^(off|false|no|0)$/i.test(text) ? false : undefined,
-    show: (value) => (value ? 'on' : 'off'),
-    hint: 'Available values: on, off.',
-  };
-}
-
-const MILLISECONDS = { d: 86_400_000, h: 3_600_000, min: 60_000, s: 1000, ms: 1, us: 0.001 };
-
-const duration: Setting<number> = {
-  initial: 0,
-  read(text) {
-    const [, amount, unit = 'ms'] =
-      /^\s*(\d+\.?\d*|\.\d+)\s*(d|h|min|s|ms|us)?\s*$/.exec(text) ?? [];
-    const total = Math.round(Number(amount) * MILLISECONDS[unit as keyof typeof MILLISECONDS]);
-    return total < 2 ** 31 ? total : undefined;
-  },
-  show(total) {
-    const [unit = '', size = 1] =
-      Object.entries(MILLISECONDS).find(([, ms]) => total % ms === 0) ?? [];
-    return total === 0 ? '0' : `${total / size}${unit}`;
-  },
-  hint: 'Valid units are "us", "ms", "s", "min", "h" and "d".',
-};
 
 const schemaList: Setting<readonly string[]> = {
   initial: ['$user', 'public'],
@@ -66,10 +27,48 @@ const timeZone: Setting<string> = {
   hint: 'Use a name such as UTC or Europe/Paris.',
 };
 
-const SETTINGS = {
+/** A weaker level may be asked for. The standard lets a stronger one be given. */
+const isolation: Setting<string> = {
+  ...words('serializable'),
+  read: (text) =>
+    /^(serializable|repeatable read|read (un)?committed)$/i.test(text) ? 'serializable' : undefined,
+};
+
+/** Under `SQL_ASCII` PostgreSQL converts nothing, so a client gets UTF-8 there too. */
+const encoding = limited(
+  {
+    ...words('UTF8'),
+    read: (text) => (/^'?(utf-?8|unicode)'?$/i.test(text) ? 'UTF8' : text.toUpperCase()),
+  },
+  (name) => name === 'UTF8' || name === 'SQL_ASCII',
+);
+
+export const MESSAGE_LEVELS = [
+  'debug5',
+  'debug4',
+  'debug3',
+  'debug2',
+  'debug1',
+  'debug',
+  'log',
+  'notice',
+  'warning',
+  'error',
+] as const;
+
+const VARIABLES = {
+  application_name: words(''),
+  client_encoding: encoding,
+  client_min_messages: { ...choice(MESSAGE_LEVELS), initial: 'notice' },
   default_table_access_method: choice(['spanner', 'procella'], ['mesa', 'napa']),
+  default_transaction_deferrable: toggle(false),
+  default_transaction_read_only: toggle(false),
   dialect: choice(['postgres'], ['googlesql']),
   execution_mode: choice(['auto', 'central', 'distributed']),
+  // Every positive value means the shortest text that reads back exactly.
+  extra_float_digits: limited(integer(1, -15, 3), (digits) => digits > 0),
+  idle_in_transaction_session_timeout: duration,
+  idle_session_timeout: duration,
   join_strategy: choice(['auto', 'broadcast'], ['shuffle', 'lookup', 'merge']),
   pushdown: toggle(true),
   reuse: toggle(true),
@@ -77,28 +76,100 @@ const SETTINGS = {
   sort_method: choice(['auto', 'kernel'], ['ovc']),
   statement_timeout: duration,
   timezone: timeZone,
+  transaction_deferrable: toggle(false),
+  transaction_read_only: toggle(false),
+
+  // Any value of these holds, since we have no locks, policies, XML or unsynced commits.
+  check_function_bodies: toggle(true),
+  escape_string_warning: toggle(true),
+  jit: toggle(false),
+  lock_timeout: duration,
+  row_security: toggle(true),
+  synchronize_seqscans: toggle(true),
+  synchronous_commit: choice(['on', 'off', 'local', 'remote_write', 'remote_apply']),
+  xmloption: choice(['content', 'document']),
+};
+
+/** These can be set, but only to what they already are. */
+const CONSTANTS: Readonly<Record<string, Setting<unknown>>> = {
+  array_nulls: limited(toggle(true)),
+  bytea_output: choice(['hex'], ['escape']),
+  datestyle: spelled('ISO, MDY', /^\s*(iso|mdy|us)\s*(,\s*(iso|mdy|us)\s*)?$/i),
+  default_tablespace: limited(words('')),
+  default_transaction_isolation: isolation,
+  default_with_oids: limited(toggle(false)),
+  intervalstyle: choice(['postgres'], ['postgres_verbose', 'sql_standard', 'iso_8601']),
+  lc_messages: spelled('C', /^(C|POSIX|en_US)(\.utf-?8)?$/i),
+  lc_monetary: spelled('C', /^(C|POSIX)(\.utf-?8)?$/i),
+  lc_numeric: spelled('C', /^(C|POSIX)(\.utf-?8)?$/i),
+  lc_time: spelled('C', /^(C|POSIX)(\.utf-?8)?$/i),
+  password_encryption: choice(['scram-sha-256'], ['md5']),
+  session_replication_role: choice(['origin'], ['replica', 'local']),
+  standard_conforming_strings: limited(toggle(true)),
+  transaction_isolation: isolation,
+  transaction_timeout: limited(duration),
+  transform_null_equals: limited(toggle(false)),
+};
+
+/** These cannot be set. */
+const FACTS: Readonly<Record<string, string>> = {
+  in_hot_standby: 'off',
+  integer_datetimes: 'on',
+  lc_collate: 'C',
+  lc_ctype: 'C.UTF-8',
+  max_function_args: '100',
+  max_identifier_length: '63',
+  max_index_keys: '32',
+  max_prepared_transactions: '0',
+  server_encoding: 'UTF8',
+  server_version: '17.0',
+  server_version_num: '170000',
 };
 
 const MISSING_SETTINGS = ['read_timestamp', 'max_staleness'];
 
-type Name = keyof typeof SETTINGS;
+const MIXED_CASE = ['DateStyle', 'IntervalStyle', 'TimeZone'];
+
+type Name = keyof typeof VARIABLES;
+
+/** An application's own setting, such as `app.tenant`. */
+type CustomName = `${string}.${string}`;
 
 export type Settings = {
-  readonly [N in Name]: NonNullable<ReturnType<(typeof SETTINGS)[N]['read']>>;
-};
+  readonly [N in Name]: NonNullable<ReturnType<(typeof VARIABLES)[N]['read']>>;
+} & { readonly [name: CustomName]: string };
 
-export const SETTING_NAMES = Object.keys(SETTINGS) as readonly Name[];
+/** A setting's name as PostgreSQL shows it. */
+export function settingName(written: string): string {
+  const name = written.toLowerCase();
+  return MIXED_CASE.find((each) => each.toLowerCase() === name) ?? name;
+}
+
+export const SETTING_NAMES: readonly string[] = Object.keys({
+  ...VARIABLES,
+  ...CONSTANTS,
+  ...FACTS,
+})
+  .sort()
+  .map(settingName);
 
 export const DEFAULT_SETTINGS = Object.fromEntries(
-  SETTING_NAMES.map((name) => [name, SETTINGS[name].initial]),
+  Object.entries(VARIABLES).map(([name, { initial }]) => [name, initial]),
 ) as Settings;
 
-function lookUp(written: string): [Name, Setting<unknown>] {
-  const name = SETTING_NAMES.find((each) => each === written.toLowerCase());
-  if (name) return [name, SETTINGS[name]];
-  if (MISSING_SETTINGS.includes(written.toLowerCase())) throw unsupported(`the setting ${written}`);
+const CHANGEABLE = new Map<string, Setting<unknown>>(
+  Object.entries({ ...VARIABLES, ...CONSTANTS }),
+);
+
+function isCustom(name: string): name is CustomName {
+  return /^[\p{L}_][\p{L}\w$]*(\.[\p{L}_][\p{L}\w$]*)+$/u.test(name);
+}
+
+function unrecognized(written: string) {
+  if (MISSING_SETTINGS.includes(written.toLowerCase()))
+    return unsupported(`the setting ${written}`);
   const message = `unrecognized configuration parameter "${written}"`;
-  throw sqlError('undefinedObject', message, nearMiss(written, SETTING_NAMES));
+  return sqlError('undefinedObject', message, nearMiss(written, SETTING_NAMES));
 }
 
 /** With no text, the setting goes back to its value in `defaults`. */
@@ -108,14 +179,44 @@ export function changeSetting(
   text: string | undefined,
   defaults = DEFAULT_SETTINGS,
 ): Settings {
-  const [name, setting] = lookUp(written);
-  const value = text === undefined ? defaults[name] : setting.read(text);
-  if (value !== undefined) return { ...settings, [name]: value };
-  const message = `invalid value for parameter "${name}": "${text}"`;
+  const name = written.toLowerCase();
+  if (isCustom(name)) return { ...settings, [name]: text ?? defaults[name] ?? '' };
+  if (Object.hasOwn(FACTS, name)) {
+    throw sqlError('cannotChangeParameter', `parameter "${name}" cannot be changed`);
+  }
+  const setting = CHANGEABLE.get(name);
+  if (!setting) throw unrecognized(written);
+  const value =
+    text === undefined ? (defaults[name as Name] ?? setting.initial) : setting.read(text);
+  if (value !== undefined) return name in CONSTANTS ? settings : { ...settings, [name]: value };
+  const message = `invalid value for parameter "${settingName(name)}": "${text}"`;
   throw sqlError('invalidParameterValue', message, { hint: setting.hint });
 }
 
 export function showSetting(settings: Settings, written: string): string {
-  const [name, setting] = lookUp(written);
-  return setting.show(settings[name]);
+  const name = written.toLowerCase();
+  const setting = CHANGEABLE.get(name);
+  if (setting) return setting.show(settings[name as Name] ?? setting.initial);
+  const text = isCustom(name)
+    ? settings[name]
+    : Object.hasOwn(FACTS, name)
+      ? FACTS[name]
+      : undefined;
+  if (text === undefined) throw unrecognized(written);
+  return text;
+}
+
+/** Changes a session's setting, and with `isLocal` only until its transaction ends. */
+export function setSetting(
+  session: { settings: Settings; shadowed: Partial<Settings>; readonly defaults: Settings },
+  written: string,
+  text: string | undefined,
+  isLocal: boolean,
+): void {
+  const name = written.toLowerCase() as Name | CustomName;
+  const before = session.settings;
+  session.settings = changeSetting(before, written, text, session.defaults);
+  if (session.settings === before) return;
+  const { [name]: lasting = before[name] ?? '', ...others } = session.shadowed;
+  session.shadowed = isLocal ? { ...others, [name]: lasting } : others;
 }

@@ -38,10 +38,17 @@ program
   .addOption(flag('--host <address>', 'where to listen').default('127.0.0.1'))
   .addOption(flag('--port <n>', 'the HTTP port').default(7400).argParser(wholeNumber(0, 65535)))
   .addOption(
-    flag('--pg-port <n>', 'reserved for the PostgreSQL protocol; nothing listens on it')
+    flag('--pg-port <n>', 'the port of the PostgreSQL protocol')
       .default(7432)
       .argParser(wholeNumber(0, 65535)),
   )
+  .addOption(
+    flag('--max-connections <n>', 'sessions on the PostgreSQL port')
+      .default(500)
+      .argParser(wholeNumber(1, 100_000)),
+  )
+  .addOption(flag('--tls-cert <file>', 'a PEM certificate chain, to offer TLS on that port'))
+  .addOption(flag('--tls-key <file>', 'the private key of that certificate'))
   .addOption(
     flag('--workers <n>', 'worker threads')
       .default(defaults.workers)

@@ -3,7 +3,7 @@ import { sqlError } from '../errors.ts';
 import type { Entry, Key, KeyRange, KeyValueReader } from '../store/key-value.ts';
 import { mergeRanges } from './ranges.ts';
 import { ReadSet } from './read-set.ts';
-import type { RangeView, ReadOptions, Timestamp, Transaction } from './transaction.ts';
+import type { RangeView, ReadOptions, Savepoint, Timestamp, Transaction } from './transaction.ts';
 import { readKeys, readView } from './versions.ts';
 import { WriteSet, type WriteLimits } from './write-set.ts';
 
@@ -68,6 +68,18 @@ export class BufferedTransaction implements Transaction {
 
   discard(range: KeyRange): void {
     this.whileOpen().discard(range);
+  }
+
+  savepoint(): Savepoint {
+    return this.whileOpen().savepoint();
+  }
+
+  rollbackTo(savepoint: Savepoint): void {
+    this.whileOpen().rollbackTo(savepoint);
+  }
+
+  releaseSavepoints(): void {
+    this.whileOpen().releaseSavepoints();
   }
 
   async commit(): Promise<Timestamp> {

@@ -16,6 +16,12 @@ export interface RangeView {
   readonly writes: readonly PendingWrite[];
 }
 
+/** How much a transaction had written at some moment. */
+export interface Savepoint {
+  readonly writes: number;
+  readonly discards: number;
+}
+
 /**
  * A serializable transaction. It reads one snapshot, overlaid with its own writes, which are
  * buffered until it commits. No key may be a proper prefix of another key.
@@ -38,6 +44,15 @@ export interface Transaction {
    * are removed in the background once no snapshot from before this commit is in use.
    */
   discard(range: KeyRange): void;
+
+  savepoint(): Savepoint;
+  /**
+   * Undoes the writes since the savepoint, and so ends the later savepoints. What was read since
+   * still counts as read, because the client may have acted on it.
+   */
+  rollbackTo(savepoint: Savepoint): void;
+  /** Ends every savepoint, and frees what was kept for them. */
+  releaseSavepoints(): void;
 
   /**
    * Resolves once the writes are synced and visible, with the commit's timestamp, or with the

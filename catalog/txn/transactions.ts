@@ -7,6 +7,7 @@ import { collectInBatches } from './collection.ts';
 import { Committer, readLastCommit } from './commit.ts';
 import { RecentCommits } from './conflicts.ts';
 import { Counters } from './counters.ts';
+import type { ReadSet } from './read-set.ts';
 import { RetryQueue, type Retry } from './retries.ts';
 import { systemClock, TimestampSource, type Clock } from './timestamps.ts';
 import type { Timestamp, Transaction } from './transaction.ts';
@@ -26,6 +27,14 @@ interface RunOptions {
   readonly signal?: AbortSignal;
   /** Asked after each `40001`. Say no once the body has done something it cannot repeat. */
   readonly canRetry?: () => boolean;
+}
+
+/** Tries of one piece of work. One that has lost is protected from newcomers, until `end`. */
+export interface Attempts {
+  begin(): Transaction;
+  /** After a `40001`, waits until the work may begin again. */
+  awaitTurn(signal?: AbortSignal): Promise<void>;
+  end(): void;
 }
 
 /** One try of `run`'s body. */
@@ -74,13 +83,11 @@ export class Transactions {
     body: (txn: Transaction) => Promise<T>,
     { signal, canRetry }: RunOptions = {},
   ): Promise<{ result: T; timestamp: Timestamp }> {
-    let retry: Retry | undefined;
+    const attempts = this.attempts();
     try {
       for (;;) {
         signal?.throwIfAborted();
-        const attempt: Attempt = { retry };
-        const transaction = this.start(attempt);
-        retry?.reads.push(transaction.reads);
+        const transaction = attempts.begin();
         try {
           const result = await body(transaction);
           signal?.throwIfAborted();
@@ -91,10 +98,30 @@ export class Transactions {
           signal?.throwIfAborted();
           if (canRetry && !canRetry()) throw error;
         }
+        await attempts.awaitTurn(signal);
+      }
+    } finally {
+      attempts.end();
+    }
+  }
+
+  /** The parts of `run`, for a caller whose transaction is not one function. */
+  attempts(): Attempts {
+    let retry: Retry | undefined;
+    let last: { attempt: Attempt; reads: ReadSet } | undefined;
+    return {
+      begin: () => {
+        const attempt: Attempt = { retry };
+        const transaction = this.start(attempt);
+        retry?.reads.push(transaction.reads);
+        last = { attempt, reads: transaction.reads };
+        return transaction;
+      },
+      awaitTurn: async (signal) => {
         retry ??= this.retries.join();
-        retry.reads = [transaction.reads];
-        if (attempt.lostWrites) {
-          retry.writes = attempt.lostWrites;
+        retry.reads = last ? [last.reads] : [];
+        if (last?.attempt.lostWrites) {
+          retry.writes = last.attempt.lostWrites;
           retry.losses++;
         }
         await this.retries.awaitTurn(retry, signal);
@@ -102,10 +129,12 @@ export class Transactions {
         // The next snapshot must include the commits that started before the protection did. The
         // event loop gets a turn too, or a body that always fails could never be cancelled.
         await Promise.all([this.committer.settled(), yieldToEventLoop()]);
-      }
-    } finally {
-      if (retry) this.retries.leave(retry);
-    }
+      },
+      end: () => {
+        if (retry) this.retries.leave(retry);
+        retry = undefined;
+      },
+    };
   }
 
   /** No transaction that is open, committing or yet to begin has a snapshot below this. */

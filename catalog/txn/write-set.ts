@@ -2,11 +2,12 @@
 import { sqlError } from '../errors.ts';
 import type { Key, KeyRange } from '../store/key-value.ts';
 import { lowerBound, mergeRanges } from './ranges.ts';
-import type { PendingWrite } from './transaction.ts';
+import type { PendingWrite, Savepoint } from './transaction.ts';
 import { FIRST_USER_KEY } from './version-keys.ts';
 
 /** The heap a write takes beyond its bytes: a map entry, a string, a typed array, a run's slot. */
 const ENTRY_OVERHEAD_BYTES = 168;
+const UNDO_OVERHEAD_BYTES = 72;
 
 export interface WriteLimits {
   readonly maxKeyBytes: number;
@@ -21,8 +22,15 @@ export interface Footprint {
   readonly discards: readonly KeyRange[];
 }
 
+type Written = Uint8Array | null | undefined;
+
+const undoSize = (previous: Written) => UNDO_OVERHEAD_BYTES + (previous?.length ?? 0);
+const discardSize = ({ start, end }: KeyRange) => start.length + end.length + ENTRY_OVERHEAD_BYTES;
+
 export class WriteSet {
-  private readonly values = new Map<Key, Uint8Array | null>();
+  /** A key whose write was undone stays, as `undefined`, so that the runs need no change. */
+  private readonly values = new Map<Key, Written>();
+  private written = 0;
   private readonly discards: KeyRange[] = [];
   /**
    * Every key is in `unsorted` or in one sorted run. Each run is over twice as long as the next, so
@@ -31,11 +39,15 @@ export class WriteSet {
   private readonly runs: Key[][] = [];
   private unsorted: Key[] = [];
   private bytes = 0;
+  /** What each write replaced, kept only while there is a savepoint. */
+  private undoLog: [Key, Written][] | undefined;
+  /** The part of `bytes` that the log takes. */
+  private undoBytes = 0;
 
   constructor(private readonly limits: WriteLimits) {}
 
   get isEmpty(): boolean {
-    return this.values.size === 0 && this.discards.length === 0;
+    return this.written === 0 && this.discards.length === 0;
   }
 
   /** `null` if the key is deleted, `undefined` if it is not written. */
@@ -58,16 +70,42 @@ export class WriteSet {
       );
     }
     const previous = this.values.get(key);
-    const isNew = previous === undefined;
+    const isNew = previous === undefined && !this.values.has(key);
     const keyBytes = isNew ? key.length + ENTRY_OVERHEAD_BYTES : 0;
-    this.grow(keyBytes + (value?.length ?? 0) - (previous?.length ?? 0));
+    const undoBytes = this.undoLog ? undoSize(previous) : 0;
+    this.grow(keyBytes + undoBytes + (value?.length ?? 0) - (previous?.length ?? 0));
+    this.undoLog?.push([key, previous]);
+    this.undoBytes += undoBytes;
     this.values.set(key, value);
+    if (previous === undefined) this.written++;
     if (isNew) this.unsorted.push(key);
+  }
+
+  savepoint(): Savepoint {
+    this.undoLog ??= [];
+    return { writes: this.undoLog.length, discards: this.discards.length };
+  }
+
+  rollbackTo({ writes, discards }: Savepoint): void {
+    for (const [key, previous] of this.undoLog?.splice(writes).reverse() ?? []) {
+      this.bytes += (previous?.length ?? 0) - (this.values.get(key)?.length ?? 0);
+      this.bytes -= undoSize(previous);
+      this.undoBytes -= undoSize(previous);
+      this.values.set(key, previous);
+      if (previous === undefined) this.written--;
+    }
+    for (const range of this.discards.splice(discards)) this.bytes -= discardSize(range);
+  }
+
+  releaseSavepoints(): void {
+    this.bytes -= this.undoBytes;
+    this.undoBytes = 0;
+    this.undoLog = undefined;
   }
 
   discard({ start, end }: KeyRange): void {
     if (start >= end) return;
-    this.grow(start.length + end.length + ENTRY_OVERHEAD_BYTES);
+    this.grow(discardSize({ start, end }));
     this.discards.push({ start, end });
   }
 
@@ -82,12 +120,20 @@ export class WriteSet {
         }
       }
     }
-    return keys.sort().map((key) => [key, this.values.get(key) ?? null]);
+    return this.standing(keys)
+      .sort()
+      .map((key) => [key, this.values.get(key) ?? null]);
   }
 
   footprint(): Footprint {
-    const keys = this.unsorted.concat(...this.runs).sort();
+    const keys = this.standing(this.unsorted.concat(...this.runs)).sort();
     return { keys, discards: mergeRanges(this.discards) };
+  }
+
+  /** The keys whose writes have not been undone. */
+  private standing(keys: Key[]): Key[] {
+    if (this.written === this.values.size) return keys;
+    return keys.filter((key) => this.values.get(key) !== undefined);
   }
 
   private grow(bytes: number): void {

@@ -4,6 +4,7 @@ import type { TextSettings } from '../../catalog/values/value.ts';
 import { csvEncoder } from './csv.ts';
 import type { ResultEncoder, ResultFormat } from './encoder.ts';
 import { jsonEncoder } from './json.ts';
+import { copyDataEncoder, dataRowEncoder } from './messages.ts';
 import { ndjsonEncoder } from './ndjson.ts';
 
 export async function createEncoder(
@@ -11,6 +12,11 @@ export async function createEncoder(
   fields: readonly Field[],
   settings: TextSettings,
 ): Promise<ResultEncoder> {
+  if (typeof format === 'object') {
+    return format.kind === 'DataRow'
+      ? dataRowEncoder(format.binary, fields, settings)
+      : copyDataEncoder(format.layout, fields, settings);
+  }
   switch (format) {
     case 'json':
       return jsonEncoder(fields, settings);

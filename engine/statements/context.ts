@@ -14,10 +14,19 @@ export interface ResultOutput {
   write(bytes: Uint8Array): Promise<void>;
 }
 
+/** A client's `STDIN` and `STDOUT`. */
+export interface CopyChannel {
+  /** Asks the client for its data. */
+  receive(columnCount: number): AsyncIterable<Uint8Array>;
+  /** Sends the `CopyData` messages that `produce` writes. */
+  send<T>(columnCount: number, produce: (write: ResultOutput['write']) => Promise<T>): Promise<T>;
+}
+
 export interface StatementContext extends QueryContext {
   readonly parameters: readonly Expr[];
   /** Without one, rows are counted and dropped. */
   readonly output?: ResultOutput;
+  readonly copy?: CopyChannel;
 }
 
 export interface Completion {

@@ -1,7 +1,14 @@
-/** `COPY` from and to files. */
+/** `COPY` from and to files, or the client. */
+import { randomUUID } from 'node:crypto';
+import { rm } from 'node:fs/promises';
+import { join } from 'node:path';
 import type { CopyStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import type { ColumnDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
+import { requirePrivilege, requireSuperuser } from '../../catalog/schema/privileges.ts';
+import { actorOf } from '../environment.ts';
+import { Query } from '../exec/query.ts';
+import type { Table } from '../plan/nodes.ts';
 import { nth, passThrough, project } from '../plan/build.ts';
 import { canCast } from '../sql/bind/coerce.ts';
 import { scanOf } from '../sql/bind/from.ts';
@@ -10,7 +17,7 @@ import type { Scope } from '../sql/bind/scope.ts';
 import { bindWhere } from '../sql/bind/select.ts';
 import { columnsOf } from '../plan/traverse.ts';
 import { match, namesOf, required } from '../sql/parse.ts';
-import type { BoundStatement, StatementContext } from './context.ts';
+import type { Completion, CopyChannel, StatementContext } from './context.ts';
 import { readOptions } from './options.ts';
 import { storedRows, targetColumns } from './writes/rows.ts';
 import { scopeFor } from './scope.ts';
@@ -22,20 +29,20 @@ async function copiedColumns(
   context: StatementContext,
 ): Promise<[TableDefinition, ColumnDefinition[]]> {
   const table = requireTable(required(statement.relation), context);
+  requirePrivilege(actorOf(context), statement.is_from ? 'INSERT' : 'SELECT', table);
   const names = namesOf(statement.attlist).map((name) => ({ name }));
   return [table, targetColumns(table, names)];
 }
 
-async function bindCopyFrom(
+async function copyFrom(
   statement: CopyStmt,
-  path: string,
+  open: (targets: readonly ColumnDefinition[]) => Promise<Table>,
   scope: Scope,
   context: StatementContext,
-): Promise<BoundStatement> {
+): Promise<number> {
   const { binder } = scope;
   const [table, targets] = await copiedColumns(statement, context);
-  const options = readOptions(statement.options);
-  const file = await context.connectors.files.open(path, options, targets, context);
+  const file = await open(targets);
   // Text may hold any type's text form. Other types must suit their column, as in an INSERT.
   const typed = castOutputs(scanOf(file, binder), binder, (field, index) => {
     const target = nth(targets, index);
@@ -48,14 +55,8 @@ async function bindCopyFrom(
   }));
   const names = { columns, relations: [{ name: table.name, columns }] };
   const wanted = bindWhere(typed, statement.whereClause, { ...scope, ...names });
-  return {
-    plan: storedRows(wanted, targets, table, scope),
-    binder,
-    run: async (query) => ({
-      command: 'COPY',
-      rowCount: await insertRows(table, query, context),
-    }),
-  };
+  const query = await Query.plan(storedRows(wanted, targets, table, scope), binder.ids, context);
+  return insertRows(table, query, context);
 }
 
 async function bindCopiedRows(statement: CopyStmt, scope: Scope, context: StatementContext) {
@@ -71,22 +72,65 @@ async function bindCopiedRows(statement: CopyStmt, scope: Scope, context: Statem
   return project(scan, columns.map(passThrough));
 }
 
-export async function bindCopy(
+async function planCopiedRows(statement: CopyStmt, scope: Scope, context: StatementContext) {
+  return Query.plan(await bindCopiedRows(statement, scope, context), scope.binder.ids, context);
+}
+
+async function copyWithFile(
   statement: CopyStmt,
+  path: string,
+  scope: Scope,
   context: StatementContext,
-): Promise<BoundStatement> {
+): Promise<number> {
+  requireSuperuser(actorOf(context), 'COPY to or from a file');
+  const { files } = context.connectors;
+  const options = readOptions(statement.options);
+  if (statement.is_from) {
+    return copyFrom(
+      statement,
+      (targets) => files.open(path, options, targets, context),
+      scope,
+      context,
+    );
+  }
+  return files.write(path, options, await planCopiedRows(statement, scope, context), context);
+}
+
+/** What the client sends goes to disk first, where the readers of files take it from. */
+async function copyWithClient(
+  statement: CopyStmt,
+  client: CopyChannel,
+  scope: Scope,
+  context: StatementContext,
+): Promise<number> {
+  const { files } = context.connectors;
+  const options = readOptions(statement.options);
+  if (!statement.is_from) {
+    const query = await planCopiedRows(statement, scope, context);
+    const layout = files.layout(options, query.fields);
+    return client.send(query.fields.length, (write) =>
+      query.encode({ kind: 'CopyData', layout }, write),
+    );
+  }
+  const path = join(context.temporaryDirectory, randomUUID());
+  const open = (targets: readonly ColumnDefinition[]) =>
+    files.receive(() => client.receive(targets.length), path, options, targets, context);
+  try {
+    return await copyFrom(statement, open, scope, context);
+  } finally {
+    await rm(path, { force: true });
+  }
+}
+
+export async function runCopy(statement: CopyStmt, context: StatementContext): Promise<Completion> {
   const path = statement.filename;
   if (statement.is_program) throw sqlError('insufficientPrivilege', 'COPY cannot run programs');
-  if (path === undefined) throw unsupported('COPY with STDIN or STDOUT');
   const scope = await scopeFor([statement.query, statement.whereClause], context);
-  if (statement.is_from) return bindCopyFrom(statement, path, scope, context);
-  const options = readOptions(statement.options);
+  if (path !== undefined)
+    return { command: 'COPY', rowCount: await copyWithFile(statement, path, scope, context) };
+  if (!context.copy) throw unsupported('COPY with STDIN or STDOUT over HTTP');
   return {
-    plan: await bindCopiedRows(statement, scope, context),
-    binder: scope.binder,
-    run: async (query) => ({
-      command: 'COPY',
-      rowCount: await context.connectors.files.write(path, options, query, context),
-    }),
+    command: 'COPY',
+    rowCount: await copyWithClient(statement, context.copy, scope, context),
   };
 }

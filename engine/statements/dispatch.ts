@@ -6,7 +6,7 @@ import { describeKind, kindOf, match } from '../sql/parse.ts';
 import { access } from './access/family.ts';
 import { runCall } from './call.ts';
 import type { BoundStatement, Completion, StatementContext } from './context.ts';
-import { bindCopy } from './copy.ts';
+import { runCopy } from './copy.ts';
 import { bindSelectInto, intoClauseOf } from './ddl/create-table-as.ts';
 import { ddl } from './ddl/family.ts';
 import { runExplain } from './explain.ts';
@@ -24,10 +24,10 @@ const FAMILIES: readonly Family[] = [
     binds: {
       SelectStmt: (query, context) =>
         intoClauseOf(query) ? bindSelectInto(query, context) : bindSelect(query, context),
-      CopyStmt: bindCopy,
     },
     runs: {
       CallStmt: runCall,
+      CopyStmt: runCopy,
       ExplainStmt: (statement, context) => runExplain(statement, context, bindStatement),
     },
   },

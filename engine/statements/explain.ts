@@ -12,6 +12,12 @@ import { returnText } from './select.ts';
 /** Options that only add or remove detail that we do not show anyway. */
 const IGNORED_OPTIONS = ['verbose', 'costs', 'buffers', 'timing', 'summary'];
 
+export const PLAN_COLUMN = 'QUERY PLAN';
+
+export function isAnalyzed({ options }: ExplainStmt): boolean {
+  return /^(true|on|1)$/i.test(String(readOptions(options).get('analyze')));
+}
+
 function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
@@ -45,14 +51,13 @@ export async function runExplain(
     const isKnown = name === 'analyze' || IGNORED_OPTIONS.includes(name) || value === 'text';
     if (!isKnown) throw unsupported(`the EXPLAIN option ${name.toUpperCase()}`);
   }
-  const analyze = /^(true|on|1)$/i.test(String(options.get('analyze')));
   const start = performance.now();
   const explained = required(statement.query);
   const bound = await bind(explained, { ...context, output: undefined });
   if (!bound) throw unsupported(`EXPLAIN of ${describeKind(explained)}`);
   const query = await Query.plan(bound.plan, bound.binder.ids, context);
   const planned = performance.now();
-  const completion = analyze ? await bound.run(query) : undefined;
+  const completion = isAnalyzed(statement) ? await bound.run(query) : undefined;
   const lines = [
     ...(bound.action ? [bound.action] : []),
     ...describeQuery(query, context, completion?.rowCount),
@@ -62,5 +67,5 @@ export async function runExplain(
     lines.push(`Execution: ${(performance.now() - planned).toFixed(1)} ms`);
   }
   const rows = lines.map((line) => [line]);
-  return { command: 'EXPLAIN', rowCount: await returnText(['QUERY PLAN'], rows, context) };
+  return { command: 'EXPLAIN', rowCount: await returnText([PLAN_COLUMN], rows, context) };
 }

@@ -3,8 +3,9 @@ import { fastify, type FastifyError, type FastifyInstance, type FastifyReply } f
 import Negotiator from 'negotiator';
 import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
-import { type Engine, runRequest } from '../../engine/coordinator.ts';
-import type { ResultFormat } from '../../engine/results/encoder.ts';
+import type { Engine } from '../../engine/coordinator.ts';
+import { runRequest } from '../../engine/session/request.ts';
+import type { DocumentFormat } from '../../engine/results/encoder.ts';
 import type { Authentication } from '../authentication.ts';
 import { logFault } from '../log.ts';
 import { checkAccess } from './access.ts';
@@ -25,9 +26,9 @@ function refuse(reply: FastifyReply, error: SqlError, status = statusOf(error)) 
   return reply.status(status).send({ error });
 }
 
-function negotiate(accept: string | undefined): ResultFormat | undefined {
+function negotiate(accept: string | undefined): DocumentFormat | undefined {
   const type = new Negotiator({ headers: { accept } }).mediaType(Object.values(MEDIA_TYPES));
-  return (Object.keys(MEDIA_TYPES) as ResultFormat[]).find(
+  return (Object.keys(MEDIA_TYPES) as DocumentFormat[]).find(
     (format) => MEDIA_TYPES[format] === type,
   );
 }
@@ -44,7 +45,7 @@ export function createApp(engine: Engine, authentication: Authentication): Fasti
 
   async function answer(
     body: QueryBody & { readonly user: ObjectId },
-    format: ResultFormat,
+    format: DocumentFormat,
     reply: FastifyReply,
     signal: AbortSignal,
   ) {

@@ -7,14 +7,14 @@ import type { ServerResponse } from 'node:http';
 import type { SqlError } from '../../catalog/errors.ts';
 import { type Field, TIMESTAMPTZ, typeName } from '../../catalog/types.ts';
 import { jsonFormatter } from '../../catalog/values/format.ts';
-import type { RequestOutput, Response } from '../../engine/coordinator.ts';
-import type { ResultFormat } from '../../engine/results/encoder.ts';
+import type { RequestOutput, Response } from '../../engine/session/request.ts';
+import type { DocumentFormat } from '../../engine/results/encoder.ts';
 import { createEncoder } from '../../engine/results/formats.ts';
 import { statusOf } from './errors.ts';
 
 const MAX_HELD_BYTES = 2 ** 20;
 
-export const MEDIA_TYPES: Readonly<Record<ResultFormat, string>> = {
+export const MEDIA_TYPES: Readonly<Record<DocumentFormat, string>> = {
   json: 'application/json',
   csv: 'text/csv',
   ndjson: 'application/x-ndjson',
@@ -32,7 +32,7 @@ export class QueryResponse implements RequestOutput {
 
   constructor(
     private readonly response: ServerResponse,
-    readonly format: ResultFormat,
+    readonly format: DocumentFormat,
     private readonly signal: AbortSignal,
   ) {}
 

@@ -25,6 +25,7 @@ export class TestServer {
   files = join(this.root, 'files');
   log = '';
   url;
+  pgUrl;
   child;
 
   constructor(readonly options = {}) {
@@ -47,6 +48,7 @@ export class TestServer {
       });
       this.child.once('close', () => reject(new Error(`the server exited: ${this.log}`)));
     });
+    this.pgUrl = /listening on (postgres:\S+)/.exec(this.log)[1];
     return this;
   }
 

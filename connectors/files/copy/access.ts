@@ -2,41 +2,68 @@
 import { randomUUID } from 'node:crypto';
 import { chmod, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { sqlError } from '../../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { syncDirectory, syncFile } from '../../../catalog/store/durable-files.ts';
-import { TEXT } from '../../../catalog/types.ts';
-import type { FileAccess } from '../../../engine/connector.ts';
+import { type Field, TEXT } from '../../../catalog/types.ts';
+import type { ConnectorContext, FileAccess } from '../../../engine/connector.ts';
+import type { Table } from '../../../engine/plan/nodes.ts';
 import { type Bounds, confine } from '../confinement.ts';
 import type { FilesHandle, WriteRequest } from '../handle.ts';
 import type { ParquetSurvey } from '../parquet/survey.ts';
 import { parquetTable } from '../parquet/table.ts';
-import { fileError, openSource } from '../source-file.ts';
+import { fileError, openSource, type SourceFile } from '../source-file.ts';
 import type { Surveys } from '../surveys.ts';
-import { parseCopyOptions } from './options.ts';
+import { layoutOf, parseCopyOptions } from './options.ts';
 
 const BYTES_PER_FIELD = 8;
 
+function notDelimited(format: string) {
+  return unsupported(`COPY with STDIN or STDOUT in format ${format}`);
+}
+
 export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
+  async function tableOf(
+    file: SourceFile,
+    { copy, encoding }: ReturnType<typeof parseCopyOptions>,
+    targets: readonly Field[],
+    context: ConnectorContext,
+  ): Promise<Table> {
+    const { name } = file;
+    if (copy.format === 'parquet') {
+      const request = { format: 'parquet', file } as const;
+      const table = parquetTable(await surveys.run<ParquetSurvey>([request], context));
+      if (table.fields.length === targets.length) return { connector: 'files', name, ...table };
+      const counts = `${table.fields.length} columns instead of ${targets.length}`;
+      throw sqlError('badCopyFormat', `file "${name}" has ${counts}`);
+    }
+    const files = [{ file, encoding }] as const;
+    const estimatedRows = Math.ceil(file.size / (BYTES_PER_FIELD * Math.max(targets.length, 1)));
+    const handle: FilesHandle =
+      copy.format === 'json'
+        ? { format: 'copyJson', files, targets, estimatedRows }
+        : { format: 'copyText', files, copy, estimatedRows };
+    const fields = targets.map((target) => ({ name: target.name, type: TEXT }));
+    return { connector: 'files', name, fields, handle };
+  }
+
   return {
     async open(name, options, targets, context) {
       const path = await confine(bounds, name);
-      const { copy, encoding } = parseCopyOptions(options, 'FROM', targets);
-      const file = await openSource(path, name);
-      if (copy.format === 'parquet') {
-        const request = { format: 'parquet', file } as const;
-        const table = parquetTable(await surveys.run<ParquetSurvey>([request], context));
-        if (table.fields.length === targets.length) return { connector: 'files', name, ...table };
-        const counts = `${table.fields.length} columns instead of ${targets.length}`;
-        throw sqlError('badCopyFormat', `file "${name}" has ${counts}`);
-      }
-      const files = [{ file, encoding }] as const;
-      const estimatedRows = Math.ceil(file.size / (BYTES_PER_FIELD * Math.max(targets.length, 1)));
-      const handle: FilesHandle =
-        copy.format === 'json'
-          ? { format: 'copyJson', files, targets, estimatedRows }
-          : { format: 'copyText', files, copy, estimatedRows };
-      const fields = targets.map((target) => ({ name: target.name, type: TEXT }));
-      return { connector: 'files', name, fields, handle };
+      const format = parseCopyOptions(options, 'FROM', targets);
+      return tableOf(await openSource(path, name), format, targets, context);
+    },
+
+    async receive(bytes, path, options, targets, context) {
+      const format = parseCopyOptions(options, 'FROM', targets);
+      if (format.copy.format !== 'delimited') throw notDelimited(format.copy.format);
+      await writeFile(path, bytes(), { flag: 'wx', mode: 0o600 });
+      return tableOf(await openSource(path, 'STDIN'), format, targets, context);
+    },
+
+    layout(options, fields) {
+      const { copy } = parseCopyOptions(options, 'TO', fields);
+      if (copy.format !== 'delimited') throw notDelimited(copy.format);
+      return layoutOf(copy);
     },
 
     async write(name, options, rows) {

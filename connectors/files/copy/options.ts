@@ -2,6 +2,7 @@
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { Field } from '../../../catalog/types.ts';
 import type { CopyOptions } from '../../../engine/connector.ts';
+import type { DelimitedLayout } from '../../../engine/results/encoder.ts';
 import type { Dialect } from '../csv/records.ts';
 import { Options } from '../options.ts';
 
@@ -19,7 +20,8 @@ export type CopyFormat = TextCopy | { readonly format: 'json' } | { readonly for
 
 type Direction = 'FROM' | 'TO';
 
-const TEXT_OPTIONS = ['format', 'encoding', 'header', 'delimiter', 'null'];
+/** `freeze` only spares PostgreSQL later upkeep that we never have. */
+const TEXT_OPTIONS = ['freeze', 'format', 'encoding', 'header', 'delimiter', 'null'];
 const CSV_OPTIONS = [...TEXT_OPTIONS, 'quote', 'escape'];
 const ALL_OPTIONS = [...CSV_OPTIONS, 'force_quote', 'force_null', 'force_not_null'];
 
@@ -73,6 +75,11 @@ export function parseCopyOptions(
     forceNotNull: options.columns('force_not_null', names),
   };
   return { copy, encoding };
+}
+
+export function layoutOf({ dialect, header, forceQuote }: TextCopy): DelimitedLayout {
+  const { delimiter, quote, escape, nullString } = dialect;
+  return { delimiter, quote, escape, nullString, header: header !== false, forceQuote };
 }
 
 function copyDialect(options: Options, csv: boolean): Dialect {

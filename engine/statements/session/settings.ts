@@ -1,13 +1,23 @@
 /** `SET`, `RESET` and `SHOW`. */
 import type { Node, VariableSetStmt, VariableShowStmt } from 'libpg-query';
 import { unsupported } from '../../../catalog/errors.ts';
-import { changeSetting, SETTING_NAMES, showSetting } from '../../settings.ts';
+import { parseInterval } from '../../../catalog/values/interval-input.ts';
+import type { SessionState } from '../../environment.ts';
+import { setSetting, SETTING_NAMES, settingName, showSetting } from '../../settings.ts';
 import { quoteIdentifier } from '../../sql/identifiers.ts';
-import { atNode, match, required } from '../../sql/parse.ts';
+import { atNode, expect, match, required } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
 import { returnText } from '../select.ts';
 
+const MICROS_PER_HOUR = 3_600_000_000;
+
 function textOf(node: Node): string {
+  // The grammar has a cast only in SET TIME ZONE INTERVAL '…', which means so many hours.
+  const interval = match(node, 'TypeCast')?.arg;
+  if (interval) {
+    const { months, days, micros } = parseInterval(textOf(interval));
+    return months || days ? textOf(interval) : String(Number(micros) / MICROS_PER_HOUR);
+  }
   const constant = match(node, 'A_Const');
   if (!constant) throw unsupported('a setting that is not a constant', atNode(node));
   return constant.ival
@@ -15,16 +25,43 @@ function textOf(node: Node): string {
     : (constant.fval?.fval ?? constant.sval?.sval ?? '');
 }
 
+/** Modes such as `READ ONLY`, for this transaction or as the default for later ones. */
+export function setTransactionModes(
+  session: SessionState,
+  modes: readonly Node[] = [],
+  prefix: '' | 'default_' = '',
+): void {
+  for (const mode of modes) {
+    const { defname, arg } = expect(mode, 'DefElem');
+    setSetting(session, prefix + required(defname), textOf(required(arg)), prefix === '');
+  }
+}
+
+function resetAll(session: SessionState): void {
+  const { settings, defaults } = session;
+  const { transaction_read_only, transaction_deferrable } = settings;
+  const custom = Object.keys(settings).filter((name) => !(name in defaults));
+  session.settings = { ...defaults, transaction_read_only, transaction_deferrable };
+  session.shadowed = {};
+  for (const name of custom) setSetting(session, name, undefined, false);
+}
+
 export function runSet(statement: VariableSetStmt, { session }: StatementContext): Completion {
-  const { kind, name = '', args } = statement;
-  if (kind === 'VAR_SET_MULTI') throw unsupported(`SET ${name}`);
-  if (kind === 'VAR_RESET_ALL') session.settings = session.defaults;
-  else if (kind !== 'VAR_SET_CURRENT') {
+  const { kind, name = '', args, is_local: isLocal = false } = statement;
+  if (kind === 'VAR_RESET_ALL') resetAll(session);
+  else if (kind === 'VAR_SET_MULTI') {
+    if (name === 'TRANSACTION SNAPSHOT') throw unsupported(`SET ${name}`);
+    setTransactionModes(session, args, name === 'TRANSACTION' ? '' : 'default_');
+  } else if (kind !== 'VAR_SET_CURRENT') {
     const items = args?.map(textOf);
     const text = (name === 'search_path' ? items?.map(quoteIdentifier) : items)?.join(', ');
-    session.settings = changeSetting(session.settings, name, text, session.defaults);
+    setSetting(session, name, text, isLocal);
   }
   return { command: kind?.startsWith('VAR_RESET') ? 'RESET' : 'SET' };
+}
+
+export function shownColumns({ name = '' }: VariableShowStmt): string[] {
+  return name === 'all' ? ['name', 'setting'] : [settingName(name)];
 }
 
 export async function runShow(
@@ -33,12 +70,6 @@ export async function runShow(
 ): Promise<Completion> {
   const name = required(statement.name);
   const show = (each: string) => showSetting(context.settings, each);
-  const rowCount = await (name === 'all'
-    ? returnText(
-        ['name', 'setting'],
-        SETTING_NAMES.map((each) => [each, show(each)]),
-        context,
-      )
-    : returnText([name], [[show(name)]], context));
-  return { command: 'SHOW', rowCount };
+  const rows = name === 'all' ? SETTING_NAMES.map((each) => [each, show(each)]) : [[show(name)]];
+  return { command: 'SHOW', rowCount: await returnText(shownColumns(statement), rows, context) };
 }

@@ -1,0 +1,67 @@
+/** What a read-only transaction refuses. As in PostgreSQL, it may write to temporary tables. */
+import type { Node, RangeVar } from 'libpg-query';
+import { sqlError } from '../../catalog/errors.ts';
+import type { Environment } from '../environment.ts';
+import { findRelation, findSchema } from '../names.ts';
+import { describeKind, kindOf, type NodeKind, walk } from '../sql/parse.ts';
+import { isAnalyzed } from '../statements/explain.ts';
+
+const ROW_CHANGES = {
+  InsertStmt: 'INSERT',
+  UpdateStmt: 'UPDATE',
+  DeleteStmt: 'DELETE',
+  MergeStmt: 'MERGE',
+};
+
+/** Statements that write only where they name a table to be changed. Any other kind is refused. */
+const INSPECTED: readonly NodeKind[] = [
+  ...(Object.keys(ROW_CHANGES) as NodeKind[]),
+  'CopyStmt',
+  'SelectStmt',
+  'VariableSetStmt',
+  'VariableShowStmt',
+];
+
+const COMMANDS: Partial<Record<NodeKind, string>> = {
+  CreateStmt: 'CREATE TABLE',
+  IndexStmt: 'CREATE INDEX',
+  ViewStmt: 'CREATE VIEW',
+};
+
+function refusal(command: string) {
+  return sqlError('readOnlyTransaction', `cannot execute ${command} in a read-only transaction`);
+}
+
+export function refuseWrites(statement: Node, environment: Environment): void {
+  if ('ExplainStmt' in statement) {
+    const { query } = statement.ExplainStmt;
+    if (query && isAnalyzed(statement.ExplainStmt)) refuseWrites(query, environment);
+    return;
+  }
+  const kind = kindOf(statement);
+  if (!INSPECTED.includes(kind)) throw refusal(COMMANDS[kind] ?? describeKind(statement));
+  const checkTarget = (command: string, { relation: name }: { relation?: RangeVar }) => {
+    const relation = name && findRelation(name, environment);
+    if (!relation) return;
+    if ('schema' in relation && relation.schema === findSchema('pg_temp', environment)?.id) return;
+    throw refusal(command);
+  };
+  walk(statement, (node) => {
+    if (node.intoClause) throw refusal('SELECT INTO');
+    if (node.lockingClause) throw refusal('SELECT FOR UPDATE');
+    if (node.is_from) checkTarget('COPY FROM', node);
+    for (const [change, command] of Object.entries(ROW_CHANGES)) {
+      if (node[change]) checkTarget(command, node[change]);
+    }
+  });
+}
+
+/** Whether the statement writes nothing, and so may be left half run. */
+export function isPlainQuery(statement: Node): boolean {
+  let isPlain = 'SelectStmt' in statement;
+  walk(statement, (node) => {
+    if (node.intoClause || Object.keys(ROW_CHANGES).some((change) => change in node))
+      isPlain = false;
+  });
+  return isPlain;
+}

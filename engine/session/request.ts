@@ -1,0 +1,71 @@
+/** Runs a request that brings its own session: some statements, by default in one transaction. */
+import { sqlError } from '../../catalog/errors.ts';
+import type { ObjectId } from '../../catalog/schema/objects.ts';
+import type { Timestamp } from '../../catalog/txn/transaction.ts';
+import type { Engine } from '../coordinator.ts';
+import type { Statistics } from '../exec/query.ts';
+import type { Expr } from '../plan/nodes.ts';
+import type { Settings } from '../settings.ts';
+import { parseStatements } from '../sql/parse.ts';
+import type { Completion, ResultOutput } from '../statements/context.ts';
+import { Session } from './session.ts';
+import { leavesBlockOpen } from './transaction-statements.ts';
+
+export interface RequestOutput extends ResultOutput {
+  /** Takes back all that was written, if none of it has left yet, and says whether it could. */
+  retract(): boolean;
+}
+
+export interface Request {
+  readonly sql: string;
+  readonly parameters: readonly Expr[];
+  readonly settings: Settings;
+  readonly user: ObjectId;
+  /** Gets the last statement's rows. */
+  readonly output: RequestOutput;
+  /** Stops the work. The request then fails with the signal's reason, and commits no more. */
+  readonly signal: AbortSignal;
+}
+
+export interface Response extends Completion {
+  /** The last commit's, or the snapshot's if nothing was written. */
+  readonly timestamp: Timestamp;
+  readonly statistics: Statistics;
+}
+
+function presentSnapshot({ transactions }: Engine): Timestamp {
+  const txn = transactions.begin();
+  txn.rollback();
+  return txn.snapshot;
+}
+
+export async function runRequest(engine: Engine, request: Request): Promise<Response> {
+  const { parameters, output, user } = request;
+  const statements = await parseStatements(request.sql);
+  if (leavesBlockOpen(statements)) {
+    throw sqlError('activeTransaction', 'the request would leave a transaction open', {
+      hint: 'End it with COMMIT. A transaction can span requests only over the PostgreSQL protocol.',
+    });
+  }
+  const client = { notify: () => {}, mark: () => () => output.retract() };
+  const session = new Session(engine, user, request.settings, client);
+  let completion: Completion = { command: '' };
+  try {
+    for (const [place, statement] of statements.entries()) {
+      const isLast = place === statements.length - 1;
+      await session.step(async (signal) => {
+        completion = await session.execute(statement, {
+          parameters,
+          output: isLast ? output : undefined,
+          isInScript: statements.length > 1,
+          signal,
+        });
+        if (isLast) await session.commitImplicit(signal);
+      }, request.signal);
+    }
+  } finally {
+    await session.close();
+  }
+  const timestamp = session.transaction.timestamp ?? presentSnapshot(engine);
+  return { ...completion, timestamp, statistics: session.statistics };
+}

@@ -1,0 +1,308 @@
+/**
+ * One client's conversation with the engine: a connection, or a single HTTP request.
+ *
+ * The client's side does everything inside a `step`. If a transaction loses a race before any of
+ * its output has left, its steps are run again and the client never hears of it.
+ */
+import { randomInt } from 'node:crypto';
+import type { DiscardMode, Node } from 'libpg-query';
+import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
+import type { ObjectId } from '../../catalog/schema/objects.ts';
+import { systemClock } from '../../catalog/txn/timestamps.ts';
+import type { Transaction } from '../../catalog/txn/transaction.ts';
+import type { Attempts } from '../../catalog/txn/transactions.ts';
+import type { Field, SqlType } from '../../catalog/types.ts';
+import type { Engine } from '../coordinator.ts';
+import type { Notice, SessionState } from '../environment.ts';
+import type { Statistics } from '../exec/query.ts';
+import { withChildSignal } from '../exec/signals.ts';
+import { MESSAGE_LEVELS, type Settings } from '../settings.ts';
+import type { Completion, StatementContext } from '../statements/context.ts';
+import { applyOnCommit, dropTemporaryObjects } from '../statements/ddl/temporary.ts';
+import { runStatement } from '../statements/dispatch.ts';
+import { runSet } from '../statements/session/settings.ts';
+import { Cursors, isHoldable } from './cursors.ts';
+import { describe, temporarySchemaOf } from './describe.ts';
+import { Journal, type Retract, type Step } from './journal.ts';
+import { type PreparedStatement, PreparedStatements } from './prepared.ts';
+import { refuseWrites } from './read-only.ts';
+import { endsFailure, requireBlock, runTransactionStatement } from './transaction-statements.ts';
+import { SessionTransaction } from './transaction.ts';
+
+export interface Client {
+  notify(notice: Notice): void;
+  /** Marks the output so far. */
+  mark(): Retract;
+}
+
+export interface Invocation extends Pick<StatementContext, 'output' | 'copy' | 'signal'> {
+  readonly parameters?: StatementContext['parameters'];
+  /** One of several statements in one text, which PostgreSQL treats as a block. */
+  readonly isInScript?: boolean;
+}
+
+const MAX_SESSION_ID = 2 ** 31 - 1;
+
+/** Ids name temporary schemas. A random start avoids those that a crash has left behind. */
+let lastId = randomInt(MAX_SESSION_ID);
+
+/** Statements that do not fix the snapshot of the transaction they are in. */
+function needsSnapshot(statement: Node): boolean {
+  return !('VariableSetStmt' in statement || 'VariableShowStmt' in statement);
+}
+
+export class Session {
+  readonly state: SessionState;
+  readonly transaction: SessionTransaction;
+  readonly journal = new Journal();
+  readonly prepared = new PreparedStatements(this.journal);
+  /** Since the session began, or its last transaction was run again. */
+  statistics: Statistics = { mode: 'central', fragments: 0, rowsScanned: 0 };
+  readonly #attempts: Attempts;
+  readonly #cursors: Cursors;
+  #hasTemporaryObjects = false;
+
+  constructor(
+    private readonly engine: Engine,
+    user: ObjectId,
+    settings: Settings,
+    private readonly client: Client,
+  ) {
+    lastId = (lastId % MAX_SESSION_ID) + 1;
+    this.state = {
+      id: lastId,
+      user,
+      role: user,
+      settings,
+      shadowed: {},
+      defaults: settings,
+      sequenceValues: new Map(),
+      notify: (notice) => {
+        const least = MESSAGE_LEVELS.indexOf(this.state.settings.client_min_messages);
+        const level = MESSAGE_LEVELS.indexOf(notice.severity === 'NOTICE' ? 'notice' : 'warning');
+        if (level >= least) client.notify(notice);
+      },
+    };
+    this.#attempts = engine.transactions.attempts();
+    this.transaction = new SessionTransaction(this.state, this.#attempts);
+    this.#cursors = new Cursors(this.transaction, this.journal);
+  }
+
+  /** Runs a step under the statement timeout. If it throws, the transaction has failed. */
+  async step(step: Step, signal: AbortSignal): Promise<void> {
+    const { journal, transaction } = this;
+    if (!transaction.hasBegun) this.#startJournal();
+    journal.record(step);
+    try {
+      for (let steps: readonly Step[] | undefined = [step]; ;) {
+        try {
+          for (const each of steps) await this.#inTime(each, signal);
+          return;
+        } catch (error) {
+          const hasLost = error instanceof SqlError && error.is('serializationFailure');
+          if (!hasLost || !(steps = journal.rewind())) throw error;
+        }
+        await transaction.rollback();
+        await this.#attempts.awaitTurn(signal);
+      }
+    } catch (error) {
+      journal.abandon();
+      await transaction.fail();
+      throw error;
+    } finally {
+      // A retry's protection must not last while we wait for the client.
+      this.#attempts.end();
+    }
+  }
+
+  /** Refuses, in a transaction that has failed, all but the statements that end the failure. */
+  checkUsable(statement: Node | undefined): void {
+    if (this.transaction.status !== 'failed' || !statement || endsFailure(statement)) return;
+    throw sqlError(
+      'inFailedTransaction',
+      'current transaction is aborted, commands ignored until end of transaction block',
+    );
+  }
+
+  async prepare(
+    statement: Node | undefined,
+    declared: readonly SqlType[],
+    signal: AbortSignal,
+  ): Promise<PreparedStatement> {
+    this.checkUsable(statement);
+    if (!statement) return { parameterTypes: declared };
+    const description = await this.#peek({ signal }, (context) =>
+      describe(statement, declared, context),
+    );
+    return { statement, ...description };
+  }
+
+  /** The columns that a prepared statement would return now. */
+  fieldsOf({ statement, fields }: PreparedStatement): readonly Field[] | undefined {
+    if (statement && 'FetchStmt' in statement) return this.#cursors.fieldsOf(statement.FetchStmt);
+    if (!statement || !('ExecuteStmt' in statement)) return fields;
+    return this.prepared.get(statement.ExecuteStmt.name ?? '').fields;
+  }
+
+  async execute(statement: Node, invocation: Invocation): Promise<Completion> {
+    const { state, transaction } = this;
+    invocation.signal.throwIfAborted();
+    this.checkUsable(statement);
+    const wasFirst = !transaction.hasBegun;
+    const mustStayReadOnly = state.settings.transaction_read_only && transaction.storage;
+    transaction.begin();
+    let completion: Completion;
+    if ('TransactionStmt' in statement) {
+      const commit = () => this.#commit(invocation.signal);
+      completion = await runTransactionStatement(
+        statement.TransactionStmt,
+        state,
+        transaction,
+        commit,
+      );
+      if (endsFailure(statement)) return completion;
+    } else {
+      if ('DeclareCursorStmt' in statement && !invocation.isInScript) {
+        if (!isHoldable(statement.DeclareCursorStmt)) requireBlock(transaction, 'DECLARE CURSOR');
+      }
+      if ('DiscardStmt' in statement && statement.DiscardStmt.target === 'DISCARD_ALL') {
+        if (!wasFirst || invocation.isInScript) {
+          throw sqlError('activeTransaction', 'DISCARD ALL cannot run inside a transaction block');
+        }
+      }
+      if (needsSnapshot(statement)) transaction.takeSnapshot();
+      completion = await this.#peek(invocation, (context) => this.#run(statement, context));
+    }
+    if (mustStayReadOnly && !state.settings.transaction_read_only) {
+      throw sqlError(
+        'activeTransaction',
+        'transaction read-write mode must be set before any query',
+      );
+    }
+    return completion;
+  }
+
+  /** Commits what has run outside a transaction block. */
+  async commitImplicit(signal: AbortSignal): Promise<void> {
+    if (this.transaction.status === 'implicit') await this.#commit(signal);
+  }
+
+  /** Rolls back what is open, and drops the session's temporary objects. No step may be running. */
+  async close(): Promise<void> {
+    await this.transaction.rollback();
+    await this.#cursors.close();
+    if (!this.#hasTemporaryObjects) return;
+    const { signal } = new AbortController();
+    await this.engine.transactions.run(async (txn) =>
+      dropTemporaryObjects(await this.#context(txn, { signal })),
+    );
+  }
+
+  async #run(statement: Node, context: StatementContext): Promise<Completion> {
+    if ('PrepareStmt' in statement) return this.prepared.prepare(statement.PrepareStmt, context);
+    if ('DeallocateStmt' in statement)
+      return this.prepared.deallocate(statement.DeallocateStmt.name);
+    if ('ExecuteStmt' in statement) {
+      const prepared = this.prepared.get(statement.ExecuteStmt.name ?? '').statement;
+      const parameters = await this.prepared.argumentsOf(statement.ExecuteStmt, context);
+      if (prepared && 'ExecuteStmt' in prepared) throw unsupported('EXECUTE of an EXECUTE');
+      return prepared ? this.#run(prepared, { ...context, parameters }) : { command: '' };
+    }
+    if ('DeclareCursorStmt' in statement)
+      return this.#cursors.declare(statement.DeclareCursorStmt, context);
+    if ('FetchStmt' in statement) return this.#cursors.fetch(statement.FetchStmt, context);
+    if ('ClosePortalStmt' in statement)
+      return this.#cursors.close(statement.ClosePortalStmt.portalname);
+    if ('DiscardStmt' in statement) return this.#discard(statement.DiscardStmt.target, context);
+    if (context.settings.transaction_read_only) refuseWrites(statement, context);
+    return runStatement(statement, context);
+  }
+
+  async #discard(
+    target: DiscardMode = 'DISCARD_ALL',
+    context: StatementContext,
+  ): Promise<Completion> {
+    const isAll = target === 'DISCARD_ALL';
+    if (isAll || target === 'DISCARD_TEMP') await dropTemporaryObjects(context);
+    if (isAll || target === 'DISCARD_SEQUENCES') this.state.sequenceValues.clear();
+    if (isAll) {
+      await this.#cursors.close();
+      this.prepared.deallocate();
+      runSet({ kind: 'VAR_RESET_ALL' }, context);
+      this.state.role = this.state.user;
+    }
+    return { command: target.replace('_', ' ') };
+  }
+
+  async #commit(signal: AbortSignal): Promise<void> {
+    await this.transaction.commit(signal, () =>
+      this.#peek({ signal }, async (context) => {
+        if (temporarySchemaOf(context) === undefined) return;
+        this.#hasTemporaryObjects = true;
+        await applyOnCommit(context);
+      }),
+    );
+    this.journal.abandon();
+  }
+
+  #startJournal(): void {
+    const statistics = { ...this.statistics };
+    const retract = this.client.mark();
+    this.journal.start(() => {
+      this.statistics = { ...statistics };
+      return retract();
+    });
+  }
+
+  /** Works in the transaction's snapshot, or in a passing one if it has none yet. */
+  async #peek<T>(
+    invocation: Invocation,
+    work: (context: StatementContext) => Promise<T>,
+  ): Promise<T> {
+    const { storage } = this.transaction;
+    const txn = storage ?? this.engine.transactions.begin();
+    try {
+      return await work(await this.#context(txn, invocation));
+    } finally {
+      if (!storage) txn.rollback();
+    }
+  }
+
+  async #context(txn: Transaction, invocation: Invocation): Promise<StatementContext> {
+    const { catalogs, connectors, workers, temporaryDirectory } = this.engine;
+    const { parameters = [], output, copy, signal } = invocation;
+    const now = BigInt(systemClock());
+    return {
+      connectors,
+      workers,
+      temporaryDirectory,
+      txn,
+      session: this.state,
+      settings: this.state.settings,
+      catalog: await catalogs.of(txn),
+      systemSchemas: connectors.systemSchemas,
+      transactionStart: this.transaction.startTime ?? now,
+      statementStart: now,
+      statistics: this.statistics,
+      parameters,
+      output,
+      copy,
+      signal,
+    };
+  }
+
+  #inTime(step: Step, signal: AbortSignal): Promise<void> {
+    const limit = this.state.settings.statement_timeout;
+    if (limit === 0) return step(signal);
+    return withChildSignal(signal, async (controller) => {
+      const timeout = () =>
+        sqlError('queryCanceled', 'canceling statement due to statement timeout');
+      const timer = setTimeout(() => controller.abort(timeout()), limit);
+      try {
+        await step(controller.signal);
+      } finally {
+        clearTimeout(timer);
+      }
+    });
+  }
+}

@@ -1,0 +1,52 @@
+/** What is on its way to a client. It is held back while small, so that a lost race can be retried. */
+import { once } from 'node:events';
+import type { Duplex } from 'node:stream';
+import type { Retract } from '../../engine/session/journal.ts';
+
+const MAX_HELD_BYTES = 2 ** 18;
+
+export class Outbox {
+  #held: Uint8Array[] = [];
+  #heldBytes = 0;
+  /** How many pieces have left. */
+  #sent = 0;
+
+  constructor(private readonly stream: Duplex) {}
+
+  add(messages: Uint8Array): void {
+    if (messages.length === 0) return;
+    this.#held.push(messages);
+    this.#heldBytes += messages.length;
+  }
+
+  /** Resolves when there is room for more. */
+  async write(messages: Uint8Array, signal: AbortSignal): Promise<void> {
+    this.add(messages);
+    await this.makeRoom(signal);
+  }
+
+  async makeRoom(signal: AbortSignal): Promise<void> {
+    if (this.#heldBytes >= MAX_HELD_BYTES) this.flush();
+    if (!this.stream.writableNeedDrain) return;
+    await once(this.stream, 'drain', { signal }).catch((error: unknown) => {
+      throw signal.aborted ? signal.reason : error;
+    });
+  }
+
+  flush(): void {
+    if (this.#held.length === 0) return;
+    if (this.stream.writable) this.stream.write(Buffer.concat(this.#held));
+    this.#sent += this.#held.length;
+    this.#held = [];
+    this.#heldBytes = 0;
+  }
+
+  mark(): Retract {
+    const position = this.#sent + this.#held.length;
+    return () => {
+      if (position < this.#sent) return false;
+      for (const { length } of this.#held.splice(position - this.#sent)) this.#heldBytes -= length;
+      return true;
+    };
+  }
+}
