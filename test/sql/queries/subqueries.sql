@@ -170,10 +170,12 @@ SELECT (SELECT t.b) FROM t GROUP BY a;
 ERROR 42803
 
 -- A function in FROM sees the tables before it, so this `a` is u's. It must not be taken for t's.
--- @pitlane
 SELECT (SELECT count(*) FROM u, generate_series(1, a)) FROM t;
 ----
-ERROR 0A000
+4
+4
+4
+4
 
 SELECT EXISTS (SELECT a / 0 FROM u);
 ----
