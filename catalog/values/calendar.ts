@@ -75,6 +75,17 @@ export function floorDivide(dividend: bigint, divisor: bigint): bigint {
   return (dividend < 0n ? dividend - divisor + 1n : dividend) / divisor;
 }
 
+/** The date, and the microseconds since its midnight. */
+export function splitTimestamp(micros: bigint): { days: number; time: bigint } {
+  const days = floorDivide(micros, MICROS_PER_DAY);
+  return { days: Number(days), time: micros - days * MICROS_PER_DAY };
+}
+
+/** From 1 for Monday to 7 for Sunday. */
+export function isoWeekday(days: number): number {
+  return ((((days + 3) % 7) + 7) % 7) + 1;
+}
+
 function addMonths(micros: bigint, months: number): bigint {
   const days = Number(floorDivide(micros, MICROS_PER_DAY));
   const from = civilFromDays(days);

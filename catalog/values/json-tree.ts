@@ -96,3 +96,8 @@ class TreeReader {
 export function parseJsonTree(text: string): JsonNode {
   return new TreeReader(text).readValue(1);
 }
+
+/** The array index that a step of a path spells, if it spells one. */
+export function pathIndex(step: string): number | undefined {
+  return /^\s*[+-]?\d+$/.test(step) && Math.abs(Number(step)) < 2 ** 31 ? Number(step) : undefined;
+}

@@ -130,15 +130,15 @@ const bounds = [
     (first) => `'[${first}:' || (len($1) - ${1 - first}) || ']'`,
     (first, length) => `[${first}:${first + length - 1}]`,
   ),
-  setReturning('generate_subscripts(any[], int4, bool)', ofArray(INT4), {
-    sql(args) {
-      const first = firstSubscript(nth(args, 0).type);
-      const all = `CAST(range(${first}, len($1) + ${first}) AS INTEGER[])`;
-      return `CASE WHEN $2 = 1 AND $3 THEN list_reverse(${all}) WHEN $2 = 1 AND NOT $3 THEN ${all} END`;
-    },
-  }),
-  macro('generate_subscripts(any[], int4)', (expansion, array, dimension) =>
-    expansion.call('generate_subscripts', array, dimension, literal(BOOL, false)),
+  ...['any[], int4', 'any[], int4, bool'].map((parameters) =>
+    setReturning(`generate_subscripts(${parameters})`, ofArray(INT4), {
+      sql(args) {
+        const first = firstSubscript(nth(args, 0).type);
+        const all = `CAST(range(${first}, len($1) + ${first}) AS INTEGER[])`;
+        const reversible = `CASE $3 WHEN true THEN list_reverse(${all}) WHEN false THEN ${all} END`;
+        return `CASE WHEN $2 = 1 THEN ${args.length > 2 ? reversible : all} END`;
+      },
+    }),
   ),
 ];
 

@@ -1,76 +1,110 @@
-/** Functions on dates and times. */
-import { sqlError, unsupported } from '../../../catalog/errors.ts';
-import { FLOAT8, numeric, TIMESTAMP, TIMESTAMPTZ } from '../../../catalog/types.ts';
-import { nth } from '../../plan/build.ts';
+/** Functions on dates and times: the clock, `age` and `OVERLAPS` here, and the rest by import. */
+import { unsupported } from '../../../catalog/errors.ts';
+import { BOOL, DATE, INTERVAL, TIMESTAMPTZ } from '../../../catalog/types.ts';
 import {
-  type FunctionDefinition,
-  macro,
-  type Operand,
-  raise,
-  scalar,
-  type Template,
-} from './definition.ts';
+  civilFromDays,
+  daysInMonth,
+  isInfiniteTimestamp,
+  splitTimestamp,
+} from '../../../catalog/values/calendar.ts';
+import { negateInterval } from '../../../catalog/values/interval.ts';
+import { zonedToLocal } from '../../../catalog/values/time-zone.ts';
+import { type Interval, MICROS_PER_DAY } from '../../../catalog/values/value.ts';
+import { dateConstructors } from './date-constructors.ts';
+import { dateFields } from './date-fields.ts';
+import { dateTruncation } from './date-truncation.ts';
+import { type FunctionDefinition, macro, scalar } from './definition.ts';
+import { timeZones } from './time-zones.ts';
 
-const DATE_FIELDS = 'year quarter month week day dow isodow doy'.split(' ');
-const TIMESTAMP_FIELDS = [...DATE_FIELDS, 'hour', 'minute'];
-const TRUNCATIONS = 'year quarter month week day hour minute second'.split(' ');
-
-/** How PostgreSQL's units begin, in all their spellings. */
-const UNITS = /^([cdhmswy]$|cent|d[aeo]|epoch|h[or]|iso|j|m[ios]|q|sec|timezone|us|week|y[er])/;
-
-function unitOf({ value }: Operand, known: readonly string[]): string {
-  if (typeof value !== 'string') throw unsupported('a date field that is not a constant');
-  const written = value.toLowerCase();
-  const unit = known.find((each) => written === each || written === `${each}s`);
-  if (unit) return unit;
-  if (UNITS.test(written)) throw unsupported(`the unit "${value}" for this type`);
-  throw sqlError('invalidParameterValue', `unit "${value}" not recognized`);
-}
-
-const INFINITE_YEAR = raise('featureNotSupported', 'the year of infinity is not supported');
-
-/** The kernel calls 1 BC the year 0. */
-const YEAR: Template =
-  "CASE WHEN $2 > DATE '0002-01-01' AND isfinite($2) THEN year($2)" +
-  ` WHEN isinf($2) THEN ${INFINITE_YEAR} ELSE year($2) - CAST(year($2) < 1 AS INTEGER) END`;
-
-function extract(kind: string, fields: readonly string[]): FunctionDefinition {
-  const returns = (unit: Operand) => {
-    unitOf(unit, fields);
-    return numeric(9, 0);
+/** Subtracts field by field. A month that is borrowed has the length of the earlier one's. */
+function age(to: bigint, from: bigint, zone: string): Interval {
+  if (isInfiniteTimestamp(to) || isInfiniteTimestamp(from))
+    throw unsupported('an infinite interval');
+  if (to < from) return negateInterval(age(from, to, zone));
+  const fieldsOf = (at: bigint) => {
+    const { days, time } = splitTimestamp(zonedToLocal(at, zone));
+    return { ...civilFromDays(days), time };
   };
-  return scalar(`extract(text, ${kind})`, returns, {
-    sql(args) {
-      const unit = unitOf(nth(args, 0), fields);
-      return `CAST(${unit === 'year' ? YEAR : `datepart('${unit}', $2)`} AS DECIMAL(9,0))`;
-    },
-  });
+  const [later, earlier] = [fieldsOf(to), fieldsOf(from)];
+  const borrowsDay = later.time < earlier.time;
+  const days = later.day - earlier.day - Number(borrowsDay);
+  return {
+    months: (later.year - earlier.year) * 12 + later.month - earlier.month - Number(days < 0),
+    days: days < 0 ? days + daysInMonth(earlier.year, earlier.month) : days,
+    micros: later.time - earlier.time + (borrowsDay ? MICROS_PER_DAY : 0n),
+  };
 }
 
-const LOCAL = 'CAST($2 AS TIMESTAMP)';
+type End = bigint | null;
 
-/** An hour that happens twice is cut back to its own start, so its offset must be kept. */
-function truncateInZone(args: readonly Operand[]): Template {
-  const unit = unitOf(nth(args, 0), TRUNCATIONS);
-  if (DATE_FIELDS.includes(unit)) return `date_trunc('${unit}', $2)`;
-  const excess = `epoch_us(${LOCAL}) - epoch_us(date_trunc('${unit}', ${LOCAL}))`;
-  return `CASE WHEN isinf($2) THEN $2 ELSE make_timestamptz(epoch_us($2) - (${excess})) END`;
+/** The ends in order. One that is unknown comes last. */
+function period(a: End, b: End): [End, End] {
+  return a === null || (b !== null && b < a) ? [b, a] : [a, b];
+}
+
+/** A period includes its start and not its end, unless the two are equal. */
+function overlaps([a, b, c, d]: [End, End, End, End]): boolean | null {
+  const [[start, end], [otherStart, otherEnd]] = [period(a, b), period(c, d)];
+  if (start === null || otherStart === null) return null;
+  if (start > otherStart) return overlaps([c, d, a, b]);
+  if (start < otherStart && end !== null && otherStart < end) return true;
+  return end === null || otherEnd === null ? null : start === otherStart;
+}
+
+function overlapsOf(kind: string): FunctionDefinition[] {
+  const withLengths = [
+    ['interval', kind],
+    [kind, 'interval'],
+    ['interval', 'interval'],
+  ];
+  return [
+    scalar(`overlaps(${kind}, ${kind}, ${kind}, ${kind})`, BOOL, {
+      evaluate: overlaps,
+      acceptsNull: true,
+    }),
+    ...withLengths.map(([first, second]) =>
+      macro(`overlaps(${kind}, ${first}, ${kind}, ${second})`, (expansion, a, b, c, d) =>
+        expansion.call(
+          'overlaps',
+          a,
+          first === 'interval' ? expansion.call('+', a, b) : b,
+          c,
+          second === 'interval' ? expansion.call('+', c, d) : d,
+        ),
+      ),
+    ),
+  ];
 }
 
 export const dates: readonly FunctionDefinition[] = [
-  extract('date', DATE_FIELDS),
-  extract('timestamp', TIMESTAMP_FIELDS),
-  macro('extract(text, timestamptz)', (expansion, unit, at) =>
-    expansion.call('extract', unit, expansion.cast(at, TIMESTAMP)),
-  ),
+  ...dateConstructors,
+  ...dateFields,
+  ...dateTruncation,
+  ...timeZones,
+  ...['time', 'timestamp', 'timestamptz'].flatMap(overlapsOf),
+  ...['timestamp', 'timestamptz'].flatMap((kind) => [
+    scalar(`age(${kind}, ${kind})`, INTERVAL, {
+      evaluate: ([to, from]: [bigint, bigint], { settings }) =>
+        age(to, from, kind === 'timestamp' ? 'UTC' : settings.timezone),
+    }),
+    macro(`age(${kind})`, (expansion, from) => {
+      const today = expansion.cast(expansion.call('now'), DATE);
+      return expansion.call('age', expansion.cast(today, from.type), from);
+    }),
+  ]),
   ...['date', 'timestamp', 'timestamptz'].map((kind) =>
-    macro(`date_part(text, ${kind})`, (expansion, unit, at) =>
-      expansion.cast(expansion.call('extract', unit, expansion.cast(at, TIMESTAMP)), FLOAT8),
-    ),
+    scalar(`isfinite(${kind})`, BOOL, 'isfinite($1)'),
   ),
-  scalar('date_trunc(text, timestamp)', TIMESTAMP, {
-    sql: (args) => `date_trunc('${unitOf(nth(args, 0), TRUNCATIONS)}', $2)`,
+  scalar('isfinite(interval)', BOOL, 'CASE WHEN $1 IS NOT NULL THEN true END'),
+  ...['now', 'transaction_timestamp'].map((name) =>
+    scalar(`${name}()`, TIMESTAMPTZ, { inSession: (_, { transactionStart }) => transactionStart }),
+  ),
+  scalar('statement_timestamp()', TIMESTAMPTZ, {
+    inSession: (_, { statementStart }) => statementStart,
   }),
-  scalar('date_trunc(text, timestamptz)', TIMESTAMPTZ, { sql: truncateInZone }),
-  scalar('now()', TIMESTAMPTZ, { inSession: (_, { transactionStart }) => transactionStart }),
+  scalar('clock_timestamp()', TIMESTAMPTZ, {
+    inSession: (_, { statementStart }) =>
+      BigInt(Math.max(Number(statementStart), Date.now() * 1000)),
+    volatile: true,
+  }),
 ];

@@ -1,13 +1,27 @@
 /** `generate_series`, over integers, numerics and timestamps. */
 import { sqlError } from '../../../catalog/errors.ts';
-import { arrayOf, INT4, INT8, numeric, TIMESTAMP, TIMESTAMPTZ } from '../../../catalog/types.ts';
+import {
+  arrayOf,
+  INT4,
+  INT8,
+  type NumericType,
+  TIMESTAMP,
+  TIMESTAMPTZ,
+} from '../../../catalog/types.ts';
 import { addInterval } from '../../../catalog/values/calendar.ts';
 import { intervalSpan } from '../../../catalog/values/compare.ts';
+import { rescale } from '../../../catalog/values/number.ts';
 import { addInZone } from '../../../catalog/values/time-zone.ts';
 import type { Interval } from '../../../catalog/values/value.ts';
-import { literal } from '../../plan/build.ts';
+import { nth } from '../../plan/build.ts';
 import { kernelType } from '../print/kernel-values.ts';
-import { type FunctionDefinition, macro, raise, sameAsFirst, setReturning } from './definition.ts';
+import {
+  type CallSite,
+  type FunctionDefinition,
+  type Operand,
+  raise,
+  setReturning,
+} from './definition.ts';
 import { asNumeric, widerOf } from './numeric-types.ts';
 
 /** The most elements that JavaScript puts in one array. */
@@ -30,6 +44,18 @@ function walk(start: bigint, stop: bigint, direction: bigint, next: (at: bigint)
   return values;
 }
 
+function widest(...args: Operand[]): NumericType {
+  return args.map(({ type }) => asNumeric(type)).reduce((a, b) => widerOf(a, b));
+}
+
+function walkNumerics(args: bigint[], { argumentTypes }: CallSite): bigint[] {
+  const type = widest(...argumentTypes.map((each) => ({ type: each })));
+  const [start = 0n, stop = 0n, step = 10n ** BigInt(type.scale)] = args.map((value, place) =>
+    rescale(value, asNumeric(nth(argumentTypes, place)).scale, type),
+  );
+  return walk(start, stop, step, (at) => at + step);
+}
+
 const STEPPED =
   'generate_series($1, $2, CASE WHEN $3 = 0' +
   ` THEN ${raise('invalidParameterValue', ZERO_STEP)} ELSE $3 END)`;
@@ -45,16 +71,8 @@ export const series: readonly FunctionDefinition[] = [
     }),
   ),
   ...['numeric, numeric', 'numeric, numeric, numeric'].map((parameters) =>
-    macro(`generate_series(${parameters})`, (expansion, ...given) => {
-      const args = [...given, literal(numeric(1, 0), 1n)].slice(0, 3);
-      const type = args.map((arg) => asNumeric(arg.type)).reduce((a, b) => widerOf(a, b));
-      return expansion.call(':series', ...args.map((arg) => expansion.cast(arg, type)));
-    }),
+    setReturning(`generate_series(${parameters})`, widest, { evaluate: walkNumerics }),
   ),
-  setReturning(':series(numeric, numeric, numeric)', sameAsFirst, {
-    evaluate: ([start, stop, step]: [bigint, bigint, bigint]) =>
-      walk(start, stop, step, (at) => at + step),
-  }),
   setReturning('generate_series(timestamp, timestamp, interval)', TIMESTAMP, {
     evaluate: ([start, stop, step]: [bigint, bigint, Interval]) =>
       walk(start, stop, intervalSpan(step), (at) => addInterval(at, step)),

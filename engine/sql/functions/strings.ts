@@ -45,7 +45,6 @@ export const strings: readonly FunctionDefinition[] = [
     }),
   ),
   scalar('||(bytea, bytea)', BYTEA, '($1 || $2)'),
-  missing('||(jsonb, jsonb)', '|| on jsonb'),
   ...['length', 'char_length', 'character_length'].map((name) =>
     scalar(`${name}(text)`, INT4, 'CAST(length($1) AS INTEGER)'),
   ),

@@ -5,6 +5,7 @@ import pg from 'pg';
 import { askPitlane, askPostgres, sameCell } from '../../sql/answers.ts';
 import { startPostgres } from '../../support/postgres.ts';
 import { startServer } from '../../support/server.ts';
+import { dataFamilies } from './data-cases.ts';
 import { OPERANDS } from './operands.ts';
 
 const { NUMERIC, INTERVAL } = pg.types.builtins;
@@ -51,6 +52,7 @@ const DATE_CASES = [
 ];
 
 const FAMILIES = {
+  ...dataFamilies(each),
   'exact arithmetic': [
     ...alike(['a + b', 'a - b', 'a * b', 'a % b'], [...INTEGERS, ...DECIMALS]),
     ...alike(['a / b'], [...INTEGERS, 'numeric(6,2)']),

@@ -1,5 +1,6 @@
 /** Spellings of values to compute with: ordinary ones, and those at the edges of their types. */
 import fc from 'fast-check';
+import { DATA_OPERANDS } from './data-cases.ts';
 
 const among = (list) => fc.constantFrom(...list.split('|'));
 const between = (min, max) => fc.integer({ min, max });
@@ -44,6 +45,7 @@ const intervals = fc.oneof(
 
 /** By name, which is the type's own unless `type` says otherwise. */
 export const OPERANDS = {
+  ...DATA_OPERANDS,
   bool: { texts: among('true|false') },
   small: { type: 'int4', texts: between(-3, 5).map(String) },
   int2: { texts: integers(16) },
