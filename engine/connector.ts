@@ -34,7 +34,7 @@ export interface ScanPlan<Split = unknown> {
   readonly splits: readonly Split[];
   readonly estimatedRows: number;
   /**
-   * For each numeric field wanted, the most digits that any of its values has, where known.
+   * For each integer or numeric field wanted, the most digits that any of its values has, where known.
    * Arithmetic that cannot outgrow 64 bits is several times faster.
    */
   readonly digits?: readonly (number | undefined)[];

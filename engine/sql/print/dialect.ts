@@ -11,6 +11,8 @@ import type { Operand } from '../functions/definition.ts';
 export interface Term extends Operand {
   readonly sql: string;
   readonly volatile?: boolean;
+  /** For an integer column, the most digits that any of its values has, where that is known. */
+  readonly digits?: number;
 }
 
 /** A leaf of the plan as a query with the columns `f0`, `f1` and so on. */

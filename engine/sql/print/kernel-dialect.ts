@@ -82,7 +82,8 @@ export class KernelDialect implements Dialect {
     let type = expr.type;
     if (type.kind === 'numeric' && (operand.type.kind === 'numeric' || isInteger(operand.type))) {
       const from = asNumeric(operand.type);
-      const needed = wholeDigits(from) + type.scale + Number(type.scale < from.scale);
+      const whole = (isInteger(operand.type) ? operand.digits : undefined) ?? wholeDigits(from);
+      const needed = whole + type.scale + Number(type.scale < from.scale);
       if (needed <= type.precision) {
         type = { ...type, precision: Math.max(needed, 1) };
         if (operand.type.kind === 'numeric' && from.scale === type.scale) {

@@ -170,10 +170,13 @@ class Printer {
     };
   }
 
-  #fromTable(table: string, columns: readonly { id: ColumnId; type: SqlType }[]): Select {
+  #fromTable(
+    table: string,
+    columns: readonly { id: ColumnId; type: SqlType; digits?: number }[],
+  ): Select {
     const alias = `t${++this.#aliases}`;
     const terms = columns.map(
-      ({ id, type }, index) => [id, { sql: `${alias}.f${index}`, type }] as const,
+      ({ id, type, digits }, index) => [id, { sql: `${alias}.f${index}`, type, digits }] as const,
     );
     return { from: `${table} AS ${alias}`, columns: new Map(terms) };
   }
@@ -182,12 +185,13 @@ class Printer {
     const narrow = ({ id, type }: Column, at: number) => ({
       id,
       type: withDigits(type, digits?.[at]),
+      digits: digits?.[at],
     });
     return this.#fromTable(`(${query})`, columns.map(narrow));
   }
 
   #derive(select: Select): Select {
-    const columns = [...select.columns].map(([id, { type }]) => ({ id, type }));
+    const columns = [...select.columns].map(([id, { type, digits }]) => ({ id, type, digits }));
     return this.#fromTable(`(${render(select)})`, columns);
   }
 
