@@ -1,4 +1,5 @@
 /** Names inside strings, such as a search path or the argument of `CALL compact`. */
+import { keywordKindOf } from '@pgsql/quotes';
 
 /** Reads names as SQL does: lower-cased, unless they are in double quotes. */
 export function splitIdentifiers(text: string, separator: '.' | ','): string[] {
@@ -10,6 +11,8 @@ export function splitIdentifiers(text: string, separator: '.' | ','): string[] {
   );
 }
 
+/** Quotes a name that would otherwise be read differently, or as a keyword. */
 export function quoteIdentifier(name: string): string {
-  return /^[a-z_][a-z\d_$]*$/.test(name) ? name : `"${name.replaceAll('"', '""')}"`;
+  const isFree = ['NO_KEYWORD', 'UNRESERVED_KEYWORD'].includes(keywordKindOf(name));
+  return isFree && /^[a-z_][a-z\d_$]*$/.test(name) ? name : `"${name.replaceAll('"', '""')}"`;
 }

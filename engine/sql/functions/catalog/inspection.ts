@@ -1,5 +1,5 @@
 /** The small functions that clients call while they read the system tables. */
-import { createRequire } from 'node:module';
+import { kwlist } from '@pgsql/quotes';
 import { BOOL, INT4, INT8, recordOf, REGCLASS, TEXT } from '../../../../catalog/types.ts';
 import type { Value } from '../../../../catalog/values/value.ts';
 import { searchPath } from '../../../names.ts';
@@ -30,20 +30,17 @@ function prettySize([bytes]: [bigint]): string {
   return `${sign}${(halves + 1n) / 2n} ${SIZE_UNITS[unit]}`;
 }
 
-const KEYWORD_CATEGORIES: Readonly<Record<string, readonly [code: string, description: string]>> = {
+const KEYWORD_CATEGORIES = {
   UNRESERVED_KEYWORD: ['U', 'unreserved'],
   COL_NAME_KEYWORD: ['C', 'unreserved (cannot be function or type name)'],
   TYPE_FUNC_NAME_KEYWORD: ['T', 'reserved (can be function or type name)'],
   RESERVED_KEYWORD: ['R', 'reserved'],
-};
+} as const;
 
 function keywords(): Value {
-  const { kwlist } = createRequire(import.meta.url)('pgsql-deparser/kwlist') as {
-    kwlist: Record<string, string[]>;
-  };
   return Object.entries(KEYWORD_CATEGORIES)
     .flatMap(([category, [code, description]]) =>
-      (kwlist[category] ?? []).map((word) => [word, code, description] as const),
+      kwlist[category as keyof typeof kwlist].map((word) => [word, code, description] as const),
     )
     .sort(([a], [b]) => (a < b ? -1 : 1));
 }
@@ -108,7 +105,7 @@ export function inspectionFunctions(procedures: () => readonly Procedure[]): Fun
       expansion.call('pg_size_pretty', expansion.cast(size, INT8)),
     ),
     ...UNKNOWN_SIZES.map((signature) => scalar(signature, INT8, { evaluate: () => null })),
-    setReturning('pg_get_keywords()', KEYWORD, { inSession: keywords }),
+    setReturning('pg_get_keywords()', KEYWORD, { evaluate: keywords }),
     setReturning('information_schema._pg_expandarray(T[])', numberedElement, {
       evaluate: ([array]: [Value[]]) => array.map((element, place) => [element, place + 1]),
     }),

@@ -6,7 +6,7 @@ import { arrayOf, BOOL, INT4, NAME, OID, TEXT } from '../../../../catalog/types.
 import { actorOf, type Environment } from '../../../environment.ts';
 import { searchPath, temporarySchemaName } from '../../../names.ts';
 import { literal } from '../../../plan/build.ts';
-import { changeSetting, showSetting } from '../../../settings.ts';
+import { setSetting, showSetting } from '../../../settings.ts';
 import { type FunctionDefinition, macro, scalar } from '../definition.ts';
 import { isOthersSchema, schemaOid } from './relations.ts';
 
@@ -34,7 +34,7 @@ function setConfig(
   { session }: Environment,
 ) {
   if (name === null) throw sqlError('nullValueNotAllowed', 'SET requires parameter name');
-  session.settings = changeSetting(session.settings, name, text ?? undefined, session.defaults); // LOCAL ${isLocal}
+  setSetting(session, name, text ?? undefined, isLocal === true);
   return showSetting(session.settings, name);
 }
 
