@@ -3,7 +3,7 @@
  * coordinator, and `WorkerConnector` moves rows on the workers. What passes between them (handles,
  * splits, requests and replies) is plain data that only the connector understands.
  */
-import type { TableDefinition } from '../catalog/schema/objects.ts';
+import type { IndexDefinition, TableDefinition } from '../catalog/schema/objects.ts';
 import type { Transaction } from '../catalog/txn/transaction.ts';
 import type { Field, SqlType } from '../catalog/types.ts';
 import type { Batch, TextSettings, Value } from '../catalog/values/value.ts';
@@ -74,17 +74,62 @@ export interface Connector<Handle = unknown, Split = unknown> {
   ): Promise<ScanPlan<Split>>;
 }
 
+export type Row = readonly Value[];
+
+/** A row with all of its table's columns, hidden ones included. */
+export interface IndexedRow {
+  readonly values: Row;
+  /** Its key in each of the table's indexes, or nothing where a partial index leaves it out. */
+  readonly keys: readonly (Row | undefined)[];
+}
+
+/** With no `before` the row is inserted, and with no `after` it is deleted. */
+export interface RowChange {
+  readonly before?: IndexedRow;
+  readonly after?: IndexedRow;
+}
+
+/** A row whose key in a unique index is another row's. */
+export interface Collision {
+  readonly row: IndexedRow;
+  readonly index: IndexDefinition;
+}
+
+/** One table's rows and index entries, read and written through one transaction. */
+export interface RowStore {
+  /** A new row, from the values of its visible columns. */
+  complete(visible: Row): Row;
+  /** For each key, the rows that have those values in the columns with these ids. None is NULL. */
+  find(columns: readonly number[], keys: readonly Row[]): Promise<Row[][]>;
+  /** For each key, the row that another with that key would collide with. */
+  findUnique(
+    index: IndexDefinition,
+    keys: readonly (Row | undefined)[],
+  ): Promise<(Row | undefined)[]>;
+  /**
+   * Removes every `before`, then adds every `after` in order. One that collides is left out and
+   * returned, with its `before` removed all the same.
+   */
+  apply(changes: readonly RowChange[]): Promise<Collision[]>;
+  /** Enters stored rows into a new index, and stops at the first that collides. */
+  fillIndex(index: IndexDefinition, rows: readonly IndexedRow[]): Promise<Collision | undefined>;
+  dropIndex(index: IndexDefinition): void;
+}
+
 /** A kind of table that Pitlane itself stores. Its tables' handles are their definitions. */
 export interface TableKind<Split = unknown> extends Connector<TableDefinition, Split> {
   /** Refuses a definition that this kind cannot store, or adds the hidden columns it needs. */
   define(table: TableDefinition): TableDefinition;
   drop(table: TableDefinition, txn: Transaction): void;
-  /** Adds rows that have the table's visible columns, and returns how many. */
-  insert(table: TableDefinition, rows: RowSource, context: ConnectorContext): Promise<number>;
-  /** Each row is the primary key of an existing row, then all of its new columns. */
-  update?(table: TableDefinition, rows: RowSource, context: ConnectorContext): Promise<number>;
-  /** Each row is the primary key of an existing row. */
-  delete?(table: TableDefinition, keys: RowSource, context: ConnectorContext): Promise<number>;
+  /**
+   * How rows get in. `append` takes checked rows of the visible columns in bulk, and returns how
+   * many. Updates, deletes, indexes and foreign keys need a kind that can `open` its rows.
+   */
+  readonly writes:
+    | {
+        append(table: TableDefinition, rows: RowSource, context: ConnectorContext): Promise<number>;
+      }
+    | { open(table: TableDefinition, context: ConnectorContext): RowStore };
   /** Does now the merging that is due. */
   compact?(table: TableDefinition, context: ConnectorContext): Promise<void>;
 }

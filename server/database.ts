@@ -6,6 +6,7 @@ import { sqlError } from '../catalog/errors.ts';
 import { Catalogs } from '../catalog/schema/catalog.ts';
 import { type DataLayout, openDataDirectory } from '../catalog/store/data-directory.ts';
 import { openDirectoryObjects } from '../catalog/store/directory-objects.ts';
+import type { KeyValueReader } from '../catalog/store/key-value.ts';
 import { openLmdb } from '../catalog/store/lmdb.ts';
 import { Transactions } from '../catalog/txn/transactions.ts';
 import { createFiles } from '../connectors/files/connector.ts';
@@ -58,12 +59,13 @@ function createPool(options: DatabaseOptions, layout: DataLayout, allowed: reado
 }
 
 function createConnectors(
+  store: KeyValueReader,
   segments: SegmentLayer,
   layout: DataLayout,
   allowed: readonly string[],
 ): Connectors {
   const files = createFiles({ allowedDirectories: allowed, dataDirectory: layout.root });
-  const kinds: TableKind[] = [createSpanner(), createProcella(segments)];
+  const kinds: TableKind[] = [createSpanner(store), createProcella(segments)];
   const system = createSystem(kinds.map(({ name }) => name));
   const byName = <T extends Connector>(list: T[]) => new Map(list.map((each) => [each.name, each]));
   return {
@@ -116,7 +118,8 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
   try {
     const allowed = await Promise.all(options.allowDir.map(resolveAllowed));
     const { layout } = owned(await openDataDirectory(options.data));
-    const transactions = owned(await Transactions.open(owned(openLmdb(layout.store))));
+    const store = owned(openLmdb(layout.store));
+    const transactions = owned(await Transactions.open(store));
     const catalogs = await Catalogs.open(transactions);
     const workers = owned(createPool(options, layout, allowed));
     const cache = owned(
@@ -136,7 +139,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       stop.abort();
       return collecting;
     });
-    const connectors = createConnectors(segments, layout, allowed);
+    const connectors = createConnectors(store, segments, layout, allowed);
     return {
       engine: { transactions, catalogs, connectors, workers, temporaryDirectory: layout.temp },
       close,

@@ -22,6 +22,7 @@ import {
   FIRST_USER_ID,
   type ObjectId,
   PUBLIC_SCHEMA_ID,
+  type TableDefinition,
 } from './objects.ts';
 import { CatalogSnapshot, namesTakenBy } from './snapshot.ts';
 
@@ -98,8 +99,19 @@ export class Catalog {
     }
     if ('schema' in object) this.use(object.schema);
     if ('owner' in object) this.use(object.owner);
+    if (object.object === 'table') this.#touchNewParents(object);
     this.txn.put(objectKey(object.id), serialize(object));
     this.#change(object.id, object);
+  }
+
+  /** A transaction that is writing a parent must not commit in ignorance of a new foreign key. */
+  #touchNewParents(table: TableDefinition): void {
+    for (const { id, parent } of table.foreignKeys) {
+      const isKnown = this.current.referencesTo(parent).some((old) => old.foreignKey.id === id);
+      if (isKnown || parent === table.id) continue;
+      this.use(parent);
+      this.txn.put(objectKey(parent), serialize(this.current.get('table', parent)));
+    }
   }
 
   remove(id: ObjectId): void {

@@ -35,6 +35,18 @@ export function encodeKey(types: readonly SqlType[], values: readonly Value[]): 
   return out.bytes.toString('latin1', 0, out.length);
 }
 
+/** As `encodeKey`, for columns that may be NULL, which sorts last. */
+export function encodeNullableKey(types: readonly SqlType[], values: readonly Value[]): Key {
+  out.reset();
+  for (let index = 0; index < values.length; index++) writeElement(types[index]!, values[index]!);
+  return out.bytes.toString('latin1', 0, out.length);
+}
+
+function writeElement(type: SqlType, value: Value): void {
+  out.byte(value === null ? NULL_ELEMENT : ELEMENT);
+  if (value !== null) writeValue(type, value);
+}
+
 function writeValue(type: SqlType, value: NonNullable<Value>): void {
   const start = out.length;
   switch (type.kind) {
@@ -109,9 +121,6 @@ function endString(start: number): void {
 }
 
 function writeArray(type: SqlType, elements: readonly Value[]): void {
-  for (const element of elements) {
-    out.byte(element === null ? NULL_ELEMENT : ELEMENT);
-    if (element !== null) writeValue(type, element);
-  }
+  for (const element of elements) writeElement(type, element);
   out.byte(END);
 }

@@ -1,6 +1,7 @@
 /**
  * The stored form of a row: for each column that is not NULL, its id, its length and its bytes.
  * A reader skips ids it was not asked for, so adding or dropping a column rewrites no row.
+ * Only a column whose absence would mean another value has its NULLs written out.
  */
 import { sqlError, type SqlError } from '../errors.ts';
 import { copyBytes } from '../store/slab.ts';
@@ -11,6 +12,8 @@ import type { Batch, Interval, Value } from './value.ts';
 interface RowColumn {
   readonly id: number;
   readonly type: SqlType;
+  /** Its value in a row that does not hold it, if that is not NULL. */
+  readonly missing?: Value;
 }
 
 /** Integers up to this wide take only the bytes they need; wider ones take 8 or 16. */
@@ -23,20 +26,20 @@ export function encodeRow(columns: readonly RowColumn[], values: readonly Value[
   out.reset();
   for (let index = 0; index < columns.length; index++) {
     const value = values[index] ?? null;
-    if (value === null) continue;
-    const { id, type } = columns[index]!;
+    const { id, type, missing = null } = columns[index]!;
+    if (value === null && missing === null) continue;
     writeVarint(id);
     writeSized(type, value);
   }
   return copyBytes(out.bytes, out.length);
 }
 
-/** Any of the rows' columns, in any order. A column that a row does not hold is NULL. */
+/** Any of the rows' columns, in any order. */
 export function decodeRows(columns: readonly RowColumn[], rows: readonly Uint8Array[]): Batch {
   const valuesById: Value[][] = [];
   const typesById: SqlType[] = [];
-  for (const { id, type } of columns) {
-    valuesById[id] = new Array<Value>(rows.length).fill(null);
+  for (const { id, type, missing = null } of columns) {
+    valuesById[id] = new Array<Value>(rows.length).fill(missing);
     typesById[id] = type;
   }
   const reader = new RowReader();
@@ -57,7 +60,7 @@ function writeVarint(value: number): void {
   out.byte(value);
 }
 
-/** The value's length plus one, then its bytes. A lone zero is a NULL element of an array. */
+/** The value's length plus one, then its bytes. A lone zero is NULL. */
 function writeSized(type: SqlType, value: Value): void {
   const start = out.length;
   out.byte(0);
@@ -159,7 +162,8 @@ class RowReader {
   }
 
   skip(): void {
-    this.position = this.endOf(this.varint());
+    const size = this.varint();
+    if (size > 0) this.position = this.endOf(size);
   }
 
   sized(type: SqlType): Value {
@@ -173,7 +177,7 @@ class RowReader {
 
   private endOf(size: number): number {
     const end = this.position + size - 1;
-    if (!(size > 0 && end <= this.rowEnd)) throw damagedRow();
+    if (end > this.rowEnd) throw damagedRow();
     return end;
   }
 
@@ -213,8 +217,8 @@ class RowReader {
       case 'bytea':
         return copyBytes(bytes.subarray(start, end), end - start);
       case 'record':
-      throw new Error('no table stores a record');
-    case 'array': {
+        throw new Error('no table stores a record');
+      case 'array': {
         const elements: Value[] = [];
         while (this.position < end) elements.push(this.sized(type.element));
         return elements;

@@ -33,6 +33,10 @@ export interface Batch {
   readonly columns: readonly (readonly Value[])[];
 }
 
+export function rowsOfBatch({ rowCount, columns }: Batch): Value[][] {
+  return Array.from({ length: rowCount }, (_, row) => columns.map((values) => values[row] ?? null));
+}
+
 /** `infinity`, as the kernel holds it. `-infinity` is its negation. */
 export const DATE_INFINITY = 2 ** 31 - 1;
 export const TIMESTAMP_INFINITY = 2n ** 63n - 1n;

@@ -36,10 +36,15 @@ export function blockTest(
     field: number,
     test: (zoneMap: ZoneMap, block: number, rows: number) => boolean,
   ): BlockTest => {
-    const { id } = nth(columns, field);
+    const { id, missing = null } = nth(columns, field);
     return (zoneMaps, block, rows) => {
       const zoneMap = zoneMaps[id];
-      return !zoneMap || test(zoneMap, block, rows);
+      if (zoneMap) return test(zoneMap, block, rows);
+      return test(
+        { min: [missing], max: [missing], nulls: [missing === null ? rows : 0] },
+        0,
+        rows,
+      );
     };
   };
   if (filter.kind === 'and' || filter.kind === 'or') {

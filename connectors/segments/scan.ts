@@ -67,8 +67,9 @@ function prunerFor(filters: readonly Expr[], columns: readonly ColumnDefinition[
 
 const knownDigits = new WeakMap<ZoneMap, number>();
 
-function mostDigits(zoneMap: ZoneMap | undefined): number {
-  if (!zoneMap) return Infinity;
+function mostDigits({ id, missing }: ColumnDefinition, zoneMaps: ZoneMaps): number {
+  const zoneMap = zoneMaps[id];
+  if (!zoneMap) return typeof missing === 'bigint' ? digitCount(missing) : 1;
   let digits = knownDigits.get(zoneMap);
   if (digits === undefined) {
     const bounds = [...zoneMap.min, ...zoneMap.max].filter((bound) => typeof bound === 'bigint');
@@ -89,10 +90,11 @@ export function planSegmentScan(
 ): ScanPlan<SegmentSplit> {
   const pieces = segments.flatMap(prunerFor(scan.filters, scan.columns));
   const digits = scan.fields.map((field) => {
-    const { id, type } = nth(scan.columns, field);
+    const column = nth(scan.columns, field);
+    const { type } = column;
     if (type.kind !== 'numeric') return undefined;
     const most = segments.reduce(
-      (sofar, { zoneMaps }) => Math.max(sofar, mostDigits(zoneMaps[id])),
+      (sofar, { zoneMaps }) => Math.max(sofar, mostDigits(column, zoneMaps)),
       1,
     );
     return Math.min(most, type.precision);

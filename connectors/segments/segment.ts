@@ -30,7 +30,7 @@ export interface ZoneMap {
   readonly nulls: readonly number[];
 }
 
-/** By column id. */
+/** By column id. A column that was added after the segment was written has none. */
 export type ZoneMaps = Readonly<Record<number, ZoneMap>>;
 
 export interface WrittenSegment {

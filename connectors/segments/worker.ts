@@ -1,10 +1,17 @@
 /** The workers' half of the segment layer: reads, writes, merges and caches segments. */
+import { isDeepStrictEqual } from 'node:util';
 import { SqlError } from '../../catalog/errors.ts';
 import type { ObjectStore } from '../../catalog/store/objects.ts';
 import type { ColumnDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
 import type { KernelQuery, TaskContext, WorkerConnector } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
-import { fieldList, fromParquet, parquetFiles } from '../../engine/sql/print/kernel-values.ts';
+import {
+  fieldList,
+  fromParquet,
+  kernelLiteral,
+  kernelType,
+  parquetFiles,
+} from '../../engine/sql/print/kernel-values.ts';
 import { CachedCopies } from './copies.ts';
 import { SegmentFiles } from './files.ts';
 import {
@@ -28,6 +35,12 @@ function blockFilter(blocks: readonly number[], isCopy: boolean): string {
   return `${span} AND ${isCopy ? 'block' : `file_row_number // ${BLOCK_ROWS}`} IN (${blocks.join(', ')})`;
 }
 
+/** A column that was added after the segment was written has one value in all of its rows. */
+function readColumn({ id, type, missing = null }: ColumnDefinition, held: readonly number[]) {
+  if (held.includes(id)) return fromParquet(type, storedName(id));
+  return `CAST(${kernelLiteral(type, missing)} AS ${kernelType(type)})`;
+}
+
 export function createSegmentsWorker(
   objects: ObjectStore,
   cacheDirectory: string,
@@ -41,22 +54,25 @@ export function createSegmentsWorker(
     task: TaskContext,
     useCopies: boolean,
   ): Promise<KernelQuery> {
-    // Neighbouring whole files are read by one scan.
-    const sources: (string | string[])[] = [];
+    // Neighbouring whole files with the same columns are read by one scan.
+    const sources: { from: string | string[]; held: readonly number[] }[] = [];
     for (const { segment, blocks } of pieces) {
       const copy = useCopies ? await copies.tableOf(segment, task) : undefined;
+      const held = segment.columns;
       const last = sources.at(-1);
       if (copy || blocks) {
         const table = copy ?? parquetFiles([await files.pathOf(segment)]);
-        sources.push(blocks ? `${table} WHERE ${blockFilter(blocks, copy !== undefined)}` : table);
-      } else if (Array.isArray(last)) last.push(await files.pathOf(segment));
-      else sources.push([await files.pathOf(segment)]);
+        const from = blocks ? `${table} WHERE ${blockFilter(blocks, copy !== undefined)}` : table;
+        sources.push({ from, held });
+      } else if (Array.isArray(last?.from) && isDeepStrictEqual(last.held, held)) {
+        last.from.push(await files.pathOf(segment));
+      } else sources.push({ from: [await files.pathOf(segment)], held });
     }
-    const list = fieldList(columns.map(({ id, type }) => fromParquet(type, storedName(id))));
     return sources
-      .map(
-        (source) => `SELECT ${list} FROM ${Array.isArray(source) ? parquetFiles(source) : source}`,
-      )
+      .map(({ from, held }) => {
+        const list = fieldList(columns.map((column) => readColumn(column, held)));
+        return `SELECT ${list} FROM ${Array.isArray(from) ? parquetFiles(from) : from}`;
+      })
       .join(' UNION ALL ');
   }
 

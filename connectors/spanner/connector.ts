@@ -1,17 +1,16 @@
 /** Spanner tables: rows stored under their primary keys, as versioned keys of the store. */
-import { sqlError } from '../../catalog/errors.ts';
-import { rowsPrefix } from '../../catalog/keyspace.ts';
-import { prefixRange } from '../../catalog/store/key-value.ts';
+import { sqlError, unsupported } from '../../catalog/errors.ts';
+import { indexPrefix, rowsPrefix } from '../../catalog/keyspace.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
+import { type KeyValueReader, prefixRange } from '../../catalog/store/key-value.ts';
 import type { RangeView, Timestamp } from '../../catalog/txn/transaction.ts';
 import { INT8, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
-import type { TableKind } from '../../engine/connector.ts';
-import { seeksFor } from './keys.ts';
+import type { ConnectorContext, RowStore, TableKind } from '../../engine/connector.ts';
+import { RowFinder } from './lookups.ts';
+import { planRowScan } from './scan.ts';
+import { seeksFor } from './seeks.ts';
 import { RowWriter } from './writes.ts';
-
-/** No row counts are kept, so a range is taken to hold this many. */
-const ROWS_PER_RANGE = 10_000;
 
 /** Row ids follow the clock, with room for this many bits' worth in each microsecond. */
 const ROW_ID_SHIFT = 10n;
@@ -23,47 +22,55 @@ function define(table: TableDefinition): TableDefinition {
       throw sqlError('undefinedObject', message);
     }
   }
+  for (const { type } of table.indexes.flatMap(({ keys }) => keys)) {
+    if (!isKeyType(type)) throw unsupported(`an index on a value of type ${typeName(type)}`);
+  }
   if (table.rowKey.length > 0) return table;
   const id = table.lastColumnId + 1;
   const rowId = { id, name: 'row id', type: INT8, notNull: true, hidden: true };
   return { ...table, columns: [...table.columns, rowId], lastColumnId: id, rowKey: [id] };
 }
 
-export function createSpanner(): TableKind<RangeView> {
+export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
   let lastRowId = 0n;
-  const nextRowId = (snapshot: Timestamp) => {
+
+  function nextRowId(snapshot: Timestamp): bigint {
     const floor = BigInt(snapshot) << ROW_ID_SHIFT;
-    return () => (lastRowId = lastRowId < floor ? floor : lastRowId + 1n);
-  };
+    return (lastRowId = lastRowId < floor ? floor : lastRowId + 1n);
+  }
+
+  function open(table: TableDefinition, context: ConnectorContext): RowStore {
+    const { txn } = context;
+    const finder = new RowFinder(table, store, context);
+    const writer = new RowWriter(table, txn);
+    const rowId = table.columns.findIndex(({ hidden }) => hidden);
+    return {
+      complete: (row) => (rowId < 0 ? row : row.toSpliced(rowId, 0, nextRowId(txn.snapshot))),
+      find: (columns, keys) => finder.find(columns, keys),
+      findUnique: (index, keys) => finder.findUnique(index, keys),
+      apply: (changes) => writer.apply(changes),
+      fillIndex: (index, rows) => writer.fillIndex(index, rows),
+      dropIndex: ({ id }) => txn.discard(prefixRange(indexPrefix(table.storage, id))),
+    };
+  }
 
   return {
     name: 'spanner',
     define,
-    drop: (table, txn) => txn.discard(prefixRange(rowsPrefix(table.storage))),
+    drop({ storage }, txn) {
+      txn.discard(prefixRange(rowsPrefix(storage)));
+      txn.discard(prefixRange(indexPrefix(storage)));
+    },
 
+    /** An index's filters are inexact, since a scan gives up on one that matches too much. */
     filterSupport({ handle }, filters) {
-      const { used } = seeksFor(handle, filters);
-      return filters.map((filter) => (used.has(filter) ? 'exact' : 'unsupported'));
+      const { rows, index } = seeksFor(handle, filters);
+      return filters.map((filter) => {
+        if (rows.used.has(filter)) return 'exact';
+        return index?.used.has(filter) ? 'inexact' : 'unsupported';
+      });
     },
-
-    async planScan({ table, filters }, width, { txn }) {
-      const { ranges, areWholeKeys } = seeksFor(table.handle, filters);
-      const size = Math.ceil(ranges.length / width);
-      const splits: RangeView[] = [];
-      for (let first = 0; first < ranges.length; first += size) {
-        splits.push(txn.view(ranges.slice(first, first + size)));
-      }
-      const noun = `${areWholeKeys ? 'key' : 'key range'}${ranges.length === 1 ? '' : 's'}`;
-      return {
-        splits,
-        estimatedRows: areWholeKeys ? ranges.length : ROWS_PER_RANGE,
-        summary: filters.length > 0 ? `${ranges.length} ${noun}` : 'all keys',
-      };
-    },
-
-    insert: (table, rows, context) =>
-      new RowWriter(table, context).insert(rows, nextRowId(context.txn.snapshot)),
-    update: (table, rows, context) => new RowWriter(table, context).update(rows),
-    delete: (table, keys, context) => new RowWriter(table, context).delete(keys),
+    planScan: (scan, width, { txn }) => planRowScan(scan, width, store, txn),
+    writes: { open },
   };
 }

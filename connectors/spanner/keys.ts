@@ -1,62 +1,70 @@
-/** Where a Spanner table's rows lie in the store, and which of them a filter can match. */
-import { rowsPrefix } from '../../catalog/keyspace.ts';
-import { type Key, type KeyRange, prefixRange } from '../../catalog/store/key-value.ts';
-import type { ColumnDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
+/**
+ * Where a Spanner table's rows and index entries lie in the store.
+ *
+ * An entry's key is the index's columns, always ascending, and its value is the row's key. Where
+ * the columns may repeat, the row's key follows them. So a unique key is claimed by one point read.
+ */
+import { indexPrefix, rowsPrefix } from '../../catalog/keyspace.ts';
+import {
+  type IndexDefinition,
+  placeOfColumn,
+  type TableDefinition,
+} from '../../catalog/schema/objects.ts';
+import type { Key } from '../../catalog/store/key-value.ts';
 import type { SqlType } from '../../catalog/types.ts';
-import { encodeKey } from '../../catalog/values/key-codec.ts';
-import type { Expr } from '../../engine/plan/nodes.ts';
-import { fieldRanges, intersect, pointOf, type ValueRange } from '../../engine/plan/ranges.ts';
+import { encodeKey, encodeNullableKey } from '../../catalog/values/key-codec.ts';
+import type { Row } from '../../engine/connector.ts';
+import { nth } from '../../engine/plan/build.ts';
 
-/** Lists on several key columns multiply. Past this many seeks, a further column is filtered. */
-const MAX_SEEKS = 100_000;
-
-/** The key's columns, each with its place in the table. */
-export function keyColumns({ rowKey, columns }: TableDefinition) {
-  return rowKey.flatMap((id): (ColumnDefinition & { field: number })[] =>
-    columns.flatMap((column, field) => (column.id === id ? { ...column, field } : [])),
-  );
+/** An order in which rows can be sought: that of their own keys, or of a secondary index. */
+export interface KeyOrder {
+  readonly index?: IndexDefinition;
+  readonly prefix: Key;
+  readonly types: readonly SqlType[];
+  /** The places in the table of the leading columns, as far as they are no expressions. */
+  readonly fields: readonly number[];
+  readonly encode: (types: readonly SqlType[], values: Row) => Key;
 }
 
-function keyRange(prefix: Key, type: SqlType, { low, high }: ValueRange): KeyRange {
-  const around = (bound: typeof low) =>
-    prefixRange(bound ? prefix + encodeKey([type], [bound.value]) : prefix);
-  return {
-    start: around(low)[low?.inclusive === false ? 'end' : 'start'],
-    end: around(high)[high?.inclusive === false ? 'start' : 'end'],
-  };
+export function isSecondary({ constraint }: IndexDefinition): boolean {
+  return constraint?.type !== 'primary key';
 }
 
-export interface Seeks {
-  /** Ascending and disjoint. */
-  readonly ranges: readonly KeyRange[];
-  /** The filters that every row in the ranges passes. */
-  readonly used: ReadonlySet<Expr>;
-  /** Each range holds at most one row. */
-  readonly areWholeKeys: boolean;
+export function rowOrder(table: TableDefinition): KeyOrder {
+  const fields = table.rowKey.map((id) => placeOfColumn(table, id));
+  const types = fields.map((field) => nth(table.columns, field).type);
+  return { prefix: rowsPrefix(table.storage), types, fields, encode: encodeKey };
 }
 
-/** Follows the key's columns for as long as the filters pin each to single values. */
-export function seeksFor(table: TableDefinition, filters: readonly Expr[]): Seeks {
-  const constraints = filters.map((filter) => ({ filter, ...fieldRanges(filter) }));
-  const used = new Set<Expr>();
-  let prefixes = [rowsPrefix(table.storage)];
-  for (const { field, type } of keyColumns(table)) {
-    const own = constraints.filter((constraint) => constraint.field === field);
-    const allowed = own.reduce<ValueRange[]>(
-      (all, { ranges = [] }) => intersect(type, all, ranges),
-      [{}],
-    );
-    if (prefixes.length > 1 && prefixes.length * allowed.length > MAX_SEEKS) {
-      return { ranges: prefixes.map(prefixRange), used, areWholeKeys: false };
-    }
-    for (const { filter } of own) used.add(filter);
-    const ranges = prefixes.flatMap((prefix) =>
-      allowed.map((range) => keyRange(prefix, type, range)),
-    );
-    if (allowed.some((range) => pointOf(type, range) === undefined)) {
-      return { ranges: ranges.filter(({ start, end }) => start < end), used, areWholeKeys: false };
-    }
-    prefixes = ranges.map(({ start }) => start);
+export function indexOrder(table: TableDefinition, index: IndexDefinition): KeyOrder {
+  const fields: number[] = [];
+  for (const key of index.keys) {
+    if (!('column' in key)) break;
+    fields.push(placeOfColumn(table, key.column));
   }
-  return { ranges: prefixes.map(prefixRange), used, areWholeKeys: true };
+  const types = index.keys.map(({ type }) => type);
+  const prefix = indexPrefix(table.storage, index.id);
+  return { index, prefix, types, fields, encode: encodeNullableKey };
+}
+
+/** The secondary indexes that hold every row. */
+export function completeIndexOrders(table: TableDefinition): KeyOrder[] {
+  return table.indexes
+    .filter((index) => isSecondary(index) && !index.predicate)
+    .map((index) => indexOrder(table, index));
+}
+
+/** The key of all the order's columns, or of some leading ones. */
+export function keyIn({ prefix, types, encode }: KeyOrder, values: Row): Key {
+  return prefix + encode(types, values);
+}
+
+/** Whether no two rows may have these values in the index. */
+export function isExclusive({ unique, nullsNotDistinct }: IndexDefinition, values: Row): boolean {
+  return unique && (nullsNotDistinct || !values.includes(null));
+}
+
+/** The key of the row that an index entry's value points at. */
+export function rowKeyOf(rows: KeyOrder, entry: Uint8Array): Key {
+  return rows.prefix + Buffer.from(entry.buffer, entry.byteOffset, entry.length).toString('latin1');
 }

@@ -1,106 +1,113 @@
-/** Inserts, updates and deletes of Spanner rows, buffered in the transaction. */
-import { sqlError } from '../../catalog/errors.ts';
-import { rowsPrefix } from '../../catalog/keyspace.ts';
+/** Changes a Spanner table's rows and their index entries together, in the transaction's buffer. */
+import type { IndexDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Key } from '../../catalog/store/key-value.ts';
-import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import { formatValue } from '../../catalog/values/format.ts';
-import { encodeKey } from '../../catalog/values/key-codec.ts';
+import type { Transaction } from '../../catalog/txn/transaction.ts';
 import { encodeRow } from '../../catalog/values/row-codec.ts';
-import type { Batch, Value } from '../../catalog/values/value.ts';
-import type { ConnectorContext, RowSource } from '../../engine/connector.ts';
+import type { Collision, IndexedRow, RowChange } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
-import { keyColumns } from './keys.ts';
+import { indexOrder, isExclusive, isSecondary, keyIn, type KeyOrder, rowOrder } from './keys.ts';
 
-type Row = readonly Value[];
-
-function rowsOf({ rowCount, columns }: Batch): Value[][] {
-  return Array.from({ length: rowCount }, (_, row) => columns.map((values) => values[row] ?? null));
+/** Where a row lies. */
+interface Placement {
+  readonly rowKey: Key;
+  /** For each of the table's indexes. The primary key's is the row's own key. */
+  readonly entries: readonly (Key | undefined)[];
 }
 
-/** Writes to one table in one statement. */
 export class RowWriter {
-  readonly #keyColumns;
-  readonly #keyTypes;
-  readonly #prefix: Key;
+  readonly #rows: KeyOrder;
+  readonly #orders: readonly KeyOrder[];
 
   constructor(
     private readonly table: TableDefinition,
-    private readonly context: ConnectorContext,
+    private readonly txn: Transaction,
   ) {
-    this.#keyColumns = keyColumns(table);
-    this.#keyTypes = this.#keyColumns.map(({ type }) => type);
-    this.#prefix = rowsPrefix(table.storage);
-  }
-
-  /** `nextRowId` fills the hidden key of a table that was declared without one. */
-  insert(source: RowSource, nextRowId: () => bigint): Promise<number> {
-    const hasRowId = this.table.columns.some(({ hidden }) => hidden);
-    return source.forEachBatch((batch) => {
-      const rows = rowsOf(batch);
-      if (hasRowId) for (const row of rows) row.push(nextRowId());
-      return this.#add(rows);
-    });
-  }
-
-  /** Keys need be unique only once all rows have moved, so `SET id = id + 1` works. */
-  async update(source: RowSource): Promise<number> {
-    const { txn } = this.context;
-    const width = this.#keyColumns.length;
-    const moved: Row[][] = [];
-    const count = await source.forEachBatch((batch) => {
-      const movedHere: Row[] = [];
-      for (const values of rowsOf(batch)) {
-        const row = values.splice(width);
-        const oldKey = this.#encode(values);
-        if (this.#keyOf(row) === oldKey) {
-          txn.put(oldKey, encodeRow(this.table.columns, row));
-        } else {
-          txn.delete(oldKey);
-          movedHere.push(row);
-        }
-      }
-      if (movedHere.length > 0) moved.push(movedHere);
-    });
-    for (const rows of moved) await this.#add(rows);
-    return count;
-  }
-
-  delete(keys: RowSource): Promise<number> {
-    return keys.forEachBatch((batch) => {
-      for (const key of rowsOf(batch)) this.context.txn.delete(this.#encode(key));
-    });
-  }
-
-  #encode(keyValues: Row): Key {
-    return this.#prefix + encodeKey(this.#keyTypes, keyValues);
-  }
-
-  #keyOf(row: Row): Key {
-    return this.#encode(this.#keyColumns.map(({ field }) => row[field] ?? null));
-  }
-
-  async #add(rows: readonly Row[]): Promise<void> {
-    const { txn } = this.context;
-    const keys = rows.map((row) => this.#keyOf(row));
-    const existing = await txn.get(keys);
-    const added = new Set<Key>();
-    keys.forEach((key, index) => {
-      const row = nth(rows, index);
-      if (existing[index] || added.has(key)) throw this.#duplicate(row);
-      added.add(key);
-      txn.put(key, encodeRow(this.table.columns, row));
-    });
-  }
-
-  #duplicate(row: Row) {
-    const names = this.#keyColumns.map(({ name }) => name).join(', ');
-    const values = this.#keyColumns
-      .map(({ type, field }) => formatValue(type, row[field] ?? '', this.context.settings))
-      .join(', ');
-    return sqlError(
-      'uniqueViolation',
-      `duplicate key value violates unique constraint "${this.table.name}_pkey"`,
-      { detail: `Key (${names})=(${values}) already exists.` },
+    this.#rows = rowOrder(table);
+    this.#orders = table.indexes.map((index) =>
+      isSecondary(index) ? indexOrder(table, index) : this.#rows,
     );
+  }
+
+  async apply(changes: readonly RowChange[]): Promise<Collision[]> {
+    const moves = changes.map(({ before, after }) => {
+      const from = before && this.#place(before);
+      const to = after && this.#place(after);
+      if (from) this.#remove(from, to);
+      const claims = this.table.indexes.map((index, place) => {
+        const [values, entry] = [after?.keys[place], to?.entries[place]];
+        const isNew = values && entry !== from?.entries[place];
+        return isNew && isExclusive(index, values) ? entry : undefined;
+      });
+      return { row: after, from, to, claims };
+    });
+    const taken = await this.#taken(moves.flatMap(({ claims }) => claims));
+    const collisions: Collision[] = [];
+    for (const { row, from, to, claims } of moves) {
+      if (!row || !to) continue;
+      const lost = claims.findIndex((key) => key !== undefined && taken.has(key));
+      if (lost >= 0) {
+        if (from) this.#remove(from);
+        collisions.push({ row, index: nth(this.table.indexes, lost) });
+        continue;
+      }
+      for (const key of claims) if (key !== undefined) taken.add(key);
+      this.txn.put(to.rowKey, encodeRow(this.table.columns, row.values));
+      to.entries.forEach((entry, place) => {
+        const isStored = entry === from?.entries[place] && to.rowKey === from?.rowKey;
+        if (entry !== undefined && entry !== to.rowKey && !isStored) this.#enter(entry, to);
+      });
+    }
+    return collisions;
+  }
+
+  async fillIndex(index: IndexDefinition, rows: readonly IndexedRow[]) {
+    const place = this.table.indexes.indexOf(index);
+    const placed = rows.map((row) => ({ row, to: this.#place(row) }));
+    const entries = placed.map(({ to }) => to.entries[place]);
+    const taken = await this.#taken(index.unique ? entries : []);
+    for (const { row, to } of placed) {
+      const entry = to.entries[place];
+      if (entry === undefined) continue;
+      if (taken.has(entry)) return { row, index };
+      taken.add(entry);
+      this.#enter(entry, to);
+    }
+    return undefined;
+  }
+
+  #place({ values, keys }: IndexedRow): Placement {
+    const rowKey = keyIn(
+      this.#rows,
+      this.#rows.fields.map((field) => nth(values, field)),
+    );
+    const entries = this.#orders.map((order, place) => {
+      const key = keys[place];
+      if (!order.index) return rowKey;
+      if (!key) return undefined;
+      return keyIn(order, key) + (isExclusive(order.index, key) ? '' : this.#pointerTo(rowKey));
+    });
+    return { rowKey, entries };
+  }
+
+  #pointerTo(rowKey: Key): Key {
+    return rowKey.slice(this.#rows.prefix.length);
+  }
+
+  #enter(entry: Key, { rowKey }: Placement): void {
+    this.txn.put(entry, Buffer.from(this.#pointerTo(rowKey), 'latin1'));
+  }
+
+  /** Spares the keys that the row keeps in its next place. */
+  #remove({ rowKey, entries }: Placement, next?: Placement): void {
+    if (rowKey !== next?.rowKey) this.txn.delete(rowKey);
+    entries.forEach((entry, place) => {
+      if (entry !== undefined && entry !== next?.entries[place]) this.txn.delete(entry);
+    });
+  }
+
+  async #taken(claims: readonly (Key | undefined)[]): Promise<Set<Key>> {
+    const keys = claims.filter((key) => key !== undefined);
+    const stored = keys.length > 0 ? await this.txn.get(keys) : [];
+    return new Set(keys.filter((_, place) => stored[place]));
   }
 }

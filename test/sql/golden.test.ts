@@ -128,7 +128,7 @@ async function runOnPitlane(server, blocks, configuration) {
     }
   } finally {
     for (const name of new Set(blocks.flatMap(({ creates }) => creates))) {
-      await server.query(`DROP TABLE IF EXISTS "${name.replaceAll('"', '""')}"`);
+      await server.query(`DROP TABLE IF EXISTS "${name.replaceAll('"', '""')}" CASCADE`);
     }
     for (const name of readdirSync(server.files)) rmSync(join(server.files, name));
   }

@@ -12,6 +12,7 @@ import { json } from './json.ts';
 import { math } from './math.ts';
 import { strings } from './strings.ts';
 import { syntax } from './syntax.ts';
+import { writes } from './writes.ts';
 import { windows } from './windows.ts';
 
 const bySignature = new Map<string, FunctionDefinition>();
@@ -26,6 +27,7 @@ const FAMILIES = [
   math,
   strings,
   syntax,
+  writes,
   windows,
   catalogFunctions(procedures),
   sequences,

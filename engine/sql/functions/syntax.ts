@@ -1,12 +1,11 @@
 /** Functions behind SQL's own syntax. Their names start with a colon, which no call can spell. */
-import { sqlError } from '../../../catalog/errors.ts';
 import { arrayOf, BOOL, recordOf, type RecordType, type SqlType } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
 import { elementType } from './arrays.ts';
 import { kernelType, structOf } from '../print/kernel-values.ts';
-import { aggregate, type FunctionDefinition, raise, sameAsFirst, scalar } from './definition.ts';
+import { aggregate, type FunctionDefinition, sameAsFirst, scalar } from './definition.ts';
 
 /** What to add to a subscript to count from 1. */
 function shiftOf(array: SqlType): number {
@@ -74,13 +73,4 @@ export const syntax: readonly FunctionDefinition[] = [
       acceptsNull: true,
     }),
   ),
-  // The value, unless it is NULL, which is an error with the given message.
-  scalar(':not_null(any, text)', sameAsFirst, {
-    sql: (args) => `coalesce($1, ${raise('notNullViolation', nth(args, 1).value as string)})`,
-    evaluate([value, message]: [Value, string]) {
-      if (value === null) throw sqlError('notNullViolation', message);
-      return value;
-    },
-    acceptsNull: true,
-  }),
 ];

@@ -1,114 +1,126 @@
-/** `UPDATE` and `DELETE`: a query finds the keys of the rows, and the table's kind changes them. */
-import type { DeleteStmt, Node, ResTarget, UpdateStmt } from 'libpg-query';
+/** `UPDATE` and `DELETE`: a query finds the rows, and the coordinator changes them in batches. */
+import type { DeleteStmt, Node, UpdateStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
-import type { TableDefinition } from '../../../catalog/schema/objects.ts';
-import { nth, project, reference } from '../../plan/build.ts';
-import type { Expr, Plan } from '../../plan/nodes.ts';
-import { scanItem, scanOf } from '../../sql/bind/from.ts';
-import { bindWith } from '../../sql/bind/query.ts';
-import { forClause, innerScope, type Scope } from '../../sql/bind/scope.ts';
+import type { Key } from '../../../catalog/store/key-value.ts';
+import { rowsOfBatch } from '../../../catalog/values/value.ts';
+import type { Row } from '../../connector.ts';
+import type { Query } from '../../exec/query.ts';
+import { nth, project, reference, TRUE } from '../../plan/build.ts';
+import type { Column, Plan } from '../../plan/nodes.ts';
+import { columnsOf, expressionsOf } from '../../plan/traverse.ts';
+import { bindFrom } from '../../sql/bind/from.ts';
+import type { Scope } from '../../sql/bind/scope.ts';
 import { bindWhere } from '../../sql/bind/select.ts';
-import { at, expect, match, refuse, required } from '../../sql/parse.ts';
+import { at } from '../../sql/parse.ts';
 import type { BoundStatement, StatementContext } from '../context.ts';
-import { storedValue, targetColumns } from './rows.ts';
-import { scopeFor } from '../scope.ts';
-import { asTable, kindOfTable, requireTable } from '../tables.ts';
+import { kindOfTable } from '../tables.ts';
+import { assigned, type Assignments, bindAssignments } from './assignments.ts';
+import { Changes } from './changes.ts';
+import { bindReturning, type OnChanged, withReturning } from './returning.ts';
+import { bindTarget, requireReadable, type Target } from './target.ts';
 
-/** The key of each row that the statement picks, followed by whatever `more` makes of the row. */
-function bindChangedRows(
-  statement: UpdateStmt | DeleteStmt,
-  definition: TableDefinition,
-  outer: Scope,
-  more: (row: readonly Expr[], scope: Scope) => Expr[],
-): Plan {
-  return bindWith(statement.withClause, innerScope(outer), (empty) => {
-    const { ids } = empty.binder;
-    const table = asTable(definition);
-    const scan = scanOf(table, empty.binder);
-    const { relations, columns } = scanItem(scan, definition.name, statement.relation?.alias);
-    const scope = { ...empty, relations, columns };
-    const row = scan.columns.map(reference);
-    const key = (table.key ?? []).map((field) => ids.assign('key', nth(row, field)));
-    const values = more(row, scope).map((expr) => ids.assign('value', expr));
-    return project(bindWhere(scan, statement.whereClause, scope), [...key, ...values]);
-  });
+interface Joined {
+  readonly plan: Plan;
+  readonly scope: Scope;
+  /** The columns of the other tables. */
+  readonly others: readonly Column[];
 }
 
-/** What one column is set to, which in `SET (a, b) = (1, 2)` is a part of the right side. */
-function assignedNode(target: ResTarget): Node {
-  refuse({ 'assigning to part of a column': target.indirection }, target);
-  const multiple = match(target.val, 'MultiAssignRef');
-  if (!multiple) return required(target.val);
-  const values = match(multiple.source, 'RowExpr')?.args;
-  if (!values) throw unsupported('setting several columns from a subquery', at(target));
-  if (values.length === multiple.ncolumns) return nth(values, required(multiple.colno) - 1);
-  throw sqlError('syntaxError', 'number of columns does not match number of values', at(target));
-}
-
-function bindNewRow(
-  statement: UpdateStmt,
-  table: TableDefinition,
-  row: readonly Expr[],
-  scope: Scope,
-) {
-  const written = required(statement.targetList).map((node) => expect(node, 'ResTarget'));
-  const names = written.map((target) => ({ name: required(target.name), where: at(target) }));
-  const again = names.find(
-    ({ name }, index) => names.findIndex((each) => each.name === name) < index,
-  );
-  if (again) {
-    throw sqlError(
-      'syntaxError',
-      `multiple assignments to same column "${again.name}"`,
-      again.where,
-    );
+/** The table, with the tables of `FROM` or `USING` beside it. */
+function bindJoined({ scan, scope, outer }: Target, nodes: readonly Node[] | undefined): Joined {
+  if (!nodes) return { plan: scan, scope, others: [] };
+  const from = bindFrom(nodes, outer);
+  const { name } = nth(scope.relations, 0);
+  if (from.relations.some((relation) => relation.name === name)) {
+    throw sqlError('duplicateAlias', `table name "${name}" specified more than once`);
   }
-  const targets = targetColumns(table, names);
-  return table.columns.map((column, field) => {
-    const target = written[targets.indexOf(column)];
-    if (!target) return nth(row, field);
-    const node = assignedNode(target);
-    const value = match(node, 'SetToDefault')
-      ? undefined
-      : scope.binder.expr(node, forClause(scope, 'UPDATE'));
-    return storedValue(value, column, table, scope);
-  });
+  return {
+    plan: { kind: 'join', type: 'inner', left: scan, right: from.plan, condition: TRUE },
+    scope: {
+      ...scope,
+      relations: [...scope.relations, ...from.relations],
+      columns: [...scope.columns, ...from.columns],
+    },
+    others: columnsOf(from.plan),
+  };
 }
 
-export async function bindUpdate(
+interface Change {
+  readonly target: Target;
+  /** None, for `DELETE`. */
+  readonly assignments?: Assignments;
+  /** A join may find a row many times. Only the first counts. */
+  readonly mayRepeat: boolean;
+}
+
+/** Each row of the query is an old row, its assigned values, and what `RETURNING` needs besides. */
+async function changeRows(
+  { target: { table }, assignments, mayRepeat }: Change,
+  query: Query,
+  onChanged: OnChanged,
+  context: StatementContext,
+): Promise<number> {
+  const changes = new Changes(context);
+  const writer = await changes.writerOf(table);
+  const width = table.columns.length;
+  const seen = new Set<Key>();
+  const isFirst = (row: Row) => seen.size < seen.add(writer.identify(row)).size;
+  let count = 0;
+  await query.forEachBatch(async (batch) => {
+    const found = mayRepeat ? rowsOfBatch(batch).filter(isFirst) : rowsOfBatch(batch);
+    let rows: Row[] = found.map((row) => row.slice(0, width));
+    if (assignments) {
+      const next = rows.map((row, at) => assigned(row, assignments, nth(found, at).slice(width)));
+      rows = await changes.update(writer, rows, next);
+    } else await changes.delete(writer, rows);
+    count += rows.length;
+    const rest = width + (assignments?.length ?? 0);
+    await onChanged?.(rows.map((row, at) => [...row, ...nth(found, at).slice(rest)]));
+  });
+  await changes.finish();
+  return count;
+}
+
+async function bindChange(
+  command: 'UPDATE' | 'DELETE',
   statement: UpdateStmt,
   context: StatementContext,
 ): Promise<BoundStatement> {
-  refuse({ 'UPDATE with FROM': statement.fromClause, RETURNING: statement.returningClause });
-  const table = requireTable(required(statement.relation), context);
-  const kind = kindOfTable(table, context);
-  const update = kind.update?.bind(kind);
-  if (!update) throw unsupported(`UPDATE on a ${table.kind} table`, at(statement.relation));
-  const scope = await scopeFor(statement, context);
+  const target = await bindTarget(statement, command, context);
+  const { table, scan } = target;
+  if (!('open' in kindOfTable(table, context).writes)) {
+    throw unsupported(`${command} on a ${table.kind} table`, at(statement.relation));
+  }
+  const { plan: source, scope, others } = bindJoined(target, statement.fromClause);
+  const { binder } = scope;
+  const chosen = bindWhere(source, statement.whereClause, scope);
+  requireReadable(target, expressionsOf(chosen));
+  const returning = bindReturning(statement.returningClause?.exprs, target, scope, others);
+  const assignments = statement.targetList && bindAssignments(statement.targetList, target, scope);
+  const outputs = [
+    ...scan.columns.map((column) => binder.ids.assign(column.name, reference(column))),
+    ...(assignments ?? []).map(({ value }) => binder.ids.assign('value', value)),
+    ...(returning?.joined ?? []).map((column) => binder.ids.assign(column.name, reference(column))),
+  ];
+  const change = { target, assignments, mayRepeat: source !== scan };
   return {
-    plan: bindChangedRows(statement, table, scope, (row, inner) =>
-      bindNewRow(statement, table, row, inner),
-    ),
-    binder: scope.binder,
-    action: `Update ${table.name}`,
-    run: async (query) => ({ command: 'UPDATE', rowCount: await update(table, query, context) }),
+    plan: target.underCommonTables(project(chosen, outputs)),
+    binder,
+    fields: returning?.fields,
+    action: `${assignments ? 'Update' : 'Delete from'} ${table.name}`,
+    run: async (query) => ({
+      command,
+      rowCount: await withReturning(returning, context, (onChanged) =>
+        changeRows(change, query, onChanged, context),
+      ),
+    }),
   };
 }
 
-export async function bindDelete(
-  statement: DeleteStmt,
-  context: StatementContext,
-): Promise<BoundStatement> {
-  refuse({ 'DELETE with USING': statement.usingClause, RETURNING: statement.returningClause });
-  const table = requireTable(required(statement.relation), context);
-  const kind = kindOfTable(table, context);
-  const remove = kind.delete?.bind(kind);
-  if (!remove) throw unsupported(`DELETE on a ${table.kind} table`, at(statement.relation));
-  const scope = await scopeFor(statement, context);
-  return {
-    plan: bindChangedRows(statement, table, scope, () => []),
-    binder: scope.binder,
-    action: `Delete from ${table.name}`,
-    run: async (query) => ({ command: 'DELETE', rowCount: await remove(table, query, context) }),
-  };
+export function bindUpdate(statement: UpdateStmt, context: StatementContext) {
+  return bindChange('UPDATE', statement, context);
+}
+
+export function bindDelete({ usingClause, ...rest }: DeleteStmt, context: StatementContext) {
+  return bindChange('DELETE', { ...rest, fromClause: usingClause }, context);
 }

@@ -8,19 +8,21 @@ import {
 } from '../../../catalog/schema/objects.ts';
 import type { Plan } from '../../plan/nodes.ts';
 import { columnsOf } from '../../plan/traverse.ts';
-import { bindWith, valuesRows } from '../../sql/bind/query.ts';
+import { valuesRows } from '../../sql/bind/query.ts';
 import { forClause, type Scope } from '../../sql/bind/scope.ts';
 import { at, expect, match, refuse, required } from '../../sql/parse.ts';
 import type { BoundStatement, StatementContext } from '../context.ts';
-import { storedRow, storedRows, targetColumns } from './rows.ts';
-import { scopeFor } from '../scope.ts';
-import { requireTable } from '../tables.ts';
+import { bindConflictClause } from './conflict-clause.ts';
+import { bindReturning, withReturning } from './returning.ts';
+import { finishedInBulk, rowShaper, storedRows, targetColumns, valueNotAllowed } from './rows.ts';
 import { insertRows } from './store.ts';
+import { bindTarget } from './target.ts';
+import { upsertRows } from './upsert.ts';
 
 /** Each cell takes its column's type by itself, rather than one common to the `VALUES` list. */
 function bindRows(
   rows: readonly Node[][],
-  targets: readonly ColumnDefinition[],
+  targets: readonly (ColumnDefinition | undefined)[],
   table: TableDefinition,
   scope: Scope,
 ): Plan {
@@ -28,42 +30,59 @@ function bindRows(
   const inValues = forClause(scope, 'VALUES');
   const bindCell = (cell: Node) =>
     match(cell, 'SetToDefault') ? undefined : binder.expr(cell, inValues);
-  return {
+  const shape = rowShaper(targets, table, scope);
+  const values: Plan = {
     kind: 'values',
     columns: visibleColumns(table).map(({ name, type }) => binder.ids.column(name, type)),
-    rows: rows.map((row) => storedRow(row.map(bindCell), targets, table, scope)),
+    rows: rows.map((row) => shape(row.map(bindCell))),
   };
+  return finishedInBulk(values, table, scope);
+}
+
+/**
+ * The columns that `width` values go to, with none for a value that `OVERRIDING USER VALUE`
+ * ignores. `isGiven` says whether some row has more than `DEFAULT` in a place.
+ */
+function bindColumns(
+  statement: InsertStmt,
+  table: TableDefinition,
+  width: number,
+  isGiven: (place: number) => boolean,
+): (ColumnDefinition | undefined)[] {
+  const names = (statement.cols ?? []).map((node) => {
+    const target = expect(node, 'ResTarget');
+    refuse({ 'inserting into part of a column': target.indirection }, target);
+    return { name: required(target.name), where: at(target) };
+  });
+  const targets = names.length > 0 ? targetColumns(table, names) : visibleColumns(table);
+  if (width > targets.length) {
+    throw sqlError('syntaxError', 'INSERT has more expressions than target columns');
+  }
+  if (width < names.length) {
+    const message = 'INSERT has more target columns than expressions';
+    throw sqlError('syntaxError', message, names[width]?.where);
+  }
+  return targets.slice(0, width).map((column, place) => {
+    if (column.identity && statement.override === 'OVERRIDING_USER_VALUE') return undefined;
+    const isFixed =
+      column.identity === 'always' && statement.override !== 'OVERRIDING_SYSTEM_VALUE';
+    if (isFixed && isGiven(place)) throw valueNotAllowed(column);
+    return column;
+  });
 }
 
 function bindSource(statement: InsertStmt, table: TableDefinition, scope: Scope): Plan {
-  const names = (statement.cols ?? []).map((node) => {
-    const target = expect(node, 'ResTarget');
-    refuse({ 'assigning to part of a column': target.indirection }, target);
-    return { name: required(target.name), where: at(target) };
-  });
-  const targets = targetColumns(table, names);
-  const checkWidth = (width: number) => {
-    if (width > targets.length) {
-      throw sqlError('syntaxError', 'INSERT has more expressions than target columns');
-    }
-    if (width < names.length) {
-      throw sqlError(
-        'syntaxError',
-        'INSERT has more target columns than expressions',
-        names[width]?.where,
-      );
-    }
-  };
   const query = match(statement.selectStmt, 'SelectStmt');
-  if (!query) return bindRows([[]], targets, table, scope);
+  if (!query) return bindRows([[]], [], table, scope);
   const { valuesLists, sortClause, limitCount, limitOffset, withClause } = query;
   if (valuesLists && !(sortClause ?? limitCount ?? limitOffset ?? withClause)) {
     const rows = valuesRows(valuesLists);
-    checkWidth(rows[0]?.length ?? 0);
+    const isGiven = (place: number) => rows.some((row) => !match(row[place], 'SetToDefault'));
+    const targets = bindColumns(statement, table, rows[0]?.length ?? 0, isGiven);
     return bindRows(rows, targets, table, scope);
   }
   const source = scope.binder.query(query, scope);
-  checkWidth(columnsOf(source).length);
+  const targets = bindColumns(statement, table, columnsOf(source).length, () => true);
   return storedRows(source, targets, table, scope);
 }
 
@@ -71,16 +90,24 @@ export async function bindInsert(
   statement: InsertStmt,
   context: StatementContext,
 ): Promise<BoundStatement> {
-  refuse({ 'ON CONFLICT': statement.onConflictClause, RETURNING: statement.returningClause });
-  const table = requireTable(required(statement.relation), context);
-  const scope = await scopeFor([statement.withClause, statement.selectStmt], context);
+  const target = await bindTarget(statement, 'INSERT', context);
+  const { table, outer } = target;
+  const plan = target.underCommonTables(bindSource(statement, table, outer));
+  const { onConflictClause: written, returningClause } = statement;
+  const conflict = written && bindConflictClause(written, target);
+  const returning = bindReturning(returningClause?.exprs, target);
   return {
-    plan: bindWith(statement.withClause, scope, (inner) => bindSource(statement, table, inner)),
-    binder: scope.binder,
+    plan,
+    binder: outer.binder,
+    fields: returning?.fields,
     action: `Insert into ${table.name}`,
     run: async (query) => ({
       command: 'INSERT',
-      rowCount: await insertRows(table, query, context),
+      rowCount: await withReturning(returning, context, (onChanged) =>
+        conflict?.arbiters.length
+          ? upsertRows(table, conflict, query, onChanged, context)
+          : insertRows(table, query, context, onChanged),
+      ),
     }),
   };
 }

@@ -5,26 +5,28 @@ import {
   type TableDefinition,
   visibleColumns,
 } from '../../../catalog/schema/objects.ts';
-import { TEXT } from '../../../catalog/types.ts';
-import { literal, nth, project } from '../../plan/build.ts';
+import { isNull, nth, passThrough, project, reference } from '../../plan/build.ts';
 import type { Expr, Plan } from '../../plan/nodes.ts';
+import { columnsOf } from '../../plan/traverse.ts';
 import { call } from '../../sql/bind/calls.ts';
 import { outputsOf } from '../../sql/bind/outputs.ts';
 import type { Scope } from '../../sql/bind/scope.ts';
+import { isVolatile } from '../../sql/evaluate.ts';
 import { nearMiss } from '../../sql/near-miss.ts';
+import { bindDefault, bindFault, bindGenerated, mayShowRows, valuesById } from './row-rules.ts';
 
 export interface ColumnName {
   readonly name: string;
   readonly where?: ErrorNotes;
 }
 
-/** The columns a statement lists, or all of them if it lists none. */
+/** The columns a statement lists, or all that are not generated if it lists none. */
 export function targetColumns(
   table: TableDefinition,
   names: readonly ColumnName[],
 ): ColumnDefinition[] {
   const columns = visibleColumns(table);
-  if (names.length === 0) return columns;
+  if (names.length === 0) return columns.filter(({ generated }) => !generated);
   return names.map(({ name, where }, index) => {
     if (names.findIndex((other) => other.name === name) < index) {
       throw sqlError('duplicateColumn', `column "${name}" specified more than once`, where);
@@ -37,42 +39,91 @@ export function targetColumns(
   });
 }
 
-/** The value as its column stores it. With none given, the column's default. */
-export function storedValue(
-  given: Expr | undefined,
-  column: ColumnDefinition,
-  table: TableDefinition,
-  scope: Scope,
-): Expr {
-  const value = scope.binder.coercer.assign(given ?? literal(column.type, null), column);
-  if (!column.notNull || (value.kind === 'literal' && value.value !== null)) return value;
-  const message = `null value in column "${column.name}" of relation "${table.name}" violates not-null constraint`;
-  return call(':not_null', [value, literal(TEXT, message)], scope, {});
+/** The detail of an error about a value for a column that makes its own. */
+export function whyGenerated({ name, generated }: ColumnDefinition): string {
+  const kind = generated ? 'a generated column' : 'an identity column defined as GENERATED ALWAYS';
+  return `Column "${name}" is ${kind}.`;
 }
 
-/** A whole row, from values for some of its columns. */
-export function storedRow(
-  values: readonly (Expr | undefined)[],
-  targets: readonly ColumnDefinition[],
-  table: TableDefinition,
-  scope: Scope,
-): Expr[] {
-  return visibleColumns(table).map((column) =>
-    storedValue(values[targets.indexOf(column)], column, table, scope),
-  );
+export function valueNotAllowed(column: ColumnDefinition) {
+  const message = `cannot insert a non-DEFAULT value into column "${column.name}"`;
+  const hint = column.generated ? undefined : 'Use OVERRIDING SYSTEM VALUE to override.';
+  return sqlError('generatedAlways', message, { detail: whyGenerated(column), hint });
 }
 
-/** The plan's rows as rows of the table, its columns going to `targets` in order. */
+/** Makes rows of the visible columns from values for `targets`. A missing one takes its default. */
+export function rowShaper(
+  targets: readonly (ColumnDefinition | undefined)[],
+  table: TableDefinition,
+  scope: Scope,
+): (values: readonly (Expr | undefined)[]) => Expr[] {
+  const shapers = visibleColumns(table).map((column) => {
+    const place = targets.findIndex((target) => target?.id === column.id);
+    let byDefault: Expr | undefined;
+    return (values: readonly (Expr | undefined)[]) => {
+      const given = values[place];
+      if (!given) return (byDefault ??= bindDefault(column, scope));
+      if (column.generated) throw valueNotAllowed(column);
+      return scope.binder.coercer.assign(given, column);
+    };
+  });
+  return (values) => shapers.map((shape) => shape(values));
+}
+
+function isSorted(plan: Plan): boolean {
+  if (plan.kind === 'project' || plan.kind === 'with') return isSorted(plan.input);
+  return plan.kind === 'sort';
+}
+
+/**
+ * The plan's rows as `insertRows` takes them, its columns going to `targets` in order. A column
+ * with no target is ignored.
+ */
 export function storedRows(
   source: Plan,
-  targets: readonly ColumnDefinition[],
+  targets: readonly (ColumnDefinition | undefined)[],
   table: TableDefinition,
   scope: Scope,
 ): Plan {
-  const row = storedRow(outputsOf(source), targets, table, scope);
+  const row = rowShaper(targets, table, scope)(outputsOf(source));
   const columns = visibleColumns(table);
-  return project(
-    source,
+  // Nothing is computed under a limit, so a sequence numbers the rows after they are sorted.
+  const isNumbered = isSorted(source) && row.some(isVolatile);
+  const input: Plan = isNumbered
+    ? { kind: 'limit', input: source, count: null, offset: 0 }
+    : source;
+  const shaped = project(
+    input,
     row.map((expr, index) => scope.binder.ids.assign(nth(columns, index).name, expr)),
+  );
+  return finishedInBulk(shaped, table, scope);
+}
+
+/**
+ * Rows that are stored under no key are appended in bulk, and never reach the coordinator. So their
+ * plan does what a `TableWriter` would. Each step reads the columns of the one before, so that
+ * nothing volatile runs twice.
+ */
+export function finishedInBulk(shaped: Plan, table: TableDefinition, scope: Scope): Plan {
+  if (table.rowKey.length > 0) return shaped;
+  const { ids, environment } = scope.binder;
+  const columns = visibleColumns(table);
+  const rowOf = (plan: Plan) => columnsOf(plan).map(reference);
+  const named = (expr: Expr, place: number) => ids.assign(nth(columns, place).name, expr);
+  const given = valuesById(columns, rowOf(shaped));
+  const generated = columns.some((column) => column.generated)
+    ? project(shaped, columns.map((column) => bindGenerated(column, given, scope)).map(named))
+    : shaped;
+  const row = rowOf(generated);
+  const faulty = bindFault(table, valuesById(columns, row), scope);
+  if (!faulty) return generated;
+  const fault = ids.assign('fault', faulty);
+  const shown = mayShowRows(table, environment) ? row : [];
+  const reject = call(':reject_row', [reference(fault.column), ...shown], scope, {});
+  const first = nth(row, 0);
+  const args = [isNull(reference(fault.column)), first, reject, first, first];
+  return project(
+    project(generated, [...columnsOf(generated).map(passThrough), fault]),
+    row.with(0, { kind: 'case', type: first.type, args }).map(named),
   );
 }

@@ -1,14 +1,39 @@
-/** Puts rows into a table. Every statement that adds rows ends here. */
+/** Puts rows into a table, for `COPY`, `CREATE TABLE AS` and a plain `INSERT`. */
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
-import type { RowSource } from '../../connector.ts';
+import { rowsOfBatch } from '../../../catalog/values/value.ts';
+import type { Row, RowSource } from '../../connector.ts';
 import type { StatementContext } from '../context.ts';
 import { kindOfTable } from '../tables.ts';
+import { Changes } from './changes.ts';
+import { queryOfRows } from './row-function.ts';
 
-/** The rows come from a plan made by `storedRows`. Returns how many there were. */
-export function insertRows(
+/**
+ * The rows come from a plan made by `storedRows`. Returns how many there were. `onStored` is shown
+ * them with all of the table's columns.
+ */
+export async function insertRows(
   table: TableDefinition,
-  rows: RowSource,
+  source: RowSource,
   context: StatementContext,
+  onStored?: (rows: readonly Row[]) => Promise<void>,
 ): Promise<number> {
-  return kindOfTable(table, context).insert(table, rows, context);
+  const { writes } = kindOfTable(table, context);
+  if ('append' in writes) {
+    if (!onStored) return writes.append(table, source, context);
+    const batches: Row[][] = [];
+    await source.forEachBatch((batch) => {
+      const rows = rowsOfBatch(batch);
+      batches.push(rows);
+      return onStored(rows);
+    });
+    return writes.append(table, await queryOfRows(source.fields, batches.flat(), context), context);
+  }
+  const changes = new Changes(context);
+  const writer = await changes.writerOf(table);
+  const count = await source.forEachBatch(async (batch) => {
+    const rows = await changes.insert(writer, rowsOfBatch(batch));
+    await onStored?.(rows);
+  });
+  await changes.finish();
+  return count;
 }

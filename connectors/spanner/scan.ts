@@ -1,0 +1,69 @@
+/** Plans a scan of a Spanner table, as ranges of rows that workers can read. */
+import type { TableDefinition } from '../../catalog/schema/objects.ts';
+import {
+  type Key,
+  type KeyRange,
+  type KeyValueReader,
+  prefixRange,
+} from '../../catalog/store/key-value.ts';
+import { rangesHold } from '../../catalog/txn/ranges.ts';
+import type { RangeView, Transaction } from '../../catalog/txn/transaction.ts';
+import { readView } from '../../catalog/txn/versions.ts';
+import type { ScanPlan, ScanRequest } from '../../engine/connector.ts';
+import { rowKeyOf } from './keys.ts';
+import { areWholeKeys, type Seeks, seeksFor } from './seeks.ts';
+
+/** No row counts are kept, so a range is taken to hold this many. */
+const ROWS_PER_RANGE = 10_000;
+
+/** Fetching more rows than this one by one gains little on reading them in order. */
+const MAX_INDEXED_ROWS = 32_768;
+
+function describe(seeks: Seeks): string {
+  const count = seeks.ranges.length;
+  return `${count} ${areWholeKeys(seeks) ? 'key' : 'key range'}${count === 1 ? '' : 's'}`;
+}
+
+/**
+ * The rows that the index points at, unless they are too many. The coordinator reads the entries,
+ * because the transaction must know which rows it read.
+ */
+async function rowsThrough(index: Seeks, rows: Seeks, store: KeyValueReader, txn: Transaction) {
+  const keys: Key[] = [];
+  for await (const page of readView(store, txn.view(index.ranges))) {
+    for (const { value } of page) keys.push(rowKeyOf(rows.order, value));
+    if (keys.length > MAX_INDEXED_ROWS) return undefined;
+  }
+  return keys
+    .filter((key) => rangesHold(rows.ranges, key))
+    .sort()
+    .map(prefixRange);
+}
+
+function split(ranges: readonly KeyRange[], width: number, txn: Transaction): RangeView[] {
+  const size = Math.ceil(ranges.length / width);
+  const splits: RangeView[] = [];
+  for (let first = 0; first < ranges.length; first += size) {
+    splits.push(txn.view(ranges.slice(first, first + size)));
+  }
+  return splits;
+}
+
+export async function planRowScan(
+  { table, filters }: ScanRequest<TableDefinition>,
+  width: number,
+  store: KeyValueReader,
+  txn: Transaction,
+): Promise<ScanPlan<RangeView>> {
+  const { rows, index } = seeksFor(table.handle, filters);
+  const found = index && (await rowsThrough(index, rows, store, txn));
+  if (found) {
+    const summary = `${describe(index)} of index ${index.order.index?.name}`;
+    return { splits: split(found, width, txn), estimatedRows: found.length, summary };
+  }
+  return {
+    splits: split(rows.ranges, width, txn),
+    estimatedRows: areWholeKeys(rows) ? rows.ranges.length : ROWS_PER_RANGE,
+    summary: rows.used.size > 0 ? describe(rows) : 'all keys',
+  };
+}

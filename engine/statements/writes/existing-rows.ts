@@ -1,0 +1,171 @@
+/** Brings the rows that a table already has into line with a change to its definition. */
+import { sqlError } from '../../../catalog/errors.ts';
+import {
+  type CheckDefinition,
+  type ColumnDefinition,
+  type ForeignKeyDefinition,
+  type IndexDefinition,
+  type TableDefinition,
+  visibleColumns,
+} from '../../../catalog/schema/objects.ts';
+import { rowsOfBatch } from '../../../catalog/values/value.ts';
+import type { Row } from '../../connector.ts';
+import { Query } from '../../exec/query.ts';
+import { filter, isNull, nth, project, reference } from '../../plan/build.ts';
+import type { Expr, Plan } from '../../plan/nodes.ts';
+import { scanOf } from '../../sql/bind/from.ts';
+import type { Scope } from '../../sql/bind/scope.ts';
+import type { StatementContext } from '../context.ts';
+import { scopeFor } from '../scope.ts';
+import { asTable, kindOfTable } from '../tables.ts';
+import { ForeignKey } from './foreign-key.ts';
+import { breaksCheck, type ValueOf, valuesById } from './row-rules.ts';
+import { finishedInBulk } from './rows.ts';
+import { insertRows } from './store.ts';
+import { openRows, TableWriter } from './table-writer.ts';
+
+async function queryOver(
+  table: TableDefinition,
+  context: StatementContext,
+  bind: (scan: Plan, valueOf: ValueOf, scope: Scope) => Plan,
+): Promise<Query> {
+  const scope = await scopeFor([], context);
+  const scan = scanOf(asTable(table), scope.binder);
+  const plan = bind(scan, valuesById(table.columns, scan.columns.map(reference)), scope);
+  return Query.plan(plan, scope.binder.ids, context);
+}
+
+async function hasRowWhere(
+  table: TableDefinition,
+  context: StatementContext,
+  condition: (valueOf: ValueOf, scope: Scope) => Expr,
+): Promise<boolean> {
+  const query = await queryOver(table, context, (scan, valueOf, scope) => {
+    const input = project(filter(scan, [condition(valueOf, scope)]), []);
+    return { kind: 'limit', input, count: 1, offset: 0 };
+  });
+  return (await query.discard()) > 0;
+}
+
+function duplicated(index: IndexDefinition, key: string) {
+  const message = `could not create unique index "${index.name}"`;
+  return sqlError('uniqueViolation', message, { detail: `${key} is duplicated.` });
+}
+
+/** The primary key's index has no entries, so giving a table one takes `rewriteTable`. */
+export async function buildIndex(
+  table: TableDefinition,
+  index: IndexDefinition,
+  context: StatementContext,
+): Promise<void> {
+  if (index.constraint?.type === 'primary key') return;
+  const writer = await TableWriter.open({ ...table, indexes: [index], checks: [] }, context);
+  const query = await queryOver(table, context, (scan) => scan);
+  await query.forEachBatch(async (batch) => {
+    const collision = await writer.store.fillIndex(index, await writer.index(rowsOfBatch(batch)));
+    if (collision) throw duplicated(index, writer.describeKey(collision));
+  });
+}
+
+export function dropIndex(
+  table: TableDefinition,
+  index: IndexDefinition,
+  context: StatementContext,
+): Promise<void> {
+  openRows({ ...table, indexes: [] }, context).dropIndex(index);
+  return Promise.resolve();
+}
+
+function containsNulls(table: TableDefinition, { name }: ColumnDefinition) {
+  const message = `column "${name}" of relation "${table.name}" contains null values`;
+  return sqlError('notNullViolation', message);
+}
+
+export async function verifyNotNull(
+  table: TableDefinition,
+  column: ColumnDefinition,
+  context: StatementContext,
+): Promise<void> {
+  if (await hasRowWhere(table, context, (valueOf) => isNull(valueOf(column.id)))) {
+    throw containsNulls(table, column);
+  }
+}
+
+export async function verifyCheck(
+  table: TableDefinition,
+  check: CheckDefinition,
+  context: StatementContext,
+): Promise<void> {
+  if (await hasRowWhere(table, context, (valueOf, scope) => breaksCheck(check, valueOf, scope))) {
+    const message = `check constraint "${check.name}" of relation "${table.name}" is violated by some row`;
+    throw sqlError('checkViolation', message);
+  }
+}
+
+async function verifyLink(link: ForeignKey, context: StatementContext): Promise<void> {
+  const query = await queryOver(link.child.table, context, (scan, valueOf, { binder }) => {
+    const keys = link.definition.columns.map((id) => binder.ids.assign('key', valueOf(id)));
+    return { kind: 'aggregate', input: scan, keys, aggregates: [] };
+  });
+  await query.forEachBatch(async (batch) => {
+    const keys: Row[] = rowsOfBatch(batch).filter((key) => link.needsParent(key));
+    const [orphan] = await link.withoutParent(keys);
+    if (orphan) throw link.missingParent(orphan);
+  });
+}
+
+export function verifyForeignKey(
+  table: TableDefinition,
+  foreignKey: ForeignKeyDefinition,
+  context: StatementContext,
+): Promise<void> {
+  const parent =
+    foreignKey.parent === table.id
+      ? table
+      : context.catalog.current.get('table', foreignKey.parent);
+  return verifyLink(new ForeignKey(foreignKey, { child: table, parent }, context), context);
+}
+
+/**
+ * Copies every row into `after`, which is the same table with a new storage, and drops the old
+ * storage. `newRow` gives the visible columns of `after` from those of `before`. Constraints are
+ * verified after the copy, so that a failure reads as it does when one is added.
+ */
+export async function rewriteTable(
+  before: TableDefinition,
+  after: TableDefinition,
+  newRow: (valueOf: ValueOf, scope: Scope) => Expr[],
+  context: StatementContext,
+): Promise<void> {
+  const bare: TableDefinition = {
+    ...after,
+    columns: after.columns.map((each) => ({ ...each, notNull: after.rowKey.includes(each.id) })),
+    indexes: after.indexes.filter(({ constraint }) => constraint?.type === 'primary key'),
+    checks: [],
+    foreignKeys: [],
+  };
+  const columns = visibleColumns(after);
+  const rows = await queryOver(before, context, (scan, valueOf, scope) => {
+    const { ids, coercer } = scope.binder;
+    const row = newRow(valueOf, scope);
+    const assign = (column: ColumnDefinition, place: number) =>
+      ids.assign(column.name, coercer.assign(nth(row, place), column));
+    return finishedInBulk(project(scan, columns.map(assign)), bare, scope);
+  });
+  await insertRows(bare, rows, context);
+  for (const column of columns) {
+    if (column.notNull && !after.rowKey.includes(column.id)) {
+      await verifyNotNull(bare, column, context);
+    }
+  }
+  for (const check of after.checks) if (!check.notValid) await verifyCheck(bare, check, context);
+  for (const index of after.indexes) await buildIndex(bare, index, context);
+  for (const key of after.foreignKeys) {
+    if (!key.notValid) await verifyForeignKey(after, key, context);
+  }
+  for (const { table: child, foreignKey } of context.catalog.current.referencesTo(after.id)) {
+    if (child.id === after.id || foreignKey.notValid) continue;
+    await verifyLink(new ForeignKey(foreignKey, { child, parent: after }, context), context);
+  }
+  kindOfTable(before, context).drop(before, context.txn);
+}

@@ -1,0 +1,59 @@
+/** `RETURNING`. Its subqueries see the tables as they were before the statement. */
+import type { Node } from 'libpg-query';
+import type { Field } from '../../../catalog/types.ts';
+import type { Row } from '../../connector.ts';
+import { nth, ONE_ROW, project } from '../../plan/build.ts';
+import type { Column } from '../../plan/nodes.ts';
+import { columnsOf, expressionsOf, substitute } from '../../plan/traverse.ts';
+import { resultOf } from '../../sql/bind/outputs.ts';
+import { forClause, type Scope } from '../../sql/bind/scope.ts';
+import { bindTargets } from '../../sql/bind/select.ts';
+import type { StatementContext } from '../context.ts';
+import { returnRows } from '../select.ts';
+import { queryOfRows, type RowExpressions, rowFunction } from './row-function.ts';
+import { columnsUsed, overRow, requireReadable, type Target } from './target.ts';
+
+export interface Returning {
+  readonly fields: readonly Field[];
+  /** The columns of other tables that must follow each changed row. */
+  readonly joined: readonly Column[];
+  readonly expressions: RowExpressions;
+}
+
+/** Is shown the rows that a statement has changed, if anything needs them. */
+export type OnChanged = ((rows: readonly Row[]) => Promise<void>) | undefined;
+
+export function bindReturning(
+  nodes: readonly Node[] | undefined,
+  target: Target,
+  scope: Scope = target.scope,
+  others: readonly Column[] = [],
+): Returning | undefined {
+  if (!nodes) return undefined;
+  const { binder } = scope;
+  const outputs = bindTargets(nodes, forClause(scope, 'RETURNING')).map(({ name, expr }) => {
+    const plain = project(ONE_ROW, [binder.ids.assign(name, expr)]);
+    const shown = resultOf(plain, binder);
+    const written = new Map(columnsOf(plain).map(({ id }) => [id, expr]));
+    return { name, expr: substitute(nth(expressionsOf(shown), 0), written) };
+  });
+  const exprs = outputs.map(({ expr }) => expr);
+  requireReadable(target, exprs);
+  const joined = columnsUsed(others, exprs);
+  const fields = outputs.map(({ name, expr }) => ({ name, type: expr.type }));
+  return { fields, joined, expressions: overRow(target, joined, exprs) };
+}
+
+/** Makes a statement's changes, and sends what it returns only once they have all succeeded. */
+export async function withReturning(
+  returning: Returning | undefined,
+  context: StatementContext,
+  change: (onChanged: OnChanged) => Promise<number>,
+): Promise<number> {
+  if (!returning) return change(undefined);
+  const compute = await rowFunction(returning.expressions, context);
+  const batches: Row[][] = [];
+  const count = await change(async (rows) => void batches.push(await compute(rows)));
+  await returnRows(await queryOfRows(returning.fields, batches.flat(), context), context);
+  return count;
+}

@@ -1,0 +1,90 @@
+/** Computes bound expressions over batches of rows that are on the coordinator. */
+import { type Field, INT4 } from '../../../catalog/types.ts';
+import { rowsOfBatch } from '../../../catalog/values/value.ts';
+import type { Row } from '../../connector.ts';
+import { Query } from '../../exec/query.ts';
+import { Ids, literal, nth, passThrough, project } from '../../plan/build.ts';
+import type { Column, ColumnId, Expr, Plan } from '../../plan/nodes.ts';
+import { mapChildren, referencesOf } from '../../plan/traverse.ts';
+import { fold } from '../../sql/fold.ts';
+import type { StatementContext } from '../context.ts';
+import { compile } from './compile.ts';
+
+/** Gives the expressions' values for each row, in order. Calls must not overlap. */
+export type RowFunction = (rows: readonly Row[]) => Promise<Row[]>;
+
+export interface RowExpressions {
+  /** The columns of the rows that will be given. */
+  readonly inputs: readonly Column[];
+  readonly outputs: readonly Expr[];
+  readonly ids: Ids;
+  /** Puts a plan under the `WITH` queries that the expressions may read. */
+  readonly underCommonTables?: (plan: Plan) => Plan;
+}
+
+function valuesOf(columns: readonly Column[], rows: readonly Row[]): Plan {
+  const cellsOf = (row: Row) => columns.map(({ type }, place) => literal(type, row[place] ?? null));
+  return { kind: 'values', columns, rows: rows.map(cellsOf) };
+}
+
+/** For a statement's own small queries: they run in one task, and stay out of its statistics. */
+function aside(context: StatementContext): StatementContext {
+  const settings = { ...context.settings, execution_mode: 'central' } as const;
+  return { ...context, settings, statistics: { ...context.statistics } };
+}
+
+/** A query that yields these rows. */
+export function queryOfRows(
+  fields: readonly Field[],
+  rows: readonly Row[],
+  context: StatementContext,
+): Promise<Query> {
+  const ids = new Ids();
+  const columns = fields.map(({ name, type }) => ids.column(name, type));
+  return Query.ofOptimized(valuesOf(columns, rows), ids, aside(context));
+}
+
+/** Plans once, over a `shared` node that each batch then takes the place of. */
+async function onKernel(bound: RowExpressions, context: StatementContext): Promise<RowFunction> {
+  const { inputs, outputs, ids, underCommonTables = (plan) => plan } = bound;
+  const used = new Set<ColumnId>();
+  for (const output of outputs) referencesOf(output, used);
+  const places = inputs.flatMap(({ id }, place) => (used.has(id) ? place : []));
+  const ordinal = ids.column('ordinal', INT4);
+  const columns = [ordinal, ...places.map((place) => nth(inputs, place))];
+  const id = ids.next();
+  const computed = project({ kind: 'shared', id, name: 'rows', columns }, [
+    passThrough(ordinal),
+    ...outputs.map((output) => ids.assign('value', output)),
+  ]);
+  const query = await Query.plan(underCommonTables(computed), ids, aside(context));
+  const { fragments, scans } = query.plan;
+  const root = nth(fragments, 0);
+  return async (rows) => {
+    if (rows.length === 0) return [];
+    const numbered = rows.map((row, at) => [at, ...places.map((place) => row[place] ?? null)]);
+    const batch = valuesOf(columns, numbered);
+    const fill = (node: Plan): Plan =>
+      node.kind === 'shared' && node.id === id ? batch : mapChildren(node, fill);
+    query.plan = { fragments: [{ ...root, plan: fill(root.plan) }], scans };
+    const results = new Array<Row>(rows.length);
+    await query.forEachBatch((part) => {
+      for (const [at, ...values] of rowsOfBatch(part)) results[at as number] = values;
+    });
+    return results;
+  };
+}
+
+/** Uses JavaScript where that suffices. Subqueries see the tables as they are at this call. */
+export async function rowFunction(
+  bound: RowExpressions,
+  context: StatementContext,
+): Promise<RowFunction> {
+  const places = new Map(bound.inputs.map(({ id }, place) => [id, place]));
+  const outputs = bound.outputs.map((output) => fold(output, context));
+  const compiled = outputs.map((output) => compile(output, places, context.settings));
+  if (!compiled.every((each) => each !== undefined)) {
+    return onKernel({ ...bound, outputs }, context);
+  }
+  return (rows) => Promise.resolve(rows.map((row) => compiled.map((compute) => compute(row))));
+}

@@ -1,0 +1,81 @@
+/** Binds what a table's definition says of any one row: generated values, checks and index keys. */
+import { type Condition, sqlState } from '../../../catalog/errors.ts';
+import {
+  type CheckDefinition,
+  type ColumnDefinition,
+  type IndexDefinition,
+  type IndexKey,
+  type TableDefinition,
+} from '../../../catalog/schema/objects.ts';
+import { isAllowed } from '../../../catalog/schema/privileges.ts';
+import { TEXT } from '../../../catalog/types.ts';
+import { actorOf, type Environment } from '../../environment.ts';
+import { isNull, literal, not, nth, TRUE } from '../../plan/build.ts';
+import type { Expr } from '../../plan/nodes.ts';
+import type { Scope } from '../../sql/bind/scope.ts';
+import { bindStored } from '../stored-expressions.ts';
+
+/** A row's columns, by their ids in the table. */
+export type ValueOf = (column: number) => Expr;
+
+export function valuesById(columns: readonly ColumnDefinition[], row: readonly Expr[]): ValueOf {
+  return (id) =>
+    nth(
+      row,
+      columns.findIndex((column) => column.id === id),
+    );
+}
+
+/** An error must not show a role the values that it could not select. */
+export function mayShowRows(table: TableDefinition, environment: Environment): boolean {
+  return isAllowed(actorOf(environment), 'SELECT', table);
+}
+
+/** A generated column's value is a placeholder, until `bindGenerated` gives the real one. */
+export function bindDefault(column: ColumnDefinition, scope: Scope): Expr {
+  if (!column.default) return literal(column.type, null);
+  const value = bindStored(column.default, valuesById([], []), scope);
+  return scope.binder.coercer.assign(value, column);
+}
+
+/** The column's value in a finished row. */
+export function bindGenerated(column: ColumnDefinition, valueOf: ValueOf, scope: Scope): Expr {
+  if (!column.generated) return valueOf(column.id);
+  return scope.binder.coercer.assign(bindStored(column.generated, valueOf, scope), column);
+}
+
+export function breaksCheck({ condition }: CheckDefinition, valueOf: ValueOf, scope: Scope): Expr {
+  return not(scope.binder.coercer.toBoolean(bindStored(condition, valueOf, scope), 'CHECK'));
+}
+
+/**
+ * Text that is NULL for a valid row, and otherwise the error for `rejectedRow`. Nothing, if every
+ * row is valid. As in PostgreSQL, NOT NULL comes first and then the checks by name.
+ */
+export function bindFault(table: TableDefinition, valueOf: ValueOf, scope: Scope) {
+  const fault = (condition: Condition, message: string) =>
+    literal(TEXT, JSON.stringify({ code: sqlState(condition), message }));
+  const nulls = table.columns
+    .filter(({ notNull, hidden }) => notNull && !hidden)
+    .flatMap(({ id, name }) => {
+      const message = `null value in column "${name}" of relation "${table.name}" violates not-null constraint`;
+      return [isNull(valueOf(id)), fault('notNullViolation', message)];
+    });
+  const checks = table.checks
+    .toSorted((a, b) => (a.name < b.name ? -1 : 1))
+    .flatMap((check) => {
+      const message = `new row for relation "${table.name}" violates check constraint "${check.name}"`;
+      return [breaksCheck(check, valueOf, scope), fault('checkViolation', message)];
+    });
+  const args = [...nulls, ...checks, literal(TEXT, null)];
+  return args.length > 1 ? ({ kind: 'case', type: TEXT, args } satisfies Expr) : undefined;
+}
+
+export function bindIndexKey(key: IndexKey, valueOf: ValueOf, scope: Scope): Expr {
+  return 'column' in key ? valueOf(key.column) : bindStored(key.expression, valueOf, scope);
+}
+
+export function bindPredicate({ predicate }: IndexDefinition, valueOf: ValueOf, scope: Scope) {
+  if (!predicate) return TRUE;
+  return scope.binder.coercer.toBoolean(bindStored(predicate, valueOf, scope), 'WHERE');
+}

@@ -1,0 +1,161 @@
+/** Takes one statement's changes to one table, and upholds all that concerns that table alone. */
+import { sqlError } from '../../../catalog/errors.ts';
+import {
+  type IndexDefinition,
+  placeOfColumn,
+  type TableDefinition,
+} from '../../../catalog/schema/objects.ts';
+import type { Key } from '../../../catalog/store/key-value.ts';
+import { encodeKey } from '../../../catalog/values/key-codec.ts';
+import type { Collision, IndexedRow, Row, RowChange, RowStore } from '../../connector.ts';
+import { literal, nth, reference } from '../../plan/build.ts';
+import type { Expr } from '../../plan/nodes.ts';
+import type { Scope } from '../../sql/bind/scope.ts';
+import { rejectedRow, showValues } from '../../sql/functions/writes.ts';
+import { quoteIdentifier } from '../../sql/identifiers.ts';
+import type { StatementContext } from '../context.ts';
+import { scopeFor } from '../scope.ts';
+import { kindOfTable } from '../tables.ts';
+import { type RowFunction, rowFunction } from './row-function.ts';
+import {
+  bindFault,
+  bindGenerated,
+  bindIndexKey,
+  bindPredicate,
+  mayShowRows,
+  type ValueOf,
+  valuesById,
+} from './row-rules.ts';
+
+/** For a table whose kind is known to keep rows one by one. */
+export function openRows(table: TableDefinition, context: StatementContext): RowStore {
+  const { writes } = kindOfTable(table, context);
+  if ('open' in writes) return writes.open(table, context);
+  throw new Error(`the rows of a ${table.kind} table cannot be opened`);
+}
+
+/** Whether the row is in the index, then its key, which is not computed for a row that is not. */
+function bindEntry(index: IndexDefinition, valueOf: ValueOf, scope: Scope): Expr[] {
+  const isIndexed = bindPredicate(index, valueOf, scope);
+  const keys = index.keys.map((key): Expr => {
+    const { type } = key;
+    const value = scope.binder.coercer.cast(bindIndexKey(key, valueOf, scope), type);
+    if (!index.predicate) return value;
+    return { kind: 'case', type, args: [isIndexed, value, literal(type, null)] };
+  });
+  return [isIndexed, ...keys];
+}
+
+interface Rules {
+  readonly generate?: RowFunction;
+  readonly findFault?: RowFunction;
+  readonly findKeys: RowFunction;
+}
+
+export class TableWriter {
+  readonly store: RowStore;
+  /** Tells a row from every other in the table. */
+  readonly identify: (row: Row) => Key;
+  /** Updated rows that wait for others to move off their new keys. */
+  #waiting: IndexedRow[] = [];
+
+  private constructor(
+    readonly table: TableDefinition,
+    private readonly rules: Rules,
+    private readonly context: StatementContext,
+  ) {
+    this.store = openRows(table, context);
+    const places = table.rowKey.map((id) => placeOfColumn(table, id));
+    const types = places.map((place) => nth(table.columns, place).type);
+    this.identify = (row) =>
+      encodeKey(
+        types,
+        places.map((place) => nth(row, place)),
+      );
+  }
+
+  static async open(table: TableDefinition, context: StatementContext): Promise<TableWriter> {
+    context.catalog.use(table.id);
+    const scope = await scopeFor([], context);
+    const { ids } = scope.binder;
+    const { columns, indexes } = table;
+    const inputs = columns.map(({ name, type }) => ids.column(name, type));
+    const valueOf = valuesById(columns, inputs.map(reference));
+    const prepare = (outputs: Expr[]) => rowFunction({ inputs, outputs, ids }, context);
+    const fault = bindFault(table, valueOf, scope);
+    const rules = {
+      generate: columns.some(({ generated }) => generated)
+        ? await prepare(columns.map((column) => bindGenerated(column, valueOf, scope)))
+        : undefined,
+      findFault: fault && (await prepare([fault])),
+      findKeys: await prepare(indexes.flatMap((index) => bindEntry(index, valueOf, scope))),
+    };
+    return new TableWriter(table, rules, context);
+  }
+
+  /** Computes the generated columns of new rows, and checks each row by itself. */
+  async finish(proposed: readonly Row[]): Promise<IndexedRow[]> {
+    const { table, context, rules } = this;
+    const rows = (await rules.generate?.(proposed)) ?? proposed;
+    const faults = (await rules.findFault?.(rows)) ?? [];
+    const faulty = faults.findIndex(([fault]) => fault !== null);
+    if (faulty < 0) return this.index(rows);
+    const mayShow = mayShowRows(table, context);
+    const shown = <T>(items: readonly T[]) =>
+      items.filter((_, place) => mayShow && !nth(table.columns, place).hidden);
+    const types = shown(table.columns).map(({ type }) => type);
+    const fault = nth(faults, faulty)[0] as string;
+    throw rejectedRow(fault, types, shown(nth(rows, faulty)), context.settings);
+  }
+
+  /** Gives finished rows their keys in the table's indexes. */
+  async index(rows: readonly Row[]): Promise<IndexedRow[]> {
+    const entries = await this.rules.findKeys(rows);
+    return entries.map((entry, place) => {
+      let end = 0;
+      const keys = this.table.indexes.map((index) => {
+        const start = end;
+        end += 1 + index.keys.length;
+        return entry[start] ? entry.slice(start + 1, end) : undefined;
+      });
+      return { values: nth(rows, place), keys };
+    });
+  }
+
+  /** An updated key need be unique only at `settle`, so `SET id = id + 1` works. */
+  async apply(changes: readonly RowChange[]): Promise<void> {
+    const collisions = await this.store.apply(changes);
+    if (collisions.length === 0) return;
+    const inserted = new Set(changes.map(({ before, after }) => (before ? undefined : after)));
+    for (const collision of collisions) {
+      if (inserted.has(collision.row)) throw this.#duplicate(collision);
+      this.#waiting.push(collision.row);
+    }
+  }
+
+  async settle(): Promise<void> {
+    const waiting = this.#waiting;
+    this.#waiting = [];
+    if (waiting.length > 0) await this.apply(waiting.map((after) => ({ after })));
+  }
+
+  /** As in `Key (a, b)=(1, 2)`. */
+  describeKey({ row, index }: Collision): string {
+    const { table } = this;
+    const names = index.keys.map((key) =>
+      'column' in key
+        ? quoteIdentifier(nth(table.columns, placeOfColumn(table, key.column)).name)
+        : key.expression.sql,
+    );
+    const types = index.keys.map(({ type }) => type);
+    const values = row.keys[table.indexes.indexOf(index)] ?? [];
+    return `Key (${names.join(', ')})=${showValues(types, values, this.context.settings)}`;
+  }
+
+  #duplicate(collision: Collision) {
+    const message = `duplicate key value violates unique constraint "${collision.index.name}"`;
+    if (!mayShowRows(this.table, this.context)) return sqlError('uniqueViolation', message);
+    const detail = `${this.describeKey(collision)} already exists.`;
+    return sqlError('uniqueViolation', message, { detail });
+  }
+}
