@@ -18,6 +18,8 @@ export interface SessionState {
   readonly user: ObjectId;
   /** Whose privileges apply, which `SET ROLE` changes. */
   role: ObjectId;
+  /** What the role goes back to when the transaction ends, after `SET LOCAL ROLE`. */
+  shadowedRole?: ObjectId;
   /** What later statements will see. */
   settings: Settings;
   /** What the settings changed by `SET LOCAL` go back to when the transaction ends. */

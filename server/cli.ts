@@ -3,8 +3,9 @@ import { createRequire } from 'node:module';
 import { delimiter } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { toSqlError } from '../catalog/errors.ts';
-import { defaultOptions, MAX_WORKERS } from './options.ts';
+import { type DatabaseOptions, defaultOptions, MAX_WORKERS } from './options.ts';
 import type { ServeOptions } from './serve.ts';
+import { defineShell } from './shell/command.ts';
 
 const MIN_MEMORY_PER_WORKER = 32 * 2 ** 20;
 
@@ -31,10 +32,43 @@ const defaults = defaultOptions();
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 const program = new Command('pitlane').description('A federated SQL server.').version(version);
 
-program
-  .command('serve')
+/** A command that opens a data directory. */
+function withDatabaseFlags(command: Command): Command {
+  return command
+    .addOption(flag('--data <dir>', 'the data directory').default(defaults.data))
+    .addOption(
+      flag('--workers <n>', 'worker threads')
+        .default(defaults.workers)
+        .argParser(wholeNumber(1, MAX_WORKERS)),
+    )
+    .addOption(
+      flag('--memory <size>', 'memory for running queries')
+        .default(defaults.memory, '70% of the machine')
+        .argParser(size),
+    )
+    .addOption(
+      flag('--cache-size <size>', 'disk for the cache of segments')
+        .default(defaults.cacheSize, '10GB')
+        .argParser(size),
+    )
+    .addOption(
+      flag('--allow-dir <dir>', 'a directory whose files SQL may read and write; repeatable')
+        .default(defaults.allowDir, 'the working directory')
+        .argParser((text, earlier: readonly string[]) => [
+          ...(earlier === defaults.allowDir ? [] : earlier),
+          ...text.split(delimiter).filter(Boolean),
+        ]),
+    )
+    .hook('preAction', () => {
+      const options = command.opts<DatabaseOptions>();
+      if (options.memory < options.workers * MIN_MEMORY_PER_WORKER) {
+        program.error('error: --memory must be at least 32MB for each worker');
+      }
+    });
+}
+
+withDatabaseFlags(program.command('serve'))
   .description('run the server')
-  .addOption(flag('--data <dir>', 'the data directory').default(defaults.data))
   .addOption(flag('--host <address>', 'where to listen').default('127.0.0.1'))
   .addOption(flag('--port <n>', 'the HTTP port').default(7400).argParser(wholeNumber(0, 65535)))
   .addOption(
@@ -49,39 +83,17 @@ program
   )
   .addOption(flag('--tls-cert <file>', 'a PEM certificate chain, to offer TLS on that port'))
   .addOption(flag('--tls-key <file>', 'the private key of that certificate'))
-  .addOption(
-    flag('--workers <n>', 'worker threads')
-      .default(defaults.workers)
-      .argParser(wholeNumber(1, MAX_WORKERS)),
-  )
-  .addOption(
-    flag('--memory <size>', 'memory for running queries')
-      .default(defaults.memory, '70% of the machine')
-      .argParser(size),
-  )
-  .addOption(
-    flag('--cache-size <size>', 'disk for the cache of segments')
-      .default(defaults.cacheSize, '10GB')
-      .argParser(size),
-  )
-  .addOption(
-    flag('--allow-dir <dir>', 'a directory whose files SQL may read and write; repeatable')
-      .default(defaults.allowDir, 'the working directory')
-      .argParser((text, earlier: readonly string[]) => [
-        ...(earlier === defaults.allowDir ? [] : earlier),
-        ...text.split(delimiter).filter(Boolean),
-      ]),
-  )
   .action(async (options: ServeOptions) => {
-    if (options.memory < options.workers * MIN_MEMORY_PER_WORKER) {
-      program.error('error: --memory must be at least 32MB for each worker');
-    }
     await (await import('./serve.ts')).serve(options);
   });
 
+defineShell(withDatabaseFlags(program.command('shell', { isDefault: true })));
+
 program
   .command('demo')
-  .description('load sample data into a scratch directory, and run a federated query')
+  .description(
+    'load sample data into a scratch directory, run a federated query, and open the shell',
+  )
   .action(async () => (await import('./demo.ts')).demo());
 
 try {

@@ -1,8 +1,7 @@
 /** `pitlane demo`: loads public flight data into a scratch database, and runs a federated query. */
-import { mkdtemp, readFile, rm } from 'node:fs/promises';
-import { constants, tmpdir } from 'node:os';
+import { copyFile, mkdtemp, readFile, rm } from 'node:fs/promises';
+import { tmpdir } from 'node:os';
 import { resolve } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { parse as parseJson } from 'lossless-json';
 import { type Field, isFloat, isInteger } from '../catalog/types.ts';
 import { FIRST_ROLE_ID } from '../catalog/schema/objects.ts';
@@ -11,6 +10,9 @@ import { type RequestOutput, runRequest } from '../engine/session/request.ts';
 import { DEFAULT_SETTINGS } from '../engine/settings.ts';
 import { openDatabase } from './database.ts';
 import { defaultOptions } from './options.ts';
+import { serveInProcess } from './shell/embedded.ts';
+import { isInteractive, runSession } from './shell/session.ts';
+import { stopSignal } from './shell/stopping.ts';
 import { formatTable, type TableColumn, type TableRow } from './shell/table.ts';
 
 /** The package's index downloads what it is asked for, so it is located but never imported. */
@@ -50,8 +52,6 @@ const STEPS: readonly (readonly [string, string])[] = [
   ['', `COPY airports FROM '${FILES.airports}' (FORMAT csv, HEADER)`],
   ['One query joins both with a CSV file: the busy routes that ran latest in June.', QUERY],
 ];
-
-const STOP_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
 
 interface DataPackage {
   readonly resources: readonly {
@@ -135,28 +135,35 @@ async function runSteps(engine: Engine, signal: AbortSignal): Promise<void> {
 }
 
 export async function demo(): Promise<void> {
-  const stop = new AbortController();
-  // The listeners stay: under npm one Ctrl-C arrives twice, and the second must not end the cleanup.
-  for (const name of STOP_SIGNALS) {
-    process.on(name, () => {
-      process.exitCode = 128 + constants.signals[name];
-      stop.abort();
-    });
-  }
-  process.stdout.on('error', () => {
-    process.exitCode ??= 1;
-    stop.abort();
-  });
-  const data = await mkdtemp(resolve(tmpdir(), 'pitlane-demo-'));
+  let isInShell = false;
+  const signal = stopSignal(() => isInShell);
+  const origin = process.cwd();
+  const scratch = await mkdtemp(resolve(tmpdir(), 'pitlane-demo-'));
   try {
-    // The statements name their files relative to here.
-    process.chdir(fileURLToPath(new URL('data', PACKAGE)));
+    // The statements name their files relative to here, and whatever the user writes goes here too.
+    process.chdir(scratch);
+    for (const file of Object.values(FILES)) await copyFile(new URL(`data/${file}`, PACKAGE), file);
     await printCredits();
-    const database = await openDatabase({ ...defaultOptions(), data, allowDir: ['.'] });
-    await runSteps(database.engine, stop.signal).finally(() => database.close());
+    const database = await openDatabase({
+      ...defaultOptions(),
+      data: resolve('data'),
+      allowDir: ['.'],
+    });
+    try {
+      await runSteps(database.engine, signal);
+      if (!isInteractive([])) return;
+      isInShell = true;
+      print(`\nTry your own queries. The database and all else in ${scratch} go when you quit.`);
+      await serveInProcess(database.engine, (target) =>
+        runSession(target, { steps: [], format: 'aligned' }, signal),
+      );
+    } finally {
+      await database.close();
+    }
   } catch (error) {
-    if (!stop.signal.aborted) throw error;
+    if (!signal.aborted) throw error;
   } finally {
-    await rm(data, { recursive: true, force: true });
+    process.chdir(origin);
+    await rm(scratch, { recursive: true, force: true });
   }
 }

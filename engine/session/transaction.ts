@@ -14,7 +14,7 @@ export interface Reader {
 }
 
 /** The part of a session's state that a rollback restores. */
-type Variables = Pick<SessionState, 'settings' | 'shadowed' | 'role'>;
+type Variables = Pick<SessionState, 'settings' | 'shadowed' | 'role' | 'shadowedRole'>;
 
 interface NamedSavepoint {
   readonly name: string;
@@ -23,8 +23,8 @@ interface NamedSavepoint {
   readonly readersOpened: number;
 }
 
-function variablesOf({ settings, shadowed, role }: SessionState): Variables {
-  return { settings, shadowed, role };
+function variablesOf({ settings, shadowed, role, shadowedRole }: SessionState): Variables {
+  return { settings, shadowed, role, shadowedRole };
 }
 
 export class SessionTransaction {
@@ -121,6 +121,8 @@ export class SessionTransaction {
     }
     this.#readers.clear();
     const { session } = this;
+    session.role = session.shadowedRole ?? session.role;
+    session.shadowedRole = undefined;
     if (Object.keys(session.shadowed).length > 0) {
       session.settings = Object.assign({}, session.settings, session.shadowed);
       session.shadowed = {};

@@ -26,11 +26,18 @@ function expandTabs(line: string): string {
     .reduce((left, right) => left + ' '.repeat(TAB_STOP - (stringWidth(left) % TAB_STOP)) + right);
 }
 
+export function printable(text: string): string {
+  return text.replace(/(?![\t\n])\p{Cc}/gu, escapeControl);
+}
+
 function linesOf(text: string | null): string[] {
-  return (text ?? '')
-    .replace(/(?![\t\n])\p{Cc}/gu, escapeControl)
+  return printable(text ?? '')
     .split('\n')
     .map(expandTabs);
+}
+
+export function widest(lines: readonly string[]): number {
+  return lines.reduce((most, line) => Math.max(most, stringWidth(line)), 0);
 }
 
 function pad(text: string, width: number, align: Alignment): string {
@@ -62,9 +69,7 @@ export function formatTable(columns: readonly TableColumn[], rows: readonly Tabl
   const body = rows.map((row) => row.map(linesOf));
   const layout = columns.map(({ align }, column) => ({
     align,
-    width: [header, ...body]
-      .flatMap((cells) => cells[column] ?? [])
-      .reduce((widest, line) => Math.max(widest, stringWidth(line)), 0),
+    width: widest([header, ...body].flatMap((cells) => cells[column] ?? [])),
   }));
   const centered = layout.map(({ width }) => ({ width, align: 'center' as const }));
   return [
@@ -72,4 +77,22 @@ export function formatTable(columns: readonly TableColumn[], rows: readonly Tabl
     layout.map(({ width }) => '-'.repeat(width + 2)).join('+'),
     ...body.flatMap((cells) => formatRow(cells, layout)),
   ].join('\n');
+}
+
+/** psql's expanded format: a block for each row, and in it a line for each column. */
+export function formatRecords(columns: readonly TableColumn[], rows: readonly TableRow[]): string {
+  const names = columns.map(({ name }) => linesOf(name));
+  const body = rows.map((row) => row.map(linesOf));
+  const layout = [names.flat(), body.flat(2)].map((lines) => ({
+    width: widest(lines),
+    align: 'left' as const,
+  }));
+  const rule = layout.map(({ width }) => '-'.repeat(width + 1)).join('+');
+  return body
+    .flatMap((cells, place) => {
+      const title = `-[ RECORD ${place + 1} ]`;
+      const lines = cells.flatMap((cell, column) => formatRow([names[column] ?? [], cell], layout));
+      return [title + rule.slice(title.length), ...lines.map((line) => line.slice(1))];
+    })
+    .join('\n');
 }

@@ -1,4 +1,4 @@
-/** Who belongs to which role, and `SET ROLE`, which acts as one. */
+/** Who belongs to which role. */
 import type { GrantRoleStmt } from 'libpg-query';
 import { sqlError, sqlState } from '../../../catalog/errors.ts';
 import type { ObjectId, RoleDefinition } from '../../../catalog/schema/objects.ts';
@@ -6,7 +6,7 @@ import { requireSuperuser, rolesOf } from '../../../catalog/schema/privileges.ts
 import { actorOf, type Environment } from '../../environment.ts';
 import { expect, refuse, required } from '../../sql/parse.ts';
 import type { Completion } from '../context.ts';
-import { requireRoles, roleNamed, sessionUser } from './role-names.ts';
+import { requireRoles, roleNamed } from './role-names.ts';
 
 export function addMember(group: RoleDefinition, id: ObjectId, environment: Environment): void {
   const { catalog, session } = environment;
@@ -45,15 +45,4 @@ export function runGrantRole(statement: GrantRoleStmt, environment: Environment)
     for (const member of members) change(group, member.id, environment);
   }
   return { command: statement.is_grant ? 'GRANT ROLE' : 'REVOKE ROLE' };
-}
-
-/** The role that `SET ROLE name` gives the session, if it may have it. */
-export function roleToAssume(name: string | undefined, environment: Environment): ObjectId {
-  if (name === undefined || name === 'none') return environment.session.user;
-  const catalog = environment.catalog.current;
-  const wanted = catalog.role(name);
-  if (!wanted) throw sqlError('invalidParameterValue', `role "${name}" does not exist`);
-  const role = sessionUser(environment);
-  if (role.superuser || rolesOf({ role, catalog }).has(wanted.id)) return wanted.id;
-  throw sqlError('insufficientPrivilege', `permission denied to set role "${name}"`);
 }

@@ -3,6 +3,7 @@ import type { Node, RoleSpec } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
 import type { RoleDefinition } from '../../../catalog/schema/objects.ts';
 import { actorOf, type Environment } from '../../environment.ts';
+import { sessionUser } from '../../session-role.ts';
 import { expect } from '../../sql/parse.ts';
 
 /** The transaction comes to depend on the role. */
@@ -11,12 +12,6 @@ export function roleNamed(name: string, { catalog }: Environment): RoleDefinitio
   if (!role) throw sqlError('undefinedObject', `role "${name}" does not exist`);
   catalog.use(role.id);
   return role;
-}
-
-/** Who logged in, whatever `SET ROLE` has done since. */
-export function sessionUser(environment: Environment): RoleDefinition {
-  const { session } = environment;
-  return actorOf({ ...environment, session: { ...session, role: session.user } }).role;
 }
 
 export function requireRole(spec: RoleSpec, environment: Environment): RoleDefinition {

@@ -3,7 +3,8 @@ import type { Node, VariableSetStmt, VariableShowStmt } from 'libpg-query';
 import { unsupported } from '../../../catalog/errors.ts';
 import { parseInterval } from '../../../catalog/values/interval-input.ts';
 import type { SessionState } from '../../environment.ts';
-import { setSetting, SETTING_NAMES, settingName, showSetting } from '../../settings.ts';
+import { setInSession, showInSession } from '../../session-role.ts';
+import { setSetting, SETTING_NAMES, settingName } from '../../settings.ts';
 import { quoteIdentifier } from '../../sql/identifiers.ts';
 import { atNode, expect, match, required } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
@@ -46,7 +47,8 @@ function resetAll(session: SessionState): void {
   for (const name of custom) setSetting(session, name, undefined, false);
 }
 
-export function runSet(statement: VariableSetStmt, { session }: StatementContext): Completion {
+export function runSet(statement: VariableSetStmt, context: StatementContext): Completion {
+  const { session } = context;
   const { kind, name = '', args, is_local: isLocal = false } = statement;
   if (kind === 'VAR_RESET_ALL') resetAll(session);
   else if (kind === 'VAR_SET_MULTI') {
@@ -55,7 +57,7 @@ export function runSet(statement: VariableSetStmt, { session }: StatementContext
   } else if (kind !== 'VAR_SET_CURRENT') {
     const items = args?.map(textOf);
     const text = (name === 'search_path' ? items?.map(quoteIdentifier) : items)?.join(', ');
-    setSetting(session, name, text, isLocal);
+    setInSession(context, name, text, isLocal);
   }
   return { command: kind?.startsWith('VAR_RESET') ? 'RESET' : 'SET' };
 }
@@ -69,7 +71,7 @@ export async function runShow(
   context: StatementContext,
 ): Promise<Completion> {
   const name = required(statement.name);
-  const show = (each: string) => showSetting(context.settings, each);
+  const show = (each: string) => showInSession(context, each);
   const rows = name === 'all' ? SETTING_NAMES.map((each) => [each, show(each)]) : [[show(name)]];
   return { command: 'SHOW', rowCount: await returnText(shownColumns(statement), rows, context) };
 }

@@ -1,0 +1,151 @@
+/** What Tab offers: commands, files, keywords, and the database's tables and columns. */
+import { readdirSync } from 'node:fs';
+import { quoteIdentifier, splitIdentifiers } from '../../engine/sql/identifiers.ts';
+import { COMMANDS } from './commands.ts';
+import type { Connection } from './connection.ts';
+import { pathOf } from './input.ts';
+import { type Token, tokensOf } from './lexer.ts';
+
+export interface Completions {
+  /** The text before the cursor that a choice replaces. */
+  readonly typed: string;
+  readonly choices: readonly string[];
+}
+
+export interface KnownRelation {
+  readonly schema: string;
+  readonly name: string;
+  /** Its name alone finds it. */
+  readonly isVisible: boolean;
+  readonly columns: string[];
+}
+
+const STATEMENTS = `ALTER BEGIN CALL CLOSE COMMENT COMMIT COPY CREATE DEALLOCATE DECLARE DELETE DROP
+  EXECUTE EXPLAIN FETCH GRANT INSERT PREPARE RELEASE RESET REVOKE ROLLBACK SAVEPOINT SELECT SET SHOW
+  TABLE TRUNCATE UPDATE VALUES WITH`.split(/\s+/);
+
+/** These must be quoted to be names. */
+const RESERVED = `ALL ANALYZE AND ANY ARRAY AS ASC CASE CAST CHECK COLLATE COLUMN CONSTRAINT CREATE
+  CROSS DEFAULT DESC DISTINCT ELSE END EXCEPT FALSE FETCH FOR FOREIGN FROM FULL GRANT GROUP HAVING
+  ILIKE IN INNER INTERSECT INTO IS JOIN LATERAL LEFT LIKE LIMIT NATURAL NOT NULL OFFSET ON OR ORDER
+  OUTER PRIMARY REFERENCES RETURNING RIGHT SELECT TABLE THEN TO TRUE UNION UNIQUE USER USING WHEN
+  WHERE WINDOW WITH`.split(/\s+/);
+
+const KEYWORDS = [
+  ...STATEMENTS,
+  ...RESERVED,
+  ...`ADD BETWEEN BY CASCADE CONFLICT EXISTS FILTER INDEX INTERVAL KEY NOTHING NULLS OVER PARTITION
+    PASSWORD RECURSIVE RENAME ROLE ROLLUP SCHEMA SEQUENCE TEMPORARY VIEW`.split(/\s+/),
+];
+
+const BEFORE_RELATION = /^(from|join|into|update|table|truncate|copy|references|view)$/i;
+const NAME_AT_END = /(?:(?:"[^"]*"|[\w$\P{ASCII}]+)\.)*(?:"[^"]*|[\w$\P{ASCII}]*)$/u;
+const LONGEST_NAME = 200;
+
+export async function loadRelations(connection: Connection, signal: AbortSignal) {
+  const sql = `
+    SELECT n.nspname, c.relname, pg_catalog.pg_table_is_visible(c.oid), a.attname
+    FROM pg_catalog.pg_class c
+    JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+    JOIN pg_catalog.pg_attribute a ON a.attrelid = c.oid
+    WHERE c.relkind IN ('r', 'p', 'f', 'v', 'm') AND a.attnum > 0 AND NOT a.attisdropped`;
+  const relations = new Map<string, KnownRelation>();
+  for (const [schema, name, visible, column] of await connection.rows(sql, signal)) {
+    if (!schema || !name || !column) continue;
+    const key = JSON.stringify([schema, name]);
+    const relation = relations.get(key) ?? {
+      schema,
+      name,
+      isVisible: visible === 't',
+      columns: [],
+    };
+    relation.columns.push(column);
+    relations.set(key, relation);
+  }
+  return [...relations.values()];
+}
+
+function quoted(name: string): string {
+  return RESERVED.includes(name.toUpperCase()) ? `"${name}"` : quoteIdentifier(name);
+}
+
+function nameOf(token: Token | undefined): string | undefined {
+  return token && token.kind !== 'symbol' ? splitIdentifiers(token.text, '.')[0] : undefined;
+}
+
+/** The columns of the relations that the statement names, or of the one that it calls `alias`. */
+function columnsIn(tokens: readonly Token[], known: readonly KnownRelation[], alias?: string) {
+  return tokens.flatMap((token, at) => {
+    const name = nameOf(token);
+    const schema = tokens[at - 1]?.text === '.' ? nameOf(tokens[at - 2]) : undefined;
+    const following = nameOf(tokens[at + (nameOf(tokens[at + 1]) === 'as' ? 2 : 1)]);
+    if (alias !== undefined && alias !== name && alias !== following) return [];
+    const isNamed = (each: KnownRelation) =>
+      each.name === name && (schema === undefined ? each.isVisible : each.schema === schema);
+    return known.find(isNamed)?.columns.map(quoted) ?? [];
+  });
+}
+
+function completeFile(typed: string): Completions {
+  const folder = typed.slice(0, typed.lastIndexOf('/') + 1);
+  try {
+    const entries = readdirSync(pathOf(folder) || '.', { withFileTypes: true });
+    const paths = entries.map((entry) => folder + entry.name + (entry.isDirectory() ? '/' : ''));
+    return { typed, choices: paths.filter((path) => path.startsWith(typed)) };
+  } catch {
+    return { typed, choices: [] };
+  }
+}
+
+function matching(typed: string, candidates: readonly string[]): Completions {
+  const plain = (text: string) => text.replaceAll('"', '').toLowerCase();
+  const choices = [...new Set(candidates)].filter((each) => plain(each).startsWith(plain(typed)));
+  return { typed, choices: choices.sort() };
+}
+
+/** Keywords come in the case that is being typed. The relations are asked for only if needed. */
+export async function complete(
+  before: string,
+  after: string,
+  relations: () => Promise<readonly KnownRelation[]>,
+): Promise<Completions> {
+  const line = before.slice(before.lastIndexOf('\n') + 1).trimStart();
+  if (/^\\\S*$/.test(line))
+    return matching(
+      line,
+      [...COMMANDS.keys()].map((name) => `\\${name}`),
+    );
+  const path = /^\\(?:i|copy\s.*\s(?:from|to))\s+'?([^\s']*)$/i.exec(line)?.[1];
+  if (path !== undefined) return completeFile(path);
+
+  const written = NAME_AT_END.exec(line.slice(-LONGEST_NAME))?.[0] ?? '';
+  const [, prefix = '', typed = ''] = /^((?:(?:"[^"]*"|[^."]+)\.)*)(.*)$/s.exec(written) ?? [];
+  const qualifier = splitIdentifiers(prefix, '.').at(-1);
+  const earlier = tokensOf(before.slice(0, before.length - written.length));
+  const statement = earlier.slice(earlier.findLastIndex(({ text }) => text === ';') + 1);
+  const cased = (words: string[]) =>
+    words.map((word) => (/[a-z]/.test(typed) ? word.toLowerCase() : word));
+  if (statement.length === 0) return matching(typed, cased(STATEMENTS));
+
+  const known = await relations();
+  const inSchema = known
+    .filter(({ schema }) => schema === qualifier)
+    .map(({ name }) => quoted(name));
+  if (BEFORE_RELATION.test(statement.at(-1)?.text ?? '') || /^\\d\w*\s/.test(line)) {
+    if (qualifier !== undefined) return matching(typed, inSchema);
+    const offered = known.filter(
+      ({ schema }) => schema !== 'pg_catalog' || typed.startsWith('pg_'),
+    );
+    const names = offered.filter(({ isVisible }) => isVisible).map(({ name }) => quoted(name));
+    const own = matching(typed, names);
+    return own.choices.length > 0
+      ? own
+      : matching(
+          typed,
+          offered.map(({ schema }) => `${quoted(schema)}.`),
+        );
+  }
+  const columns = columnsIn([...statement, ...tokensOf(after)], known, qualifier);
+  if (qualifier !== undefined) return matching(typed, [...columns, ...inSchema]);
+  return matching(typed, typed === '' ? columns : [...columns, ...cased(KEYWORDS)]);
+}
