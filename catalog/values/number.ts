@@ -5,7 +5,7 @@ import type { NumericType, SqlType } from '../types.ts';
 import { invalidSyntax, trimSpace } from './syntax.ts';
 import type { Value } from './value.ts';
 
-interface Decimal {
+export interface Decimal {
   unscaled: bigint;
   scale: number;
 }

@@ -47,7 +47,7 @@ function checkingDivisor(division: Template, fails: Template = '$1 IS NOT NULL')
       : `CASE WHEN $2 = 0 AND ${fails} THEN ${DIVISION_BY_ZERO} ELSE ${division} END`;
 }
 
-function divisor(value: bigint): bigint {
+export function divisor(value: bigint): bigint {
   if (value === 0n) throw sqlError('divisionByZero', 'division by zero');
   return value;
 }
@@ -108,7 +108,7 @@ function widened(operand: Template, scale: number, result: SqlType): Template {
     : operand;
 }
 
-function atResultScale(exact: Exact) {
+export function atResultScale(exact: Exact) {
   return ([a, b]: [bigint, bigint], { argumentTypes, type }: CallSite) => {
     const result = asNumeric(type);
     const scaled = (value: bigint, index: number) =>

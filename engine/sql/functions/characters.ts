@@ -25,3 +25,13 @@ export function upperCharacter(character: string): string {
 export function lowerCharacter(character: string): string {
   return character === 'İ' ? 'i' : character.toLowerCase();
 }
+
+const BEYOND_ASCII = /[^\p{ASCII}]/u;
+
+export function upper(text: string): string {
+  return BEYOND_ASCII.test(text) ? Array.from(text, upperCharacter).join('') : text.toUpperCase();
+}
+
+export function lower(text: string): string {
+  return BEYOND_ASCII.test(text) ? Array.from(text, lowerCharacter).join('') : text.toLowerCase();
+}

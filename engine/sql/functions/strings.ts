@@ -1,8 +1,10 @@
 /** Functions and operators on text. */
 import { constants } from 'node:buffer';
-import { unsupported } from '../../../catalog/errors.ts';
-import { BYTEA, INT4, TEXT } from '../../../catalog/types.ts';
-import { nth } from '../../plan/build.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import { BOOL, INT4, TEXT } from '../../../catalog/types.ts';
+import { literal, nth } from '../../plan/build.ts';
+import { binaryStrings } from './binary-strings.ts';
+import { characterCount, sliceCharacters } from './characters.ts';
 import {
   type FunctionDefinition,
   macro,
@@ -12,7 +14,10 @@ import {
   scalar,
   type Template,
 } from './definition.ts';
+import { formatting } from './formatting/functions.ts';
 import { patterns } from './patterns.ts';
+import { stringBuilding } from './string-building.ts';
+import { unicode } from './unicode.ts';
 
 const NEGATIVE_LENGTH = raise('substringError', 'negative substring length not allowed');
 const TOO_LONG = raise('programLimitExceeded', 'requested length too large');
@@ -32,8 +37,48 @@ function substring(args: readonly Operand[]): Template {
   );
 }
 
+/** Beyond this, four bytes for each character would not fit in a value of PostgreSQL's. */
+const MAX_PADDED_LENGTH = 2 ** 28 - 2;
+
+function pads(name: 'lpad' | 'rpad'): FunctionDefinition[] {
+  return [
+    scalar(`${name}(text, int4, text)`, TEXT, {
+      sql: `CASE WHEN $3 <> '' AND $2 <= ${MAX_PADDED_LENGTH} THEN ${name}($1, $2, $3) ELSE $? END`,
+      evaluate([text, length, fill]: [string, number, string]) {
+        const lacking = length - characterCount(text);
+        if (lacking <= 0 || fill === '') return sliceCharacters(text, 0, Math.max(length, 0));
+        if (length > MAX_PADDED_LENGTH) {
+          throw sqlError('programLimitExceeded', 'requested length too large');
+        }
+        const width = characterCount(fill);
+        const padding =
+          fill.repeat(Math.floor(lacking / width)) + sliceCharacters(fill, 0, lacking % width);
+        return name === 'lpad' ? padding + text : text + padding;
+      },
+    }),
+    macro(`${name}(text, int4)`, (expansion, text, length) =>
+      expansion.call(name, text, length, literal(TEXT, ' ')),
+    ),
+  ];
+}
+
+function overlay([text, put, start, count = characterCount(put)]: [
+  string,
+  string,
+  number,
+  number?,
+]) {
+  if (start < 1) throw sqlError('substringError', 'negative substring length not allowed');
+  const rest = sliceCharacters(text, Math.max(start + count - 1, 0));
+  return sliceCharacters(text, 0, start - 1) + put + rest;
+}
+
 export const strings: readonly FunctionDefinition[] = [
+  ...binaryStrings,
+  ...formatting,
   ...patterns,
+  ...stringBuilding,
+  ...unicode,
   scalar('||(text, text)', TEXT, {
     sql: '($1 || $2)',
     evaluate: ([a, b]: [string, string]) => a + b,
@@ -44,7 +89,6 @@ export const strings: readonly FunctionDefinition[] = [
       return expansion.call('||', expansion.cast(a, TEXT), expansion.cast(b, TEXT));
     }),
   ),
-  scalar('||(bytea, bytea)', BYTEA, '($1 || $2)'),
   ...['length', 'char_length', 'character_length'].map((name) =>
     scalar(`${name}(text)`, INT4, 'CAST(length($1) AS INTEGER)'),
   ),
@@ -52,14 +96,32 @@ export const strings: readonly FunctionDefinition[] = [
     scalar(`${name}(text, int4)`, TEXT, 'substr($1, CASE WHEN $2 < 1 THEN 1 ELSE $2 END)'),
     scalar(`${name}(text, int4, int4)`, TEXT, { sql: substring }),
   ]),
-  scalar('lower(text)', TEXT, 'lower($1)'),
-  scalar('upper(text)', TEXT, 'upper($1)'),
   scalar('replace(text, text, text)', TEXT, 'replace($1, $2, $3)'),
   scalar(
     'repeat(text, int4)',
     TEXT,
     `CASE WHEN strlen($1) * $2 > ${constants.MAX_STRING_LENGTH} THEN ${TOO_LONG} ELSE repeat($1, $2) END`,
   ),
+  scalar('octet_length(text)', INT4, 'CAST(strlen($1) AS INTEGER)'),
+  scalar('bit_length(text)', INT4, 'CAST(strlen($1) * 8 AS INTEGER)'),
+  scalar('left(text, int4)', TEXT, 'left($1, $2)'),
+  scalar('right(text, int4)', TEXT, 'right($1, $2)'),
+  ...pads('lpad'),
+  ...pads('rpad'),
+  ...['strpos', 'position'].map((name) =>
+    scalar(`${name}(text, text)`, INT4, 'CAST(strpos($1, $2) AS INTEGER)'),
+  ),
+  ...['starts_with', '^@'].map((name) =>
+    scalar(`${name}(text, text)`, BOOL, 'starts_with($1, $2)'),
+  ),
+  scalar('overlay(text, text, int4)', TEXT, { evaluate: overlay }),
+  scalar('overlay(text, text, int4, int4)', TEXT, { evaluate: overlay }),
+  scalar('translate(text, text, text)', TEXT, 'translate($1, $2, $3)'),
+  scalar('reverse(text)', TEXT, {
+    // The kernel keeps a letter and its accents together.
+    sql: 'CASE WHEN strlen($1) > length($1) THEN $? ELSE reverse($1) END',
+    evaluate: ([text]: [string]) => Array.from(text).reverse().join(''),
+  }),
   scalar('md5(text)', TEXT, 'md5($1)'),
   ...Object.entries({ btrim: 'trim', ltrim: 'ltrim', rtrim: 'rtrim' }).flatMap(([name, kernel]) => [
     scalar(`${name}(text)`, TEXT, `${kernel}($1, ' ')`),
