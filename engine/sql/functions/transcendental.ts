@@ -124,7 +124,7 @@ const IN_DEGREES: Readonly<Record<string, (x: number) => number>> = {
 export const transcendental: readonly FunctionDefinition[] = [
   scalar('sqrt(float8)', FLOAT8, SQUARE_ROOT),
   scalar('sqrt(quotient)', QUOTIENT, significant(`(${SQUARE_ROOT})`)),
-  scalar('cbrt(float8)', FLOAT8, { evaluate: ([x]: [number]) => Math.cbrt(x) }),
+  scalar('cbrt(float8)', FLOAT8, 'cbrt($1)'),
   macro('|/(float8)', (expansion, x) => expansion.call('sqrt', x)),
   macro('||/(float8)', (expansion, x) => expansion.call('cbrt', x)),
   ...['^', 'power', 'pow'].flatMap((name) => [
@@ -161,7 +161,12 @@ export const transcendental: readonly FunctionDefinition[] = [
   scalar(
     'atanh(float8)',
     FLOAT8,
-    unless('atanh($1)', ['isnan($1)', '$1'], ['abs($1) > 1', OUT_OF_RANGE]),
+    unless(
+      'atanh($1)',
+      ['isnan($1)', '$1'],
+      ['$1 = -1', "CAST('-inf' AS DOUBLE)"],
+      ['abs($1) > 1', OUT_OF_RANGE],
+    ),
   ),
   ...['atan', 'sinh', 'cosh', 'tanh', 'asinh'].map((name) =>
     scalar(`${name}(float8)`, FLOAT8, `${name}($1)`),

@@ -66,6 +66,9 @@ export function readNumber(text: string, template: NumberTemplate): Decimal {
   for (const piece of template.pieces) reader.read(piece);
   const { sign, digits, decimals = 0 } = reader;
   if (!digits) throw sqlError('invalidText', `invalid input syntax for type numeric: "${text}"`);
+  if (digits.replace(/^0+/, '').length - decimals > template.whole) {
+    throw sqlError('numericOutOfRange', `"${text}" has more digits than its template`);
+  }
   const unscaled = sign === '-' || sign === '<' ? -BigInt(digits) : BigInt(digits);
   return { unscaled, scale: decimals + template.shift };
 }

@@ -57,9 +57,19 @@ function roman(number: Printable, { pieces, patterns }: NumberTemplate): string 
 }
 
 /** The digits and point, or hashes if the template has no room for them. */
-function digitsOf(number: Printable, { whole, decimals, shift }: NumberTemplate) {
+function digitsOf(
+  number: Printable,
+  template: NumberTemplate,
+): { digits: string; negative: boolean } {
+  const { whole, decimals, shift } = template;
   const { float } = number;
-  const room = float ? float.digits - String(rounded(number, shift)).length : Infinity;
+  if (float && shift > 0) {
+    return digitsOf(printableFloat(float.value * 10 ** shift, float.digits), {
+      ...template,
+      shift: 0,
+    });
+  }
+  const room = float ? float.digits - String(rounded(number, 0)).length : Infinity;
   const places = Math.max(Math.min(decimals, room), 0);
   const shown = rounded(number, places + shift);
   let digits = formatDecimal(shown, places);

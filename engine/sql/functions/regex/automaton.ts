@@ -1,7 +1,7 @@
 /**
  * Runs a pattern as Thompson's automaton, all paths at once, so that the time is linear in the
  * text. It tells where matches lie, not what their groups hold, and takes a back reference for
- * any text at all.
+ * any text that its group could match.
  */
 import { sqlError } from '../../../../catalog/errors.ts';
 import {
@@ -9,6 +9,7 @@ import {
   contains,
   invalidRegex,
   type Lookaround,
+  mapChildren,
   type Pattern,
   type Place,
   WORD,
@@ -16,20 +17,27 @@ import {
 
 const MAX_STATES = 100_000;
 
-/** The work allowed on one value: a few seconds' worth, and more for a long text. */
-const BASE_STEPS = 100_000_000;
+/** The work allowed on one value: about a second's worth, and more for a long text. */
+const BASE_STEPS = 20_000_000;
 const STEPS_PER_CHARACTER = 200;
 
-const ANY_TEXT: Pattern = {
-  kind: 'repeat',
-  body: { kind: 'set', ranges: [], classes: [], negated: true },
-  min: 0,
-  max: Infinity,
-};
+/** A back reference repeats its group's text, in a place where the constraints may not hold. */
+function unconstrained(pattern: Pattern): Pattern {
+  if (pattern.kind === 'anchor' || pattern.kind === 'look') return { kind: 'sequence', parts: [] };
+  return mapChildren(pattern, unconstrained);
+}
+
+type CharacterTest = (code: number) => boolean;
+
+/** Remembers its answers for ASCII, since a named class is slow to test. */
+function testOf(set: CharacterSet): CharacterTest {
+  const known: (boolean | undefined)[] = new Array<undefined>(128);
+  return (code) => (code < 128 ? (known[code] ??= contains(set, code)) : contains(set, code));
+}
 
 interface State {
   /** Consumes a character. */
-  readonly set: CharacterSet | undefined;
+  readonly accepts: CharacterTest | undefined;
   /** Consumes nothing, and must hold. */
   readonly condition: Place | Lookaround | undefined;
   /** Empty in the accepting state. */
@@ -148,10 +156,10 @@ export class Automaton {
     let accepted = -1;
     this.#round++;
     for (let index = 0; index < from.states.length; index++) {
-      const { set, next } = from.states[index] as State;
+      const { accepts, next } = from.states[index] as State;
       const start = from.starts[index] as number;
       if (start > latest) break;
-      if (!contains(set as CharacterSet, code)) continue;
+      if (!accepts?.(code)) continue;
       if (this.#add(into, next[0] as State, start, to, subject)) accepted = start;
     }
     return accepted;
@@ -165,7 +173,7 @@ export class Automaton {
       subject.spend(1);
       if (state.seen === this.#round) continue;
       state.seen = this.#round;
-      if (state.set) {
+      if (state.accepts) {
         threads.states.push(state);
         threads.starts.push(start);
       } else if (state.next.length === 0) accepted = true;
@@ -176,7 +184,7 @@ export class Automaton {
 
   #state(next: State[], set?: CharacterSet, condition?: State['condition']): State {
     if (++this.#size > MAX_STATES) throw invalidRegex('regular expression is too complex');
-    return { set, condition, next, seen: 0 };
+    return { accepts: set && testOf(set), condition, next, seen: 0 };
   }
 
   /** The state that matches `pattern` and then goes on to `next`. */
@@ -191,7 +199,7 @@ export class Automaton {
       case 'group':
         return this.#build(pattern.body, next);
       case 'backReference':
-        return this.#build(ANY_TEXT, next);
+        return this.#build(unconstrained(pattern.original), next);
       case 'choice':
         return this.#state(pattern.parts.map((part) => this.#build(part, next)));
       case 'sequence': {

@@ -6,7 +6,14 @@ import { LRUCache } from 'lru-cache';
 import { lowerCharacter } from '../characters.ts';
 import { Automaton, type Span, Subject } from './automaton.ts';
 import { parseRegex } from './parse.ts';
-import { type Pattern, preferenceOf, type Regex, type Repeat, somePart } from './tree.ts';
+import {
+  mapChildren,
+  type Pattern,
+  preferenceOf,
+  type Regex,
+  type Repeat,
+  somePart,
+} from './tree.ts';
 
 /** The whole match, then each group that took part in it, by number. */
 export type Match = readonly [Span, ...(Span | undefined)[]];
@@ -38,8 +45,7 @@ const onceFewer = memoized((repeat: Repeat): Repeat => {
 
 const withoutGroups = memoized((pattern): Pattern => {
   if (pattern.kind === 'group') return withoutGroups(pattern.body);
-  if ('parts' in pattern) return { ...pattern, parts: pattern.parts.map(withoutGroups) };
-  return 'body' in pattern ? { ...pattern, body: withoutGroups(pattern.body) } : pattern;
+  return mapChildren(pattern, withoutGroups);
 });
 
 /** `x{m,n}` as `x{m-1,n-1}x`, since groups keep only the last round. */

@@ -112,7 +112,7 @@ function otherCases([first, last]: Range): Range[] {
 
 class Parser {
   groupCount = 0;
-  readonly #closedGroups = new Set<number>();
+  readonly #closedGroups = new Map<number, Pattern>();
   #lookDepth = 0;
   #at = 0;
 
@@ -218,7 +218,7 @@ class Parser {
       if (this.#lookDepth > 0) return this.#closed();
       const index = ++this.groupCount;
       const body = this.#closed();
-      this.#closedGroups.add(index);
+      this.#closedGroups.set(index, body);
       return { kind: 'group', body, index };
     }
     if (this.#take(/\./y)) return this.#set([], true);
@@ -240,10 +240,11 @@ class Parser {
       this.#at -= digits.length;
       return undefined;
     }
-    if (!this.#closedGroups.has(index) || this.#lookDepth > 0) {
+    const original = this.#closedGroups.get(index);
+    if (!original || this.#lookDepth > 0) {
       throw invalidRegex('invalid backreference number');
     }
-    return { kind: 'backReference', index, ignoreCase: this.options.ignoreCase };
+    return { kind: 'backReference', index, original, ignoreCase: this.options.ignoreCase };
   }
 
   /** What follows a backslash. */

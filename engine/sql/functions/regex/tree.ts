@@ -32,6 +32,14 @@ export interface Lookaround {
   readonly negated: boolean;
 }
 
+interface BackReference {
+  readonly kind: 'backReference';
+  readonly index: number;
+  /** The pattern of the group that it repeats. */
+  readonly original: Pattern;
+  readonly ignoreCase: boolean;
+}
+
 export type Pattern =
   | CharacterSet
   | Repeat
@@ -39,7 +47,7 @@ export type Pattern =
   | { readonly kind: 'sequence' | 'choice'; readonly parts: readonly Pattern[] }
   | { readonly kind: 'group'; readonly body: Pattern; readonly index: number }
   | { readonly kind: 'anchor'; readonly place: Place }
-  | { readonly kind: 'backReference'; readonly index: number; readonly ignoreCase: boolean };
+  | BackReference;
 
 export interface Regex {
   readonly root: Pattern;
@@ -61,6 +69,11 @@ export function contains({ ranges, classes, negated }: CharacterSet, code: numbe
 
 export function childrenOf(pattern: Pattern): readonly Pattern[] {
   return 'parts' in pattern ? pattern.parts : 'body' in pattern ? [pattern.body] : [];
+}
+
+export function mapChildren(pattern: Pattern, change: (child: Pattern) => Pattern): Pattern {
+  if ('parts' in pattern) return { ...pattern, parts: pattern.parts.map(change) };
+  return 'body' in pattern ? { ...pattern, body: change(pattern.body) } : pattern;
 }
 
 export function somePart(pattern: Pattern, test: (part: Pattern) => boolean): boolean {
