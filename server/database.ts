@@ -19,6 +19,7 @@ import { createSystem } from '../connectors/system/connector.ts';
 import type { Connector, Connectors, TableKind } from '../engine/connector.ts';
 import type { Engine } from '../engine/coordinator.ts';
 import { WorkerPool } from '../engine/exec/pool.ts';
+import { removeLeftovers } from '../engine/statements/ddl/temporary.ts';
 import { logFault } from './log.ts';
 import type { DatabaseOptions } from './options.ts';
 import type { WorkerData } from './worker-thread.ts';

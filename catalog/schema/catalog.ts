@@ -119,6 +119,12 @@ export class Catalog {
     this.#change(id, undefined);
   }
 
+  /** Forgets the counters that no sequence uses. Only safe while no other transaction runs. */
+  async forgetUnusedCounters(): Promise<void> {
+    const used = new Set(this.current.all('sequence').map(({ counter }) => counter));
+    await this.counters.retain((id) => id === ID_COUNTER || used.has(id));
+  }
+
   #change(id: ObjectId, object: CatalogObject | undefined): void {
     const before = this.current.objects.get(id);
     const schema =

@@ -113,7 +113,7 @@ export interface IndexDefinition extends Named {
   /** Only the rows that pass are indexed. */
   readonly predicate?: StoredExpression;
   /** The constraint that the index stands behind, and shares its name with. */
-  readonly constraint?: { readonly id: ObjectId; readonly type: 'primary key' | 'unique' };
+  readonly constraint?: { readonly id: ObjectId; readonly type: 'primary key' | 'unique'; readonly comment?: string };
 }
 
 export interface CheckDefinition extends Named {
@@ -169,6 +169,8 @@ export interface ViewSource {
   readonly columns: readonly Pin[];
   /** The ids of those that the view needs. */
   readonly used: readonly number[];
+  /** The view groups by its primary key, and shows other columns on the strength of that. */
+  readonly needsKey?: boolean;
 }
 
 export interface ViewDefinition extends Relation {

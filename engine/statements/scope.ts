@@ -1,20 +1,21 @@
 /** Sets the binder up for a statement: what its names mean, and what it may read. */
 import type { FuncCall, Node, RangeFunction, RangeVar } from 'libpg-query';
 import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
-import { requirePrivilege, requireSuperuser } from '../../catalog/schema/privileges.ts';
+import type { CatalogObject, ViewDefinition } from '../../catalog/schema/objects.ts';
+import { type Actor, isAllowed, requireSuperuser } from '../../catalog/schema/privileges.ts';
+import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { TableArguments } from '../connector.ts';
 import { actorOf } from '../environment.ts';
-import { requireRelation } from '../names.ts';
+import { findRelation, type NamedRelation, requireRelation } from '../names.ts';
 import type { Plan, Table } from '../plan/nodes.ts';
 import { statementScope } from '../sql/bind/binder.ts';
 import { functionName } from '../sql/bind/calls.ts';
-import { scanOf } from '../sql/bind/from.ts';
 import type { Binder, Scope } from '../sql/bind/scope.ts';
 import { constantValue } from '../sql/fold.ts';
-import { at, atNode, itemsOf, match, walk } from '../sql/parse.ts';
+import { at, atNode, itemsOf, match, required, walk } from '../sql/parse.ts';
 import type { StatementContext } from './context.ts';
-import { asTable } from './tables.ts';
+import { ownerOf, planOf, queryOf, requireReadable } from './relations.ts';
 
 /** The value of an argument that is needed before planning. */
 export function constantArgument(node: Node, scope: Scope): Value {
@@ -36,24 +37,45 @@ function tableArguments(call: FuncCall, scope: Scope): TableArguments {
   return { positional, named };
 }
 
-/** The plan that reads a relation, for a role that may. */
 function readRelation(name: RangeVar, binder: Binder, context: StatementContext): Plan {
   const relation = requireRelation(name, context);
-  if (relation.object === 'system table') return scanOf(relation.table, binder);
-  if (relation.object !== 'table')
-    throw unsupported(`reading the ${relation.object} "${name.relname}"`, at(name));
-  requirePrivilege(actorOf(context), 'SELECT', relation);
-  return scanOf(asTable(relation), binder);
+  requireReadable(actorOf(context), relation);
+  return planOf(relation, binder);
 }
 
-/** The binder does not wait, so the files that the tree's table functions name are opened first. */
-export async function scopeFor(tree: unknown, context: StatementContext): Promise<Scope> {
+/** The calls in a tree's `FROM` clauses that are to connectors' table functions. */
+export function tableFunctionCalls(tree: unknown, { connectors }: StatementContext): FuncCall[] {
   const calls: FuncCall[] = [];
   walk(tree, (node) => {
     const [first] = (node.RangeFunction as RangeFunction | undefined)?.functions ?? [];
     const call = first && match(itemsOf(first)[0], 'FuncCall');
-    if (call) calls.push(call);
+    if (call && connectors.tableFunctions.has(functionName(call))) calls.push(call);
   });
+  return calls;
+}
+
+const hasFileViews = new WeakMap<CatalogSnapshot, boolean>();
+
+/** The views that read files, among those that the tree may read, directly or not. */
+function fileViewsIn(tree: unknown, context: StatementContext): ViewDefinition[] {
+  const catalog = context.catalog.current;
+  if (!hasFileViews.has(catalog)) {
+    hasFileViews.set(catalog, catalog.all('view').some(({ fileOutputs }) => fileOutputs));
+  }
+  if (!hasFileViews.get(catalog)) return [];
+  const views = new Set<ViewDefinition>();
+  const reach = (found: CatalogObject | NamedRelation | undefined, reader: Actor) => {
+    if (found?.object === 'view' && isAllowed(reader, 'SELECT', found)) views.add(found);
+  };
+  walk(tree, ({ RangeVar: name }) => name && reach(findRelation(name, context), actorOf(context)));
+  for (const view of views) {
+    for (const { relation } of view.sources) reach(catalog.objects.get(relation), ownerOf(view, context));
+  }
+  return [...views].filter(({ fileOutputs }) => fileOutputs);
+}
+
+/** The binder does not wait, so the files that the tree and its views name are opened first. */
+export async function scopeFor(tree: unknown, context: StatementContext): Promise<Scope> {
   const opened = new Map<FuncCall, Table>();
   const scope = statementScope({
     sources: {
@@ -63,15 +85,20 @@ export async function scopeFor(tree: unknown, context: StatementContext): Promis
     environment: context,
     parameters: context.parameters,
   });
-  for (const call of calls) {
-    const open = context.connectors.tableFunctions.get(functionName(call));
-    if (!open) continue;
-    context.onUnrepeatable?.();
-    requireSuperuser(actorOf(context), 'read files');
-    const table = await open(tableArguments(call, scope), context).catch((error: unknown) => {
-      throw error instanceof SqlError ? error.located(at(call)) : error;
-    });
-    opened.set(call, table);
+  const openFiles = async (query: unknown, reader: () => Actor) => {
+    for (const call of tableFunctionCalls(query, context)) {
+      const open = required(context.connectors.tableFunctions.get(functionName(call)));
+      context.onUnrepeatable?.();
+      requireSuperuser(reader(), 'read files');
+      const table = await open(tableArguments(call, scope), context).catch((error: unknown) => {
+        throw error instanceof SqlError ? error.located(at(call)) : error;
+      });
+      opened.set(call, table);
+    }
+  };
+  await openFiles(tree, () => actorOf(context));
+  for (const view of fileViewsIn(tree, context)) {
+    await openFiles(queryOf(view), () => ownerOf(view, context));
   }
   return scope;
 }

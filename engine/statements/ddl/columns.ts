@@ -13,6 +13,7 @@ import { at, expect, match, namesOf, refuse, required } from '../../sql/parse.ts
 import type { StatementContext } from '../context.ts';
 import { storeExpression } from './expressions.ts';
 import { createColumnSequence, type SequenceOptions, sequenceOptions } from './sequences.ts';
+import { replaced } from './table-changes.ts';
 
 const MAX_COLUMNS = 1600;
 
@@ -91,7 +92,7 @@ export function declareColumn(written: ColumnDef, id: number): ColumnDefinition 
 }
 
 export function withColumn(table: TableDefinition, column: ColumnDefinition): TableDefinition {
-  return { ...table, columns: table.columns.map((old) => (old.id === column.id ? column : old)) };
+  return { ...table, columns: replaced(table.columns, column) };
 }
 
 export function storeDefault(

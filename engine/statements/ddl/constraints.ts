@@ -13,14 +13,14 @@ import {
 import { requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { isInteger, typeName } from '../../../catalog/types.ts';
 import { actorOf } from '../../environment.ts';
+import { requireRelation } from '../../names.ts';
 import { nth } from '../../plan/build.ts';
 import { canCast } from '../../sql/bind/coerce.ts';
 import { at, expect, namesOf, refuse, required } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
-import { requireTable } from '../tables.ts';
 import { storeExpression } from './expressions.ts';
 import { columnKey, keyColumnsOf, requireKeyed } from './index-keys.ts';
-import { requireColumn } from './lookup.ts';
+import { requireColumn, wrongKind } from './lookup.ts';
 import { chooseName, requireFreeConstraintName } from './naming.ts';
 
 const ACTIONS: Readonly<Partial<Record<string, ReferentialAction>>> = {
@@ -78,20 +78,20 @@ function nameOf(
   return chooseName(table, columns, label, catalog.current);
 }
 
+export function storeCondition(tree: Node, table: TableDefinition, context: StatementContext) {
+  return storeExpression(
+    tree,
+    { clause: 'check constraint', table, coerce: (expr, to) => to.toBoolean(expr, 'CHECK') },
+    context,
+  ).stored;
+}
+
 export async function defineCheck(
   table: TableDefinition,
   written: Constraint,
   context: StatementContext,
 ): Promise<CheckDefinition> {
-  const { stored: condition } = storeExpression(
-    required(written.raw_expr),
-    {
-      clause: 'check constraint',
-      table,
-      coerce: (expr, coercer) => coercer.toBoolean(expr, 'CHECK'),
-    },
-    context,
-  );
+  const condition = storeCondition(required(written.raw_expr), table, context);
   const columns = condition.columns.length === 1 ? [nth(condition.columns, 0).name] : [];
   const name = nameOf(table, written, [columns, 'check'], context);
   return { id: await context.catalog.newId(), name, condition };
@@ -210,7 +210,8 @@ export async function defineForeignKey(
   written: Constraint,
   context: StatementContext,
 ): Promise<ForeignKeyDefinition> {
-  const parent = requireTable({ ...written.pktable, location: undefined }, context);
+  const parent = requireRelation({ ...written.pktable, location: undefined }, context);
+  if (parent.object !== 'table') throw wrongKind(written.pktable?.relname, 'table');
   for (const each of [table, parent]) requireKeyed(each, 'a foreign key');
   requireSameLifetime([table, parent], context);
   requirePrivilege(actorOf(context), 'REFERENCES', parent);

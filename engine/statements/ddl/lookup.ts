@@ -16,6 +16,7 @@ import {
   requireRelation,
 } from '../../names.ts';
 import { nearMiss } from '../../sql/near-miss.ts';
+import { requireRole } from '../access/role-names.ts';
 import { notice } from './notices.ts';
 
 export type OwnedRelation = Exclude<NamedRelation, { object: 'system table' }>;
@@ -23,6 +24,7 @@ export type RelationKind = OwnedRelation['object'];
 
 /** The parser's `OBJECT_FOREIGN_TABLE` is `foreign table`. */
 export function objectWord(type = ''): string {
+  if (type === 'OBJECT_MATVIEW') return 'materialized view';
   return type.replace('OBJECT_', '').replaceAll('_', ' ').toLowerCase();
 }
 
@@ -35,6 +37,10 @@ export function wrongKind(name: string | undefined, kind: RelationKind, notes?: 
   return sqlError('wrongObjectType', `"${name}" is not ${article} ${kind}`, notes);
 }
 
+export function systemCatalog({ relname }: QualifiedName) {
+  return sqlError('insufficientPrivilege', `permission denied: "${relname}" is a system catalog`);
+}
+
 /** With no `kind`, any will do. */
 export function ownedRelation<Kind extends RelationKind = RelationKind>(
   name: QualifiedName,
@@ -42,10 +48,7 @@ export function ownedRelation<Kind extends RelationKind = RelationKind>(
   context: Environment,
 ): Extract<OwnedRelation, { object: Kind }> {
   const found = requireRelation({ ...name, location: undefined }, context);
-  if (found.object === 'system table') {
-    const message = `permission denied: "${name.relname}" is a system catalog`;
-    throw sqlError('insufficientPrivilege', message);
-  }
+  if (found.object === 'system table') throw systemCatalog(name);
   requireOwner(actorOf(context), found.object === 'index' ? found.table : found);
   if (kind && found.object !== kind) throw wrongKind(name.relname, kind);
   return found as Extract<OwnedRelation, { object: Kind }>;
@@ -70,32 +73,31 @@ export function findColumn(table: TableDefinition, name?: string): ColumnDefinit
 }
 
 /** `role` says what named it, and completes `column "a" … does not exist`. */
-export function requireColumn(
+export function undefinedColumn(
   table: TableDefinition,
   name = '',
   role = `of relation "${table.name}"`,
-): ColumnDefinition {
-  const column = findColumn(table, name);
-  if (column) return column;
+) {
   const names = visibleColumns(table).map((each) => each.name);
   const message = [`column "${name}"`, role, 'does not exist'].filter(Boolean).join(' ');
-  throw sqlError('undefinedColumn', message, nearMiss(name, names));
+  return sqlError('undefinedColumn', message, nearMiss(name, names));
+}
+
+export function requireColumn(table: TableDefinition, name?: string, role?: string): ColumnDefinition {
+  const column = findColumn(table, name);
+  if (column) return column;
+  throw undefinedColumn(table, name, role);
 }
 
 /** A role that is to own something, which only its members may bring about. */
-export function futureOwner(
-  { roletype, rolename }: RoleSpec,
-  context: Environment,
-): RoleDefinition {
+export function futureOwner(written: RoleSpec, context: Environment): RoleDefinition {
   const actor = actorOf(context);
-  const { catalog } = actor;
-  if (roletype === 'ROLESPEC_CURRENT_USER' || roletype === 'ROLESPEC_CURRENT_ROLE')
-    return actor.role;
-  const role =
-    roletype === 'ROLESPEC_SESSION_USER'
-      ? catalog.get('role', context.session.user)
-      : catalog.role(rolename ?? '');
-  if (!role) throw sqlError('undefinedObject', `role "${rolename ?? 'public'}" does not exist`);
+  const role = requireRole(written, context);
   if (actor.role.superuser || rolesOf(actor).has(role.id)) return role;
   throw sqlError('insufficientPrivilege', `must be member of role "${role.name}"`);
+}
+
+export function undefinedConstraint(table: TableDefinition, name: string | undefined) {
+  const message = `constraint "${name}" of relation "${table.name}" does not exist`;
+  return sqlError('undefinedObject', message);
 }

@@ -8,11 +8,14 @@ import type { Completion, StatementContext } from '../context.ts';
 import { futureOwner } from './lookup.ts';
 import { failOrSkip } from './notices.ts';
 
-/** Making or renaming a schema changes the database, which belongs to the superusers. */
+/** Schemas are made in the database, which belongs to the superusers. */
+export function requireDatabaseOwner(context: Environment): void {
+  if (actorOf(context).role.superuser) return;
+  throw sqlError('insufficientPrivilege', `permission denied for database ${DATABASE_NAME}`);
+}
+
 export function requireNewSchemaName(name: string, context: Environment): void {
-  if (!actorOf(context).role.superuser) {
-    throw sqlError('insufficientPrivilege', `permission denied for database ${DATABASE_NAME}`);
-  }
+  requireDatabaseOwner(context);
   if (!name.startsWith('pg_') && name !== 'information_schema' && !context.systemSchemas.has(name))
     return;
   throw sqlError('reservedName', `unacceptable schema name "${name}"`, {

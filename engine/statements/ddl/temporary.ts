@@ -1,24 +1,41 @@
-/** The end of temporary objects: with their transaction, or with their session. */
+/** The end of temporary objects: with their transaction, with their session, or after a crash. */
+import type { RelationDefinition, SchemaDefinition } from '../../../catalog/schema/objects.ts';
 import { findSchema } from '../../names.ts';
 import type { StatementContext } from '../context.ts';
-import { kindOfTable } from '../tables.ts';
-import { emptyTable } from './table-changes.ts';
+import { downfallOf, objectPart } from './dependencies.ts';
+import { removeDefinitions } from './removal.ts';
+import { type CatalogContext, emptyTable } from './table-changes.ts';
 
-export async function dropTemporaryObjects(context: StatementContext): Promise<void> {
+/** No index or column of a table that stays can rest on these, so no rows need work. */
+function removeSilently(
+  objects: readonly (SchemaDefinition | RelationDefinition)[],
+  context: CatalogContext,
+): void {
+  removeDefinitions(downfallOf(objects.map(objectPart), context.catalog.current).parts, context);
+}
+
+/** Drops the session's schema and all that is in it. */
+export function dropTemporaryObjects(context: StatementContext): Promise<void> {
   const schema = findSchema('pg_temp', context);
-  if (!schema) return;
-  for (const relation of context.catalog.current.relationsIn(schema.id)) {
-    if (relation.object === 'table') kindOfTable(relation, context).drop(relation, context.txn);
-    context.catalog.remove(relation.id);
-  }
-  context.catalog.remove(schema.id);
+  if (schema) removeSilently([schema], context);
+  return Promise.resolve();
 }
 
 export async function applyOnCommit(context: StatementContext): Promise<void> {
   const schema = findSchema('pg_temp', context);
-  for (const table of schema ? context.catalog.current.relationsIn(schema.id) : []) {
-    if (table.object !== 'table' || !table.onCommit) continue;
-    await emptyTable(table, context);
-    if (table.onCommit === 'drop') context.catalog.remove(table.id);
+  if (!schema) return;
+  const tables = context.catalog.current
+    .relationsIn(schema.id)
+    .filter((relation) => relation.object === 'table');
+  for (const table of tables) {
+    if (table.onCommit === 'delete rows') await emptyTable(table, context);
   }
+  removeSilently(tables.filter(({ onCommit }) => onCommit === 'drop'), context);
+}
+
+/** For start-up, when there are no sessions: the temporary schemas of those that a crash ended. */
+export async function removeLeftovers(context: CatalogContext): Promise<void> {
+  const { catalog } = context;
+  removeSilently(catalog.current.all('schema').filter(({ temporary }) => temporary), context);
+  await catalog.forgetUnusedCounters();
 }

@@ -1,0 +1,114 @@
+/** `ALTER TABLE`: sorts a statement's actions into PostgreSQL's order, and runs them. */
+import type { AlterTableCmd, AlterTableStmt, AlterTableType } from 'libpg-query';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import type { ObjectId } from '../../../catalog/schema/objects.ts';
+import { expect, itemsOf, match, required } from '../../sql/parse.ts';
+import type { Completion, StatementContext } from '../context.ts';
+import {
+  type Action,
+  addColumn,
+  addIdentity,
+  changeDefault,
+  dropColumn,
+  dropExpression,
+  dropIdentity,
+  dropNotNull,
+  setIdentity,
+  setNotNull,
+} from './alter-columns.ts';
+import { addConstraint, dropConstraint, validateConstraint } from './alter-constraints.ts';
+import { alterTypes } from './alter-types.ts';
+import { constraintsOfColumn, isKey } from './constraints.ts';
+import { isRelationKind, objectWord, relationToAlter, requireColumn } from './lookup.ts';
+import { changeOwner } from './ownership.ts';
+import { acceptStorageOptions } from './table-options.ts';
+
+/** For what tunes only PostgreSQL's storage or planner. */
+const ignore: Action = () => {};
+const ignoreOnColumn: Action = (table, { name }) => requireColumn(table, name);
+const ignoreOptions: Action = (_, { def }) => acceptStorageOptions(itemsOf(def));
+
+const ACTIONS: Readonly<Partial<Record<AlterTableType, Action>>> = {
+  AT_AddConstraint: addConstraint,
+  AT_AddIdentity: addIdentity,
+  AT_ColumnDefault: changeDefault,
+  AT_DropColumn: dropColumn,
+  AT_DropConstraint: dropConstraint,
+  AT_DropExpression: dropExpression,
+  AT_DropIdentity: dropIdentity,
+  AT_DropNotNull: dropNotNull,
+  AT_SetIdentity: setIdentity,
+  AT_SetNotNull: setNotNull,
+  AT_ValidateConstraint: validateConstraint,
+  AT_DropOids: ignore,
+  AT_SetLogged: ignore,
+  AT_SetUnLogged: ignore,
+  AT_SetStatistics: ignoreOnColumn,
+  AT_SetStorage: ignoreOnColumn,
+  AT_SetRelOptions: ignoreOptions,
+  AT_ResetRelOptions: ignoreOptions,
+};
+
+const PASSES = ['drop', 'type', 'column', 'not null', 'key', 'constraint', 'other'] as const;
+
+function passOf({ subtype = 'AT_AddColumn', def }: AlterTableCmd): (typeof PASSES)[number] {
+  if (subtype.startsWith('AT_Drop') || (subtype === 'AT_ColumnDefault' && !def)) return 'drop';
+  if (subtype === 'AT_AlterColumnType') return 'type';
+  if (subtype === 'AT_AddColumn') return 'column';
+  if (subtype === 'AT_SetNotNull') return 'not null';
+  const constraint = match(def, 'Constraint');
+  return constraint ? (isKey(constraint) ? 'key' : 'constraint') : 'other';
+}
+
+function describe({ subtype = 'AT_AddColumn' }: AlterTableCmd): string {
+  return subtype.slice(3).replace(/([a-z])([A-Z])/g, '$1 $2').replace(/Trig\b/, 'Trigger').toUpperCase();
+}
+
+async function alterTable(id: ObjectId, written: AlterTableCmd[], context: StatementContext) {
+  const current = () => context.catalog.current.get('table', id);
+  const commands = [...written];
+  for (const pass of PASSES) {
+    const due = commands.filter((command) => passOf(command) === pass);
+    if (pass === 'type') {
+      if (due.length > 0) await alterTypes(current(), due, context);
+      continue;
+    }
+    for (const command of due) {
+      if (pass !== 'column') {
+        const action = ACTIONS[required(command.subtype)];
+        if (!action) throw unsupported(`ALTER TABLE … ${describe(command)}`);
+        await action(current(), command, context);
+      } else if (await addColumn(current(), command, context)) {
+        for (const Constraint of constraintsOfColumn(expect(command.def, 'ColumnDef'))) {
+          commands.push({ subtype: 'AT_AddConstraint', def: { Constraint } });
+        }
+      }
+    }
+  }
+}
+
+export async function runAlterTable(
+  statement: AlterTableStmt,
+  context: StatementContext,
+): Promise<Completion> {
+  const kind = objectWord(statement.objtype);
+  const completion = { command: `ALTER ${kind.toUpperCase()}` };
+  if (!isRelationKind(kind)) throw unsupported(completion.command);
+  const name = required(statement.relation);
+  const relation = relationToAlter(name, kind, statement.missing_ok, context);
+  if (!relation) return completion;
+  const commands = required(statement.cmds).map((node) => expect(node, 'AlterTableCmd'));
+  const changes = commands.filter(({ newowner }) => !newowner);
+  const [first] = changes;
+  if (relation.object === 'table') {
+    await alterTable(relation.id, changes, context);
+  } else if (first) {
+    const message = `ALTER action ${describe(first)} cannot be performed on relation "${name.relname}"`;
+    throw sqlError(kind === 'table' ? 'wrongObjectType' : 'featureNotSupported', message);
+  }
+  for (const { newowner } of commands) {
+    // An index has its table's owner.
+    if (newowner && relation.object !== 'index') changeOwner(relation.id, newowner, context);
+  }
+  return completion;
+}

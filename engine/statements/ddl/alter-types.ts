@@ -1,0 +1,163 @@
+/** `ALTER COLUMN … TYPE`. A statement's changes are made together, each from the row as it was. */
+import type { AlterTableCmd } from 'libpg-query';
+import { sqlError } from '../../../catalog/errors.ts';
+import {
+  type ColumnDefinition,
+  columnOf,
+  type IndexDefinition,
+  type StoredExpression,
+  type TableDefinition,
+  visibleColumns,
+} from '../../../catalog/schema/objects.ts';
+import { sameType, type SqlType, typeName } from '../../../catalog/types.ts';
+import { literal } from '../../plan/build.ts';
+import { canCast } from '../../sql/bind/coerce.ts';
+import type { Scope } from '../../sql/bind/scope.ts';
+import { expect } from '../../sql/parse.ts';
+import type { StatementContext } from '../context.ts';
+import { scopeFor } from '../scope.ts';
+import { bindStored, parseExpression } from '../stored-expressions.ts';
+import { verifyForeignKey } from '../writes/existing-rows.ts';
+import { columnType, requireIdentityType, requireStorable, withColumn } from './columns.ts';
+import { requireComparableColumns, storeCondition } from './constraints.ts';
+import { expressionKey, storePredicate } from './create-index.ts';
+import { viewsUsing } from './dependencies.ts';
+import { storeExpression } from './expressions.ts';
+import { requireKeyType } from './index-keys.ts';
+import { requireColumn } from './lookup.ts';
+import { alterSequence, identitySequenceOf } from './sequences.ts';
+import { rewriteAs, saveTable } from './table-changes.ts';
+
+interface Change {
+  readonly old: ColumnDefinition;
+  readonly column: ColumnDefinition;
+  readonly using?: StoredExpression;
+}
+
+function cannotCast(what: string, type: SqlType, hint?: string) {
+  const message = `${what} cannot be cast automatically to type ${typeName(type)}`;
+  return sqlError('datatypeMismatch', message, { hint });
+}
+
+function refuseIfUsed(table: TableDefinition, { id }: ColumnDefinition, context: StatementContext) {
+  const [view] = viewsUsing(table.id, id, context.catalog.current);
+  const generated = table.columns.find((each) => each.generated?.columns.some((c) => c.id === id));
+  const user = view ? 'a view or rule' : 'a generated column';
+  if (!view && !generated) return;
+  throw sqlError('featureNotSupported', `cannot alter type of a column used by ${user}`, {
+    detail: `"${(view ?? generated)?.name}" depends on it.`,
+  });
+}
+
+/** A quoted default was read as the old type, and must go on being read so. */
+function convertedDefault(old: ColumnDefinition, type: SqlType, scope: Scope) {
+  const stored = old.default;
+  if (!stored || stored.drawsIdentity) return stored;
+  const written = bindStored(stored, () => literal(type, null), scope).type;
+  const isQuoted = written.kind === 'unknown';
+  if (!canCast(isQuoted ? old.type : written, type, 'assignment')) {
+    throw cannotCast(`default for column "${old.name}"`, type);
+  }
+  if (!isQuoted || old.type.kind === type.kind) return stored;
+  return { ...stored, sql: `${stored.sql}::${typeName(old.type)}` };
+}
+
+function readChange(table: TableDefinition, command: AlterTableCmd, scope: Scope, context: StatementContext): Change {
+  const old = requireColumn(table, command.name);
+  const written = expect(command.def, 'ColumnDef');
+  const type = columnType(written);
+  requireStorable([{ ...old, type }]);
+  if (old.identity) requireIdentityType(type);
+  if (old.generated && written.raw_default) {
+    const message = 'cannot specify USING when altering type of generated column';
+    throw sqlError('invalidColumnDefinition', message);
+  }
+  const using =
+    written.raw_default &&
+    storeExpression(
+      written.raw_default,
+      { clause: 'transform expression', table, coerce: (expr) => expr },
+      context,
+    );
+  if (!canCast(using?.type ?? old.type, type, 'assignment')) {
+    throw using
+      ? cannotCast(`result of USING clause for column "${old.name}"`, type, 'Add an explicit cast.')
+      : cannotCast(`column "${old.name}"`, type, `Add "USING ${old.name}::${typeName(type)}".`);
+  }
+  refuseIfUsed(table, old, context);
+  const column = { ...old, type, default: convertedDefault(old, type, scope) };
+  return { old, column, using: using?.stored };
+}
+
+/** Text that may only grow longer is stored as it was. */
+function keepsValues({ old: { type: from }, column: { type: to }, using }: Change): boolean {
+  if (using) return false;
+  if (from.kind !== 'text' || to.kind !== 'text') return sameType(from, to);
+  const arePlain = [from, to].every(({ declared = 'varchar' }) => declared === 'varchar');
+  return arePlain && (to.length ?? Infinity) >= (from.length ?? Infinity);
+}
+
+function retyped(index: IndexDefinition, table: TableDefinition, context: StatementContext) {
+  if (index.predicate) storePredicate(parseExpression(index.predicate.sql), table, context);
+  const keys = index.keys.map((key) => {
+    const { type } =
+      'column' in key
+        ? columnOf(table, key.column)
+        : expressionKey(parseExpression(key.expression.sql), table, context);
+    return { ...key, type: requireKeyType(type) };
+  });
+  return { ...index, keys };
+}
+
+/** The foreign keys, to the table or from it, that have one of these columns at either end. */
+function referencesThrough(table: TableDefinition, ids: number[], { catalog }: StatementContext) {
+  const touches = (columns: readonly number[]) => columns.some((id) => ids.includes(id));
+  const own = table.foreignKeys.filter(({ columns }) => touches(columns));
+  return [
+    ...own.map((foreignKey) => ({ table, foreignKey })),
+    ...catalog.current.referencesTo(table.id).filter((each) => touches(each.foreignKey.parentColumns)),
+  ];
+}
+
+export async function alterTypes(
+  table: TableDefinition,
+  commands: readonly AlterTableCmd[],
+  context: StatementContext,
+): Promise<void> {
+  const { catalog } = context;
+  const scope = await scopeFor(undefined, context);
+  const changes = commands.map((command) => readChange(table, command, scope, context));
+  const ids = changes.map(({ old }) => old.id);
+  if (new Set(ids).size < ids.length) {
+    throw sqlError('featureNotSupported', 'cannot alter type of a column twice');
+  }
+  const typed = changes.reduce((each, { column }) => withColumn(each, column), table);
+  for (const { condition } of typed.checks) {
+    if (!condition.columns.some(({ id }) => ids.includes(id))) continue;
+    storeCondition(parseExpression(condition.sql), typed, context);
+  }
+  const changed = { ...typed, indexes: typed.indexes.map((each) => retyped(each, typed, context)) };
+  for (const { table: child, foreignKey } of referencesThrough(changed, ids, context)) {
+    const [own, parent] = [child.id, foreignKey.parent].map((id) =>
+      id === table.id ? changed : catalog.current.get('table', id),
+    );
+    if (own && parent) requireComparableColumns(own, foreignKey, parent);
+  }
+  for (const { column } of changes.filter(({ old }) => old.identity)) {
+    await alterSequence(identitySequenceOf(column, catalog.current), new Map(), context, column.type);
+  }
+  if (changes.every(keepsValues)) {
+    saveTable(changed, context);
+    return;
+  }
+  const after = await rewriteAs(table, changed, context, (valueOf, rowScope) =>
+    visibleColumns(changed).map((column) => {
+      const { using } = changes.find(({ old }) => old.id === column.id) ?? {};
+      const value = using ? bindStored(using, valueOf, rowScope) : valueOf(column.id);
+      return rowScope.binder.coercer.assign(value, column);
+    }),
+  );
+  for (const { table: child, foreignKey } of referencesThrough(after, ids, context)) {
+    if (!foreignKey.notValid) await verifyForeignKey(child, foreignKey, context);
+  }
+}

@@ -1,0 +1,160 @@
+/** What rests on what, among the catalog's objects and the parts of its tables. */
+import {
+  type ColumnDefinition,
+  columnOf,
+  type IndexDefinition,
+  type ObjectId,
+  type Pin,
+  primaryKeyOf,
+  type RelationDefinition,
+  type SchemaDefinition,
+  type TableDefinition,
+  type ViewDefinition,
+} from '../../../catalog/schema/objects.ts';
+import type { CatalogSnapshot } from '../../../catalog/schema/snapshot.ts';
+import { referencedIndex } from './constraints.ts';
+import { indexUses } from './index-keys.ts';
+
+/** Something that can be dropped. */
+export interface Part {
+  readonly kind: 'object' | 'column' | 'default' | 'index' | 'constraint';
+  /** The object itself, or the table that this is part of. */
+  readonly holder: ObjectId;
+  readonly id: number;
+  /** As messages name it: `column a of table t`. */
+  readonly description: string;
+}
+
+export function objectPart({ object, id, name }: SchemaDefinition | RelationDefinition): Part {
+  return { kind: 'object', holder: id, id, description: `${object} ${name}` };
+}
+
+export function columnPart(table: TableDefinition, { id, name }: ColumnDefinition): Part {
+  const description = `column ${name} of table ${table.name}`;
+  return { kind: 'column', holder: table.id, id, description };
+}
+
+/** A check or a foreign key. */
+export function constraintPart(table: TableDefinition, { id, name }: Pin): Part {
+  const description = `constraint ${name} on table ${table.name}`;
+  return { kind: 'constraint', holder: table.id, id, description };
+}
+
+export function indexPart(table: TableDefinition, index: IndexDefinition): Part {
+  const part: Part = { ...constraintPart(table, index), kind: 'index' };
+  return index.constraint ? part : { ...part, description: `index ${index.name}` };
+}
+
+function defaultPart(table: TableDefinition, column: ColumnDefinition): Part {
+  const part = columnPart(table, column);
+  return { ...part, kind: 'default', description: `default value for ${part.description}` };
+}
+
+interface Dependents {
+  /** These go with it without a word. */
+  readonly automatic: readonly Part[];
+  /** These need `CASCADE`. */
+  readonly separate: readonly Part[];
+}
+
+const pins = (list: readonly Pin[] | undefined, id: number) =>
+  list?.some((pin) => pin.id === id) === true;
+
+export function viewsUsing(table: ObjectId, column: number, catalog: CatalogSnapshot) {
+  const uses = ({ sources }: ViewDefinition) =>
+    sources.some(({ relation, used }) => relation === table && used.includes(column));
+  return catalog.all('view').filter(uses);
+}
+
+function ofRelation(id: ObjectId, catalog: CatalogSnapshot): Dependents {
+  const views = catalog
+    .all('view')
+    .filter((view) => pins(view.relations, id) || view.sources.some((each) => each.relation === id));
+  const expressions = catalog.all('table').flatMap((table) => [
+    ...table.columns
+      .filter((column) => pins(column.default?.relations, id))
+      .map((column) => defaultPart(table, column)),
+    ...table.checks
+      .filter(({ condition }) => pins(condition.relations, id))
+      .map((check) => constraintPart(table, check)),
+  ]);
+  const foreignKeys = catalog
+    .referencesTo(id)
+    .map(({ table, foreignKey }) => constraintPart(table, foreignKey));
+  return {
+    automatic: catalog.sequencesOf(id).map(objectPart),
+    separate: [...views.map(objectPart), ...expressions, ...foreignKeys],
+  };
+}
+
+function ofColumn(table: TableDefinition, id: number, catalog: CatalogSnapshot): Dependents {
+  const constraints = [
+    ...table.checks.filter(({ condition }) => pins(condition.columns, id)),
+    ...table.foreignKeys.filter(({ columns }) => columns.includes(id)),
+  ];
+  const generated = table.columns.filter((column) => pins(column.generated?.columns, id));
+  return {
+    automatic: [
+      defaultPart(table, columnOf(table, id)),
+      ...constraints.map((constraint) => constraintPart(table, constraint)),
+      ...table.indexes.filter((index) => indexUses(index, id)).map((each) => indexPart(table, each)),
+      ...catalog.sequencesOf(table.id, id).map(objectPart),
+    ],
+    separate: [
+      ...generated.map((column) => columnPart(table, column)),
+      ...viewsUsing(table.id, id, catalog).map(objectPart),
+    ],
+  };
+}
+
+function ofIndex(parent: TableDefinition, id: ObjectId, catalog: CatalogSnapshot): Dependents {
+  const foreignKeys = catalog
+    .referencesTo(parent.id)
+    .filter(({ foreignKey }) => referencedIndex(parent, foreignKey.parentColumns)?.id === id)
+    .map(({ table, foreignKey }) => constraintPart(table, foreignKey));
+  const isPrimary = primaryKeyOf(parent)?.id === id;
+  const views = catalog
+    .all('view')
+    .filter(({ sources }) => isPrimary && sources.some((each) => each.relation === parent.id && each.needsKey));
+  return { automatic: [], separate: [...foreignKeys, ...views.map(objectPart)] };
+}
+
+function dependentsOf({ kind, holder, id }: Part, catalog: CatalogSnapshot): Dependents {
+  if (kind === 'column') return ofColumn(catalog.get('table', holder), id, catalog);
+  if (kind === 'index') return ofIndex(catalog.get('table', holder), id, catalog);
+  if (kind !== 'object') return { automatic: [], separate: [] };
+  if (catalog.objects.get(id)?.object !== 'schema') return ofRelation(id, catalog);
+  return { automatic: [], separate: catalog.relationsIn(id).map(objectPart) };
+}
+
+export interface Downfall {
+  /** The targets and all that rests on them, less the parts of tables that go whole. */
+  readonly parts: readonly Part[];
+  /** Those of them that need `CASCADE`, and why. */
+  readonly cascades: readonly { readonly part: Part; readonly cause: Part }[];
+}
+
+export function downfallOf(targets: readonly Part[], catalog: CatalogSnapshot): Downfall {
+  const keyOf = ({ kind, holder, id }: Part) => `${kind} ${holder} ${id}`;
+  const found = new Map(targets.map((part) => [keyOf(part), part]));
+  const silent = new Set(found.keys());
+  const causes = new Map<string, Part>();
+  for (const part of found.values()) {
+    const { automatic, separate } = dependentsOf(part, catalog);
+    for (const each of automatic) silent.add(keyOf(each));
+    for (const each of [...automatic, ...separate]) {
+      if (found.has(keyOf(each))) continue;
+      found.set(keyOf(each), each);
+      causes.set(keyOf(each), part);
+    }
+  }
+  const parts = [...found.values()].filter(
+    (part) =>
+      part.kind === 'object' || !found.has(keyOf({ ...part, kind: 'object', id: part.holder })),
+  );
+  const cascades = parts.flatMap((part) => {
+    const cause = causes.get(keyOf(part));
+    return cause && !silent.has(keyOf(part)) ? { part, cause } : [];
+  });
+  return { parts, cascades };
+}

@@ -1,0 +1,42 @@
+/** `OWNER TO`. */
+import type { AlterOwnerStmt, RoleSpec } from 'libpg-query';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import type { ObjectId, RelationDefinition } from '../../../catalog/schema/objects.ts';
+import { requireOwner, requirePrivilege } from '../../../catalog/schema/privileges.ts';
+import { actorOf } from '../../environment.ts';
+import { expect, required } from '../../sql/parse.ts';
+import type { Completion, StatementContext } from '../context.ts';
+import { futureOwner, objectWord } from './lookup.ts';
+import { requireSchema } from './placement.ts';
+import { requireDatabaseOwner } from './schemas.ts';
+import { saveRelation } from './table-changes.ts';
+
+/** A table's sequences go with it. */
+export function changeOwner(id: ObjectId, written: RoleSpec, context: StatementContext): void {
+  const catalog = context.catalog.current;
+  const relation = catalog.objects.get(id) as RelationDefinition;
+  const role = futureOwner(written, context);
+  if (role.id === relation.owner) return;
+  if (relation.object === 'sequence' && relation.ownedBy) {
+    throw sqlError('featureNotSupported', `cannot change owner of sequence "${relation.name}"`, {
+      detail: 'It has the owner of the table that it is linked to.',
+    });
+  }
+  if (!actorOf(context).role.superuser) {
+    requirePrivilege({ role, catalog }, 'CREATE', catalog.get('schema', relation.schema));
+  }
+  for (const each of [relation, ...catalog.sequencesOf(id)]) {
+    saveRelation({ ...each, owner: role.id }, context);
+  }
+}
+
+export function runAlterOwner(statement: AlterOwnerStmt, context: StatementContext): Completion {
+  const command = `ALTER ${objectWord(statement.objectType).toUpperCase()}`;
+  if (statement.objectType !== 'OBJECT_SCHEMA') throw unsupported(command);
+  const schema = requireSchema(expect(statement.object, 'String').sval ?? '', context);
+  const owner = futureOwner(required(statement.newowner), context).id;
+  requireOwner(actorOf(context), schema);
+  if (owner !== schema.owner) requireDatabaseOwner(context);
+  context.catalog.put({ ...schema, owner });
+  return { command };
+}

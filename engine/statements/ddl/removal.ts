@@ -1,0 +1,89 @@
+/** Removes objects and parts of tables, with whatever rests on them. */
+import type { DropBehavior } from 'libpg-query';
+import { sqlError } from '../../../catalog/errors.ts';
+import { columnOf, type TableDefinition } from '../../../catalog/schema/objects.ts';
+import { nth } from '../../plan/build.ts';
+import type { StatementContext } from '../context.ts';
+import { kindOfTable } from '../tables.ts';
+import { dropIndex } from '../writes/existing-rows.ts';
+import { withColumn } from './columns.ts';
+import { type Downfall, downfallOf, type Part } from './dependencies.ts';
+import { notice } from './notices.ts';
+import { type CatalogContext, rewriteAs, saveTable } from './table-changes.ts';
+
+function without<Item extends { id: number }>(list: readonly Item[], ids: readonly number[]) {
+  return list.filter(({ id }) => !ids.includes(id));
+}
+
+/** Removes all but the indexes and columns among the parts, which may call for work on the rows. */
+export function removeDefinitions(parts: readonly Part[], context: CatalogContext): void {
+  const { catalog } = context;
+  for (const { kind, holder, id } of parts) {
+    const object = catalog.current.objects.get(holder);
+    if (kind === 'object') {
+      if (object?.object === 'table') kindOfTable(object, context).drop(object, context.txn);
+      catalog.remove(id);
+    } else if (object?.object === 'table' && kind === 'default') {
+      const column = { ...columnOf(object, id), default: undefined, identity: undefined };
+      saveTable(withColumn(object, column), context);
+    } else if (object?.object === 'table' && kind === 'constraint') {
+      const [checks, foreignKeys] = [without(object.checks, [id]), without(object.foreignKeys, [id])];
+      saveTable({ ...object, checks, foreignKeys }, context);
+    }
+  }
+}
+
+/** A dropped column's values stay in the stored rows, unread, until those are next written. */
+async function removeStoredParts(
+  table: TableDefinition,
+  parts: readonly Part[],
+  context: StatementContext,
+): Promise<void> {
+  const idsOf = (kind: Part['kind']) =>
+    parts.filter((part) => part.kind === kind && part.holder === table.id).map(({ id }) => id);
+  const indexes = table.indexes.filter(({ id }) => idsOf('index').includes(id));
+  const changed = {
+    ...table,
+    columns: without(table.columns, idsOf('column')),
+    indexes: without(table.indexes, idsOf('index')),
+  };
+  if (indexes.some(({ constraint }) => constraint?.type === 'primary key')) {
+    await rewriteAs(table, { ...changed, rowKey: [] }, context);
+    return;
+  }
+  for (const index of indexes) await dropIndex(table, index, context);
+  saveTable(changed, context);
+}
+
+function refusal(targets: readonly Part[], { cascades }: Downfall) {
+  const message =
+    targets.length === 1
+      ? `cannot drop ${nth(targets, 0).description} because other objects depend on it`
+      : 'cannot drop desired object(s) because other objects depend on them';
+  const lines = cascades.map(({ part, cause }) => `${part.description} depends on ${cause.description}`);
+  return sqlError('dependentObjectsExist', message, {
+    detail: lines.join('\n'),
+    hint: 'Use DROP ... CASCADE to drop the dependent objects too.',
+  });
+}
+
+export async function dropParts(
+  targets: readonly Part[],
+  behavior: DropBehavior | undefined,
+  context: StatementContext,
+): Promise<void> {
+  const { catalog } = context;
+  const downfall = downfallOf(targets, catalog.current);
+  const { parts, cascades } = downfall;
+  if (cascades.length > 0 && behavior !== 'DROP_CASCADE') throw refusal(targets, downfall);
+  const lines = cascades.map(({ part }) => `drop cascades to ${part.description}`);
+  if (lines.length === 1) notice(context, nth(lines, 0));
+  if (lines.length > 1) {
+    notice(context, `drop cascades to ${lines.length} other objects`, { detail: lines.join('\n') });
+  }
+  removeDefinitions(parts, context);
+  const stored = parts.filter(({ kind }) => kind === 'index' || kind === 'column');
+  for (const id of new Set(stored.map(({ holder }) => holder))) {
+    await removeStoredParts(catalog.current.get('table', id), stored, context);
+  }
+}

@@ -1,0 +1,126 @@
+/** The plan that reads a relation: a scan, a view's query, or a sequence's one row. */
+import type { RangeVar, SelectStmt } from 'libpg-query';
+import { sqlError } from '../../catalog/errors.ts';
+import type {
+  ObjectId,
+  Pin,
+  SequenceDefinition,
+  ViewDefinition,
+  ViewSource,
+} from '../../catalog/schema/objects.ts';
+import { type Actor, requirePrivilege } from '../../catalog/schema/privileges.ts';
+import { BOOL, INT8, REGCLASS, type SqlType, typeName } from '../../catalog/types.ts';
+import type { Environment } from '../environment.ts';
+import { type NamedRelation, shownName } from '../names.ts';
+import { literal, nth, project, reference } from '../plan/build.ts';
+import type { Expr, Plan } from '../plan/nodes.ts';
+import { columnsOf } from '../plan/traverse.ts';
+import { scanOf } from '../sql/bind/from.ts';
+import { settleOutputs } from '../sql/bind/outputs.ts';
+import { type Binder, rootScope } from '../sql/bind/scope.ts';
+import { expect, parseStored, required } from '../sql/parse.ts';
+import { applyPins } from './stored-expressions.ts';
+import { asTable } from './tables.ts';
+
+const queries = new WeakMap<ViewDefinition, SelectStmt>();
+
+export function queryOf(view: ViewDefinition): SelectStmt {
+  let query = queries.get(view);
+  if (!query) {
+    query = applyPins(expect(parseStored(view.sql), 'SelectStmt'), view.relations);
+    queries.set(view, query);
+  }
+  return query;
+}
+
+/** A view reads its sources with its owner's privileges. */
+export function ownerOf(view: ViewDefinition, { catalog: { current } }: Environment): Actor {
+  return { role: current.get('role', view.owner), catalog: current };
+}
+
+export function requireReadable(actor: Actor, relation: NamedRelation): void {
+  if (relation.object === 'system table' || relation.object === 'index') return;
+  requirePrivilege(actor, 'SELECT', relation);
+}
+
+function relationWithId(id: ObjectId, { catalog, systemSchemas }: Environment): NamedRelation {
+  const found = catalog.current.objects.get(id);
+  if (found && 'schema' in found) {
+    catalog.use(id);
+    return found;
+  }
+  const tables = [...systemSchemas.values()].flatMap((schema) => [...schema.tables.values()]);
+  const table = tables.find(({ oid }) => oid === id);
+  if (!table) throw new Error(`the catalog has no relation ${id}`);
+  return { object: 'system table', table };
+}
+
+/** Shows the columns that a source had when the view was made, under the names they had. */
+function readSource(source: ViewSource, reader: Actor, binder: Binder, path: ObjectId[]): Plan {
+  const relation = relationWithId(source.relation, binder.environment);
+  requireReadable(reader, relation);
+  if (relation.object === 'table') {
+    const columns = relation.columns.map((column) => {
+      const pin = source.columns.find(({ id }) => id === column.id);
+      return pin ? { ...column, name: pin.name } : { ...column, hidden: true };
+    });
+    return scanOf({ ...asTable({ ...relation, columns }), handle: relation }, binder);
+  }
+  const plan = planOf(relation, binder, path);
+  if (relation.object !== 'view') return plan;
+  const pinned = ({ id, name }: Pin) =>
+    binder.ids.assign(name, reference(nth(columnsOf(plan), id - 1)));
+  return project(plan, source.columns.map(pinned));
+}
+
+function expandView(view: ViewDefinition, outer: Binder, path: readonly ObjectId[]): Plan {
+  if (path.includes(view.id)) {
+    const message = `infinite recursion detected in rules for relation "${view.name}"`;
+    throw sqlError('invalidObjectDefinition', message);
+  }
+  const owner = ownerOf(view, outer.environment);
+  const relation = (written: RangeVar, inner: Binder) => {
+    const source = required(view.sources.find(({ name }) => name === shownName(written)));
+    return readSource(source, owner, inner, [...path, view.id]);
+  };
+  const binder: Binder = { ...outer, sources: { ...outer.sources, relation } };
+  const plan = settleOutputs(binder.query(queryOf(view), rootScope(binder)), binder);
+  const outputs = columnsOf(plan);
+  const names = outputs.map(({ name }) => name);
+  if (view.fileOutputs && JSON.stringify(names) !== JSON.stringify(view.fileOutputs)) {
+    const message = `the files of view "${view.name}" no longer have the columns they had`;
+    throw sqlError('objectNotInPrerequisiteState', message, { hint: 'Create the view again.' });
+  }
+  const assignments = view.columns.map((column, place) => {
+    const output = reference(nth(outputs, place));
+    const isAsDeclared = typeName(output.type) === typeName(column.type);
+    return binder.ids.assign(column.name, isAsDeclared ? output : binder.coercer.assign(output, column));
+  });
+  return project(plan, assignments);
+}
+
+function sequenceRow({ id }: SequenceDefinition, { ids }: Binder): Plan {
+  const state = (name: string, type: SqlType): Expr => {
+    return { kind: 'call', signature: `:${name}(regclass)`, type, args: [literal(REGCLASS, id)] };
+  };
+  const row = [state('sequence_value', INT8), literal(INT8, 0n), state('sequence_is_called', BOOL)];
+  const names = ['last_value', 'log_cnt', 'is_called'];
+  const columns = row.map(({ type }, place) => ids.column(nth(names, place), type));
+  return { kind: 'values', columns, rows: [row] };
+}
+
+/** Checks no privilege on the relation itself. `path` is the views that it is read through. */
+export function planOf(relation: NamedRelation, binder: Binder, path: ObjectId[] = []): Plan {
+  switch (relation.object) {
+    case 'system table':
+      return scanOf(relation.table, binder);
+    case 'table':
+      return scanOf(asTable(relation), binder);
+    case 'view':
+      return expandView(relation, binder, path);
+    case 'sequence':
+      return sequenceRow(relation, binder);
+    case 'index':
+      throw sqlError('wrongObjectType', `"${relation.index.name}" is an index`);
+  }
+}
