@@ -141,6 +141,9 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       return collecting;
     });
     const connectors = createConnectors(store, segments, layout, allowed);
+    await transactions.run(async (txn) =>
+      removeLeftovers({ catalog: await catalogs.of(txn), txn, connectors }),
+    );
     return {
       engine: { transactions, catalogs, connectors, workers, temporaryDirectory: layout.temp },
       close,

@@ -17,7 +17,6 @@ import { expect } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
 import { bindStored, parseExpression } from '../stored-expressions.ts';
-import { verifyForeignKey } from '../writes/existing-rows.ts';
 import { columnType, requireIdentityType, requireStorable, withColumn } from './columns.ts';
 import { requireComparableColumns, storeCondition } from './constraints.ts';
 import { expressionKey, storePredicate } from './create-index.ts';
@@ -150,14 +149,11 @@ export async function alterTypes(
     saveTable(changed, context);
     return;
   }
-  const after = await rewriteAs(table, changed, context, (valueOf, rowScope) =>
+  await rewriteAs(table, changed, context, (valueOf, rowScope) =>
     visibleColumns(changed).map((column) => {
       const { using } = changes.find(({ old }) => old.id === column.id) ?? {};
       const value = using ? bindStored(using, valueOf, rowScope) : valueOf(column.id);
       return rowScope.binder.coercer.assign(value, column);
     }),
   );
-  for (const { table: child, foreignKey } of referencesThrough(after, ids, context)) {
-    if (!foreignKey.notValid) await verifyForeignKey(child, foreignKey, context);
-  }
 }
