@@ -113,7 +113,11 @@ export interface IndexDefinition extends Named {
   /** Only the rows that pass are indexed. */
   readonly predicate?: StoredExpression;
   /** The constraint that the index stands behind, and shares its name with. */
-  readonly constraint?: { readonly id: ObjectId; readonly type: 'primary key' | 'unique'; readonly comment?: string };
+  readonly constraint?: {
+    readonly id: ObjectId;
+    readonly type: 'primary key' | 'unique';
+    readonly comment?: string;
+  };
 }
 
 export interface CheckDefinition extends Named {

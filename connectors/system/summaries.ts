@@ -1,5 +1,6 @@
 /** The views of `pg_catalog` that people query by hand, such as `pg_tables`. */
 import { isAllowed } from '../../catalog/schema/privileges.ts';
+import { sequenceState } from '../../catalog/schema/sequences.ts';
 import { oidOfType } from '../../catalog/type-oids.ts';
 import { actorOf, type Environment } from '../../engine/environment.ts';
 import { showIndex } from '../../engine/sql/functions/catalog/definitions.ts';
@@ -30,6 +31,7 @@ function sequenceRows(environment: Environment): Promise<Row[]> {
     .all('sequence')
     .filter(({ schema }) => !isOthersSchema(schema, environment))
     .map(async (sequence) => {
+      const { value, isCalled } = await sequenceState(sequence, environment.catalog.counters);
       const mayRead = isAllowed(actor, 'SELECT', sequence) || isAllowed(actor, 'USAGE', sequence);
       return {
         schemaname: schemaName(sequence.schema, environment),
@@ -41,7 +43,7 @@ function sequenceRows(environment: Environment): Promise<Row[]> {
         max_value: sequence.max,
         increment_by: sequence.increment,
         cycle: sequence.cycle,
-        last_value: mayRead ? await environment.catalog.counters.read(sequence.counter) : null,
+        last_value: mayRead && isCalled ? value : null,
       };
     });
   return Promise.all(rows);

@@ -94,7 +94,10 @@ function expandView(view: ViewDefinition, outer: Binder, path: readonly ObjectId
   const assignments = view.columns.map((column, place) => {
     const output = reference(nth(outputs, place));
     const isAsDeclared = typeName(output.type) === typeName(column.type);
-    return binder.ids.assign(column.name, isAsDeclared ? output : binder.coercer.assign(output, column));
+    return binder.ids.assign(
+      column.name,
+      isAsDeclared ? output : binder.coercer.assign(output, column),
+    );
   });
   return project(plan, assignments);
 }

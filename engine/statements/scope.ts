@@ -60,7 +60,10 @@ const hasFileViews = new WeakMap<CatalogSnapshot, boolean>();
 function fileViewsIn(tree: unknown, context: StatementContext): ViewDefinition[] {
   const catalog = context.catalog.current;
   if (!hasFileViews.has(catalog)) {
-    hasFileViews.set(catalog, catalog.all('view').some(({ fileOutputs }) => fileOutputs));
+    hasFileViews.set(
+      catalog,
+      catalog.all('view').some(({ fileOutputs }) => fileOutputs),
+    );
   }
   if (!hasFileViews.get(catalog)) return [];
   const views = new Set<ViewDefinition>();
@@ -69,7 +72,8 @@ function fileViewsIn(tree: unknown, context: StatementContext): ViewDefinition[]
   };
   walk(tree, ({ RangeVar: name }) => name && reach(findRelation(name, context), actorOf(context)));
   for (const view of views) {
-    for (const { relation } of view.sources) reach(catalog.objects.get(relation), ownerOf(view, context));
+    for (const { relation } of view.sources)
+      reach(catalog.objects.get(relation), ownerOf(view, context));
   }
   return [...views].filter(({ fileOutputs }) => fileOutputs);
 }

@@ -20,7 +20,10 @@ export function requireTable(name: QualifiedName, context: StatementContext): Ta
   throw sqlError('wrongObjectType', `"${name.relname}" is not a table`, at(name));
 }
 
-export function kindOfTable({ kind }: { kind: string }, context: Pick<StatementContext, 'connectors'>): TableKind {
+export function kindOfTable(
+  { kind }: { kind: string },
+  context: Pick<StatementContext, 'connectors'>,
+): TableKind {
   const found = context.connectors.tableKinds.get(kind);
   if (found) return found;
   const kinds = [...context.connectors.tableKinds.keys()].join(', ');

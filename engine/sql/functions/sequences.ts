@@ -32,7 +32,16 @@ function permitted(id: number, privileges: readonly Privilege[], environment: En
   throw sqlError('insufficientPrivilege', `permission denied for sequence ${sequence.name}`);
 }
 
-async function draw(sequence: SequenceDefinition, { catalog, session }: Environment) {
+function requireWritable(sequence: SequenceDefinition, caller: string, environment: Environment) {
+  const { catalog, settings } = environment;
+  if (!settings.transaction_read_only || catalog.current.get('schema', sequence.schema).temporary)
+    return;
+  throw sqlError('readOnlyTransaction', `cannot execute ${caller}() in a read-only transaction`);
+}
+
+async function draw(sequence: SequenceDefinition, environment: Environment) {
+  const { catalog, session } = environment;
+  requireWritable(sequence, 'nextval', environment);
   const value = await advanceSequence(sequence, catalog.counters);
   session.sequenceValues.delete(sequence.id);
   session.sequenceValues.set(sequence.id, value);
@@ -58,6 +67,7 @@ function latestValue(_: [], environment: Environment): bigint {
 async function setValue(args: [number, bigint, boolean?], environment: Environment) {
   const [id, value, isCalled = true] = args;
   const sequence = permitted(id, ['UPDATE'], environment);
+  requireWritable(sequence, 'setval', environment);
   await setSequence(sequence, { value, isCalled }, environment.catalog.counters);
   if (isCalled) environment.session.sequenceValues.set(id, value);
   return value;

@@ -46,7 +46,10 @@ const shown = (table: TableDefinition, column: { name?: string }) =>
   `column "${column.name}" of relation "${table.name}"`;
 
 export function duplicateColumn(relation: { name: string }, name: string | undefined) {
-  return sqlError('duplicateColumn', `column "${name}" of relation "${relation.name}" already exists`);
+  return sqlError(
+    'duplicateColumn',
+    `column "${name}" of relation "${relation.name}" already exists`,
+  );
 }
 
 function initialValue(column: ColumnDefinition, valueOf: (id: number) => Expr, scope: Scope): Expr {
@@ -98,14 +101,19 @@ export const dropColumn: Action = (table, { name, missing_ok, behavior }, contex
 };
 
 function refuseIdentity(table: TableDefinition, column: ColumnDefinition): void {
-  if (column.identity) throw sqlError('syntaxError', `${shown(table, column)} is an identity column`);
+  if (column.identity)
+    throw sqlError('syntaxError', `${shown(table, column)} is an identity column`);
 }
 
 export const changeDefault: Action = (table, { name, def }, context) => {
   const column = requireColumn(table, name);
   refuseIdentity(table, column);
-  if (column.generated) throw sqlError('syntaxError', `${shown(table, column)} is a generated column`);
-  saveTable(withColumn(table, { ...column, default: def && storeDefault(def, column, context) }), context);
+  if (column.generated)
+    throw sqlError('syntaxError', `${shown(table, column)} is a generated column`);
+  saveTable(
+    withColumn(table, { ...column, default: def && storeDefault(def, column, context) }),
+    context,
+  );
 };
 
 export const setNotNull: Action = async (table, { name }, context) => {
@@ -135,7 +143,8 @@ export const addIdentity: Action = async (table, { name, def }, context) => {
   if (!column.notNull) {
     throw notReady(table, column, 'must be declared NOT NULL before identity can be added');
   }
-  if (column.default ?? column.generated) throw notReady(table, column, 'already has a default value');
+  if (column.default ?? column.generated)
+    throw notReady(table, column, 'already has a default value');
   const marked = { ...column, identity: identityOf(written) };
   const options = sequenceOptions(written.options);
   saveTable(withColumn(table, await withIdentity(table, marked, options, context)), context);
@@ -164,6 +173,11 @@ export const dropIdentity: Action = (table, { name, missing_ok }, context) => {
 
 export const dropExpression: Action = (table, { name, missing_ok }, context) => {
   const column = requireColumn(table, name);
-  if (column.generated) return saveTable(withColumn(table, { ...column, generated: undefined }), context);
-  return failOrSkip(notReady(table, column, 'is not a stored generated column'), missing_ok, context);
+  if (column.generated)
+    return saveTable(withColumn(table, { ...column, generated: undefined }), context);
+  return failOrSkip(
+    notReady(table, column, 'is not a stored generated column'),
+    missing_ok,
+    context,
+  );
 };

@@ -33,7 +33,8 @@ async function addPrimaryKey(
   const others = table.indexes.filter(({ id }) => id !== index.id);
   const changed = withIndex({ ...table, indexes: others }, index);
   for (const column of table.columns) {
-    if (changed.rowKey.includes(column.id) && !column.notNull) await verifyNotNull(table, column, context);
+    if (changed.rowKey.includes(column.id) && !column.notNull)
+      await verifyNotNull(table, column, context);
   }
   await rewriteAs(table, changed, context);
 }

@@ -61,7 +61,11 @@ function passOf({ subtype = 'AT_AddColumn', def }: AlterTableCmd): (typeof PASSE
 }
 
 function describe({ subtype = 'AT_AddColumn' }: AlterTableCmd): string {
-  return subtype.slice(3).replace(/([a-z])([A-Z])/g, '$1 $2').replace(/Trig\b/, 'Trigger').toUpperCase();
+  return subtype
+    .slice(3)
+    .replace(/([a-z])([A-Z])/g, '$1 $2')
+    .replace(/Trig\b/, 'Trigger')
+    .toUpperCase();
 }
 
 async function alterTable(id: ObjectId, written: AlterTableCmd[], context: StatementContext) {

@@ -61,7 +61,12 @@ function convertedDefault(old: ColumnDefinition, type: SqlType, scope: Scope) {
   return { ...stored, sql: `${stored.sql}::${typeName(old.type)}` };
 }
 
-function readChange(table: TableDefinition, command: AlterTableCmd, scope: Scope, context: StatementContext): Change {
+function readChange(
+  table: TableDefinition,
+  command: AlterTableCmd,
+  scope: Scope,
+  context: StatementContext,
+): Change {
   const old = requireColumn(table, command.name);
   const written = expect(command.def, 'ColumnDef');
   const type = columnType(written);
@@ -114,7 +119,9 @@ function referencesThrough(table: TableDefinition, ids: number[], { catalog }: S
   const own = table.foreignKeys.filter(({ columns }) => touches(columns));
   return [
     ...own.map((foreignKey) => ({ table, foreignKey })),
-    ...catalog.current.referencesTo(table.id).filter((each) => touches(each.foreignKey.parentColumns)),
+    ...catalog.current
+      .referencesTo(table.id)
+      .filter((each) => touches(each.foreignKey.parentColumns)),
   ];
 }
 
@@ -143,7 +150,12 @@ export async function alterTypes(
     if (own && parent) requireComparableColumns(own, foreignKey, parent);
   }
   for (const { column } of changes.filter(({ old }) => old.identity)) {
-    await alterSequence(identitySequenceOf(column, catalog.current), new Map(), context, column.type);
+    await alterSequence(
+      identitySequenceOf(column, catalog.current),
+      new Map(),
+      context,
+      column.type,
+    );
   }
   if (changes.every(keepsValues)) {
     saveTable(changed, context);

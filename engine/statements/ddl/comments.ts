@@ -36,7 +36,9 @@ const onColumn: Setter = (path, comment, context) => {
     const message = `column "${name}" of relation "${relation.name}" does not exist`;
     throw sqlError('undefinedColumn', message);
   }
-  const columns = relation.columns.map((each) => (each.name === name ? { ...each, comment } : each));
+  const columns = relation.columns.map((each) =>
+    each.name === name ? { ...each, comment } : each,
+  );
   context.catalog.put({ ...relation, columns });
 };
 

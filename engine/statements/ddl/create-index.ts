@@ -37,12 +37,21 @@ export function expressionKey(tree: Node, table: TableDefinition, context: State
 export function storePredicate(tree: Node, table: TableDefinition, context: StatementContext) {
   return storeExpression(
     tree,
-    { clause: 'index predicate', table, immutable: true, coerce: (expr, to) => to.toBoolean(expr, 'WHERE') },
+    {
+      clause: 'index predicate',
+      table,
+      immutable: true,
+      coerce: (expr, to) => to.toBoolean(expr, 'WHERE'),
+    },
     context,
   ).stored;
 }
 
-function defineKey(written: IndexElem, table: TableDefinition, context: StatementContext): IndexKey {
+function defineKey(
+  written: IndexElem,
+  table: TableDefinition,
+  context: StatementContext,
+): IndexKey {
   requireKnownCollation(written.collation);
   const operatorClass = namesOf(written.opclass).at(-1);
   if (operatorClass !== undefined && !OPERATOR_CLASSES.test(operatorClass)) {
@@ -53,7 +62,8 @@ function defineKey(written: IndexElem, table: TableDefinition, context: Statemen
   const key = written.expr
     ? expressionKey(written.expr, table, context)
     : columnKey(requireColumn(table, written.name, ''));
-  const nullsFirst = nulls === 'SORTBY_NULLS_FIRST' || (descending && nulls !== 'SORTBY_NULLS_LAST');
+  const nullsFirst =
+    nulls === 'SORTBY_NULLS_FIRST' || (descending && nulls !== 'SORTBY_NULLS_LAST');
   return { ...key, descending, nullsFirst };
 }
 

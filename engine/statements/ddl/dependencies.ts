@@ -69,15 +69,19 @@ export function viewsUsing(table: ObjectId, column: number, catalog: CatalogSnap
 function ofRelation(id: ObjectId, catalog: CatalogSnapshot): Dependents {
   const views = catalog
     .all('view')
-    .filter((view) => pins(view.relations, id) || view.sources.some((each) => each.relation === id));
-  const expressions = catalog.all('table').flatMap((table) => [
-    ...table.columns
-      .filter((column) => pins(column.default?.relations, id))
-      .map((column) => defaultPart(table, column)),
-    ...table.checks
-      .filter(({ condition }) => pins(condition.relations, id))
-      .map((check) => constraintPart(table, check)),
-  ]);
+    .filter(
+      (view) => pins(view.relations, id) || view.sources.some((each) => each.relation === id),
+    );
+  const expressions = catalog
+    .all('table')
+    .flatMap((table) => [
+      ...table.columns
+        .filter((column) => pins(column.default?.relations, id))
+        .map((column) => defaultPart(table, column)),
+      ...table.checks
+        .filter(({ condition }) => pins(condition.relations, id))
+        .map((check) => constraintPart(table, check)),
+    ]);
   const foreignKeys = catalog
     .referencesTo(id)
     .map(({ table, foreignKey }) => constraintPart(table, foreignKey));
@@ -97,7 +101,9 @@ function ofColumn(table: TableDefinition, id: number, catalog: CatalogSnapshot):
     automatic: [
       defaultPart(table, columnOf(table, id)),
       ...constraints.map((constraint) => constraintPart(table, constraint)),
-      ...table.indexes.filter((index) => indexUses(index, id)).map((each) => indexPart(table, each)),
+      ...table.indexes
+        .filter((index) => indexUses(index, id))
+        .map((each) => indexPart(table, each)),
       ...catalog.sequencesOf(table.id, id).map(objectPart),
     ],
     separate: [
@@ -115,7 +121,10 @@ function ofIndex(parent: TableDefinition, id: ObjectId, catalog: CatalogSnapshot
   const isPrimary = primaryKeyOf(parent)?.id === id;
   const views = catalog
     .all('view')
-    .filter(({ sources }) => isPrimary && sources.some((each) => each.relation === parent.id && each.needsKey));
+    .filter(
+      ({ sources }) =>
+        isPrimary && sources.some((each) => each.relation === parent.id && each.needsKey),
+    );
   return { automatic: [], separate: [...foreignKeys, ...views.map(objectPart)] };
 }
 

@@ -7,7 +7,13 @@ import { findRelation, findSchema, qualifiedName } from '../../names.ts';
 import { expect, itemsOf, namesOf, required } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
 import { columnPart, indexPart, objectPart, type Part } from './dependencies.ts';
-import { isRelationKind, objectWord, type RelationKind, systemCatalog, wrongKind } from './lookup.ts';
+import {
+  isRelationKind,
+  objectWord,
+  type RelationKind,
+  systemCatalog,
+  wrongKind,
+} from './lookup.ts';
 import { failOrSkip } from './notices.ts';
 import { requireSchema } from './placement.ts';
 import { dropParts } from './removal.ts';
@@ -20,7 +26,11 @@ function requiredBy(part: string, whole: Part) {
   });
 }
 
-function schemaTarget(node: Node, ifExists: boolean | undefined, context: StatementContext): Part[] {
+function schemaTarget(
+  node: Node,
+  ifExists: boolean | undefined,
+  context: StatementContext,
+): Part[] {
   const name = expect(node, 'String').sval ?? '';
   if (!findSchema(name, context) && !context.systemSchemas.has(name)) {
     failOrSkip(sqlError('invalidSchemaName', `schema "${name}" does not exist`), ifExists, context);
@@ -53,7 +63,9 @@ function relationTarget(
   }
   if (found.object === 'system table') throw systemCatalog(name);
   if (found.object !== kind) {
-    throw wrongKind(relname, kind, { hint: `Use DROP ${found.object.toUpperCase()} to remove it.` });
+    throw wrongKind(relname, kind, {
+      hint: `Use DROP ${found.object.toUpperCase()} to remove it.`,
+    });
   }
   const holder = found.object === 'index' ? found.table : found;
   const actor = actorOf(context);

@@ -83,7 +83,11 @@ export function undefinedColumn(
   return sqlError('undefinedColumn', message, nearMiss(name, names));
 }
 
-export function requireColumn(table: TableDefinition, name?: string, role?: string): ColumnDefinition {
+export function requireColumn(
+  table: TableDefinition,
+  name?: string,
+  role?: string,
+): ColumnDefinition {
   const column = findColumn(table, name);
   if (column) return column;
   throw undefinedColumn(table, name, role);

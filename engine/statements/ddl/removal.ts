@@ -27,7 +27,10 @@ export function removeDefinitions(parts: readonly Part[], context: CatalogContex
       const column = { ...columnOf(object, id), default: undefined, identity: undefined };
       saveTable(withColumn(object, column), context);
     } else if (object?.object === 'table' && kind === 'constraint') {
-      const [checks, foreignKeys] = [without(object.checks, [id]), without(object.foreignKeys, [id])];
+      const [checks, foreignKeys] = [
+        without(object.checks, [id]),
+        without(object.foreignKeys, [id]),
+      ];
       saveTable({ ...object, checks, foreignKeys }, context);
     }
   }
@@ -60,7 +63,9 @@ function refusal(targets: readonly Part[], { cascades }: Downfall) {
     targets.length === 1
       ? `cannot drop ${nth(targets, 0).description} because other objects depend on it`
       : 'cannot drop desired object(s) because other objects depend on them';
-  const lines = cascades.map(({ part, cause }) => `${part.description} depends on ${cause.description}`);
+  const lines = cascades.map(
+    ({ part, cause }) => `${part.description} depends on ${cause.description}`,
+  );
   return sqlError('dependentObjectsExist', message, {
     detail: lines.join('\n'),
     hint: 'Use DROP ... CASCADE to drop the dependent objects too.',

@@ -42,7 +42,12 @@ function respellRelations(context: StatementContext): void {
   }
 }
 
-function renameColumn(relation: OwnedRelation, old: string, name: string, context: StatementContext) {
+function renameColumn(
+  relation: OwnedRelation,
+  old: string,
+  name: string,
+  context: StatementContext,
+) {
   if (relation.object === 'view') {
     const has = (wanted: string) => relation.columns.some((column) => column.name === wanted);
     if (!has(old)) throw sqlError('undefinedColumn', `column "${old}" does not exist`);
@@ -55,7 +60,10 @@ function renameColumn(relation: OwnedRelation, old: string, name: string, contex
   const renamed = { ...requireColumn(table, old, ''), name };
   if (findColumn(table, name)) throw duplicateColumn(table, name);
   const column = (pin: Pin) => (pin.id === renamed.id ? name : pin.name);
-  saveTable(mapStored(withColumn(table, renamed), (stored) => respell(stored, { column })), context);
+  saveTable(
+    mapStored(withColumn(table, renamed), (stored) => respell(stored, { column })),
+    context,
+  );
 }
 
 function asPlainTable(relation: OwnedRelation): TableDefinition {
@@ -63,7 +71,12 @@ function asPlainTable(relation: OwnedRelation): TableDefinition {
   throw wrongKind(relation.object === 'index' ? relation.index.name : relation.name, 'table');
 }
 
-function renameConstraint(table: TableDefinition, old: string, name: string, context: StatementContext) {
+function renameConstraint(
+  table: TableDefinition,
+  old: string,
+  name: string,
+  context: StatementContext,
+) {
   if (!constraintNamesOf(table).includes(old)) throw undefinedConstraint(table, old);
   const index = table.indexes.find((each) => each.constraint && each.name === old);
   if (index) return renameRelation({ object: 'index', table, index }, name, context);
@@ -109,7 +122,12 @@ export function runRename(statement: RenameStmt, context: StatementContext): Com
     what === 'column' ? objectWord(statement.relationType) : what.replace('tabconstraint', 'table');
   const command = `ALTER ${kind.toUpperCase()}`;
   if (!isRelationKind(kind)) throw unsupported(command);
-  const relation = relationToAlter(required(statement.relation), kind, statement.missing_ok, context);
+  const relation = relationToAlter(
+    required(statement.relation),
+    kind,
+    statement.missing_ok,
+    context,
+  );
   if (!relation) return { command };
   if (what === 'column') renameColumn(relation, old, name, context);
   else if (what === 'tabconstraint') renameConstraint(asPlainTable(relation), old, name, context);
@@ -117,7 +135,10 @@ export function runRename(statement: RenameStmt, context: StatementContext): Com
   return { command };
 }
 
-export function runSetSchema(statement: AlterObjectSchemaStmt, context: StatementContext): Completion {
+export function runSetSchema(
+  statement: AlterObjectSchemaStmt,
+  context: StatementContext,
+): Completion {
   const kind = objectWord(statement.objectType);
   const command = `ALTER ${kind.toUpperCase()}`;
   if (!isRelationKind(kind)) throw unsupported(command);

@@ -1,5 +1,10 @@
 /** The steps that changes to an existing table are made of. */
-import { type ForeignKeyDefinition, type RelationDefinition, type TableDefinition, visibleColumns } from '../../../catalog/schema/objects.ts';
+import {
+  type ForeignKeyDefinition,
+  type RelationDefinition,
+  type TableDefinition,
+  visibleColumns,
+} from '../../../catalog/schema/objects.ts';
 import type { StatementContext } from '../context.ts';
 import { kindOfTable } from '../tables.ts';
 import { rewriteTable } from '../writes/existing-rows.ts';

@@ -30,12 +30,18 @@ export async function applyOnCommit(context: StatementContext): Promise<void> {
   for (const table of tables) {
     if (table.onCommit === 'delete rows') await emptyTable(table, context);
   }
-  removeSilently(tables.filter(({ onCommit }) => onCommit === 'drop'), context);
+  removeSilently(
+    tables.filter(({ onCommit }) => onCommit === 'drop'),
+    context,
+  );
 }
 
 /** For start-up, when there are no sessions: the temporary schemas of those that a crash ended. */
 export async function removeLeftovers(context: CatalogContext): Promise<void> {
   const { catalog } = context;
-  removeSilently(catalog.current.all('schema').filter(({ temporary }) => temporary), context);
+  removeSilently(
+    catalog.current.all('schema').filter(({ temporary }) => temporary),
+    context,
+  );
   await catalog.forgetUnusedCounters();
 }

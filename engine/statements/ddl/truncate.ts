@@ -22,7 +22,9 @@ export async function runTruncate(
       const name = expect(node, 'RangeVar');
       const found = requireRelation({ ...name, location: undefined }, context);
       if (found.object === 'table') return found;
-      throw found.object === 'system table' ? systemCatalog(name) : wrongKind(name.relname, 'table');
+      throw found.object === 'system table'
+        ? systemCatalog(name)
+        : wrongKind(name.relname, 'table');
     }),
   );
   for (const parent of tables) {

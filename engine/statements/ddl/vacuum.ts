@@ -25,11 +25,17 @@ function namedTable({ relation, va_cols }: VacuumRelation, context: StatementCon
 
 function ownTables(context: StatementContext): TableDefinition[] {
   const actor = actorOf(context);
-  const isVisible = (schema: number) => findSchema(actor.catalog.get('schema', schema).name, context);
-  return actor.catalog.all('table').filter((table) => owns(actor, table) && isVisible(table.schema));
+  const isVisible = (schema: number) =>
+    findSchema(actor.catalog.get('schema', schema).name, context);
+  return actor.catalog
+    .all('table')
+    .filter((table) => owns(actor, table) && isVisible(table.schema));
 }
 
-export async function runVacuum(statement: VacuumStmt, context: StatementContext): Promise<Completion> {
+export async function runVacuum(
+  statement: VacuumStmt,
+  context: StatementContext,
+): Promise<Completion> {
   const tables =
     statement.rels?.flatMap((node) => namedTable(expect(node, 'VacuumRelation'), context)) ??
     ownTables(context);

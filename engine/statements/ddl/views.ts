@@ -88,7 +88,8 @@ function pinSources(query: SelectStmt, plan: Plan, mentions: Mention[], binder: 
     const alike = mentions.filter((mention) => mention.name === name);
     const first = nth(alike, 0);
     const pins = first.columns.flatMap((column, place) => {
-      const stored = first.relation.object === 'table' ? nth(first.relation.columns, place) : undefined;
+      const stored =
+        first.relation.object === 'table' ? nth(first.relation.columns, place) : undefined;
       const isUsed = usesAll || alike.some(({ columns }) => referenced.has(nth(columns, place).id));
       return stored?.hidden ? [] : { name: column.name, id: stored?.id ?? place + 1, isUsed };
     });
@@ -104,7 +105,8 @@ function pinSources(query: SelectStmt, plan: Plan, mentions: Mention[], binder: 
 
 async function defineBody(statement: ViewStmt, context: StatementContext): Promise<Body> {
   const query = expect(statement.query, 'SelectStmt');
-  if (intoClauseOf(query)) throw sqlError('featureNotSupported', 'views must not contain SELECT INTO');
+  if (intoClauseOf(query))
+    throw sqlError('featureNotSupported', 'views must not contain SELECT INTO');
   const coercer = new ConstantReader(context);
   const binder = { ...(await scopeFor(query, context)).binder, coercer };
   const { plan, mentions } = bindNoting(query, binder);
@@ -146,10 +148,12 @@ function requireSameStart(old: readonly Field[], columns: readonly Field[]): voi
 }
 
 function readsTemporary({ sources, relations = [] }: Body, { catalog }: StatementContext): boolean {
-  return [...sources.map(({ relation }) => relation), ...relations.map(({ id }) => id)].some((id) => {
-    const object = catalog.current.objects.get(id);
-    return object && 'schema' in object && catalog.current.get('schema', object.schema).temporary;
-  });
+  return [...sources.map(({ relation }) => relation), ...relations.map(({ id }) => id)].some(
+    (id) => {
+      const object = catalog.current.objects.get(id);
+      return object && 'schema' in object && catalog.current.get('schema', object.schema).temporary;
+    },
+  );
 }
 
 export async function runCreateView(

@@ -70,7 +70,9 @@ describe('the catalog between sessions', () => {
       CREATE TEMP TABLE emptied (a int) ON COMMIT DELETE ROWS; INSERT INTO emptied VALUES (1);
       CREATE TEMP TABLE brief (id serial) ON COMMIT DROP`);
     assert.deepEqual(a.notices, ['view "of_mine" will be a temporary view']);
-    assert.deepEqual(await a.run(`SELECT (TABLE emptied), to_regclass('brief_id_seq')`), [[null, null]]);
+    assert.deepEqual(await a.run(`SELECT (TABLE emptied), to_regclass('brief_id_seq')`), [
+      [null, null],
+    ]);
     await b.fails('TABLE of_mine', '42P01');
     await a.end();
     await eventually('the schema is gone', async () => (await temporarySchemas()).length === 0);

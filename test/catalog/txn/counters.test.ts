@@ -27,7 +27,10 @@ describe('counters', () => {
   it('give concurrent takers distinct values, with a write for each reservation', async () => {
     const counters = new Counters(store);
     const values = await Promise.all(Array.from({ length: 33 }, () => step(counters, 1)));
-    assert.deepEqual(values, Array.from({ length: 33 }, (_, place) => BigInt(place + 1)));
+    assert.deepEqual(
+      values,
+      Array.from({ length: 33 }, (_, place) => BigInt(place + 1)),
+    );
     assert.equal(writes, 3);
   });
 

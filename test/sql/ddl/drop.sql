@@ -13,29 +13,29 @@ INSERT INTO c VALUES ('a');
 
 DROP TABLE other.p;
 ----
-?
+ERROR 2BP01
 
 DROP INDEX other.codes;
 ----
-?
+ERROR 2BP01
 
 DROP INDEX other.p_pkey;
 ----
-?
+ERROR 2BP01
 
 DROP SCHEMA other;
 ----
-?
+ERROR 2BP01
 
 TRUNCATE other.p;
 ----
-?
+ERROR 0A000
 
 TRUNCATE other.p CASCADE;
 INSERT INTO other.p (code) VALUES ('a');
 SELECT id, (SELECT count(*) FROM c) FROM other.p;
 ----
-?
+2 | 0
 
 -- A table takes its indexes and sequences along.
 ALTER SCHEMA other RENAME TO another;
@@ -44,21 +44,21 @@ DROP SCHEMA another;
 ALTER INDEX codes RENAME TO by_code;
 INSERT INTO p (code) VALUES ('b') RETURNING id, to_regclass('ddl.p_id_seq'), to_regclass('ddl.by_code');
 ----
-?
+INSERT 1
 
 COMMENT ON TABLE p IS 'parents';
 COMMENT ON COLUMN p.code IS 'short';
 COMMENT ON INDEX by_code IS 'quick';
 SELECT obj_description('p'::regclass, 'pg_class'), col_description('p'::regclass, 2), obj_description('by_code'::regclass, 'pg_class');
 ----
-?
+parents | short | quick
 
 DROP INDEX by_code CASCADE;
 INSERT INTO p (code) VALUES ('a');
 INSERT INTO c VALUES ('z');
 SELECT count(*) FROM p;
 ----
-?
+3
 
 ALTER TABLE c ADD id int REFERENCES p;
 DROP TABLE p, c;
@@ -70,19 +70,19 @@ DROP SCHEMA IF EXISTS nowhere;
 
 DROP INDEX p;
 ----
-?
+ERROR 42704
 
 DROP TABLE nowhere.p;
 ----
-?
+ERROR 3F000
 
 DROP TABLE pg_class;
 ----
-?
+ERROR 42501
 
 ANALYZE p;
 ----
-?
+ERROR 42P01
 
 CREATE TABLE p AS SELECT 1 AS a;
 
@@ -90,6 +90,6 @@ VACUUM ANALYZE p;
 
 ANALYZE p (b);
 ----
-?
+ERROR 42703
 
 DROP SCHEMA ddl CASCADE;

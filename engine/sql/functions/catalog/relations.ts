@@ -71,7 +71,8 @@ export const listedRelations = indexed<ListedRelation>(function* ({ catalog, sys
 export const listedConstraints = indexed<Constraint>(function* ({ catalog }) {
   for (const table of catalog.current.all('table')) {
     for (const index of table.indexes) {
-      const { constraint, name, comment } = index;
+      const { constraint, name } = index;
+      const comment = constraint?.comment;
       if (constraint)
         yield { oid: constraint.id, name, comment, table, type: constraint.type, index };
     }
