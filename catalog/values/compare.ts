@@ -1,5 +1,7 @@
 /** SQL's order of values, which is also the order of their keys. */
 import type { SqlType } from '../types.ts';
+import { parseJsonTree } from './json-tree.ts';
+import { orderKey } from './jsonb-order.ts';
 import { MICROS_PER_DAY, type Interval, type Value } from './value.ts';
 
 /** Negative, zero or positive as `a` sorts before, with or after `b`. */
@@ -26,9 +28,13 @@ export function compareValues(type: SqlType, a: NonNullable<Value>, b: NonNullab
     case 'text':
     case 'uuid':
     case 'json':
-    case 'jsonb':
     case 'unknown':
       return compareText(a as string, b as string);
+    case 'jsonb':
+      return Buffer.compare(
+        orderKey(parseJsonTree(a as string)),
+        orderKey(parseJsonTree(b as string)),
+      );
     case 'bytea':
       return Buffer.compare(a as Uint8Array, b as Uint8Array);
     case 'array':

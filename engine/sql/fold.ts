@@ -44,8 +44,11 @@ function foldOperation(expr: Expr, environment: Environment): Expr {
   if (expr.kind === 'and' || expr.kind === 'or') {
     return foldConnective(expr, args, expr.kind === 'or');
   }
-  // A set that can stream may be too large to hold.
-  if (expr.kind === 'call' && definitionOf('scalar', expr.signature).stream) return expr;
+  // A set may be too large to write into a plan.
+  if (expr.kind === 'call') {
+    const { returnsSet, inSession } = definitionOf('scalar', expr.signature);
+    if (returnsSet && !inSession) return expr;
+  }
   if (expr.kind === 'case') return foldCase(expr, args);
   if (args.some(isNullLiteral) && isStrict(expr)) return literal(expr.type, null);
   if (!args.every((arg) => arg.kind === 'literal') || isVolatile(expr)) return expr;

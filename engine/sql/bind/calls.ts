@@ -155,7 +155,14 @@ function apply(name: string, written: readonly Expr[], site: Site): Expr {
       if (!definition.returnsSet) return expr;
       const { sets, clause } = site.scope;
       if (!sets) throw unsupported(`a set-returning function in ${clause}`, site.where);
-      return collect<{ expr: Expr }>(sets, { expr }, definition.column ?? '', elementType(expr), args, site.scope);
+      return collect<{ expr: Expr }>(
+        sets,
+        { expr },
+        definition.column ?? '',
+        elementType(expr),
+        args,
+        site.scope,
+      );
     }
     case 'aggregate':
       if (site.over) return addWindowCall(definition, args, site.over, site);
@@ -164,6 +171,11 @@ function apply(name: string, written: readonly Expr[], site: Site): Expr {
     case 'macro': {
       const expansion: Expansion = {
         call: (inner, ...operands) => apply(inner, operands, site),
+        callUnordered: (inner, ...operands) =>
+          apply(inner, operands, {
+            ...site,
+            modifiers: site.modifiers && { ...site.modifiers, order: undefined },
+          }),
         cast: (expr, type) => coercer.cast(expr, type, true),
         order: site.modifiers?.order ?? [],
         distinct: site.modifiers?.distinct ?? false,

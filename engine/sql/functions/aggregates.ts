@@ -1,10 +1,6 @@
 /** Aggregate functions. */
-import { unsupported } from '../../../catalog/errors.ts';
 import {
-  arrayOf,
   BOOL,
-  BYTEA,
-  TEXT,
   FLOAT4,
   FLOAT8,
   INT8,
@@ -12,13 +8,11 @@ import {
   MAX_NUMERIC_PRECISION,
   numeric,
   QUOTIENT,
-  recordOf,
 } from '../../../catalog/types.ts';
 import { addIntervals, checkInterval } from '../../../catalog/values/interval.ts';
 import type { Interval } from '../../../catalog/values/value.ts';
-import { referencesOf } from '../../plan/traverse.ts';
 import { intervalLength, intervalParts } from '../print/kernel-values.ts';
-import { MANY_DIMENSIONS } from './arrays.ts';
+import { collecting } from './collecting.ts';
 import {
   aggregate,
   aggregateMacro,
@@ -37,48 +31,6 @@ const ORDERED_TYPES =
   'int2 int4 int8 numeric quotient float4 float8 text date time timestamp timestamptz bytea T[]'.split(
     ' ',
   );
-
-type Pair<T> = [value: T | null, separator: T | null];
-
-/** Each value but the first comes after its own separator. Nothing, if every value is NULL. */
-function interleave<T>(pairs: readonly Pair<T>[]): T[] | undefined {
-  const parts = pairs.flatMap(([value, separator]) => (value === null ? [] : [separator, value]));
-  return parts.length > 0 ? parts.slice(1).filter((part) => part !== null) : undefined;
-}
-
-const collecting = [
-  // As `array_agg`, but it takes arrays too. No user sees its result.
-  aggregate(':collect(any)', ({ type }) => arrayOf(type), { sql: 'list($1)' }),
-  aggregate(
-    ':collect(any, any)',
-    (...pair) =>
-      arrayOf(recordOf(pair.map(({ type }, place) => ({ name: `f${place + 1}`, type })))),
-    { sql: 'list({f0: $1, f1: $2})' },
-  ),
-  aggregateMacro('array_agg(any)', (expansion, value) => {
-    if (value.type.kind === 'array') throw unsupported(MANY_DIMENSIONS);
-    return expansion.call(':collect', value);
-  }),
-  // The kernel takes only a constant separator.
-  aggregate(':string_agg(text, text)', TEXT, { sql: "string_agg($1, coalesce($2, ''))" }),
-  aggregateMacro('string_agg(text, text)', (expansion, value, separator) =>
-    referencesOf(separator).size === 0
-      ? expansion.call(':string_agg', value, separator)
-      : expansion.call(':join_texts', expansion.call(':collect', value, separator)),
-  ),
-  aggregateMacro('string_agg(bytea, bytea)', (expansion, value, separator) =>
-    expansion.call(':join_bytes', expansion.call(':collect', value, separator)),
-  ),
-  scalar(':join_texts(any)', TEXT, {
-    evaluate: ([pairs]: [Pair<string>[]]) => interleave(pairs)?.join('') ?? null,
-  }),
-  scalar(':join_bytes(any)', BYTEA, {
-    evaluate([pairs]: [Pair<Uint8Array>[]]) {
-      const parts = interleave(pairs);
-      return parts ? Buffer.concat(parts) : null;
-    },
-  }),
-];
 
 const INTERVAL_PARTS = Object.entries(intervalParts('$1'));
 
@@ -100,7 +52,7 @@ const ofIntervals = [
   }),
   aggregateMacro('sum(interval)', (expansion, span) =>
     expansion.distinct
-      ? expansion.call(':total', expansion.call(':present', span))
+      ? expansion.call(':total', expansion.callUnordered(':present', span))
       : expansion.call(
           ':interval',
           ...INTERVAL_PARTS.map(([part]) => expansion.call(`:sum_${part}`, span)),

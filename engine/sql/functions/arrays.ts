@@ -3,8 +3,6 @@ import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { arrayOf, BOOL, INT4, type SqlType, TEXT } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
 import { textFormatter } from '../../../catalog/values/format.ts';
-import { parseJsonTree } from '../../../catalog/values/json-tree.ts';
-import { orderKey } from '../../../catalog/values/jsonb-order.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { literal, nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
@@ -53,17 +51,16 @@ function comparing(template: Template) {
     COMPARED_BY_US.has(elementType(nth(args, 0)).kind) ? undefined : template;
 }
 
-/** `IS NOT DISTINCT FROM`, for values of one type. */
-export function sameness(type: SqlType): (a: Value, b: Value) => boolean {
+export function requireEquality(type: SqlType): void {
   if (type.kind === 'json') {
     throw sqlError('undefinedFunction', 'could not identify an equality operator for type json');
   }
-  const keyOf = (value: Value) => orderKey(parseJsonTree(value as string));
-  return (a, b) => {
-    if (a === b || a === null || b === null) return a === b;
-    if (type.kind === 'jsonb') return Buffer.compare(keyOf(a), keyOf(b)) === 0;
-    return compareValues(type, a, b) === 0;
-  };
+}
+
+/** `IS NOT DISTINCT FROM`, for values of one type. */
+export function sameness(type: SqlType): (a: Value, b: Value) => boolean {
+  requireEquality(type);
+  return (a, b) => a === b || (a !== null && b !== null && compareValues(type, a, b) === 0);
 }
 
 function sameElement({ argumentTypes }: CallSite) {

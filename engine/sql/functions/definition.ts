@@ -47,6 +47,8 @@ export interface CallSite {
 export interface Expansion {
   /** Binds a call as if the user had written it. An aggregate keeps its `DISTINCT`, `FILTER` and `OVER`. */
   call(name: string, ...args: Expr[]): Expr;
+  /** The same, but the aggregate drops its `ORDER BY`. */
+  callUnordered(name: string, ...args: Expr[]): Expr;
   cast(expr: Expr, type: SqlType): Expr;
   /** The call's `ORDER BY`, or its `WITHIN GROUP`. Inner aggregates get their rows in this order. */
   readonly order: readonly SortKey[];

@@ -1,11 +1,12 @@
 /** Functions and aggregates that make JSON out of SQL values, spaced as PostgreSQL spaces it. */
 import { type Condition, sqlError } from '../../../catalog/errors.ts';
-import { JSON_TYPE, JSONB, type RecordType, type SqlType } from '../../../catalog/types.ts';
+import { JSON_TYPE, JSONB, type SqlType } from '../../../catalog/types.ts';
 import { jsonFormatter } from '../../../catalog/values/format.ts';
 import { quoteJson, toJsonb } from '../../../catalog/values/json.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
 import { elementType } from './arrays.ts';
+import { collect, pairTypes } from './collecting.ts';
 import { aggregateMacro, type CallSite, type FunctionDefinition, scalar } from './definition.ts';
 
 type Formatter = (value: Value) => string;
@@ -89,8 +90,7 @@ function arrayOfRows([values]: [Value[]], site: CallSite): string {
 }
 
 function objectOfRows([pairs]: [[Value, Value][]], site: CallSite): string {
-  const { fields } = firstElementType(site) as RecordType;
-  const [keyType, valueType] = [nth(fields, 0).type, nth(fields, 1).type];
+  const [keyType, valueType] = pairTypes(site);
   const formatKey = jsonFormatter(keyType, site.settings);
   const formatValue = jsonFormatter(valueType, site.settings);
   const members = pairs.map(([key, value]) =>
@@ -123,7 +123,7 @@ function builders(type: SqlType): FunctionDefinition[] {
       aggregateMacro(signature, (expansion, ...args) =>
         expansion.call(
           `:${signature.slice(0, signature.indexOf('('))}`,
-          expansion.call(':collect', ...args),
+          collect(expansion, ...args),
         ),
       ),
     ),

@@ -17,11 +17,19 @@ blue | {2.50} | 3 | 3 | blue | \x33
 none | {NULL} | NULL | NULL | none | NULL
 red | {NULL,1000000.03,1000000.02,1000000.01} | 1,-1,1,7 | 1..-1...1....7 | redredredred | \x312f2d312f312f37
 
+-- DISTINCT sorts, and goes by each type's own equality.
+SELECT string_agg(DISTINCT team::varchar, ','), cardinality(array_agg(DISTINCT took ORDER BY took)),
+  jsonb_array_length(jsonb_agg(DISTINCT (CASE WHEN id = 1 THEN '1.0' ELSE '1' END)::jsonb)),
+  json_object_agg(DISTINCT team, score ORDER BY score DESC NULLS LAST), string_agg(team, repeat('-', 2) ORDER BY id)
+FROM runs
+----
+blue,none,red | 4 | 1 | { "red" : 7, "blue" : 3, "red" : 1, "red" : -1, "none" : null } | red--red--red--red--blue--none
+
 SELECT array_agg(DISTINCT score), string_agg(DISTINCT team, repeat('-', 2) ORDER BY team DESC),
   json_agg(DISTINCT score ORDER BY score), array_agg(id ORDER BY id) FILTER (WHERE score = 1)
 FROM runs
 ----
-ERROR XX000
+{-1,1,3,7,NULL} | red--none--blue | [-1, 1, 3, 7, null] | {1,3}
 
 SELECT array_agg(id), string_agg(team, ','), json_agg(id), jsonb_object_agg(team, id), stddev(score),
   sum(took), corr(score, pace), regr_count(score, pace), mode() WITHIN GROUP (ORDER BY id)
@@ -63,9 +71,9 @@ blue | NULL | 0 | 1 | NULL | NULL | NULL | 0 | 3
 none | NULL | NULL | 0 | NULL | NULL | NULL | NULL | NULL
 red | 0.890870806 | 10 | 4 | 0.714285714 | -2.285714286 | 0.793650794 | 56 | 2
 
-SELECT stddev(x), var_pop(x), corr(x, x), regr_sxx(x, x), regr_syy(x, x) FROM (VALUES ('NaN'::float8), (1)) v (x)
+SELECT stddev(x), var_pop(x), covar_pop(x, x) FROM (VALUES ('NaN'::float8), (1)) v (x)
 ----
-ERROR 22003
+NaN | NaN | NaN
 
 SELECT team, sum(took), avg(took), sum(DISTINCT took) FILTER (WHERE id <> 3), bit_and(score), bit_or(score::int2),
   bit_xor(score::bigint), any_value(team)

@@ -115,9 +115,10 @@ true
 {"aa": 0}
 {"b": 1}
 
-SELECT count(DISTINCT doc), bool_and(doc = '[1]') FROM unnest(ARRAY['[1.0]', '[1.00]', '[1]']::jsonb[]) doc
+SELECT count(DISTINCT doc), bool_and(doc = '[1]'), '1.0'::jsonb = '1', '10'::jsonb > '9'
+FROM unnest(ARRAY['[1.0]', '[1.00]', '[1]']::jsonb[]) doc
 ----
-1 | t
+1 | t | t | t
 
 SELECT make_interval(days => 10, secs => 1.5), make_interval(1, 2), make_timestamp(-44, 3, 15, 12, 0, 0),
   age(current_date - 1), extract(julian FROM timestamp '2000-01-01 12:00') = 2451545.5,
