@@ -24,6 +24,7 @@ import {
   TRUE,
 } from '../../plan/build.ts';
 import type { Comparison, Expr } from '../../plan/nodes.ts';
+import { referencesOf } from '../../plan/traverse.ts';
 import { fold } from '../fold.ts';
 import { asNumeric } from '../functions/numeric-types.ts';
 import { at, itemsOf, match, namesOf, required } from '../parse.ts';
@@ -75,7 +76,7 @@ function bindOverArray(
     return negatedIfAll(bindIn(left, list, scope, where));
   }
   const element = ids.column('element', type);
-  const testEach = (value: Expr): Expr => {
+  const testEach = (value: Expr, elements = array): Expr => {
     const test = coercer.toBoolean(
       applyOperator(name, [value, reference(element)], scope, where),
       'ANY',
@@ -85,11 +86,20 @@ function bindOverArray(
       each: true,
       id: element.id,
       type: arrayOf(BOOL),
-      args: [array, negatedIfAll(test)],
+      args: [elements, negatedIfAll(test)],
     };
     return negatedIfAll(call(':any_true', [tests], scope, where));
   };
-  return computedOnce(left, scope, testEach, true);
+  if (referencesOf(left).size === 0 || referencesOf(array).size === 0) {
+    return computedOnce(left, scope, testEach, true);
+  }
+  // The kernel cannot bind a lambda whose list comes from an outer query and whose body uses a
+  // column of the inner one. Handing it both as one value leaves no column inside.
+  const pair = call(':row', [left, array], scope, where);
+  const held = ids.column('pair', pair.type);
+  const fields = fieldsOf(reference(held));
+  const body = testEach(nth(fields, 0), nth(fields, 1));
+  return { kind: 'let', id: held.id, type: BOOL, args: [pair, body] };
 }
 
 export function bindOperator(written: A_Expr, scope: Scope): Expr {
