@@ -20,9 +20,26 @@ const schemaList: Setting<readonly string[]> = {
   show: (names) => names.map(quoteIdentifier).join(', '),
 };
 
+/**
+ * The IANA zone for a fixed offset. A bare number counts hours eastward, and POSIX's `GMT+01:00`
+ * westward. The kernel knows no zones but IANA's, which has fixed ones only for whole hours.
+ */
+function fixedZone(text: string): string | undefined {
+  const [, hours, rest = ''] = /^(?:[a-z]{3,}|<[^>]+>)?([+-]?\d+)((?::\d\d){0,2})$/i.exec(text) ?? [];
+  const isNumber = /^[+-]?(\d+\.?\d*|\.\d+)$/.test(text);
+  if (!isNumber && hours === undefined) return undefined;
+  const west = isNumber ? -Number(text) : Number(hours);
+  const name = west === 0 ? 'UTC' : `Etc/GMT${west > 0 ? '+' : ''}${west}`;
+  const zone = /[1-9]/.test(rest) ? undefined : resolveTimeZone(name);
+  if (zone) return zone;
+  throw unsupported(`the time zone "${text}"`, {
+    hint: 'A fixed offset must be whole hours. Use a name such as Asia/Kolkata.',
+  });
+}
+
 const timeZone: Setting<string> = {
   initial: 'UTC',
-  read: resolveTimeZone,
+  read: (text) => resolveTimeZone(text) ?? fixedZone(text),
   show: (name) => name,
   hint: 'Use a name such as UTC or Europe/Paris.',
 };

@@ -21,12 +21,12 @@ import type { Completion, StatementContext } from '../statements/context.ts';
 import { applyOnCommit, dropTemporaryObjects } from '../statements/ddl/temporary.ts';
 import { runStatement } from '../statements/dispatch.ts';
 import { runSet } from '../statements/session/settings.ts';
-import { Cursors, isHoldable } from './cursors.ts';
+import { Cursors } from './cursors.ts';
 import { describe, temporarySchemaOf } from './describe.ts';
 import { Journal, type Retract, type Step } from './journal.ts';
 import { type PreparedStatement, PreparedStatements } from './prepared.ts';
 import { refuseWrites } from './read-only.ts';
-import { endsFailure, requireBlock, runTransactionStatement } from './transaction-statements.ts';
+import { checkPlacement, endsFailure, runTransactionStatement } from './transaction-statements.ts';
 import { SessionTransaction } from './transaction.ts';
 
 export interface Client {
@@ -148,7 +148,7 @@ export class Session {
     const { state, transaction } = this;
     invocation.signal.throwIfAborted();
     this.checkUsable(statement);
-    const wasFirst = !transaction.hasBegun;
+    const isAlone = !transaction.hasBegun && !invocation.isInScript;
     const mustStayReadOnly = state.settings.transaction_read_only && transaction.storage;
     transaction.begin();
     let completion: Completion;
@@ -162,14 +162,7 @@ export class Session {
       );
       if (endsFailure(statement)) return completion;
     } else {
-      if ('DeclareCursorStmt' in statement && !invocation.isInScript) {
-        if (!isHoldable(statement.DeclareCursorStmt)) requireBlock(transaction, 'DECLARE CURSOR');
-      }
-      if ('DiscardStmt' in statement && statement.DiscardStmt.target === 'DISCARD_ALL') {
-        if (!wasFirst || invocation.isInScript) {
-          throw sqlError('activeTransaction', 'DISCARD ALL cannot run inside a transaction block');
-        }
-      }
+      checkPlacement(statement, isAlone, state);
       if (needsSnapshot(statement)) transaction.takeSnapshot();
       completion = await this.#peek(invocation, (context) => this.#run(statement, context));
     }

@@ -5,6 +5,7 @@ import type { SessionState } from '../environment.ts';
 import { match } from '../sql/parse.ts';
 import type { Completion } from '../statements/context.ts';
 import { setTransactionModes } from '../statements/session/settings.ts';
+import { isHoldable } from './cursors.ts';
 import type { SessionTransaction } from './transaction.ts';
 
 const BEGINNINGS = ['TRANS_STMT_BEGIN', 'TRANS_STMT_START'];
@@ -23,9 +24,27 @@ export function leavesBlockOpen(statements: readonly Node[]): boolean {
   }, false);
 }
 
-export function requireBlock({ status }: SessionTransaction, command: string): void {
-  if (status !== 'implicit') return;
-  throw sqlError('noActiveTransaction', `${command} can only be used in transaction blocks`);
+function outsideBlock(command: string) {
+  return sqlError('noActiveTransaction', `${command} can only be used in transaction blocks`);
+}
+
+function requireBlock({ status }: SessionTransaction, command: string): void {
+  if (status === 'implicit') throw outsideBlock(command);
+}
+
+/** Some statements need others in their transaction, and one must have it to itself. */
+export function checkPlacement(statement: Node, isAlone: boolean, session: SessionState): void {
+  if (!isAlone) {
+    if (match(statement, 'DiscardStmt')?.target !== 'DISCARD_ALL') return;
+    throw sqlError('activeTransaction', 'DISCARD ALL cannot run inside a transaction block');
+  }
+  if ('DeclareCursorStmt' in statement && !isHoldable(statement.DeclareCursorStmt)) {
+    throw outsideBlock('DECLARE CURSOR');
+  }
+  const { is_local: isLocal, kind, name } = match(statement, 'VariableSetStmt') ?? {};
+  if (isLocal || (kind === 'VAR_SET_MULTI' && name === 'TRANSACTION')) {
+    session.notify({ severity: 'WARNING', ...outsideBlock(isLocal ? 'SET LOCAL' : 'SET TRANSACTION').toJSON() });
+  }
 }
 
 export async function runTransactionStatement(

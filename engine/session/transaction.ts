@@ -43,7 +43,8 @@ export class SessionTransaction {
     private readonly session: SessionState,
     private readonly attempts: Attempts,
   ) {
-    this.#resetModes();
+    const { settings } = session;
+    if (settings.default_transaction_read_only || settings.default_transaction_deferrable) this.#resetModes();
   }
 
   get hasBegun(): boolean {
@@ -73,9 +74,8 @@ export class SessionTransaction {
     this.#readers.set(reader, this.#readersOpened++);
   }
 
-  /** Says whether the reader belonged to this transaction. */
-  giveUp(reader: Reader): boolean {
-    return this.#readers.delete(reader);
+  giveUp(reader: Reader): void {
+    this.#readers.delete(reader);
   }
 
   owns(reader: Reader): boolean {

@@ -7,6 +7,7 @@ import { checkResultType } from '../../engine/session/prepared.ts';
 import { isPlainQuery } from '../../engine/session/read-only.ts';
 import type { Session } from '../../engine/session/session.ts';
 import { Suspended } from '../../engine/session/suspended.ts';
+import type { Reader } from '../../engine/session/transaction.ts';
 import type { Completion, CopyChannel, ResultOutput } from '../../engine/statements/context.ts';
 import { commandComplete, EMPTY_QUERY, PORTAL_SUSPENDED } from './messages.ts';
 import type { Outbox } from './outbox.ts';
@@ -20,12 +21,18 @@ export interface PortalDefinition {
 }
 
 /** How far a portal has come. */
-interface Progress {
+class Progress implements Reader {
   /** DataRow messages that have been made and not sent. */
-  readonly ahead: Uint8Array[];
+  readonly ahead: Uint8Array[] = [];
   rest?: Suspended<Uint8Array>;
   completion?: Completion;
-  isClosed?: boolean;
+  isClosed = false;
+
+  async close(): Promise<void> {
+    this.isClosed = true;
+    this.ahead.length = 0;
+    await this.rest?.close();
+  }
 }
 
 /** The length of at most `limit` messages from the start of `bytes`, and how many those are. */
@@ -61,7 +68,7 @@ export class Portal {
         return this.#send(this.#progress, limit, signal);
       throw sqlError('objectNotInPrerequisiteState', `portal "${name}" cannot be run`);
     }
-    const progress: Progress = { ahead: [] };
+    const progress = new Progress();
     this.#progress = progress;
     session.journal.onRewind(() => (this.#progress = undefined));
     const run = async (write: ResultOutput['write'], signal: AbortSignal) => {
@@ -88,18 +95,14 @@ export class Portal {
       // A statement that writes is done whole, however few of its rows are read.
       await run(async (bytes) => void progress.ahead.push(bytes), signal);
     }
-    session.transaction.adopt({ close: () => this.#close(progress) });
+    session.transaction.adopt(progress);
     return this.#send(progress, limit, signal);
   }
 
   async close(): Promise<void> {
-    if (this.#progress) await this.#close(this.#progress);
-  }
-
-  async #close(progress: Progress): Promise<void> {
-    progress.isClosed = true;
-    progress.ahead.length = 0;
-    await progress.rest?.close();
+    if (!this.#progress) return;
+    this.session.transaction.giveUp(this.#progress);
+    await this.#progress.close();
   }
 
   async #send(progress: Progress, limit: number, signal: AbortSignal): Promise<void> {
