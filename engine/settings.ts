@@ -25,7 +25,8 @@ const schemaList: Setting<readonly string[]> = {
  * westward. The kernel knows no zones but IANA's, which has fixed ones only for whole hours.
  */
 function fixedZone(text: string): string | undefined {
-  const [, hours, rest = ''] = /^(?:[a-z]{3,}|<[^>]+>)?([+-]?\d+)((?::\d\d){0,2})$/i.exec(text) ?? [];
+  const [, hours, rest = ''] =
+    /^(?:[a-z]{3,}|<[^>]+>)?([+-]?\d+)((?::\d\d){0,2})$/i.exec(text) ?? [];
   const isNumber = /^[+-]?(\d+\.?\d*|\.\d+)$/.test(text);
   if (!isNumber && hours === undefined) return undefined;
   const west = isNumber ? -Number(text) : Number(hours);

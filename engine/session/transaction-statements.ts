@@ -43,7 +43,10 @@ export function checkPlacement(statement: Node, isAlone: boolean, session: Sessi
   }
   const { is_local: isLocal, kind, name } = match(statement, 'VariableSetStmt') ?? {};
   if (isLocal || (kind === 'VAR_SET_MULTI' && name === 'TRANSACTION')) {
-    session.notify({ severity: 'WARNING', ...outsideBlock(isLocal ? 'SET LOCAL' : 'SET TRANSACTION').toJSON() });
+    session.notify({
+      severity: 'WARNING',
+      ...outsideBlock(isLocal ? 'SET LOCAL' : 'SET TRANSACTION').toJSON(),
+    });
   }
 }
 

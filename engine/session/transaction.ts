@@ -44,7 +44,8 @@ export class SessionTransaction {
     private readonly attempts: Attempts,
   ) {
     const { settings } = session;
-    if (settings.default_transaction_read_only || settings.default_transaction_deferrable) this.#resetModes();
+    if (settings.default_transaction_read_only || settings.default_transaction_deferrable)
+      this.#resetModes();
   }
 
   get hasBegun(): boolean {

@@ -62,7 +62,6 @@ export class Portal {
     const { session, outbox } = this;
     const { name, statement, fields } = this.definition;
     if (!statement) return outbox.add(EMPTY_QUERY);
-    session.checkUsable(statement);
     if (this.#progress) {
       if (fields && (this.#progress.rest ?? this.#progress.completion))
         return this.#send(this.#progress, limit, signal);

@@ -167,6 +167,7 @@ export class Queries {
   #execute(fields: Fields, signal: AbortSignal): Promise<void> {
     const [name, limit] = [fields.string(), fields.int32()];
     fields.end();
+    this.session.checkUsable(this.#portals.get(name)?.definition.statement);
     return this.#portal(name).execute(
       limit > 0 ? limit : Infinity,
       this.copyChannel(signal),

@@ -21,7 +21,14 @@ export const query = (sql) => message('Q', string(sql));
 export const parse = (sql, { name = '', types = [] } = {}) =>
   message('P', string(name), string(sql), list(types, int32));
 export const bind = ({ portal = '', name = '', values = [], formats = [], results = [] } = {}) =>
-  message('B', string(portal), string(name), list(formats, int16), list(values, sized), list(results, int16));
+  message(
+    'B',
+    string(portal),
+    string(name),
+    list(formats, int16),
+    list(values, sized),
+    list(results, int16),
+  );
 export const describe = (kind, name = '') => message('D', string(kind + name));
 export const close = (kind, name = '') => message('C', string(kind + name));
 export const execute = (limit = 0, portal = '') => message('E', string(portal), int32(limit));
@@ -35,7 +42,10 @@ export const run = (sql, values = []) => [parse(sql), bind({ values }), execute(
 function show(type, body) {
   let at = 0;
   const take = (count) => body.subarray(at, (at += count));
-  const text = () => take(body.indexOf(0, at) + 1 - at).toString().slice(0, -1);
+  const text = () =>
+    take(body.indexOf(0, at) + 1 - at)
+      .toString()
+      .slice(0, -1);
   const each = (read) => Array.from({ length: take(2).readInt16BE() }, read).join('|');
   const cell = (length) => (length < 0 ? 'NULL' : take(length).toString('latin1'));
   const column = (name, rest) =>

@@ -29,7 +29,9 @@ describe('the PostgreSQL protocol, against PostgreSQL', () => {
 
   for (const [name, turns] of Object.entries(CONVERSATIONS)) {
     it(name, async () => {
-      const [ours, theirs] = await Promise.all([server.pgUrl, postgres.url].map((url) => transcript(url, turns)));
+      const [ours, theirs] = await Promise.all(
+        [server.pgUrl, postgres.url].map((url) => transcript(url, turns)),
+      );
       const unlike = (lines, others) => lines.filter((line, place) => line !== others[place]);
       assert.deepEqual(unlike(ours, theirs), unlike(theirs, ours));
     });
