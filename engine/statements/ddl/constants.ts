@@ -32,7 +32,7 @@ function isMoment(type: SqlType): boolean {
 
 /** Binds as any other, and notes what each quoted constant was read as. */
 export class ConstantReader extends Coercer {
-  readonly #moments = new Map<number | undefined, string>();
+  readonly #moments = new Map<number | undefined, string | undefined>();
   readonly #relations = new Set<number | undefined>();
 
   constructor(private readonly environment: Environment) {
@@ -45,7 +45,10 @@ export class ConstantReader extends Coercer {
     if (expr.kind !== 'literal' || expr.type.kind !== 'unknown' || !position) return result;
     if (referenceName(type) === 'regclass') this.#relations.add(position);
     if (isMoment(type) && result.kind === 'literal' && result.value !== null) {
-      this.#moments.set(position, formatValue(type, result.value, this.environment.settings));
+      const text = formatValue(type, result.value, this.environment.settings);
+      // One that is read in two ways, as the subject of BETWEEN may be, stays as it was written.
+      const differs = this.#moments.has(position) && this.#moments.get(position) !== text;
+      this.#moments.set(position, differs ? undefined : text);
     }
     return result;
   }

@@ -28,10 +28,14 @@ function loadPrinters(): Printer[] {
   }
 
   class Cautious extends Familiar {
+    readonly #subscripted = new Set<Node | undefined>();
+
     override visit(node: Node, context?: PrintContext): string {
+      this.#subscripted.add(match(node, 'A_Indirection')?.arg);
       const text = super.visit(node, context);
       const isOperation =
         OPERATIONS.has(kindOf(node)) ||
+        (match(node, 'A_ArrayExpr') && this.#subscripted.has(node)) ||
         match(node, 'SubLink')?.testexpr ||
         match(node, 'FuncCall')?.funcformat === 'COERCE_SQL_SYNTAX' ||
         (match(node, 'A_Const') && text.startsWith('-'));

@@ -80,7 +80,7 @@ CREATE TABLE e (
 INSERT INTO e DEFAULT VALUES;
 SELECT * FROM e;
 ----
-ERROR 0A000
+-6 | t | -1it's \ | f | 6 | t | 2
 
 -- A time without a zone is read once, in the zone of whoever wrote it.
 CREATE TABLE z (at timestamptz DEFAULT '2024-01-01 12:00');
