@@ -27,7 +27,10 @@ const CATEGORIES = {
 };
 
 const PREFERRED = ['bool', 'text', 'oid', 'float8', 'timestamptz', 'interval'];
-const ALIGNMENTS: Readonly<Record<number, string>> = { 1: 'c', 2: 's', 8: 'd', 64: 'c' };
+
+/** By name, or else by size. The other types are `i`. */
+const ALIGNMENTS: Readonly<Record<string, string>> = { 1: 'c', 2: 's', 8: 'd', name: 'c', uuid: 'c', unknown: 'c', interval: 'd', record: 'd' };
+
 const ELEMENTS: Readonly<Record<string, string>> = {
   name: 'char',
   int2vector: 'int2',
@@ -41,7 +44,7 @@ export function layoutOf(oid: number) {
   const { name = '', size = -1 } = builtin ?? {};
   const length = isArray ? -1 : size;
   const isExtended = length === -1 && (isArray || !(name in ELEMENTS));
-  const alignment = name === 'interval' ? 'd' : name === 'uuid' ? 'c' : (ALIGNMENTS[size] ?? 'i');
+  const alignment = ALIGNMENTS[name] ?? ALIGNMENTS[size] ?? 'i';
   const isText = CATEGORIES.S.split(' ').includes(name);
   return {
     length,
@@ -69,7 +72,6 @@ function typeRow(oid: number, typname: string): Row {
 function typeRows(): Row[] {
   const oidOf = (name: string) => procedures().find((each) => each.name === name)?.oid;
   const ofArrays = {
-    typcategory: 'A',
     typinput: oidOf('array_in'),
     typoutput: oidOf('array_out'),
     typreceive: oidOf('array_recv'),
@@ -85,9 +87,9 @@ function typeRows(): Row[] {
       typelem: builtinNamed(ELEMENTS[name] ?? '')?.oid,
       typarray: arrayOid,
     };
-    return arrayOid ? [row, { ...typeRow(arrayOid, `_${name}`), ...ofArrays, typelem: oid }] : row;
+    return arrayOid ? [row, { ...typeRow(arrayOid, `_${name}`), ...ofArrays, typelem: oid, typcategory: typcategory === 'P' ? 'P' : 'A' }] : row;
   });
-  const pseudo = Object.entries(PSEUDO_TYPES).map(([name, oid]) => typeRow(oid, name));
+  const pseudo = Object.entries(PSEUDO_TYPES).map(([name, oid]) => ({...typeRow(oid, name), ...(name === 'anyarray' ? { typalign: 'd' } : { typlen: 4, typbyval: true, typstorage: 'p' })}));
   return [...builtins, ...pseudo];
 }
 

@@ -167,6 +167,10 @@ export class KernelDialect implements Dialect {
       ({ sql, volatile }, index) =>
         (volatile || sql.length > MAX_REPEATED_LENGTH) && (uses(index)?.length ?? 0) > 1,
     );
-    return mustBind && operation ? this.bind(args, expand) : expand(args);
+    if (!mustBind || !operation) return expand(args);
+    // Some of the kernel's functions need a constant to be written in its place.
+    return this.bind(args, (bound) =>
+      expand(args.map((arg, index) => (arg.value === undefined ? nth(bound, index) : arg))),
+    );
   }
 }
