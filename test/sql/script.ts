@@ -36,14 +36,15 @@ async function readBlock(lines, line) {
   const directives = readDirectives(comments);
   const statements = body && !directives.file ? await statementsOf(body) : [];
   const last = statements.at(-1) ?? {};
+  const returning = (last.InsertStmt ?? last.UpdateStmt ?? last.DeleteStmt)?.returningClause;
   return {
     line,
     head,
     body,
     directives,
     expected: divider < 0 ? undefined : lines.slice(divider + 1),
-    returnsRows: Boolean(last.SelectStmt ?? last.ExplainStmt ?? last.VariableShowStmt),
-    isOrdered: !last.SelectStmt || Boolean(last.SelectStmt.sortClause),
+    returnsRows: Boolean(returning ?? last.SelectStmt ?? last.ExplainStmt ?? last.VariableShowStmt),
+    isOrdered: last.SelectStmt ? Boolean(last.SelectStmt.sortClause) : !returning,
     isPlan: Boolean(last.ExplainStmt ?? directives.scanned),
     setting: settingOf(statements),
     creates: statements

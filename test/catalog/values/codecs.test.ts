@@ -144,6 +144,16 @@ describe('row codec', () => {
     assert.equal(encodeRow(columns, [5n, null]).length, 3);
   });
 
+  it('tells a stored NULL from a column that was added later', () => {
+    const [old, added] = [
+      { id: 1, type: TEXT },
+      { id: 2, type: INT4, missing: 7 },
+    ];
+    const rows = [encodeRow([old], ['a']), encodeRow([added, old], [null, 'b'])];
+    assert.deepEqual(decodeRows([added], rows).columns, [[7, null]]);
+    assert.deepEqual(decodeRows([old], rows).columns, [['a', 'b']]);
+  });
+
   it('reports a row that is cut short', () => {
     const columns = [{ id: 1, type: TEXT }];
     const cut = encodeRow(columns, ['hello']).subarray(0, 4);

@@ -1,0 +1,81 @@
+-- RETURNING, UPDATE … FROM, DELETE … USING, and the forms of SET.
+
+CREATE TABLE t (id int PRIMARY KEY, n int, list int[]) USING spanner;
+CREATE TABLE other (id int, n int);
+INSERT INTO other VALUES (1, 5), (1, 5), (2, 7), (9, 9);
+
+-- A subquery sees the table as it was before the statement.
+INSERT INTO t VALUES (1, 0, '{1}'), (2, 0, '{1,2}'), (3, 0, NULL)
+RETURNING t.id * 2, (SELECT count(*) FROM t), (SELECT sum(n) FROM other WHERE id = t.id), 'x';
+----
+TODO
+
+-- @columns
+DELETE FROM t WHERE false RETURNING *, n + 1.5 AS more, 'x', 't'::regclass;
+----
+TODO
+
+-- A row that the join finds twice is changed once.
+UPDATE t SET n = t.n + o.n FROM other o WHERE o.id = t.id RETURNING t.id, t.n, o.*;
+----
+TODO
+
+UPDATE t SET n = 1 FROM t;
+----
+TODO
+
+UPDATE t SET n = 1 FROM other WHERE id = 1;
+----
+TODO
+
+UPDATE t SET n = 1 RETURNING count(*);
+----
+TODO
+
+-- A failure in RETURNING undoes the statement.
+UPDATE t SET n = 0 RETURNING 1 / n;
+----
+TODO
+
+UPDATE t SET list[1] = n, list[3] = 9 RETURNING id, list;
+----
+TODO
+
+UPDATE t SET list[NULL] = 1;
+----
+TODO
+
+UPDATE t SET list = '{}', list[1] = 1;
+----
+TODO
+
+UPDATE t SET n[1] = 1;
+----
+TODO
+
+-- A subquery with no row gives NULLs.
+UPDATE t SET (n, list) = (SELECT DISTINCT n * 2, ARRAY[n] FROM other WHERE id = t.id) RETURNING *;
+----
+TODO
+
+UPDATE t SET (n, id) = (SELECT n, id FROM other WHERE id = t.id);
+----
+TODO
+
+UPDATE t SET (n, id) = (SELECT 1);
+----
+TODO
+
+WITH gone AS (SELECT id, n FROM other WHERE n < 7)
+DELETE FROM t USING gone WHERE gone.id = t.id RETURNING t.id, gone.n, (SELECT count(*) FROM gone);
+----
+TODO
+
+SELECT id FROM t;
+----
+TODO
+
+-- @pitlane
+WITH gone AS (DELETE FROM t RETURNING id) SELECT * FROM gone;
+----
+TODO
