@@ -13,39 +13,42 @@ INSERT INTO child VALUES (1, 1, 2, 'b'), (2, 2, 3, 'c'), (3, NULL, 3, NULL);
 -- A value that the parent's type cannot hold has no parent.
 INSERT INTO child (id, wide) VALUES (4, 4294967297);
 ----
-TODO
+ERROR 23503
 
 INSERT INTO child (id, code) VALUES (4, 'a    ');
 ----
-TODO
+ERROR 23503
 
 UPDATE parent SET code = 'z' WHERE id = 2;
 ----
-TODO
+ERROR 23503
 
 UPDATE parent SET id = 70000 WHERE id = 3;
 ----
-TODO
+ERROR 22003
 
 UPDATE parent SET id = id + 10 WHERE id IN (2, 3);
 SELECT * FROM child;
 ----
-TODO
+1 | 1 | 12 | b
+2 | 12 | 13 | c
+3 | NULL | 13 | NULL
 
 DELETE FROM parent WHERE id IN (12, 100000);
 SELECT * FROM child;
 ----
-TODO
+1 | 1 | 1 | NULL
+3 | NULL | 13 | NULL
 
 DELETE FROM parent WHERE id = 1;
 SELECT * FROM child;
 ----
-TODO
+3 | NULL | 13 | NULL
 
 -- The default has no parent any more.
 DELETE FROM parent;
 ----
-TODO
+ERROR 23503
 
 -- Keys are checked when the statement ends, so a row may come before its parent.
 CREATE TABLE tree (id int PRIMARY KEY, up int REFERENCES tree ON DELETE CASCADE ON UPDATE CASCADE) USING spanner;
@@ -54,22 +57,28 @@ INSERT INTO tree VALUES (4, 3), (3, 2), (2, 1), (1, 4), (5, 5), (6, NULL);
 UPDATE tree SET id = id * 10;
 SELECT * FROM tree;
 ----
-TODO
+10 | 40
+20 | 10
+30 | 20
+40 | 30
+50 | 50
+60 | NULL
 
 -- Keys that change places keep their own children.
 -- @pitlane
 UPDATE tree SET id = 110 - id WHERE id >= 50;
 SELECT * FROM tree WHERE id >= 50;
 ----
-TODO
+50 | NULL
+60 | 60
 
 DELETE FROM tree WHERE id = 20 RETURNING id;
 ----
-TODO
+20
 
 SELECT count(*) FROM tree;
 ----
-TODO
+2
 
 CREATE TABLE pairs (a int, b int, PRIMARY KEY (a, b)) USING spanner;
 CREATE TABLE whole (x int, y int, FOREIGN KEY (y, x) REFERENCES pairs (b, a) MATCH FULL) USING spanner;
@@ -80,31 +89,31 @@ INSERT INTO loose VALUES (9, NULL);
 
 INSERT INTO whole VALUES (1, NULL);
 ----
-TODO
+ERROR 23503
 
 INSERT INTO whole VALUES (2, 1);
 ----
-TODO
+ERROR 23503
 
 -- NO ACTION lets another row take the key over, and RESTRICT does not.
 UPDATE pairs SET a = a - 1;
 ----
-TODO
+UPDATE 2
 
 INSERT INTO loose VALUES (0, 2);
 UPDATE pairs SET a = a - 1 WHERE a = 0;
 ----
-TODO
+ERROR 23503
 
 UPDATE pairs SET a = a;
 ----
-TODO
+UPDATE 2
 
 DELETE FROM pairs;
 ----
-TODO
+ERROR 23503
 
 -- @pitlane
 CREATE TABLE events (id int REFERENCES parent) USING procella;
 ----
-TODO
+ERROR 0A000
