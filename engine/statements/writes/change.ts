@@ -95,7 +95,7 @@ async function bindChange(
   const { binder } = scope;
   const chosen = bindWhere(source, statement.whereClause, scope);
   requireReadable(target, expressionsOf(chosen));
-  const returning = bindReturning(statement.returningClause?.exprs, target, scope, others);
+  const returning = bindReturning(statement.returningClause, target, scope, others);
   const assignments = statement.targetList && bindAssignments(statement.targetList, target, scope);
   const outputs = [
     ...scan.columns.map((column) => binder.ids.assign(column.name, reference(column))),

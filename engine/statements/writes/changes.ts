@@ -32,27 +32,30 @@ interface Departure {
   readonly next?: Row;
 }
 
-/** What is still to be done for one foreign key. */
+/** What must hold of one foreign key when the statement ends. */
 interface Pending {
   readonly link: ForeignKey;
-  departures: Departure[];
-  /** How many updates in a row led to the departures. */
-  depth: number;
-  /** The keys that children have taken, which must have a parent in the end. */
+  /** The keys that children have taken, which must have a parent. */
   readonly wanted: Map<Key, Row>;
-  /** The keys that parents have left, which must have a new parent or no child in the end. */
+  /** The keys that parents have left, which must have a new parent or no child. */
   readonly abandoned: Row[];
 }
 
-function grouped<T>(items: readonly T[], isFirst: (item: T) => boolean): [T[], T[]] {
-  return [items.filter(isFirst), items.filter((item) => !isFirst(item))];
+/** The keys that one step took from a foreign key's parent: all by deleting, or all by updating. */
+interface Wave {
+  readonly pending: Pending;
+  readonly departures: Departure[];
+  /** How many waves of updates led to this one. */
+  readonly depth: number;
 }
 
 export class Changes {
   readonly #writers = new Map<ObjectId, TableWriter>();
   readonly #pending = new Map<ObjectId, Pending>();
-  /** Those with departures, in the order they got them. */
-  readonly #queue = new Set<Pending>();
+  /** Oldest first. */
+  readonly #waves = new Set<Wave>();
+  /** The waves that the step under way has started, and its depth. */
+  #step = { waves: new Map<Pending, Wave>(), depth: 0 };
   #hasActed = false;
 
   constructor(private readonly context: StatementContext) {}
@@ -74,11 +77,11 @@ export class Changes {
   }
 
   /** Returns the new rows with their generated columns. */
-  async update(writer: TableWriter, old: readonly Row[], next: readonly Row[], depth = 0) {
+  async update(writer: TableWriter, old: readonly Row[], next: readonly Row[]) {
     const before = await writer.index(old);
     const finished = await writer.finish(next);
     const changes = finished.map((after, place) => ({ before: nth(before, place), after }));
-    await this.apply(writer, changes, depth);
+    await this.apply(writer, changes);
     return finished.map(({ values }) => values);
   }
 
@@ -89,7 +92,7 @@ export class Changes {
     );
   }
 
-  async apply(writer: TableWriter, changes: readonly RowChange[], depth = 0): Promise<void> {
+  async apply(writer: TableWriter, changes: readonly RowChange[]): Promise<void> {
     const { table } = writer;
     const { catalog, signal } = this.context;
     signal.throwIfAborted();
@@ -97,7 +100,7 @@ export class Changes {
     if (changes.some(({ before }) => before)) {
       const references = catalog.current.referencesTo(table.id);
       for (const each of references.toSorted((a, b) => a.foreignKey.id - b.foreignKey.id)) {
-        this.#noteParents(this.#pendingOf(each.table, each.foreignKey), changes, depth);
+        this.#noteParents(this.#pendingOf(each.table, each.foreignKey), changes);
       }
     }
     for (const key of table.foreignKeys) this.#noteChildren(this.#pendingOf(table, key), changes);
@@ -106,9 +109,9 @@ export class Changes {
   /** Ends the statement: carries out the referential actions, then checks what they leave. */
   async finish(): Promise<void> {
     for (const writer of this.#writers.values()) await writer.settle();
-    for (const pending of this.#queue) {
-      this.#queue.delete(pending);
-      await this.#act(pending);
+    for (const wave of this.#waves) {
+      this.#waves.delete(wave);
+      await this.#act(wave);
     }
     for (const pending of this.#pending.values()) await this.#check(pending);
   }
@@ -118,22 +121,24 @@ export class Changes {
     if (!pending) {
       const parent = this.context.catalog.current.get('table', definition.parent);
       const link = new ForeignKey(definition, { child, parent }, this.context);
-      pending = { link, departures: [], depth: 0, wanted: new Map(), abandoned: [] };
+      pending = { link, wanted: new Map(), abandoned: [] };
       this.#pending.set(definition.id, pending);
     }
     return pending;
   }
 
-  #noteParents(pending: Pending, changes: readonly RowChange[], depth: number): void {
+  #noteParents(pending: Pending, changes: readonly RowChange[]): void {
     const { parent } = pending.link;
     for (const { before, after } of changes) {
       const key = before && parent.keyOf(before.values);
       const next = after && parent.keyOf(after.values);
       if (!key || key.includes(null)) continue;
       if (next && parent.encode(next) === parent.encode(key)) continue;
-      pending.departures.push({ key, next });
-      pending.depth = Math.max(pending.depth, depth);
-      this.#queue.add(pending);
+      const { waves, depth } = this.#step;
+      const wave = waves.get(pending) ?? { pending, departures: [], depth };
+      waves.set(pending, wave);
+      this.#waves.add(wave);
+      wave.departures.push({ key, next });
     }
   }
 
@@ -147,25 +152,15 @@ export class Changes {
     }
   }
 
-  async #act(pending: Pending): Promise<void> {
-    const { link, departures, depth } = pending;
-    pending.departures = [];
-    pending.depth = 0;
+  async #act({ pending: { link, abandoned }, departures, depth }: Wave): Promise<void> {
+    const { name, onDelete, onUpdate } = link.definition;
     if (depth > MAX_CHAINED_UPDATES) {
-      const message = `updates cascade without end through foreign key "${link.definition.name}"`;
+      const message = `updates cascade without end through foreign key "${name}"`;
       throw sqlError('statementTooComplex', message);
     }
-    const [deleted, updated] = grouped(departures, ({ next }) => !next);
-    await this.#follow(pending, link.definition.onDelete, deleted, 0);
-    await this.#follow(pending, link.definition.onUpdate, updated, depth);
-  }
-
-  async #follow(
-    { link, abandoned }: Pending,
-    action: ReferentialAction,
-    departures: readonly Departure[],
-    depth: number,
-  ): Promise<void> {
+    const isDelete = !nth(departures, 0).next;
+    const action = isDelete ? onDelete : onUpdate;
+    this.#step = { waves: new Map(), depth: isDelete ? 0 : depth + 1 };
     const keys = departures.map(({ key }) => key);
     if (action === 'restrict') return link.requireUnreferenced(keys);
     // A default may be the very key that is gone.
@@ -173,16 +168,12 @@ export class Changes {
       for (const key of keys) abandoned.push(key);
     }
     if (action === 'no action') return;
-    // A key that left twice before this wave takes its children along the first time.
-    const seen = new Set<Row[]>();
-    const found = (await link.child.find(keys, link.parent)).map((rows) =>
-      seen.has(rows) ? [] : (seen.add(rows), rows),
-    );
+    const found = await link.child.find(keys, link.parent);
     const children = found.flat();
     if (children.length === 0) return;
     this.#hasActed = true;
     const writer = await this.writerOf(link.child.table);
-    if (action === 'cascade' && !nth(departures, 0).next) return this.delete(writer, children);
+    if (action === 'cascade' && isDelete) return this.delete(writer, children);
     const newKeys =
       action === 'cascade'
         ? found.flatMap((rows, at) => rows.map(() => this.#asChild(link, nth(departures, at))))
@@ -192,7 +183,7 @@ export class Changes {
       link.child.places.forEach((place, part) => (changed[place] = nth(newKeys, at)[part] ?? null));
       return changed;
     });
-    await this.update(writer, children, next, depth + 1);
+    await this.update(writer, children, next);
     await writer.settle();
   }
 

@@ -95,7 +95,7 @@ export async function bindInsert(
   const plan = target.underCommonTables(bindSource(statement, table, outer));
   const { onConflictClause: written, returningClause } = statement;
   const conflict = written && bindConflictClause(written, target);
-  const returning = bindReturning(returningClause?.exprs, target);
+  const returning = bindReturning(returningClause, target);
   return {
     plan,
     binder: outer.binder,

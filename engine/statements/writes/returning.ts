@@ -1,5 +1,5 @@
 /** `RETURNING`. Its subqueries see the tables as they were before the statement. */
-import type { Node } from 'libpg-query';
+import type { ReturningClause } from 'libpg-query';
 import type { Field } from '../../../catalog/types.ts';
 import type { Row } from '../../connector.ts';
 import { nth, ONE_ROW, project } from '../../plan/build.ts';
@@ -8,6 +8,7 @@ import { columnsOf, expressionsOf, substitute } from '../../plan/traverse.ts';
 import { resultOf } from '../../sql/bind/outputs.ts';
 import { forClause, type Scope } from '../../sql/bind/scope.ts';
 import { bindTargets } from '../../sql/bind/select.ts';
+import { refuse } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
 import { returnRows } from '../select.ts';
 import { queryOfRows, type RowExpressions, rowFunction } from './row-function.ts';
@@ -24,14 +25,15 @@ export interface Returning {
 export type OnChanged = ((rows: readonly Row[]) => Promise<void>) | undefined;
 
 export function bindReturning(
-  nodes: readonly Node[] | undefined,
+  clause: ReturningClause | undefined,
   target: Target,
   scope: Scope = target.scope,
   others: readonly Column[] = [],
 ): Returning | undefined {
-  if (!nodes) return undefined;
+  if (!clause) return undefined;
+  refuse({ 'RETURNING WITH': clause.options });
   const { binder } = scope;
-  const outputs = bindTargets(nodes, forClause(scope, 'RETURNING')).map(({ name, expr }) => {
+  const outputs = bindTargets(clause.exprs, forClause(scope, 'RETURNING')).map(({ name, expr }) => {
     const plain = project(ONE_ROW, [binder.ids.assign(name, expr)]);
     const shown = resultOf(plain, binder);
     const written = new Map(columnsOf(plain).map(({ id }) => [id, expr]));

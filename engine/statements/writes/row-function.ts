@@ -5,8 +5,10 @@ import type { Row } from '../../connector.ts';
 import { Query } from '../../exec/query.ts';
 import { Ids, literal, nth, passThrough, project } from '../../plan/build.ts';
 import type { Column, ColumnId, Expr, Plan } from '../../plan/nodes.ts';
-import { mapChildren, referencesOf } from '../../plan/traverse.ts';
+import { allNodes, expressionsOf, mapChildren, referencesOf } from '../../plan/traverse.ts';
+import { isVolatile } from '../../sql/evaluate.ts';
 import { fold } from '../../sql/fold.ts';
+import { refuse } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
 import { compile } from './compile.ts';
 
@@ -44,6 +46,13 @@ export function queryOfRows(
   return Query.ofOptimized(valuesOf(columns, rows), ids, aside(context));
 }
 
+/** The statement's `WITH` queries are computed again for each batch, and must not differ. */
+function readsVolatile(plan: Plan): boolean {
+  if (plan.kind !== 'with') return false;
+  const exprs = allNodes(plan.definition).flatMap(expressionsOf);
+  return exprs.some(isVolatile) || readsVolatile(plan.input);
+}
+
 /** Plans once, over a `shared` node that each batch then takes the place of. */
 async function onKernel(bound: RowExpressions, context: StatementContext): Promise<RowFunction> {
   const { inputs, outputs, ids, underCommonTables = (plan) => plan } = bound;
@@ -60,6 +69,7 @@ async function onKernel(bound: RowExpressions, context: StatementContext): Promi
   const query = await Query.plan(underCommonTables(computed), ids, aside(context));
   const { fragments, scans } = query.plan;
   const root = nth(fragments, 0);
+  refuse({ 'a volatile WITH query in RETURNING or ON CONFLICT': readsVolatile(root.plan) });
   return async (rows) => {
     if (rows.length === 0) return [];
     const numbered = rows.map((row, at) => [at, ...places.map((place) => row[place] ?? null)]);

@@ -113,6 +113,31 @@ DELETE FROM pairs;
 ----
 ERROR 23503
 
+-- One row's key moves twice, a column at a time, and its child follows both times.
+CREATE TABLE nodes (id int PRIMARY KEY) USING spanner;
+CREATE TABLE edges (
+  a int REFERENCES nodes ON UPDATE CASCADE,
+  b int REFERENCES nodes ON UPDATE CASCADE,
+  PRIMARY KEY (a, b)
+) USING spanner;
+CREATE TABLE labels (a int, b int, FOREIGN KEY (a, b) REFERENCES edges ON UPDATE CASCADE) USING spanner;
+INSERT INTO nodes VALUES (1), (2);
+INSERT INTO edges VALUES (1, 1), (2, 1);
+INSERT INTO labels SELECT * FROM edges;
+UPDATE nodes SET id = id * 10;
+SELECT * FROM labels;
+----
+10 | 10
+20 | 10
+
+-- Keys that would change places for ever.
+-- @pitlane
+CREATE TABLE mirror (id int PRIMARY KEY REFERENCES mirror ON UPDATE CASCADE) USING spanner;
+INSERT INTO mirror VALUES (1), (2);
+UPDATE mirror SET id = 3 - id;
+----
+ERROR 54001
+
 -- @pitlane
 CREATE TABLE events (id int REFERENCES parent) USING procella;
 ----

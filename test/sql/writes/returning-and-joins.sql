@@ -92,3 +92,8 @@ SELECT id FROM t;
 WITH gone AS (DELETE FROM t RETURNING id) SELECT * FROM gone;
 ----
 ERROR 0A000
+
+-- @pitlane
+WITH r AS (SELECT random() AS n) UPDATE t SET n = r.n FROM r RETURNING (SELECT n FROM r);
+----
+ERROR 0A000
