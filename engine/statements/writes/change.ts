@@ -1,6 +1,7 @@
 /** `UPDATE` and `DELETE`: a query finds the rows, and the coordinator changes them in batches. */
 import type { DeleteStmt, Node, UpdateStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import { primaryKeyOf, type TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { Key } from '../../../catalog/store/key-value.ts';
 import { rowsOfBatch } from '../../../catalog/values/value.ts';
 import type { Row } from '../../connector.ts';
@@ -47,6 +48,8 @@ function bindJoined({ scan, scope, outer }: Target, nodes: readonly Node[] | und
 
 interface Change {
   readonly target: Target;
+  /** The places in the table of the columns that the query reads. */
+  readonly read: readonly number[];
   /** None, for `DELETE`. */
   readonly assignments?: Assignments;
   /** A join may find a row many times. Only the first counts. */
@@ -55,20 +58,22 @@ interface Change {
 
 /** Each row of the query is an old row, its assigned values, and what `RETURNING` needs besides. */
 async function changeRows(
-  { target: { table }, assignments, mayRepeat }: Change,
+  { target: { table }, read, assignments, mayRepeat }: Change,
   query: Query,
   onChanged: OnChanged,
   context: StatementContext,
 ): Promise<number> {
   const changes = new Changes(context);
   const writer = await changes.writerOf(table);
-  const width = table.columns.length;
+  const width = read.length;
+  const sources = table.columns.map((_, place) => read.indexOf(place));
+  const oldRow = (row: Row): Row => sources.map((at) => (at < 0 ? null : (row[at] ?? null)));
   const seen = new Set<Key>();
-  const isFirst = (row: Row) => seen.size < seen.add(writer.identify(row)).size;
+  const isFirst = (row: Row) => seen.size < seen.add(writer.identify(oldRow(row))).size;
   let count = 0;
   await query.forEachBatch(async (batch) => {
     const found = mayRepeat ? rowsOfBatch(batch).filter(isFirst) : rowsOfBatch(batch);
-    let rows: Row[] = found.map((row) => row.slice(0, width));
+    let rows = found.map(oldRow);
     if (assignments) {
       const next = rows.map((row, at) => assigned(row, assignments, nth(found, at).slice(width)));
       rows = await changes.update(writer, rows, next);
@@ -79,6 +84,12 @@ async function changeRows(
   });
   await changes.finish();
   return count;
+}
+
+/** Whether no index entry or other row depends on a row's values. */
+function standsAlone(table: TableDefinition, { catalog }: StatementContext): boolean {
+  const hasEntries = table.indexes.some((index) => index !== primaryKeyOf(table));
+  return !hasEntries && catalog.current.referencesTo(table.id).length === 0;
 }
 
 async function bindChange(
@@ -97,12 +108,15 @@ async function bindChange(
   requireReadable(target, expressionsOf(chosen));
   const returning = bindReturning(statement.returningClause, target, scope, others);
   const assignments = statement.targetList && bindAssignments(statement.targetList, target, scope);
+  const needsKeyOnly = !assignments && !returning && standsAlone(table, context);
+  const read = scan.columns.filter(({ field }) => !needsKeyOnly || scan.table.key?.includes(field));
   const outputs = [
-    ...scan.columns.map((column) => binder.ids.assign(column.name, reference(column))),
+    ...read.map((column) => binder.ids.assign(column.name, reference(column))),
     ...(assignments ?? []).map(({ value }) => binder.ids.assign('value', value)),
     ...(returning?.joined ?? []).map((column) => binder.ids.assign(column.name, reference(column))),
   ];
-  const change = { target, assignments, mayRepeat: source !== scan };
+  const places = read.map(({ field }) => field);
+  const change = { target, read: places, assignments, mayRepeat: source !== scan };
   return {
     plan: target.underCommonTables(project(chosen, outputs)),
     binder,
