@@ -11,15 +11,19 @@ INSERT INTO t (id) VALUES (4);
 
 SELECT * FROM t;
 ----
-TODO
+1 | 1.50 | 12345678901234.50 | NULL | 1 mon
+2 | 2.50 | 12345678901234.50 | NULL | 1 mon
+3 | 1.00 | NULL | p | NULL
+4 | NULL | 1.00 | NULL | 1 mon
 
 SELECT id, big * big FROM t WHERE big > 1 AND plain IS NULL;
 ----
-TODO
+1 | 152415787532386691205623990.2500
+2 | 152415787532386691205623990.2500
 
 SELECT id FROM t WHERE big IS NULL OR plain = 'p' OR span > '31 days';
 ----
-TODO
+3
 
 -- Old segments are pruned by the value that they lack, and keep it through a merge.
 CREATE TABLE p (id int) USING procella;
@@ -30,14 +34,17 @@ INSERT INTO p VALUES (3, NULL);
 -- @scanned
 SELECT id FROM p WHERE n IS NULL;
 ----
-TODO
+3
+scanned 1
 
 -- @pitlane
 CALL compact('p');
 
 SELECT * FROM p;
 ----
-TODO
+1 | 7
+2 | 7
+3 | NULL
 
 CREATE TABLE s (id int) USING spanner;
 INSERT INTO s VALUES (1), (2);
@@ -48,4 +55,5 @@ UPDATE s SET n = NULL WHERE id = 2;
 
 SELECT * FROM s WHERE n = 7;
 ----
-TODO
+1 | 7
+3 | 7

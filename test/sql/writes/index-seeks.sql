@@ -7,33 +7,42 @@ CREATE UNIQUE INDEX t_c ON t (c);
 
 EXPLAIN SELECT id FROM t WHERE a = 3 AND b >= 'k8';
 ----
-TODO
+Fragment 0: 1 task
+  Project id
+    Filter a = 3 AND b >= 'k8'
+      Scan spanner t (id, a, b); pushed: a = 3 AND b >= 'k8'; 1 key range of index t_ab
 
 -- @scanned
 SELECT id FROM t WHERE a = 3 AND b >= 'k8';
 ----
-TODO
+803
+903
+scanned 2
 
 -- A range stops short of the NULLs.
 -- @scanned
 SELECT count(*) FROM t WHERE a > 97;
 ----
-TODO
+20
+scanned 20
 
 -- A range of the primary key still holds when an index finds the rows.
 -- @scanned
 SELECT id FROM t WHERE id > 500 AND c IN (5, 600);
 ----
-TODO
+600
+scanned 1
 
 -- @scanned
 SELECT count(*) FROM t WHERE b = 'k1';
 ----
-TODO
+100
+scanned 1000
 
 -- A transaction finds its own changes.
 UPDATE t SET a = 3 WHERE c = 900;
 DELETE FROM t WHERE c = 803;
 SELECT id FROM t WHERE a = 3 AND b >= 'k8';
 ----
-TODO
+900
+903

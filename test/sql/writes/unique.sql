@@ -7,20 +7,20 @@ INSERT INTO t VALUES (1, 'a', 1, 1), (2, NULL, 1, NULL), (3, NULL, 1, NULL);
 
 INSERT INTO t VALUES (4, 'A');
 ----
-TODO
+ERROR 23505
 
 INSERT INTO t VALUES (4, 'd', 1, 1);
 ----
-TODO
+ERROR 23505
 
 -- A row outside a partial index neither collides nor has its key computed.
 INSERT INTO t VALUES (4, 'd', 1, 1, false), (5, 'e', 0, 0, false);
 ----
-TODO
+INSERT 2
 
 UPDATE t SET live = true WHERE id = 4;
 ----
-TODO
+ERROR 23505
 
 -- An entry follows its row to a new key, and goes when the row does.
 UPDATE t SET id = 11 WHERE id = 1;
@@ -28,7 +28,8 @@ DELETE FROM t WHERE id = 5;
 INSERT INTO t VALUES (5, 'e');
 SELECT id FROM t WHERE email IN ('a', 'e');
 ----
-TODO
+11
+5
 
 -- Values need be unique only when the statement ends. PostgreSQL checks them row by row.
 -- @pitlane
@@ -36,30 +37,31 @@ UPDATE t SET email = CASE email WHEN 'd' THEN 'e' ELSE 'd' END WHERE id IN (4, 5
 UPDATE t SET email = CASE email WHEN 'd' THEN 'e' ELSE 'd' END WHERE id IN (4, 5);
 SELECT id FROM t WHERE email = 'd';
 ----
-TODO
+4
 
 -- A row that is skipped does not block a later one.
 INSERT INTO t (id, email) VALUES (6, 'A'), (6, 'f'), (7, 'F'), (11, 'g') ON CONFLICT DO NOTHING RETURNING id, email;
 ----
-TODO
+6 | f
 
 INSERT INTO t (id, email) VALUES (8, 'a') ON CONFLICT (id) DO NOTHING;
 ----
-TODO
+ERROR 23505
 
 INSERT INTO t AS old (id, email, b) VALUES (8, 'A', 7), (9, 'h', 8), (10, 'D', 9)
 ON CONFLICT (lower(email)) DO UPDATE SET b = old.b + excluded.b WHERE old.live
 RETURNING id, email, b;
 ----
-TODO
+11 | a | 8
+9 | h | 8
 
 INSERT INTO t (id, a, b) VALUES (12, 1, 8) ON CONFLICT (b, (10 / a)) WHERE live AND b > 0 DO NOTHING;
 ----
-TODO
+INSERT 0
 
 INSERT INTO t (id) VALUES (12) ON CONFLICT (b, (10 / a)) DO NOTHING;
 ----
-TODO
+ERROR 42P10
 
 -- A subquery does not see the statement's own rows.
 WITH one AS (SELECT 1 AS n)
@@ -67,52 +69,54 @@ INSERT INTO t (id) VALUES (13), (2)
 ON CONFLICT ON CONSTRAINT t_pkey DO UPDATE SET (a, b) = (SELECT min(n), count(*) + excluded.id FROM t, one)
 RETURNING id, a, b;
 ----
-TODO
+13 | NULL | NULL
+2 | 1 | 9
 
 INSERT INTO t (id) VALUES (20), (20) ON CONFLICT (id) DO UPDATE SET a = 1;
 ----
-TODO
+ERROR 21000
 
 INSERT INTO t (id) VALUES (2), (2) ON CONFLICT (id) DO UPDATE SET a = 1;
 ----
-TODO
+ERROR 21000
 
 INSERT INTO t (id) VALUES (2), (2) ON CONFLICT (id) DO UPDATE SET a = 1 WHERE false;
 ----
-TODO
+INSERT 0
 
 -- The first row moves the conflict out of the second's way.
 INSERT INTO t (id) VALUES (13), (13) ON CONFLICT (id) DO UPDATE SET id = 14 RETURNING id;
 ----
-TODO
+13
+14
 
 INSERT INTO t (id) VALUES (2) ON CONFLICT (id) DO UPDATE SET email = 'a';
 ----
-TODO
+ERROR 23505
 
 INSERT INTO t (id) VALUES (2) ON CONFLICT (id) DO UPDATE SET a = a + 1;
 ----
-TODO
+ERROR 42702
 
 INSERT INTO t (id) VALUES (2) ON CONFLICT DO UPDATE SET a = 1;
 ----
-TODO
+ERROR 42601
 
 INSERT INTO t (id) VALUES (2) ON CONFLICT ON CONSTRAINT t_lower DO NOTHING;
 ----
-TODO
+ERROR 42704
 
 INSERT INTO t (id) VALUES (2) ON CONFLICT (nope) DO NOTHING;
 ----
-TODO
+ERROR 42703
 
 CREATE TABLE strict (a int, b int, n int, UNIQUE NULLS NOT DISTINCT (a, b)) USING spanner;
 INSERT INTO strict VALUES (1, NULL, 0), (NULL, 1, 0);
 
 INSERT INTO strict VALUES (1, NULL);
 ----
-TODO
+ERROR 23505
 
 INSERT INTO strict VALUES (1, NULL) ON CONFLICT (a, b) DO UPDATE SET n = strict.n + 1 RETURNING *;
 ----
-TODO
+1 | NULL | 1
