@@ -2,6 +2,8 @@
 import type { CallStmt } from 'libpg-query';
 import { sqlError } from '../../catalog/errors.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
+import { requireOwner } from '../../catalog/schema/privileges.ts';
+import { actorOf } from '../environment.ts';
 import { qualifiedName } from '../names.ts';
 import { splitIdentifiers } from '../sql/identifiers.ts';
 import { functionName } from '../sql/bind/calls.ts';
@@ -32,6 +34,8 @@ export async function runCall(statement: CallStmt, context: StatementContext): P
   if (parts.length === 0 || extra.length > 0) {
     throw sqlError('undefinedFunction', `procedure ${name} takes the name of one table`, at(call));
   }
-  await procedure(requireTable(qualifiedName(parts), context), context);
+  const target = requireTable(qualifiedName(parts), context);
+  requireOwner(actorOf(context), target);
+  await procedure(target, context);
   return { command: 'CALL' };
 }

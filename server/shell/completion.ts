@@ -1,5 +1,6 @@
 /** What Tab offers: commands, files, keywords, and the database's tables and columns. */
 import { readdirSync } from 'node:fs';
+import { kwlist } from '@pgsql/quotes';
 import { quoteIdentifier, splitIdentifiers } from '../../engine/sql/identifiers.ts';
 import { COMMANDS } from './commands.ts';
 import type { Connection } from './connection.ts';
@@ -24,16 +25,12 @@ const STATEMENTS = `ALTER BEGIN CALL CLOSE COMMENT COMMIT COPY CREATE DEALLOCATE
   EXECUTE EXPLAIN FETCH GRANT INSERT PREPARE RELEASE RESET REVOKE ROLLBACK SAVEPOINT SELECT SET SHOW
   TABLE TRUNCATE UPDATE VALUES WITH`.split(/\s+/);
 
-/** These must be quoted to be names. */
-const RESERVED = `ALL ANALYZE AND ANY ARRAY AS ASC CASE CAST CHECK COLLATE COLUMN CONSTRAINT CREATE
-  CROSS DEFAULT DESC DISTINCT ELSE END EXCEPT FALSE FETCH FOR FOREIGN FROM FULL GRANT GROUP HAVING
-  ILIKE IN INNER INTERSECT INTO IS JOIN LATERAL LEFT LIKE LIMIT NATURAL NOT NULL OFFSET ON OR ORDER
-  OUTER PRIMARY REFERENCES RETURNING RIGHT SELECT TABLE THEN TO TRUE UNION UNIQUE USER USING WHEN
-  WHERE WINDOW WITH`.split(/\s+/);
-
+/** The reserved words, and the common ones of the rest. All of those would bury the columns. */
 const KEYWORDS = [
   ...STATEMENTS,
-  ...RESERVED,
+  ...[...kwlist.RESERVED_KEYWORD, ...kwlist.TYPE_FUNC_NAME_KEYWORD].map((word) =>
+    word.toUpperCase(),
+  ),
   ...`ADD BETWEEN BY CASCADE CONFLICT EXISTS FILTER INDEX INTERVAL KEY NOTHING NULLS OVER PARTITION
     PASSWORD RECURSIVE RENAME ROLE ROLLUP SCHEMA SEQUENCE TEMPORARY VIEW`.split(/\s+/),
 ];
@@ -65,10 +62,6 @@ export async function loadRelations(connection: Connection, signal: AbortSignal)
   return [...relations.values()];
 }
 
-function quoted(name: string): string {
-  return RESERVED.includes(name.toUpperCase()) ? `"${name}"` : quoteIdentifier(name);
-}
-
 function nameOf(token: Token | undefined): string | undefined {
   return token && token.kind !== 'symbol' ? splitIdentifiers(token.text, '.')[0] : undefined;
 }
@@ -82,7 +75,7 @@ function columnsIn(tokens: readonly Token[], known: readonly KnownRelation[], al
     if (alias !== undefined && alias !== name && alias !== following) return [];
     const isNamed = (each: KnownRelation) =>
       each.name === name && (schema === undefined ? each.isVisible : each.schema === schema);
-    return known.find(isNamed)?.columns.map(quoted) ?? [];
+    return known.find(isNamed)?.columns.map(quoteIdentifier) ?? [];
   });
 }
 
@@ -130,19 +123,21 @@ export async function complete(
   const known = await relations();
   const inSchema = known
     .filter(({ schema }) => schema === qualifier)
-    .map(({ name }) => quoted(name));
+    .map(({ name }) => quoteIdentifier(name));
   if (BEFORE_RELATION.test(statement.at(-1)?.text ?? '') || /^\\d\w*\s/.test(line)) {
     if (qualifier !== undefined) return matching(typed, inSchema);
     const offered = known.filter(
       ({ schema }) => schema !== 'pg_catalog' || typed.startsWith('pg_'),
     );
-    const names = offered.filter(({ isVisible }) => isVisible).map(({ name }) => quoted(name));
+    const names = offered
+      .filter(({ isVisible }) => isVisible)
+      .map(({ name }) => quoteIdentifier(name));
     const own = matching(typed, names);
     return own.choices.length > 0
       ? own
       : matching(
           typed,
-          offered.map(({ schema }) => `${quoted(schema)}.`),
+          offered.map(({ schema }) => `${quoteIdentifier(schema)}.`),
         );
   }
   const columns = columnsIn([...statement, ...tokensOf(after)], known, qualifier);

@@ -13,6 +13,9 @@ export interface Formatter {
   end(): string;
 }
 
+const MAX_HELD_BYTES = 64 * 2 ** 20;
+const BYTES_PER_CELL = 64;
+
 const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?(e[+-]?\d+)?$/i;
 
 function typeOf({ dataTypeID }: FieldDef): SqlType {
@@ -27,21 +30,32 @@ export function countRows(count: number): string {
   return `${count} ${count === 1 ? 'row' : 'rows'}`;
 }
 
-/** Holds the rows, since the last may be the widest. */
+/** Holds the rows, since the last may be the widest. A result too large to hold comes in parts. */
 function forReading(fields: readonly FieldDef[], isExpanded: boolean): Formatter {
   const columns = fields.map((field): TableColumn => ({
     name: field.name,
     align: isNumber(typeOf(field)) ? 'right' : 'left',
   }));
   const rows: TableRow[] = [];
+  let [count, heldBytes] = [0, 0];
+  function release(): string {
+    const held = rows.splice(0);
+    heldBytes = 0;
+    return isExpanded
+      ? formatRecords(columns, held, count - held.length + 1)
+      : formatTable(columns, held);
+  }
   return {
     row(row) {
+      const part = heldBytes > MAX_HELD_BYTES ? `${release()}\n` : '';
       rows.push(row);
-      return '';
+      count++;
+      for (const cell of row) heldBytes += BYTES_PER_CELL + (cell?.length ?? 0);
+      return part;
     },
     end() {
-      if (!isExpanded) return `${formatTable(columns, rows)}\n(${countRows(rows.length)})\n\n`;
-      return `${rows.length > 0 ? formatRecords(columns, rows) : '(0 rows)'}\n\n`;
+      if (!isExpanded) return `${release()}\n(${countRows(count)})\n\n`;
+      return `${count > 0 ? release() : '(0 rows)'}\n\n`;
     },
   };
 }

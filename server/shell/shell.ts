@@ -50,7 +50,12 @@ export class Shell {
   async runSql(sql: string, { input, signal }: Turn, copy: CopyEnds = {}): Promise<void> {
     const { screen, format, isForReading } = this;
     const streamed = new Batcher(copy.sink ?? ((bytes) => screen.print(bytes)));
+    /** Kept for the pager, unless output that cannot wait comes after it. */
     const finished: string[] = [];
+    function stream(piece: string | Buffer): void {
+      if (piece.length > 0 && finished.length > 0) streamed.add(finished.splice(0).join(''));
+      streamed.add(piece);
+    }
     let formatter: Formatter | undefined;
     let [rows, bytesSent, isCopyingOut] = [0, 0, false];
     const stopProgress = screen.showProgress(() => {
@@ -61,7 +66,7 @@ export class Shell {
       begin: (fields) => (formatter = formatterFor(format, fields)),
       row(row) {
         rows++;
-        streamed.add(formatter?.row(row) ?? '');
+        stream(formatter?.row(row) ?? '');
       },
       complete(tag) {
         const isTagNews = formatter ? /^(INSERT|UPDATE|DELETE)/.test(tag) : !isCopyingOut;
@@ -72,9 +77,8 @@ export class Shell {
       },
       copyOut(bytes) {
         rows++;
-        if (!copy.sink && finished.length > 0) streamed.add(finished.splice(0).join(''));
         isCopyingOut = !copy.sink;
-        streamed.add(bytes);
+        stream(bytes);
       },
       async *copyIn() {
         if (!copy.source && input.name === undefined) stopProgress();

@@ -80,7 +80,11 @@ export function formatTable(columns: readonly TableColumn[], rows: readonly Tabl
 }
 
 /** psql's expanded format: a block for each row, and in it a line for each column. */
-export function formatRecords(columns: readonly TableColumn[], rows: readonly TableRow[]): string {
+export function formatRecords(
+  columns: readonly TableColumn[],
+  rows: readonly TableRow[],
+  firstNumber: number,
+): string {
   const names = columns.map(({ name }) => linesOf(name));
   const body = rows.map((row) => row.map(linesOf));
   const layout = [names.flat(), body.flat(2)].map((lines) => ({
@@ -90,7 +94,7 @@ export function formatRecords(columns: readonly TableColumn[], rows: readonly Ta
   const rule = layout.map(({ width }) => '-'.repeat(width + 1)).join('+');
   return body
     .flatMap((cells, place) => {
-      const title = `-[ RECORD ${place + 1} ]`;
+      const title = `-[ RECORD ${firstNumber + place} ]`;
       const lines = cells.flatMap((cell, column) => formatRow([names[column] ?? [], cell], layout));
       return [title + rule.slice(title.length), ...lines.map((line) => line.slice(1))];
     })

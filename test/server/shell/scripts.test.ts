@@ -89,11 +89,12 @@ Time: … ms
       [[server.pgUrl], /utf-8/, Buffer.from("SELECT '\xff'", 'latin1')],
       [['serv'], /a command or a postgres:\/\/ URL/],
     ];
-    for (const [args, message, input] of failures) {
+    const assertFails = async ([args, message, input]) => {
       const { code, errors } = await pitlane(args, { input });
       assert.equal(code, 1);
       assert.match(errors, message);
-    }
+    };
+    await Promise.all(failures.map(assertFails));
   });
 
   it('copies from and to its own files, and from the script', async () => {

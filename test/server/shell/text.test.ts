@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { complete } from '../../../server/shell/completion.ts';
 import { Draft } from '../../../server/shell/draft.ts';
+import { formatterFor } from '../../../server/shell/formats.ts';
 import { split } from '../../../server/shell/lexer.ts';
 import { formatMessage } from '../../../server/shell/messages.ts';
 
@@ -82,6 +83,15 @@ describe("the shell's completion", () => {
       assert.deepEqual((await complete(...text.split('|'), relations)).choices, choices),
     );
   }
+});
+
+describe('an aligned result', () => {
+  it('comes in parts when it is too large to hold', () => {
+    const formatter = formatterFor('expanded', [{ name: 't', dataTypeID: 25 }]);
+    assert.equal(formatter.row(['x'.repeat(2 ** 26)]), '');
+    assert.ok(formatter.row(['y']).startsWith('-[ RECORD 1 ]'));
+    assert.equal(formatter.end(), '-[ RECORD 2 ]\nt | y\n\n');
+  });
 });
 
 describe('a draft', () => {

@@ -6,7 +6,8 @@ import { arrayOf, BOOL, INT4, NAME, OID, TEXT } from '../../../../catalog/types.
 import { actorOf, type Environment } from '../../../environment.ts';
 import { searchPath, temporarySchemaName } from '../../../names.ts';
 import { literal } from '../../../plan/build.ts';
-import { setSetting, showSetting } from '../../../settings.ts';
+import { setInSession, showInSession } from '../../../session-role.ts';
+import { showSetting } from '../../../settings.ts';
 import { type FunctionDefinition, macro, scalar } from '../definition.ts';
 import { isOthersSchema, schemaOid } from './relations.ts';
 
@@ -20,9 +21,9 @@ export function roleName(oid: number, { catalog }: Environment): string {
   return role?.object === 'role' ? role.name : `unknown (OID=${oid})`;
 }
 
-function currentSetting([name, missingOk]: [string, boolean?], { session }: Environment) {
+function currentSetting([name, missingOk]: [string, boolean?], environment: Environment) {
   try {
-    return showSetting(session.settings, name);
+    return showInSession(environment, name);
   } catch (error) {
     if (missingOk && error instanceof SqlError && error.code === '42704') return null;
     throw error;
@@ -31,11 +32,11 @@ function currentSetting([name, missingOk]: [string, boolean?], { session }: Envi
 
 function setConfig(
   [name, text, isLocal]: [string | null, string | null, boolean | null],
-  { session }: Environment,
+  environment: Environment,
 ) {
   if (name === null) throw sqlError('nullValueNotAllowed', 'SET requires parameter name');
-  setSetting(session, name, text ?? undefined, isLocal === true);
-  return showSetting(session.settings, name);
+  setInSession(environment, name, text ?? undefined, isLocal === true);
+  return showInSession(environment, name);
 }
 
 export const sessionFunctions: readonly FunctionDefinition[] = [
