@@ -10,10 +10,11 @@ import {
 import { negateInterval } from '../../../catalog/values/interval.ts';
 import { zonedToLocal } from '../../../catalog/values/time-zone.ts';
 import { type Interval, MICROS_PER_DAY } from '../../../catalog/values/value.ts';
+import type { Expr } from '../../plan/nodes.ts';
 import { dateConstructors } from './date-constructors.ts';
 import { dateFields } from './date-fields.ts';
 import { dateTruncation } from './date-truncation.ts';
-import { type FunctionDefinition, macro, scalar } from './definition.ts';
+import { type Expansion, type FunctionDefinition, macro, scalar } from './definition.ts';
 import { timeZones } from './time-zones.ts';
 
 /** Subtracts field by field. A month that is borrowed has the length of the earlier one's. */
@@ -51,29 +52,10 @@ function overlaps([a, b, c, d]: [End, End, End, End]): boolean | null {
   return end === null || otherEnd === null ? null : start === otherStart;
 }
 
-function overlapsOf(kind: string): FunctionDefinition[] {
-  const withLengths = [
-    ['interval', kind],
-    [kind, 'interval'],
-    ['interval', 'interval'],
-  ];
-  return [
-    scalar(`overlaps(${kind}, ${kind}, ${kind}, ${kind})`, BOOL, {
-      evaluate: overlaps,
-      acceptsNull: true,
-    }),
-    ...withLengths.map(([first, second]) =>
-      macro(`overlaps(${kind}, ${first}, ${kind}, ${second})`, (expansion, a, b, c, d) =>
-        expansion.call(
-          'overlaps',
-          a,
-          first === 'interval' ? expansion.call('+', a, b) : b,
-          c,
-          second === 'interval' ? expansion.call('+', c, d) : d,
-        ),
-      ),
-    ),
-  ];
+/** A period's end may be given as its length. An untyped one has become text on the way here. */
+function endOf(expansion: Expansion, start: Expr, end: Expr): Expr {
+  if (end.type.kind === 'interval') return expansion.call('+', start, end);
+  return end.kind === 'literal' && end.type.kind === 'text' ? expansion.cast(end, start.type) : end;
 }
 
 export const dates: readonly FunctionDefinition[] = [
@@ -81,7 +63,15 @@ export const dates: readonly FunctionDefinition[] = [
   ...dateFields,
   ...dateTruncation,
   ...timeZones,
-  ...['time', 'timestamp', 'timestamptz'].flatMap(overlapsOf),
+  ...['time', 'timestamp', 'timestamptz'].map((kind) =>
+    scalar(`:overlaps(${kind}, ${kind}, ${kind}, ${kind})`, BOOL, {
+      evaluate: overlaps,
+      acceptsNull: true,
+    }),
+  ),
+  macro('overlaps(T, any, T, any)', (expansion, a, b, c, d) =>
+    expansion.call(':overlaps', a, endOf(expansion, a, b), c, endOf(expansion, c, d)),
+  ),
   ...['timestamp', 'timestamptz'].flatMap((kind) => [
     scalar(`age(${kind}, ${kind})`, INTERVAL, {
       evaluate: ([to, from]: [bigint, bigint], { settings }) =>

@@ -5,10 +5,10 @@ import {
   INT4,
   INT8,
   type NumericType,
+  type SqlType,
   TIMESTAMP,
   TIMESTAMPTZ,
 } from '../../../catalog/types.ts';
-import { addInterval } from '../../../catalog/values/calendar.ts';
 import { intervalSpan } from '../../../catalog/values/compare.ts';
 import { rescale } from '../../../catalog/values/number.ts';
 import { addInZone } from '../../../catalog/values/time-zone.ts';
@@ -18,6 +18,7 @@ import { kernelType } from '../print/kernel-values.ts';
 import {
   type CallSite,
   type FunctionDefinition,
+  macro,
   type Operand,
   raise,
   setReturning,
@@ -60,6 +61,31 @@ const STEPPED =
   'generate_series($1, $2, CASE WHEN $3 = 0' +
   ` THEN ${raise('invalidParameterValue', ZERO_STEP)} ELSE $3 END)`;
 
+const ENDLESS = raise('featureNotSupported', 'a series with an infinite end is not supported');
+const [FIRST, LAST] = ['$1', '$2'].map(
+  (end) => `CASE WHEN isinf(${end}) THEN ${ENDLESS} ELSE ${end} END`,
+);
+
+/** The long series are those with a step of plain time, which the kernel takes as we do. */
+function timestampSeries(type: SqlType): FunctionDefinition[] {
+  const parameters = `${type.kind}, ${type.kind}, interval`;
+  const stream = `generate_series(${FIRST}, ${LAST}, $3)`;
+  return [
+    setReturning(`:time_series(${parameters})`, type, { sql: stream, stream }),
+    setReturning(`:calendar_series(${parameters})`, type, {
+      evaluate([start, stop, step]: [bigint, bigint, Interval], { settings }) {
+        const zone = type.kind === 'timestamp' ? 'UTC' : settings.timezone;
+        return walk(start, stop, intervalSpan(step), (at) => addInZone(at, step, zone));
+      },
+    }),
+    macro(`generate_series(${parameters})`, (expansion, start, stop, step) => {
+      const span = step.kind === 'literal' ? (step.value as Interval | null) : null;
+      const isPlainTime = span?.months === 0 && span.days === 0 && span.micros !== 0n;
+      return expansion.call(isPlainTime ? ':time_series' : ':calendar_series', start, stop, step);
+    }),
+  ];
+}
+
 export const series: readonly FunctionDefinition[] = [
   ...[INT4, INT8].flatMap((type) =>
     ['generate_series($*)', STEPPED].map((stream, extra) => {
@@ -73,12 +99,5 @@ export const series: readonly FunctionDefinition[] = [
   ...['numeric, numeric', 'numeric, numeric, numeric'].map((parameters) =>
     setReturning(`generate_series(${parameters})`, widest, { evaluate: walkNumerics }),
   ),
-  setReturning('generate_series(timestamp, timestamp, interval)', TIMESTAMP, {
-    evaluate: ([start, stop, step]: [bigint, bigint, Interval]) =>
-      walk(start, stop, intervalSpan(step), (at) => addInterval(at, step)),
-  }),
-  setReturning('generate_series(timestamptz, timestamptz, interval)', TIMESTAMPTZ, {
-    evaluate: ([start, stop, step]: [bigint, bigint, Interval], { settings }) =>
-      walk(start, stop, intervalSpan(step), (at) => addInZone(at, step, settings.timezone)),
-  }),
+  ...[TIMESTAMP, TIMESTAMPTZ].flatMap(timestampSeries),
 ];

@@ -17,6 +17,23 @@ SELECT count(*), max(at) FROM generate_series(timestamp '2024-01-01', '2024-02-0
 ----
 44641 | 2024-02-01 00:00:00
 
+SELECT generate_series(timestamptz '2024-01-01 02:00', at, '-90 min')
+FROM (VALUES (timestamptz '2024-01-01'), (NULL), ('2025-01-01')) v (at)
+----
+2024-01-01 00:30:00+00
+2024-01-01 02:00:00+00
+
+-- An untyped end is a moment, not a length.
+SELECT (date '2024-01-01', date '2024-02-01') OVERLAPS ('2024-02-01', '2024-03-01'),
+  (timestamp '2024-01-01', date '2024-02-01') OVERLAPS (date '2024-01-15', interval '1 day')
+----
+f | t
+
+-- @pitlane
+SELECT to_json('pg_class'::regclass)
+----
+ERROR 0A000
+
 SELECT * FROM generate_series(1, 2, 0)
 ----
 ERROR 22023
