@@ -26,12 +26,14 @@ export function lowerCharacter(character: string): string {
   return character === 'İ' ? 'i' : character.toLowerCase();
 }
 
-const BEYOND_ASCII = /[^\p{ASCII}]/u;
+export function isAscii(text: string): boolean {
+  return !/[\u0080-\uffff]/.test(text);
+}
 
 export function upper(text: string): string {
-  return BEYOND_ASCII.test(text) ? Array.from(text, upperCharacter).join('') : text.toUpperCase();
+  return isAscii(text) ? text.toUpperCase() : Array.from(text, upperCharacter).join('');
 }
 
 export function lower(text: string): string {
-  return BEYOND_ASCII.test(text) ? Array.from(text, lowerCharacter).join('') : text.toLowerCase();
+  return isAscii(text) ? text.toLowerCase() : Array.from(text, lowerCharacter).join('');
 }

@@ -1,6 +1,6 @@
 /** Functions and operators on text. */
 import { constants } from 'node:buffer';
-import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import { sqlError } from '../../../catalog/errors.ts';
 import { BOOL, INT4, TEXT } from '../../../catalog/types.ts';
 import { literal, nth } from '../../plan/build.ts';
 import { binaryStrings } from './binary-strings.ts';
@@ -8,7 +8,6 @@ import { characterCount, sliceCharacters } from './characters.ts';
 import {
   type FunctionDefinition,
   macro,
-  missing,
   type Operand,
   raise,
   scalar,
@@ -85,7 +84,8 @@ export const strings: readonly FunctionDefinition[] = [
   }),
   ...['||(text, any)', '||(any, text)'].map((signature) =>
     macro(signature, (expansion, a, b) => {
-      if (a.type.kind === 'array' || b.type.kind === 'array') throw unsupported('|| on an array');
+      if (a.type.kind === 'array') return expansion.call('array_append', a, b);
+      if (b.type.kind === 'array') return expansion.call('array_prepend', a, b);
       return expansion.call('||', expansion.cast(a, TEXT), expansion.cast(b, TEXT));
     }),
   ),

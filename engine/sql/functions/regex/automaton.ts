@@ -47,9 +47,10 @@ interface State {
 }
 
 /** The states that wait for a character, earliest start first. */
-interface Threads {
-  readonly states: State[];
-  readonly starts: number[];
+class Threads {
+  readonly states: State[] = [];
+  readonly starts: number[] = [];
+  count = 0;
 }
 
 export type Span = readonly [start: number, end: number];
@@ -97,6 +98,10 @@ const built = {
 
 export class Automaton {
   readonly #first: State;
+  // No run of an automaton begins while another is still wanted, so they share their space.
+  readonly #pending: State[] = [];
+  #threads = new Threads();
+  #spare = new Threads();
   #size = 0;
   #round = 0;
 
@@ -118,67 +123,73 @@ export class Automaton {
 
   /** Where the matches that begin at `from` end, nearest first, going no further than `limit`. */
   *ends(subject: Subject, from: number, limit: number): Generator<number> {
-    let threads: Threads = { states: [], starts: [] };
+    this.#threads.count = 0;
     this.#round++;
-    let accepted = this.#add(threads, this.#first, from, from, subject);
+    let accepted = this.#add(this.#first, from, from, subject);
     for (let at = from; ;) {
       if (accepted) yield at;
-      if (at === limit || threads.states.length === 0) return;
+      if (at === limit || this.#threads.count === 0) return;
       const to = this.backwards ? subject.before(at) : subject.after(at);
-      const next: Threads = { states: [], starts: [] };
-      accepted = this.#step(threads, next, Math.min(at, to), to, subject, Infinity) >= 0;
-      threads = next;
+      accepted = this.#step(Math.min(at, to), to, subject, Infinity) >= 0;
       at = to;
     }
   }
 
   /** The longest or shortest of the matches that begin first, at or after `from`. */
   search(subject: Subject, from: number, shortest: boolean): Span | undefined {
-    let threads: Threads = { states: [], starts: [] };
+    this.#threads.count = 0;
     let best: Span | undefined;
     this.#round++;
     for (let at = from; ;) {
-      if (!best && this.#add(threads, this.#first, at, at, subject)) best = [at, at];
-      if (at >= subject.text.length || (best && threads.states.length === 0)) return best;
+      if (!best && this.#add(this.#first, at, at, subject)) best = [at, at];
+      if (at >= subject.text.length || (best && this.#threads.count === 0)) return best;
       const latestStart = best ? best[0] - Number(shortest) : Infinity;
       const to = subject.after(at);
-      const next: Threads = { states: [], starts: [] };
-      const start = this.#step(threads, next, at, to, subject, latestStart);
+      const start = this.#step(at, to, subject, latestStart);
       if (start >= 0) best = [start, to];
-      threads = next;
       at = to;
     }
   }
 
   /** Consumes the character at `at`. Returns the start of a match that ends there, or -1. */
-  #step(from: Threads, into: Threads, at: number, to: number, subject: Subject, latest: number) {
+  #step(at: number, to: number, subject: Subject, latest: number) {
     const code = subject.text.codePointAt(at) ?? 0;
     let accepted = -1;
+    const from = this.#threads;
+    this.#threads = this.#spare;
+    this.#threads.count = 0;
+    this.#spare = from;
     this.#round++;
-    for (let index = 0; index < from.states.length; index++) {
+    for (let index = 0; index < from.count; index++) {
       const { accepts, next } = from.states[index] as State;
       const start = from.starts[index] as number;
       if (start > latest) break;
       if (!accepts?.(code)) continue;
-      if (this.#add(into, next[0] as State, start, to, subject)) accepted = start;
+      if (this.#add(next[0] as State, start, to, subject)) accepted = start;
     }
     return accepted;
   }
 
   /** Follows every move that consumes nothing. True if one accepts. */
-  #add(threads: Threads, first: State, start: number, at: number, subject: Subject): boolean {
+  #add(first: State, start: number, at: number, subject: Subject): boolean {
+    const threads = this.#threads;
+    const pending = this.#pending;
     let accepted = false;
-    const pending = [first];
-    for (let state = pending.pop(); state; state = pending.pop()) {
-      subject.spend(1);
+    let steps = 0;
+    let waiting = 0;
+    for (pending[waiting++] = first; waiting > 0; steps++) {
+      const state = pending[--waiting] as State;
       if (state.seen === this.#round) continue;
       state.seen = this.#round;
       if (state.accepts) {
-        threads.states.push(state);
-        threads.starts.push(start);
+        threads.states[threads.count] = state;
+        threads.starts[threads.count++] = start;
       } else if (state.next.length === 0) accepted = true;
-      else if (!state.condition || holds(state.condition, subject, at)) pending.push(...state.next);
+      else if (!state.condition || holds(state.condition, subject, at)) {
+        for (const next of state.next) pending[waiting++] = next;
+      }
     }
+    subject.spend(steps);
     return accepted;
   }
 

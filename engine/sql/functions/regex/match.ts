@@ -3,9 +3,10 @@
  * It is then divided among the parts of the pattern, and earlier parts choose first.
  */
 import { LRUCache } from 'lru-cache';
-import { lowerCharacter } from '../characters.ts';
+import { characterCount, isAscii, lowerCharacter } from '../characters.ts';
 import { Automaton, type Span, Subject } from './automaton.ts';
 import { parseRegex } from './parse.ts';
+import { toJavaScript } from './re2.ts';
 import {
   mapChildren,
   type Pattern,
@@ -21,6 +22,9 @@ export type Match = readonly [Span, ...(Span | undefined)[]];
 /** What trying one division costs, in steps of the automaton. */
 const DIVISION_STEPS = 30;
 
+/** JavaScript's own matcher is much faster, but tries every start afresh, which is quadratic. */
+const MAX_NATIVE_LENGTH = 4096;
+
 function memoized<Key extends Pattern, Result>(compute: (pattern: Key) => Result) {
   const known = new WeakMap<Key, Result>();
   return (pattern: Key): Result => {
@@ -31,6 +35,7 @@ function memoized<Key extends Pattern, Result>(compute: (pattern: Key) => Result
 
 const refersBack = memoized((pattern) => somePart(pattern, ({ kind }) => kind === 'backReference'));
 const captures = memoized((pattern) => somePart(pattern, ({ kind }) => kind === 'group'));
+const nativeOf = memoized(toJavaScript);
 const isLazy = memoized((pattern) => preferenceOf(pattern) === 'shortest');
 
 const withoutFirst = memoized(({ parts }: Pattern & { parts: readonly Pattern[] }): Pattern => ({
@@ -103,15 +108,18 @@ class Division {
   }
 
   /** Where `first` can hand over to what follows, best first. */
-  #middles(first: Pattern, restStarts: Set<number>, start: number, end: number): number[] {
+  #middles(first: Pattern, restStarts: () => Set<number>, start: number, end: number): number[] {
     const ends = [...Automaton.of(first).ends(this.subject, start, end)];
-    const middles = ends.filter((middle) => restStarts.has(middle));
+    if (ends.length === 1) return ends;
+    const starts = restStarts();
+    const middles = ends.filter((middle) => starts.has(middle));
     return isLazy(first) ? middles : middles.reverse();
   }
 
   #split(first: Pattern, rest: Pattern, start: number, end: number, least = start): boolean {
     const before = this.groups;
-    return this.#middles(first, this.#starts(rest, start, end), start, end).some((middle) => {
+    const restStarts = () => this.#starts(rest, start, end);
+    return this.#middles(first, restStarts, start, end).some((middle) => {
       this.groups = before;
       return middle >= least && this.divide(first, start, middle) && this.divide(rest, middle, end);
     });
@@ -126,8 +134,9 @@ class Division {
     if (refersBack(body)) return this.#split(body, onceFewer(repeat), start, end, start + 1);
     let restStarts: Set<number> | undefined;
     for (let rest = onceFewer(repeat), at = start; ; rest = onceFewer(rest)) {
-      if (!restStarts || max < Infinity) restStarts = this.#starts(rest, at, end);
-      const middle = this.#middles(body, restStarts, at, end).find((each) => each > at) ?? end;
+      if (max < Infinity) restStarts = undefined;
+      const starts = () => (restStarts ??= this.#starts(rest, at, end));
+      const middle = this.#middles(body, starts, at, end).find((each) => each > at) ?? end;
       if (middle === end) return this.divide(body, at, end);
       at = middle;
     }
@@ -155,11 +164,24 @@ function firstMatch(regex: Regex, subject: Subject, from: number, withGroups: bo
   return undefined;
 }
 
+function nativeMatch(matcher: RegExp, text: string, from: number): Match | undefined {
+  matcher.lastIndex = from;
+  const found = matcher.exec(text);
+  if (!found) return undefined;
+  return [[found.index, matcher.lastIndex], ...(found.indices?.slice(1) ?? [])];
+}
+
 /** The matches that do not overlap, in order. Leaving out the groups saves most of the work. */
 export function* matchesOf(regex: Regex, text: string, from = 0, withGroups = false) {
   const subject = new Subject(text);
+  const native = text.length <= MAX_NATIVE_LENGTH ? nativeOf(regex.root) : undefined;
+  // JavaScript may find an empty match between the halves of a surrogate pair.
+  const suits = native?.asciiOnly ? isAscii(text) : characterCount(text) === text.length;
+  const matcher = suits ? native : undefined;
   while (from <= text.length) {
-    const match: Match | undefined = firstMatch(regex, subject, from, withGroups);
+    const match: Match | undefined = matcher
+      ? nativeMatch(withGroups ? matcher.withGroups : matcher.plain, text, from)
+      : firstMatch(regex, subject, from, withGroups);
     if (!match) return;
     yield match;
     const [start, end] = match[0];

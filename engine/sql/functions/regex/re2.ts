@@ -1,4 +1,4 @@
-/** Spells a pattern for RE2, the kernel's matcher, where that keeps its meaning. */
+/** Spells a pattern for RE2, the kernel's matcher, or for JavaScript's, where that keeps its meaning. */
 import {
   type CharacterSet,
   childrenOf,
@@ -74,6 +74,25 @@ function dependsOnUnicode(part: Pattern): boolean {
 export function toRe2(root: Pattern): { source: string; asciiOnly: boolean } | undefined {
   if (somePart(root, isBeyondRe2) || sizeOf(root) > MAX_SIZE) return undefined;
   return { source: spell(root), asciiOnly: somePart(root, dependsOnUnicode) };
+}
+
+const JAVASCRIPT_SPELLINGS: Readonly<Record<string, string>> = {
+  '\\x{': '\\u{',
+  '(?s:.)': '[^]',
+  '(?m:^)': '(?<![^\\n])',
+  '(?m:$)': '(?![^\\n])',
+};
+
+/** Only for a deterministic pattern, which also leaves JavaScript little to backtrack over. */
+export function toJavaScript(root: Pattern) {
+  const re2 = toRe2(root);
+  if (!re2 || !isDeterministic(root)) return undefined;
+  const source = re2.source.replace(
+    /\\x\{|\(\?[sm]:.\)/g,
+    (spelling) => JAVASCRIPT_SPELLINGS[spelling] ?? spelling,
+  );
+  const { asciiOnly } = re2;
+  return { plain: new RegExp(source, 'gu'), withGroups: new RegExp(source, 'dgu'), asciiOnly };
 }
 
 export function canBeEmpty(pattern: Pattern): boolean {
