@@ -45,6 +45,10 @@ export function overloadsOf(name: string): readonly FunctionDefinition[] {
   return byName.get(name) ?? [];
 }
 
+export function allDefinitions(): FunctionDefinition[] {
+  return [...bySignature.values()];
+}
+
 export function functionNames(): string[] {
   return [...byName.keys()].filter((name) => /^[a-z]/.test(name));
 }

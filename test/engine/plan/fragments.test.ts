@@ -2,46 +2,36 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { deserialize, serialize } from '../../../catalog/serial.ts';
-import { INT4, TEXT } from '../../../catalog/types.ts';
+import { SqlError } from '../../../catalog/errors.ts';
 import { literal } from '../../../engine/plan/build.ts';
 import { addExchanges } from '../../../engine/plan/exchanges.ts';
 import { cutFragments, sourcesOf } from '../../../engine/plan/fragments.ts';
 import { optimize } from '../../../engine/plan/optimize.ts';
 import { allNodes, columnsOf, outerReferencesOf } from '../../../engine/plan/traverse.ts';
-import { DEFAULT_SETTINGS } from '../../../engine/settings.ts';
-import { scanOf } from '../../../engine/sql/bind/from.ts';
-import { statementScope } from '../../../engine/sql/bind/binder.ts';
-import { parseStatements } from '../../../engine/sql/parse.ts';
+import { bindQuery, environment } from '../../generator/binding.ts';
+import { listCalls } from '../../generator/calls.ts';
+import { show } from '../../generator/phrases.ts';
+import { generate } from '../../generator/queries.ts';
 import { ALL_TYPES, valuesOf } from '../../support/values.ts';
-import { queries } from './queries.ts';
 
 const OPTIONS = { seed: 1, numRuns: 200 };
 
-const FIELDS = [
-  { name: 'x', type: INT4 },
-  { name: 'y', type: INT4 },
-  { name: '~note', type: TEXT },
-];
+const calls = await listCalls();
+const queries = fc.noShrink(fc.nat()).map((seed) => show(generate(seed, calls).phrase));
 
 const constants = fc
   .constantFrom(...ALL_TYPES)
   .chain((type) => valuesOf(type).map((value) => literal(type, value)));
 
+/** Passes over the queries that are meant to be refused. */
 async function fragmentsOf(sql, parameters = []) {
-  const settings = DEFAULT_SETTINGS;
-  const table = ({ relname }) => ({ connector: 'rows', name: relname, fields: FIELDS, handle: 1n });
-  const sources = {
-    relation: (name, binder) => scanOf(table(name), binder),
-    tableFunction: () => undefined,
-  };
-  const scope = statementScope({ sources, environment: { settings }, parameters });
-  const [{ SelectStmt }] = await parseStatements(sql);
-  const connectors = new Map([['rows', { filterSupport: (_, all) => all.map(() => 'exact') }]]);
-  const plan = optimize(scope.binder.query(SelectStmt, scope), {
-    environment: { settings },
-    connectors,
+  const { plan, ids } = await bindQuery(sql, parameters).catch((error) => {
+    fc.pre(!(error instanceof SqlError));
+    throw error;
   });
-  return cutFragments(addExchanges(plan, { ids: scope.binder.ids, scanRows: ({ id }) => id % 3 }));
+  const connectors = new Map([['rows', { filterSupport: (_, all) => all.map(() => 'exact') }]]);
+  const optimized = optimize(plan, { environment, connectors });
+  return cutFragments(addExchanges(optimized, { ids, scanRows: ({ id }) => id % 3 }));
 }
 
 /** A property that is `undefined` means what a missing one does. */
@@ -57,7 +47,7 @@ describe('fragments', () => {
   it('survive serializing, with constants of every type', () =>
     fc.assert(
       fc.asyncProperty(queries, constants, async (query, constant) => {
-        const fragments = await fragmentsOf(`SELECT *, $1 FROM (${query}) q`, [constant]);
+        const fragments = await fragmentsOf(`SELECT *, $1, '~note' FROM (${query}) q`, [constant]);
         assert.deepEqual(deserialize(serialize(fragments)), withoutUndefined(fragments));
       }),
       OPTIONS,
