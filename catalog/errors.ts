@@ -64,6 +64,7 @@ const SQLSTATES = {
   invalidName: '42602',
   invalidColumnDefinition: '42611',
   duplicateColumn: '42701',
+  ambiguousAlias: '42P09',
   ambiguousColumn: '42702',
   undefinedColumn: '42703',
   undefinedObject: '42704',

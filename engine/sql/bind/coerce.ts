@@ -177,10 +177,18 @@ export class Coercer {
     return types.length > 0 ? types.reduce((a, b) => widerOf(a, b)) : common;
   }
 
+  /** To the type that it shares with other choices. A quotient among them must not round it. */
+  widen(expr: Expr, type: SqlType): Expr {
+    const isExact = expr.type.kind === 'numeric' || expr.type.kind === 'int8';
+    if (type.kind !== 'quotient' || !isExact) return this.cast(expr, type);
+    const args = [this.toNumeric(expr)];
+    return { kind: 'call', signature: ':as_quotient(numeric)', type, args };
+  }
+
   /** Casts all to their common type. `construct` names what needs it, such as `CASE`. */
   unifyAll(exprs: readonly Expr[], construct: string): Expr[] {
     const type = this.requireCommonType(exprs, construct);
-    return exprs.map((expr) => this.cast(expr, type));
+    return exprs.map((expr) => this.widen(expr, type));
   }
 
   requireCommonType(exprs: readonly Expr[], construct: string): SqlType {

@@ -18,7 +18,6 @@ import {
   BOOL,
   DATE,
   INT4,
-  INTERVAL,
   isFloat,
   type SqlType,
   TIME,
@@ -34,12 +33,13 @@ import { call } from './calls.ts';
 import { bindComparison, computedOnce } from './comparisons.ts';
 import { bindFunctionCall } from './function-calls.ts';
 import { bindIndirection, bindStar } from './indirection.ts';
+import { bindIntervalWithFields } from './interval-fields.ts';
 import { numberLiteral } from './literals.ts';
 import { bindBooleanTest, bindNullTest, bindOperator } from './predicates.ts';
 import { rowOf, wholeRow } from './records.ts';
 import { findColumn, findRelation, type Scope } from './scope.ts';
 import { bindSubquery } from './subqueries.ts';
-import { bindType, modifiersOf } from './type-names.ts';
+import { bindType } from './type-names.ts';
 
 const UNTYPED_NULL = literal(UNKNOWN, null);
 
@@ -54,8 +54,8 @@ function bindConstant(written: A_Const): Expr {
 }
 
 function bindColumn(ref: ColumnRef, scope: Scope): Expr {
-  const qualifier = match(ref.fields?.at(-1), 'A_Star') && namesOf(ref.fields?.slice(0, -1)).at(-1);
-  const found = qualifier ? findRelation(scope, qualifier, ref) : findColumn(scope, ref);
+  const isStar = match(ref.fields?.at(-1), 'A_Star') && ref.fields?.length !== 1;
+  const found = isStar ? findRelation(scope, ref) : findColumn(scope, ref);
   return 'columns' in found ? wholeRow(found) : reference(found);
 }
 
@@ -94,25 +94,8 @@ function bindGrouping(written: GroupingFunc, scope: Scope): Expr {
   return reference(column);
 }
 
-/** The grammar's bit for each single field, as in `INTERVAL '3' MONTH`. */
-const INTERVAL_FIELDS = new Map(
-  Object.entries({ month: 1, year: 2, day: 3, hour: 10, minute: 11, second: 12 }).map(
-    ([field, bit]) => [1 << bit, field],
-  ),
-);
-
-function bindIntervalOfField(written: TypeCast, scope: Scope): Expr | undefined {
-  const type = required(written.typeName);
-  const count = match(written.arg, 'A_Const')?.sval?.sval ?? '';
-  if (namesOf(type.names).at(-1) !== 'interval' || !/^[+-]?\d+$/.test(count)) return undefined;
-  const field = INTERVAL_FIELDS.get(modifiersOf(type)[0] ?? 0);
-  return field
-    ? scope.binder.coercer.cast(literal(UNKNOWN, `${count} ${field}`), INTERVAL)
-    : undefined;
-}
-
 function bindCast(written: TypeCast, scope: Scope): Expr {
-  const interval = bindIntervalOfField(written, scope);
+  const interval = bindIntervalWithFields(written, scope.binder.coercer);
   if (interval) return interval;
   const { binder } = scope;
   const type = bindType(required(written.typeName));
@@ -179,7 +162,7 @@ function bindBranches(written: CaseExpr, subject: Expr | undefined, scope: Scope
   const otherwise = written.defresult ? binder.expr(written.defresult, scope) : UNTYPED_NULL;
   const results = [otherwise, ...branches.map(({ result }) => result)];
   const type = binder.coercer.requireCommonType(results, 'CASE');
-  const typed = (result: Expr) => binder.coercer.cast(result, type);
+  const typed = (result: Expr) => binder.coercer.widen(result, type);
   const pairs = branches.flatMap(({ condition, result }) => [condition, typed(result)]);
   return { kind: 'case', type, args: [...pairs, typed(otherwise)] };
 }
@@ -239,8 +222,6 @@ function bindPart(node: Node, scope: Scope): Expr {
   if ('MinMaxExpr' in node) {
     const name = node.MinMaxExpr.op === 'IS_LEAST' ? 'least' : 'greatest';
     const args = binder.coercer.unifyAll(each(node.MinMaxExpr.args), name.toUpperCase());
-    if (nth(args, 0).type.kind === 'jsonb')
-      throw unsupported(`${name} of jsonb values`, atNode(node));
     return call(`:${name}`, args, scope, atNode(node));
   }
   if ('ParamRef' in node) {

@@ -27,7 +27,14 @@ import { functionName } from './calls.ts';
 import { bindFunctionRows } from './from-functions.ts';
 import { renameColumns, settleOutputs } from './outputs.ts';
 import { bindComparison } from './comparisons.ts';
-import { type Binder, forClause, type Namespace, type Scope } from './scope.ts';
+import {
+  type Binder,
+  forClause,
+  type Namespace,
+  type Relation,
+  schemaOf,
+  type Scope,
+} from './scope.ts';
 
 /** A bound item of `FROM`, with the names it brings. */
 export interface FromItem extends Namespace {
@@ -57,15 +64,23 @@ export function scanItem(scan: ScanNode, name: string, alias?: Alias): FromItem 
   return { ...item, relations: item.relations.map((relation) => ({ ...relation, key: keyIds })) };
 }
 
+function withOrigin(item: FromItem, origin: RangeVar): FromItem {
+  if (origin.alias) return item;
+  return { ...item, relations: item.relations.map((relation) => ({ ...relation, origin })) };
+}
+
+export function tableItem(scan: ScanNode, written: RangeVar): FromItem {
+  return withOrigin(scanItem(scan, required(written.relname), written.alias), written);
+}
+
 function bindTable(written: RangeVar, scope: Scope): FromItem {
   const { binder } = scope;
   const name = required(written.relname);
   const common = written.schemaname ? undefined : scope.commonTables.get(name);
   if (!common) {
     const plan = binder.sources.relation(written, binder);
-    return plan.kind === 'scan'
-      ? scanItem(plan, name, written.alias)
-      : named(plan, columnsOf(plan), name, written.alias);
+    if (plan.kind === 'scan') return tableItem(plan, written);
+    return withOrigin(named(plan, columnsOf(plan), name, written.alias), written);
   }
   const columns = common.columns.map((column) => binder.ids.column(column.name, column.type));
   return named({ kind: 'shared', id: common.id, name, columns }, columns, name, written.alias);
@@ -116,9 +131,13 @@ function concatenate(left: Namespace, right: Namespace): Namespace {
   };
 }
 
-function sideBySide(left: Namespace, right: Namespace): Namespace {
-  for (const { name } of right.relations) {
-    if (name && left.relations.some((relation) => relation.name === name)) {
+/** Two relations may share a name only if they are tables of different schemas. */
+function sideBySide(left: Namespace, right: Namespace, binder: Binder): Namespace {
+  const clash = (a: Relation, b: Relation) =>
+    a.name === b.name && (!a.origin || !b.origin || schemaOf(a, binder) === schemaOf(b, binder));
+  for (const relation of right.relations) {
+    const { name } = relation;
+    if (name && left.relations.some((other) => clash(relation, other))) {
       throw sqlError('duplicateAlias', `table name "${name}" specified more than once`);
     }
   }
@@ -170,7 +189,7 @@ function bindJoinUsing(written: JoinExpr, left: FromItem, right: FromItem, scope
     return assignment.column;
   });
   const join = joinOf(written, left.plan, right.plan, and(conditions));
-  const { relations, columns } = sideBySide(left, right);
+  const { relations, columns } = sideBySide(left, right, scope.binder);
   const usingAlias = written.join_using_alias?.aliasname;
   return {
     plan: computed.length
@@ -200,7 +219,7 @@ function bindJoin(written: JoinExpr, scope: Scope, earlier: Namespace): FromItem
   if (written.isNatural || written.usingClause) {
     joined = bindJoinUsing(written, left, right, scope);
   } else {
-    const names = sideBySide(left, right);
+    const names = sideBySide(left, right, scope.binder);
     const on = forClause({ ...scope, ...names }, 'JOIN conditions');
     const condition = written.quals
       ? binder.coercer.toBoolean(binder.expr(written.quals, on), 'JOIN/ON')
@@ -224,7 +243,7 @@ export function bindFrom(nodes: readonly Node[] = [], scope: Scope): FromItem {
     const right = bindItem(node, scope, left);
     if (left === nothing) return right;
     return {
-      ...sideBySide(left, right),
+      ...sideBySide(left, right, scope.binder),
       plan: { kind: 'join', type: 'inner', left: left.plan, right: right.plan, condition: TRUE },
     };
   }, nothing);

@@ -84,8 +84,14 @@ function ownName(node: Node | undefined): string | undefined {
   return target?.name ?? outputName(target?.val);
 }
 
+function fallbackName(node: Node | undefined): string | undefined {
+  const inner = match(node, 'A_Indirection') ?? match(node, 'CollateClause');
+  if (inner) return fallbackName(inner.arg);
+  if (match(node, 'CaseExpr')) return 'case';
+  return namesOf(match(node, 'TypeCast')?.typeName?.names).at(-1);
+}
+
 /** The name PostgreSQL gives an output that has no `AS`. */
 export function outputName(node: Node | undefined): string {
-  const typeName = namesOf(match(node, 'TypeCast')?.typeName?.names).at(-1);
-  return ownName(node) ?? typeName ?? (match(node, 'CaseExpr') ? 'case' : '?column?');
+  return ownName(node) ?? fallbackName(node) ?? '?column?';
 }

@@ -7,7 +7,7 @@ import { columnsOf } from '../../plan/traverse.ts';
 import { at, atNode, expect, itemsOf, match, refuse, required } from '../parse.ts';
 import { bindSortKeys } from './ordering.ts';
 import { renameColumns, settleOutputs } from './outputs.ts';
-import { bindRecursion, namesItself } from './recursion.ts';
+import { bindRecursion, inOrderOfUse, namesItself } from './recursion.ts';
 import { bindSetOperation } from './set-operations.ts';
 import { forClause, innerScope, type Scope } from './scope.ts';
 import { bindSelect, finishSelect } from './select.ts';
@@ -29,7 +29,7 @@ function bindValues(lists: readonly Node[], outer: Scope): Plan {
     const type = binder.coercer.requireCommonType(cells, 'VALUES');
     return binder.ids.column(`column${index + 1}`, type);
   });
-  const typed = (cell: Expr, index: number) => binder.coercer.cast(cell, nth(columns, index).type);
+  const typed = (cell: Expr, index: number) => binder.coercer.widen(cell, nth(columns, index).type);
   return { kind: 'values', columns, rows: rows.map((row) => row.map(typed)) };
 }
 
@@ -57,8 +57,8 @@ export function bindWith(
   const { binder } = outer;
   const seen = new Set<string>();
   let scope = outer;
-  const definitions = required(clause.ctes).map((node) => {
-    const written = expect(node, 'CommonTableExpr');
+  const listed = required(clause.ctes).map((node) => expect(node, 'CommonTableExpr'));
+  const definitions = (clause.recursive ? inOrderOfUse(listed) : listed).map((written) => {
     const name = required(written.ctename);
     if (seen.has(name)) {
       const message = `WITH query name "${name}" specified more than once`;

@@ -1,6 +1,6 @@
 /** Binds a `WITH RECURSIVE` query that names itself. */
 import type { CommonTableExpr, SelectStmt } from 'libpg-query';
-import { sqlError } from '../../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import {
   arrayOf,
   MAX_NUMERIC_PRECISION,
@@ -22,6 +22,18 @@ export function namesItself(tree: unknown, name: string): boolean {
   let found = false;
   walk(tree, (node) => (found ||= node.relname === name && !node.schemaname));
   return found;
+}
+
+/** The queries of a `WITH RECURSIVE` list, each after the others that it reads. */
+export function inOrderOfUse(list: readonly CommonTableExpr[]): CommonTableExpr[] {
+  if (list.length === 0) return [];
+  const isReady = (query: CommonTableExpr) =>
+    list.every(
+      ({ ctename = '' }) => ctename === query.ctename || !namesItself(query.ctequery, ctename),
+    );
+  const first = list.find(isReady);
+  if (!first) throw unsupported('mutual recursion between WITH items', at(nth(list, 0)));
+  return [first, ...inOrderOfUse(list.filter((query) => query !== first))];
 }
 
 /** Later rounds may need more digits and characters than the first. */
@@ -100,7 +112,7 @@ export function bindRecursion(written: CommonTableExpr, query: SelectStmt, scope
     if (problem) throw invalid(`must not appear ${problem}`);
     const typed = (side: Plan) =>
       castOutputs(side, binder, (output, place) =>
-        binder.coercer.cast(output, nth(columns, place).type),
+        binder.coercer.widen(output, nth(columns, place).type),
       );
     return {
       kind: 'recursive',

@@ -2,6 +2,7 @@
 import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt, WindowDef } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
 import type { Environment } from '../../environment.ts';
+import { findRelation as lookUp, searchPath } from '../../names.ts';
 import type { Ids } from '../../plan/build.ts';
 import type {
   AggregateCall,
@@ -40,6 +41,8 @@ export interface Binder {
 /** An item of `FROM`, as a qualified name sees it. */
 export interface Relation {
   readonly name: string;
+  /** The name of a table or view that has no alias, and so may be qualified by its schema. */
+  readonly origin?: RangeVar;
   readonly columns: readonly Column[];
   /** The columns that determine all the others. */
   readonly key?: readonly ColumnId[];
@@ -102,11 +105,30 @@ export function ownsColumn(namespace: Namespace, id: ColumnId): boolean {
   );
 }
 
-export function findRelation(scope: Scope, name: string, ref: ColumnRef): Relation {
-  const relations = enclosing(scope).flatMap((level) => level.relations);
-  const relation = relations.find((candidate) => candidate.name === name);
-  if (relation) return relation;
-  const names = relations.map((candidate) => candidate.name);
+/** The schema that a relation was found in, if it has one. */
+export function schemaOf({ origin }: Relation, { environment }: Binder): string | undefined {
+  if (!origin || origin.schemaname) return origin?.schemaname;
+  return searchPath(environment).find((schemaname) =>
+    lookUp({ ...origin, schemaname }, environment),
+  );
+}
+
+/** The relation that qualifies a column or a star. */
+export function findRelation(scope: Scope, ref: ColumnRef): Relation {
+  const [name = '', schema] = namesOf(ref.fields?.slice(0, -1)).reverse();
+  const isMeant = (relation: Relation) =>
+    relation.name === name && (schema === undefined || schemaOf(relation, scope.binder) === schema);
+  for (const { relations } of enclosing(scope)) {
+    const [relation, another] = relations.filter(isMeant);
+    if (another)
+      throw sqlError('ambiguousAlias', `table reference "${name}" is ambiguous`, at(ref));
+    if (relation) return relation;
+  }
+  const names = enclosing(scope).flatMap(({ relations }) => relations.map((each) => each.name));
+  if (names.includes(name)) {
+    const message = `invalid reference to FROM-clause entry for table "${name}"`;
+    throw sqlError('undefinedTable', message, at(ref));
+  }
   throw sqlError('undefinedTable', `missing FROM-clause entry for table "${name}"`, {
     ...at(ref),
     ...nearMiss(name, names),
@@ -117,8 +139,7 @@ export function findRelation(scope: Scope, name: string, ref: ColumnRef): Relati
 export function expandStar(scope: Scope, ref: ColumnRef): readonly Column[] | undefined {
   const fields = ref.fields ?? [];
   if (!match(fields.at(-1), 'A_Star')) return undefined;
-  const qualifier = namesOf(fields.slice(0, -1)).at(-1);
-  if (qualifier !== undefined) return findRelation(scope, qualifier, ref).columns;
+  if (fields.length > 1) return findRelation(scope, ref).columns;
   if (scope.relations.length > 0) return scope.columns;
   throw sqlError('syntaxError', 'SELECT * with no tables specified is not valid', at(ref));
 }
@@ -126,7 +147,7 @@ export function expandStar(scope: Scope, ref: ColumnRef): readonly Column[] | un
 /** A name that no column has may be a relation's, and then means its whole row. */
 export function findColumn(scope: Scope, ref: ColumnRef): Column | Relation {
   const [name = '', qualifier] = namesOf(ref.fields).reverse();
-  const levels = qualifier === undefined ? enclosing(scope) : [findRelation(scope, qualifier, ref)];
+  const levels = qualifier === undefined ? enclosing(scope) : [findRelation(scope, ref)];
   for (const { columns } of levels) {
     const [column, another] = columns.filter((candidate) => candidate.name === name);
     if (another) {

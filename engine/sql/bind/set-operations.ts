@@ -77,7 +77,7 @@ export function bindSetOperation(statement: SelectStmt, scope: Scope): Plan {
     return binder.ids.column(name, binder.coercer.requireCommonType(pair, word));
   });
   const inputs = sides.map((side) =>
-    castOutputs(side, binder, (output, at) => binder.coercer.cast(output, nth(columns, at).type)),
+    castOutputs(side, binder, (output, at) => binder.coercer.widen(output, nth(columns, at).type)),
   );
   if (word !== 'UNION') return compareSides(inputs, columns, statement, scope);
   const union: Plan = { kind: 'unionAll', columns, inputs };

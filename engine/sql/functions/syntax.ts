@@ -1,11 +1,24 @@
 /** Functions behind SQL's own syntax. Their names start with a colon, which no call can spell. */
-import { arrayOf, BOOL, recordOf, type RecordType, type SqlType } from '../../../catalog/types.ts';
+import { sqlError } from '../../../catalog/errors.ts';
+import {
+  arrayOf,
+  BOOL,
+  QUOTIENT,
+  recordOf,
+  type RecordType,
+  type SqlType,
+  typeName,
+} from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
+import { formatDecimal } from '../../../catalog/values/number.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
 import { elementType } from './arrays.ts';
 import { kernelType, structOf } from '../print/kernel-values.ts';
 import { aggregate, type FunctionDefinition, sameAsFirst, scalar } from './definition.ts';
+import { asNumeric } from './numeric-types.ts';
+
+const QUOTIENT_DIGITS = 15;
 
 /** What to add to a subscript to count from 1. */
 function shiftOf(array: SqlType): number {
@@ -52,6 +65,27 @@ export const syntax: readonly FunctionDefinition[] = [
       acceptsNull: true,
     },
   ),
+  // The same number, or an error if it has more digits than a quotient holds.
+  scalar(':as_quotient(numeric)', QUOTIENT, {
+    sql(args) {
+      const { precision, scale } = asNumeric(nth(args, 0).type);
+      if (precision <= QUOTIENT_DIGITS) return 'CAST($1 AS DOUBLE)';
+      if (scale > QUOTIENT_DIGITS) return undefined;
+      return `CASE WHEN abs($1) >= ${10 ** (QUOTIENT_DIGITS - scale)} THEN $? ELSE CAST($1 AS DOUBLE) END`;
+    },
+    evaluate([unscaled]: [bigint], { argumentTypes }) {
+      const digits = String(unscaled).replace(/^-|0+$/g, '').length;
+      const { scale } = asNumeric(nth(argumentTypes, 0));
+      if (digits <= QUOTIENT_DIGITS) return Number(`${unscaled}e-${scale}`);
+      throw sqlError(
+        'numericOutOfRange',
+        `numeric value ${formatDecimal(unscaled, scale)} has too many digits to share a column with a quotient`,
+        {
+          hint: `A quotient has ${QUOTIENT_DIGITS} digits. Give it a scale, as in round(a / b, 6).`,
+        },
+      );
+    },
+  }),
   // By its place, which must be a constant.
   scalar(
     ':field(record, int4)',
@@ -63,8 +97,8 @@ export const syntax: readonly FunctionDefinition[] = [
   ),
   ...['greatest', 'least'].map((name) =>
     scalar(`:${name}(...T)`, sameAsFirst, {
-      // See `toComparable`.
-      sql: (_, type) => (type.kind === 'interval' ? undefined : `${name}($*)`),
+      // The kernel's order of these is not ours.
+      sql: (_, type) => (/interval|jsonb/.test(typeName(type)) ? undefined : `${name}($*)`),
       evaluate(values: Value[], { type }) {
         const sorted = values.filter((value) => value !== null);
         const sign = name === 'least' ? 1 : -1;

@@ -44,6 +44,10 @@ export interface Dialect {
   bind(values: readonly Term[], body: (names: Term[]) => string): string;
   /** The array of `body` for each element of `array`. */
   each(array: Term, body: (element: Term) => string): string;
+  /** Whether the printed expression has a function of its own making, as `bind` and `each` do. */
+  hasLambda(sql: string): boolean;
+  /** The one value of a query's rows. To have several is an error only where the value is used. */
+  onlyValue(query: string, type: SqlType): string;
   aggregate(call: AggregateCall, parts: AggregateParts): Term;
   /** For a set that need not be held as an array, its rows as a source, then their numbers. */
   stream(set: CallExpr, args: readonly Term[], numbered: boolean): Source | undefined;

@@ -1,6 +1,7 @@
 /** Prints expressions as SQL. */
 import type { SqlType } from '../../../catalog/types.ts';
 import { conjuncts, nth } from '../../plan/build.ts';
+import { maxRows } from '../../plan/cardinality.ts';
 import type { ColumnId, Comparison, Expr, LiteralExpr, Plan } from '../../plan/nodes.ts';
 import { argumentsOf, someExpr } from '../../plan/traverse.ts';
 import { asNumeric, digitCount } from '../functions/numeric-types.ts';
@@ -9,6 +10,8 @@ import type { Dialect, Term } from './dialect.ts';
 /** What an expression can see where it is printed. */
 export interface Surroundings {
   readonly dialect: Dialect;
+  /** Inside a `CASE` or `COALESCE`, which some rows may not reach. */
+  readonly isConditional?: boolean;
   column(id: ColumnId): Term;
   subquery(plan: Plan, outer: Surroundings): string;
 }
@@ -109,7 +112,11 @@ function printOperation(
     }
     case 'subquery': {
       const query = `(${around.subquery(expr.plan, around)})`;
-      if (expr.form === 'scalar') return { sql: query, type };
+      if (expr.form === 'scalar') {
+        // The kernel runs every subquery first, and would object to rows that no one asks for.
+        const mustWait = around.isConditional && maxRows(expr.plan) > 1;
+        return { sql: mustWait ? around.dialect.onlyValue(query, type) : query, type };
+      }
       if (expr.form === 'exists') return { sql: `(EXISTS ${query})`, type };
       const key = around.dialect.comparable({ sql: 'f0', type: nth(args, 0).type });
       const list = key === 'f0' ? query : `(SELECT ${key} FROM ${query} AS listed)`;
@@ -132,7 +139,9 @@ export function printExpr(expr: Expr, around: Surroundings): Term {
       : around.dialect.bind([value], (names) => body(nth(names, 0)));
     return { sql, type: expr.type, volatile: true };
   }
-  const args = expr.args.map((arg) => printExpr(arg, around));
+  const chooses = expr.kind === 'case' || expr.kind === 'coalesce';
+  const later = chooses ? { ...around, isConditional: true } : around;
+  const args = expr.args.map((arg, index) => printExpr(arg, index > 0 ? later : around));
   const term = printOperation(expr, args, around);
   return args.some(({ volatile }) => volatile) ? { ...term, volatile: true } : term;
 }

@@ -1,11 +1,11 @@
 /** The kernel's dialect: fills in the templates of the function registry and of casts. */
-import { BYTEA, isInteger, JSONB, type SqlType } from '../../../catalog/types.ts';
+import { arrayOf, BYTEA, isInteger, JSONB, type SqlType } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
 import type { AggregateCall, CallExpr, CastExpr, Expr, Plan } from '../../plan/nodes.ts';
 import { elementType } from '../functions/arrays.ts';
-import { type Returns, returnType, type Template } from '../functions/definition.ts';
+import { raise, type Returns, returnType, type Template } from '../functions/definition.ts';
 import { asNumeric, wholeDigits } from '../functions/numeric-types.ts';
 import { definitionOf } from '../functions/registry.ts';
 import type { AggregateParts, Dialect, Source, Term } from './dialect.ts';
@@ -106,6 +106,22 @@ export class KernelDialect implements Dialect {
     const name = `bound${++this.#bindings}`;
     const element = { sql: name, type: elementType(array) };
     return `list_transform(${array.sql}, lambda ${name}: ${body(element)})`;
+  }
+
+  hasLambda(sql: string): boolean {
+    return sql.includes('lambda ');
+  }
+
+  onlyValue(query: string, type: SqlType): string {
+    const rows = { sql: `(SELECT list(f0) FROM ${query} AS listed)`, type: arrayOf(type) };
+    const tooMany = raise(
+      'cardinalityViolation',
+      'more than one row returned by a subquery used as an expression',
+    );
+    return this.bind([rows], (names) => {
+      const { sql } = nth(names, 0);
+      return `CASE WHEN len(${sql}) > 1 THEN ${tooMany} ELSE ${sql}[1] END`;
+    });
   }
 
   aggregate(call: AggregateCall, { args, filter, order, over, merging }: AggregateParts): Term {

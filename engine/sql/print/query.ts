@@ -6,7 +6,7 @@
  * keeps a filter from crossing a limit, and keeps inner joins flat for the reader to reorder.
  */
 import type { SqlType } from '../../../catalog/types.ts';
-import { filter, isOneRow, nth, TRUE } from '../../plan/build.ts';
+import { isOneRow, nth } from '../../plan/build.ts';
 import type {
   AggregateNode,
   Column,
@@ -19,17 +19,11 @@ import type {
   RecursiveNode,
   ValuesNode,
 } from '../../plan/nodes.ts';
-import {
-  columnIdsOf,
-  columnsOf,
-  isCorrelated,
-  reads,
-  referencesOf,
-  subqueriesOf,
-} from '../../plan/traverse.ts';
+import { columnsOf, reads, subqueriesOf } from '../../plan/traverse.ts';
 import { printAggregate, printSortKeys } from './aggregates.ts';
 import type { Dialect, Source, Term } from './dialect.ts';
 import { printCondition, printExpr, type Surroundings, withDigits } from './expressions.ts';
+import { reshape } from './kernel-shapes.ts';
 import { fieldList } from './kernel-values.ts';
 
 /** A `SELECT` that may still take more clauses. */
@@ -74,22 +68,6 @@ function isOutermost(node: Plan, root: Plan): boolean {
   return passesRows && subqueriesOf(root).length === 0 && isOutermost(node, root.input);
 }
 
-/**
- * The kernel joins a lateral side only by plain comparisons, and allows no correlation in the
- * condition of a left join. Such a condition filters the right side instead, laterally.
- */
-function asKernelJoin(node: JoinNode): JoinNode {
-  if (node.type !== 'left') return node;
-  const columns = columnIdsOf(node);
-  const isBeyondKernel =
-    reads(node.right, node.left) ||
-    subqueriesOf(node).some(isCorrelated) ||
-    [...referencesOf(node.condition)].some((id) => !columns.has(id));
-  return isBeyondKernel
-    ? { ...node, right: filter(node.right, [node.condition]), condition: TRUE }
-    : node;
-}
-
 class Printer {
   #aliases = 0;
 
@@ -101,6 +79,8 @@ class Printer {
   select(node: Plan, outer?: Surroundings): Select {
     const source = this.dialect.source(node);
     if (source) return this.#fromSource(source, columnsOf(node));
+    const reshaped = reshape(node, outer);
+    if (reshaped !== node) return this.select(reshaped, outer);
     switch (node.kind) {
       case 'scan':
       case 'receive':
@@ -246,8 +226,7 @@ class Printer {
     return fits ? side : this.#derive(side);
   }
 
-  #join(written: JoinNode, outer?: Surroundings): Select {
-    const node = asKernelJoin(written);
+  #join(node: JoinNode, outer?: Surroundings): Select {
     const left = this.#joinSide(node.left, node.type !== 'full', outer);
     const isLateral = reads(node.right, node.left);
     const right = isLateral
@@ -266,21 +245,8 @@ class Printer {
     return { from, isJoin: true, where, columns: isFilter ? left.columns : both };
   }
 
-  /** SQL gives an aggregate of outer columns alone to the outer query, so make those our own. */
-  #aggregateInput(node: AggregateNode, outer?: Surroundings): Select {
-    const input = this.#plain(node.input, outer);
-    if (!outer) return input;
-    const columns = new Map(input.columns);
-    for (const { args, filter } of node.aggregates) {
-      const used = [...args, filter].flatMap((expr) => (expr ? [...referencesOf(expr)] : []));
-      if (used.some((id) => input.columns.has(id))) continue;
-      for (const id of used) columns.set(id, outer.column(id));
-    }
-    return columns.size > input.columns.size ? this.#derive({ ...input, columns }) : input;
-  }
-
   #aggregate(node: AggregateNode, outer?: Surroundings): Select {
-    const input = this.#aggregateInput(node, outer);
+    const input = this.#plain(node.input, outer);
     const around = this.#around(input.columns, outer);
     const print = (expr: Expr) => printExpr(expr, around);
     const columns = new Map<ColumnId, Term>();
@@ -294,11 +260,7 @@ class Printer {
     for (const call of node.aggregates) {
       columns.set(call.column.id, printAggregate(call, around, node.step === 'final'));
     }
-    return this.#derive({
-      ...input,
-      columns,
-      groupBy: columns.size > 0 ? groups.join(', ') : '()',
-    });
+    return this.#derive({ ...input, columns, groupBy: groups.join(', ') });
   }
 
   #generate(node: GenerateNode, outer?: Surroundings): Select {

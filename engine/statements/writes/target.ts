@@ -8,7 +8,7 @@ import { requireRelation } from '../../names.ts';
 import { ONE_ROW } from '../../plan/build.ts';
 import type { Column, ColumnId, Expr, Plan, ScanNode } from '../../plan/nodes.ts';
 import { referencesOf } from '../../plan/traverse.ts';
-import { scanItem, scanOf } from '../../sql/bind/from.ts';
+import { scanOf, tableItem } from '../../sql/bind/from.ts';
 import { bindWith } from '../../sql/bind/query.ts';
 import { innerScope, type Scope } from '../../sql/bind/scope.ts';
 import { at, required } from '../../sql/parse.ts';
@@ -47,7 +47,7 @@ export async function bindTarget(
   const under = (node: Plan, plan: Plan): Plan =>
     node.kind === 'with' ? { ...node, input: under(node.input, plan) } : plan;
   const scan = scanOf(asTable(table), outer.binder);
-  const { relations, columns } = scanItem(scan, table.name, name.alias);
+  const { relations, columns } = tableItem(scan, name);
   const scope = { ...outer, relations, columns };
   return { table, scan, outer, scope, underCommonTables: (plan) => under(commonTables, plan) };
 }

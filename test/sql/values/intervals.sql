@@ -54,3 +54,9 @@ SELECT sum(k) FROM t GROUP BY span;
 SELECT count(DISTINCT span) FROM t;
 ----
 3
+
+-- The last field gives a bare number its unit, and cuts off what is smaller.
+SELECT interval '1.5' day, interval '1 2' day to hour, interval '2:03' minute to second, interval '1-11' year,
+  interval '1.2345' second(2), interval '1 2:03:04' hour to minute
+----
+1 day | 1 day 02:00:00 | 00:02:03 | 1 year | 00:00:01.23 | 1 day 02:03:00

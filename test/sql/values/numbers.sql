@@ -153,3 +153,14 @@ SELECT nullif(a, 2.5) / 4, nullif(a, 2::bigint) / 4, nullif(a, 1::real) / 4 FROM
 0.25 | 0 | NULL
 0.25 | 0 | NULL
 1.5 | 1 | 1.5
+
+-- An exact number keeps its digits beside a quotient, or fails the query.
+SELECT coalesce(a, b / 4) FROM (VALUES (123456789012345000, 1.0), (NULL, 1.0)) v (a, b)
+----
+123456789012345000
+0.25
+
+-- @pitlane
+SELECT 1234567890123456789 UNION ALL SELECT 1 / 4.0
+----
+ERROR 22003

@@ -1,0 +1,118 @@
+/** Restates the plan nodes that the kernel cannot run as they are, mostly for their correlation. */
+import {
+  filter,
+  literal,
+  not,
+  nth,
+  ONE_ROW,
+  passThrough,
+  project,
+  TRUE,
+} from '../../plan/build.ts';
+import { BOOL } from '../../../catalog/types.ts';
+import type { Column, ColumnId, Expr, JoinNode, Plan } from '../../plan/nodes.ts';
+import {
+  columnsOf,
+  expressionsOf,
+  hasSubquery,
+  inputsOf,
+  isCorrelated,
+  mapInputs,
+  reads,
+  referencesOf,
+  someExpr,
+} from '../../plan/traverse.ts';
+import { printExpr, type Surroundings } from './expressions.ts';
+
+/** The columns that a node's own expressions take from the queries around it. */
+function borrowedBy(node: Plan): ColumnId[] {
+  const used = new Set<ColumnId>();
+  for (const expr of expressionsOf(node)) referencesOf(expr, used);
+  for (const { id } of inputsOf(node).flatMap(columnsOf)) used.delete(id);
+  return [...used];
+}
+
+/** A left join, and the right side's rows that it leaves out. */
+function splitFullJoin(node: JoinNode): Plan {
+  const { left, right, condition } = node;
+  const matches = project(filter(left, [condition]), []);
+  const exists: Expr = { kind: 'subquery', form: 'exists', type: BOOL, args: [], plan: matches };
+  const padding = columnsOf(left).map((column) => ({ column, expr: literal(column.type, null) }));
+  const unmatched = project(filter(right, [not(exists)]), [
+    ...padding,
+    ...columnsOf(right).map(passThrough),
+  ]);
+  const inputs: Plan[] = [{ ...node, type: 'left' }, unmatched];
+  return { kind: 'unionAll', columns: columnsOf(node), inputs };
+}
+
+/**
+ * The kernel joins a lateral side only by plain comparisons, and allows no correlation in the
+ * condition of an outer join. Such a condition filters the right side instead, laterally.
+ */
+function reshapeJoin(node: JoinNode): Plan {
+  if (node.type === 'full') {
+    return hasSubquery(node.condition) || isCorrelated(node) ? splitFullJoin(node) : node;
+  }
+  if (node.type === 'inner') {
+    return borrowedBy(node).length > 0
+      ? filter({ ...node, condition: TRUE }, [node.condition])
+      : node;
+  }
+  if (node.type !== 'left' || node.condition === TRUE) return node;
+  const isPerRow = (part: Expr) =>
+    part.kind === 'subquery' && (part.form === 'any' || isCorrelated(part.plan));
+  const isBeyondKernel =
+    reads(node.right, node.left) ||
+    someExpr(node.condition, isPerRow) ||
+    borrowedBy(node).length > 0;
+  return isBeyondKernel
+    ? { ...node, right: filter(node.right, [node.condition]), condition: TRUE }
+    : node;
+}
+
+/**
+ * The kernel finds no outer column from a window or near a lambda. And SQL gives an aggregate of
+ * outer columns alone to the outer query.
+ */
+function needsOwnColumns(node: Plan, outer: Surroundings, borrowed: readonly Column[]): boolean {
+  if (node.kind === 'window' || node.kind === 'aggregate') return true;
+  const columns = [...inputsOf(node).flatMap(columnsOf), ...borrowed];
+  const types = new Map(columns.map(({ id, type }) => [id, type]));
+  const sketch: Surroundings = {
+    dialect: outer.dialect,
+    column: (id) => ({ sql: 'column', type: types.get(id) ?? outer.column(id).type }),
+    subquery: () => 'subquery',
+  };
+  return expressionsOf(node).some((expr) => outer.dialect.hasLambda(printExpr(expr, sketch).sql));
+}
+
+/** Copies the outer columns into the node's input, under the same ids. */
+function withOwnColumns(node: Plan, borrowed: readonly Column[]): Plan {
+  const widen = (input: Plan) =>
+    project(input, [...columnsOf(input), ...borrowed].map(passThrough));
+  const columns = columnsOf(node);
+  if (node.kind !== 'values') return project(mapInputs(node, widen), columns.map(passThrough));
+  const inputs = node.rows.map((row) =>
+    project(
+      widen(ONE_ROW),
+      columns.map((column, place) => ({ column, expr: nth(row, place) })),
+    ),
+  );
+  return { kind: 'unionAll', columns, inputs };
+}
+
+/** The very node, if the kernel can take it. `outer` is what it can see around it. */
+export function reshape(node: Plan, outer?: Surroundings): Plan {
+  if (node.kind === 'join') return reshapeJoin(node);
+  // The kernel drops such an aggregate's input, and then misses the outer columns that it used.
+  if (node.kind === 'aggregate' && columnsOf(node).length === 0) return ONE_ROW;
+  if (!outer) return node;
+  const borrowed = borrowedBy(node).map((id) => ({
+    id,
+    name: 'outer',
+    type: outer.column(id).type,
+  }));
+  const mustCopy = borrowed.length > 0 && needsOwnColumns(node, outer, borrowed);
+  return mustCopy ? withOwnColumns(node, borrowed) : node;
+}

@@ -1,0 +1,56 @@
+-- Outer columns and subqueries in the places where the kernel needs them restated.
+
+CREATE TABLE t (id int PRIMARY KEY, x int, xs int[]);
+INSERT INTO t VALUES (1, 1, '{1,2}'), (2, 3, '{2,NULL}'), (3, NULL, '{}')
+
+-- ANY over an array, with either side from the outer query.
+SELECT id, (SELECT count(*) FROM t b WHERE a.id = ANY (b.xs)), (SELECT count(*) FROM t b WHERE b.id <> ANY (a.xs)) FROM t a
+----
+1 | 1 | 3
+2 | 2 | 2
+3 | 0 | 0
+
+SELECT id, v FROM t, LATERAL (VALUES (x < ANY (xs)), (id = ANY (xs))) l (v) WHERE id < 3
+----
+1 | t
+1 | t
+2 | NULL
+2 | t
+
+-- A window over outer columns.
+SELECT id, (SELECT sum(a.id) OVER (ORDER BY a.x, b.id) FROM t b ORDER BY 1 DESC LIMIT 1) FROM t a
+----
+1 | 3
+2 | 6
+3 | 9
+
+-- A full join that is correlated, and one with a subquery in its condition.
+SELECT id, (SELECT count(*) FROM t b FULL JOIN t c ON b.id = c.id AND b.id < a.id) FROM t a
+----
+1 | 6
+2 | 5
+3 | 4
+
+SELECT a.id, b.id FROM t a FULL JOIN t b ON a.id = b.id AND a.id IN (SELECT x FROM t)
+----
+1 | 1
+2 | NULL
+3 | 3
+NULL | 2
+
+-- A subquery may have many rows, if no row takes its branch.
+SELECT id, CASE WHEN id > 5 THEN (SELECT id FROM t) END, coalesce(id, (SELECT x FROM t)),
+  CASE WHEN id < 3 THEN (SELECT b.id FROM t b WHERE b.id < a.id) END FROM t a
+----
+1 | NULL | 1 | NULL
+2 | NULL | 2 | 1
+3 | NULL | 3 | NULL
+
+SELECT CASE WHEN id > 2 THEN (SELECT id FROM t) END FROM t
+----
+ERROR 21000
+
+-- A grouping with nothing to compute is one row, whatever it is correlated with.
+SELECT count(*) FROM t a LEFT JOIN t b ON b.id = (SELECT b.id FROM t c WHERE c.x = a.x GROUP BY ())
+----
+9
