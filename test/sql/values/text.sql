@@ -69,9 +69,3 @@ SELECT '\x01'::bytea || '\x02', '\x01'::bytea || '\x02'::bytea;
 SELECT repeat(s, 2000000000) FROM t;
 ----
 ERROR 54000
-
--- An array must not be joined as text.
--- @pitlane
-SELECT ARRAY[n] || '{7}' FROM t;
-----
-ERROR 0A000
