@@ -61,6 +61,8 @@ const encoding = limited(
   (name) => name === 'UTF8' || name === 'SQL_ASCII',
 );
 
+const tableKind = choice(['spanner', 'procella'], ['mesa', 'napa']);
+
 export const MESSAGE_LEVELS = [
   'debug5',
   'debug4',
@@ -78,7 +80,11 @@ const VARIABLES = {
   application_name: words(''),
   client_encoding: encoding,
   client_min_messages: { ...choice(MESSAGE_LEVELS), initial: 'notice' },
-  default_table_access_method: choice(['spanner', 'procella'], ['mesa', 'napa']),
+  default_table_access_method: {
+    ...tableKind,
+    // pg_dump's scripts ask for PostgreSQL's row store.
+    read: (text: string) => tableKind.read(text === 'heap' ? 'spanner' : text),
+  },
   default_transaction_deferrable: toggle(false),
   default_transaction_read_only: toggle(false),
   dialect: choice(['postgres'], ['googlesql']),

@@ -13,13 +13,12 @@ import { Connection } from './connection.ts';
 import { authenticationMessage, backendKeyData, parameterStatus, report } from './messages.ts';
 import { authenticate, readOpening, startupSettings } from './startup.ts';
 
-const DEFAULT_AUTHENTICATION_TIMEOUT_MS = 60_000;
+const AUTHENTICATION_TIMEOUT_MS = 60_000;
 
 export interface WireOptions {
   /** Wraps a connection in TLS. Without it, requests for encryption are declined. */
   readonly encrypt?: (stream: Duplex) => Duplex;
   readonly maxConnections?: number;
-  readonly authenticationTimeoutMs?: number;
 }
 
 export interface WireServer {
@@ -46,7 +45,6 @@ export function createWireServer(
   options: WireOptions = {},
 ): WireServer {
   const { encrypt, maxConnections = Infinity } = options;
-  const { authenticationTimeoutMs = DEFAULT_AUTHENTICATION_TIMEOUT_MS } = options;
   const running = new Map<AbortController, Promise<void>>();
   const sessions = new Map<number, { connection: Connection; secret: Buffer }>();
 
@@ -71,7 +69,7 @@ export function createWireServer(
   async function converse(channel: Channel, life: AbortController, trustedUser?: string) {
     const tooSlow = () =>
       life.abort(sqlError('queryCanceled', 'canceling authentication due to timeout'));
-    const timer = setTimeout(tooSlow, authenticationTimeoutMs);
+    const timer = setTimeout(tooSlow, AUTHENTICATION_TIMEOUT_MS);
     const admitted = await admit(channel, life.signal, trustedUser).finally(() =>
       clearTimeout(timer),
     );

@@ -107,6 +107,16 @@ export const CONVERSATIONS = {
         `BEGIN; SET LOCAL TIME ZONE ${zone}; SELECT (date '2020-01-01' + id)::timestamptz AS at FROM t WHERE id = 1; COMMIT`,
     ),
   ],
+  'the settings that pg_dump writes': [
+    ...['statement', 'lock', 'idle_in_transaction_session', 'transaction'].map(
+      (name) => `SET ${name}_timeout = 0`,
+    ),
+    "SET client_encoding = 'UTF8'; SET standard_conforming_strings = on; SET xmloption = content",
+    'SET check_function_bodies = false; SET client_min_messages = warning; SET row_security = off',
+    "SET default_tablespace = ''; SET default_table_access_method = heap",
+    "SELECT pg_catalog.set_config('search_path', '', false)",
+    IDS,
+  ],
   'PREPARE and DISCARD': [
     'PREPARE p (int) AS SELECT id, $2 || id AS s FROM t WHERE id = $1',
     ...["EXECUTE p(1 + 1, 'a')", 'EXECUTE p(1)', "EXECUTE p(true, 'a')", 'PREPARE p AS SELECT 1'],
@@ -220,5 +230,12 @@ export const CONVERSATIONS = {
     'COPY (SELECT * FROM t ORDER BY id) TO STDOUT',
     'COPY (SELECT * FROM t ORDER BY id) TO STDOUT (FORMAT csv, HEADER, FORCE_QUOTE (id))',
     'COPY nowhere FROM STDIN',
+    'CREATE TABLE child (id int GENERATED ALWAYS AS IDENTITY, parent int REFERENCES t CHECK (parent > 1))',
+    ...['1', '99', '2'].flatMap((id) => [
+      'COPY child FROM STDIN',
+      [copyData(`7\t${id}\n`), COPY_DONE],
+    ]),
+    ...['COPY child (parent) FROM STDIN', [copyData('3\n'), COPY_DONE]],
+    'SELECT * FROM child ORDER BY id; DROP TABLE child',
   ],
 };
