@@ -119,7 +119,9 @@ export class Connection {
     const end = () => over.abort();
     let failure: Error | undefined;
     let cancelling: Promise<void> | undefined;
-    const cancel = () => (cancelling = Promise.resolve(cancelling).then(() => this.#cancel()));
+    const cancel = () => {
+      cancelling ??= this.#cancel();
+    };
     const guarded =
       <T>(handle: (message: T) => void) =>
       (message: T) => {
@@ -127,7 +129,7 @@ export class Connection {
           if (!failure) handle(message);
         } catch (error) {
           failure = error as Error;
-          void cancel();
+          cancel();
         }
       };
     const query = {

@@ -60,53 +60,54 @@ function relations(of: string, kinds: string, extra = '', join = '') {
 
 export const ALL_RELATIONS = relations('relations', 'rpfvmS');
 
-export const LISTINGS: Readonly<Record<string, { of: string; sql(pattern: string): string }>> = {
-  dt: relations(
-    'tables',
-    'rpf',
-    ', a.amname AS "Using"',
-    'LEFT JOIN pg_catalog.pg_am a ON a.oid = c.relam',
-  ),
-  dv: relations('views', 'vm'),
-  ds: relations('sequences', 'S'),
-  di: relations(
-    'indexes',
-    'i',
-    ', t.relname AS "Table"',
-    `JOIN pg_catalog.pg_index i ON i.indexrelid = c.oid
+export const LISTINGS: Readonly<Record<string, { of: string; sql: (pattern: string) => string }>> =
+  {
+    dt: relations(
+      'tables',
+      'rpf',
+      ', a.amname AS "Using"',
+      'LEFT JOIN pg_catalog.pg_am a ON a.oid = c.relam',
+    ),
+    dv: relations('views', 'vm'),
+    ds: relations('sequences', 'S'),
+    di: relations(
+      'indexes',
+      'i',
+      ', t.relname AS "Table"',
+      `JOIN pg_catalog.pg_index i ON i.indexrelid = c.oid
      JOIN pg_catalog.pg_class t ON t.oid = i.indrelid`,
-  ),
-  dn: {
-    of: 'schemas',
-    sql: (pattern) => `
+    ),
+    dn: {
+      of: 'schemas',
+      sql: (pattern) => `
       SELECT n.nspname AS "Name", pg_catalog.pg_get_userbyid(n.nspowner) AS "Owner"
       FROM pg_catalog.pg_namespace n
       WHERE ${pattern ? named('n.nspname', pattern) : `${NOT_SYSTEM} AND NOT ${like('n.nspname', 'pg_*')}`}
       ORDER BY 1`,
-  },
-  df: {
-    of: 'functions; built-in ones need a pattern',
-    sql: (pattern) => `
+    },
+    df: {
+      of: 'functions; built-in ones need a pattern',
+      sql: (pattern) => `
       SELECT n.nspname AS "Schema", p.proname AS "Name",
         pg_catalog.pg_get_function_result(p.oid) AS "Result data type",
         pg_catalog.pg_get_function_arguments(p.oid) AS "Argument data types"
       FROM pg_catalog.pg_proc p JOIN pg_catalog.pg_namespace n ON n.oid = p.pronamespace
       WHERE ${inSchema('p.proname', 'pg_catalog.pg_function_is_visible(p.oid)', pattern)}
       ORDER BY 1, 2, 4`,
-  },
-  des: {
-    of: 'foreign servers',
-    sql: (pattern) => `
+    },
+    des: {
+      of: 'foreign servers',
+      sql: (pattern) => `
       SELECT s.srvname AS "Name", pg_catalog.pg_get_userbyid(s.srvowner) AS "Owner",
         w.fdwname AS "Foreign-data wrapper"
       FROM pg_catalog.pg_foreign_server s
       JOIN pg_catalog.pg_foreign_data_wrapper w ON w.oid = s.srvfdw
       WHERE ${named('s.srvname', pattern)}
       ORDER BY 1`,
-  },
-  du: {
-    of: 'roles',
-    sql: (pattern) => `
+    },
+    du: {
+      of: 'roles',
+      sql: (pattern) => `
       SELECT r.rolname AS "Role name", r.rolsuper AS "Superuser", r.rolcanlogin AS "Login",
         (SELECT string_agg(g.rolname, ', ' ORDER BY g.rolname)
          FROM pg_catalog.pg_auth_members m JOIN pg_catalog.pg_roles g ON g.oid = m.roleid
@@ -114,8 +115,8 @@ export const LISTINGS: Readonly<Record<string, { of: string; sql(pattern: string
       FROM pg_catalog.pg_roles r
       WHERE ${pattern ? named('r.rolname', pattern) : `NOT ${like('r.rolname', 'pg_*')}`}
       ORDER BY 1`,
-  },
-};
+    },
+  };
 
 const COLUMN_HEADINGS = ['Column', 'Type', 'Nullable', 'Default'];
 

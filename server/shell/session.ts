@@ -1,6 +1,7 @@
 /** One run of the shell: connects, and then follows its scripts or its user. */
 import { createReadStream } from 'node:fs';
 import { addAbortSignal } from 'node:stream';
+import { runCommand } from './commands.ts';
 import { Connection, type Target } from './connection.ts';
 import type { Format } from './formats.ts';
 import { streamInput } from './input.ts';
@@ -66,7 +67,7 @@ export async function runSession(
   }
   let shell: Shell | undefined;
   try {
-    shell = new Shell(await connect(), screen, format);
+    shell = new Shell(await connect(), screen, format, runCommand);
     await (keyboard ? runRepl(shell, keyboard, connect, signal) : runSteps(shell, steps, signal));
     return true;
   } catch (error) {

@@ -1,5 +1,4 @@
 /** Runs statements and commands on a connection, and shows what comes of them. */
-import { runCommand } from './commands.ts';
 import type { Connection, Receiver, ServerMessage } from './connection.ts';
 import { countRows, type Format, type Formatter, formatterFor } from './formats.ts';
 import { copyDataOf, type Input } from './input.ts';
@@ -35,6 +34,7 @@ export class Shell {
     public connection: Connection,
     readonly screen: Screen,
     public format: Format,
+    private readonly runCommand: (shell: Shell, text: string, turn: Turn) => Promise<void>,
   ) {}
 
   get isForReading(): boolean {
@@ -106,7 +106,7 @@ export class Shell {
     const isCommand = text.startsWith('\\');
     try {
       turn.signal.throwIfAborted();
-      await (isCommand ? runCommand(this, text, turn) : this.runSql(text, turn));
+      await (isCommand ? this.runCommand(this, text, turn) : this.runSql(text, turn));
     } catch (error) {
       if (error instanceof Reported) throw error;
       const place = source === undefined ? '' : `${source}:${line}: `;
