@@ -4,7 +4,7 @@ import { sqlError } from '../../../catalog/errors.ts';
 import {
   type ColumnDefinition,
   columnOf,
-  type IndexDefinition,
+  type IndexKey,
   type StoredExpression,
   type TableDefinition,
   visibleColumns,
@@ -16,12 +16,12 @@ import type { Scope } from '../../sql/bind/scope.ts';
 import { expect } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
-import { bindStored, parseExpression } from '../stored-expressions.ts';
+import { bindStored } from '../stored-expressions.ts';
 import { columnType, requireIdentityType, requireStorable, withColumn } from './columns.ts';
 import { requireComparableColumns, storeCondition } from './constraints.ts';
 import { expressionKey, storePredicate } from './create-index.ts';
 import { viewsUsing } from './dependencies.ts';
-import { storeExpression } from './expressions.ts';
+import { storeAgain, storeExpression } from './expressions.ts';
 import { requireKeyType } from './index-keys.ts';
 import { requireColumn } from './lookup.ts';
 import { alterSequence, identitySequenceOf } from './sequences.ts';
@@ -101,16 +101,32 @@ function keepsValues({ old: { type: from }, column: { type: to }, using }: Chang
   return arePlain && (to.length ?? Infinity) >= (from.length ?? Infinity);
 }
 
-function retyped(index: IndexDefinition, table: TableDefinition, context: StatementContext) {
-  if (index.predicate) storePredicate(parseExpression(index.predicate.sql), table, context);
-  const keys = index.keys.map((key) => {
-    const { type } =
-      'column' in key
-        ? columnOf(table, key.column)
-        : expressionKey(parseExpression(key.expression.sql), table, context);
-    return { ...key, type: requireKeyType(type) };
-  });
-  return { ...index, keys };
+/** The table's checks and indexes, bound again now that these columns have other types. */
+function retyped(
+  table: TableDefinition,
+  ids: number[],
+  context: StatementContext,
+): TableDefinition {
+  const isAffected = ({ columns }: StoredExpression) => columns.some(({ id }) => ids.includes(id));
+  const condition = (stored: StoredExpression, store: typeof storeCondition) =>
+    isAffected(stored) ? storeAgain(stored, (tree) => store(tree, table, context)) : stored;
+  const retypedKey = (key: IndexKey): IndexKey => {
+    if ('column' in key) return { ...key, type: requireKeyType(columnOf(table, key.column).type) };
+    if (!isAffected(key.expression)) return key;
+    const { descending, nullsFirst } = key;
+    const fresh = storeAgain(key.expression, (tree) => expressionKey(tree, table, context));
+    return { ...fresh, descending, nullsFirst };
+  };
+  // A check need only bind. An index's constants are settled anew, since its entries rest on them.
+  for (const check of table.checks) condition(check.condition, storeCondition);
+  return {
+    ...table,
+    indexes: table.indexes.map((index) => ({
+      ...index,
+      keys: index.keys.map(retypedKey),
+      predicate: index.predicate && condition(index.predicate, storePredicate),
+    })),
+  };
 }
 
 /** The foreign keys, to the table or from it, that have one of these columns at either end. */
@@ -138,11 +154,7 @@ export async function alterTypes(
     throw sqlError('featureNotSupported', 'cannot alter type of a column twice');
   }
   const typed = changes.reduce((each, { column }) => withColumn(each, column), table);
-  for (const { condition } of typed.checks) {
-    if (!condition.columns.some(({ id }) => ids.includes(id))) continue;
-    storeCondition(parseExpression(condition.sql), typed, context);
-  }
-  const changed = { ...typed, indexes: typed.indexes.map((each) => retyped(each, typed, context)) };
+  const changed = retyped(typed, ids, context);
   for (const { table: child, foreignKey } of referencesThrough(changed, ids, context)) {
     const [own, parent] = [child.id, foreignKey.parent].map((id) =>
       id === table.id ? changed : catalog.current.get('table', id),

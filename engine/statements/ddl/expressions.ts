@@ -1,6 +1,6 @@
 /** Checks the expressions of a definition, and makes them fit for the catalog. */
 import type { ColumnRef, Node } from 'libpg-query';
-import { sqlError } from '../../../catalog/errors.ts';
+import { SqlError, sqlError } from '../../../catalog/errors.ts';
 import {
   type Pin,
   type StoredExpression,
@@ -110,6 +110,26 @@ export function storeExpression(
   const tree = structuredClone(written);
   const pins = { columns: pinColumns(tree, use), relations: coercer.settleIn(tree) };
   return { stored: { ...pins, sql: expressionText(tree) }, type: expr.type };
+}
+
+/** Hands stored text to `store` as if it had just been written, for columns of other types. */
+export function storeAgain<Result>(
+  { sql }: StoredExpression,
+  store: (tree: Node) => Result,
+): Result {
+  const tree = parseExpression(sql);
+  // Constants are told apart by their locations, though these point into no text of the user's.
+  let location = 0;
+  walk(tree, (node) => {
+    if (node.A_Const) Object.assign(node.A_Const, { location: location++ });
+  });
+  try {
+    return store(tree);
+  } catch (error) {
+    throw error instanceof SqlError
+      ? new SqlError({ ...error.toJSON(), position: undefined })
+      : error;
+  }
 }
 
 /** The expression with its columns and relations under the names that they have now. */

@@ -29,7 +29,7 @@ export interface Likeness {
   readonly columns: readonly ColumnDefinition[];
   /** Where there is more to copy than columns. */
   readonly model?: TableDefinition;
-  includes(part: keyof typeof BITS): boolean;
+  readonly includes: (part: keyof typeof BITS) => boolean;
 }
 
 /** The new columns' ids follow `lastId`. */

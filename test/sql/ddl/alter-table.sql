@@ -211,4 +211,14 @@ ERROR 42704
 ALTER TABLE IF EXISTS nothing ADD a int;
 ALTER TABLE c DROP IF EXISTS nothing, DROP CONSTRAINT IF EXISTS nothing, SET (fillfactor = 50);
 
+-- The predicate's time gets its zone when the column does, so every session indexes the same rows.
+-- @pitlane
+CREATE TABLE z (a int, at timestamp) USING spanner;
+CREATE UNIQUE INDEX ON z (a) WHERE at > '2024-01-01 12:00';
+ALTER TABLE z ALTER at TYPE timestamptz;
+SET LOCAL timezone = 'Asia/Tokyo';
+INSERT INTO z VALUES (1, '2024-01-01 11:00+00'), (1, '2024-01-01 11:00+00');
+----
+INSERT 2
+
 DROP SCHEMA ddl CASCADE;
