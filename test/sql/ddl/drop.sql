@@ -44,7 +44,7 @@ DROP SCHEMA another;
 ALTER INDEX codes RENAME TO by_code;
 INSERT INTO p (code) VALUES ('b') RETURNING id, to_regclass('ddl.p_id_seq'), to_regclass('ddl.by_code');
 ----
-INSERT 1
+3 | p_id_seq | by_code
 
 COMMENT ON TABLE p IS 'parents';
 COMMENT ON COLUMN p.code IS 'short';

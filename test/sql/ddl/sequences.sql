@@ -90,7 +90,7 @@ CREATE SEQUENCE s;
 ALTER SEQUENCE t_id_seq RENAME TO ids;
 INSERT INTO t DEFAULT VALUES RETURNING *, pg_get_serial_sequence('t', 'id');
 ----
-INSERT 1
+1 | s15 | ddl.ids
 
 SELECT nextval('t');
 ----
