@@ -130,6 +130,21 @@ export function referenceName(type: SqlType): ReferenceName | undefined {
   return type.kind === 'int4' && type.declared !== 'oid' ? type.declared : undefined;
 }
 
+/** The type once every reference in it, however deep, is a name. The same object if it has none. */
+export function withNames(type: SqlType): SqlType {
+  if (type.kind === 'array') {
+    const element = withNames(type.element);
+    return element === type.element ? type : arrayOf(element);
+  }
+  if (type.kind === 'record') {
+    const hasNone = type.fields.every((field) => withNames(field.type) === field.type);
+    if (hasNone) return type;
+    return recordOf(type.fields.map((field) => ({ ...field, type: withNames(field.type) })));
+  }
+  const declared = referenceName(type);
+  return declared ? { kind: 'text', declared } : type;
+}
+
 export function isInteger(type: SqlType): boolean {
   return type.kind === 'int2' || type.kind === 'int4' || type.kind === 'int8';
 }

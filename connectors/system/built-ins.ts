@@ -3,7 +3,7 @@ import { DATABASE_ID, DATABASE_NAME, FIRST_ROLE_ID } from '../../catalog/schema/
 import { BUILTIN_TYPES, builtinNamed, typeOfOid } from '../../catalog/type-oids.ts';
 import { zoneOffsets } from '../../catalog/values/time-zone.ts';
 import type { Environment } from '../../engine/environment.ts';
-import { SETTING_NAMES, showSetting } from '../../engine/settings.ts';
+import { SETTING_NAMES, type Settings, showSetting } from '../../engine/settings.ts';
 import { COLLATIONS } from '../../engine/sql/functions/catalog/inspection.ts';
 import { type Procedure, PSEUDO_TYPES } from '../../engine/sql/functions/catalog/procedures.ts';
 import { UTF8 } from '../../engine/sql/functions/catalog/session.ts';
@@ -29,7 +29,16 @@ const CATEGORIES = {
 const PREFERRED = ['bool', 'text', 'oid', 'float8', 'timestamptz', 'interval'];
 
 /** By name, or else by size. The other types are `i`. */
-const ALIGNMENTS: Readonly<Record<string, string>> = { 1: 'c', 2: 's', 8: 'd', name: 'c', uuid: 'c', unknown: 'c', interval: 'd', record: 'd' };
+const ALIGNMENTS: Readonly<Record<string, string>> = {
+  1: 'c',
+  2: 's',
+  8: 'd',
+  name: 'c',
+  uuid: 'c',
+  unknown: 'c',
+  interval: 'd',
+  record: 'd',
+};
 
 const ELEMENTS: Readonly<Record<string, string>> = {
   name: 'char',
@@ -87,9 +96,22 @@ function typeRows(): Row[] {
       typelem: builtinNamed(ELEMENTS[name] ?? '')?.oid,
       typarray: arrayOid,
     };
-    return arrayOid ? [row, { ...typeRow(arrayOid, `_${name}`), ...ofArrays, typelem: oid, typcategory: typcategory === 'P' ? 'P' : 'A' }] : row;
+    return arrayOid
+      ? [
+          row,
+          {
+            ...typeRow(arrayOid, `_${name}`),
+            ...ofArrays,
+            typelem: oid,
+            typcategory: typcategory === 'P' ? 'P' : 'A',
+          },
+        ]
+      : row;
   });
-  const pseudo = Object.entries(PSEUDO_TYPES).map(([name, oid]) => ({...typeRow(oid, name), ...(name === 'anyarray' ? { typalign: 'd' } : { typlen: 4, typbyval: true, typstorage: 'p' })}));
+  const pseudo = Object.entries(PSEUDO_TYPES).map(([name, oid]) => ({
+    ...typeRow(oid, name),
+    ...(name === 'anyarray' ? { typalign: 'd' } : { typlen: 4, typbyval: true, typstorage: 'p' }),
+  }));
   return [...builtins, ...pseudo];
 }
 
@@ -103,7 +125,7 @@ function procedureRow(procedure: Procedure, { systemSchemas }: Environment): Row
     proname: procedure.name,
     pronamespace: systemSchemas.get(procedure.schema)?.oid,
     provariadic: definition.variadic ? argumentTypes.at(-1) : 0,
-    prokind: (definition.kind as string) === 'window' ? 'w' : isAggregate ? 'a' : 'f',
+    prokind: 'needsWindow' in definition && definition.needsWindow ? 'w' : isAggregate ? 'a' : 'f',
     proisstrict: scalar !== undefined && !scalar.acceptsNull,
     proretset: procedure.returnsSet,
     provolatile: scalar?.volatile ? 'v' : 's',
@@ -118,10 +140,18 @@ function procedureRow(procedure: Procedure, { systemSchemas }: Environment): Row
 
 function settingRows({ session }: Environment): Row[] {
   return SETTING_NAMES.map((name) => {
+    // Here a duration is a bare number of its unit, where `SHOW` gives `5s`.
+    const unit = name.endsWith('_timeout') ? 'ms' : null;
     const [setting, reset] = [session.settings, session.defaults].map((settings) =>
-      showSetting(settings, name),
+      unit ? String(settings[name as keyof Settings] ?? 0) : showSetting(settings, name),
     );
-    return { name, setting, reset_val: reset, source: setting === reset ? 'default' : 'session' };
+    return {
+      name,
+      unit,
+      setting,
+      reset_val: reset,
+      source: setting === reset ? 'default' : 'session',
+    };
   });
 }
 

@@ -14,6 +14,7 @@ import {
   type SqlType,
   TEXT,
   typeName,
+  withNames,
 } from '../../../catalog/types.ts';
 import type { TextSettings } from '../../../catalog/values/value.ts';
 import { literal, nth } from '../../plan/build.ts';
@@ -70,7 +71,13 @@ export function withoutLength(type: SqlType): SqlType {
 function nameLookup(from: SqlType, to: SqlType) {
   const [source, target] = [referenceName(from), referenceName(to)];
   if (source && to.kind === 'text') return definitionOf('scalar', `:name_of_${source}(int4)`);
-  const isName = from.kind === 'text' || from.kind === 'unknown';
+  const isText = (type: SqlType) => (type.kind === 'array' ? type.element : type).kind === 'text';
+  if (withNames(from) !== from && (isText(to) || sameType(withNames(from), to))) {
+    return definitionOf('scalar', ':with_names(any)');
+  }
+  const isName = isText(from) || from.kind === 'unknown';
+  const element = to.kind === 'array' && referenceName(to.element);
+  if (element && isName) return definitionOf('scalar', `:${element}_named(text[])`);
   return target && isName ? definitionOf('scalar', `:${target}_named(text)`) : undefined;
 }
 
@@ -99,7 +106,9 @@ export class Coercer {
     }
     const lookup = nameLookup(expr.type, type);
     if (lookup) {
-      const args = [this.settle(expr)];
+      const args = [
+        lookup.parameters[0] === 'text[]' ? this.cast(expr, arrayOf(TEXT)) : this.settle(expr),
+      ];
       const found: Expr = {
         kind: 'call',
         signature: lookup.signature,

@@ -1,7 +1,7 @@
 /** The output columns of a bound query: their names and types. */
 import type { Node } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
-import { referenceName } from '../../../catalog/types.ts';
+import { withNames } from '../../../catalog/types.ts';
 import { nth, project, reference } from '../../plan/build.ts';
 import type { Column, Expr, Plan } from '../../plan/nodes.ts';
 import { columnsOf } from '../../plan/traverse.ts';
@@ -36,12 +36,9 @@ export function settleOutputs(plan: Plan, binder: Binder): Plan {
 
 /** The plan as a client gets it, with each OID of a type such as `regclass` shown as a name. */
 export function resultOf(plan: Plan, binder: Binder): Plan {
-  return castOutputs(plan, binder, (output) => {
-    const declared = referenceName(output.type);
-    return declared
-      ? binder.coercer.cast(output, { kind: 'text', declared })
-      : binder.coercer.settle(output);
-  });
+  return castOutputs(plan, binder, (output) =>
+    binder.coercer.settle(binder.coercer.cast(output, withNames(output.type))),
+  );
 }
 
 /** Gives the first columns other names, as in `AS t (a, b)`. */

@@ -1,6 +1,6 @@
 /** Picks among a function's overloads, by the rules of PostgreSQL's manual, §10.2 and §10.3. */
 import { builtinNamed } from '../../../catalog/type-oids.ts';
-import { arrayOf, isInteger, type SqlType } from '../../../catalog/types.ts';
+import { arrayOf, isInteger, type SqlType, withNames } from '../../../catalog/types.ts';
 import { nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import { rungsBetween } from '../casts.ts';
@@ -108,9 +108,17 @@ export function bestOverloads(
 /** Casts the arguments to the overload's parameter types. */
 export function fitArguments(
   definition: FunctionDefinition,
-  args: readonly Expr[],
+  written: readonly Expr[],
   coercer: Coercer,
 ): Expr[] {
+  // Where any value is turned into text or JSON, one of a type such as `regclass` is its name.
+  const returns = 'returns' in definition ? definition.returns : undefined;
+  const showsValues = typeof returns === 'object' && /^(text|json)/.test(returns.kind);
+  const args = written.map((arg, index) =>
+    showsValues && /^(any|T)/.test(parameterAt(definition, index))
+      ? coercer.cast(arg, withNames(arg.type))
+      : arg,
+  );
   const polymorphic = polymorphicType(definition, args, coercer);
   return args.map((arg, index) => {
     const parameter = parameterAt(definition, index);

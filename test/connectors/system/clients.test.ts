@@ -127,10 +127,9 @@ describe('clients that read the system tables', () => {
 
   it('postgres.js learns the array types, and so reads arrays', async () => {
     const sql = postgresJs(urls[0]);
-    const [row] =
-      await sql`SELECT ${['a', 'b,c']}::text[] AS a, ARRAY[1, 2] AS b`.finally(() =>
-        sql.end(),
-      );
+    const [row] = await sql`SELECT ${['a', 'b,c']}::text[] AS a, ARRAY[1, 2] AS b`.finally(() =>
+      sql.end(),
+    );
     assert.deepEqual(row, { a: ['a', 'b,c'], b: [1, 2] });
   });
 

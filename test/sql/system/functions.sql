@@ -27,6 +27,11 @@ SELECT set_config('timezone', 'Asia/Tokyo', true); SELECT '2020-01-01 00:00Z'::t
 ----
 2020-01-01 09:00:00+09
 
+SELECT set_config('statement_timeout', '2min', true);
+SELECT setting, unit FROM pg_settings WHERE name = 'statement_timeout';
+----
+120000 | ms
+
 SELECT current_setting('absent');
 ----
 ERROR 42704
@@ -60,7 +65,7 @@ SELECT has_column_privilege('pg_class', 'absent', 'select');
 ----
 ERROR 42703
 
-SELECT has_table_privilege(999999, 'select'), has_schema_privilege(999999, 'usage'),
+SELECT has_table_privilege(999999, 'select'), has_column_privilege('pg_class', 999::int2, 'select'),
   has_table_privilege('public', 'pg_class', 'select'), has_table_privilege('public', 'pg_authid', 'select');
 ----
 NULL | NULL | t | f

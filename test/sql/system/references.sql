@@ -50,6 +50,21 @@ WHERE relnamespace = 'public'::regnamespace AND relkind = 'r' AND relname IN ('p
 "Odd name" | t
 plain | t
 
+-- They are names inside arrays, rows and JSON too.
+SELECT array_agg(oid::regclass), array_agg(oid::regclass)::text, json_agg(oid::regclass)::text,
+  to_jsonb(ARRAY['plain'::regclass]), ROW('plain'::regclass, 1), json_build_array('int'::regtype)::text,
+  '{pg_class,NULL}'::regclass[]::oid[], bool_and(oid = ANY ('{plain}'::regclass[])),
+  array_to_string(ARRAY['plain'::regclass], ','), 'a ' || 'plain'::regclass
+FROM pg_class WHERE relname = 'plain';
+----
+{plain} | {plain} | ["plain"] | ["plain"] | (plain,1) | ["integer"] | {1259,NULL} | t | plain | a plain
+
+-- The array belongs to the outer query, and the value to the inner one.
+SELECT ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = indrelid AND attnum = ANY (indkey))
+FROM pg_index WHERE indrelid = 'plain'::regclass;
+----
+{id}
+
 SELECT format_type(1043, 24), format_type(1700, 655366), format_type(1042, -1), format_type(1042, NULL),
   format_type(1184, 3), format_type(1015, 9), format_type(999999, NULL), format_type(NULL, 1);
 ----

@@ -1,9 +1,19 @@
 /** The casts between names and the types such as `regclass`, and `to_regclass` with its kin. */
 import { SqlError, sqlError } from '../../../../catalog/errors.ts';
-import { OID, type ReferenceName, type SqlType, TEXT } from '../../../../catalog/types.ts';
+import {
+  arrayOf,
+  OID,
+  type ReferenceName,
+  referenceName,
+  type SqlType,
+  TEXT,
+  withNames,
+} from '../../../../catalog/types.ts';
 import { parseValue } from '../../../../catalog/values/parse.ts';
+import type { Value } from '../../../../catalog/values/value.ts';
 import type { Environment } from '../../../environment.ts';
 import { qualifiedName, requireRelation } from '../../../names.ts';
+import { nth } from '../../../plan/build.ts';
 import { quoteIdentifier, splitIdentifiers } from '../../identifiers.ts';
 import { type FunctionDefinition, scalar } from '../definition.ts';
 import type { Procedure } from './procedures.ts';
@@ -81,7 +91,22 @@ function lookups(procedures: () => readonly Procedure[]): Record<ReferenceName, 
 }
 
 export function referenceFunctions(procedures: () => readonly Procedure[]): FunctionDefinition[] {
-  return Object.entries(lookups(procedures)).flatMap(([declared, lookup]) => {
+  const byType = lookups(procedures);
+  const named = (type: SqlType, value: Value, environment: Environment): Value => {
+    const declared = referenceName(type);
+    if (declared && typeof value === 'number') {
+      return value === 0 ? '-' : (byType[declared].nameOf(value, environment) ?? String(value));
+    }
+    if (value === null || (type.kind !== 'array' && type.kind !== 'record')) return value;
+    return (value as Value[]).map((part, place) =>
+      named(type.kind === 'array' ? type.element : nth(type.fields, place).type, part, environment),
+    );
+  };
+  const inComposites = scalar(':with_names(any)', ({ type }) => withNames(type), {
+    inSession: ([value]: [Value], environment, { argumentTypes }) =>
+      named(nth(argumentTypes, 0), value, environment),
+  });
+  const casts = Object.entries(byType).flatMap(([declared, lookup]) => {
     const type = { kind: 'int4', declared } as SqlType;
     const oidOf = ([text]: [string], environment: Environment) => {
       if (text === '-') return 0;
@@ -90,9 +115,12 @@ export function referenceFunctions(procedures: () => readonly Procedure[]): Func
     };
     return [
       scalar(`:${declared}_named(text)`, type, { inSession: oidOf }),
+      scalar(`:${declared}_named(text[])`, arrayOf(type), {
+        inSession: ([names]: [(string | null)[]], environment) =>
+          names.map((name) => (name === null ? null : oidOf([name], environment))),
+      }),
       scalar(`:name_of_${declared}(int4)`, TEXT, {
-        inSession: ([oid]: [number], environment) =>
-          oid === 0 ? '-' : (lookup.nameOf(oid, environment) ?? String(oid)),
+        inSession: ([oid]: [number], environment) => named(type, oid, environment),
       }),
       scalar(`to_${declared}(text)`, type, {
         inSession(args: [string], environment) {
@@ -106,4 +134,5 @@ export function referenceFunctions(procedures: () => readonly Procedure[]): Func
       }),
     ];
   });
+  return [...casts, inComposites];
 }
