@@ -12,7 +12,14 @@ const NEEDS_QUOTES = /[",\r\n]|^$/;
 const NEEDS_QUOTES_WHEN_ALONE = /[",\r\n]|^(?:\\\.)?$/;
 
 /** No value of any other type ever needs quotes. */
-const FREE_TEXT: ReadonlySet<TypeKind> = new Set(['text', 'unknown', 'json', 'jsonb', 'array']);
+const FREE_TEXT: ReadonlySet<TypeKind> = new Set([
+  'text',
+  'unknown',
+  'json',
+  'jsonb',
+  'array',
+  'record',
+]);
 
 export const csvEncoder: EncoderFactory = (fields, settings) => {
   const needsQuotes = fields.length === 1 ? NEEDS_QUOTES_WHEN_ALONE : NEEDS_QUOTES;
