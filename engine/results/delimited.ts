@@ -52,7 +52,7 @@ export function delimitedLines(
   const formatters = fields.map(({ type }) => textFormatter(type, settings));
   return {
     header: layout.header ? [`${fields.map(({ name }) => protect(name)).join(delimiter)}\n`] : [],
-    rows({ rowCount, columns }: Batch): string[] {
+    rows: ({ rowCount, columns }: Batch): string[] => {
       const lines: string[] = [];
       for (let row = 0; row < rowCount; row++) {
         let text = '';

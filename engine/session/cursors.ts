@@ -24,7 +24,7 @@ const VALUE_OVERHEAD_BYTES = 24;
 
 function sizeOf(value: Value): number {
   if (Array.isArray(value))
-    return value.reduce((sum: number, item: Value) => sum + sizeOf(item), 0);
+    return (value as readonly Value[]).reduce<number>((sum, item) => sum + sizeOf(item), 0);
   const hasLength = typeof value === 'string' || value instanceof Uint8Array;
   return VALUE_OVERHEAD_BYTES + (hasLength ? value.length : 0);
 }

@@ -202,12 +202,13 @@ export class Connection {
       if (type === 'H' || type === 'S') continue;
       if (type !== 'd' && type !== 'c')
         throw violation(`unexpected message type "${type}" during COPY from stdin`);
-      if (type === 'c') return yield Buffer.concat(pieces);
+      if (type === 'c') break;
       pieces.push(body);
       size += body.length + 1;
       if (size < COPY_PIECE_BYTES) continue;
       yield Buffer.concat(pieces);
       [pieces, size] = [[], 0];
     }
+    yield Buffer.concat(pieces);
   }
 }
