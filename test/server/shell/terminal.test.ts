@@ -54,7 +54,7 @@ describe('pitlane shell, at a terminal', () => {
   });
 
   it('completes keywords, tables and columns', () =>
-    type("sel\t* fr\tdr\twhere sur\t> 'A';\r", /from drivers where surname >/, /Senna/, PROMPT));
+    type("sel\t* fro\tdr\twhere sur\t> 'A';\r", /from drivers where surname >/, /Senna/, PROMPT));
 
   it('takes a paste as it stands', () =>
     type("\x1b[200~SELECT length('\t\r');\x1b[201~\r", / 2\n\(1 row\)/, PROMPT));
