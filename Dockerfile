@@ -5,7 +5,7 @@ WORKDIR /app
 FROM base AS build
 COPY package.json package-lock.json .npmrc ./
 RUN npm ci --ignore-scripts
-COPY tsconfig.json ./
+COPY build.js tsconfig.json ./
 COPY catalog catalog
 COPY engine engine
 COPY connectors connectors
@@ -20,8 +20,7 @@ FROM base
 COPY --from=dependencies /app/node_modules node_modules
 COPY --from=build /app/dist dist
 COPY package.json LICENSE ./
-RUN chmod +x dist/server/bin.cjs \
-  && ln -s /app/dist/server/bin.cjs /usr/local/bin/pitlane \
+RUN ln -s /app/dist/server/bin.cjs /usr/local/bin/pitlane \
   && install -d -o node -g node /data /files
 
 # /data is the database. /files is all that SQL may read and write, and where relative paths start.

@@ -1,6 +1,6 @@
 // A worker whose one connector misbehaves as it is told to.
 import { parentPort, threadId, workerData } from 'node:worker_threads';
-import { serveTasks } from '../../../dist/engine/exec/worker.js';
+import { serveTasks } from '../../../engine/exec/worker.ts';
 
 const behaviours = {
   identify: () => threadId,

@@ -3,20 +3,35 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { build } from 'esbuild';
 import { sqlError } from '../../../catalog/errors.ts';
 import { WorkerPool } from '../../../engine/exec/pool.ts';
 import { eventually } from '../../support/server.ts';
 
+const ENTRY = new URL('../../../dist/test/faulty-worker.js', import.meta.url);
+
 describe('the worker pool', () => {
   let pool, directory, faults;
   const call = (name, signal = new AbortController().signal) => pool.call('faulty', name, signal);
+
+  before(() =>
+    build({
+      entryPoints: [join(import.meta.dirname, 'faulty-worker.js')],
+      outfile: fileURLToPath(ENTRY),
+      bundle: true,
+      packages: 'external',
+      platform: 'node',
+      format: 'esm',
+    }),
+  );
 
   beforeEach(async () => {
     directory = mkdtempSync(join(tmpdir(), 'pitlane-test-'));
     faults = [];
     pool = new WorkerPool({
       size: 1,
-      entry: new URL('faulty-worker.js', import.meta.url),
+      entry: ENTRY,
       workerData: {
         threads: 1,
         memoryBytes: 2 ** 27,

@@ -1,0 +1,29 @@
+// Bundles the source into dist/. Loading some hundreds of small modules would double the start-up.
+import { chmodSync, rmSync } from 'node:fs';
+import { build } from 'esbuild';
+
+const options = {
+  absWorkingDir: import.meta.dirname,
+  outdir: 'dist/server',
+  platform: 'node',
+  target: 'node20',
+  sourcemap: true,
+  logLevel: 'warning',
+};
+
+rmSync(new URL('dist', import.meta.url), { recursive: true, force: true });
+await build({
+  ...options,
+  entryPoints: ['server/cli.ts', 'server/worker-thread.ts'],
+  bundle: true,
+  splitting: true,
+  packages: 'external',
+  format: 'esm',
+});
+await build({
+  ...options,
+  entryPoints: ['server/bin.cts'],
+  format: 'cjs',
+  outExtension: { '.js': '.cjs' },
+});
+chmodSync(new URL('dist/server/bin.cjs', import.meta.url), 0o755);
