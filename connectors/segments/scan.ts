@@ -1,5 +1,7 @@
 /** Plans a scan of segments: prunes their blocks, and deals the rest into splits. */
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
+import { isInteger } from '../../catalog/types.ts';
+import type { Value } from '../../catalog/values/value.ts';
 import type { ScanPlan } from '../../engine/connector.ts';
 import { and, nth } from '../../engine/plan/build.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
@@ -67,13 +69,16 @@ function prunerFor(filters: readonly Expr[], columns: readonly ColumnDefinition[
 
 const knownDigits = new WeakMap<ZoneMap, number>();
 
+function digitsOf(value: Value = null): number {
+  return value === null ? 1 : digitCount(BigInt(value as number | bigint));
+}
+
 function mostDigits({ id, missing }: ColumnDefinition, zoneMaps: ZoneMaps): number {
   const zoneMap = zoneMaps[id];
-  if (!zoneMap) return typeof missing === 'bigint' ? digitCount(missing) : 1;
+  if (!zoneMap) return digitsOf(missing);
   let digits = knownDigits.get(zoneMap);
   if (digits === undefined) {
-    const bounds = [...zoneMap.min, ...zoneMap.max].filter((bound) => typeof bound === 'bigint');
-    digits = Math.max(1, ...bounds.map(digitCount));
+    digits = Math.max(...[...zoneMap.min, ...zoneMap.max].map(digitsOf));
     knownDigits.set(zoneMap, digits);
   }
   return digits;
@@ -91,13 +96,8 @@ export function planSegmentScan(
   const pieces = segments.flatMap(prunerFor(scan.filters, scan.columns));
   const digits = scan.fields.map((field) => {
     const column = nth(scan.columns, field);
-    const { type } = column;
-    if (type.kind !== 'numeric') return undefined;
-    const most = segments.reduce(
-      (sofar, { zoneMaps }) => Math.max(sofar, mostDigits(column, zoneMaps)),
-      1,
-    );
-    return Math.min(most, type.precision);
+    if (column.type.kind !== 'numeric' && !isInteger(column.type)) return undefined;
+    return segments.reduce((most, { zoneMaps }) => Math.max(most, mostDigits(column, zoneMaps)), 1);
   });
   const kept = pieces.reduce(
     (sum, { segment, blocks }) => sum + (blocks?.length ?? blockCount(segment)),

@@ -40,11 +40,11 @@ type Exact = (a: bigint, b: bigint) => bigint;
 const DIVISION_BY_ZERO = raise('divisionByZero', 'division by zero');
 
 /** The kernel's answer to a zero divisor is NULL or infinity. A constant needs no test. */
-function checkingDivisor(division: Template, fails: Template = '$1 IS NOT NULL') {
+function checkingDivisor(division: Template) {
   return (args: readonly Operand[]): Template =>
     nth(args, 1).value
       ? division
-      : `CASE WHEN $2 = 0 AND ${fails} THEN ${DIVISION_BY_ZERO} ELSE ${division} END`;
+      : `CASE WHEN $2 = 0 AND $1 IS NOT NULL THEN ${DIVISION_BY_ZERO} ELSE ${division} END`;
 }
 
 export function divisor(value: bigint): bigint {
@@ -84,10 +84,25 @@ function integerOperators(type: SqlType): FunctionDefinition[] {
 }
 
 function floatOperators(type: SqlType): FunctionDefinition[] {
-  const pair = `(${type.kind}, ${type.kind})`;
+  const round = type.kind === 'float4' ? Math.fround : (double: number) => double;
+  const binary = (operator: string, compute: (a: number, b: number) => number) =>
+    scalar(`${operator}(${type.kind}, ${type.kind})`, type, {
+      sql: `($1 ${operator} $2)`,
+      // An infinite divisor makes a finite quotient, which would hide its overflow.
+      finiteOnly: { passesOn: operator === '/' ? 1 : 2 },
+      evaluate([a, b]: [number, number]) {
+        if (operator === '/' && b === 0 && !Number.isNaN(a))
+          throw sqlError('divisionByZero', 'division by zero');
+        const result = round(compute(a, b));
+        if (Number.isFinite(result) || !Number.isFinite(a) || !Number.isFinite(b)) return result;
+        throw sqlError('numericOutOfRange', 'value out of range: overflow');
+      },
+    });
   return [
-    ...['+', '-', '*'].map((operator) => scalar(operator + pair, type, `($1 ${operator} $2)`)),
-    scalar(`/${pair}`, type, { sql: checkingDivisor('($1 / $2)', 'NOT isnan($1)') }),
+    binary('+', (a, b) => a + b),
+    binary('-', (a, b) => a - b),
+    binary('*', (a, b) => a * b),
+    binary('/', (a, b) => a / b),
     scalar(`-(${type.kind})`, type, { sql: '(- $1)', evaluate: ([a]: [number]) => -a }),
   ];
 }

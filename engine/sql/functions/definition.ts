@@ -83,6 +83,12 @@ export interface ScalarBody {
   readonly names?: readonly string[];
   /** For each parameter, as the text of a literal. */
   readonly defaults?: readonly (string | undefined)[];
+  /**
+   * `sql` is right only where its result is finite, and `evaluate` decides the other rows. Its first
+   * `passesOn` arguments, if they are not finite, make the result so too. That lets one test at the
+   * top stand for a whole formula.
+   */
+  readonly finiteOnly?: { readonly passesOn: number };
   /** The function sees NULL arguments. Any other returns NULL for them. */
   readonly acceptsNull?: boolean;
   /** Two calls with the same arguments may differ. */

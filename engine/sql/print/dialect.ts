@@ -11,6 +11,8 @@ import type { Operand } from '../functions/definition.ts';
 export interface Term extends Operand {
   readonly sql: string;
   readonly volatile?: boolean;
+  /** Cheaper SQL, which is the same wherever it is finite. See `ScalarBody.finiteOnly`. */
+  readonly unchecked?: string;
   /** For an integer column, the most digits that any of its values has, where that is known. */
   readonly digits?: number;
 }

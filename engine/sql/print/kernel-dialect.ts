@@ -15,6 +15,9 @@ import { convertParts, intervalLength, kernelLiteral, kernelType } from './kerne
 /** Templates that repeat their arguments nest, so past this length an argument is bound once. */
 const MAX_REPEATED_LENGTH = 1000;
 
+/** A formula's check repeats it for each of its operators, so a very long one is bound instead. */
+const MAX_RECHECKED_LENGTH = 8000;
+
 export interface KernelHost {
   source(node: Plan): Source | undefined;
   /** Kernel SQL that has JavaScript compute the operation. */
@@ -72,10 +75,20 @@ export class KernelDialect implements Dialect {
   }
 
   call(expr: CallExpr, args: readonly Term[]): Term {
-    const { sql, returns, volatile } = definitionOf('scalar', expr.signature);
+    const { sql, returns, volatile, finiteOnly } = definitionOf('scalar', expr.signature);
     const type = narrowed(expr.type, returns, args);
     const template = typeof sql === 'function' ? sql(args, type) : sql;
-    return { sql: this.#fill(template ?? '$?', args, expr), type, volatile };
+    if (!template || !finiteOnly)
+      return { sql: this.#fill(template ?? '$?', args, expr), type, volatile };
+    const checked = (fast: string, slow: string) =>
+      `CASE WHEN NOT isfinite(${fast}) THEN ${slow} ELSE ${fast} END`;
+    if (args.some((arg) => arg.volatile || arg.sql.length > MAX_RECHECKED_LENGTH)) {
+      return { sql: this.#fill(checked(template, '$?'), args, expr), type };
+    }
+    const cheaper = (arg: Term, place: number) =>
+      place < finiteOnly.passesOn && arg.unchecked ? { ...arg, sql: arg.unchecked } : arg;
+    const unchecked = this.#fill(template, args.map(cheaper));
+    return { sql: checked(unchecked, this.#fill('$?', args, expr)), type, unchecked };
   }
 
   cast(expr: CastExpr, operand: Term): Term {

@@ -164,3 +164,25 @@ SELECT coalesce(a, b / 4) FROM (VALUES (123456789012345000, 1.0), (NULL, 1.0)) v
 SELECT 1234567890123456789 UNION ALL SELECT 1 / 4.0
 ----
 ERROR 22003
+
+-- A float that overflows is an error, wherever in a formula it does. Infinity itself is a value.
+CREATE TABLE floats (f float8, r float4);
+INSERT INTO floats VALUES (1e308, 3e38), ('Infinity', 'NaN'), (NULL, NULL);
+
+SELECT f * 0.5 + 1, 1 / f, r * 1::float4 FROM floats;
+----
+5e+307 | 1e-308 | 3e+38
+Infinity | 0 | NaN
+NULL | NULL | NULL
+
+SELECT f * 10 - f FROM floats;
+----
+ERROR 22003
+
+SELECT 1 / (f + f) FROM floats;
+----
+ERROR 22003
+
+SELECT r + r FROM floats;
+----
+ERROR 22003
