@@ -11,7 +11,7 @@ const ENDLESS = 'SELECT count(*) FROM generate_series(1, 100000000000) g WHERE g
 
 describe('POST /v1/query', () => {
   let server;
-  before(async () => (server = await startServer()));
+  before(async () => (server = await startServer({ flags: ['--cache-size', '0'] })));
   after(() => server.stop());
 
   function send(body, headers = {}, route = '/v1/query') {
