@@ -1,13 +1,13 @@
 -- Definitions are shown with the names that their objects have now.
 
-CREATE TABLE parent (a int, b text, UNIQUE NULLS NOT DISTINCT (a, b));
+CREATE TABLE parent (a int, b text, UNIQUE NULLS NOT DISTINCT (a, b)) USING spanner;
 CREATE TABLE child (
   id serial PRIMARY KEY,
   spare int,
   "é" int DEFAULT 1 + 2 CONSTRAINT positive CHECK ("é" > 0),
   b text DEFAULT 'it''s',
   CONSTRAINT up FOREIGN KEY (b, "é") REFERENCES parent (b, a) MATCH FULL ON UPDATE SET NULL
-);
+) USING spanner;
 CREATE INDEX mixed ON child (("é" + id), lower(b) DESC NULLS LAST, id NULLS FIRST) WHERE "é" IS NOT NULL;
 COMMENT ON COLUMN child.b IS 'last';
 

@@ -1,6 +1,6 @@
 -- The types whose values are OIDs, and are written as names.
 
-CREATE TABLE plain (id int PRIMARY KEY);
+CREATE TABLE plain (id int PRIMARY KEY) USING spanner;
 CREATE TABLE "Odd name" (id int);
 
 SELECT 'plain'::regclass, 'public.PLAIN'::regclass, '"Odd name"'::regclass, 'plain_pkey'::regclass,

@@ -26,7 +26,11 @@ type Holds = (actor: Actor | undefined, privilege: string, passOn: boolean) => b
 interface Subject {
   readonly privileges: readonly string[];
   /** Returns nothing if there is no such object. */
-  find(environment: Environment, object: NameOrOid, column?: NameOrOid): Holds | undefined;
+  readonly find: (
+    environment: Environment,
+    object: NameOrOid,
+    column?: NameOrOid,
+  ) => Holds | undefined;
 }
 
 function byGrants(object: RelationDefinition | SchemaDefinition): Holds {
