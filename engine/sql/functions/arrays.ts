@@ -1,6 +1,6 @@
 /** Functions and operators on arrays, which have one dimension. */
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
-import { arrayOf, BOOL, INT4, referenceName, type SqlType, TEXT } from '../../../catalog/types.ts';
+import { arrayOf, BOOL, INT4, type SqlType, TEXT } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
 import { textFormatter } from '../../../catalog/values/format.ts';
 import type { Value } from '../../../catalog/values/value.ts';
@@ -31,22 +31,6 @@ export function elementType({ type }: Operand): SqlType {
 /** For `returns`, where the first argument is `any[]`, which an untyped literal also fits. */
 function ofArray(result: SqlType) {
   return (array: Operand) => elementType(array) && result;
-}
-
-function holdsReferences(type: SqlType): boolean {
-  if (type.kind === 'array') return holdsReferences(type.element);
-  if (type.kind === 'record') return type.fields.some((field) => holdsReferences(field.type));
-  return referenceName(type) !== undefined;
-}
-
-/** For `returns`, in a function that writes out its arguments. Only the catalog can name an OID. */
-export function spelledAs(result: SqlType) {
-  return (...args: Operand[]) => {
-    if (!args.some(({ type }) => holdsReferences(type))) return result;
-    throw unsupported('writing out a regclass or its like here', {
-      hint: 'Cast it to text first.',
-    });
-  };
 }
 
 function firstSubscript(type: SqlType): number {
@@ -274,7 +258,7 @@ export const arrays: readonly FunctionDefinition[] = [
     }),
     missing(`array_fill(T[], ${shape})`, MANY_DIMENSIONS),
   ]),
-  scalar('array_to_string(T[], text)', spelledAs(TEXT), {
+  scalar('array_to_string(T[], text)', TEXT, {
     // The kernel wants a constant separator, and gives NULL where there is nothing to join.
     sql: (args) =>
       elementType(nth(args, 0)).kind === 'text' && typeof nth(args, 1).value === 'string'
@@ -282,7 +266,7 @@ export const arrays: readonly FunctionDefinition[] = [
         : undefined,
     evaluate: join,
   }),
-  scalar('array_to_string(T[], text, text)', spelledAs(TEXT), {
+  scalar('array_to_string(T[], text, text)', TEXT, {
     evaluate: join,
     acceptsNull: true,
   }),

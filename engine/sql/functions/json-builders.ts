@@ -5,7 +5,7 @@ import { jsonFormatter } from '../../../catalog/values/format.ts';
 import { quoteJson, toJsonb } from '../../../catalog/values/json.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
-import { elementType, spelledAs } from './arrays.ts';
+import { elementType } from './arrays.ts';
 import { collect, pairTypes } from './collecting.ts';
 import { aggregateMacro, type CallSite, type FunctionDefinition, scalar } from './definition.ts';
 
@@ -102,7 +102,7 @@ function objectOfRows([pairs]: [[Value, Value][]], site: CallSite): string {
 function builders(type: SqlType): FunctionDefinition[] {
   const { kind } = type;
   const builder = (signature: string, build: (args: never, site: CallSite) => string) =>
-    scalar(signature, spelledAs(type), {
+    scalar(signature, type, {
       evaluate: (args, site) => (kind === 'jsonb' ? toJsonb(build(args, site)) : build(args, site)),
       acceptsNull: signature.includes('_build_'),
     });
@@ -151,5 +151,5 @@ export const jsonBuilders: readonly FunctionDefinition[] = [
     'row_to_json(record, bool)',
     'array_to_json(T[])',
     'array_to_json(T[], bool)',
-  ].map((signature) => scalar(signature, spelledAs(JSON_TYPE), { evaluate: compositeToJson })),
+  ].map((signature) => scalar(signature, JSON_TYPE, { evaluate: compositeToJson })),
 ];

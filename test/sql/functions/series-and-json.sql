@@ -29,10 +29,9 @@ SELECT (date '2024-01-01', date '2024-02-01') OVERLAPS ('2024-02-01', '2024-03-0
 ----
 f | t
 
--- @pitlane
 SELECT to_json('pg_class'::regclass)
 ----
-ERROR 0A000
+"pg_class"
 
 SELECT * FROM generate_series(1, 2, 0)
 ----
