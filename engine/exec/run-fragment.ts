@@ -1,5 +1,4 @@
 /** Runs a fragment on a worker: opens its leaves, prints it as kernel SQL, and feeds its sink. */
-import type { Field } from '../../catalog/types.ts';
 import type { Batch } from '../../catalog/values/value.ts';
 import { type KernelQuery, scanRequest, type WorkerConnector } from '../connector.ts';
 import type { Plan } from '../plan/nodes.ts';
@@ -9,7 +8,7 @@ import type { ResultEncoder } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
 import type { Source } from '../sql/print/dialect.ts';
 import { KernelDialect } from '../sql/print/kernel-dialect.ts';
-import { fieldList, kernelLiteral } from '../sql/print/kernel-values.ts';
+import { constantQuery } from '../sql/print/kernel-values.ts';
 import { printQuery } from '../sql/print/query.ts';
 import { constantRows } from './constants.ts';
 import { receive, send } from './exchange.ts';
@@ -33,10 +32,6 @@ export interface FragmentContext {
   emit(output: Output): Promise<void>;
 }
 
-function noRows(fields: readonly Field[]): KernelQuery {
-  return `SELECT ${fieldList(fields.map(({ type }) => kernelLiteral(type, null)))} WHERE false`;
-}
-
 async function openLeaf(
   node: Plan,
   fragment: FragmentTask,
@@ -47,7 +42,13 @@ async function openLeaf(
   }
   if (node.kind === 'scan') {
     const { splits = [], digits } = fragment.scans[node.id] ?? {};
-    if (splits.length === 0) return { query: noRows(node.columns) };
+    if (splits.length === 0)
+      return {
+        query: constantQuery(
+          node.columns.map(({ type }) => type),
+          [],
+        ),
+      };
     const connector = context.connector(node.table.connector);
     return { query: await connector.read(scanRequest(node), splits, context.task), digits };
   }

@@ -6,12 +6,15 @@ import { DuckDBDataChunk, DuckDBResult, ResultReturnType } from '@duckdb/node-ap
 import duckdb from '@duckdb/node-bindings';
 import { sqlError } from '../../catalog/errors.ts';
 import { BOOL, type SqlType } from '../../catalog/types.ts';
-import type { Batch, TextSettings } from '../../catalog/values/value.ts';
+import { type Batch, rowsOfBatch, type TextSettings } from '../../catalog/values/value.ts';
 import type { KernelQuery, TaskContext } from '../connector.ts';
-import { kernelType, quoteString } from '../sql/print/kernel-values.ts';
+import { constantQuery, kernelType, quoteString } from '../sql/print/kernel-values.ts';
 import type { Kernel, Lease } from './kernel.ts';
 import { readChunk } from './vectors/read.ts';
 import { appendBatch } from './vectors/write.ts';
+
+/** Up to this many values reach the kernel faster as SQL than through a table. */
+const MAX_PRINTED_VALUES = 32;
 
 type Cleanup = Parameters<TaskContext['onEnd']>[0];
 
@@ -100,6 +103,27 @@ export class RunningTask implements TaskContext {
     types: readonly SqlType[],
     batches: AsyncIterable<Batch> | Iterable<Batch>,
   ): Promise<KernelQuery> {
+    const rest = (async function* () {
+      yield* batches;
+    })();
+    const first: Batch[] = [];
+    // The kernel may take intervals of equal length for one constant, so they are never printed.
+    const most = types.some((type) => kernelType(type).includes('INTERVAL'))
+      ? 0
+      : MAX_PRINTED_VALUES;
+    for (let values = 0; values <= most;) {
+      const next = await rest.next();
+      if (next.done) return constantQuery(types, first.flatMap(rowsOfBatch));
+      first.push(next.value);
+      values += next.value.rowCount * Math.max(types.length, 1);
+    }
+    return this.#loadTable(types, [first, rest]);
+  }
+
+  async #loadTable(
+    types: readonly SqlType[],
+    parts: readonly (AsyncIterable<Batch> | Iterable<Batch>)[],
+  ): Promise<KernelQuery> {
     const table = `loaded${++this.#loadedTables}`;
     // A table needs a column, even where only its rows are counted.
     const stored = types.length > 0 ? types : [BOOL];
@@ -107,9 +131,13 @@ export class RunningTask implements TaskContext {
     await this.run(`CREATE TEMPORARY TABLE ${table} (${columns.join(', ')})`);
     const appender = await this.lease.connection.createAppender(table, 'main', 'temp');
     try {
-      for await (const { rowCount, columns } of batches) {
-        const values = types.length > 0 ? columns : [new Array<null>(rowCount).fill(null)];
-        await this.#call(async () => appendBatch(appender, stored, { rowCount, columns: values }));
+      for (const batches of parts) {
+        for await (const { rowCount, columns } of batches) {
+          const values = types.length > 0 ? columns : [new Array<null>(rowCount).fill(null)];
+          await this.#call(async () =>
+            appendBatch(appender, stored, { rowCount, columns: values }),
+          );
+        }
       }
       await this.#call(async () => appender.flushSync());
     } finally {

@@ -184,3 +184,16 @@ export function parquetFiles(paths: readonly string[]): string {
   const exact = paths.map((path) => quoteString(path.replace(/[*?[]/g, '[$&]')));
   return `read_parquet([${exact.join(', ')}], hive_partitioning = false)`;
 }
+
+/** A `KernelQuery` that yields these rows. */
+export function constantQuery(
+  types: readonly SqlType[],
+  rows: readonly (readonly Value[])[],
+): string {
+  const printed = (rows.length > 0 ? rows : [[]]).map(
+    (row) =>
+      `(${[...types.map((type, place) => kernelLiteral(type, row[place] ?? null)), 'true'].join(', ')})`,
+  );
+  const names = [...types.map((_, place) => `f${place}`), 'present'].join(', ');
+  return `SELECT * FROM (VALUES ${printed.join(', ')}) AS constants(${names})${rows.length > 0 ? '' : ' WHERE false'}`;
+}
