@@ -14,5 +14,5 @@ export function splitIdentifiers(text: string, separator: '.' | ','): string[] {
 /** Quotes a name that would otherwise be read differently, or as a keyword. */
 export function quoteIdentifier(name: string): string {
   const isFree = ['NO_KEYWORD', 'UNRESERVED_KEYWORD'].includes(keywordKindOf(name));
-  return isFree && /^[a-z_][a-z\d_$]*$/.test(name) ? name : `"${name.replaceAll('"', '""')}"`;
+  return isFree && /^[a-z_][a-z\d_]*$/.test(name) ? name : `"${name.replaceAll('"', '""')}"`;
 }

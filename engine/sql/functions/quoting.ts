@@ -1,31 +1,7 @@
 /** Builds SQL text: the `quote_` functions and `format`. */
 import { sqlError } from '../../../catalog/errors.ts';
+import { quoteIdentifier } from '../identifiers.ts';
 import { characterCount } from './characters.ts';
-
-/** The keywords that cannot stand everywhere a name can. */
-const KEYWORDS = new Set(
-  `
-  all analyse analyze and any array as asc asymmetric authorization between bigint binary bit
-  boolean both case cast char character check coalesce collate collation column concurrently
-  constraint create cross current_catalog current_date current_role current_schema current_time
-  current_timestamp current_user dec decimal default deferrable desc distinct do else end
-  except exists extract false fetch float for foreign freeze from full grant greatest group
-  grouping having ilike in initially inner inout int integer intersect interval into is isnull
-  join json json_array json_arrayagg json_exists json_object json_objectagg json_query
-  json_scalar json_serialize json_table json_value lateral leading least left like limit
-  localtime localtimestamp merge_action national natural nchar none normalize not notnull null
-  nullif numeric offset on only or order out outer overlaps overlay placing position precision
-  primary real references returning right row select session_user setof similar smallint some
-  substring symmetric system_user table tablesample then time timestamp to trailing treat trim
-  true union unique user using values varchar variadic verbose when where window with
-  xmlattributes xmlconcat xmlelement xmlexists xmlforest xmlnamespaces xmlparse xmlpi xmlroot
-  xmlserialize xmltable`.split(/\s+/),
-);
-
-export function quoteIdent(name: string): string {
-  const isPlain = /^[a-z_][a-z\d_]*$/.test(name) && !KEYWORDS.has(name);
-  return isPlain ? name : `"${name.replaceAll('"', '""')}"`;
-}
 
 export function quoteNullable(text: string | null): string {
   if (text === null) return 'NULL';
@@ -38,7 +14,7 @@ const MAX_WIDTH = 2 ** 28;
 function converted(conversion: string, value: string | null): string {
   if (conversion === 's') return value ?? '';
   if (conversion === 'L') return quoteNullable(value);
-  if (value !== null) return quoteIdent(value);
+  if (value !== null) return quoteIdentifier(value);
   throw sqlError('nullValueNotAllowed', 'null values cannot be formatted as an SQL identifier');
 }
 

@@ -2,6 +2,7 @@
 import { sqlError } from '../../../catalog/errors.ts';
 import { arrayOf, TEXT } from '../../../catalog/types.ts';
 import type { Expr } from '../../plan/nodes.ts';
+import { quoteIdentifier } from '../identifiers.ts';
 import {
   type Expansion,
   type FunctionDefinition,
@@ -10,7 +11,7 @@ import {
   type ScalarBody,
   setReturning,
 } from './definition.ts';
-import { format, quoteIdent, quoteNullable } from './quoting.ts';
+import { format, quoteNullable } from './quoting.ts';
 
 type Text = string | null;
 
@@ -61,7 +62,7 @@ export const stringBuilding: readonly FunctionDefinition[] = [
   }),
   ...overShown('format', 'text, ', formats),
   scalar('format(text)', TEXT, formats),
-  scalar('quote_ident(text)', TEXT, { evaluate: ([name]: [string]) => quoteIdent(name) }),
+  scalar('quote_ident(text)', TEXT, { evaluate: ([name]: [string]) => quoteIdentifier(name) }),
   ...['quote_literal', 'quote_nullable'].flatMap((name) => [
     scalar(`${name}(text)`, TEXT, {
       evaluate: ([text]: [Text]) => quoteNullable(text),
