@@ -7,20 +7,21 @@ import {
   ONE_ROW,
   passThrough,
   project,
+  reference,
   TRUE,
 } from '../../plan/build.ts';
 import { BOOL } from '../../../catalog/types.ts';
-import type { Column, ColumnId, Expr, JoinNode, Plan } from '../../plan/nodes.ts';
+import type { Assignment, Column, ColumnId, Expr, JoinNode, Plan } from '../../plan/nodes.ts';
 import {
   columnsOf,
   expressionsOf,
   hasSubquery,
   inputsOf,
   isCorrelated,
+  mapExpressions,
   mapInputs,
   reads,
   referencesOf,
-  someExpr,
 } from '../../plan/traverse.ts';
 import { printExpr, type Surroundings } from './expressions.ts';
 
@@ -47,7 +48,7 @@ function splitFullJoin(node: JoinNode): Plan {
 }
 
 /**
- * The kernel joins a lateral side only by plain comparisons, and allows no correlation in the
+ * The kernel joins a lateral side only by plain comparisons, and allows no correlation or subquery in the
  * condition of an outer join. Such a condition filters the right side instead, laterally.
  */
 function reshapeJoin(node: JoinNode): Plan {
@@ -60,12 +61,8 @@ function reshapeJoin(node: JoinNode): Plan {
       : node;
   }
   if (node.type !== 'left' || node.condition === TRUE) return node;
-  const isPerRow = (part: Expr) =>
-    part.kind === 'subquery' && (part.form === 'any' || isCorrelated(part.plan));
   const isBeyondKernel =
-    reads(node.right, node.left) ||
-    someExpr(node.condition, isPerRow) ||
-    borrowedBy(node).length > 0;
+    reads(node.right, node.left) || hasSubquery(node.condition) || borrowedBy(node).length > 0;
   return isBeyondKernel
     ? { ...node, right: filter(node.right, [node.condition]), condition: TRUE }
     : node;
@@ -102,11 +99,28 @@ function withOwnColumns(node: Plan, borrowed: readonly Column[]): Plan {
   return { kind: 'unionAll', columns, inputs };
 }
 
+/** The kernel takes a subquery's windows for part of the window around it, so compute it first. */
+function withSubqueriesFirst(node: Plan): Plan {
+  const computed: Assignment[] = [];
+  const rest = mapExpressions(node, (expr) => {
+    if (!hasSubquery(expr)) return expr;
+    // No column of the plan has a negative id.
+    const column = { id: -1 - computed.length, name: 'subquery', type: expr.type };
+    computed.push({ column, expr });
+    return reference(column);
+  });
+  const widen = (input: Plan) =>
+    project(input, [...columnsOf(input).map(passThrough), ...computed]);
+  return project(mapInputs(rest, widen), columnsOf(node).map(passThrough));
+}
+
 /** The very node, if the kernel can take it. `outer` is what it can see around it. */
 export function reshape(node: Plan, outer?: Surroundings): Plan {
   if (node.kind === 'join') return reshapeJoin(node);
   // The kernel drops such an aggregate's input, and then misses the outer columns that it used.
   if (node.kind === 'aggregate' && columnsOf(node).length === 0) return ONE_ROW;
+  if (node.kind === 'window' && expressionsOf(node).some(hasSubquery))
+    return withSubqueriesFirst(node);
   if (!outer) return node;
   const borrowed = borrowedBy(node).map((id) => ({
     id,

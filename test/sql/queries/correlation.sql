@@ -54,3 +54,16 @@ ERROR 21000
 SELECT count(*) FROM t a LEFT JOIN t b ON b.id = (SELECT b.id FROM t c WHERE c.x = a.x GROUP BY ())
 ----
 9
+
+-- A window inside a subquery inside a window.
+SELECT id, rank() OVER (ORDER BY (SELECT count(*) OVER () FROM t b WHERE b.id >= a.id LIMIT 1)) FROM t a
+----
+1 | 3
+2 | 2
+3 | 1
+
+SELECT a.id, b.id FROM t a LEFT JOIN t b ON a.id = b.id AND (a.id = 1 OR NOT EXISTS (SELECT FROM t))
+----
+1 | 1
+2 | NULL
+3 | NULL
