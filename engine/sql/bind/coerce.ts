@@ -13,6 +13,7 @@ import {
   sameType,
   type SqlType,
   TEXT,
+  type TypeKind,
   typeName,
   withNames,
 } from '../../../catalog/types.ts';
@@ -34,6 +35,17 @@ const PERMITS: Readonly<Record<CastContext, readonly CastContext[]>> = {
 export function canCast(from: SqlType, to: SqlType, context: CastContext): boolean {
   const needed = castContext(from, to);
   return needed !== undefined && PERMITS[context].includes(needed);
+}
+
+/** PostgreSQL's categories that have several types. Only types of one category share a column. */
+const CATEGORIES: readonly (readonly TypeKind[])[] = [
+  ['int2', 'int4', 'int8', 'numeric', 'quotient', 'float4', 'float8'],
+  ['date', 'time', 'timestamp', 'timestamptz'],
+  ['bytea', 'uuid', 'json', 'jsonb'],
+];
+
+function categoryOf({ kind }: SqlType): TypeKind {
+  return CATEGORIES.find((kinds) => kinds.includes(kind))?.[0] ?? kind;
 }
 
 /** The type that can hold values of both, or nothing if they do not mix. */
@@ -201,16 +213,24 @@ export class Coercer {
   }
 
   requireCommonType(exprs: readonly Expr[], construct: string): SqlType {
-    const type = this.commonType(exprs);
-    if (type) return type;
     const [first, ...rest] = exprs.filter((expr) => expr.type.kind !== 'unknown');
-    const odd = rest.find((expr) => first && !unify(first.type, expr.type));
-    const names = [first, odd].map((expr) => expr && typeName(expr.type)).join(' and ');
-    throw sqlError(
-      'datatypeMismatch',
-      `${construct} types ${names} cannot be matched`,
-      odd && this.positionOf(odd),
-    );
+    const alien = rest.find((expr) => first && categoryOf(first.type) !== categoryOf(expr.type));
+    const type = !alien && this.commonType(exprs);
+    if (type) return type;
+    const odd = alien ?? rest.find((expr) => first && !unify(first.type, expr.type));
+    const [wanted, found] = [first, odd].map((expr) => expr && typeName(expr.type));
+    const where = odd && this.positionOf(odd);
+    throw alien || first?.type.kind === 'record'
+      ? sqlError(
+          'datatypeMismatch',
+          `${construct} types ${wanted} and ${found} cannot be matched`,
+          where,
+        )
+      : sqlError(
+          'cannotCoerce',
+          `${construct} could not convert type ${found} to ${wanted}`,
+          where,
+        );
   }
 
   /** For storing in a column. */

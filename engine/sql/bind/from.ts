@@ -13,7 +13,6 @@ import type {
 } from '../../plan/nodes.ts';
 import { columnsOf, reads } from '../../plan/traverse.ts';
 import {
-  at,
   atNode,
   describeKind,
   expect,

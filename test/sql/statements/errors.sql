@@ -87,3 +87,12 @@ ERROR 42883
 SELECT '1.2.3.4'::inet;
 ----
 ERROR 0A000 at 19
+
+-- Types of one category that do not convert, then types of two categories that would.
+SELECT coalesce('{}'::json, '{}'::jsonb)
+----
+ERROR 42846
+
+SELECT coalesce(time '01:00', interval '1 hour')
+----
+ERROR 42804
