@@ -1,6 +1,6 @@
 -- Outer columns and subqueries in the places where the kernel needs them restated.
 
-CREATE TABLE t (id int PRIMARY KEY, x int, xs int[]);
+CREATE TABLE t (id int, x int, xs int[]);
 INSERT INTO t VALUES (1, 1, '{1,2}'), (2, 3, '{2,NULL}'), (3, NULL, '{}')
 
 -- ANY over an array, with either side from the outer query.
