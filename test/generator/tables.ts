@@ -5,6 +5,7 @@ import { Random } from './random.ts';
 /**
  * For each type: its column, a few plain values, so that joins match and groups form, and values at
  * its edges. No two are equal yet spelled differently, or either could stand for their group.
+ * Letters are ASCII, since the C locale that PostgreSQL runs in here changes the case of no others.
  */
 const DOMAINS = {
   bool: ['b', types.BOOL, 'true|false', 'true'],
@@ -14,7 +15,7 @@ const DOMAINS = {
   numeric: ['n', types.numeric(12, 2), '0.00|1.00|2.50|-0.75|3.10', '9999999999.99|-0.01'],
   float4: ['f4', types.FLOAT4, '0|1|2.5|-0.5', 'NaN|Infinity|16777216|0.1'],
   float8: ['f8', types.FLOAT8, '0|1|1.5|-2.25', 'NaN|-Infinity|1e15|0.1|1e-7'],
-  text: ['s', types.TEXT, 'a|b|ab|Ab c||1', 'é🙂| a |%_|it\'s|a,"b"|NULL|a\\b'],
+  text: ['s', types.TEXT, 'a|b|ab|Ab c||1', '€🙂| a |%_|it\'s|a,"b"|NULL|a\\b'],
   bytea: ['y', types.BYTEA, '\\x|\\x61|\\x6162', '\\x00|\\xff80'],
   uuid: [
     'u',
@@ -47,7 +48,7 @@ const DOMAINS = {
     'jb',
     types.JSONB,
     '{"a": 1, "b": {"a": [2]}}|[1, "a", null]|2|{"a": "b"}',
-    'null|{}|"é"',
+    'null|{}|"€"',
   ],
   'int4[]': ['ia', types.arrayOf(types.INT4), '{}|{1}|{1,2}|{2,NULL,1}', '{NULL}|{0,0,-1}'],
   'text[]': ['sa', types.arrayOf(types.TEXT), '{}|{a}|{b,a}|{a,NULL}', '{"","NULL","a b"}'],

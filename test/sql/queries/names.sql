@@ -1,6 +1,6 @@
 -- Qualified names, the names of outputs, and WITH queries that name later ones.
 
-CREATE TABLE t (id int);
+CREATE TABLE t (id int) USING spanner;
 INSERT INTO t VALUES (1)
 
 SELECT public.t.id, public.t.* FROM t
