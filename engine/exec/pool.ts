@@ -89,7 +89,9 @@ export class WorkerPool implements Workers {
     };
     const output = (data: Output) => {
       deliver(data);
-      void handled.then(() => tell(member, { kind: 'acknowledge', id }));
+      // Node empties a port before it turns to anything else. Acknowledged at once, a worker that is
+      // faster than `onOutput` would keep the port full, and sockets and timers would wait.
+      void handled.then(() => setImmediate(tell, member, { kind: 'acknowledge', id }));
     };
     const outcome = await new Promise<TaskResult | SqlError>((settle) => {
       member.tasks.set(id, { output, answer, settle });

@@ -6,7 +6,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { build } from 'esbuild';
 import { sqlError } from '../../../catalog/errors.ts';
+import { INT4 } from '../../../catalog/types.ts';
 import { WorkerPool } from '../../../engine/exec/pool.ts';
+import { OUTPUT_WINDOW } from '../../../engine/exec/protocol.ts';
+import { Ids, literal, TRUE } from '../../../engine/plan/build.ts';
 import { eventually } from '../../support/server.ts';
 
 const ENTRY = new URL('../../../dist/test/faulty-worker.js', import.meta.url);
@@ -83,6 +86,41 @@ describe('the worker pool', () => {
       controller.abort(sqlError('queryCanceled', 'enough'));
       await Promise.all(tasks);
     }
+  });
+
+  it('lets the event loop turn while a worker outruns the handler of its outputs', async () => {
+    const ids = new Ids();
+    const row = [literal(INT4, 1)];
+    const side = (length) => ({
+      kind: 'values',
+      columns: [ids.column('n', INT4)],
+      rows: Array.from({ length }, () => row),
+    });
+    const plan = {
+      kind: 'join',
+      type: 'inner',
+      left: side(300),
+      right: side(300),
+      condition: TRUE,
+    };
+    const task = {
+      kind: 'fragment',
+      plan,
+      scans: {},
+      received: {},
+      sink: { kind: 'batches' },
+      settings: { timezone: 'UTC' },
+    };
+    let [total, inTurn, most] = [0, 0, 0];
+    const onOutput = () => {
+      total++;
+      most = Math.max(most, ++inTurn);
+      setImmediate(() => (inTurn = 0));
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
+    };
+    await pool.run(task, new AbortController().signal, { onOutput });
+    assert.ok(total > 4 * OUTPUT_WINDOW, `${total} outputs`);
+    assert.ok(most <= 2 * OUTPUT_WINDOW + 1, `${most} outputs in one turn`);
   });
 
   it('confines the kernel to its directories', async () => {
