@@ -57,7 +57,9 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
       const format = parseCopyOptions(options, 'FROM', targets);
       if (format.copy.format !== 'delimited') throw notDelimited(format.copy.format);
       await writeFile(path, bytes(), { flag: 'wx', mode: 0o600 });
-      return tableOf(await openSource(path, 'STDIN'), format, targets, context);
+      // psql sends along the `\.` that ends the rows of a script, in CSV too.
+      const copy = { ...format.copy, dialect: { ...format.copy.dialect, hasEndMarker: true } };
+      return tableOf(await openSource(path, 'STDIN'), { ...format, copy }, targets, context);
     },
 
     layout(options, fields) {

@@ -86,6 +86,7 @@ function copyDialect(options: Options, csv: boolean): Dialect {
   const quote = csv ? (options.character('quote') ?? '"') : '';
   const dialect: Dialect = {
     syntax: csv ? 'copyCsv' : 'copyText',
+    hasEndMarker: !csv,
     delimiter: options.character('delimiter') ?? (csv ? ',' : '\t'),
     quote,
     escape: options.character('escape') ?? quote,

@@ -131,8 +131,8 @@ function familiarPattern(
   const anything = fieldPattern(dialect, multiline);
   // A carriage return at the end of the window may be the start of a longer line ending.
   const ending = newline === '\r' ? '\\r(?=[^\\n])' : literalPattern(newline);
-  const notBlank = '(?![\\r\\n])';
-  if (!observer) return `${notBlank}${anything}(?:${delimiter}${anything}){${width - 1}}${ending}`;
+  const isRecord = dialect.hasEndMarker ? '(?!(?:\\\\\\.)?[\\r\\n])' : '(?![\\r\\n])';
+  if (!observer) return `${isRecord}${anything}(?:${delimiter}${anything}){${width - 1}}${ending}`;
 
   const settled = observer.settled(`[${delimiter}${quote}\\r\\n]`);
   if (!settled || width > MAX_PATTERN_COLUMNS) return undefined;
@@ -141,5 +141,5 @@ function familiarPattern(
     if (value === undefined) return anything;
     return `(?:${isNull}|(?!${isNull})${value}${quote && `|${quote}${value}${quote}`})`;
   });
-  return notBlank + fields.join(delimiter) + ending;
+  return isRecord + fields.join(delimiter) + ending;
 }

@@ -17,6 +17,8 @@ export interface Dialect {
   readonly escape: string;
   /** What stands for NULL, unquoted. */
   readonly nullString: string;
+  /** Whether a line of just `\.` ends the data. */
+  readonly hasEndMarker?: boolean;
 }
 
 const CONTROLS: Readonly<Record<string, string>> = {
@@ -87,7 +89,7 @@ export class RecordReader {
 
     this.endLine(text.slice(this.end, this.at));
     cursor.at = Math.min(this.at, text.length);
-    this.ended = dialect.syntax === 'copyText' && text.slice(this.start, this.end) === '\\.';
+    this.ended = dialect.hasEndMarker === true && text.slice(this.start, this.end) === '\\.';
     return this.ended ? this.nextRecord() : record;
   }
 

@@ -219,6 +219,13 @@ export const CONVERSATIONS = {
       'COPY t (note, id) FROM STDIN (FORMAT csv, HEADER)',
       [copyData('n,i\n"x\ny",8\n"",9'), COPY_DONE],
     ],
+    ...['COPY t FROM STDIN (FORMAT csv)', [copyData('14,a\n\\.\n'), COPY_DONE]],
+    'CREATE TEMP TABLE lines (line text)',
+    ...[0, 1, 500].flatMap((count) => [
+      'COPY lines FROM STDIN (FORMAT csv)',
+      [copyData(`${'a\n'.repeat(count)}"\\."\n\\.\n`), COPY_DONE],
+    ]),
+    'SELECT line, count(*) FROM lines GROUP BY line ORDER BY 2; DROP TABLE lines',
     ...['COPY t FROM STDIN', [COPY_DONE]],
     ...['COPY t FROM STDIN', [copyData('10\ta\n'), copyFail('no more')]],
     ...['COPY t FROM STDIN', [copyData('11\ta\nx\tb\n'), COPY_DONE]],
