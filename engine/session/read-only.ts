@@ -22,12 +22,6 @@ const INSPECTED: readonly NodeKind[] = [
   'VariableShowStmt',
 ];
 
-const COMMANDS: Partial<Record<NodeKind, string>> = {
-  CreateStmt: 'CREATE TABLE',
-  IndexStmt: 'CREATE INDEX',
-  ViewStmt: 'CREATE VIEW',
-};
-
 function refusal(command: string) {
   return sqlError('readOnlyTransaction', `cannot execute ${command} in a read-only transaction`);
 }
@@ -38,8 +32,7 @@ export function refuseWrites(statement: Node, environment: Environment): void {
     if (query && isAnalyzed(statement.ExplainStmt)) refuseWrites(query, environment);
     return;
   }
-  const kind = kindOf(statement);
-  if (!INSPECTED.includes(kind)) throw refusal(COMMANDS[kind] ?? describeKind(statement));
+  if (!INSPECTED.includes(kindOf(statement))) throw refusal(describeKind(statement));
   const checkTarget = (command: string, { relation: name }: { relation?: RangeVar }) => {
     const relation = name && findRelation(name, environment);
     if (!relation) return;

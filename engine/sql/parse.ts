@@ -152,8 +152,31 @@ export function refuse(clauses: Readonly<Record<string, unknown>>, where?: { loc
   }
 }
 
+/** The statements that the parser does not name as SQL does. */
+const COMMANDS: Partial<Record<NodeKind, string>> = {
+  AlterEnumStmt: 'ALTER TYPE',
+  AlterSeqStmt: 'ALTER SEQUENCE',
+  CheckPointStmt: 'CHECKPOINT',
+  CompositeTypeStmt: 'CREATE TYPE',
+  ConstraintsSetStmt: 'SET CONSTRAINTS',
+  CreatedbStmt: 'CREATE DATABASE',
+  CreateEnumStmt: 'CREATE TYPE … AS ENUM',
+  CreateEventTrigStmt: 'CREATE EVENT TRIGGER',
+  CreateRangeStmt: 'CREATE TYPE … AS RANGE',
+  CreateSeqStmt: 'CREATE SEQUENCE',
+  CreateStatsStmt: 'CREATE STATISTICS',
+  CreateStmt: 'CREATE TABLE',
+  CreateTrigStmt: 'CREATE TRIGGER',
+  DefineStmt: 'CREATE AGGREGATE, COLLATION, OPERATOR or TYPE',
+  DropdbStmt: 'DROP DATABASE',
+  IndexStmt: 'CREATE INDEX',
+  RefreshMatViewStmt: 'REFRESH MATERIALIZED VIEW',
+  RuleStmt: 'CREATE RULE',
+  ViewStmt: 'CREATE VIEW',
+};
+
 /** A parse node's kind in words: `AlterTableStmt` is `ALTER TABLE`. */
 export function describeKind(node: Node): string {
   const words = kindOf(node).replace(/(Stmt|Expr)$/, '');
-  return words.replace(/([a-z])([A-Z])/g, '$1 $2').toUpperCase();
+  return COMMANDS[kindOf(node)] ?? words.replace(/([a-z])([A-Z])/g, '$1 $2').toUpperCase();
 }

@@ -77,6 +77,17 @@ describe('connections', () => {
     assert.deepEqual(await outcome(client, sql), ['D x y', 'D 1min', 'Z I']);
   });
 
+  it('name the statements that are missing as SQL does', async () => {
+    for (const [sql, name] of [
+      ['SET CONSTRAINTS ALL DEFERRED', 'SET CONSTRAINTS'],
+      ['CREATE DATABASE other', 'CREATE DATABASE'],
+      ['CREATE TRIGGER t AFTER INSERT ON counter EXECUTE FUNCTION f()', 'CREATE TRIGGER'],
+    ]) {
+      const refusal = { code: '0A000', message: `the ${name} statement is not supported` };
+      await assert.rejects(server.query(sql), refusal);
+    }
+  });
+
   it('refuse what they cannot honour', async () => {
     const refusals = [
       [{ database: 'other' }, '3D000'],
