@@ -19,8 +19,7 @@ import { createEncoder } from '../results/formats.ts';
 import { constantRows } from './constants.ts';
 import type { OutputHandler, WorkerPool } from './pool.ts';
 import type { Sink } from './protocol.ts';
-import type { Question } from './questions.ts';
-import { answerCalls, settleValues } from './session-calls.ts';
+import { callAnswerer, settleValues } from './session-calls.ts';
 import { type FragmentProfile, type PhysicalPlan, schedule } from './scheduler.ts';
 
 /** What the statements of one request have done so far. */
@@ -126,7 +125,7 @@ export class Query implements RowSource {
   async #run(sink: Sink, onOutput?: OutputHandler): Promise<FragmentProfile> {
     const { workers: pool, temporaryDirectory, signal } = this.context;
     const settings = { timezone: this.context.settings.timezone };
-    const answer = ({ call, args }: Question) => answerCalls(call, args, this.context);
+    const answer = callAnswerer(this.context);
     this.#record(
       await schedule(this.plan, sink, onOutput, {
         pool,

@@ -1,4 +1,5 @@
 /** Runs, on the coordinator, the functions that need the session or the catalog. */
+import { unsupported } from '../../catalog/errors.ts';
 import type { Batch, Value } from '../../catalog/values/value.ts';
 import type { Environment } from '../environment.ts';
 import { literal } from '../plan/build.ts';
@@ -7,21 +8,43 @@ import { argumentsOf, expressionsOf, someExpr } from '../plan/traverse.ts';
 import { sessionCaller } from '../sql/evaluate.ts';
 import { fold, isStrict } from '../sql/fold.ts';
 import { definitionOf } from '../sql/functions/registry.ts';
+import type { Question } from './questions.ts';
 
-/** For a worker that has met such a function: its value for each row of arguments. */
-export async function answerCalls(
-  call: CallExpr,
-  args: Batch,
-  environment: Environment,
-): Promise<Value[]> {
-  const compute = sessionCaller(call, environment);
-  if (!compute) throw new Error(`${call.signature} does not run on the coordinator`);
-  const results: Value[] = [];
-  for (let row = 0; row < args.rowCount; row++) {
-    environment.signal.throwIfAborted();
-    results.push(await compute(args.columns.map((values) => values[row] ?? null)));
+/**
+ * The kernel computes one call for a whole batch of rows before it starts on the next. So beside
+ * `nextval`, `currval` would give every row the value of the batch's last.
+ */
+class SequenceUses {
+  /** By sequence. `lastval` names none, and may mean any. */
+  readonly #uses = { sets: new Set<Value | undefined>(), reads: new Set<Value | undefined>() };
+  #hasManyRows = false;
+
+  add(call: CallExpr, { columns: [sequences], rowCount }: Batch): void {
+    const { latestValue: use } = definitionOf('scalar', call.signature);
+    if (!use) return;
+    for (const sequence of sequences ?? [undefined]) this.#uses[use].add(sequence);
+    this.#hasManyRows ||= rowCount > 1;
+    const { sets, reads } = this.#uses;
+    const isShared = [...sets].some((sequence) => reads.has(sequence) || reads.has(undefined));
+    if (!isShared || !this.#hasManyRows) return;
+    throw unsupported('currval or lastval in a query that moves the sequence for several rows');
   }
-  return results;
+}
+
+/** For the workers of one query that meet such a function: its value for each row of arguments. */
+export function callAnswerer(environment: Environment): (question: Question) => Promise<Value[]> {
+  const sequenceUses = new SequenceUses();
+  return async ({ call, args }) => {
+    const compute = sessionCaller(call, environment);
+    if (!compute) throw new Error(`${call.signature} does not run on the coordinator`);
+    sequenceUses.add(call, args);
+    const results: Value[] = [];
+    for (let row = 0; row < args.rowCount; row++) {
+      environment.signal.throwIfAborted();
+      results.push(await compute(args.columns.map((values) => values[row] ?? null)));
+    }
+    return results;
+  };
 }
 
 function isSessionCall(expr: Expr): boolean {

@@ -79,6 +79,8 @@ export interface ScalarBody {
     environment: Environment,
     site: CallSite,
   ) => Value | Promise<Value>;
+  /** For one that sets or reads the session's latest value of the sequence in its first argument. */
+  readonly latestValue?: 'sets' | 'reads';
   /** For named arguments: each parameter's name. Those left out of a call take their `defaults`. */
   readonly names?: readonly string[];
   /** For each parameter, as the text of a literal. */

@@ -99,15 +99,29 @@ export const sequences: readonly FunctionDefinition[] = [
     inSession: ([id]: [number], environment) =>
       draw(permitted(id, ['USAGE', 'UPDATE'], environment), environment),
     volatile: true,
+    latestValue: 'sets',
   }),
   scalar(':next_identity(regclass)', INT8, {
     inSession: ([id]: [number], environment) => draw(sequenceWithId(id, environment), environment),
     volatile: true,
+    latestValue: 'sets',
   }),
-  scalar('currval(regclass)', INT8, { inSession: currentValue, volatile: true }),
-  scalar('lastval()', INT8, { inSession: latestValue, volatile: true }),
-  scalar('setval(regclass, int8)', INT8, { inSession: setValue, volatile: true }),
-  scalar('setval(regclass, int8, bool)', INT8, { inSession: setValue, volatile: true }),
+  scalar('currval(regclass)', INT8, {
+    inSession: currentValue,
+    volatile: true,
+    latestValue: 'reads',
+  }),
+  scalar('lastval()', INT8, { inSession: latestValue, volatile: true, latestValue: 'reads' }),
+  scalar('setval(regclass, int8)', INT8, {
+    inSession: setValue,
+    volatile: true,
+    latestValue: 'sets',
+  }),
+  scalar('setval(regclass, int8, bool)', INT8, {
+    inSession: setValue,
+    volatile: true,
+    latestValue: 'sets',
+  }),
   scalar('pg_get_serial_sequence(text, text)', TEXT, { inSession: serialSequence }),
   // The columns of a sequence that is read as a table.
   scalar(':sequence_value(regclass)', INT8, {

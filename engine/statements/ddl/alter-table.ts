@@ -23,7 +23,7 @@ import { isRelationKind, objectWord, relationToAlter, requireColumn } from './lo
 import { changeOwner } from './ownership.ts';
 import { acceptStorageOptions } from './table-options.ts';
 
-/** For what tunes only PostgreSQL's storage or planner. */
+/** For what tunes only PostgreSQL's storage, planner or replication. */
 const ignore: Action = () => {};
 const ignoreOnColumn: Action = (table, { name }) => requireColumn(table, name);
 const ignoreOptions: Action = (_, { def }) => acceptStorageOptions(itemsOf(def));
@@ -40,7 +40,10 @@ const ACTIONS: Readonly<Partial<Record<AlterTableType, Action>>> = {
   AT_SetIdentity: setIdentity,
   AT_SetNotNull: setNotNull,
   AT_ValidateConstraint: validateConstraint,
+  AT_ClusterOn: ignore,
+  AT_DropCluster: ignore,
   AT_DropOids: ignore,
+  AT_ReplicaIdentity: ignore,
   AT_SetLogged: ignore,
   AT_SetUnLogged: ignore,
   AT_SetStatistics: ignoreOnColumn,

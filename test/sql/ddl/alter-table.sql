@@ -223,4 +223,9 @@ INSERT INTO z VALUES (1, '2024-01-01 11:00+00'), (1, '2024-01-01 11:00+00');
 ----
 INSERT 2
 
+-- A dump holds these.
+CREATE TABLE dumped (id int PRIMARY KEY) USING spanner;
+ALTER TABLE dumped CLUSTER ON dumped_pkey;
+ALTER TABLE ONLY dumped REPLICA IDENTITY FULL;
+
 DROP SCHEMA ddl CASCADE;

@@ -113,4 +113,29 @@ SELECT to_regclass('s'), to_regclass('ids');
 ----
 NULL | NULL
 
+CREATE SEQUENCE parents;
+CREATE SEQUENCE children;
+VALUES (nextval('parents'), currval('parents')), (nextval('parents'), currval('parents'));
+----
+1 | 1
+2 | 2
+
+SELECT nextval('parents');
+SELECT nextval('children'), currval('parents') FROM generate_series(1, 2);
+----
+1 | 3
+2 | 3
+
+-- Rows are computed a column at a time, so each would get the last row's value.
+-- @pitlane
+SELECT nextval('parents'), currval('parents') FROM generate_series(1, 3);
+----
+ERROR 0A000
+
+-- @pitlane
+SELECT nextval('parents');
+SELECT lastval(), nextval('parents') FROM generate_series(1, 3);
+----
+ERROR 0A000
+
 DROP SCHEMA ddl CASCADE;
