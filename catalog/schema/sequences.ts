@@ -6,7 +6,7 @@ import { sqlError } from '../errors.ts';
 import type { Counters } from '../txn/counters.ts';
 import type { SequenceDefinition } from './objects.ts';
 
-/** A crash skips at most this many values, as in PostgreSQL. */
+/** As in PostgreSQL. A crash skips this many values, or more if it comes in a burst of draws. */
 const VALUES_RESERVED_AT_ONCE = 32n;
 
 export interface SequenceState {

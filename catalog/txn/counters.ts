@@ -10,6 +10,18 @@ interface Counter {
   /** What the store holds, or will once `saved` resolves. */
   limit: bigint | undefined;
   saved: Promise<unknown>;
+  /** When the last reservation was made, and how many times the asked lead it was. */
+  reservation?: { readonly time: number; readonly factor: bigint };
+}
+
+/** A reservation that is used up this soon is followed by one twice as large, up to a bound. */
+const BURST_MS = 1000;
+const MAX_FACTOR = 256n;
+
+function nextReservation({ reservation: last }: Counter) {
+  const time = performance.now();
+  if (!last || time - last.time > BURST_MS) return { time, factor: 1n };
+  return { time, factor: last.factor < MAX_FACTOR ? 2n * last.factor : MAX_FACTOR };
 }
 
 const keyOf = (id: number): Key => COUNTERS_PREFIX + id;
@@ -27,7 +39,7 @@ export class Counters {
 
   /**
    * Moves the counter to `next(last)`, and returns that once no crash can hand it out again. `lead`
-   * is how far ahead to reserve, negative for a counter that falls, and zero to store it exactly.
+   * is the least to reserve ahead, negative for a counter that falls, and zero to store it exactly.
    */
   async change(
     id: number,
@@ -43,7 +55,9 @@ export class Counters {
         (lead < 0n && last >= value && value >= limit));
     counter.value = value;
     if (!isReserved) {
-      counter.limit = value + lead;
+      const reservation = nextReservation(counter);
+      counter.reservation = lead === 0n ? undefined : reservation;
+      counter.limit = value + lead * reservation.factor;
       counter.saved = this.store.write({ changes: [entryOf(id, counter.limit)] });
       counter.saved.catch(() => (counter.limit = undefined));
     }

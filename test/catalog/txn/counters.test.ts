@@ -26,12 +26,20 @@ describe('counters', () => {
 
   it('give concurrent takers distinct values, with a write for each reservation', async () => {
     const counters = new Counters(store);
-    const values = await Promise.all(Array.from({ length: 33 }, () => step(counters, 1)));
+    const values = await Promise.all(Array.from({ length: 32 }, () => step(counters, 1)));
     assert.deepEqual(
       values,
-      Array.from({ length: 33 }, (_, place) => BigInt(place + 1)),
+      Array.from({ length: 32 }, (_, place) => BigInt(place + 1)),
     );
-    assert.equal(writes, 3);
+    assert.equal(writes, 2);
+  });
+
+  it('reserve more at once in a burst, up to a bound', async () => {
+    const counters = new Counters(store);
+    const values = await Promise.all(Array.from({ length: 10_000 }, () => step(counters, 1)));
+    assert.ok(writes < 30, `${writes} writes`);
+    const gap = (await step(new Counters(store), 1)) - values.at(-1);
+    assert.ok(gap > 0n && gap <= 2561n, `a gap of ${gap}`);
   });
 
   for (const by of [1n, -1n]) {
