@@ -10,6 +10,14 @@ import { fold, isStrict } from '../sql/fold.ts';
 import { definitionOf } from '../sql/functions/registry.ts';
 import type { Question } from './questions.ts';
 
+export function staleLatestValue() {
+  return unsupported('currval or lastval in a statement that moves a sequence for several rows');
+}
+
+export function readsLatestValue(expr: Expr): boolean {
+  return expr.kind === 'call' && definitionOf('scalar', expr.signature).latestValue === 'reads';
+}
+
 /**
  * The kernel computes one call for a whole batch of rows before it starts on the next. So beside
  * `nextval`, `currval` would give every row the value of the batch's last.
@@ -27,7 +35,7 @@ class SequenceUses {
     const { sets, reads } = this.#uses;
     const isShared = [...sets].some((sequence) => reads.has(sequence) || reads.has(undefined));
     if (!isShared || !this.#hasManyRows) return;
-    throw unsupported('currval or lastval in a query that moves the sequence for several rows');
+    throw staleLatestValue();
   }
 }
 

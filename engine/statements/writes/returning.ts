@@ -2,9 +2,10 @@
 import type { ReturningClause } from 'libpg-query';
 import type { Field } from '../../../catalog/types.ts';
 import type { Row } from '../../connector.ts';
+import { readsLatestValue, staleLatestValue } from '../../exec/session-calls.ts';
 import { nth, ONE_ROW, project } from '../../plan/build.ts';
 import type { Column } from '../../plan/nodes.ts';
-import { columnsOf, expressionsOf, substitute } from '../../plan/traverse.ts';
+import { columnsOf, expressionsOf, someExpr, substitute } from '../../plan/traverse.ts';
 import { resultOf } from '../../sql/bind/outputs.ts';
 import { forClause, type Scope } from '../../sql/bind/scope.ts';
 import { bindTargets } from '../../sql/bind/select.ts';
@@ -19,6 +20,8 @@ export interface Returning {
   /** The columns of other tables that must follow each changed row. */
   readonly joined: readonly Column[];
   readonly expressions: RowExpressions;
+  /** It calls `currval` or `lastval`, and does so only once a whole batch of rows has been made. */
+  readonly readsSequences: boolean;
 }
 
 /** Is shown the rows that a statement has changed, if anything needs them. */
@@ -43,7 +46,8 @@ export function bindReturning(
   requireReadable(target, exprs);
   const joined = columnsUsed(others, exprs);
   const fields = outputs.map(({ name, expr }) => ({ name, type: expr.type }));
-  return { fields, joined, expressions: overRow(target, joined, exprs) };
+  const readsSequences = exprs.some((expr) => someExpr(expr, readsLatestValue));
+  return { fields, joined, expressions: overRow(target, joined, exprs), readsSequences };
 }
 
 /** Makes a statement's changes, and sends what it returns only once they have all succeeded. */
@@ -55,7 +59,11 @@ export async function withReturning(
   if (!returning) return change(undefined);
   const compute = await rowFunction(returning.expressions, context);
   const batches: Row[][] = [];
+  const latestValues = () =>
+    returning.readsSequences ? [...context.session.sequenceValues].join() : '';
+  const before = latestValues();
   const count = await change(async (rows) => void batches.push(await compute(rows)));
+  if (count > 1 && latestValues() !== before) throw staleLatestValue();
   await returnRows(await queryOfRows(returning.fields, batches.flat(), context), context);
   return count;
 }

@@ -138,4 +138,14 @@ SELECT lastval(), nextval('parents') FROM generate_series(1, 3);
 ----
 ERROR 0A000
 
+CREATE TABLE numbered (id serial);
+INSERT INTO numbered DEFAULT VALUES RETURNING id, currval('numbered_id_seq');
+----
+1 | 1
+
+-- @pitlane
+INSERT INTO numbered VALUES (DEFAULT), (DEFAULT) RETURNING id, lastval();
+----
+ERROR 0A000
+
 DROP SCHEMA ddl CASCADE;
