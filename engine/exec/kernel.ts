@@ -46,6 +46,8 @@ export class Kernel {
       threads: String(options.threads),
       memory_limit: `${Math.floor(options.memoryBytes)}B`,
       temp_directory: join(options.temporaryDirectory, randomUUID()),
+      // A fault in one query would otherwise fail every other. The kernel holds nothing durable.
+      disable_database_invalidation: 'true',
       autoinstall_known_extensions: 'false',
       autoload_known_extensions: 'false',
       // A user's file may be rewritten within the second by which this cache tells versions apart.

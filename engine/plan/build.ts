@@ -3,7 +3,7 @@ import { BOOL, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { Assignment, Column, Comparison, Expr, LiteralExpr, Plan } from './nodes.ts';
 
-/** Hands out the numbers of one plan's columns, scans and shared subplans. */
+/** Hands out the numbers of one plan's columns and shared subplans. */
 export class Ids {
   #last = 0;
 

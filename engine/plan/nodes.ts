@@ -101,7 +101,7 @@ export interface Table<Handle = unknown> {
 
 export interface ScanNode {
   readonly kind: 'scan';
-  /** Tells this scan from every other in the plan. */
+  /** Tells this scan from every other, once the plan is optimized. */
   readonly id: number;
   readonly table: Table;
   readonly columns: readonly (Column & { readonly field: number })[];

@@ -12,6 +12,7 @@ import { pushIntoConnectors } from './rules/push-into-connectors.ts';
 import { applyOnce, applyUntilSettled, type RuleContext } from './rules/rule.ts';
 import { subqueriesToJoins } from './rules/subqueries-to-joins.ts';
 import { unwrapCasts } from './rules/unwrap-casts.ts';
+import { mapChildren } from './traverse.ts';
 
 /** These look for the shapes that the binder makes, so they run before any filter has moved. */
 const RESHAPE = [inlineShared, flattenUnions, absorbLateralSets, subqueriesToJoins];
@@ -25,7 +26,15 @@ const SIMPLIFY = [
   pushJoinConditions,
 ];
 
+/** A subplan may have been put in several places, and each copy has its own filters by now. */
+function numberScans(root: Plan): Plan {
+  let scans = 0;
+  const visit = (node: Plan): Plan =>
+    node.kind === 'scan' ? { ...node, id: ++scans } : mapChildren(node, visit);
+  return visit(root);
+}
+
 export function optimize(bound: Plan, context: RuleContext): Plan {
   const simplified = applyUntilSettled(SIMPLIFY, applyOnce(RESHAPE, bound, context), context);
-  return pruneColumns(applyOnce([pushIntoConnectors], simplified, context));
+  return numberScans(pruneColumns(applyOnce([pushIntoConnectors], simplified, context)));
 }

@@ -2,7 +2,6 @@
  * Walks and rewrites plans and expressions. Each `map…` returns the very object it was given when
  * nothing changed, which is how the optimizer knows that it is done.
  */
-import { isDeepStrictEqual } from 'node:util';
 import type { AggregateCall, Column, ColumnId, Expr, Plan, WindowCall } from './nodes.ts';
 
 type Rewrite<T> = (item: T) => T;
@@ -36,11 +35,6 @@ export function mapArguments(expr: Expr, rewrite: Rewrite<Expr>): Expr {
 /** Whether the expression or any part of it passes the test. Does not look inside subqueries. */
 export function someExpr(expr: Expr, test: (part: Expr) => boolean): boolean {
   return test(expr) || argumentsOf(expr).some((argument) => someExpr(argument, test));
-}
-
-export function sameExpr(a: Expr, b: Expr): boolean {
-  if (a.kind === 'column' && b.kind === 'column') return a.id === b.id;
-  return a === b || (a.kind === b.kind && isDeepStrictEqual(a, b));
 }
 
 export function hasSubquery(expr: Expr): boolean {

@@ -91,7 +91,7 @@ describe('pushed filters', () => {
         },
       );
       await fc.assert(property, { seed: 7, numRuns });
-      assert.ok(skipped > 0.1 * ROWS * numRuns, 'the filters were put to use');
+      assert.ok(skipped > 5 * ROWS, `the filters saved only ${skipped} rows`);
     });
   }
 });

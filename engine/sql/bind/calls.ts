@@ -61,7 +61,7 @@ export function isAggregate(definition: FunctionDefinition): boolean {
   return definition.kind === 'aggregate' || (definition.kind === 'macro' && definition.isAggregate);
 }
 
-function refuseInside(
+export function refuseInside(
   kind: 'aggregate' | 'window',
   used: ReadonlySet<ColumnId>,
   { scope, where }: Site,
@@ -84,9 +84,6 @@ function addWindowCall(
   const { scope, where, modifiers = { distinct: false } } = site;
   if (!scope.windows)
     throw sqlError('windowingError', `window functions are not allowed in ${scope.clause}`, where);
-  const used = new Set<ColumnId>();
-  for (const expr of args) referencesOf(expr, used);
-  refuseInside('window', used, site);
   const call = { signature: definition.signature, args, ...modifiers, over };
   return collect(
     scope.windows,

@@ -27,7 +27,7 @@ import {
 } from '../../../catalog/types.ts';
 import { and, literal, not, nth, or, reference } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
-import { sameExpr } from '../../plan/traverse.ts';
+import { sameExpr } from '../../plan/equality.ts';
 import { at, atNode, describeKind, expect, match, namesOf, required } from '../parse.ts';
 import { call } from './calls.ts';
 import { bindComparison, computedOnce } from './comparisons.ts';

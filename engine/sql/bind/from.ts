@@ -51,7 +51,7 @@ export function scanOf(table: Table, binder: Binder): ScanNode {
     ...binder.ids.column(name, type),
     field,
   }));
-  return { kind: 'scan', id: binder.ids.next(), table, columns, filters: [] };
+  return { kind: 'scan', id: 0, table, columns, filters: [] };
 }
 
 /** Brings a scan's visible columns into scope. */

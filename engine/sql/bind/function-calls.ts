@@ -6,12 +6,13 @@ import { UNKNOWN } from '../../../catalog/types.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { literal, nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
-import { sameExpr } from '../../plan/traverse.ts';
+import { sameExpr } from '../../plan/equality.ts';
+import { referencesOf } from '../../plan/traverse.ts';
 import { fold } from '../fold.ts';
 import { elementType } from '../functions/arrays.ts';
 import { overloadsOf } from '../functions/registry.ts';
 import { at, match, refuse, required } from '../parse.ts';
-import { applyAt, call, functionName, isAggregate } from './calls.ts';
+import { applyAt, call, functionName, isAggregate, refuseInside } from './calls.ts';
 import { bindSortKeys } from './ordering.ts';
 import { forClause, type Scope } from './scope.ts';
 import { bindWindow } from './windows.ts';
@@ -89,6 +90,10 @@ function bindAggregateCall(
     throw sqlError('wrongObjectType', 'count(*) must be used to count rows', where);
   }
   if (written.over) {
+    refuseInside('window', new Set(direct.flatMap((arg) => [...referencesOf(arg)])), {
+      scope,
+      where,
+    });
     refuse(
       {
         'DISTINCT in a window function': written.agg_distinct,

@@ -9,13 +9,13 @@ import type {
   Expr,
   Plan,
 } from '../../plan/nodes.ts';
+import { sameExpr } from '../../plan/equality.ts';
 import {
   columnIdsOf,
   columnsOf,
   mapAggregateCall,
   mapArguments,
   outerReferencesOf,
-  sameExpr,
   substitute,
 } from '../../plan/traverse.ts';
 import { isVolatile } from '../evaluate.ts';

@@ -13,7 +13,8 @@ import type {
   SortKey,
   WindowCall,
 } from '../../plan/nodes.ts';
-import { columnsOf, mapWindowCall, referencesOf, sameExpr } from '../../plan/traverse.ts';
+import { sameExpr } from '../../plan/equality.ts';
+import { columnsOf, mapWindowCall, referencesOf } from '../../plan/traverse.ts';
 import { atNode, expect, required } from '../parse.ts';
 import { bindFrom } from './from.ts';
 import { expandGroupBy } from './grouping-sets.ts';
@@ -92,15 +93,12 @@ function bindDistinctOn(
 ): Expr[] | undefined {
   const nodes = statement.distinctClause?.filter((node) => Object.keys(node).length > 0);
   if (!nodes?.length) return undefined;
-  const keys = nodes.map((node) =>
-    requireComparable(
-      findTarget(node, targets, 'DISTINCT ON') ?? scope.binder.expr(node, scope),
-      scope,
-    ),
+  const keys = nodes.map(
+    (node) => findTarget(node, targets, 'DISTINCT ON') ?? scope.binder.expr(node, scope),
   );
   const other = order.findIndex(({ expr }) => !keys.some((key) => sameExpr(key, expr)));
   const leads = (key: Expr) => order.slice(0, other).some(({ expr }) => sameExpr(key, expr));
-  if (other < 0 || keys.every(leads)) return keys;
+  if (other < 0 || keys.every(leads)) return keys.map((key) => requireComparable(key, scope));
   const message = 'SELECT DISTINCT ON expressions must match initial ORDER BY expressions';
   throw sqlError('invalidColumnReference', message, atNode(nodes[0]));
 }

@@ -28,7 +28,7 @@ const SUM = { sql: 'sum($1)', merge: 'sum' };
 const AS_BIGINT = 'CAST($1 AS BIGINT)';
 
 const ORDERED_TYPES =
-  'int2 int4 int8 numeric quotient float4 float8 text date time timestamp timestamptz bytea T[]'.split(
+  'int2 int4 int8 numeric quotient float4 float8 text date time timestamp timestamptz T[]'.split(
     ' ',
   );
 

@@ -5,7 +5,7 @@ import { compareValues } from '../../../catalog/values/compare.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { literal, nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
-import { sameExpr } from '../../plan/traverse.ts';
+import { sameExpr } from '../../plan/equality.ts';
 import { elementType, MANY_DIMENSIONS, requireEquality } from './arrays.ts';
 import {
   aggregate,

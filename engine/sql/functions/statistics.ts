@@ -91,9 +91,24 @@ export const statistics: readonly FunctionDefinition[] = [
     ),
   ]),
   scalar(':spread(int8, numeric, numeric, bool, bool)', QUOTIENT, { evaluate: spreadOfSums }),
-  ...'covar_pop covar_samp regr_avgx regr_avgy regr_sxx regr_sxy regr_syy'
+  ...'covar_pop covar_samp regr_avgx regr_avgy'
     .split(' ')
     .map((name) => aggregate(`${name}(float8, float8)`, FLOAT8, { sql: `${name}($1, $2)` })),
+  // As covariances, over the rows that have both values. See `floatSpread`.
+  ...Object.entries({
+    sxx: 'CASE WHEN $1 IS NOT NULL THEN $2 END, $2',
+    syy: '$1, CASE WHEN $2 IS NOT NULL THEN $1 END',
+    sxy: '$1, $2',
+  }).flatMap(([name, pair]) => [
+    aggregate(`:mean_${name}(float8, float8)`, FLOAT8, { sql: `covar_pop(${pair})` }),
+    aggregateMacro(`regr_${name}(float8, float8)`, (expansion, y, x) =>
+      expansion.call(
+        '*',
+        expansion.call(`:mean_${name}`, y, x),
+        expansion.call('regr_count', y, x),
+      ),
+    ),
+  ]),
   aggregate('regr_count(float8, float8)', INT8, {
     sql: 'regr_count($1, $2)',
     merge: 'sum',

@@ -3,7 +3,7 @@ import type { SqlType } from '../../../catalog/types.ts';
 import { conjuncts, nth } from '../../plan/build.ts';
 import { maxRows } from '../../plan/cardinality.ts';
 import type { ColumnId, Comparison, Expr, LiteralExpr, Plan } from '../../plan/nodes.ts';
-import { argumentsOf, someExpr } from '../../plan/traverse.ts';
+import { argumentsOf, referencesOf, someExpr } from '../../plan/traverse.ts';
 import { asNumeric, digitCount } from '../functions/numeric-types.ts';
 import type { Dialect, Term } from './dialect.ts';
 
@@ -95,8 +95,17 @@ function printOperation(
       return around.dialect.cast(expr, nth(args, 0));
     case 'case':
       return printCase(type, args);
-    case 'compare':
-      return { sql: `(${keys().join(` ${COMPARISONS[expr.operator] ?? expr.operator} `)})`, type };
+    case 'compare': {
+      const term = {
+        sql: `(${keys().join(` ${COMPARISONS[expr.operator] ?? expr.operator} `)})`,
+        type,
+      };
+      // Pushed into a scan, a comparison of arrays selects rows out of order, which breaks the scan.
+      const isNested = args.some((arg) => arg.type.kind === 'array' || arg.type.kind === 'record');
+      return isNested && referencesOf(expr).size === 1
+        ? { sql: around.dialect.opaque(term), type }
+        : term;
+    }
     case 'and':
     case 'or':
       return { sql: `(${guarded(expr, args).join(` ${expr.kind.toUpperCase()} `)})`, type };

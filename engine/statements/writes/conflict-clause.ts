@@ -6,7 +6,7 @@ import { requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
 import { conjuncts, reference, TRUE } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
-import { sameExpr } from '../../plan/traverse.ts';
+import { sameExpr } from '../../plan/equality.ts';
 import { scanItem, scanOf } from '../../sql/bind/from.ts';
 import { forClause, type Scope } from '../../sql/bind/scope.ts';
 import { fold } from '../../sql/fold.ts';

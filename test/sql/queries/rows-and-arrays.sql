@@ -110,3 +110,21 @@ t
 SELECT date(day + interval '5 hours'), g COLLATE "C" FROM t WHERE id = 1 FOR UPDATE;
 ----
 2024-01-01 | a
+
+-- Each use of a subquery's scan has its own filters: here one seeks a key and the other must not.
+CREATE TABLE keyed (id int PRIMARY KEY, tag text) USING spanner;
+INSERT INTO keyed VALUES (1, 'x'), (2, 'y');
+
+SELECT (1, 'y') IN (SELECT id, tag FROM keyed), (2, 'y') IN (SELECT id, tag FROM keyed);
+----
+f | t
+
+-- An expression that binds names of its own is still the same expression when written again.
+SELECT 2 = ANY (tags), (SELECT max(id) FROM u WHERE t_id = t.id) > 2, count(*) FROM t
+GROUP BY 2 = ANY (tags), (SELECT max(id) FROM u WHERE t_id = t.id);
+----
+NULL | NULL | 1
+NULL | t | 1
+f | NULL | 1
+t | NULL | 1
+t | f | 1
