@@ -17,6 +17,9 @@ const TOLERANCES = {
   [FLOAT8_ARRAY]: 1e-12,
 };
 
+/** What is left where terms of ordinary size cancel. */
+const CANCELLATION = 1e-14;
+
 export function isApproximate(typeId) {
   return typeId in TOLERANCES;
 }
@@ -24,6 +27,8 @@ export function isApproximate(typeId) {
 function sameNumber(ours, theirs, tolerance) {
   const trimmed = (text) => text.replace(/\.0*$|(\.\d*[1-9])0+$/, '$1');
   if (trimmed(ours) === trimmed(theirs)) return true;
+  if (!Number.isFinite(Number(theirs))) return false;
+  if (tolerance !== TOLERANCES[NUMERIC] && Math.abs(ours - theirs) < CANCELLATION) return true;
   const digits = (text) => text.replace(/\D/g, '').replace(/^0+|0+$/g, '').length;
   const isExact = tolerance === TOLERANCES[NUMERIC] && (digits(ours) > 15 || digits(theirs) <= 15);
   return !isExact && Math.abs(ours - theirs) <= tolerance * Math.abs(theirs);

@@ -101,12 +101,16 @@ export const statistics: readonly FunctionDefinition[] = [
     sxy: '$1, $2',
   }).flatMap(([name, pair]) => [
     aggregate(`:mean_${name}(float8, float8)`, FLOAT8, { sql: `covar_pop(${pair})` }),
+    // `DISTINCT` must see both values, and so takes the kernel's own.
+    aggregate(`:distinct_${name}(float8, float8)`, FLOAT8, { sql: `regr_${name}($1, $2)` }),
     aggregateMacro(`regr_${name}(float8, float8)`, (expansion, y, x) =>
-      expansion.call(
-        '*',
-        expansion.call(`:mean_${name}`, y, x),
-        expansion.call('regr_count', y, x),
-      ),
+      expansion.distinct
+        ? expansion.call(`:distinct_${name}`, y, x)
+        : expansion.call(
+            '*',
+            expansion.call(`:mean_${name}`, y, x),
+            expansion.call('regr_count', y, x),
+          ),
     ),
   ]),
   aggregate('regr_count(float8, float8)', INT8, {
