@@ -3,7 +3,7 @@ import type { Plan } from './nodes.ts';
 import { absorbLateralSets } from './rules/absorb-lateral-sets.ts';
 import { flattenUnions } from './rules/flatten-unions.ts';
 import { foldConstants } from './rules/fold-constants.ts';
-import { inlineShared } from './rules/inline-shared.ts';
+import { inlineShared, unshareUnderCorrelation } from './rules/inline-shared.ts';
 import { mergeProjections } from './rules/merge-projections.ts';
 import { narrowOuterJoins } from './rules/narrow-outer-joins.ts';
 import { pruneColumns } from './rules/prune-columns.ts';
@@ -15,7 +15,13 @@ import { unwrapCasts } from './rules/unwrap-casts.ts';
 import { mapChildren } from './traverse.ts';
 
 /** These look for the shapes that the binder makes, so they run before any filter has moved. */
-const RESHAPE = [inlineShared, flattenUnions, absorbLateralSets, subqueriesToJoins];
+const RESHAPE = [
+  inlineShared,
+  unshareUnderCorrelation,
+  flattenUnions,
+  absorbLateralSets,
+  subqueriesToJoins,
+];
 
 const SIMPLIFY = [
   mergeProjections,

@@ -45,7 +45,10 @@ export function sameValue(ours, theirs, typeId) {
 
 /** An error about a value, as opposed to the statement. 22000 is what the kernel's own become. */
 function isAboutData(error) {
-  return /^22(?!000)|^21000/.test(error.code) || /^unit .* not supported/.test(error.message);
+  return (
+    /^22(?!000)|^21000/.test(error.code) ||
+    /^unit .* not supported|^null character/.test(error.message)
+  );
 }
 
 /** Why two answers that differ are both acceptable, if they are. */

@@ -1,6 +1,6 @@
 import { isVolatile } from '../../sql/evaluate.ts';
 import { nth, project, reference } from '../build.ts';
-import type { Plan } from '../nodes.ts';
+import type { Plan, WithNode } from '../nodes.ts';
 import {
   allNodes,
   columnsOf,
@@ -11,37 +11,67 @@ import {
 } from '../traverse.ts';
 import type { Rule } from './rule.ts';
 
-/** Whether a reader lies in a correlated subquery or the lateral side of a join. */
-function isReadPerRow(plan: Plan, isReader: (node: Plan) => boolean): boolean {
-  return allNodes(plan)
-    .flatMap((node) => [...subqueriesOf(node), ...(node.kind === 'join' ? [node.right] : [])])
-    .some((part) => isCorrelated(part) && allNodes(part).some(isReader));
+function readersIn(plan: Plan, { id }: WithNode): number {
+  return allNodes(plan).filter((node) => node.kind === 'shared' && node.id === id).length;
+}
+
+/** The correlated subqueries of a node, and its right side if it is a lateral join. */
+function runPerRow(node: Plan): Plan[] {
+  return [...subqueriesOf(node), ...(node.kind === 'join' ? [node.right] : [])].filter(
+    isCorrelated,
+  );
+}
+
+/** Not valid for a volatile query, which must run once. */
+function canInline({ definition }: WithNode): boolean {
+  return !allNodes(definition).flatMap(expressionsOf).some(isVolatile);
+}
+
+function inlined({ id, definition, input }: WithNode): Plan {
+  const sources = columnsOf(definition);
+  const visit = (node: Plan): Plan => {
+    if (node.kind !== 'shared' || node.id !== id) return mapChildren(node, visit);
+    return project(
+      definition,
+      node.columns.map((column, index) => ({ column, expr: reference(nth(sources, index)) })),
+    );
+  };
+  return visit(input);
 }
 
 /**
  * Puts a `WITH` query that is read once where it is read, so that filters reach into it, and drops
- * one that is never read. Not valid for a volatile one: a subquery might run it many times.
- *
- * It also copies one that is mixed up in a correlation, where the kernel confuses its columns.
+ * one that is never read. It also copies one that a correlated subquery reads: see below.
  */
 export const inlineShared: Rule = {
   name: 'inline-shared',
   apply(node, context) {
     if (node.kind !== 'with') return node;
-    const isReader = (each: Plan) => each.kind === 'shared' && each.id === node.id;
-    const readers = allNodes(node.input).filter(isReader).length;
+    const readers = readersIn(node.input, node);
     if (readers === 0) return inlineShared.apply(node.input, context);
-    if (allNodes(node.definition).flatMap(expressionsOf).some(isVolatile)) return node;
-    if (readers > 1 && !isCorrelated(node) && !isReadPerRow(node.input, isReader)) return node;
-    const sources = columnsOf(node.definition);
-    const inline = (each: Plan): Plan => {
-      if (!isReader(each)) return mapChildren(each, inline);
-      const columns = columnsOf(each);
-      return project(
-        node.definition,
-        columns.map((column, index) => ({ column, expr: reference(nth(sources, index)) })),
-      );
-    };
-    return inlineShared.apply(inline(node.input), context);
+    const isReadPerRow = () =>
+      allNodes(node.input)
+        .flatMap(runPerRow)
+        .some((part) => readersIn(part, node) > 0);
+    return canInline(node) && (readers === 1 || isReadPerRow())
+      ? inlineShared.apply(inlined(node), context)
+      : node;
+  },
+};
+
+function withoutSharing(node: Plan): Plan {
+  return node.kind === 'with' && canInline(node)
+    ? withoutSharing(inlined(node))
+    : mapChildren(node, withoutSharing);
+}
+
+/** Copies each `WITH` query that lies under a correlation, where the kernel confuses its columns. */
+export const unshareUnderCorrelation: Rule = {
+  name: 'unshare-under-correlation',
+  apply(node) {
+    const perRow = runPerRow(node);
+    return perRow.length > 0
+      ? mapChildren(node, (child) => (perRow.includes(child) ? withoutSharing(child) : child))
+      : node;
   },
 };

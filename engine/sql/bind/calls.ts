@@ -25,7 +25,8 @@ export interface Site {
   readonly scope: Scope;
   readonly where: ErrorNotes;
   readonly modifiers?: Pick<AggregateCall, 'distinct' | 'filter' | 'order'>;
-  readonly over?: Window;
+  /** Bound once the function is known, since PostgreSQL reports an unknown function first. */
+  readonly over?: () => Window;
 }
 
 const CAST_HINT = 'You might need to add explicit type casts.';
@@ -162,7 +163,7 @@ function apply(name: string, written: readonly Expr[], site: Site): Expr {
       );
     }
     case 'aggregate':
-      if (site.over) return addWindowCall(definition, args, site.over, site);
+      if (site.over) return addWindowCall(definition, args, site.over(), site);
       if (!definition.needsWindow) return addAggregate(definition, args, site);
       throw sqlError('wrongObjectType', `window function ${name} requires an OVER clause`);
     case 'macro': {

@@ -5,7 +5,7 @@ import { builtinNamed } from '../../../catalog/type-oids.ts';
 import { UNKNOWN } from '../../../catalog/types.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { literal, nth } from '../../plan/build.ts';
-import type { Expr } from '../../plan/nodes.ts';
+import type { Expr, Window } from '../../plan/nodes.ts';
 import { sameExpr } from '../../plan/equality.ts';
 import { referencesOf } from '../../plan/traverse.ts';
 import { fold } from '../fold.ts';
@@ -118,12 +118,14 @@ function bindAggregateCall(
     written.agg_filter &&
     binder.coercer.toBoolean(binder.expr(written.agg_filter, filterScope), 'FILTER');
   const args = needsGroup ? [...direct, ...required(order).map(({ expr }) => expr)] : direct;
+  const { over } = written;
+  let window: Window | undefined;
   const modifiers = { distinct: written.agg_distinct ?? false, filter, order };
   return applyAt(name, args, {
     scope,
     where,
     modifiers,
-    over: written.over && bindWindow(written.over, scope),
+    over: over && (() => (window ??= bindWindow(over, scope))),
   });
 }
 

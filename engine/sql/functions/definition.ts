@@ -106,6 +106,8 @@ export interface AggregateBody {
   readonly merge?: string;
   /** A window function, which must be called with `OVER`. */
   readonly needsWindow?: boolean;
+  /** Its value over a window with no order, where all rows are peers. */
+  readonly amongPeers?: Value;
   /** The result depends only on which arguments are NULL or equal to one another. */
   readonly onlyCompares?: boolean;
 }

@@ -116,7 +116,7 @@ export const statistics: readonly FunctionDefinition[] = [
   aggregate('regr_count(float8, float8)', INT8, {
     sql: 'regr_count($1, $2)',
     merge: 'sum',
-    finish: 'CAST($1 AS BIGINT)',
+    finish: 'CAST(coalesce($1, 0) AS BIGINT)',
   }),
   ...regression(
     'corr',

@@ -21,8 +21,14 @@ function positive(argument: Template, name: string, condition: Condition): Templ
 }
 
 export const windows: readonly FunctionDefinition[] = [
-  ...['row_number', 'rank', 'dense_rank'].map((name) => window(`${name}()`, INT8, `${name}()`)),
-  ...['percent_rank', 'cume_dist'].map((name) => window(`${name}()`, FLOAT8, `${name}()`)),
+  window('row_number()', INT8, 'row_number()'),
+  // Beyond saving work, the constants keep the kernel from `dense_rank() OVER ()`, which crashes it.
+  ...Object.entries({ rank: 1n, dense_rank: 1n, percent_rank: 0, cume_dist: 1 }).map(
+    ([name, amongPeers]) => ({
+      ...window(`${name}()`, typeof amongPeers === 'bigint' ? INT8 : FLOAT8, `${name}()`),
+      amongPeers,
+    }),
+  ),
   window(
     'ntile(int4)',
     INT4,

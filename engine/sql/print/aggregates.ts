@@ -1,6 +1,7 @@
 /** Prints calls of aggregates and window functions, and the sort keys that they share with queries. */
 import { literal } from '../../plan/build.ts';
 import type { AggregateCall, Expr, FrameBound, SortKey, Window } from '../../plan/nodes.ts';
+import { definitionOf } from '../functions/registry.ts';
 import type { Term } from './dialect.ts';
 import { printExpr, type Surroundings } from './expressions.ts';
 
@@ -41,6 +42,9 @@ export function printAggregate(
   around: Surroundings,
   merging = false,
 ): Term {
+  const { amongPeers } = definitionOf('aggregate', call.signature);
+  if (amongPeers !== undefined && call.over?.order.length === 0)
+    return printExpr(literal(call.column.type, amongPeers), around);
   return around.dialect.aggregate(call, {
     args: filteredArguments(call).map((arg) => printExpr(arg, around)),
     filter: call.filter && printExpr(call.filter, around).sql,

@@ -260,7 +260,14 @@ class Printer {
     for (const call of node.aggregates) {
       columns.set(call.column.id, printAggregate(call, around, node.step === 'final'));
     }
-    return this.#derive({ ...input, columns, groupBy: groups.join(', ') });
+    const grouped = { ...input, columns, groupBy: groups.join(', ') };
+    if (!outer || groups.length > 0) return this.#derive(grouped);
+    // Under a correlation the kernel keeps the row for an empty input only if it has a count.
+    const outputs = [...[...columns.values()].map(({ sql }) => sql), 'count(*)'];
+    return this.#fromTable(
+      `(${render(grouped, outputs)})`,
+      [...columns].map(([id, { type }]) => ({ id, type })),
+    );
   }
 
   #generate(node: GenerateNode, outer?: Surroundings): Select {

@@ -67,3 +67,18 @@ SELECT a.id, b.id FROM t a LEFT JOIN t b ON a.id = b.id AND (a.id = 1 OR NOT EXI
 1 | 1
 2 | NULL
 3 | NULL
+
+-- An aggregate with no keys has its row for an outer row that nothing matches.
+SELECT a.id, s.* FROM t a, LATERAL (SELECT x, min(id) FROM t WHERE x = a.x GROUP BY ROLLUP (x)) s;
+----
+1 | 1 | 1
+1 | NULL | 1
+2 | 3 | 2
+2 | NULL | 2
+3 | NULL | NULL
+
+SELECT id, (SELECT regr_count(x, id) FROM t WHERE x = a.x) FROM t a;
+----
+1 | 1
+2 | 1
+3 | 0

@@ -125,3 +125,9 @@ SELECT id FROM t ORDER BY id LIMIT (SELECT count(*) FROM u WHERE tag = 'x') OFFS
 ----
 2
 3
+
+-- With no order, all rows are peers.
+SELECT DISTINCT dense_rank() OVER (), rank() OVER w, percent_rank() OVER w, cume_dist() OVER ()
+FROM t JOIN u ON t_id = t.id WINDOW w AS (PARTITION BY g);
+----
+1 | 1 | 0 | 1
