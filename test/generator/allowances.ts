@@ -31,6 +31,10 @@ function sameNumber(ours, theirs, tolerance) {
   if (tolerance !== TOLERANCES[NUMERIC] && Math.abs(ours - theirs) < CANCELLATION) return true;
   const digits = (text) => text.replace(/\D/g, '').replace(/^0+|0+$/g, '').length;
   const isExact = tolerance === TOLERANCES[NUMERIC] && (digits(ours) > 15 || digits(theirs) <= 15);
+  // PostgreSQL's own root or quotient may stop at fewer decimals than ours.
+  const places = theirs.split('.')[1]?.length ?? 0;
+  if (digits(theirs) >= 12 && digits(ours) === 15 && Number(ours).toFixed(places) === theirs)
+    return true;
   return !isExact && Math.abs(ours - theirs) <= tolerance * Math.abs(theirs);
 }
 

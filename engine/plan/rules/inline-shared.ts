@@ -15,11 +15,17 @@ function readersIn(plan: Plan, { id }: WithNode): number {
   return allNodes(plan).filter((node) => node.kind === 'shared' && node.id === id).length;
 }
 
-/** The correlated subqueries of a node, and its right side if it is a lateral join. */
+/**
+ * The correlated subqueries of a node, and the sides of a join that the kernel is given as lateral:
+ * those that are, and those of an outer join with a subquery in its condition.
+ */
 function runPerRow(node: Plan): Plan[] {
-  return [...subqueriesOf(node), ...(node.kind === 'join' ? [node.right] : [])].filter(
-    isCorrelated,
-  );
+  if (node.kind !== 'join') return subqueriesOf(node).filter(isCorrelated);
+  const subqueries = subqueriesOf(node);
+  const isMadeLateral = subqueries.length > 0 && (node.type === 'left' || node.type === 'full');
+  return isMadeLateral
+    ? [...subqueries, node.left, node.right]
+    : [...subqueries, node.right].filter(isCorrelated);
 }
 
 /** Not valid for a volatile query, which must run once. */

@@ -58,10 +58,16 @@ export const buckets: readonly FunctionDefinition[] = [
   scalar('width_bucket(T, T[])', INT4, {
     evaluate([x, thresholds]: [NonNullable<Value>, Value[]], { argumentTypes }) {
       const type = nth(argumentTypes, 0);
-      return thresholds.filter((threshold) => {
-        if (threshold !== null) return compareValues(type, threshold, x) <= 0;
+      if (thresholds.includes(null))
         throw sqlError('nullValueNotAllowed', 'thresholds array must not contain NULLs');
-      }).length;
+      // Bisecting, as PostgreSQL does, gives its answer even for thresholds that are out of order.
+      let [low, high] = [0, thresholds.length];
+      while (low < high) {
+        const middle = (low + high) >> 1;
+        if (compareValues(type, x, thresholds[middle] ?? x) < 0) high = middle;
+        else low = middle + 1;
+      }
+      return low;
     },
   }),
 ];

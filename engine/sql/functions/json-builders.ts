@@ -36,14 +36,14 @@ function isComposite({ kind }: SqlType): boolean {
 }
 
 /** Both are given as JSON. A key that is a number or a boolean gets quotes. */
-function memberOf(key: string, keyType: SqlType, value: string, ifNull: Condition): string {
+function memberOf(key: string | null, keyType: SqlType, value: string, ifNull: Condition): string {
+  if (key === null) throw sqlError(ifNull, 'null value not allowed for object key');
   if (isComposite(keyType) || keyType.kind === 'json' || keyType.kind === 'jsonb') {
     throw sqlError(
       'invalidParameterValue',
       'key value must be scalar, not array, composite, or json',
     );
   }
-  if (key === 'null') throw sqlError(ifNull, 'null value not allowed for object key');
   return `${key.startsWith('"') ? key : `"${key}"`} : ${value}`;
 }
 
@@ -59,7 +59,12 @@ function buildObject(args: Value[], site: CallSite): string {
   const members = site.argumentTypes.flatMap((type, place) =>
     place % 2
       ? []
-      : memberOf(nth(texts, place), type, nth(texts, place + 1), nullKeyCondition(site)),
+      : memberOf(
+          args[place] === null ? null : nth(texts, place),
+          type,
+          nth(texts, place + 1),
+          nullKeyCondition(site),
+        ),
   );
   return `{${members.join(', ')}}`;
 }
@@ -94,7 +99,12 @@ function objectOfRows([pairs]: [[Value, Value][]], site: CallSite): string {
   const formatKey = jsonFormatter(keyType, site.settings);
   const formatValue = jsonFormatter(valueType, site.settings);
   const members = pairs.map(([key, value]) =>
-    memberOf(formatKey(key), keyType, formatValue(value), nullKeyCondition(site)),
+    memberOf(
+      key === null ? null : formatKey(key),
+      keyType,
+      formatValue(value),
+      nullKeyCondition(site),
+    ),
   );
   return `{ ${members.join(', ')} }`;
 }
