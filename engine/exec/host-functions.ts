@@ -17,7 +17,7 @@ export type AskCoordinator = (taskId: number, question: Question) => Value[];
 
 /**
  * The functions registered with one kernel: one for each operation, types and time zone. Each takes
- * the id of the task that calls it, after its own arguments.
+ * after its own arguments the id of the calling task, which matters only if it asks the coordinator.
  */
 export class HostFunctions {
   readonly #names = new Map<string, string>();

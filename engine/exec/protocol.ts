@@ -1,8 +1,8 @@
 /** What the coordinator and its workers say to each other. All of it is plain data. */
 import type { ErrorFields } from '../../catalog/errors.ts';
 import type { Batch, TextSettings } from '../../catalog/values/value.ts';
-import type { Plan } from '../plan/nodes.ts';
 import type { ResultFormat } from '../results/encoder.ts';
+import type { PackedPlan } from './plan-transport.ts';
 import type { Question, ReplyPath } from './questions.ts';
 
 /** Where a fragment's rows go. */
@@ -23,7 +23,7 @@ export interface ScanAssignment {
 /** A fragment, run over some splits. */
 export interface FragmentTask {
   readonly kind: 'fragment';
-  readonly plan: Plan;
+  readonly plan: PackedPlan;
   /** By scan id. */
   readonly scans: Readonly<Record<number, ScanAssignment>>;
   /** By fragment id: the files its tasks wrote. */

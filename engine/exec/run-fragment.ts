@@ -6,12 +6,14 @@ import { allNodes, columnsOf } from '../plan/traverse.ts';
 import { maxRows } from '../plan/cardinality.ts';
 import type { ResultEncoder } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
+import { definitionOf } from '../sql/functions/registry.ts';
 import type { Source } from '../sql/print/dialect.ts';
 import { KernelDialect } from '../sql/print/kernel-dialect.ts';
 import { constantQuery } from '../sql/print/kernel-values.ts';
 import { printQuery } from '../sql/print/query.ts';
 import { constantRows } from './constants.ts';
 import { receive, send } from './exchange.ts';
+import { unpackPlan } from './plan-transport.ts';
 import type { FragmentTask, Output, TaskResult } from './protocol.ts';
 import type { RunningTask } from './running-task.ts';
 
@@ -58,18 +60,36 @@ async function openLeaf(
   return { query: await context.task.load(types, [constants]) };
 }
 
-async function print(fragment: FragmentTask, context: FragmentContext): Promise<KernelQuery> {
-  const sources = new Map<Plan, Source | undefined>();
-  for (const node of allNodes(fragment.plan)) {
-    if (!sources.has(node)) sources.set(node, await openLeaf(node, fragment, context));
+/** The SQL that each plan was last printed as, and the settings and sources that it was printed for. */
+const printed = new WeakMap<Plan, { readonly sources: string; readonly query: KernelQuery }>();
+
+async function print(
+  plan: Plan,
+  fragment: FragmentTask,
+  context: FragmentContext,
+): Promise<KernelQuery> {
+  const opened = new Map<Plan, Source | undefined>();
+  for (const node of allNodes(plan)) {
+    if (!opened.has(node)) opened.set(node, await openLeaf(node, fragment, context));
   }
+  const sources = JSON.stringify([fragment.settings, ...opened.values()]);
+  const last = printed.get(plan);
+  if (last?.sources === sources) return last.query;
   const { kernel, settings } = context.task;
+  let namesTask = false;
   const dialect = new KernelDialect({
-    source: (node) => sources.get(node),
-    callHost: (operation, args) =>
-      `${kernel.hostFunctions.nameOf(operation, settings)}(${[...args, context.id].join(', ')})`,
+    source: (node) => opened.get(node),
+    callHost(operation, args) {
+      const needsTask =
+        operation.kind === 'call' && definitionOf('scalar', operation.signature).inSession;
+      namesTask ||= Boolean(needsTask);
+      const name = kernel.hostFunctions.nameOf(operation, settings);
+      return `${name}(${[...args, needsTask ? context.id : 0].join(', ')})`;
+    },
   });
-  return printQuery(fragment.plan, dialect);
+  const query = printQuery(plan, dialect);
+  if (!namesTask) printed.set(plan, { sources, query });
+  return query;
 }
 
 /** Waking another thread costs more than a small result, so the last bytes go with the reply. */
@@ -96,8 +116,9 @@ export async function runFragment(
 ): Promise<Omit<TaskResult, 'rowsScanned'>> {
   const { task } = context;
   const { sink } = fragment;
-  const query = await print(fragment, context);
-  const fields = columnsOf(fragment.plan);
+  const plan = unpackPlan(fragment.plan);
+  const query = await print(plan, fragment, context);
+  const fields = columnsOf(plan);
   if (sink.kind === 'exchange') return { rows: await send(query, fields, sink.file, task) };
   if (sink.kind === 'connector') {
     const connector = context.connector(sink.connector);
@@ -105,7 +126,7 @@ export async function runFragment(
     return { reply: await connector.write(sink.request, { query, fields }, task) };
   }
   const types = sink.kind === 'discard' ? [] : fields.map(({ type }) => type);
-  const batches = task.read(query, types, maxRows(fragment.plan) <= MAX_UNSTREAMED_ROWS);
+  const batches = task.read(query, types, maxRows(plan) <= MAX_UNSTREAMED_ROWS);
   if (sink.kind === 'encode') {
     return encode(batches, await createEncoder(sink.format, fields, task.settings), context);
   }

@@ -7,6 +7,7 @@ import type { ScanPlan } from '../connector.ts';
 import { nth } from '../plan/build.ts';
 import { type Fragment, sourcesOf } from '../plan/fragments.ts';
 import { allNodes } from '../plan/traverse.ts';
+import { packPlan } from './plan-transport.ts';
 import type { OutputHandler, TaskHandlers, WorkerPool } from './pool.ts';
 import type { FragmentTask, Sink, TaskResult } from './protocol.ts';
 import { withChildSignal } from './signals.ts';
@@ -89,6 +90,7 @@ class Run {
     const received = Object.fromEntries(sources.map((id, index) => [id, nth(files, index)]));
     const start = performance.now();
     const scanPlans = scansOf(fragment, this.plan);
+    const plan = packPlan(fragment.plan);
     const tasks = sinks.map((sink, index): FragmentTask => {
       const isMine = (_: unknown, split: number) => split % sinks.length === index;
       const scans = Object.fromEntries(
@@ -97,7 +99,7 @@ class Run {
           { splits: splits.filter(isMine), digits },
         ]),
       );
-      return { kind: 'fragment', plan: fragment.plan, scans, received, sink, settings };
+      return { kind: 'fragment', plan, scans, received, sink, settings };
     });
     const results = await this.#all(
       tasks.map((task) => pool.run(task, this.controller.signal, { onOutput, answer })),

@@ -11,6 +11,8 @@ export interface Fragment {
 
 /** The root comes first, and every fragment's id is its place in the list. */
 export function cutFragments(root: Plan): Fragment[] {
+  if (!allNodes(root).some(({ kind }) => kind === 'exchange'))
+    return [{ id: 0, plan: root, spread: false }];
   const fragments: Fragment[] = [];
   /** Several readers of one `WITH` query make a fork (F1 Query §3.3). */
   const forks = new Map<number, { readonly definition: ExchangeNode; fragment?: number }>();

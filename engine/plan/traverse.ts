@@ -155,14 +155,19 @@ export const inputsOf = (node: Plan): Plan[] => collect(mapInputs, node);
 export const subqueriesOf = (node: Plan): Plan[] => collect(mapSubqueries, node);
 export const expressionsOf = (node: Plan): Expr[] => collect(mapExpressions, node);
 
+const listed = new WeakMap<Plan, readonly Plan[]>();
+
 /** Every node of a plan, those in subqueries included, parents first. */
-export function allNodes(root: Plan): Plan[] {
+export function allNodes(root: Plan): readonly Plan[] {
+  const known = listed.get(root);
+  if (known) return known;
   const nodes: Plan[] = [];
   const visit = (node: Plan): Plan => {
     nodes.push(node);
     return mapChildren(node, visit);
   };
   visit(root);
+  listed.set(root, nodes);
   return nodes;
 }
 
