@@ -35,6 +35,7 @@ import { bindFunctionCall } from './function-calls.ts';
 import { bindIndirection, bindStar } from './indirection.ts';
 import { bindIntervalWithFields } from './interval-fields.ts';
 import { numberLiteral } from './literals.ts';
+import { requireComparable } from './ordering.ts';
 import { bindBooleanTest, bindNullTest, bindOperator } from './predicates.ts';
 import { rowOf, wholeRow } from './records.ts';
 import { findColumn, findRelation, type Scope } from './scope.ts';
@@ -222,6 +223,7 @@ function bindPart(node: Node, scope: Scope): Expr {
   if ('MinMaxExpr' in node) {
     const name = node.MinMaxExpr.op === 'IS_LEAST' ? 'least' : 'greatest';
     const args = binder.coercer.unifyAll(each(node.MinMaxExpr.args), name.toUpperCase());
+    requireComparable(nth(args, 0), scope);
     return call(`:${name}`, args, scope, atNode(node));
   }
   if ('ParamRef' in node) {

@@ -96,3 +96,8 @@ ERROR 42846
 SELECT coalesce(time '01:00', interval '1 hour')
 ----
 ERROR 42804
+
+-- json has no order, so it has no greatest.
+SELECT greatest('1'::json, '2'::json);
+----
+ERROR 42883
