@@ -32,7 +32,7 @@ ENV NODE_ENV=production \
 USER node
 WORKDIR /files
 VOLUME /data
-EXPOSE 7400
+EXPOSE 7400 7432
 HEALTHCHECK --interval=10s --timeout=5s --start-period=10s \
   CMD ["node", "-e", "fetch('http://127.0.0.1:' + process.env.PITLANE_PORT + '/healthz').then((r) => process.exit(r.ok ? 0 : 1), () => process.exit(1))"]
 ENTRYPOINT ["pitlane"]

@@ -14,6 +14,7 @@ services:
       PITLANE_PASSWORD: ${PITLANE_PASSWORD:?the server needs a password to listen outside its container}
     ports:
       - '127.0.0.1:7400:7400'
+      - '127.0.0.1:7432:7432'
     volumes:
       - data:/data
       - files:/files
