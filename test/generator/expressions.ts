@@ -103,6 +103,10 @@ function alike(scope, type, size) {
   );
 }
 
+function quantified(random) {
+  return `${random.pick(COMPARISONS)} ${random.pick('ANY|ALL')}`;
+}
+
 function subqueryTest(scope, size) {
   const { random } = scope;
   const types = random.several(1, random.oneIn(4) ? 2 : 1, () => someType(scope));
@@ -111,7 +115,7 @@ function subqueryTest(scope, size) {
   return random.either(
     () => sql`(${random.pick('|NOT ')}EXISTS (${query}))`,
     () => sql`(${left} ${random.pick('IN|NOT IN')} (${query}))`,
-    () => sql`(${left} ${random.pick(COMPARISONS)} ${random.pick('ANY|ALL')} (${query}))`,
+    () => sql`(${left} ${quantified(random)} (${query}))`,
   );
 }
 
@@ -128,6 +132,7 @@ function predicate(scope, size) {
     return orSimply(sql`(${list(sides, random.pick(' AND | OR | AND NOT '))})`, ...sides);
   };
   const element = random.pick('int4|text');
+  const array = () => expression(scope, `${element}[]`, size);
   return random.either(
     comparison,
     comparison,
@@ -141,8 +146,7 @@ function predicate(scope, size) {
     () =>
       sql`(${value()} ${random.pick('|NOT ')}BETWEEN ${random.pick('||SYMMETRIC ')}${value()} AND ${value()})`,
     () => sql`(${row()} ${random.pick(`${COMPARISONS}|IS DISTINCT FROM`)} ${row()})`,
-    () =>
-      sql`(${expression(scope, element, size)} ${random.pick(COMPARISONS)} ${random.pick('ANY|ALL')} (${expression(scope, `${element}[]`, size)}))`,
+    () => sql`(${expression(scope, element, size)} ${quantified(random)} (${array()}))`,
     () =>
       sql`(${expression(scope, 'text', size)} ${random.pick('LIKE|NOT ILIKE|SIMILAR TO')} ${quote(random.pick('a%|_|%b%'))})`,
     ...Array(3).fill(scope.depth > 0 && (() => subqueryTest(scope, size))),

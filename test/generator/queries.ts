@@ -145,7 +145,9 @@ function recursiveDefinition(scope, name, types) {
   const step = seeing({ ...scope, depth: 0 }, [...previous.columns, ...(other.columns ?? [])]);
   const [round] = previous.identity;
   const next = list(rest.map((type) => expression(step, type, 1)).map(exactly));
-  return sql`SELECT 0, ${list(seed.identity.map(exactly))} FROM ${seed.phrase} ${random.pick('UNION|UNION ALL')} SELECT ${round} + 1, ${next} FROM ${previous.phrase}${joined} WHERE ${round} < 2`;
+  const anchor = sql`SELECT 0, ${list(seed.identity.map(exactly))} FROM ${seed.phrase}`;
+  const again = sql`SELECT ${round} + 1, ${next} FROM ${previous.phrase}${joined}`;
+  return sql`${anchor} ${random.pick('UNION|UNION ALL')} ${again} WHERE ${round} < 2`;
 }
 
 function withQuery(scope, types) {
@@ -171,7 +173,8 @@ function query(outer, types, { isSingle } = {}) {
   const nests = scope.depth >= 0;
   const nulls = `SELECT ${types.map((type) => `NULL::${type ?? 'int4'}`).join(', ')}`;
   const simple = table(scope);
-  const stored = sql`SELECT ${list(types.map((type) => leaf({ ...scope, columns: simple.columns }, type ?? 'int4')))} FROM ${simple.phrase}`;
+  const leaves = types.map((type) => leaf({ ...scope, columns: simple.columns }, type ?? 'int4'));
+  const stored = sql`SELECT ${list(leaves)} FROM ${simple.phrase}`;
   if (isSingle) {
     const first = () => sql`${plainSelect(scope, types)} ORDER BY 1${direction(random)} LIMIT 1`;
     return orSimply(

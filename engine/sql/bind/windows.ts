@@ -61,8 +61,11 @@ function resolve(written: WindowDef, earlier: readonly WindowDef[], isUse: boole
 /** The types of a `RANGE` frame's key and offsets, with room to add one to the other. */
 function rangeTypes(key: Expr, offsets: readonly Expr[], scope: Scope): [SqlType, SqlType] {
   const { type } = key;
-  if (type.kind === 'date') return [TIMESTAMP, INTERVAL];
-  if (type.kind === 'timestamp' || type.kind === 'timestamptz') return [type, INTERVAL];
+  if (offsets.every((offset) => ['interval', 'time', 'unknown'].includes(offset.type.kind))) {
+    if (type.kind === 'date') return [TIMESTAMP, INTERVAL];
+    if (type.kind === 'timestamp' || type.kind === 'timestamptz') return [type, INTERVAL];
+    if (type.kind === 'time' || type.kind === 'interval') return [INTERVAL, INTERVAL];
+  }
   const common = scope.binder.coercer.commonType([key, ...offsets]);
   if (common && (isFloat(common) || common.kind === 'quotient')) return [FLOAT8, FLOAT8];
   if (common && (isInteger(common) || (common.kind === 'numeric' && !isInteger(type)))) {
@@ -76,8 +79,19 @@ function rangeTypes(key: Expr, offsets: readonly Expr[], scope: Scope): [SqlType
   throw unsupported(`RANGE with an offset for ${types}`);
 }
 
-function constantOffset(offset: Expr, type: SqlType, node: Node, { binder }: Scope): LiteralExpr {
-  const value = constantValue(
+/** What offsets are counted in. A time of day has no use for an interval's months and days. */
+interface Measure {
+  readonly type: SqlType;
+  readonly isWithinDay?: boolean;
+}
+
+function constantOffset(
+  offset: Expr,
+  { type, isWithinDay }: Measure,
+  node: Node,
+  { binder }: Scope,
+): LiteralExpr {
+  let value = constantValue(
     binder.coercer.assign(offset, { name: 'frame offset', type }),
     binder.environment,
   );
@@ -86,6 +100,7 @@ function constantOffset(offset: Expr, type: SqlType, node: Node, { binder }: Sco
   if (value === null && !(offset.kind === 'literal' && offset.parameter)) {
     throw sqlError('nullValueNotAllowed', 'frame offset must not be null');
   }
+  if (value && isWithinDay) value = { ...(value as Interval), months: 0, days: 0 };
   const size = value && type.kind === 'interval' ? intervalSpan(value as Interval) : value;
   if (Number(size) >= 0) return literal(type, value);
   throw sqlError('invalidWindowOffset', 'frame offset must not be negative');
@@ -109,7 +124,7 @@ export function bindWindow(use: WindowDef, outer: Scope): Window {
   const nodes = [written.startOffset, written.endOffset];
   const offsets = nodes.map((node) => node && binder.expr(node, forClause(scope, 'window frames')));
   const given = offsets.filter((offset) => offset !== undefined);
-  let offsetType = INT8;
+  let measure: Measure = { type: INT8 };
   if (unit === 'range' && given.length > 0) {
     const [key, second] = order;
     if (!key || second) {
@@ -118,7 +133,7 @@ export function bindWindow(use: WindowDef, outer: Scope): Window {
     }
     const types = rangeTypes(key.expr, given, scope);
     order = [{ ...key, expr: binder.coercer.cast(key.expr, types[0]) }];
-    offsetType = types[1];
+    measure = { type: types[1], isWithinDay: key.expr.type.kind === 'time' };
   }
   const bound = (side: 0 | 1): FrameBound => {
     if (has(FRAME.currentRow << side)) return { direction: 'current row' };
@@ -126,7 +141,7 @@ export function bindWindow(use: WindowDef, outer: Scope): Window {
     const [offset, node] = [offsets[side], nodes[side]];
     return {
       direction: precedes ? 'preceding' : 'following',
-      offset: offset && node && constantOffset(offset, offsetType, node, scope),
+      offset: offset && node && constantOffset(offset, measure, node, scope),
     };
   };
   const exclusions = [

@@ -12,6 +12,13 @@ function substring(bytes: Bytes, start: number, length = Infinity): Bytes {
   return bytes.subarray(Math.max(start - 1, 0), Math.max(start - 1 + length, 0));
 }
 
+/** The position after what `overlay` replaces, in text or in bytes. */
+export function overlayEnd(start: number, count: number): number {
+  if (start < 1) throw sqlError('substringError', 'negative substring length not allowed');
+  if (start + count >= 2 ** 31) throw sqlError('numericOutOfRange', 'integer out of range');
+  return start + count;
+}
+
 function checkIndex(index: number, count: number): number {
   if (index >= 0 && index < count) return index;
   throw sqlError('arraySubscriptError', `index ${index} out of valid range, 0..${count - 1}`);
@@ -61,7 +68,11 @@ export const binaryStrings: readonly FunctionDefinition[] = [
   ...['int4', 'int4, int4'].map((rest) =>
     scalar(`overlay(bytea, bytea, ${rest})`, BYTEA, {
       evaluate: ([bytes, put, start, count = put.length]: [Bytes, Bytes, number, number?]) =>
-        Buffer.concat([substring(bytes, 1, start - 1), put, substring(bytes, start + count)]),
+        Buffer.concat([
+          substring(bytes, 1, start - 1),
+          put,
+          substring(bytes, overlayEnd(start, count)),
+        ]),
     }),
   ),
   scalar('position(bytea, bytea)', INT4, {

@@ -108,6 +108,8 @@ export interface AggregateBody {
   readonly needsWindow?: boolean;
   /** Its value over a window with no order, where all rows are peers. */
   readonly amongPeers?: Value;
+  /** It returns its argument at one row of the window's frame. */
+  readonly picksFromFrame?: boolean;
   /** The result depends only on which arguments are NULL or equal to one another. */
   readonly onlyCompares?: boolean;
 }

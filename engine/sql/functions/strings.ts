@@ -3,7 +3,7 @@ import { constants } from 'node:buffer';
 import { sqlError } from '../../../catalog/errors.ts';
 import { BOOL, INT4, TEXT } from '../../../catalog/types.ts';
 import { literal, nth } from '../../plan/build.ts';
-import { binaryStrings } from './binary-strings.ts';
+import { binaryStrings, overlayEnd } from './binary-strings.ts';
 import { characterCount, sliceCharacters } from './characters.ts';
 import {
   type FunctionDefinition,
@@ -18,6 +18,7 @@ import { patterns } from './patterns.ts';
 import { stringBuilding } from './string-building.ts';
 import { unicode } from './unicode.ts';
 
+const MAX_INT4 = 2 ** 31 - 1;
 const NEGATIVE_LENGTH = raise('substringError', 'negative substring length not allowed');
 const TOO_LONG = raise('programLimitExceeded', 'requested length too large');
 
@@ -67,8 +68,7 @@ function overlay([text, put, start, count = characterCount(put)]: [
   number,
   number?,
 ]) {
-  if (start < 1) throw sqlError('substringError', 'negative substring length not allowed');
-  const rest = sliceCharacters(text, Math.max(start + count - 1, 0));
+  const rest = sliceCharacters(text, Math.max(overlayEnd(start, count) - 1, 0));
   return sliceCharacters(text, 0, start - 1) + put + rest;
 }
 
@@ -105,7 +105,13 @@ export const strings: readonly FunctionDefinition[] = [
   scalar('octet_length(text)', INT4, 'CAST(strlen($1) AS INTEGER)'),
   scalar('bit_length(text)', INT4, 'CAST(strlen($1) * 8 AS INTEGER)'),
   scalar('left(text, int4)', TEXT, 'left($1, $2)'),
-  scalar('right(text, int4)', TEXT, 'right($1, $2)'),
+  // PostgreSQL negates the count, which leaves the least integer negative, and so drops nothing.
+  scalar('right(text, int4)', TEXT, {
+    sql: (args) =>
+      isAtLeast(nth(args, 1), -MAX_INT4)
+        ? 'right($1, $2)'
+        : `CASE WHEN $2 < -${MAX_INT4} THEN $1 ELSE right($1, $2) END`,
+  }),
   ...pads('lpad'),
   ...pads('rpad'),
   ...['strpos', 'position'].map((name) =>

@@ -48,10 +48,9 @@ export const windows: readonly FunctionDefinition[] = [
       `${name}(CASE WHEN false THEN $3 ELSE $1 END, $2, $3)`,
     ),
   ),
-  ...['first_value', 'last_value'].map((name) => window(`${name}(T)`, sameAsFirst, `${name}($1)`)),
-  window(
-    'nth_value(T, int4)',
-    sameAsFirst,
-    `nth_value($1, ${positive('$2', 'nth_value', 'invalidNthValueArgument')})`,
-  ),
+  ...Object.entries({
+    'first_value(T)': 'first_value($1)',
+    'last_value(T)': 'last_value($1)',
+    'nth_value(T, int4)': `nth_value($1, ${positive('$2', 'nth_value', 'invalidNthValueArgument')})`,
+  }).map(([signature, sql]) => ({ ...window(signature, sameAsFirst, sql), picksFromFrame: true })),
 ];

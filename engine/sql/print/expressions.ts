@@ -12,6 +12,8 @@ export interface Surroundings {
   readonly dialect: Dialect;
   /** Inside a `CASE` or `COALESCE`, which some rows may not reach. */
   readonly isConditional?: boolean;
+  /** Inside a correlated subquery or a lateral side, at any depth. */
+  readonly isPerRow?: boolean;
   column(id: ColumnId): Term;
   subquery(plan: Plan, outer: Surroundings): string;
 }

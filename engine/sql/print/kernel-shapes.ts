@@ -1,5 +1,6 @@
 /** Restates the plan nodes that the kernel cannot run as they are, mostly for their correlation. */
 import {
+  compare,
   filter,
   literal,
   not,
@@ -10,19 +11,22 @@ import {
   reference,
   TRUE,
 } from '../../plan/build.ts';
-import { BOOL } from '../../../catalog/types.ts';
+import { arrayOf, BOOL } from '../../../catalog/types.ts';
 import type { Assignment, Column, ColumnId, Expr, JoinNode, Plan } from '../../plan/nodes.ts';
 import {
+  allNodes,
   columnsOf,
   expressionsOf,
   hasSubquery,
   inputsOf,
   isCorrelated,
+  mapArguments,
   mapExpressions,
   mapInputs,
   reads,
   referencesOf,
 } from '../../plan/traverse.ts';
+import { isVolatile } from '../evaluate.ts';
 import { printExpr, type Surroundings } from './expressions.ts';
 
 /** The columns that a node's own expressions take from the queries around it. */
@@ -33,13 +37,16 @@ function borrowedBy(node: Plan): ColumnId[] {
   return [...used];
 }
 
+function hasMatch(rows: Plan, condition: Expr): Expr {
+  const plan = project(filter(rows, [condition]), []);
+  return { kind: 'subquery', form: 'exists', type: BOOL, args: [], plan };
+}
+
 /** A left join, and the right side's rows that it leaves out. */
 function splitFullJoin(node: JoinNode): Plan {
   const { left, right, condition } = node;
-  const matches = project(filter(left, [condition]), []);
-  const exists: Expr = { kind: 'subquery', form: 'exists', type: BOOL, args: [], plan: matches };
   const padding = columnsOf(left).map((column) => ({ column, expr: literal(column.type, null) }));
-  const unmatched = project(filter(right, [not(exists)]), [
+  const unmatched = project(filter(right, [not(hasMatch(left, condition))]), [
     ...padding,
     ...columnsOf(right).map(passThrough),
   ]);
@@ -114,8 +121,47 @@ function withSubqueriesFirst(node: Plan): Plan {
   return project(mapInputs(rest, widen), columnsOf(node).map(passThrough));
 }
 
+function readsShared(plan: Plan): boolean {
+  return allNodes(plan).some(({ kind }) => kind === 'shared');
+}
+
+/** `x = ANY (rows)` as a scalar subquery, which gathers the outcomes of comparing `x` with each. */
+function anyAsScalar(expr: Expr): Expr {
+  const test = mapArguments(expr, anyAsScalar);
+  if (test.kind !== 'subquery' || !test.operator || !readsShared(test.plan)) return test;
+  const [operand, item] = [nth(test.args, 0), nth(columnsOf(test.plan), 0)];
+  if (isVolatile(operand) || isCorrelated(test.plan)) return test;
+  const outcomes = { ...item, type: arrayOf(BOOL) };
+  const args = [compare(test.operator, operand, reference(item))];
+  const gather = { column: outcomes, signature: ':array_of_rows(any)', args, distinct: true };
+  const signature = ':any_true(bool[])';
+  const plan = project({ kind: 'aggregate', input: test.plan, keys: [], aggregates: [gather] }, [
+    {
+      column: { ...item, type: BOOL },
+      expr: { kind: 'call', type: BOOL, signature, args: [reference(outcomes)] },
+    },
+  ]);
+  return { kind: 'subquery', form: 'scalar', type: BOOL, args: [], plan };
+}
+
+/**
+ * Under a correlation the kernel takes every read of a `WITH` query for correlated, and then cannot
+ * run a semi join, an anti join or an uncorrelated `ANY` over it. The optimizer copies what it can
+ * out of the way, which leaves recursive and volatile queries.
+ */
+function withoutTestsOfShared(node: Plan): Plan {
+  if (node.kind !== 'join' || (node.type !== 'semi' && node.type !== 'anti')) {
+    return mapExpressions(node, anyAsScalar);
+  }
+  if (!readsShared(node)) return node;
+  const test = hasMatch(node.right, node.condition);
+  return filter(node.left, [node.type === 'semi' ? test : not(test)]);
+}
+
 /** The very node, if the kernel can take it. `outer` is what it can see around it. */
 export function reshape(node: Plan, outer?: Surroundings): Plan {
+  const restated = outer?.isPerRow ? withoutTestsOfShared(node) : node;
+  if (restated !== node) return restated;
   if (node.kind === 'join') return reshapeJoin(node);
   // The kernel drops such an aggregate's input, and then misses the outer columns that it used.
   if (node.kind === 'aggregate' && columnsOf(node).length === 0) return ONE_ROW;

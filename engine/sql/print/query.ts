@@ -19,7 +19,7 @@ import type {
   RecursiveNode,
   ValuesNode,
 } from '../../plan/nodes.ts';
-import { columnsOf, reads, subqueriesOf } from '../../plan/traverse.ts';
+import { columnsOf, isCorrelated, reads, subqueriesOf } from '../../plan/traverse.ts';
 import { printAggregate, printSortKeys } from './aggregates.ts';
 import type { Dialect, Source, Term } from './dialect.ts';
 import { printCondition, printExpr, type Surroundings, withDigits } from './expressions.ts';
@@ -141,7 +141,9 @@ class Printer {
   #around(columns: ReadonlyMap<ColumnId, Term>, outer?: Surroundings): Surroundings {
     return {
       dialect: this.dialect,
-      subquery: (plan, around) => render(this.select(plan, around)),
+      isPerRow: outer?.isPerRow,
+      subquery: (plan, around) =>
+        render(this.select(plan, isCorrelated(plan) ? { ...around, isPerRow: true } : around)),
       column(id) {
         const term = columns.get(id) ?? outer?.column(id);
         if (!term) throw new Error(`column ${id} is not in scope`);
@@ -230,7 +232,9 @@ class Printer {
     const left = this.#joinSide(node.left, node.type !== 'full', outer);
     const isLateral = reads(node.right, node.left);
     const right = isLateral
-      ? this.#derive(this.select(node.right, this.#around(left.columns, outer)))
+      ? this.#derive(
+          this.select(node.right, { ...this.#around(left.columns, outer), isPerRow: true }),
+        )
       : this.#joinSide(node.right, node.type === 'inner', outer);
     const both = new Map([...left.columns, ...right.columns]);
     const condition = printCondition(node.condition, this.#around(both, outer));

@@ -249,7 +249,8 @@ describe('connections', () => {
     reader.socket.pause();
     reader.send(
       query(
-        "UPDATE counter SET n = 9; SELECT CASE WHEN g % 2000 = 0 THEN nextval('made') END, repeat('x', 500) FROM generate_series(1, 1e12::bigint) g",
+        "UPDATE counter SET n = 9; SELECT CASE WHEN g % 2000 = 0 THEN nextval('made') END, " +
+          "repeat('x', 500) FROM generate_series(1, 1e12::bigint) g",
       ),
     );
     await eventually('rows are made', async () => (await made()) > 0);

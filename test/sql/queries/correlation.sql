@@ -82,3 +82,31 @@ SELECT id, (SELECT regr_count(x, id) FROM t WHERE x = a.x) FROM t a;
 1 | 1
 2 | 1
 3 | 0
+
+-- A recursive query that is tested for each row: in an outer join's condition, and in a subquery.
+WITH RECURSIVE w (c) AS (SELECT 1 UNION SELECT c + 1 FROM w WHERE c < 2)
+SELECT a.id, b.id FROM t a FULL JOIN t b ON a.id = b.id AND a.id + b.id IN (SELECT c FROM w);
+----
+1 | 1
+2 | NULL
+3 | NULL
+NULL | 2
+NULL | 3
+
+WITH RECURSIVE w (c) AS (SELECT 1 UNION SELECT c + 1 FROM w WHERE c < 2)
+SELECT id, (SELECT a.x IN (SELECT c FROM w)), (SELECT a.x > ALL (SELECT c FROM w WHERE c > 2)),
+  (SELECT count(*) FROM t b WHERE b.id <= a.id AND b.id IN (SELECT c FROM w)),
+  (SELECT count(*) FROM t b WHERE b.id <= a.id AND NOT EXISTS (SELECT FROM w WHERE c = b.id))
+  FROM t a;
+----
+1 | t | t | 1 | 0
+2 | f | t | 2 | 0
+3 | NULL | t | 2 | 1
+
+-- Nor can a volatile one be copied to where it is read.
+WITH w AS (SELECT x FROM t WHERE random() < 2)
+SELECT id, (SELECT a.id NOT IN (SELECT x FROM w)) FROM t a;
+----
+1 | f
+2 | NULL
+3 | f

@@ -69,3 +69,17 @@ SELECT '\x01'::bytea || '\x02', '\x01'::bytea || '\x02'::bytea;
 SELECT repeat(s, 2000000000) FROM t;
 ----
 ERROR 54000
+
+-- The least integer has no opposite, so `right` drops nothing.
+SELECT right(s, -2147483648), right(s, n - 2147483647), right(s, n - 2147483646),
+  left(s, -2147483648) FROM t WHERE n = -1;
+----
+héllo | héllo | (empty) | (empty)
+
+SELECT overlay(s PLACING 'ab' FROM 2147483646) FROM t;
+----
+ERROR 22003
+
+SELECT overlay('\x01'::bytea PLACING '\x02' FROM 1 FOR 2147483647);
+----
+ERROR 22003
