@@ -97,7 +97,7 @@ const VARIABLES = {
   pushdown: toggle(true),
   reuse: toggle(true),
   search_path: schemaList,
-  sort_method: choice(['auto', 'kernel'], ['ovc']),
+  sort_method: choice(['auto', 'ovc', 'kernel']),
   statement_timeout: duration,
   timezone: timeZone,
   transaction_deferrable: toggle(false),

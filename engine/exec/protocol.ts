@@ -2,6 +2,7 @@
 import type { ErrorFields } from '../../catalog/errors.ts';
 import type { Batch, TextSettings } from '../../catalog/values/value.ts';
 import type { ResultFormat } from '../results/encoder.ts';
+import type { Counters } from './counters.ts';
 import type { PackedPlan } from './plan-transport.ts';
 import type { Question, ReplyPath } from './questions.ts';
 
@@ -47,7 +48,7 @@ export interface TaskResult {
   /** Unknown for a connector's sink, which answers in `reply`. */
   readonly rows?: number;
   readonly reply?: unknown;
-  readonly rowsScanned: number;
+  readonly counters: Counters;
   /** Comes after the outputs that were sent by themselves. */
   readonly lastOutput?: Output;
 }

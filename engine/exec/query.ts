@@ -17,6 +17,7 @@ import { allNodes, columnsOf } from '../plan/traverse.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
 import { constantRows } from './constants.ts';
+import { noCounts } from './counters.ts';
 import type { OutputHandler, WorkerPool } from './pool.ts';
 import type { Sink } from './protocol.ts';
 import { callAnswerer, settleValues } from './session-calls.ts';
@@ -114,7 +115,7 @@ export class Query implements RowSource {
 
   async #deliver(batch: Batch, consume: (batch: Batch) => void | Promise<void>): Promise<number> {
     if (batch.rowCount > 0) await consume(batch);
-    this.#record([{ rows: batch.rowCount, rowsScanned: 0, elapsedMs: 0 }]);
+    this.#record([{ rows: batch.rowCount, counters: noCounts(), elapsedMs: 0 }]);
     return batch.rowCount;
   }
 
@@ -143,6 +144,6 @@ export class Query implements RowSource {
     this.profiles = profiles;
     statistics.fragments += profiles.length;
     if (profiles.length > 1) statistics.mode = 'distributed';
-    for (const { rowsScanned } of profiles) statistics.rowsScanned += rowsScanned;
+    for (const { counters } of profiles) statistics.rowsScanned += counters.rowsScanned;
   }
 }

@@ -1,21 +1,19 @@
 /** Runs a fragment on a worker: opens its leaves, prints it as kernel SQL, and feeds its sink. */
 import type { Batch } from '../../catalog/values/value.ts';
-import { type KernelQuery, scanRequest, type WorkerConnector } from '../connector.ts';
+import { scanRequest, type WorkerConnector } from '../connector.ts';
 import type { Plan } from '../plan/nodes.ts';
-import { allNodes, columnsOf } from '../plan/traverse.ts';
+import { columnsOf } from '../plan/traverse.ts';
 import { maxRows } from '../plan/cardinality.ts';
 import type { ResultEncoder } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
-import { definitionOf } from '../sql/functions/registry.ts';
 import type { Source } from '../sql/print/dialect.ts';
-import { KernelDialect } from '../sql/print/kernel-dialect.ts';
 import { constantQuery } from '../sql/print/kernel-values.ts';
-import { printQuery } from '../sql/print/query.ts';
 import { constantRows } from './constants.ts';
 import { receive, send } from './exchange.ts';
 import { unpackPlan } from './plan-transport.ts';
 import type { FragmentTask, Output, TaskResult } from './protocol.ts';
 import type { RunningTask } from './running-task.ts';
+import { Stretches } from './stretches.ts';
 
 /** Past this many rows, constants reach the kernel faster as vectors than as SQL. */
 const MAX_PRINTED_ROWS = 50;
@@ -60,38 +58,6 @@ async function openLeaf(
   return { query: await context.task.load(types, [constants]) };
 }
 
-/** The SQL that each plan was last printed as, and the settings and sources that it was printed for. */
-const printed = new WeakMap<Plan, { readonly sources: string; readonly query: KernelQuery }>();
-
-async function print(
-  plan: Plan,
-  fragment: FragmentTask,
-  context: FragmentContext,
-): Promise<KernelQuery> {
-  const opened = new Map<Plan, Source | undefined>();
-  for (const node of allNodes(plan)) {
-    if (!opened.has(node)) opened.set(node, await openLeaf(node, fragment, context));
-  }
-  const sources = JSON.stringify([fragment.settings, ...opened.values()]);
-  const last = printed.get(plan);
-  if (last?.sources === sources) return last.query;
-  const { kernel, settings } = context.task;
-  let namesTask = false;
-  const dialect = new KernelDialect({
-    source: (node) => opened.get(node),
-    callHost(operation, args) {
-      const needsTask =
-        operation.kind === 'call' && definitionOf('scalar', operation.signature).inSession;
-      namesTask ||= Boolean(needsTask);
-      const name = kernel.hostFunctions.nameOf(operation, settings);
-      return `${name}(${[...args, needsTask ? context.id : 0].join(', ')})`;
-    },
-  });
-  const query = printQuery(plan, dialect);
-  if (!namesTask) printed.set(plan, { sources, query });
-  return query;
-}
-
 /** Waking another thread costs more than a small result, so the last bytes go with the reply. */
 async function encode(
   batches: AsyncIterable<Batch>,
@@ -113,11 +79,17 @@ async function encode(
 export async function runFragment(
   fragment: FragmentTask,
   context: FragmentContext,
-): Promise<Omit<TaskResult, 'rowsScanned'>> {
+): Promise<Omit<TaskResult, 'counters'>> {
   const { task } = context;
   const { sink } = fragment;
   const plan = unpackPlan(fragment.plan);
-  const query = await print(plan, fragment, context);
+  const stretches = new Stretches({
+    id: context.id,
+    task,
+    openLeaf: (node) => openLeaf(node, fragment, context),
+    runsOf: (node) => fragment.received[node.fragment] ?? [],
+  });
+  const query = await stretches.print(plan);
   const fields = columnsOf(plan);
   if (sink.kind === 'exchange') return { rows: await send(query, fields, sink.file, task) };
   if (sink.kind === 'connector') {

@@ -9,6 +9,7 @@ import { BOOL, type SqlType } from '../../catalog/types.ts';
 import { type Batch, rowsOfBatch, type TextSettings } from '../../catalog/values/value.ts';
 import type { KernelQuery, TaskContext } from '../connector.ts';
 import { constantQuery, kernelType, quoteString } from '../sql/print/kernel-values.ts';
+import { noCounts } from './counters.ts';
 import type { Kernel, Lease } from './kernel.ts';
 import { readChunk } from './vectors/read.ts';
 import { appendBatch } from './vectors/write.ts';
@@ -19,7 +20,7 @@ const MAX_PRINTED_VALUES = 32;
 type Cleanup = Parameters<TaskContext['onEnd']>[0];
 
 export class RunningTask implements TaskContext {
-  rowsScanned = 0;
+  readonly counters = noCounts();
   readonly #cleanups: Cleanup[] = [];
   #loadedTables = 0;
 
@@ -158,6 +159,6 @@ export class RunningTask implements TaskContext {
   }
 
   countScanned(rows: number): void {
-    this.rowsScanned += rows;
+    this.counters.rowsScanned += rows;
   }
 }

@@ -7,6 +7,7 @@ import type { ScanPlan } from '../connector.ts';
 import { nth } from '../plan/build.ts';
 import { type Fragment, sourcesOf } from '../plan/fragments.ts';
 import { allNodes } from '../plan/traverse.ts';
+import { type Counters, sumCounts } from './counters.ts';
 import { packPlan } from './plan-transport.ts';
 import type { OutputHandler, TaskHandlers, WorkerPool } from './pool.ts';
 import type { FragmentTask, Sink, TaskResult } from './protocol.ts';
@@ -22,7 +23,7 @@ export interface PhysicalPlan {
 /** What running one fragment came to. */
 export interface FragmentProfile {
   readonly rows?: number;
-  readonly rowsScanned: number;
+  readonly counters: Counters;
   readonly elapsedMs: number;
   /** From the root's sink, if that is a connector. */
   readonly reply?: unknown;
@@ -108,7 +109,7 @@ class Run {
       results.reduce((sum, result) => sum + count(result), 0);
     this.profiles[fragment.id] = {
       rows: results[0]?.rows === undefined ? undefined : total(({ rows = 0 }) => rows),
-      rowsScanned: total(({ rowsScanned }) => rowsScanned),
+      counters: sumCounts(results.map(({ counters }) => counters)),
       elapsedMs: performance.now() - start,
       reply: results[0]?.reply,
     };

@@ -120,11 +120,11 @@ class WorkerThread {
           description.request,
           task,
         );
-        return { reply, rowsScanned: task.rowsScanned };
+        return { reply, counters: task.counters };
       }
       const connector = (name: string) => this.#connector(name);
       const result = await runFragment(description, { id, task, connector, emit });
-      return { ...result, rowsScanned: task.rowsScanned };
+      return { ...result, counters: task.counters };
     });
   }
 

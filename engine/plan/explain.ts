@@ -3,7 +3,15 @@ import { fullTypeName } from '../../catalog/types.ts';
 import { formatValue } from '../../catalog/values/format.ts';
 import type { TextSettings } from '../../catalog/values/value.ts';
 import { conjuncts, nth } from './build.ts';
-import type { AggregateCall, Assignment, ColumnId, Expr, Plan, ScanNode } from './nodes.ts';
+import type {
+  AggregateCall,
+  Assignment,
+  ColumnId,
+  Expr,
+  Plan,
+  ScanNode,
+  SortKey,
+} from './nodes.ts';
 import { allNodes, columnsOf, inputsOf, subqueriesOf } from './traverse.ts';
 
 const MAX_LISTED_VALUES = 10;
@@ -106,6 +114,10 @@ class Describer {
     return assignments.map(({ expr }) => this.#expr(expr)).join(', ');
   }
 
+  #sortKeys(keys: readonly SortKey[]): string {
+    return keys.map((key) => this.#expr(key.expr) + (key.descending ? ' DESC' : '')).join(', ');
+  }
+
   #aggregate({ signature, args, distinct, filter }: AggregateCall): string {
     const list = args.map((arg) => this.#expr(arg)).join(', ') || '*';
     const only = filter ? ` FILTER (${this.#condition(filter)})` : '';
@@ -142,15 +154,20 @@ class Describer {
         return `Project ${this.#assignments(node.assignments)}`.trim();
       case 'join': {
         const condition = this.#condition(node.condition);
-        return `Join ${node.type}${condition && ` on ${condition}`}`;
+        const words = ['Join', node.type, node.strategy && `(${node.strategy})`];
+        return [...words, condition && `on ${condition}`].filter(Boolean).join(' ');
       }
       case 'aggregate': {
         const calls = node.aggregates.map((call) => this.#aggregate(call)).join(', ');
         const keys = node.keys.length > 0 && `by ${this.#assignments(node.keys)}`;
-        return ['Aggregate', node.step, calls, keys].filter(Boolean).join(' ');
+        return ['Aggregate', node.step, node.method && '(in stream)', calls, keys]
+          .filter(Boolean)
+          .join(' ');
       }
-      case 'sort':
-        return `Sort ${node.keys.map((key) => this.#expr(key.expr) + (key.descending ? ' DESC' : '')).join(', ')}`;
+      case 'sort': {
+        const method = node.presorted ? `ovc, ${node.presorted} presorted` : node.method;
+        return `Sort ${method ? `(${method}) ` : ''}${this.#sortKeys(node.keys)}`;
+      }
       case 'limit':
         return `Limit ${node.count ?? 'all'}${node.offset ? ` offset ${node.offset}` : ''}`;
       case 'unionAll':

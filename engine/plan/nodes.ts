@@ -151,9 +151,17 @@ export interface ProjectNode {
  */
 export type JoinType = 'inner' | 'left' | 'full' | 'semi' | 'anti';
 
+/**
+ * How the two sides' rows meet. All but `merge` are hash joins in the kernel, and differ in what
+ * lies beneath them. A merge join's condition is equalities alone, each with its left side's
+ * expression first and one type on both sides. Its inputs ascend by those, NULLs last.
+ */
+export type JoinStrategy = 'broadcast' | 'shuffle' | 'co-partitioned' | 'lookup' | 'merge';
+
 export interface JoinNode {
   readonly kind: 'join';
   readonly type: JoinType;
+  readonly strategy?: JoinStrategy;
   readonly left: Plan;
   readonly right: Plan;
   readonly condition: Expr;
@@ -210,6 +218,8 @@ export interface AggregateNode {
   readonly aggregates: readonly AggregateCall[];
   /** Set on the two halves of an aggregation that is spread over tasks. */
   readonly step?: 'partial' | 'final';
+  /** The input is ordered by the keys, and each group is folded as it passes. */
+  readonly method?: 'stream';
 }
 
 /** The order lasts through the projections, filters and limits directly above. */
@@ -217,6 +227,10 @@ export interface SortNode {
   readonly kind: 'sort';
   readonly input: Plan;
   readonly keys: readonly SortKey[];
+  /** Our own sort, with offset-value codes, in place of the kernel's. */
+  readonly method?: 'ovc';
+  /** The input is already ordered by this many of the leading keys. */
+  readonly presorted?: number;
 }
 
 export interface LimitNode {
@@ -261,8 +275,11 @@ export interface SharedNode {
   readonly columns: readonly Column[];
 }
 
-/** `gather` brings all rows to one task, and `broadcast` brings all rows to every task. */
-export type ExchangeType = 'gather' | 'broadcast';
+/**
+ * `gather` brings all rows to one task, and `broadcast` brings all rows to every task. `merge` is
+ * a gather of sorted runs that keeps their order.
+ */
+export type ExchangeType = 'gather' | 'broadcast' | 'merge';
 
 /** Where the plan will be cut into fragments. */
 export interface ExchangeNode {
@@ -279,6 +296,8 @@ export interface ReceiveNode {
   readonly type: ExchangeType;
   readonly fragment: number;
   readonly columns: readonly Column[];
+  /** For a merge, the order of each run. */
+  readonly order?: readonly SortKey[];
 }
 
 export type Plan =

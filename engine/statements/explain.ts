@@ -22,8 +22,16 @@ function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-function describeRun({ rows, rowsScanned, elapsedMs }: FragmentProfile, written?: number): string {
-  return `; ${counted(rows ?? written ?? 0, 'row')}, ${rowsScanned} scanned, ${elapsedMs.toFixed(1)} ms`;
+function describeRun({ rows, counters, elapsedMs }: FragmentProfile, written?: number): string {
+  const { rowsScanned, rowComparisons, columnComparisons, spilledRows } = counters;
+  const figures = [
+    counted(rows ?? written ?? 0, 'row'),
+    `${rowsScanned} scanned`,
+    rowComparisons > 0 && `${rowComparisons} row and ${columnComparisons} column comparisons`,
+    spilledRows > 0 && `${spilledRows} spilled`,
+    `${elapsedMs.toFixed(1)} ms`,
+  ];
+  return `; ${figures.filter(Boolean).join(', ')}`;
 }
 
 function describeQuery(query: Query, context: StatementContext, written?: number): string[] {
