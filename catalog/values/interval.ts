@@ -1,5 +1,6 @@
 /** Arithmetic on intervals, whose months, days and time are kept apart. */
-import { sqlError } from '../errors.ts';
+import { sqlError, unsupported } from '../errors.ts';
+import { intervalSpan } from './compare.ts';
 import { roundHalfEven } from './float.ts';
 import { type Interval, MICROS_PER_DAY } from './value.ts';
 
@@ -37,6 +38,9 @@ function scaleInterval(span: Interval, scale: (part: number) => number): Interva
 }
 
 export function multiplyInterval(span: Interval, factor: number): Interval {
+  if (Math.abs(factor) === Infinity && intervalSpan(span) !== 0n) {
+    throw unsupported('an infinite interval');
+  }
   return scaleInterval(span, (part) => part * factor);
 }
 

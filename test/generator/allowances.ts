@@ -47,11 +47,14 @@ export function sameValue(ours, theirs, typeId) {
   );
 }
 
-/** An error about a value, as opposed to the statement. 22000 is what the kernel's own become. */
+/**
+ * An error about a value, as opposed to the statement. 22000 is what the kernel's own become.
+ * PostgreSQL files a few such errors under other classes, and they are known by their messages.
+ */
 function isAboutData(error) {
   return (
     /^22(?!000)|^21000/.test(error.code) ||
-    /^unit .* not supported|^null character/.test(error.message)
+    /^unit .* not supported|^null character|^invalid Unicode escape/.test(error.message)
   );
 }
 

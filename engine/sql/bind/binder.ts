@@ -13,6 +13,7 @@ export function statementScope(
     ...given,
     ids: new Ids(),
     coercer: new Coercer(given.environment.settings),
+    merged: new Map(),
     expr: bindExpression,
     query: bindQuery,
   });

@@ -185,6 +185,7 @@ function bindJoinUsing(written: JoinExpr, left: FromItem, right: FromItem, scope
     if (value.kind === 'column') return { id: value.id, name, type: value.type };
     const assignment = ids.assign(name, value);
     computed.push(assignment);
+    if (value.kind === 'coalesce') scope.binder.merged.set(assignment.column.id, value);
     return assignment.column;
   });
   const join = joinOf(written, left.plan, right.plan, and(conditions));

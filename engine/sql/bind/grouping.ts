@@ -16,6 +16,7 @@ import {
   mapAggregateCall,
   mapArguments,
   outerReferencesOf,
+  referencesOf,
   substitute,
 } from '../../plan/traverse.ts';
 import { isVolatile } from '../evaluate.ts';
@@ -124,9 +125,20 @@ export class Grouping {
 
   /** A column that its table's primary key determines may become a key: it splits no group. */
   #keyFor(id: ColumnId, user: Expr): Expr {
-    const known = this.#keyOfColumn(id);
-    if (known) return reference(known.column);
     const { relations, columns, binder } = this.scope;
+    const merged = binder.merged.get(id);
+    if (merged && [...referencesOf(merged)].every((side) => this.#keyOfColumn(side)))
+      return this.restate(merged);
+    const known = this.#keyOfColumn(id);
+    // To PostgreSQL a merged column is an expression, and a subquery matches no key but a column.
+    if (known && merged) {
+      const message = `subquery uses ungrouped column "${known.column.name}" from outer query`;
+      throw sqlError('groupingError', message, {
+        ...binder.coercer.positionOf(user),
+        hint: 'Group by the column of each side of the full join as well.',
+      });
+    }
+    if (known) return reference(known.column);
     const columnIn = (list: readonly (typeof columns)[number][]) =>
       list.find((each) => each.id === id);
     const relation = relations.find((each) => each.presence?.id === id || columnIn(each.columns));

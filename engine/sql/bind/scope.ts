@@ -33,6 +33,8 @@ export interface Binder {
   readonly sources: Sources;
   readonly environment: Environment;
   readonly parameters: readonly Expr[];
+  /** What each column that a full join merges by `USING` stands for. */
+  readonly merged: Map<ColumnId, Expr>;
   expr(node: Node, scope: Scope): Expr;
   /** The plan's columns are the query's outputs. Those that are bare literals are still untyped. */
   query(statement: SelectStmt, outer: Scope): Plan;

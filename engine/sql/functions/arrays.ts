@@ -183,7 +183,7 @@ const searching = [
     sql: (args) =>
       nth(args, 3).value === 0 ? comparing('(list_position($1, $2) + $3 - 1)')(args) : undefined,
     evaluate([array, wanted, first, start]: [Value[] | null, Value, number, number | null], site) {
-      if (!array?.length) return null;
+      if (!array?.length || (wanted === null && !array.includes(null))) return null;
       if (start === null)
         throw sqlError('nullValueNotAllowed', 'initial position must not be null');
       return subscriptsOf(array, wanted, first, site).find((found) => found >= start) ?? null;

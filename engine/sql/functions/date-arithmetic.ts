@@ -1,5 +1,5 @@
 /** Operators on dates, times and intervals. */
-import { sqlError } from '../../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { DATE, INT4, INTERVAL, TIME, TIMESTAMP, TIMESTAMPTZ } from '../../../catalog/types.ts';
 import {
   addInterval,
@@ -31,10 +31,16 @@ function addDays(date: number, days: number): number {
   throw sqlError('datetimeOverflow', 'date out of range');
 }
 
+/** From an infinity to itself there is no interval at all. To anything else, an infinite one. */
+export function requireFiniteEnds(to: bigint, from: bigint): void {
+  if (!isInfiniteTimestamp(to) && !isInfiniteTimestamp(from)) return;
+  throw to === from
+    ? sqlError('datetimeOverflow', 'interval out of range')
+    : unsupported('an infinite interval');
+}
+
 function elapsed([to, from]: [bigint, bigint]): Interval {
-  if (isInfiniteTimestamp(to) || isInfiniteTimestamp(from)) {
-    throw sqlError('datetimeOverflow', 'cannot subtract infinite timestamps');
-  }
+  requireFiniteEnds(to, from);
   const micros = checkInterval(0, 0, to - from).micros;
   return { months: 0, days: Number(micros / MICROS_PER_DAY), micros: micros % MICROS_PER_DAY };
 }

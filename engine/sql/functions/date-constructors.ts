@@ -101,8 +101,11 @@ export const dateConstructors: readonly FunctionDefinition[] = [
     names: TIMESTAMP_NAMES,
   }),
   scalar(`make_timestamptz(${TIMESTAMP_PARAMETERS}, text)`, TIMESTAMPTZ, {
-    evaluate: (parts: [...Three, ...Three, string]) =>
-      clockOfOffsetOrZone(parts[6]).toInstant(makeTimestamp(parts)),
+    evaluate(parts: [...Three, ...Three, string]) {
+      // A fault in the fields is reported before one in the zone.
+      const local = makeTimestamp(parts);
+      return clockOfOffsetOrZone(parts[6]).toInstant(local);
+    },
     names: [...TIMESTAMP_NAMES, 'timezone'],
   }),
   scalar('make_interval(int4, int4, int4, int4, int4, int4, float8)', INTERVAL, {

@@ -1,16 +1,11 @@
 /** Functions on dates and times: the clock, `age` and `OVERLAPS` here, and the rest by import. */
-import { unsupported } from '../../../catalog/errors.ts';
 import { BOOL, DATE, INTERVAL, TIMESTAMPTZ } from '../../../catalog/types.ts';
-import {
-  civilFromDays,
-  daysInMonth,
-  isInfiniteTimestamp,
-  splitTimestamp,
-} from '../../../catalog/values/calendar.ts';
+import { civilFromDays, daysInMonth, splitTimestamp } from '../../../catalog/values/calendar.ts';
 import { negateInterval } from '../../../catalog/values/interval.ts';
 import { zonedToLocal } from '../../../catalog/values/time-zone.ts';
 import { type Interval, MICROS_PER_DAY } from '../../../catalog/values/value.ts';
 import type { Expr } from '../../plan/nodes.ts';
+import { requireFiniteEnds } from './date-arithmetic.ts';
 import { dateConstructors } from './date-constructors.ts';
 import { dateFields } from './date-fields.ts';
 import { dateTruncation } from './date-truncation.ts';
@@ -19,8 +14,7 @@ import { timeZones } from './time-zones.ts';
 
 /** Subtracts field by field. A month that is borrowed has the length of the earlier one's. */
 function age(to: bigint, from: bigint, zone: string): Interval {
-  if (isInfiniteTimestamp(to) || isInfiniteTimestamp(from))
-    throw unsupported('an infinite interval');
+  requireFiniteEnds(to, from);
   if (to < from) return negateInterval(age(from, to, zone));
   const fieldsOf = (at: bigint) => {
     const { days, time } = splitTimestamp(zonedToLocal(at, zone));

@@ -58,12 +58,14 @@ export function formatNamed(name: string): Format {
 
 const OTHER_CHARACTER_SETS =
   /^(latin\d+|iso8859\d+|win(dows)?\d+|euc\w+|koi8[ru]?|s(hift)?jis\d*|big5|gbk|gb18030|uhc|johab|sqlascii|muleinternal)$/;
+const OTHER_ALIASES = ['abc', 'alt', 'mskanji', 'tcvn', 'tcvn5712', 'vscii', 'win'];
 
 function characterSet(name: string): 'utf8' | 'latin1' {
   const plain = name.toLowerCase().replace(/[^a-z\d]/g, '');
   if (plain === 'utf8' || plain === 'unicode') return 'utf8';
   if (plain === 'latin1' || plain === 'iso88591') return 'latin1';
-  if (OTHER_CHARACTER_SETS.test(plain)) throw unsupported(`the encoding "${name}"`);
+  if (OTHER_CHARACTER_SETS.test(plain) || OTHER_ALIASES.includes(plain))
+    throw unsupported(`the encoding "${name}"`);
   throw invalid(`invalid encoding name "${name}"`);
 }
 

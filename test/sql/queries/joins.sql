@@ -142,3 +142,14 @@ ERROR 42712
 SELECT * FROM users u, albums a JOIN users o ON o.id = u.id;
 ----
 ERROR 42P01
+
+-- The column that a full join merges is grouped when both of its sides are.
+SELECT id, (SELECT id + 1) FROM users u FULL JOIN albums a USING (id) WHERE id > 3 GROUP BY u.id, a.id;
+----
+4 | 5
+5 | 6
+
+-- It is an expression, and so as a key it is hidden from a subquery.
+SELECT (SELECT id) FROM users FULL JOIN albums USING (id) GROUP BY id;
+----
+ERROR 42803

@@ -108,6 +108,9 @@ const NUMERALS: Readonly<Record<string, Numeral>> = {
 /** In these, a minus sign takes the place of a digit. */
 const SIGN_WITHIN_WIDTH = new Set(['DD', 'DDD', 'WW']);
 
+/** PostgreSQL answers these for an interval too, by taking its fields for a date. */
+const OF_DATES_ONLY = new Set(['IYYY', 'IYY', 'IY', 'I', 'IDDD', 'IW', 'J']);
+
 function padded(value: number, width: number, signWithin = false): string {
   if (value >= 0) return String(value).padStart(width, '0');
   return `-${String(-value).padStart(width - Number(signWithin), '0')}`;
@@ -163,6 +166,9 @@ function wordOf(piece: Piece, fields: Fields): string {
 }
 
 function numeralOf({ pattern, fill }: Piece, fields: Fields): string | undefined {
+  if (fields.days === undefined && OF_DATES_ONLY.has(pattern)) {
+    throw unsupported(`the pattern ${pattern} for a time or an interval`);
+  }
   const numeral = NUMERALS[pattern];
   if (numeral) {
     return padded(numeral[1](fields), fill ? 0 : numeral[0], SIGN_WITHIN_WIDTH.has(pattern));

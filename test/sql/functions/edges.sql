@@ -1,0 +1,43 @@
+-- Functions at the edges of their arguments, where PostgreSQL has an answer of its own.
+
+-- A search for NULL in an array that has none ends before the start is looked at.
+SELECT array_position('{1}'::int[], NULL, NULL);
+----
+NULL
+
+SELECT array_position('{NULL}'::int[], NULL, NULL);
+----
+ERROR 22004
+
+-- The fields are wrong before the zone is.
+SELECT make_timestamptz(2024, 13, 1, 0, 0, 0, 'nowhere');
+----
+ERROR 22008
+
+SELECT interval '0' * 'Infinity'::float8;
+----
+ERROR 22008
+
+SELECT age(timestamp 'infinity', timestamp 'infinity');
+----
+ERROR 22008
+
+-- @pitlane
+SELECT interval '1 day' * '-Infinity'::float8;
+----
+ERROR 0A000
+
+-- @pitlane
+SELECT timestamp 'infinity' - timestamp '2024-01-01';
+----
+ERROR 0A000
+
+-- @pitlane
+SELECT to_char(interval '1 day', 'IW');
+----
+ERROR 0A000
+
+-- @pitlane
+SELECT convert_to('a', 'abc');
+----
+ERROR 0A000
