@@ -1,7 +1,7 @@
 /** A worker's own DuckDB instance: confined, with a pool of connections. */
 import { randomUUID } from 'node:crypto';
 import { join } from 'node:path';
-import { type DuckDBConnection, DuckDBInstance } from '@duckdb/node-api';
+import { type DuckDBConnection, DuckDBInstance, type DuckDBTableFunction } from '@duckdb/node-api';
 import { quoteString } from '../sql/print/kernel-values.ts';
 import { type AskCoordinator, HostFunctions } from './host-functions.ts';
 import { isFatal, translateKernelError } from './kernel-errors.ts';
@@ -64,6 +64,10 @@ export class Kernel {
 
   async borrow(): Promise<Lease> {
     return this.#idle.pop() ?? { connection: await this.instance.connect(), timezone: 'UTC' };
+  }
+
+  registerTableFunction(table: DuckDBTableFunction): void {
+    this.control.registerTableFunction(table);
   }
 
   /** Closing a connection is what frees its temporary tables and any half-read result. */

@@ -13,6 +13,7 @@ import { addExchanges } from '../plan/exchanges.ts';
 import { cutFragments } from '../plan/fragments.ts';
 import type { Plan } from '../plan/nodes.ts';
 import { optimize } from '../plan/optimize.ts';
+import { exploitOrder, useOwnSorts } from '../plan/orderings.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
@@ -70,10 +71,15 @@ export class Query implements RowSource {
       const width = isDistributed ? workers.size : 1;
       scans.set(node.id, await connector.planScan(scanRequest(node), width, context));
     }
+    const isOvc = settings.sort_method === 'ovc';
+    const sorted = isOvc ? useOwnSorts(logical, ids, { distributed: isDistributed }) : logical;
     const placed = isDistributed
-      ? addExchanges(logical, { ids, scanRows: ({ id }) => scans.get(id)?.estimatedRows ?? 0 })
-      : logical;
-    return new Query({ fragments: cutFragments(placed), scans }, context);
+      ? addExchanges(sorted, { ids, scanRows: ({ id }) => scans.get(id)?.estimatedRows ?? 0 })
+      : sorted;
+    return new Query(
+      { fragments: cutFragments(isOvc ? exploitOrder(placed) : placed), scans },
+      context,
+    );
   }
 
   /** Encodes the rows for a client, no faster than `write` takes them, and returns how many. */

@@ -69,6 +69,10 @@ export class RunningTask implements TaskContext {
   }
 
   async *read(sql: string, types: readonly SqlType[], isSmall = false): AsyncGenerator<Batch> {
+    for await (const chunk of this.chunks(sql, isSmall)) yield readChunk(chunk, types);
+  }
+
+  async *chunks(sql: string, isSmall = false): AsyncGenerator<DuckDBDataChunk> {
     // The wrapper's own calls first split the text into statements, which costs a thread switch.
     const { connection: handle } = this.lease.connection as unknown as {
       connection: duckdb.Connection;
@@ -76,7 +80,7 @@ export class RunningTask implements TaskContext {
     if (isSmall) {
       const whole = await this.#call(() => duckdb.query(handle, sql));
       for (let index = 0; index < duckdb.result_chunk_count(whole); index++) {
-        yield readChunk(new DuckDBDataChunk(duckdb.result_get_chunk(whole, index)), types);
+        yield new DuckDBDataChunk(duckdb.result_get_chunk(whole, index));
       }
       return;
     }
@@ -91,7 +95,7 @@ export class RunningTask implements TaskContext {
     for (;;) {
       const chunk = await this.#call(() => result.fetchChunk());
       if (!chunk || chunk.rowCount === 0) break;
-      yield readChunk(chunk, types);
+      yield chunk;
     }
     if (result.returnType !== ResultReturnType.INVALID) return;
     // A stream that fails just ends, and the bindings keep the reason to themselves. Running the

@@ -1,12 +1,20 @@
-/** Turns a task's plan into kernel SQL, once its leaves are open. */
+/**
+ * Turns a task's plan into kernel SQL. Our sort-based operators cut the plan into stretches: each
+ * is one query, which reads the operators below it as tables and feeds the one above.
+ */
 import type { KernelQuery } from '../connector.ts';
-import type { Plan, ReceiveNode } from '../plan/nodes.ts';
-import { allNodes } from '../plan/traverse.ts';
+import type { Plan, ReceiveNode, WithNode } from '../plan/nodes.ts';
+import { carriesCodes, isSortBased } from '../plan/orderings.ts';
+import { allNodes, columnsOf, inputsOf, mapChildren, subqueriesOf } from '../plan/traverse.ts';
 import { definitionOf } from '../sql/functions/registry.ts';
 import type { Source } from '../sql/print/dialect.ts';
 import { KernelDialect } from '../sql/print/kernel-dialect.ts';
 import { printQuery } from '../sql/print/query.ts';
 import type { RunningTask } from './running-task.ts';
+import { queryOf } from './sorted/kernel-output.ts';
+import { Operators } from './sorted/operators.ts';
+import type { Stream } from './sorted/streams.ts';
+import { workspaceOf } from './sorted/workspace.ts';
 
 export interface StretchContext {
   /** The coordinator's number for the task. */
@@ -21,32 +29,130 @@ export interface StretchContext {
 /** The SQL that each plan was last printed as, and the settings and sources that it was printed for. */
 const printed = new WeakMap<Plan, { readonly sources: string; readonly query: KernelQuery }>();
 
+function childrenOf(node: Plan): Plan[] {
+  return [...inputsOf(node), ...subqueriesOf(node)];
+}
+
+/** The `WITH` queries that are read outside the stretch that defines them, by id. */
+function sharedAcrossStretches(root: Plan): Set<number> {
+  const crossing = new Set<number>();
+  const homes = new Map<number, Plan>();
+  const visit = (node: Plan, stretch: Plan): void => {
+    if (node.kind === 'shared' && homes.has(node.id) && homes.get(node.id) !== stretch) {
+      crossing.add(node.id);
+    }
+    if (node.kind !== 'with') {
+      for (const child of childrenOf(node)) visit(child, isSortBased(node) ? child : stretch);
+      return;
+    }
+    homes.set(node.id, stretch);
+    visit(node.input, stretch);
+    visit(node.definition, crossing.has(node.id) ? node.definition : stretch);
+  };
+  visit(root, root);
+  return crossing;
+}
+
 export class Stretches {
+  readonly #sources = new Map<Plan, Source | undefined>();
+  /** The rows of the `WITH` queries that have been run by themselves. */
+  readonly #shared = new Map<number, Source>();
+  #crossing: ReadonlySet<number> = new Set();
+  #namesTask = false;
+
   constructor(private readonly context: StretchContext) {}
 
+  /** Our operators have read their inputs by the time this returns. */
   async print(plan: Plan): Promise<KernelQuery> {
-    const { id, task } = this.context;
-    const { kernel, settings } = task;
-    const opened = new Map<Plan, Source | undefined>();
-    for (const node of allNodes(plan)) {
-      if (!opened.has(node)) opened.set(node, await this.context.openLeaf(node));
+    const nodes = allNodes(plan);
+    if (nodes.some(isSortBased)) return this.#printStretch(plan, this.#operatorsFor(plan));
+    for (const node of nodes) {
+      if (!this.#sources.has(node)) this.#sources.set(node, await this.context.openLeaf(node));
     }
-    const sources = JSON.stringify([settings, ...opened.values()]);
+    const sources = JSON.stringify([this.context.task.settings, ...this.#sources.values()]);
     const last = printed.get(plan);
     if (last?.sources === sources) return last.query;
-    let namesTask = false;
-    const dialect = new KernelDialect({
-      source: (node) => opened.get(node),
-      callHost(operation, args) {
+    const query = printQuery(plan, this.#dialect());
+    if (!this.#namesTask) printed.set(plan, { sources, query });
+    return query;
+  }
+
+  /** Writes one of our sorts, or a limit over one, as a run for a merge. Returns how many rows. */
+  writeRun(plan: Plan, file: string): Promise<number> {
+    return this.#operatorsFor(plan).writeRun(plan, file);
+  }
+
+  #dialect(): KernelDialect {
+    const { id, task } = this.context;
+    return new KernelDialect({
+      source: (node) => this.#sources.get(node),
+      callHost: (operation, args) => {
         const needsTask =
           operation.kind === 'call' && definitionOf('scalar', operation.signature).inSession;
-        namesTask ||= Boolean(needsTask);
-        const name = kernel.hostFunctions.nameOf(operation, settings);
+        this.#namesTask ||= Boolean(needsTask);
+        const name = task.kernel.hostFunctions.nameOf(operation, task.settings);
         return `${name}(${[...args, needsTask ? id : 0].join(', ')})`;
       },
     });
-    const query = printQuery(plan, dialect);
-    if (!namesTask) printed.set(plan, { sources, query });
-    return query;
   }
+
+  #operatorsFor(root: Plan): Operators {
+    const { task } = this.context;
+    this.#crossing = sharedAcrossStretches(root);
+    const sorts = allNodes(root).filter((node) => node.kind === 'sort' && isSortBased(node));
+    const operators: Operators = new Operators({
+      task,
+      workspace: workspaceOf(task, sorts.length + this.#crossing.size),
+      dialect: this.#dialect(),
+      print: (plan) => this.#printStretch(plan, operators),
+      runsOf: (node) => this.context.runsOf(node),
+    });
+    return operators;
+  }
+
+  async #printStretch(plan: Plan, operators: Operators): Promise<KernelQuery> {
+    return printQuery(await this.#open(plan, operators), this.#dialect());
+  }
+
+  /** Opens a stretch's leaves, and returns it alone. At most `limit` of its rows will be read. */
+  async #open(node: Plan, operators: Operators, limit = Infinity): Promise<Plan> {
+    if (carriesCodes(node)) {
+      return this.#leaf(node, this.#sourceOf(node, await operators.stream(node, { limit })));
+    }
+    if (node.kind === 'with' && this.#crossing.has(node.id)) {
+      await this.#share(node, operators);
+      return this.#open(node.input, operators, limit);
+    }
+    const shared = node.kind === 'shared' && this.#shared.get(node.id);
+    if (shared) return this.#leaf(node, shared);
+    if (!this.#sources.has(node)) this.#sources.set(node, await this.context.openLeaf(node));
+    if (this.#sources.get(node)) return node;
+    const opened = new Map<Plan, Plan>();
+    for (const child of childrenOf(node)) {
+      opened.set(child, await this.#open(child, operators, rowsNeeded(node, child, limit)));
+    }
+    return mapChildren(node, (child) => opened.get(child) ?? child);
+  }
+
+  async #share({ id, definition }: WithNode, operators: Operators): Promise<void> {
+    this.#shared.set(id, this.#sourceOf(definition, await operators.keep(definition)));
+  }
+
+  #sourceOf(node: Plan, rows: Stream): Source {
+    const types = columnsOf(node).map(({ type }) => type);
+    return { query: queryOf(this.context.task, rows, types) };
+  }
+
+  /** Stands for the node, so that the printer does not look into it. */
+  #leaf(node: Plan, source: Source): Plan {
+    const leaf: Plan = { kind: 'values', columns: columnsOf(node), rows: [] };
+    this.#sources.set(leaf, source);
+    return leaf;
+  }
+}
+
+/** How many of a child's rows make the first `limit` of its parent's. */
+function rowsNeeded(parent: Plan, child: Plan, limit: number): number {
+  if (parent.kind === 'limit') return parent.offset + (parent.count ?? Infinity);
+  return parent.kind === 'project' && child === parent.input ? limit : Infinity;
 }
