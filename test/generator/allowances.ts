@@ -54,7 +54,9 @@ export function sameValue(ours, theirs, typeId) {
 function isAboutData(error) {
   return (
     /^22(?!000)|^21000/.test(error.code) ||
-    /^unit .* not supported|^null character|^invalid Unicode escape/.test(error.message)
+    /^(unit .* not supported|null character|invalid Unicode escape|timestamps cannot be binned)/.test(
+      error.message,
+    )
   );
 }
 

@@ -44,7 +44,7 @@ import { bindSubquery } from './subqueries.ts';
 /** `NULLIF` yields its first argument as `=` takes it, which converts only across families. */
 function nullIfType(value: Expr, other: Expr, compared: SqlType): SqlType {
   const { type } = value;
-  if (type.kind === 'unknown') return compared;
+  if (type.kind === 'unknown' || type.kind === 'time') return compared;
   const isExact = isInteger(type) || type.kind === 'numeric' || type.kind === 'quotient';
   if (isExact && isFloat(other.type)) return FLOAT8;
   return isInteger(type) && !isInteger(compared) ? asNumeric(type) : type;

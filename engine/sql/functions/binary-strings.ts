@@ -2,8 +2,9 @@
 import { createHash } from 'node:crypto';
 import { sqlError } from '../../../catalog/errors.ts';
 import { BYTEA, INT4, INT8, TEXT } from '../../../catalog/types.ts';
-import { type FunctionDefinition, scalar } from './definition.ts';
+import { type FunctionDefinition, macro, scalar } from './definition.ts';
 import { bufferOf, convertFrom, convertTo, formatNamed } from './encodings.ts';
+import { likeEscape } from './sql-patterns.ts';
 
 type Bytes = Uint8Array;
 
@@ -49,6 +50,25 @@ const trims = ['btrim', 'ltrim', 'rtrim'].map((name) =>
   }),
 );
 
+/** `LIKE` compares bytes as it does characters, so each byte is given a character. */
+const likes = [
+  scalar(':byte_characters(bytea)', TEXT, {
+    // Text cannot hold a zero.
+    evaluate: ([bytes]: [Bytes]) => bufferOf(bytes).toString('latin1').replaceAll('\0', '\u0100'),
+  }),
+  ...['~~', '!~~'].map((name) =>
+    macro(`${name}(bytea, bytea)`, (expansion, ...sides) =>
+      expansion.call(name, ...sides.map((side) => expansion.call(':byte_characters', side))),
+    ),
+  ),
+  scalar('like_escape(bytea, bytea)', BYTEA, {
+    evaluate([pattern, escape]: [Bytes, Bytes]) {
+      const text = (bytes: Bytes) => bufferOf(bytes).toString('latin1');
+      return Buffer.from(likeEscape(text(pattern), text(escape)), 'latin1');
+    },
+  }),
+];
+
 export const binaryStrings: readonly FunctionDefinition[] = [
   scalar('||(bytea, bytea)', BYTEA, '($1 || $2)'),
   scalar('length(bytea)', INT4, 'CAST(octet_length($1) AS INTEGER)'),
@@ -79,6 +99,7 @@ export const binaryStrings: readonly FunctionDefinition[] = [
     evaluate: ([bytes, sought]: [Bytes, Bytes]) => bufferOf(bytes).indexOf(sought) + 1,
   }),
   ...trims,
+  ...likes,
   scalar('get_byte(bytea, int4)', INT4, {
     evaluate: (args: [Bytes, number]) => byteAt(...args),
   }),

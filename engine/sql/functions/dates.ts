@@ -48,7 +48,9 @@ function overlaps([a, b, c, d]: [End, End, End, End]): boolean | null {
 
 /** A period's end may be given as its length. An untyped one has become text on the way here. */
 function endOf(expansion: Expansion, start: Expr, end: Expr): Expr {
-  if (end.type.kind === 'interval') return expansion.call('+', start, end);
+  const isLength =
+    end.type.kind === 'interval' || (end.type.kind === 'time' && start.type.kind !== 'time');
+  if (isLength) return expansion.call('+', start, expansion.cast(end, INTERVAL));
   return end.kind === 'literal' && end.type.kind === 'text' ? expansion.cast(end, start.type) : end;
 }
 

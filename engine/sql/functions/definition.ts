@@ -3,7 +3,7 @@
  * SQL, JavaScript, or both. JavaScript folds constants, and runs on the workers wherever there is
  * no SQL; where there are both, they must agree.
  */
-import { type Condition, sqlState, unsupported } from '../../../catalog/errors.ts';
+import { type Condition, sqlError, sqlState, unsupported } from '../../../catalog/errors.ts';
 import {
   arrayOf,
   type ReferenceName,
@@ -171,6 +171,15 @@ export function macro(signature: string, expand: Macro['expand']): Macro {
 export function missing(signature: string, feature: string): Macro {
   return macro(signature, () => {
     throw unsupported(feature);
+  });
+}
+
+/** Arguments that PostgreSQL finds to fit several overloads equally, where we would pick the nearest. */
+export function ambiguous(signature: string): Macro {
+  return macro(signature, () => {
+    throw sqlError('ambiguousFunction', `function ${signature} is not unique`, {
+      hint: 'Cast the arguments to the types of the one that you mean.',
+    });
   });
 }
 

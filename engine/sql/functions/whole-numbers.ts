@@ -12,7 +12,7 @@ import {
 import { checkInteger, rescale } from '../../../catalog/values/number.ts';
 import { atResultScale, divisor } from './arithmetic.ts';
 import { nth } from '../../plan/build.ts';
-import { type FunctionDefinition, scalar } from './definition.ts';
+import { ambiguous, type FunctionDefinition, scalar } from './definition.ts';
 import { asNumeric, widerOf } from './numeric-types.ts';
 
 type Integer = number | bigint;
@@ -58,6 +58,7 @@ function lcm(a: bigint, b: bigint): bigint {
 }
 
 const divisors = Object.entries({ gcd, lcm }).flatMap(([name, exact]) => [
+  ambiguous(`${name}(int2, int2)`),
   ...[INT4, INT8].map((type) =>
     scalar(`${name}(${type.kind}, ${type.kind})`, type, {
       evaluate: ([a, b]: [Integer, Integer]) => checkInteger(type, exact(BigInt(a), BigInt(b))),
@@ -93,6 +94,7 @@ export const wholeNumbers: readonly FunctionDefinition[] = [
       return product;
     },
   }),
+  ...['to_hex', 'to_oct', 'to_bin'].map((name) => ambiguous(`${name}(int2)`)),
   ...Object.entries({ to_hex: 16, to_oct: 8, to_bin: 2 }).flatMap(([name, radix]) =>
     Object.entries({ int4: 32, int8: 64 }).map(([kind, bits]) =>
       scalar(`${name}(${kind})`, TEXT, {

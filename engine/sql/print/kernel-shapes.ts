@@ -146,21 +146,25 @@ function anyAsScalar(expr: Expr): Expr {
 
 /**
  * Under a correlation the kernel takes every read of a `WITH` query for correlated, and then cannot
- * run a semi join, an anti join or an uncorrelated `ANY` over it. The optimizer copies what it can
+ * run a full, semi or anti join, or an uncorrelated `ANY` over it. The optimizer copies what it can
  * out of the way, which leaves recursive and volatile queries.
  */
-function withoutTestsOfShared(node: Plan): Plan {
-  if (node.kind !== 'join' || (node.type !== 'semi' && node.type !== 'anti')) {
+function reshapeOverShared(node: Plan): Plan {
+  if (node.kind !== 'join' || node.type === 'inner' || node.type === 'left') {
     return mapExpressions(node, anyAsScalar);
   }
   if (!readsShared(node)) return node;
+  if (node.type === 'full') {
+    // Each side will be computed twice.
+    return allNodes(node).flatMap(expressionsOf).some(isVolatile) ? node : splitFullJoin(node);
+  }
   const test = hasMatch(node.right, node.condition);
   return filter(node.left, [node.type === 'semi' ? test : not(test)]);
 }
 
 /** The very node, if the kernel can take it. `outer` is what it can see around it. */
 export function reshape(node: Plan, outer?: Surroundings): Plan {
-  const restated = outer?.isPerRow ? withoutTestsOfShared(node) : node;
+  const restated = outer?.isPerRow ? reshapeOverShared(node) : node;
   if (restated !== node) return restated;
   if (node.kind === 'join') return reshapeJoin(node);
   // The kernel drops such an aggregate's input, and then misses the outer columns that it used.

@@ -41,3 +41,27 @@ ERROR 0A000
 SELECT convert_to('a', 'abc');
 ----
 ERROR 0A000
+
+-- A time is a length where it meets an interval, or ends a period of timestamps.
+SELECT nullif(time '01:00', interval '1 day') + interval '23:30',
+  (timestamp '2024-01-01', time '02:00') OVERLAPS (timestamp '2024-01-01 01:00', time '00:30');
+----
+24:30:00 | t
+
+-- A smallint is no nearer to an integer than to a bigint.
+SELECT to_hex(1::int2);
+----
+ERROR 42725
+
+SELECT gcd(4::int2, 6::int2);
+----
+ERROR 42725
+
+-- On bytes, an underscore is one byte.
+SELECT y LIKE '__', y NOT LIKE '\x0025', y LIKE '!%%'::bytea ESCAPE '!'
+  FROM (VALUES ('é'::bytea), ('\x00ff80'), ('%'), (NULL)) v (y);
+----
+NULL | NULL | NULL
+f | f | f
+f | t | t
+t | t | f

@@ -110,3 +110,11 @@ SELECT id, (SELECT a.id NOT IN (SELECT x FROM w)) FROM t a;
 1 | f
 2 | NULL
 3 | f
+
+-- A full join over a recursive query, inside a correlated one.
+WITH RECURSIVE w (c) AS (SELECT 3 UNION SELECT c + 1 FROM w WHERE c < 4)
+SELECT id, (SELECT count(*) FROM w FULL JOIN t b ON c = b.id WHERE coalesce(c, b.id) > a.id) FROM t a;
+----
+1 | 3
+2 | 2
+3 | 1
