@@ -92,6 +92,7 @@ const SQLSTATES = {
   indeterminateDatatype: '42P18',
   invalidRecursion: '42P19',
   windowingError: '42P20',
+  insufficientResources: '53000',
   diskFull: '53100',
   outOfMemory: '53200',
   tooManyConnections: '53300',

@@ -40,6 +40,30 @@ export interface ScanPlan<Split = unknown> {
   readonly digits?: readonly (number | undefined)[];
   /** A few words for `EXPLAIN` on what will be read. */
   readonly summary?: string;
+  /** For each split, a name for what it reads. It goes to the worker that last read that, if free. */
+  readonly affinities?: readonly string[];
+}
+
+export interface FieldStatistics {
+  readonly min?: Value;
+  readonly max?: Value;
+  readonly distinct?: number;
+  /** Unlike the rest, this is no estimate: `false` promises that no row has a NULL. */
+  readonly mayBeNull: boolean;
+  /** Rows with close values are stored together, so a filter on a range reads little else. */
+  readonly isClustered: boolean;
+  /** The cost of finding the rows with one value, where an index can. */
+  readonly seekCost?: number;
+}
+
+/** What the planner knows of a scan. A cost of 1 is that of a row of a cached segment. */
+export interface ScanStatistics {
+  /** How many rows it reads, with its pushed filters. */
+  readonly rows: number;
+  readonly rowCost: number;
+  field?(field: number): FieldStatistics;
+  /** For a clustered field: ascending values that cut the rows into at most `parts` like parts. */
+  cuts?(field: number, parts: number): Promise<Value[]>;
 }
 
 /** Runs a request on some worker, through the named connector's `WorkerConnector.call`. */
@@ -66,6 +90,10 @@ export interface Connector<Handle = unknown, Split = unknown> {
   readonly name: string;
   /** Answers each conjunct of a scan's filter. All that are accepted come back in `planScan`. */
   filterSupport?(table: Table<Handle>, filters: readonly Expr[]): FilterSupport[];
+  /** A task reads its splits on one thread, so only more tasks make a scan faster. */
+  readonly isSerial?: boolean;
+  /** Must not count as a read of the transaction. Without it, tables are taken to be small. */
+  describeScan?(scan: ScanRequest<Handle>, context: ConnectorContext): Promise<ScanStatistics>;
   /** Cuts a scan into at most `width` splits, of about equal size. */
   planScan(
     scan: ScanRequest<Handle>,
@@ -223,7 +251,7 @@ export interface WorkerConnector<Handle = unknown, Split = unknown> {
     splits: readonly Split[],
     task: TaskContext,
   ): Promise<KernelQuery>;
-  /** Answers `RowSource.writeWith`. */
+  /** Answers `RowSource.writeWith`. After a failure it may be asked again. */
   write?(
     request: unknown,
     rows: { readonly query: KernelQuery; readonly fields: readonly Field[] },

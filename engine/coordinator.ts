@@ -2,6 +2,7 @@
 import type { Catalogs } from '../catalog/schema/catalog.ts';
 import type { Transactions } from '../catalog/txn/transactions.ts';
 import type { Connectors } from './connector.ts';
+import type { Exchanges } from './exec/exchange.ts';
 import type { WorkerPool } from './exec/pool.ts';
 
 export interface Engine {
@@ -9,5 +10,6 @@ export interface Engine {
   readonly catalogs: Catalogs;
   readonly connectors: Connectors;
   readonly workers: WorkerPool;
+  readonly exchanges: Exchanges;
   readonly temporaryDirectory: string;
 }

@@ -47,6 +47,11 @@ function withDatabaseFlags(command: Command): Command {
         .argParser(size),
     )
     .addOption(
+      flag('--max-queued <n>', 'tasks that may wait for a worker before queries are refused')
+        .default(defaults.maxQueued)
+        .argParser(wholeNumber(1, 1_000_000)),
+    )
+    .addOption(
       flag('--cache-size <size>', 'disk for the cache of segments')
         .default(defaults.cacheSize, '10GB')
         .argParser(size),

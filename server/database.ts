@@ -19,6 +19,7 @@ import { createSystem } from '../connectors/system/connector.ts';
 import type { Connector, Connectors, TableKind } from '../engine/connector.ts';
 import type { Engine } from '../engine/coordinator.ts';
 import { WorkerPool } from '../engine/exec/pool.ts';
+import { spooledExchanges } from '../engine/exec/spool.ts';
 import { removeLeftovers } from '../engine/statements/ddl/temporary.ts';
 import { logFault } from './log.ts';
 import type { DatabaseOptions } from './options.ts';
@@ -53,6 +54,8 @@ function createPool(options: DatabaseOptions, layout: DataLayout, allowed: reado
   };
   return new WorkerPool({
     size: options.workers,
+    memory: workerData.kernel.memoryBytes,
+    maxQueued: options.maxQueued,
     entry: new URL('./worker-thread.js', import.meta.url),
     workerData,
     onFault: (description) => logFault('a worker failed and is being replaced', description),
@@ -145,7 +148,14 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       removeLeftovers({ catalog: await catalogs.of(txn), txn, connectors }),
     );
     return {
-      engine: { transactions, catalogs, connectors, workers, temporaryDirectory: layout.temp },
+      engine: {
+        transactions,
+        catalogs,
+        connectors,
+        workers,
+        exchanges: spooledExchanges(layout.temp),
+        temporaryDirectory: layout.temp,
+      },
       close,
     };
   } catch (error) {

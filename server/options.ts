@@ -6,6 +6,8 @@ export interface DatabaseOptions {
   readonly workers: number;
   /** Bytes, for all the workers' kernels together. */
   readonly memory: number;
+  /** The most tasks that may wait for a worker before new queries are refused. */
+  readonly maxQueued: number;
   /** Bytes of disk, for the local cache of segments. */
   readonly cacheSize: number;
   readonly allowDir: readonly string[];
@@ -19,6 +21,7 @@ export function defaultOptions(): DatabaseOptions {
     data: './pitlane-data',
     workers: Math.min(availableParallelism(), 4),
     memory: Math.floor(machineMemory * 0.7),
+    maxQueued: 1000,
     cacheSize: 10 * 2 ** 30,
     allowDir: ['.'],
   };

@@ -10,6 +10,7 @@ import { createSpannerWorker } from '../connectors/spanner/worker.ts';
 import { SYSTEM, systemWorker } from '../connectors/system/worker.ts';
 import type { WorkerConnector } from '../engine/connector.ts';
 import type { KernelOptions } from '../engine/exec/protocol.ts';
+import { spooledExchanges } from '../engine/exec/spool.ts';
 import { serveTasks } from '../engine/exec/worker.ts';
 
 export interface WorkerData {
@@ -31,4 +32,5 @@ serveTasks(
     ['files', createFilesWorker()],
     [SYSTEM, systemWorker],
   ]),
+  spooledExchanges(layout.temp),
 );

@@ -28,10 +28,18 @@ export interface WriteBatch {
   readonly changes: Iterable<readonly [Key, Uint8Array | null]>;
 }
 
+/** About how many entries a range has, and the keys of some at even steps, ascending. */
+export interface KeySample {
+  readonly entries: number;
+  readonly keys: readonly Key[];
+}
+
 export interface KeyValueReader {
   get(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]>;
   /** The first `limit` entries of each range, in key order. */
   scan(requests: readonly RangeRequest[]): Promise<Entry[][]>;
+  /** At most `most` keys. It may take time in proportion to the range, but lets others run. */
+  sample(range: KeyRange, most: number): Promise<KeySample>;
   close(): Promise<void>;
 }
 

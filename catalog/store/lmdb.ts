@@ -4,6 +4,8 @@ import { syncDirectory } from './durable-files.ts';
 import type {
   Entry,
   Key,
+  KeyRange,
+  KeySample,
   KeyValueReader,
   KeyValueStore,
   RangeRequest,
@@ -17,6 +19,8 @@ import {
   storeError,
   type Database,
 } from './lmdb-database.ts';
+
+const MAX_SKIPPED_AT_ONCE = 32_768;
 
 /** The caller must be the directory's only writer, which the data directory's lock ensures. */
 export function openLmdb(directory: string): KeyValueStore {
@@ -39,6 +43,25 @@ class LmdbReader implements KeyValueReader {
 
   async scan(requests: readonly RangeRequest[]): Promise<Entry[][]> {
     return this.read(() => readRanges(this.database, requests));
+  }
+
+  /** LMDB cannot find a key by its rank, so this skips along, in steps that double. */
+  async sample({ start, end }: KeyRange, most: number): Promise<KeySample> {
+    let keys: Key[] = [];
+    let [step, entries, sinceRest] = [1, 0, 0];
+    for (let from = start, offset = 0; ;) {
+      const [key] = this.read(() => [
+        ...this.database.getKeys({ start: from, end, offset, limit: 1 }),
+      ]);
+      if (key === undefined) return { entries: entries + Math.floor(offset / 2), keys };
+      entries += offset || 1;
+      if ((entries - 1) % step === 0) keys.push(key);
+      if (keys.length > most) [keys, step] = [keys.filter((_, at) => at % 2 === 0), 2 * step];
+      [from, offset] = [key, Math.min(step - ((entries - 1) % step), MAX_SKIPPED_AT_ONCE)];
+      if ((sinceRest += offset) < MAX_SKIPPED_AT_ONCE) continue;
+      sinceRest = 0;
+      await new Promise(setImmediate);
+    }
   }
 
   close(): Promise<void> {

@@ -8,8 +8,15 @@ import { planSplits } from './splits.ts';
 import { Surveys } from './surveys.ts';
 import { createTableFunctions } from './table-functions.ts';
 
+const PARQUET_ROW_COST = 2;
+const TEXT_ROW_COST = 40;
+
 const connector: Connector<FilesHandle, FilesSplit> = {
   name: 'files',
+  describeScan: async ({ table: { handle } }) => ({
+    rows: handle.estimatedRows,
+    rowCost: handle.format === 'parquet' ? PARQUET_ROW_COST : TEXT_ROW_COST,
+  }),
   async planScan({ table: { handle }, fields }, width) {
     const fault = fields.map((field) => handle.faults?.[field]).find(Boolean);
     if (fault) throw new SqlError(fault);

@@ -29,6 +29,7 @@ export function createProcella(segments: SegmentLayer): TableKind<SegmentSplit> 
     drop: (table, txn) => segments.drop(table, txn),
     filterSupport: ({ handle }, filters) =>
       filters.map((filter) => (blockTest(filter, handle.columns) ? 'inexact' : 'unsupported')),
+    describeScan: (scan, { txn }) => segments.describeScan(scan, txn),
     planScan: (scan, width, { txn }) => segments.planScan(scan, width, txn),
     writes: { append: (table, rows, context) => segments.append(table, rows, context) },
     compact: (table, context) => segments.compact(table, context),

@@ -1,9 +1,15 @@
 /** The coordinator's half of the segment layer, on which each columnar table kind is a policy. */
 import type { ObjectStore } from '../../catalog/store/objects.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import type { Transaction } from '../../catalog/txn/transaction.ts';
+import type { ReadOptions, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
-import type { ConnectorContext, RowSource, ScanPlan, ScanRequest } from '../../engine/connector.ts';
+import type {
+  ConnectorContext,
+  RowSource,
+  ScanPlan,
+  ScanRequest,
+  ScanStatistics,
+} from '../../engine/connector.ts';
 import type { SegmentCache } from './cache.ts';
 import { mergesDue } from './compaction.ts';
 import { Manifests } from './manifest.ts';
@@ -16,6 +22,7 @@ import {
   writerSnapshot,
   type WrittenSegment,
 } from './segment.ts';
+import { segmentStatistics } from './statistics.ts';
 
 /** The name under which workers know the layer's other half. */
 export const SEGMENTS = 'segments';
@@ -31,18 +38,20 @@ export class SegmentLayer {
     this.#manifests = new Manifests(transactions);
   }
 
+  async describeScan(
+    { table: { handle: table }, fields, filters }: ScanRequest<TableDefinition>,
+    txn: Transaction,
+  ): Promise<ScanStatistics> {
+    const segments = await this.#segmentsOf(table, txn, { untracked: true });
+    return segmentStatistics(segments, { columns: table.columns, fields, filters });
+  }
+
   async planScan(
     { table: { handle: table }, fields, filters }: ScanRequest<TableDefinition>,
     width: number,
     txn: Transaction,
   ): Promise<ScanPlan<SegmentSplit>> {
-    const segments: WrittenSegment[] = [];
-    for (const segment of await this.#manifests.list(table.storage, txn)) {
-      segments.push({
-        segment,
-        zoneMaps: await this.#manifests.zoneMapsOf(table.storage, segment, txn),
-      });
-    }
+    const segments = await this.#segmentsOf(table, txn);
     const plan = planSegmentScan(segments, { columns: table.columns, fields, filters }, width);
     this.cache.noteScanned([...new Set(plan.splits.flat().map(({ segment }) => segment))]);
     return plan;
@@ -94,6 +103,13 @@ export class SegmentLayer {
     await this.objects.remove(garbage);
     for (const name of garbage) this.#manifests.forget(name);
     await this.cache.retain(garbage.length > 0 ? await this.objects.list() : names);
+  }
+
+  async #segmentsOf({ storage }: TableDefinition, txn: Transaction, options?: ReadOptions) {
+    const segments: WrittenSegment[] = [];
+    for (const segment of await this.#manifests.list(storage, txn, options))
+      segments.push({ segment, zoneMaps: await this.#manifests.zoneMapsOf(storage, segment, txn) });
+    return segments;
   }
 
   #add(table: TableDefinition, written: readonly WrittenSegment[], txn: Transaction): void {

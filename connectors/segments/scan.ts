@@ -21,7 +21,7 @@ import {
 /** Telling the kernel which blocks to skip costs a little on each row that it keeps. */
 const MAX_KEPT_FRACTION = 0.9;
 
-function blocksOf({ segment, blocks }: Piece): readonly number[] {
+export function blocksOf({ segment, blocks }: Piece): readonly number[] {
   return blocks ?? Array.from({ length: blockCount(segment) }, (_, block) => block);
 }
 
@@ -42,6 +42,13 @@ function deal(pieces: readonly Piece[], width: number): SegmentSplit[] {
     }
   }
   return splits;
+}
+
+/** Splits that start this close together share much of what their worker's kernel has cached. */
+const AFFINITY_BLOCKS = 64;
+
+function affinityOf({ segment, blocks: [first = 0] = [] }: Piece): string {
+  return `${segment.name}#${Math.floor(first / AFFINITY_BLOCKS)}`;
 }
 
 type Pruner = (written: WrittenSegment) => Piece[];
@@ -84,13 +91,21 @@ function mostDigits({ id, missing }: ColumnDefinition, zoneMaps: ZoneMaps): numb
   return digits;
 }
 
+export interface SegmentScan {
+  readonly columns: readonly ColumnDefinition[];
+  readonly fields: readonly number[];
+  readonly filters: readonly Expr[];
+}
+
+/** The blocks of each segment that the scan's filters may match. */
+export function pruneSegments(segments: readonly WrittenSegment[], scan: SegmentScan) {
+  const prune = prunerFor(scan.filters, scan.columns);
+  return segments.flatMap((written) => prune(written).map((piece) => ({ ...written, piece })));
+}
+
 export function planSegmentScan(
   segments: readonly WrittenSegment[],
-  scan: {
-    readonly columns: readonly ColumnDefinition[];
-    fields: readonly number[];
-    filters: readonly Expr[];
-  },
+  scan: SegmentScan,
   width: number,
 ): ScanPlan<SegmentSplit> {
   const pieces = segments.flatMap(prunerFor(scan.filters, scan.columns));
@@ -104,8 +119,10 @@ export function planSegmentScan(
     0,
   );
   const all = segments.reduce((sum, { segment }) => sum + blockCount(segment), 0);
+  const splits = deal(pieces, width);
   return {
-    splits: deal(pieces, width),
+    splits,
+    affinities: splits.map((split) => affinityOf(nth(split, 0))),
     estimatedRows: pieces.reduce((sum, piece) => sum + rowsOf(piece), 0),
     digits,
     summary: `${kept} of ${all} blocks in ${pieces.length} of ${segments.length} segments`,

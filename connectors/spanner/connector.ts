@@ -8,8 +8,10 @@ import { INT8, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
 import type { ConnectorContext, RowStore, TableKind } from '../../engine/connector.ts';
 import { RowFinder } from './lookups.ts';
+import { Samples } from './samples.ts';
 import { planRowScan } from './scan.ts';
 import { seeksFor } from './seeks.ts';
+import { describeRowScan } from './statistics.ts';
 import { RowWriter } from './writes.ts';
 
 /** Row ids follow the clock, with room for this many bits' worth in each microsecond. */
@@ -32,6 +34,7 @@ function define(table: TableDefinition): TableDefinition {
 }
 
 export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
+  const samples = new Samples(store);
   let lastRowId = 0n;
 
   function nextRowId(snapshot: Timestamp): bigint {
@@ -70,7 +73,9 @@ export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
         return index?.used.has(filter) ? 'inexact' : 'unsupported';
       });
     },
-    planScan: (scan, width, { txn }) => planRowScan(scan, width, store, txn),
+    isSerial: true,
+    describeScan: (scan) => describeRowScan(scan, store, samples),
+    planScan: (scan, width, { txn }) => planRowScan(scan, width, { store, samples }, txn),
     writes: { open },
   };
 }

@@ -10,11 +10,10 @@ import { rangesHold } from '../../catalog/txn/ranges.ts';
 import type { RangeView, Transaction } from '../../catalog/txn/transaction.ts';
 import { readView } from '../../catalog/txn/versions.ts';
 import type { ScanPlan, ScanRequest } from '../../engine/connector.ts';
+import { nth } from '../../engine/plan/build.ts';
 import { rowKeyOf } from './keys.ts';
+import { evenCuts, type Samples } from './samples.ts';
 import { areWholeKeys, type Seeks, seeksFor } from './seeks.ts';
-
-/** No row counts are kept, so a range is taken to hold this many. */
-const ROWS_PER_RANGE = 10_000;
 
 /** Fetching more rows than this one by one gains little on reading them in order. */
 const MAX_INDEXED_ROWS = 32_768;
@@ -40,6 +39,15 @@ async function rowsThrough(index: Seeks, rows: Seeks, store: KeyValueReader, txn
     .map(prefixRange);
 }
 
+/** Ranges that are too few to go round are first cut at some of the sampled keys. */
+function cutAt(ranges: readonly KeyRange[], sampled: readonly Key[], width: number): KeyRange[] {
+  const cuts = evenCuts(sampled, width);
+  return ranges.flatMap(({ start, end }) => {
+    const bounds = [start, ...cuts.filter((key) => key > start && key < end), end];
+    return bounds.slice(1).map((bound, place) => ({ start: nth(bounds, place), end: bound }));
+  });
+}
+
 function split(ranges: readonly KeyRange[], width: number, txn: Transaction): RangeView[] {
   const size = Math.ceil(ranges.length / width);
   const splits: RangeView[] = [];
@@ -52,7 +60,7 @@ function split(ranges: readonly KeyRange[], width: number, txn: Transaction): Ra
 export async function planRowScan(
   { table, filters }: ScanRequest<TableDefinition>,
   width: number,
-  store: KeyValueReader,
+  { store, samples }: { readonly store: KeyValueReader; readonly samples: Samples },
   txn: Transaction,
 ): Promise<ScanPlan<RangeView>> {
   const { rows, index } = seeksFor(table.handle, filters);
@@ -61,9 +69,8 @@ export async function planRowScan(
     const summary = `${describe(index)} of index ${index.order.index?.name}`;
     return { splits: split(found, width, txn), estimatedRows: found.length, summary };
   }
-  return {
-    splits: split(rows.ranges, width, txn),
-    estimatedRows: areWholeKeys(rows) ? rows.ranges.length : ROWS_PER_RANGE,
-    summary: rows.used.size > 0 ? describe(rows) : 'all keys',
-  };
+  const summary = rows.used.size > 0 ? describe(rows) : 'all keys';
+  const { count, keys } = await samples.within(rows);
+  const ranges = rows.ranges.length < width ? cutAt(rows.ranges, keys, width) : rows.ranges;
+  return { splits: split(ranges, width, txn), estimatedRows: count, summary };
 }

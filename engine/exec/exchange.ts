@@ -1,26 +1,45 @@
-/** How rows cross an exchange: each sending task writes one uncompressed Parquet file. */
+/**
+ * How rows get from the tasks of one fragment to those of the next. Each attempt at a task sends to
+ * a location of its own, so it can be repeated or raced, and the coordinator names to receivers
+ * only the parts of attempts that finished. A sender never waits for a receiver, so no fork can
+ * deadlock (F1 Query §3.3).
+ */
 import type { Field } from '../../catalog/types.ts';
 import type { KernelQuery, TaskContext } from '../connector.ts';
-import {
-  fieldList,
-  fromParquet,
-  parquetFiles,
-  quoteString,
-  toParquet,
-} from '../sql/print/kernel-values.ts';
 
-export function send(
-  query: KernelQuery,
-  fields: readonly Field[],
-  file: string,
-  task: TaskContext,
-) {
-  const list = fieldList(fields.map(({ type }, index) => toParquet(type, `f${index}`)));
-  const options = 'FORMAT parquet, COMPRESSION uncompressed, WRITE_BLOOM_FILTER false';
-  return task.run(`COPY (SELECT ${list} FROM (${query})) TO ${quoteString(file)} (${options})`);
+export type Location = string;
+
+/** Some of the rows of one partition. Only the exchange that made it knows what `name` means. */
+export interface Part {
+  readonly partition: number;
+  readonly name: string;
 }
 
-export function receive(fields: readonly Field[], files: readonly string[]): KernelQuery {
-  const list = fieldList(fields.map(({ type }, index) => fromParquet(type, `sent.f${index}`)));
-  return `SELECT ${list} FROM ${parquetFiles(files)} AS sent`;
+export interface Sent {
+  readonly rows: number;
+  readonly parts: readonly Part[];
+}
+
+export interface Exchanges {
+  /** These two are the coordinator's. Dropping a location drops all that was sent to it. */
+  allocate(): Location;
+  drop(location: Location): Promise<void>;
+
+  /** With `isPartitioned`, the query has one more column, which is each row's partition. */
+  send(
+    rows: { readonly query: KernelQuery; readonly fields: readonly Field[] },
+    to: { readonly location: Location; readonly isPartitioned: boolean },
+    task: TaskContext,
+  ): Promise<Sent>;
+  /** The parts' rows, one part after another. */
+  receive(
+    parts: readonly Part[],
+    fields: readonly Field[],
+    task: TaskContext,
+  ): Promise<KernelQuery>;
+
+  /** A sorted run has a format of its own. `write` fills a local file, and returns its rows. */
+  sendRun(location: Location, write: (path: string) => Promise<number>): Promise<Sent>;
+  /** Local files that hold the runs until the task ends. */
+  receiveRuns(parts: readonly Part[], task: TaskContext): Promise<string[]>;
 }

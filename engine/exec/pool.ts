@@ -4,16 +4,19 @@ import { Worker } from 'node:worker_threads';
 import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { Workers } from '../connector.ts';
+import { Admission, type AdmissionLimits, type Demand, type Ticket } from './admission.ts';
 import type { FromWorker, Output, Task, TaskResult, ToWorker } from './protocol.ts';
 import { type Question, reply } from './questions.ts';
 
-export interface PoolOptions {
-  readonly size: number;
+export interface PoolOptions extends AdmissionLimits {
   /** A module that calls `serveTasks`. */
   readonly entry: URL;
   readonly workerData: unknown;
   readonly onFault: (description: string) => void;
 }
+
+/** A connector's call may be what other tasks are waiting for. */
+const A_CALL: Demand = { isShort: true, memory: 0, patienceMs: 0 };
 
 interface Assigned {
   output(output: Output): void;
@@ -22,6 +25,7 @@ interface Assigned {
 }
 
 interface Member {
+  readonly number: number;
   readonly thread: Worker;
   readonly tasks: Map<number, Assigned>;
   /** Resolves with a fault, if the thread could not start. */
@@ -36,41 +40,61 @@ export interface TaskHandlers {
   readonly answer?: (question: Question) => Promise<Value[]>;
 }
 
+/** The task itself may be sound, and is worth another try. */
+export class WorkerLost extends SqlError {
+  constructor() {
+    super(sqlError('internalError', 'a worker stopped while it was running this query').toJSON());
+  }
+}
+
 function tell({ thread }: Member, message: ToWorker): void {
   thread.postMessage(message);
 }
 
 export class WorkerPool implements Workers {
-  /** Those that take new tasks, oldest first. */
-  readonly #members = new Set<Member>();
+  readonly admission: Admission;
+  /** Those that take new tasks, by their number. */
+  readonly #members = new Map<number, Member>();
   /** Every thread that has not exited, retiring ones included. */
   readonly #alive = new Set<Member>();
   #lastTaskId = 0;
   #isClosed = false;
 
-  constructor(private readonly options: PoolOptions) {}
-
-  get size(): number {
-    return this.options.size;
+  constructor(readonly options: PoolOptions) {
+    this.admission = new Admission(options);
   }
 
   /** Starts the first worker, so that a kernel that cannot load stops the server from starting. */
   async start(): Promise<void> {
-    const fault = await this.#pick().started;
+    const fault = await this.#member(0).started;
     if (fault) throw sqlError('internalError', `a worker could not start: ${fault}`);
   }
 
   /**
    * Runs a task, handing its outputs over one at a time; the worker waits while they back up.
-   * However this ends, the worker has stopped working on the task by then.
+   * However this ends, the worker has stopped working on the task, and the ticket is spent.
    */
   async run(
     task: Task,
+    ticket: Ticket,
     signal: AbortSignal,
-    { onOutput, answer }: TaskHandlers = {},
+    handlers: TaskHandlers = {},
+  ): Promise<TaskResult> {
+    try {
+      return await this.#run(task, ticket, signal, handlers);
+    } finally {
+      ticket.end();
+    }
+  }
+
+  async #run(
+    task: Task,
+    ticket: Ticket,
+    signal: AbortSignal,
+    { onOutput, answer }: TaskHandlers,
   ): Promise<TaskResult> {
     signal.throwIfAborted();
-    const member = this.#pick();
+    const member = this.#member(ticket.worker);
     const id = (this.#lastTaskId = (this.#lastTaskId + 1) % 2 ** 31);
     let failure: Error | undefined;
     let handled = Promise.resolve();
@@ -88,6 +112,7 @@ export class WorkerPool implements Workers {
       handled = handled.then(() => (failure ? undefined : onOutput?.(data))).catch(stop);
     };
     const output = (data: Output) => {
+      ticket.stream();
       deliver(data);
       // Node empties a port before it turns to anything else. Acknowledged at once, a worker that is
       // faster than `onOutput` would keep the port full, and sockets and timers would wait.
@@ -97,6 +122,7 @@ export class WorkerPool implements Workers {
       member.tasks.set(id, { output, answer, settle });
     });
     member.tasks.delete(id);
+    ticket.end();
     if (outcome instanceof SqlError) failure ??= outcome;
     else if (outcome.lastOutput) deliver(outcome.lastOutput);
     await Promise.race([handled, stopped]);
@@ -107,38 +133,38 @@ export class WorkerPool implements Workers {
 
   async call<Reply>(connector: string, request: unknown, signal: AbortSignal): Promise<Reply> {
     const task: Task = { kind: 'call', connector, request, settings: { timezone: 'UTC' } };
-    return (await this.run(task, signal)).reply as Reply;
+    const ticket = await this.admission.admit(A_CALL, signal);
+    return (await this.run(task, ticket, signal)).reply as Reply;
   }
 
   /** Waits for the tasks that are running; cancel them first. */
   async close(): Promise<void> {
     this.#isClosed = true;
     const exits = [...this.#alive].map(({ thread }) => once(thread, 'exit'));
-    for (const member of this.#members) this.#retire(member);
+    for (const member of this.#members.values()) this.#retire(member);
     await Promise.allSettled(exits);
   }
 
-  /** The oldest of the least busy, so that a quiet server keeps to one kernel and its caches. */
-  #pick(): Member {
+  #member(number: number): Member {
     if (this.#isClosed) throw sqlError('adminShutdown', 'the server is shutting down');
-    let best: Member | undefined;
-    for (const member of this.#members) {
-      if (!best || member.tasks.size < best.tasks.size) best = member;
-    }
-    const mayGrow = this.#members.size < this.options.size;
-    return best && (best.tasks.size === 0 || !mayGrow) ? best : this.#spawn();
+    return this.#members.get(number) ?? this.#spawn(number);
+  }
+
+  /** Whether it was still taking tasks. */
+  #dismiss(member: Member): boolean {
+    return this.#members.get(member.number) === member && this.#members.delete(member.number);
   }
 
   #retire(member: Member): void {
-    if (this.#members.delete(member)) tell(member, { kind: 'stop' });
+    if (this.#dismiss(member)) tell(member, { kind: 'stop' });
   }
 
-  #spawn(): Member {
+  #spawn(number: number): Member {
     const { entry, workerData, onFault } = this.options;
     const thread = new Worker(entry, { workerData });
     let announce: (fault?: string) => void = () => {};
     const started = new Promise<string | undefined>((resolve) => (announce = resolve));
-    const member: Member = { thread, tasks: new Map(), started };
+    const member: Member = { number, thread, tasks: new Map(), started };
     const fault = (description: string) => {
       announce(description);
       onFault(description);
@@ -160,13 +186,12 @@ export class WorkerPool implements Workers {
     });
     thread.on('error', (error) => fault(error.stack ?? error.message));
     thread.on('exit', () => {
-      this.#members.delete(member);
+      this.#dismiss(member);
       this.#alive.delete(member);
       announce('it exited');
-      const lost = sqlError('internalError', 'a worker stopped while it was running this query');
-      for (const assigned of member.tasks.values()) assigned.settle(lost);
+      for (const assigned of member.tasks.values()) assigned.settle(new WorkerLost());
     });
-    this.#members.add(member);
+    this.#members.set(number, member);
     this.#alive.add(member);
     return member;
   }

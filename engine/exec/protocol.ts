@@ -1,34 +1,65 @@
 /** What the coordinator and its workers say to each other. All of it is plain data. */
 import type { ErrorFields } from '../../catalog/errors.ts';
 import type { Batch, TextSettings } from '../../catalog/values/value.ts';
+import type { Expr } from '../plan/nodes.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import type { Counters } from './counters.ts';
+import type { Location, Part } from './exchange.ts';
 import type { PackedPlan } from './plan-transport.ts';
 import type { Question, ReplyPath } from './questions.ts';
 
 /** Where a fragment's rows go. */
 export type Sink =
-  /** To the coordinator, as bytes for a client. */
-  | { readonly kind: 'encode'; readonly format: ResultFormat }
+  /** To the coordinator, as bytes for a client. Of several tasks, one opens and one closes. */
+  | {
+      readonly kind: 'encode';
+      readonly format: ResultFormat;
+      readonly opens?: boolean;
+      readonly closes?: boolean;
+    }
   /** To the coordinator, as batches. */
   | { readonly kind: 'batches' }
   | { readonly kind: 'discard' }
-  | { readonly kind: 'exchange'; readonly file: string }
+  | ExchangeSink
   | { readonly kind: 'connector'; readonly connector: string; readonly request: unknown };
 
-export interface ScanAssignment {
+export interface ExchangeSink {
+  readonly kind: 'exchange';
+  readonly location: Location;
+  /** With `partitions`, the plan's last column is each row's partition, and is not sent. */
+  readonly layout: 'rows' | 'partitions' | 'run';
+}
+
+/** Some splits, and the filters that they were cut for. */
+export interface Slice {
   readonly splits: readonly unknown[];
+  /** In place of the scan's own. */
+  readonly filters?: readonly Expr[];
+  /** Keeps out the rows of other slices, where the connector may not. */
+  readonly within?: Expr;
+}
+
+export interface ScanAssignment {
+  readonly slices: readonly Slice[];
   readonly digits?: readonly (number | undefined)[];
 }
 
-/** A fragment, run over some splits. */
-export interface FragmentTask {
-  readonly kind: 'fragment';
-  readonly plan: PackedPlan;
+/** What one task of a fragment reads. */
+export interface TaskInputs {
   /** By scan id. */
   readonly scans: Readonly<Record<number, ScanAssignment>>;
-  /** By fragment id: the files its tasks wrote. */
-  readonly received: Readonly<Record<number, readonly string[]>>;
+  /** By fragment id: its whole output, and this task's share, as far as the plan reads them. */
+  readonly received: Readonly<Record<number, Received>>;
+}
+
+export interface Received {
+  readonly all?: readonly Part[];
+  readonly share?: readonly Part[];
+}
+
+export interface FragmentTask extends TaskInputs {
+  readonly kind: 'fragment';
+  readonly plan: PackedPlan;
   readonly sink: Sink;
   readonly settings: TextSettings;
 }
@@ -48,6 +79,8 @@ export interface TaskResult {
   /** Unknown for a connector's sink, which answers in `reply`. */
   readonly rows?: number;
   readonly reply?: unknown;
+  /** What it sent into an exchange. */
+  readonly parts?: readonly Part[];
   readonly counters: Counters;
   /** Comes after the outputs that were sent by themselves. */
   readonly lastOutput?: Output;

@@ -1,28 +1,32 @@
-/** A query on the coordinator: planned down to fragments and splits, then run into one sink. */
+/** A query on the coordinator: planned centrally or over many tasks, then run into one sink. */
 import type { Field } from '../../catalog/types.ts';
 import type { Batch } from '../../catalog/values/value.ts';
-import {
-  type ConnectorContext,
-  type Connectors,
-  type RowSource,
-  type ScanPlan,
-  scanRequest,
-} from '../connector.ts';
-import { type Ids, nth } from '../plan/build.ts';
-import { addExchanges } from '../plan/exchanges.ts';
-import { cutFragments } from '../plan/fragments.ts';
+import type { ConnectorContext, Connectors, RowSource } from '../connector.ts';
+import type { Ids } from '../plan/build.ts';
+import { cutFragments, type Fragment, isSpread, sourcesOf } from '../plan/fragments.ts';
 import type { Plan } from '../plan/nodes.ts';
 import { optimize } from '../plan/optimize.ts';
-import { exploitOrder, useOwnSorts } from '../plan/orderings.ts';
+import { exploitOrder } from '../plan/orderings.ts';
+import { exchange } from '../plan/placement/distribution.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
+import { AdaptivePlan, describeScans, type Planning, withSortMethod } from './adaptive.ts';
 import { constantRows } from './constants.ts';
 import { noCounts } from './counters.ts';
+import type { Exchanges } from './exchange.ts';
 import type { OutputHandler, WorkerPool } from './pool.ts';
 import type { Sink } from './protocol.ts';
+import {
+  type FragmentProfile,
+  type FragmentRun,
+  type Fragments,
+  partitionCount,
+  Scheduler,
+} from './scheduler.ts';
 import { callAnswerer, settleValues } from './session-calls.ts';
-import { type FragmentProfile, type PhysicalPlan, schedule } from './scheduler.ts';
+import { withChildSignal } from './signals.ts';
+import { connectorOf, type FragmentOutput, type Stage, stageOf } from './stage.ts';
 
 /** What the statements of one request have done so far. */
 export interface Statistics {
@@ -33,22 +37,41 @@ export interface Statistics {
 
 export interface QueryContext extends ConnectorContext {
   readonly workers: WorkerPool;
+  readonly exchanges: Exchanges;
   readonly connectors: Connectors;
   readonly temporaryDirectory: string;
   readonly statistics: Statistics;
 }
 
+type QueryPlanning = Planning & { readonly context: QueryContext };
+
+function stageAlone(
+  fragment: Fragment,
+  planning: QueryPlanning,
+  outputs?: Map<number, FragmentOutput>,
+) {
+  const outputOf = (id: number) => outputs?.get(id) ?? { rows: 0, partitions: [] };
+  return stageOf(fragment, { ...planning, query: planning.context, outputOf });
+}
+
+/** A connector writes from one task. */
+function gathered([root, ...sources]: Fragments, ids: Ids): Fragments {
+  if (!isSpread(root.plan)) return [root, ...sources];
+  return [...cutFragments(exchange('gather', root.plan, 0), ids), ...sources];
+}
+
 export class Query implements RowSource {
   readonly fields: readonly Field[];
-  /** By fragment id, once the query has run. */
-  profiles: readonly FragmentProfile[] = [];
+  /** Once the query has run: its fragments, the root last. */
+  runs: readonly FragmentRun[] = [];
 
   private constructor(
-    public plan: PhysicalPlan,
-    private readonly context: QueryContext,
+    logical: Plan,
+    /** A central plan is one stage, whose splits are cut already. */
+    private physical: Stage | AdaptivePlan,
+    private readonly planning: QueryPlanning,
   ) {
-    const root = nth(plan.fragments, 0).plan;
-    this.fields = columnsOf(root).map(({ name, type }) => ({ name, type }));
+    this.fields = columnsOf(logical).map(({ name, type }) => ({ name, type }));
   }
 
   static plan(bound: Plan, ids: Ids, context: QueryContext): Promise<Query> {
@@ -57,29 +80,77 @@ export class Query implements RowSource {
   }
 
   /**
-   * On one machine a single kernel using every core is at least as fast as several, and needs no
-   * exchange, so `auto` runs centrally.
+   * Workers share the machine's cores, and one kernel can use them all. So `auto` weighs the two
+   * modes only for a plan with a scan that one task would read on one thread.
    */
   static async ofOptimized(logical: Plan, ids: Ids, context: QueryContext): Promise<Query> {
     const { connectors, settings, workers } = context;
-    const isDistributed = settings.execution_mode === 'distributed';
-    const scans = new Map<number, ScanPlan>();
-    for (const node of allNodes(logical)) {
-      if (node.kind !== 'scan') continue;
-      const connector = connectors.all.get(node.table.connector);
-      if (!connector) throw new Error(`there is no ${node.table.connector} connector`);
-      const width = isDistributed ? workers.size : 1;
-      scans.set(node.id, await connector.planScan(scanRequest(node), width, context));
-    }
-    const isOvc = settings.sort_method === 'ovc';
-    const sorted = isOvc ? useOwnSorts(logical, ids, { distributed: isDistributed }) : logical;
-    const placed = isDistributed
-      ? addExchanges(sorted, { ids, scanRows: ({ id }) => scans.get(id)?.estimatedRows ?? 0 })
-      : sorted;
-    return new Query(
-      { fragments: cutFragments(isOvc ? exploitOrder(placed) : placed), scans },
+    const { execution_mode: mode, join_strategy: strategy } = settings;
+    const { size, memory } = workers.options;
+    const capacity = { workers: size, memory, taskRows: settings.task_rows };
+    const central: QueryPlanning = {
       context,
-    );
+      ids,
+      capacity,
+      statistics: new Map(),
+      isDistributed: false,
+    };
+    const nodes = allNodes(logical);
+    const isAsked = mode === 'distributed' && logical.kind !== 'values';
+    const needsPlacing =
+      (strategy === 'merge' || strategy === 'lookup') && nodes.some(({ kind }) => kind === 'join');
+    const mayGain =
+      mode === 'auto' &&
+      nodes.some((node) => node.kind === 'scan' && connectorOf(node, connectors).isSerial);
+    if (isAsked || needsPlacing || mayGain) {
+      const statistics = await describeScans(logical, context);
+      const serialWork = [...statistics.values()].reduce(
+        (sum, { isSerial, rows, rowCost }) => sum + (isSerial ? rows * rowCost : 0),
+        0,
+      );
+      const distributed = { ...central, statistics, isDistributed: true };
+      // No distributed plan can gain more than the serial work, or cost less than one more task.
+      if (isAsked || (mayGain && serialWork > capacity.taskRows)) {
+        const plan = new AdaptivePlan(logical, distributed);
+        if (isAsked || plan.beats([{ id: 0, plan: logical }]))
+          return new Query(logical, plan, distributed);
+      }
+      const planning = { ...central, statistics };
+      if (needsPlacing) return new Query(logical, new AdaptivePlan(logical, planning), planning);
+    }
+    const sorted = withSortMethod(logical, central);
+    const plan = sorted === logical ? logical : exploitOrder(sorted);
+    return new Query(logical, await stageAlone({ id: 0, plan }, central), central);
+  }
+
+  /** Otherwise they are cut as the query runs, and all by the time of its first rows. */
+  get hasSplits(): boolean {
+    return !(this.physical instanceof AdaptivePlan);
+  }
+
+  /** For a central query: another plan with the same scans, which sees the tables as this does. */
+  overSameSplits(plan: Plan): Query {
+    if (this.physical instanceof AdaptivePlan) throw new Error('the query has no splits yet');
+    return new Query(plan, { ...this.physical, fragment: { id: 0, plan } }, this.planning);
+  }
+
+  /** Without running it: the fragments that would run if the estimates held, the root last. */
+  async expectedRuns(): Promise<FragmentRun[]> {
+    if (!(this.physical instanceof AdaptivePlan)) return [{ stage: this.physical }];
+    const fragments = this.physical.expected();
+    const outputs = new Map<number, FragmentOutput>();
+    const runs: FragmentRun[] = [];
+    const visit = async (fragment: Fragment) => {
+      for (const source of fragments.filter(({ id }) => sourcesOf(fragment).includes(id))) {
+        if (!outputs.has(source.id)) await visit(source);
+      }
+      const stage = await stageAlone(fragment, this.planning, outputs);
+      const partitions = Array.from({ length: partitionCount(stage) }, () => []);
+      outputs.set(fragment.id, { rows: fragment.rows ?? 0, partitions });
+      runs.push({ stage });
+    };
+    await visit(fragments[0]);
+    return runs;
   }
 
   /** Encodes the rows for a client, no faster than `write` takes them, and returns how many. */
@@ -87,23 +158,23 @@ export class Query implements RowSource {
     const constants = await this.#constants();
     if (!constants)
       return this.#count({ kind: 'encode', format }, (bytes) => write(bytes as Uint8Array));
-    const encoder = await createEncoder(format, this.fields, this.context.settings);
+    const encoder = await createEncoder(format, this.fields, this.planning.context.settings);
     await write(encoder.start());
-    const rows = await this.#deliver(constants, (batch) => write(encoder.encode(batch)));
+    if (constants.rowCount > 0) await write(encoder.encode(constants));
     await write(encoder.end());
-    return rows;
+    return constants.rowCount;
   }
 
   async forEachBatch(consume: (batch: Batch) => void | Promise<void>): Promise<number> {
     const constants = await this.#constants();
-    if (constants) return this.#deliver(constants, consume);
-    return this.#count({ kind: 'batches' }, (batch) => consume(batch as Batch));
+    if (!constants) return this.#count({ kind: 'batches' }, (batch) => consume(batch as Batch));
+    if (constants.rowCount > 0) await consume(constants);
+    return constants.rowCount;
   }
 
   /** Runs the query for its errors and its row count alone. */
   async discard(): Promise<number> {
-    const constants = await this.#constants();
-    return constants ? this.#deliver(constants, () => {}) : this.#count({ kind: 'discard' });
+    return (await this.#constants())?.rowCount ?? this.#count({ kind: 'discard' });
   }
 
   async writeWith<Reply>(connector: string, request: unknown): Promise<Reply> {
@@ -112,44 +183,46 @@ export class Query implements RowSource {
 
   /** The query's rows, if they are known without a worker. */
   async #constants(): Promise<Batch | undefined> {
-    const [root, ...others] = this.plan.fragments;
-    if (root?.plan.kind !== 'values') return undefined;
-    const plan = await settleValues(root.plan, this.context);
-    this.plan = { ...this.plan, fragments: [{ ...root, plan }, ...others] };
-    return constantRows(plan);
-  }
-
-  async #deliver(batch: Batch, consume: (batch: Batch) => void | Promise<void>): Promise<number> {
-    if (batch.rowCount > 0) await consume(batch);
-    this.#record([{ rows: batch.rowCount, counters: noCounts(), elapsedMs: 0 }]);
-    return batch.rowCount;
+    const stage = this.physical;
+    if (stage instanceof AdaptivePlan || stage.fragment.plan.kind !== 'values') return undefined;
+    const plan = await settleValues(stage.fragment.plan, this.planning.context);
+    this.physical = { ...stage, fragment: { ...stage.fragment, plan } };
+    const batch = constantRows(plan);
+    const profile = batch && { rows: batch.rowCount, counters: noCounts(), elapsedMs: 0 };
+    if (profile) this.#record([{ stage: this.physical, profile }]);
+    return batch;
   }
 
   async #count(sink: Sink, onOutput?: OutputHandler): Promise<number> {
     return (await this.#run(sink, onOutput)).rows ?? 0;
   }
 
-  async #run(sink: Sink, onOutput?: OutputHandler): Promise<FragmentProfile> {
-    const { workers: pool, temporaryDirectory, signal } = this.context;
-    const settings = { timezone: this.context.settings.timezone };
-    const answer = callAnswerer(this.context);
-    this.#record(
-      await schedule(this.plan, sink, onOutput, {
-        pool,
-        temporaryDirectory,
-        settings,
-        signal,
-        answer,
-      }),
-    );
-    return nth(this.profiles, 0);
+  /** No exchange outlives the call. */
+  #run(sink: Sink, onOutput?: OutputHandler): Promise<FragmentProfile> {
+    const { physical, planning } = this;
+    const { context: query, ids } = planning;
+    const { workers: pool, exchanges } = query;
+    return withChildSignal(query.signal, async (controller) => {
+      const answer = callAnswerer(query);
+      const scheduler = new Scheduler({ ...planning, query, pool, exchanges, answer }, controller);
+      try {
+        if (!(physical instanceof AdaptivePlan))
+          return await scheduler.deliver([physical.fragment], { sink, onOutput, stage: physical });
+        const rest = await physical.settle(scheduler);
+        const fragments = sink.kind === 'connector' ? gathered(rest, ids) : rest;
+        return await scheduler.deliver(fragments, { sink, onOutput });
+      } finally {
+        this.#record(scheduler.runs);
+        await scheduler.close();
+      }
+    });
   }
 
-  #record(profiles: readonly FragmentProfile[]): void {
-    const { statistics } = this.context;
-    this.profiles = profiles;
-    statistics.fragments += profiles.length;
-    if (profiles.length > 1) statistics.mode = 'distributed';
-    for (const { counters } of profiles) statistics.rowsScanned += counters.rowsScanned;
+  #record(runs: readonly FragmentRun[]): void {
+    const { statistics } = this.planning.context;
+    this.runs = runs;
+    statistics.fragments += runs.length;
+    if (this.planning.isDistributed) statistics.mode = 'distributed';
+    for (const { profile } of runs) statistics.rowsScanned += profile?.counters.rowsScanned ?? 0;
   }
 }

@@ -1,17 +1,19 @@
 /** Runs a fragment on a worker: opens its leaves, prints it as kernel SQL, and feeds its sink. */
 import type { Batch } from '../../catalog/values/value.ts';
-import { scanRequest, type WorkerConnector } from '../connector.ts';
-import type { Plan } from '../plan/nodes.ts';
-import { columnsOf } from '../plan/traverse.ts';
+import { type KernelQuery, scanRequest, type WorkerConnector } from '../connector.ts';
+import { filter, nth } from '../plan/build.ts';
+import { isShared } from '../plan/fragments.ts';
+import type { Plan, ReceiveNode, ScanNode } from '../plan/nodes.ts';
+import { allNodes, columnsOf } from '../plan/traverse.ts';
 import { maxRows } from '../plan/cardinality.ts';
 import type { ResultEncoder } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
 import type { Source } from '../sql/print/dialect.ts';
 import { constantQuery } from '../sql/print/kernel-values.ts';
 import { constantRows } from './constants.ts';
-import { receive, send } from './exchange.ts';
+import type { Exchanges, Part } from './exchange.ts';
 import { unpackPlan } from './plan-transport.ts';
-import type { FragmentTask, Output, TaskResult } from './protocol.ts';
+import type { FragmentTask, Output, Sink, Slice, TaskResult } from './protocol.ts';
 import type { RunningTask } from './running-task.ts';
 import { Stretches } from './stretches.ts';
 
@@ -27,9 +29,42 @@ export interface FragmentContext {
   /** The coordinator's number for the task. */
   readonly id: number;
   readonly task: RunningTask;
+  readonly exchanges: Exchanges;
   connector(name: string): WorkerConnector;
   /** Resolves when the coordinator has room for more. */
   emit(output: Output): Promise<void>;
+}
+
+/** A slice's rows, less those that belong to other slices. */
+async function readSlice(
+  node: ScanNode,
+  { splits, filters = node.filters, within }: Slice,
+  context: FragmentContext,
+): Promise<KernelQuery> {
+  const connector = context.connector(node.table.connector);
+  const query = await connector.read({ ...scanRequest(node), filters }, splits, context.task);
+  if (!within) return query;
+  const openLeaf = async (leaf: Plan) => (leaf === node ? { query } : undefined);
+  return new Stretches({ ...context, openLeaf, runsOf: () => [] }).print(filter(node, [within]));
+}
+
+async function readScan(node: ScanNode, all: readonly Slice[], context: FragmentContext) {
+  const slices = all.filter(({ splits }) => splits.length > 0);
+  const [first] = slices;
+  if (!first)
+    return constantQuery(
+      node.columns.map(({ type }) => type),
+      [],
+    );
+  if (!first.within && slices.length > 1)
+    return readSlice(node, { ...first, splits: slices.flatMap(({ splits }) => splits) }, context);
+  const queries = [];
+  for (const slice of slices) queries.push(await readSlice(node, slice, context));
+  return queries.length > 1 ? `(${queries.join(') UNION ALL (')})` : nth(queries, 0);
+}
+
+function partsOf({ fragment, type }: ReceiveNode, { received }: FragmentTask): readonly Part[] {
+  return received[fragment]?.[isShared(type) ? 'share' : 'all'] ?? [];
 }
 
 async function openLeaf(
@@ -37,34 +72,42 @@ async function openLeaf(
   fragment: FragmentTask,
   context: FragmentContext,
 ): Promise<Source | undefined> {
-  if (node.kind === 'receive') {
-    return { query: receive(node.columns, fragment.received[node.fragment] ?? []) };
-  }
+  const { exchanges, task } = context;
+  if (node.kind === 'receive')
+    return { query: await exchanges.receive(partsOf(node, fragment), node.columns, task) };
   if (node.kind === 'scan') {
-    const { splits = [], digits } = fragment.scans[node.id] ?? {};
-    if (splits.length === 0)
-      return {
-        query: constantQuery(
-          node.columns.map(({ type }) => type),
-          [],
-        ),
-      };
-    const connector = context.connector(node.table.connector);
-    return { query: await connector.read(scanRequest(node), splits, context.task), digits };
+    const { slices = [], digits } = fragment.scans[node.id] ?? {};
+    return { query: await readScan(node, slices, context), digits };
   }
   const constants = constantRows(node);
   if (!constants || constants.rowCount <= MAX_PRINTED_ROWS) return undefined;
   const types = columnsOf(node).map(({ type }) => type);
-  return { query: await context.task.load(types, [constants]) };
+  return { query: await task.load(types, [constants]) };
+}
+
+async function stretchesOf(plan: Plan, fragment: FragmentTask, context: FragmentContext) {
+  const { id, task, exchanges } = context;
+  const runs = new Map<number, readonly string[]>();
+  for (const node of allNodes(plan)) {
+    if (node.kind !== 'receive' || node.type !== 'merge') continue;
+    runs.set(node.fragment, await exchanges.receiveRuns(partsOf(node, fragment), task));
+  }
+  return new Stretches({
+    id,
+    task,
+    openLeaf: (node) => openLeaf(node, fragment, context),
+    runsOf: (node) => runs.get(node.fragment) ?? [],
+  });
 }
 
 /** Waking another thread costs more than a small result, so the last bytes go with the reply. */
 async function encode(
   batches: AsyncIterable<Batch>,
   encoder: ResultEncoder,
+  { opens, closes }: Sink & { kind: 'encode' },
   context: FragmentContext,
 ) {
-  let held = [encoder.start()];
+  let held = opens ? [encoder.start()] : [];
   let rows = 0;
   for await (const batch of batches) {
     rows += batch.rowCount;
@@ -73,7 +116,7 @@ async function encode(
     await context.emit(Buffer.concat(held));
     held = [];
   }
-  return { rows, lastOutput: Buffer.concat([...held, encoder.end()]) };
+  return { rows, lastOutput: Buffer.concat(closes ? [...held, encoder.end()] : held) };
 }
 
 export async function runFragment(
@@ -83,15 +126,16 @@ export async function runFragment(
   const { task } = context;
   const { sink } = fragment;
   const plan = unpackPlan(fragment.plan);
-  const stretches = new Stretches({
-    id: context.id,
-    task,
-    openLeaf: (node) => openLeaf(node, fragment, context),
-    runsOf: (node) => fragment.received[node.fragment] ?? [],
-  });
+  const stretches = await stretchesOf(plan, fragment, context);
+  if (sink.kind === 'exchange' && sink.layout === 'run')
+    return context.exchanges.sendRun(sink.location, (path) => stretches.writeRun(plan, path));
   const query = await stretches.print(plan);
   const fields = columnsOf(plan);
-  if (sink.kind === 'exchange') return { rows: await send(query, fields, sink.file, task) };
+  if (sink.kind === 'exchange') {
+    const isPartitioned = sink.layout === 'partitions';
+    const rows = { query, fields: isPartitioned ? fields.slice(0, -1) : fields };
+    return context.exchanges.send(rows, { location: sink.location, isPartitioned }, task);
+  }
   if (sink.kind === 'connector') {
     const connector = context.connector(sink.connector);
     if (!connector.write) throw new Error(`the ${sink.connector} connector cannot write`);
@@ -100,7 +144,7 @@ export async function runFragment(
   const types = sink.kind === 'discard' ? [] : fields.map(({ type }) => type);
   const batches = task.read(query, types, maxRows(plan) <= MAX_UNSTREAMED_ROWS);
   if (sink.kind === 'encode') {
-    return encode(batches, await createEncoder(sink.format, fields, task.settings), context);
+    return encode(batches, await createEncoder(sink.format, fields, task.settings), sink, context);
   }
   let rows = 0;
   for await (const batch of batches) {

@@ -1,135 +1,245 @@
-/** Runs a DAG of fragments: each as soon as those it reads are done, as one task or many. */
-import { randomUUID } from 'node:crypto';
-import { rm } from 'node:fs/promises';
-import { join } from 'node:path';
-import type { TextSettings } from '../../catalog/values/value.ts';
-import type { ScanPlan } from '../connector.ts';
-import { nth } from '../plan/build.ts';
+/** Runs one query's fragments, each once those that it reads are done. */
+import type { Value } from '../../catalog/values/value.ts';
+import { type Ids, nth, passThrough, project } from '../plan/build.ts';
 import { type Fragment, sourcesOf } from '../plan/fragments.ts';
-import { allNodes } from '../plan/traverse.ts';
+import type { Plan } from '../plan/nodes.ts';
+import { partitionOf } from '../plan/routing.ts';
+import { columnsOf, mapChildren } from '../plan/traverse.ts';
+import { separatorOf } from '../results/formats.ts';
+import { type Account, runTasks, type TaskRunner } from './attempts.ts';
 import { type Counters, sumCounts } from './counters.ts';
+import type { Exchanges, Location, Part } from './exchange.ts';
 import { packPlan } from './plan-transport.ts';
-import type { OutputHandler, TaskHandlers, WorkerPool } from './pool.ts';
-import type { FragmentTask, Sink, TaskResult } from './protocol.ts';
-import { withChildSignal } from './signals.ts';
-
-export interface PhysicalPlan {
-  /** The root comes first. */
-  readonly fragments: readonly Fragment[];
-  /** By scan id. */
-  readonly scans: ReadonlyMap<number, ScanPlan>;
-}
+import type { OutputHandler, WorkerPool } from './pool.ts';
+import type { ExchangeSink, FragmentTask, Output, Sink, TaskResult } from './protocol.ts';
+import type { Question } from './questions.ts';
+import { type FragmentOutput, type Stage, type StageContext, stageOf } from './stage.ts';
 
 /** What running one fragment came to. */
 export interface FragmentProfile {
   readonly rows?: number;
   readonly counters: Counters;
   readonly elapsedMs: number;
+  readonly retries?: number;
+  readonly backups?: number;
   /** From the root's sink, if that is a connector. */
   readonly reply?: unknown;
 }
 
-export interface SchedulerContext {
+export interface FragmentRun {
+  readonly stage: Stage;
+  /** Nothing, if the fragment has only been planned. */
+  readonly profile?: FragmentProfile;
+  /** Why the planner wanted its rows, if they are no part of the answer. */
+  readonly purpose?: string;
+}
+
+export interface SchedulerContext extends Omit<StageContext, 'outputOf'> {
   readonly pool: WorkerPool;
-  readonly temporaryDirectory: string;
-  readonly settings: TextSettings;
-  readonly signal: AbortSignal;
-  readonly answer: TaskHandlers['answer'];
+  readonly exchanges: Exchanges;
+  readonly ids: Ids;
+  readonly answer: (question: Question) => Promise<Value[]>;
 }
 
-function scansOf(fragment: Fragment, { scans }: PhysicalPlan): [number, ScanPlan][] {
-  const ids = allNodes(fragment.plan).flatMap((node) => (node.kind === 'scan' ? node.id : []));
-  return [...scans].filter(([id]) => ids.includes(id));
+/** A plan's fragments, the root first. */
+export type Fragments = readonly [Fragment, ...Fragment[]];
+
+export interface Delivery {
+  readonly sink: Sink;
+  readonly onOutput?: OutputHandler;
+  readonly purpose?: string;
+  /** The root's stage, if that has been made already. */
+  readonly stage?: Stage;
 }
 
-/** How many tasks the fragment runs as. Even with nothing to read, one must write its result. */
-export function widthOf(fragment: Fragment, plan: PhysicalPlan): number {
-  if (!fragment.spread) return 1;
-  return Math.max(1, ...scansOf(fragment, plan).map(([, { splits }]) => splits.length));
+/** Slices say all that a worker needs of a scan's access, whose keys may be many. */
+function withoutAccess(node: Plan): Plan {
+  if (node.kind !== 'scan') return mapChildren(node, withoutAccess);
+  return node.access ? { ...node, access: undefined } : node;
 }
 
-class Run {
-  readonly profiles: FragmentProfile[] = [];
-  readonly files: string[] = [];
-  readonly #sent = new Map<number, Promise<string[]>>();
+/** Without a partitioning, each sender's rows are a partition. */
+export function partitionCount({ fragment: { partitioning }, tasks }: Stage): number {
+  return partitioning && partitioning.kind !== 'run' ? partitioning.count : tasks.length;
+}
 
+export class Scheduler {
+  /** In the order that they ended. */
+  readonly runs: FragmentRun[] = [];
+  readonly #outputs = new Map<number, FragmentOutput>();
+  /** By fragment id. */
+  readonly #locations = new Map<number, Set<Location>>();
+  readonly #account: Account = { tasks: 0, spentMs: 0 };
+
+  /** Any failure aborts the controller, and so all that the query has running. */
   constructor(
-    private readonly plan: PhysicalPlan,
     private readonly context: SchedulerContext,
     private readonly controller: AbortController,
   ) {}
 
   /** The first failure cancels the rest, and is reported once they have all stopped. */
-  async #all<T>(work: readonly Promise<T>[]): Promise<T[]> {
+  async all<T>(work: readonly Promise<T>[]): Promise<T[]> {
     for (const each of work) each.catch((error: unknown) => this.controller.abort(error));
     await Promise.allSettled(work);
     this.controller.signal.throwIfAborted();
     return Promise.all(work);
   }
 
-  /** Runs a fragment once, however many others read it, and returns the files it wrote. */
-  #send(id: number): Promise<string[]> {
-    let sent = this.#sent.get(id);
-    if (!sent) {
-      const fragment = nth(this.plan.fragments, id);
-      const files = Array.from({ length: widthOf(fragment, this.plan) }, () =>
-        join(this.context.temporaryDirectory, randomUUID()),
-      );
-      this.files.push(...files);
-      const sinks = files.map((file): Sink => ({ kind: 'exchange', file }));
-      sent = this.fragment(fragment, sinks).then(() => files);
-      this.#sent.set(id, sent);
-    }
-    return sent;
+  /** Runs the fragments, and keeps the root's rows for later ones. Returns how many there are. */
+  async store(fragments: Fragments): Promise<number> {
+    return (await this.#send(fragments[0], fragments)).rows;
   }
 
-  /** Runs one task for each sink. */
-  async fragment(fragment: Fragment, sinks: readonly Sink[], onOutput?: OutputHandler) {
-    const { pool, settings, answer } = this.context;
-    const sources = sourcesOf(fragment);
-    const files = await this.#all(sources.map((id) => this.#send(id)));
-    const received = Object.fromEntries(sources.map((id, index) => [id, nth(files, index)]));
-    const start = performance.now();
-    const scanPlans = scansOf(fragment, this.plan);
-    const plan = packPlan(fragment.plan);
-    const tasks = sinks.map((sink, index): FragmentTask => {
-      const isMine = (_: unknown, split: number) => split % sinks.length === index;
-      const scans = Object.fromEntries(
-        scanPlans.map(([id, { splits, digits }]) => [
-          id,
-          { splits: splits.filter(isMine), digits },
-        ]),
-      );
-      return { kind: 'fragment', plan, scans, received, sink, settings };
+  /**
+   * Runs the fragments into a sink. The root's tasks take turns to send, and each waits while the
+   * sink is behind, so a slow client holds back the work and nothing piles up.
+   */
+  deliver(fragments: Fragments, delivery: Delivery): Promise<FragmentProfile> {
+    return this.#afterSources(fragments[0], fragments, async () => {
+      const stage = delivery.stage ?? (await this.#stage(fragments[0]));
+      const plan = packPlan(withoutAccess(stage.fragment.plan));
+      return (await this.#run(stage, this.#inTurns(stage, plan, delivery), delivery.purpose))
+        .profile;
     });
-    const results = await this.#all(
-      tasks.map((task) => pool.run(task, this.controller.signal, { onOutput, answer })),
+  }
+
+  /** Drops all that the query has sent. */
+  async close(): Promise<void> {
+    await Promise.all([...this.#locations.keys()].map((fragment) => this.#drop(fragment)));
+  }
+
+  #stage(fragment: Fragment): Promise<Stage> {
+    const outputOf = (id: number) => {
+      const output = this.#outputs.get(id);
+      if (!output) throw new Error(`fragment ${id} has not run`);
+      return output;
+    };
+    return stageOf(fragment, { ...this.context, outputOf });
+  }
+
+  async #drop(fragment: number): Promise<void> {
+    const locations = [...(this.#locations.get(fragment) ?? [])];
+    this.#locations.delete(fragment);
+    await Promise.all(locations.map((location) => this.context.exchanges.drop(location)));
+  }
+
+  /** Only stored rows have several readers, so the others can go once they have been read. */
+  async #afterSources<T>(fragment: Fragment, plan: Fragments, run: () => Promise<T>): Promise<T> {
+    if (plan.length === 1) return run();
+    const sources = plan.filter(({ id }) => sourcesOf(fragment).includes(id));
+    await this.all(sources.map((source) => this.#send(source, plan)));
+    const result = await run();
+    await Promise.all(sources.map(({ id }) => this.#drop(id)));
+    return result;
+  }
+
+  #send(fragment: Fragment, plan: Fragments): Promise<FragmentOutput> {
+    return this.#afterSources(fragment, plan, async () => {
+      const stage = await this.#stage(fragment);
+      const { results, profile } = await this.#run(stage, this.#intoExchange(stage));
+      const isByTask = !fragment.partitioning || fragment.partitioning.kind === 'run';
+      const partitions = Array.from({ length: partitionCount(stage) }, (): Part[] => []);
+      results.forEach(({ parts = [] }, task) => {
+        for (const part of parts) nth(partitions, isByTask ? task : part.partition).push(part);
+      });
+      const output = { rows: profile.rows ?? 0, partitions };
+      this.#outputs.set(fragment.id, output);
+      return output;
+    });
+  }
+
+  async #run(stage: Stage, runner: TaskRunner<TaskResult>, purpose?: string) {
+    const start = performance.now();
+    const { pool } = this.context;
+    const { results, retries, backups } = await runTasks(
+      stage,
+      runner,
+      { pool, account: this.#account },
+      this.controller,
     );
-    const total = (count: (result: TaskResult) => number) =>
-      results.reduce((sum, result) => sum + count(result), 0);
-    this.profiles[fragment.id] = {
-      rows: results[0]?.rows === undefined ? undefined : total(({ rows = 0 }) => rows),
+    const { rows, reply } = nth(results, 0);
+    const profile: FragmentProfile = {
+      rows: rows === undefined ? rows : results.reduce((sum, each) => sum + (each.rows ?? 0), 0),
       counters: sumCounts(results.map(({ counters }) => counters)),
       elapsedMs: performance.now() - start,
-      reply: results[0]?.reply,
+      retries,
+      backups,
+      reply,
+    };
+    this.runs.push({ stage, profile, purpose });
+    return { results, profile };
+  }
+
+  #taskOf(stage: Stage, task: number, plan: FragmentTask['plan'], sink: Sink): FragmentTask {
+    const settings = { timezone: this.context.query.settings.timezone };
+    return { kind: 'fragment', plan, ...nth(stage.tasks, task).inputs, sink, settings };
+  }
+
+  #intoExchange(stage: Stage): TaskRunner<TaskResult> {
+    const { pool, exchanges, ids, answer } = this.context;
+    const { id, partitioning } = stage.fragment;
+    let plan = withoutAccess(stage.fragment.plan);
+    let layout: ExchangeSink['layout'] = partitioning ? 'run' : 'rows';
+    if (partitioning && partitioning.kind !== 'run') {
+      const partition = ids.assign('partition', partitionOf(partitioning));
+      plan = project(plan, [...columnsOf(plan).map(passThrough), partition]);
+      layout = 'partitions';
+    }
+    const kept = new Set<Location>();
+    this.#locations.set(id, kept);
+    return {
+      attempt: async (task, ticket, signal) => {
+        const location = exchanges.allocate();
+        const description = this.#taskOf(stage, task, plan, { kind: 'exchange', location, layout });
+        try {
+          const result = await pool.run(description, ticket, signal, { answer });
+          // An attempt that has lost its race may outlive the query.
+          signal.throwIfAborted();
+          kept.add(location);
+          return result;
+        } catch (error) {
+          await exchanges.drop(location);
+          throw error;
+        }
+      },
     };
   }
-}
 
-/** Returns a profile for each fragment, by id. No task or exchange file outlives the call. */
-export function schedule(
-  plan: PhysicalPlan,
-  sink: Sink,
-  onOutput: OutputHandler | undefined,
-  context: SchedulerContext,
-): Promise<FragmentProfile[]> {
-  return withChildSignal(context.signal, async (controller) => {
-    const run = new Run(plan, context, controller);
-    try {
-      await run.fragment(nth(plan.fragments, 0), [sink], onOutput);
-      return run.profiles;
-    } finally {
-      await Promise.all(run.files.map((file) => rm(file, { force: true })));
+  #inTurns(stage: Stage, plan: FragmentTask['plan'], { sink, onOutput }: Delivery) {
+    const { pool, answer } = this.context;
+    const last = stage.tasks.length - 1;
+    const separator = sink.kind === 'encode' ? separatorOf(sink.format) : undefined;
+    const senders = new Set<number>();
+    const passTurn: (() => void)[] = [];
+    const turns = stage.tasks.map((_, task) =>
+      task === 0 ? undefined : new Promise<void>((resolve) => (passTurn[task] = resolve)),
+    );
+    if (last > 0) {
+      const passAll = () => passTurn.forEach((pass) => pass());
+      this.controller.signal.addEventListener('abort', passAll, { once: true });
     }
-  });
+    const send = async (task: number, output: Output, signal: AbortSignal) => {
+      await turns[task];
+      signal.throwIfAborted();
+      if (output instanceof Uint8Array && output.length === 0) return;
+      const needsSeparator = separator && senders.size > 0 && !senders.has(task);
+      senders.add(task);
+      if (needsSeparator) await onOutput?.(separator);
+      await onOutput?.(output);
+    };
+    return {
+      hasSent: (task) => senders.has(task),
+      attempt: async (task, ticket, signal) => {
+        const own =
+          sink.kind === 'encode' ? { ...sink, opens: task === 0, closes: task === last } : sink;
+        const result = await pool.run(this.#taskOf(stage, task, plan, own), ticket, signal, {
+          onOutput: (output) => send(task, output, signal),
+          answer,
+        });
+        await turns[task];
+        passTurn[task + 1]?.();
+        return result;
+      },
+    } satisfies TaskRunner<TaskResult>;
+  }
 }

@@ -4,8 +4,9 @@
  */
 import { setMaxListeners } from 'node:events';
 import type { MessagePort } from 'node:worker_threads';
-import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
+import { sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { WorkerConnector } from '../connector.ts';
+import type { Exchanges } from './exchange.ts';
 import { Kernel } from './kernel.ts';
 import {
   type FromWorker,
@@ -39,6 +40,7 @@ class WorkerThread {
     private readonly port: MessagePort,
     options: KernelOptions,
     private readonly connectors: ReadonlyMap<string, WorkerConnector>,
+    private readonly exchanges: Exchanges,
   ) {
     this.#kernel = Kernel.open(options, {
       onFatal: (error) => this.fail(error),
@@ -86,19 +88,11 @@ class WorkerThread {
     const controller = new AbortController();
     setMaxListeners(0, controller.signal);
     const window = new Semaphore(OUTPUT_WINDOW);
-    let hasEmitted = false;
     const emit = async (output: Output) => {
-      hasEmitted = true;
       await window.acquire(controller.signal);
       this.#send({ kind: 'output', id, output });
     };
-    const run = () => this.#run(id, task, controller.signal, emit);
-    const ended = run()
-      .catch((error: unknown) => {
-        // The damage may lie in a cache, which its connector has dropped by now.
-        if (error instanceof SqlError && error.is('dataCorrupted') && !hasEmitted) return run();
-        throw error;
-      })
+    const ended = this.#run(id, task, controller.signal, emit)
       .then((result) => this.#send({ kind: 'done', id, result }))
       .catch((thrown: unknown) => {
         const stack = thrown instanceof Error ? thrown.stack : undefined;
@@ -123,7 +117,13 @@ class WorkerThread {
         return { reply, counters: task.counters };
       }
       const connector = (name: string) => this.#connector(name);
-      const result = await runFragment(description, { id, task, connector, emit });
+      const result = await runFragment(description, {
+        id,
+        task,
+        exchanges: this.exchanges,
+        connector,
+        emit,
+      });
       return { ...result, counters: task.counters };
     });
   }
@@ -157,8 +157,9 @@ export function serveTasks(
   port: MessagePort,
   options: KernelOptions,
   connectors: ReadonlyMap<string, WorkerConnector>,
+  exchanges: Exchanges,
 ): void {
-  const worker = new WorkerThread(port, options, connectors);
+  const worker = new WorkerThread(port, options, connectors, exchanges);
   process.on('uncaughtException', (error) => worker.fail(error));
   process.on('unhandledRejection', (error) => worker.fail(error));
   port.on('message', (message: ToWorker) => worker.receive(message));

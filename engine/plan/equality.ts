@@ -1,6 +1,7 @@
-/** Tells whether two expressions, bound separately, say the same. */
+/** Tells whether two expressions or plans, bound separately, say the same. */
 import { isDeepStrictEqual } from 'node:util';
-import type { Expr } from './nodes.ts';
+import { serialize } from '../../catalog/serial.ts';
+import type { Expr, Plan } from './nodes.ts';
 import { referencesOf, someExpr } from './traverse.ts';
 
 /** The expression with the ids that it defines itself numbered in the order they appear. */
@@ -24,4 +25,25 @@ export function sameExpr(a: Expr, b: Expr): boolean {
   if (a === b || a.kind !== b.kind) return a === b;
   const definesIds = someExpr(a, ({ kind }) => kind === 'let' || kind === 'subquery');
   return definesIds ? isDeepStrictEqual(renumbered(a), renumbered(b)) : isDeepStrictEqual(a, b);
+}
+
+/** The parts of a plan that hold no column of it. A scan's filters number the table's fields. */
+const VERBATIM = new Set(['table', 'filters', 'value', 'type']);
+
+/** The same for uncorrelated plans that differ only in the numbers and names of their columns. */
+export function fingerprint(plan: Plan): string {
+  const numbers = new Map<unknown, number>();
+  const copy = (part: unknown): unknown => {
+    if (typeof part !== 'object' || part === null) return part;
+    if (Array.isArray(part)) return part.map(copy);
+    const own: Record<string, unknown> = { ...part, name: undefined };
+    if (own.kind === 'scan') own.id = undefined;
+    else if ('id' in own && 'type' in own) {
+      if (!numbers.has(own.id)) numbers.set(own.id, numbers.size);
+      own.id = numbers.get(own.id);
+    }
+    for (const key in own) if (!VERBATIM.has(key)) own[key] = copy(own[key]);
+    return own;
+  };
+  return Buffer.from(serialize(copy(plan))).toString();
 }

@@ -1,179 +1,210 @@
 /**
- * Places exchanges (F1 Query §3.2). Each node delivers its rows either in one task or spread over
- * many, and an exchange goes wherever its parent requires the other.
+ * Places exchanges (F1 Query §3.2). Each node delivers its rows in one task, or spread over many in
+ * some way, and an exchange goes wherever its parent requires another.
  */
-import { definitionOf } from '../sql/functions/registry.ts';
-import { type Ids, passThrough, reference } from './build.ts';
-import type {
-  AggregateNode,
-  ExchangeType,
-  JoinNode,
-  LimitNode,
-  Plan,
-  ScanNode,
-  UnionAllNode,
-} from './nodes.ts';
-import { inputsOf, mapInputs, mapSubqueries, isCorrelated, subqueriesOf } from './traverse.ts';
+import { nth, project, reference } from './build.ts';
+import type { Expr, HashPartitioning, Plan, SharedNode, UnionAllNode } from './nodes.ts';
+import { Costs } from './placement/costs.ts';
+import {
+  broadcast,
+  BY_CHANCE,
+  gather,
+  type Placed,
+  scatter,
+  spreadOf,
+  spreadThrough,
+} from './placement/distribution.ts';
+import { asksTheSame, type Fetched, type Inquiry } from './placement/findings.ts';
+import { placeAggregate, placeWindow } from './placement/grouping.ts';
+import { placeJoin } from './placement/joins.ts';
+import { isPortable, type PlacementContext, type Placer } from './placement/placer.ts';
+import { standsAlone } from './placement/sharing.ts';
+import { placeLimit, placeSort } from './placement/sorting.ts';
+import {
+  columnsOf,
+  expressionsOf,
+  inputsOf,
+  mapChildren,
+  mapInputs,
+  mapSubqueries,
+  subqueriesOf,
+} from './traverse.ts';
 
-interface Placed {
-  readonly plan: Plan;
-  /** Each task yields a part of the rows. Otherwise the plan runs in one task. */
-  readonly spread: boolean;
-}
+class Placement implements Placer {
+  readonly inquiries: Inquiry[] = [];
+  readonly ids;
+  readonly isDistributed;
+  readonly settings;
+  readonly capacity;
+  readonly estimates;
+  readonly definitions;
+  readonly findings;
+  readonly accepts;
+  readonly costs;
+  readonly #placed = new Map<Plan, Placed>();
+  readonly #forks = new Map<Plan, number>();
 
-export interface PlacementContext {
-  readonly ids: Ids;
-  scanRows(scan: ScanNode): number;
-}
+  constructor(context: PlacementContext) {
+    this.ids = context.ids;
+    this.isDistributed = context.isDistributed;
+    this.settings = context.settings;
+    this.capacity = context.capacity;
+    this.estimates = context.estimates;
+    this.definitions = context.definitions;
+    this.findings = context.findings;
+    this.accepts = context.accepts;
+    this.costs = new Costs(context.estimates, context.capacity);
+  }
 
-function exchange(type: ExchangeType, { plan, spread }: Placed): Plan {
-  return { kind: 'exchange', type, input: plan, spread };
-}
+  place(node: Plan): Placed {
+    const placed = this.#placed.get(node) ?? this.#received(node) ?? this.#placeAnew(node);
+    this.#placed.set(node, placed);
+    return placed;
+  }
 
-function gather(input: Placed): Plan {
-  return input.spread ? exchange('gather', input) : input.plan;
-}
+  placeInput(input: Plan, user: Plan): Placed {
+    const parts = [...inputsOf(user).slice(1), ...subqueriesOf(user)];
+    const repeated = parts
+      .filter((part) => !standsAlone(part, this.definitions))
+      .reduce((sum, part) => sum + this.costs.work(part), 0);
+    const isOutweighed = repeated > this.costs.work(input) / this.capacity.workers;
+    return isOutweighed ? { plan: this.whole(input, false) } : this.place(input);
+  }
 
-/** Computed once, even if it could run anywhere: tasks must agree on random or arbitrary rows. */
-function broadcast(input: Placed): Plan {
-  return input.plan.kind === 'shared' ? input.plan : exchange('broadcast', input);
-}
+  whole(node: Plan, isSpread: boolean): Plan {
+    if (!standsAlone(node, this.definitions)) return this.#withWholeParts(node, isSpread);
+    const isCheaper = () => this.costs.repeating(node, isSpread) <= this.costs.broadcasting(node);
+    if (this.isRepeatable(node) && isCheaper()) return this.#repeated(node);
+    const rows = this.estimates.rows(node);
+    return (isSpread ? broadcast : gather)(this.place(node), rows);
+  }
 
-class Placement {
-  constructor(private readonly context: PlacementContext) {}
-
-  place(original: Plan): Placed {
-    // The right side of a lateral join, like a recursion, runs over and over in one task.
-    if (original.kind === 'recursive' || isCorrelated(original))
-      return { plan: original, spread: false };
-    // A correlated subquery needs all of its tables for each row, so one task runs it as it is.
-    const correlated = subqueriesOf(original).some(isCorrelated);
-    const node = mapSubqueries(original, (subquery) =>
-      isCorrelated(subquery) ? subquery : broadcast(this.place(subquery)),
+  over(node: Plan, { plan: input, spread }: Placed): Plan {
+    return mapSubqueries(
+      mapInputs(node, () => input),
+      (part) => this.whole(part, spread !== undefined),
     );
-    if (correlated) return this.#inOneTask(node);
+  }
+
+  isRepeatable(node: Plan): boolean {
+    if (this.findings.stored.has(node)) return true;
+    // A join that is repeated is the kernel's own, whatever strategy was asked for.
+    if (node.kind === 'join' && this.settings.join_strategy !== 'auto') return false;
+    const isPlain = /^(scan|values|shared|filter|project|join|unionAll)$/.test(node.kind);
+    if (!isPlain || !expressionsOf(node).every(isPortable)) return false;
+    return inputsOf(node).every((input) => this.isRepeatable(input));
+  }
+
+  store(node: Plan, partitioning?: HashPartitioning): Placed {
+    const known = this.#received(node);
+    if (known) return known;
+    const { plan: input } = this.place(node);
+    this.#ask({ kind: 'store', subject: node, partitioning });
+    const fork = this.#forks.get(node) ?? this.ids.next();
+    this.#forks.set(node, fork);
+    const rows = this.estimates.rows(node);
+    const { type, spread } = this.#reading(rows, partitioning);
+    return { plan: { kind: 'exchange', type, input, rows, partitioning, fork }, spread };
+  }
+
+  fetch(subject: Plan, purpose: string, about: Expr, query: () => Plan): Fetched | undefined {
+    const question = { kind: 'fetch', subject, purpose, about } as const;
+    for (const [asked, answer] of this.findings.fetched) {
+      if (asksTheSame(asked, question)) return answer;
+    }
+    this.#ask({ ...question, query: query() });
+    return undefined;
+  }
+
+  /** What runs over and over stays as it is. So does a sort in it, or its order would be lost. */
+  #withWholeParts(node: Plan, isSpread: boolean): Plan {
+    return mapChildren(node, (child) =>
+      child.kind === 'sort' ? this.#withWholeParts(child, isSpread) : this.whole(child, isSpread),
+    );
+  }
+
+  #ask(inquiry: Inquiry): void {
+    if (!this.inquiries.some((other) => asksTheSame(other, inquiry))) this.inquiries.push(inquiry);
+  }
+
+  /** Rows that one task can handle are not worth spreading. */
+  #reading(rows: number, partitioning?: HashPartitioning) {
+    if (partitioning) return { type: 'hash', spread: spreadOf(partitioning) } as const;
+    const { isDistributed, capacity } = this;
+    if (isDistributed && rows > capacity.taskRows)
+      return { type: 'split', spread: BY_CHANCE } as const;
+    return { type: 'gather', spread: undefined } as const;
+  }
+
+  #received(node: Plan): Placed | undefined {
+    const stored = this.findings.stored.get(node);
+    if (!stored) return undefined;
+    const { type, spread } = this.#reading(stored.rows, stored.partitioning);
+    const { fragment } = stored;
+    return { plan: { kind: 'receive', type, fragment, columns: columnsOf(node) }, spread };
+  }
+
+  #repeated(node: Plan): Plan {
+    if (node.kind === 'shared' || this.findings.stored.has(node))
+      return broadcast(this.place(node), this.estimates.rows(node));
+    return mapInputs(node, (input) => this.#repeated(input));
+  }
+
+  #placeAnew(node: Plan): Placed {
     switch (node.kind) {
       case 'scan':
-        return { plan: node, spread: true };
+        if (!this.isDistributed) return { plan: node };
+        return { plan: { ...node, access: { share: 'splits' } }, spread: BY_CHANCE };
       case 'generate':
       case 'filter':
       case 'project': {
-        const { plan: input, spread } = this.place(node.input);
-        return { plan: { ...node, input }, spread };
+        const input = this.placeInput(node.input, node);
+        const spread =
+          node.kind === 'project' ? spreadThrough(input.spread, node.assignments) : input.spread;
+        return { plan: this.over(node, input), spread };
       }
-      case 'with': {
-        const definition = exchange('broadcast', this.place(node.definition));
-        const { plan: input, spread } = this.place(node.input);
-        return { plan: { ...node, definition, input }, spread };
-      }
-      case 'join':
-        return this.#join(node);
-      case 'aggregate':
-        return this.#aggregate(node);
-      case 'limit':
-        return this.#limit(node);
+      case 'shared':
+        return this.#shared(node);
       case 'unionAll':
         return this.#unionAll(node);
+      case 'join':
+        return placeJoin(node, this);
+      case 'aggregate':
+        return placeAggregate(node, this);
+      case 'window':
+        return placeWindow(node, this);
+      case 'sort':
+        return placeSort(node, this);
+      case 'limit':
+        return placeLimit(node, this);
       default:
-        return this.#inOneTask(node);
+        return { plan: mapChildren(node, (child) => this.whole(child, false)) };
     }
   }
 
-  #inOneTask(node: Plan): Placed {
-    return { plan: mapInputs(node, (input) => gather(this.place(input))), spread: false };
-  }
-
-  /** The rows of the largest scan that feeds the node: enough to tell a fact from a dimension. */
-  #weight(node: Plan): number {
-    if (node.kind === 'scan') return this.context.scanRows(node);
-    if (node.kind === 'exchange') return 0;
-    return Math.max(0, ...inputsOf(node).map((input) => this.#weight(input)));
-  }
-
-  /** One input stays spread and the others are broadcast to it (§3.4). */
-  #join(node: JoinNode): Placed {
-    if (node.type === 'full' || isCorrelated(node.right)) return this.#inOneTask(node);
-    // The inputs of a whole tree of inner joins travel separately, for the kernel to order.
-    const mapLeaves = (tree: Plan, rewrite: (leaf: Plan) => Plan): Plan =>
-      mapInputs(tree, (input) =>
-        node.type === 'inner' && isPlainInnerJoin(input)
-          ? mapLeaves(input, rewrite)
-          : rewrite(input),
-      );
-    const leaves = new Map<Plan, Placed>();
-    mapLeaves(node, (leaf) => {
-      leaves.set(leaf, this.place(leaf));
-      return leaf;
-    });
-    const candidates = [...leaves.values()].slice(0, node.type === 'inner' ? undefined : 1);
-    const [driver] = candidates
-      .filter(({ spread }) => spread)
-      .sort((a, b) => this.#weight(b.plan) - this.#weight(a.plan));
-    const plan = mapLeaves(node, (leaf) => {
-      const placed = leaves.get(leaf) ?? this.place(leaf);
-      if (placed === driver) return placed.plan;
-      return driver ? broadcast(placed) : gather(placed);
-    });
-    return { plan, spread: driver !== undefined };
-  }
-
-  /** Each task aggregates its own rows first, where the results can be merged (§3.3). */
-  #aggregate(node: AggregateNode): Placed {
-    const input = this.place(node.input);
-    const merges = node.aggregates.every(
-      ({ signature, distinct, order }) =>
-        !distinct && !order && definitionOf('aggregate', signature).merge,
-    );
-    if (!input.spread || !merges) return { plan: { ...node, input: gather(input) }, spread: false };
-    const halves = node.aggregates.map((call) => {
-      const column = this.context.ids.column(call.column.name, call.column.type);
-      const final = { ...call, args: [reference(column)], filter: undefined };
-      return { partial: { ...call, column }, final };
-    });
-    const aggregates = halves.map(({ partial }) => partial);
-    const partial: Plan = { ...node, step: 'partial', input: input.plan, aggregates };
-    const plan: Plan = {
-      kind: 'aggregate',
-      step: 'final',
-      input: gather({ plan: partial, spread: true }),
-      keys: node.keys.map(({ column }) => passThrough(column)),
-      aggregates: halves.map(({ final }) => final),
-    };
-    return { plan, spread: false };
-  }
-
-  /** No task need send more rows than the limit and offset together. */
-  #limit(node: LimitNode): Placed {
-    if (node.count === null) return this.#inOneTask(node);
-    const sort = node.input.kind === 'sort' ? node.input : undefined;
-    const sorted = (input: Plan): Plan => (sort ? { ...sort, input } : input);
-    const rows = this.place(sort ? sort.input : node.input);
-    const own: Plan = {
-      ...node,
-      input: sorted(rows.plan),
-      count: node.count + node.offset,
-      offset: 0,
-    };
-    const input = sorted(rows.spread ? gather({ plan: own, spread: true }) : rows.plan);
-    return { plan: { ...node, input }, spread: false };
+  #shared({ id, columns }: SharedNode): Placed {
+    const definition = this.definitions.get(id);
+    if (!definition) throw new Error(`shared rows ${id} have no definition`);
+    const { plan, spread } = this.store(definition);
+    const sources = columnsOf(definition).map(reference);
+    const renamed = columns.map((column, place) => ({ column, expr: nth(sources, place) }));
+    return { plan: project(plan, renamed), spread: spreadThrough(spread, renamed) };
   }
 
   #unionAll(node: UnionAllNode): Placed {
-    const sides = node.inputs.map((input) => this.place(input));
-    const spread = sides.every((side) => side.spread);
-    return {
-      plan: { ...node, inputs: sides.map((side) => (spread ? side.plan : gather(side))) },
-      spread,
-    };
+    const { estimates } = this;
+    if (!node.inputs.some((input) => this.place(input).spread))
+      return { plan: mapInputs(node, (input) => this.place(input).plan) };
+    const plan = mapInputs(node, (input) => scatter(this.place(input), estimates.rows(input)));
+    return { plan, spread: BY_CHANCE };
   }
 }
 
-function isPlainInnerJoin(node: Plan): boolean {
-  const isInner = node.kind === 'join' && node.type === 'inner';
-  return isInner && subqueriesOf(node).length === 0 && !isCorrelated(node.right);
-}
-
-/** The same rows, computed over many tasks and delivered in one. */
-export function addExchanges(plan: Plan, context: PlacementContext): Plan {
-  return gather(new Placement(context).place(plan));
+/**
+ * The same rows, in the order of the tasks that yield them. The plan can run as it is, unless
+ * there are inquiries: then it shows what would run if the estimates held.
+ */
+export function addExchanges(plan: Plan, context: PlacementContext) {
+  const placement = new Placement(context);
+  return { plan: placement.place(plan).plan, inquiries: placement.inquiries };
 }

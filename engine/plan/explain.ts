@@ -3,11 +3,13 @@ import { fullTypeName } from '../../catalog/types.ts';
 import { formatValue } from '../../catalog/values/format.ts';
 import type { TextSettings } from '../../catalog/values/value.ts';
 import { conjuncts, nth } from './build.ts';
+import type { Fragment } from './fragments.ts';
 import type {
   AggregateCall,
   Assignment,
   ColumnId,
   Expr,
+  Partitioning,
   Plan,
   ScanNode,
   SortKey,
@@ -75,6 +77,12 @@ export interface ExplainContext {
   readonly settings: TextSettings;
   /** What the connector says it will read. */
   scanSummary(scan: ScanNode): string | undefined;
+  /** The number that a fragment is shown under. */
+  numberOf(fragment: number): number;
+}
+
+function isPick({ expr }: Assignment): boolean {
+  return expr.kind === 'column';
 }
 
 class Describer {
@@ -92,6 +100,9 @@ class Describer {
   }
 
   lines(node: Plan, depth: number): string[] {
+    // Below the top, a projection that only drops or renames columns says little.
+    const onlyPicks = node.kind === 'project' && node.assignments.every(isPick);
+    if (onlyPicks && depth > 1) return this.lines(node.input, depth);
     const indent = '  '.repeat(depth);
     const subqueries = subqueriesOf(node).flatMap((plan) => [
       `${indent}  Subquery`,
@@ -99,6 +110,16 @@ class Describer {
     ]);
     const inputs = inputsOf(node).flatMap((input) => this.lines(input, depth + 1));
     return [indent + this.#describe(node), ...subqueries, ...inputs];
+  }
+
+  sending(partitioning?: Partitioning): string[] {
+    if (!partitioning) return [];
+    if (partitioning.kind === 'run') return ['  Send a sorted run'];
+    const into = `  Send ${partitioning.count} partitions by ${partitioning.kind} of`;
+    if (partitioning.kind === 'range') return [`${into} ${this.#sortKeys(partitioning.keys)}`];
+    const { keys, heavy = [] } = partitioning;
+    const scattered = heavy.length > 0 ? `; heavy keys scattered: ${heavy.length}` : '';
+    return [`${into} ${keys.map((key) => this.#expr(key)).join(', ')}${scattered}`];
   }
 
   #expr(expr: Expr, names: Names = (id) => this.#names.get(id) ?? 'value'): string {
@@ -125,11 +146,16 @@ class Describer {
   }
 
   #scan(node: ScanNode): string {
-    const { table, columns, filters } = node;
-    const pushed = filters.map((each) => this.#condition(each, (at) => nth(table.fields, at).name));
+    const { table, columns, filters, access: { share, lookup, hints = [] } = {} } = node;
+    const nameOf = (field: number) => nth(table.fields, field).name;
+    const list = (parts: readonly Expr[]) =>
+      parts.map((each) => this.#condition(each, nameOf)).join(' AND ');
     return [
       `Scan ${table.connector} ${table.name} (${columns.map(({ name }) => name).join(', ')})`,
-      pushed.length > 0 && `pushed: ${pushed.join(' AND ')}`,
+      filters.length > 0 && `pushed: ${list(filters)}`,
+      hints.length > 0 && `from the join: ${list(hints)}`,
+      lookup && `lookup by ${nameOf(lookup.field)}`,
+      typeof share === 'object' && `shared by ranges of ${nameOf(share.field)}`,
       this.context.scanSummary(node),
     ]
       .filter(Boolean)
@@ -179,12 +205,13 @@ class Describer {
       case 'exchange':
         return `Exchange ${node.type}`;
       case 'receive':
-        return `Receive ${node.type} from fragment ${node.fragment}`;
+        return `Receive ${node.type} from fragment ${this.context.numberOf(node.fragment)}`;
     }
   }
 }
 
 /** One line a node, indented under its parent. */
-export function explainPlan(plan: Plan, context: ExplainContext): string[] {
-  return new Describer(plan, context).lines(plan, 1);
+export function explainFragment({ plan, partitioning }: Fragment, context: ExplainContext) {
+  const describer = new Describer(plan, context);
+  return [...describer.sending(partitioning), ...describer.lines(plan, 1)];
 }

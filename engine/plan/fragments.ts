@@ -1,45 +1,55 @@
 /** Cuts a plan at its exchanges into a DAG of fragments, which are plain data. */
-import type { ExchangeNode, Plan } from './nodes.ts';
+import type { Ids } from './build.ts';
+import type { ExchangeNode, ExchangeType, Partitioning, Plan, SortKey } from './nodes.ts';
 import { allNodes, columnsOf, mapChildren } from './traverse.ts';
 
 export interface Fragment {
   readonly id: number;
   readonly plan: Plan;
-  /** Runs as many tasks, each with some of the splits of every scan. Otherwise as one, with all. */
-  readonly spread: boolean;
+  readonly partitioning?: Partitioning;
+  /** How many rows it is expected to send, if it feeds an exchange. */
+  readonly rows?: number;
 }
 
-/** The root comes first, and every fragment's id is its place in the list. */
-export function cutFragments(root: Plan): Fragment[] {
-  if (!allNodes(root).some(({ kind }) => kind === 'exchange'))
-    return [{ id: 0, plan: root, spread: false }];
-  const fragments: Fragment[] = [];
-  /** Several readers of one `WITH` query make a fork (F1 Query §3.3). */
-  const forks = new Map<number, { readonly definition: ExchangeNode; fragment?: number }>();
+/** Whether each task gets only some of the rows. */
+export function isShared(type: ExchangeType): boolean {
+  return type === 'hash' || type === 'range' || type === 'split';
+}
 
-  const add = ({ input, spread }: Pick<ExchangeNode, 'input' | 'spread'>): number => {
-    const id = fragments.push({ id: fragments.length, plan: input, spread }) - 1;
-    fragments[id] = { id, plan: cut(input), spread };
+/** Whether a fragment's plan runs as many tasks, each with its own part of some leaves. */
+export function isSpread(plan: Plan): boolean {
+  return allNodes(plan).some((node) =>
+    node.kind === 'scan' ? node.access?.share : node.kind === 'receive' && isShared(node.type),
+  );
+}
+
+function orderOfRun(sender: Plan): readonly SortKey[] | undefined {
+  if (sender.kind === 'limit') return orderOfRun(sender.input);
+  return sender.kind === 'sort' ? sender.keys : undefined;
+}
+
+/** The root comes first. A plan may also receive from fragments that were cut before. */
+export function cutFragments(root: Plan, ids: Ids): [Fragment, ...Fragment[]] {
+  const senders: Fragment[] = [];
+  const forks = new Map<number | undefined, number>();
+
+  const senderOf = ({ input, partitioning, rows, fork }: ExchangeNode): number => {
+    const known = forks.get(fork);
+    if (known !== undefined) return known;
+    const id = ids.next();
+    if (fork !== undefined) forks.set(fork, id);
+    senders.push({ id, plan: cut(input), partitioning, rows });
     return id;
   };
 
   const cut = (node: Plan): Plan => {
-    if (node.kind === 'exchange') {
-      return { kind: 'receive', type: node.type, fragment: add(node), columns: columnsOf(node) };
-    }
-    if (node.kind === 'with' && node.definition.kind === 'exchange') {
-      forks.set(node.id, { definition: node.definition });
-      return cut(node.input);
-    }
-    const fork = node.kind === 'shared' ? forks.get(node.id) : undefined;
-    if (!fork) return mapChildren(node, cut);
-    // The first reader makes the fragment: the optimizer may have left none.
-    const fragment = (fork.fragment ??= add(fork.definition));
-    return { kind: 'receive', type: 'broadcast', fragment, columns: columnsOf(node) };
+    if (node.kind !== 'exchange') return mapChildren(node, cut);
+    const { type, input } = node;
+    const order = type === 'merge' ? orderOfRun(input) : undefined;
+    return { kind: 'receive', type, fragment: senderOf(node), columns: columnsOf(node), order };
   };
 
-  add({ input: root, spread: false });
-  return fragments;
+  return [{ id: ids.next(), plan: cut(root) }, ...senders];
 }
 
 /** The ids of the fragments whose rows this one reads. */

@@ -99,6 +99,19 @@ export interface Table<Handle = unknown> {
   readonly handle: Handle;
 }
 
+/** What a distributed plan adds to a scan. Fields are named by their place in the table. */
+export interface ScanAccess {
+  /**
+   * How a fragment's tasks share the rows out: by the connector's splits, or by ranges of a field,
+   * which are the same ranges for all such scans of the fragment. Otherwise each task reads all.
+   */
+  readonly share?: 'splits' | { readonly field: number };
+  /** Only rows with these keys are wanted. They ascend, and are absent until they are known. */
+  readonly lookup?: { readonly field: number; readonly count: number; keys?: readonly Value[] };
+  /** Filters that a join above implies, which the connector is free to ignore. */
+  readonly hints?: readonly Expr[];
+}
+
 export interface ScanNode {
   readonly kind: 'scan';
   /** Tells this scan from every other, once the plan is optimized. */
@@ -107,6 +120,7 @@ export interface ScanNode {
   readonly columns: readonly (Column & { readonly field: number })[];
   /** What the connector took on. In these, a column's id is its place in the table's fields. */
   readonly filters: readonly Expr[];
+  readonly access?: ScanAccess;
 }
 
 export interface ValuesNode {
@@ -276,18 +290,41 @@ export interface SharedNode {
 }
 
 /**
- * `gather` brings all rows to one task, and `broadcast` brings all rows to every task. `merge` is
- * a gather of sorted runs that keeps their order.
+ * Which rows each task of the receiving fragment gets. With `gather` its one task gets all, in the
+ * order of the senders, and with `merge` in the order of their sorted runs. With `broadcast` every
+ * task gets all. With the others each gets some partitions, which for `split` are of no meaning.
  */
-export type ExchangeType = 'gather' | 'broadcast' | 'merge';
+export type ExchangeType = 'gather' | 'merge' | 'broadcast' | 'hash' | 'range' | 'split';
+
+export interface HashPartitioning {
+  readonly kind: 'hash';
+  readonly keys: readonly Expr[];
+  readonly count: number;
+  /** Rows whose keys have one of these hashes are scattered over all partitions instead. */
+  readonly heavy?: readonly Value[];
+}
+
+export interface RangePartitioning {
+  readonly kind: 'range';
+  readonly keys: readonly SortKey[];
+  readonly count: number;
+  /** The normalized keys at which all partitions but the first begin, once they are sampled. */
+  readonly bounds?: readonly Value[];
+}
+
+/** How senders lay their rows out. Without one, each sender's rows are one partition. */
+export type Partitioning = HashPartitioning | RangePartitioning | { readonly kind: 'run' };
 
 /** Where the plan will be cut into fragments. */
 export interface ExchangeNode {
   readonly kind: 'exchange';
   readonly type: ExchangeType;
   readonly input: Plan;
-  /** The input runs as many tasks, each with some of its scans' splits. */
-  readonly spread: boolean;
+  readonly partitioning?: Partitioning;
+  /** How many rows are expected to cross. */
+  readonly rows: number;
+  /** Exchanges with the same number read one fragment, which makes the plan a DAG. */
+  readonly fork?: number;
 }
 
 /** What is left of an exchange after the cut. Columns match the fragment's by position. */

@@ -33,7 +33,7 @@ const SIMPLIFY = [
 ];
 
 /** A subplan may have been put in several places, and each copy has its own filters by now. */
-function numberScans(root: Plan): Plan {
+export function numberScans(root: Plan): Plan {
   let scans = 0;
   const visit = (node: Plan): Plan =>
     node.kind === 'scan' ? { ...node, id: ++scans } : mapChildren(node, visit);

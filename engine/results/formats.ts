@@ -29,3 +29,8 @@ export async function createEncoder(
       return (await import('./arrow.ts')).arrowEncoder(fields, settings);
   }
 }
+
+/** What goes between rows that different encoders have made. */
+export function separatorOf(format: ResultFormat): Uint8Array | undefined {
+  return format === 'json' ? Buffer.from(',') : undefined;
+}

@@ -48,6 +48,14 @@ class Cursor implements Reader {
     private readonly onClose: () => void,
   ) {}
 
+  /** Runs the query as far as its first rows. */
+  async begin(signal: AbortSignal): Promise<void> {
+    this.hasFailed = true;
+    const batch = await this.batches.next(signal);
+    if (batch) this.#ahead.push(batch);
+    this.hasFailed = false;
+  }
+
   /** Passes up to `count` rows, and returns how many there were. */
   async advance(
     count: number,
@@ -110,7 +118,7 @@ export class Cursors {
     private readonly journal: Journal,
   ) {}
 
-  /** The query is planned at once, so it does not see the transaction's later writes. */
+  /** The query's splits are cut at once, so it does not see the transaction's later writes. */
   async declare(statement: DeclareCursorStmt, context: StatementContext): Promise<Completion> {
     const { portalname: name = '', options = 0, query: select } = statement;
     refuse({ 'a SCROLL cursor': options & SCROLL, 'a BINARY cursor': options & BINARY });
@@ -124,6 +132,7 @@ export class Cursors {
     });
     this.#open.set(name, cursor);
     this.transaction.adopt(cursor);
+    if (!query.hasSplits) await cursor.begin(context.signal);
     return { command: 'DECLARE CURSOR' };
   }
 

@@ -262,12 +262,13 @@ export class Session {
   }
 
   async #context(txn: Transaction, invocation: Invocation): Promise<StatementContext> {
-    const { catalogs, connectors, workers, temporaryDirectory } = this.engine;
+    const { catalogs, connectors, workers, exchanges, temporaryDirectory } = this.engine;
     const { parameters = [], output, copy, signal } = invocation;
     const now = BigInt(systemClock());
     return {
       connectors,
       workers,
+      exchanges,
       temporaryDirectory,
       txn,
       session: this.state,

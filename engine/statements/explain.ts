@@ -1,9 +1,11 @@
 /** `EXPLAIN`: a statement's fragments and, with `ANALYZE`, what running them came to. */
 import type { ExplainStmt, Node } from 'libpg-query';
 import { unsupported } from '../../catalog/errors.ts';
+import type { TextSettings } from '../../catalog/values/value.ts';
 import { Query } from '../exec/query.ts';
-import { type FragmentProfile, widthOf } from '../exec/scheduler.ts';
-import { explainPlan } from '../plan/explain.ts';
+import type { FragmentProfile, FragmentRun } from '../exec/scheduler.ts';
+import { explainFragment } from '../plan/explain.ts';
+import { sourcesOf } from '../plan/fragments.ts';
 import { describeKind, required } from '../sql/parse.ts';
 import type { BoundStatement, Completion, StatementContext } from './context.ts';
 import { readOptions } from './options.ts';
@@ -22,28 +24,48 @@ function counted(count: number, noun: string): string {
   return `${count} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-function describeRun({ rows, counters, elapsedMs }: FragmentProfile, written?: number): string {
+function describeProfile(profile: FragmentProfile, written?: number): string {
+  const { rows, counters, retries, backups, elapsedMs } = profile;
   const { rowsScanned, rowComparisons, columnComparisons, spilledRows } = counters;
   const figures = [
     counted(rows ?? written ?? 0, 'row'),
     `${rowsScanned} scanned`,
-    rowComparisons > 0 && `${rowComparisons} row and ${columnComparisons} column comparisons`,
-    spilledRows > 0 && `${spilledRows} spilled`,
+    rowComparisons && `${rowComparisons} row and ${columnComparisons} column comparisons`,
+    spilledRows && `${spilledRows} spilled`,
+    retries && `${retries} retried`,
+    backups && `${backups} backed up`,
     `${elapsedMs.toFixed(1)} ms`,
   ];
-  return `; ${figures.filter(Boolean).join(', ')}`;
+  return figures.filter(Boolean).join(', ');
 }
 
-function describeQuery(query: Query, context: StatementContext, written?: number): string[] {
-  const { plan, profiles } = query;
-  return plan.fragments.flatMap((fragment) => {
-    const profile = profiles[fragment.id];
-    const tasks = counted(widthOf(fragment, plan), 'task');
+/** The root and what it reads, depth first, and then what was run only to plan them. */
+function inReadingOrder(runs: readonly FragmentRun[]): FragmentRun[] {
+  const ordered = new Set<FragmentRun>();
+  const visit = (run?: FragmentRun): void => {
+    if (!run || ordered.has(run)) return;
+    ordered.add(run);
+    for (const id of sourcesOf(run.stage.fragment))
+      visit(runs.find(({ stage }) => stage.fragment.id === id));
+  };
+  [runs.at(-1), ...runs.filter(({ purpose }) => purpose), ...runs].forEach(visit);
+  return [...ordered];
+}
+
+function describeRuns(all: readonly FragmentRun[], settings: TextSettings, written?: number) {
+  const runs = inReadingOrder(all);
+  return runs.flatMap(({ stage, profile, purpose }, number) => {
+    const facts = [
+      counted(stage.tasks.length, 'task'),
+      purpose && `for the planner: ${purpose}`,
+      profile && describeProfile(profile, written),
+    ];
     return [
-      `Fragment ${fragment.id}: ${tasks}${profile ? describeRun(profile, written) : ''}`,
-      ...explainPlan(fragment.plan, {
-        settings: context.settings,
-        scanSummary: ({ id }) => plan.scans.get(id)?.summary,
+      `Fragment ${number}: ${facts.filter(Boolean).join('; ')}`,
+      ...explainFragment(stage.fragment, {
+        settings,
+        scanSummary: ({ id }) => stage.scans.get(id)?.summary,
+        numberOf: (id) => runs.findIndex((run) => run.stage.fragment.id === id),
       }),
     ];
   });
@@ -66,9 +88,10 @@ export async function runExplain(
   const query = await Query.plan(bound.plan, bound.binder.ids, context);
   const planned = performance.now();
   const completion = isAnalyzed(statement) ? await bound.run(query) : undefined;
+  const runs = query.runs.length > 0 ? query.runs : await query.expectedRuns();
   const lines = [
     ...(bound.action ? [bound.action] : []),
-    ...describeQuery(query, context, completion?.rowCount),
+    ...describeRuns(runs, context.settings, completion?.rowCount),
   ];
   if (completion) {
     lines.push(`Planning: ${(planned - start).toFixed(1)} ms`);

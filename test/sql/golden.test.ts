@@ -37,14 +37,20 @@ import { readScript, showError, showRow, writeScript } from './script.ts';
 const FOLDER = fileURLToPath(new URL('.', import.meta.url));
 const UPDATE = process.argv.includes('--update');
 
-/** With the defaults that come first, any two of these settings meet in all four ways. */
-const VARIED = ['execution_mode', 'pushdown', 'reuse', 'default_table_access_method'];
+/**
+ * With the defaults that come first, any two of the first four settings meet in all four ways. A
+ * task of a row or two makes small tables take the plans of large ones.
+ */
+const VARIED = [
+  ...['execution_mode', 'pushdown', 'reuse', 'default_table_access_method'],
+  ...['join_strategy', 'sort_method', 'task_rows'],
+];
 const CONFIGURATIONS = [
   [],
-  ['central', 'off', 'off', 'procella'],
-  ['distributed', 'on', 'off', 'procella'],
-  ['distributed', 'off', 'on', 'procella'],
-  ['distributed', 'off', 'off', 'spanner'],
+  ['central', 'off', 'off', 'procella', 'merge', 'ovc'],
+  ['distributed', 'on', 'off', 'procella', 'lookup', 'ovc'],
+  ['distributed', 'off', 'on', 'procella', 'shuffle', 'auto', '2'],
+  ['distributed', 'off', 'off', 'spanner', 'auto', 'auto', '1'],
 ];
 
 function paramsOf({ directives }) {

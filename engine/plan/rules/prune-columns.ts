@@ -6,6 +6,7 @@ import {
   columnsOf,
   expressionsOf,
   inputsOf,
+  isCorrelated,
   mapInputs,
   mapSubqueries,
   outerReferencesOf,
@@ -34,34 +35,54 @@ function dropOutputs(node: Plan, needed: ReadonlySet<ColumnId>): Plan {
   }
 }
 
-/** Exactly these of the plan's columns. */
-function pruneTo(node: Plan, wanted: readonly Column[]): Plan {
-  const pruned = prune(node, new Set(wanted.map(({ id }) => id)));
-  const isExact = columnsOf(pruned).length === wanted.length;
-  return isExact ? pruned : project(pruned, wanted.map(passThrough));
-}
+/** The nodes beneath which an exchange may come to lie. */
+const REGROUPING = new Set(['join', 'aggregate', 'window', 'sort']);
 
-function prune(original: Plan, needed: ReadonlySet<ColumnId>): Plan {
-  const node = mapSubqueries(dropOutputs(original, needed), pruneColumns);
-  if (node.kind === 'with') {
-    return { ...node, definition: pruneColumns(node.definition), input: prune(node.input, needed) };
+class Pruning {
+  constructor(private readonly narrows: boolean) {}
+
+  readonly all = (root: Plan): Plan => this.#prune(root, columnIdsOf(root));
+
+  /** Exactly these of the plan's columns. */
+  #pruneTo(node: Plan, wanted: readonly Column[]): Plan {
+    const pruned = this.#prune(node, new Set(wanted.map(({ id }) => id)));
+    const isExact = columnsOf(pruned).length === wanted.length;
+    return isExact ? pruned : project(pruned, wanted.map(passThrough));
   }
-  if (node.kind === 'recursive') return mapInputs(node, pruneColumns);
-  if (node.kind === 'window' && node.calls.length === 0) return prune(node.input, needed);
-  if (node.kind === 'unionAll') {
-    const keeps = node.columns.map(({ id }) => needed.has(id));
-    const kept = (columns: readonly Column[]) => columns.filter((_, index) => keeps[index]);
-    const inputs = node.inputs.map((input) => pruneTo(input, kept(columnsOf(input))));
-    return { ...node, columns: kept(node.columns), inputs };
+
+  #prune(original: Plan, needed: ReadonlySet<ColumnId>): Plan {
+    const node = mapSubqueries(dropOutputs(original, needed), this.all);
+    if (node.kind === 'with')
+      return {
+        ...node,
+        definition: this.all(node.definition),
+        input: this.#prune(node.input, needed),
+      };
+    if (node.kind === 'recursive') return mapInputs(node, this.all);
+    if (node.kind === 'window' && node.calls.length === 0) return this.#prune(node.input, needed);
+    if (node.kind === 'unionAll') {
+      const keeps = node.columns.map(({ id }) => needed.has(id));
+      const kept = (columns: readonly Column[]) => columns.filter((_, index) => keeps[index]);
+      const inputs = node.inputs.map((input) => this.#pruneTo(input, kept(columnsOf(input))));
+      return { ...node, columns: kept(node.columns), inputs };
+    }
+    const definesItsOutputs = node.kind === 'project' || node.kind === 'aggregate';
+    const below = new Set(definesItsOutputs ? [] : needed);
+    for (const expr of expressionsOf(node)) referencesOf(expr, below);
+    for (const input of inputsOf(node).slice(1)) {
+      for (const id of outerReferencesOf(input)) below.add(id);
+    }
+    const isNarrowed = this.narrows && REGROUPING.has(node.kind) && !isCorrelated(node);
+    const pruned = mapInputs(node, (input) =>
+      isNarrowed
+        ? this.#pruneTo(
+            input,
+            columnsOf(input).filter(({ id }) => below.has(id)),
+          )
+        : this.#prune(input, below),
+    );
+    return pruned.kind === 'project' && changesNothing(pruned) ? pruned.input : pruned;
   }
-  const definesItsOutputs = node.kind === 'project' || node.kind === 'aggregate';
-  const below = new Set(definesItsOutputs ? [] : needed);
-  for (const expr of expressionsOf(node)) referencesOf(expr, below);
-  for (const input of inputsOf(node).slice(1)) {
-    for (const id of outerReferencesOf(input)) below.add(id);
-  }
-  const pruned = mapInputs(node, (input) => prune(input, below));
-  return pruned.kind === 'project' && changesNothing(pruned) ? pruned.input : pruned;
 }
 
 function changesNothing({ input, assignments }: ProjectNode): boolean {
@@ -71,6 +92,7 @@ function changesNothing({ input, assignments }: ProjectNode): boolean {
   return columns.length === assignments.length && assignments.every(isSame);
 }
 
-export function pruneColumns(root: Plan): Plan {
-  return prune(root, columnIdsOf(root));
-}
+export const pruneColumns = new Pruning(false).all;
+
+/** Also drops a column right after the filter or join that last uses it, before any exchange. */
+export const narrowInputs = new Pruning(true).all;

@@ -93,6 +93,8 @@ export interface ScalarBody {
   readonly finiteOnly?: { readonly passesOn: number };
   /** The function sees NULL arguments. Any other returns NULL for them. */
   readonly acceptsNull?: boolean;
+  /** `sql` gets each argument in exactly its type, and in the form that it compares by. */
+  readonly onlyCompares?: boolean;
   /** Two calls with the same arguments may differ. */
   readonly volatile?: boolean;
 }

@@ -74,8 +74,16 @@ export class KernelDialect implements Dialect {
     return this.host.source(node);
   }
 
-  call(expr: CallExpr, args: readonly Term[]): Term {
-    const { sql, returns, volatile, finiteOnly } = definitionOf('scalar', expr.signature);
+  #asCompared(term: Term, { type }: Expr): Term {
+    return { ...term, sql: this.comparable({ type, sql: this.typed(term.sql, type) }) };
+  }
+
+  call(expr: CallExpr, operands: readonly Term[]): Term {
+    const definition = definitionOf('scalar', expr.signature);
+    const { sql, returns, volatile, finiteOnly } = definition;
+    const args = definition.onlyCompares
+      ? operands.map((term, place) => this.#asCompared(term, nth(expr.args, place)))
+      : operands;
     const type = narrowed(expr.type, returns, args);
     const template = typeof sql === 'function' ? sql(args, type) : sql;
     if (!template || !finiteOnly)

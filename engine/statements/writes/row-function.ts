@@ -5,6 +5,7 @@ import type { Row } from '../../connector.ts';
 import { Query } from '../../exec/query.ts';
 import { Ids, literal, nth, passThrough, project } from '../../plan/build.ts';
 import type { Column, ColumnId, Expr, Plan } from '../../plan/nodes.ts';
+import { optimize } from '../../plan/optimize.ts';
 import { allNodes, expressionsOf, mapChildren, referencesOf } from '../../plan/traverse.ts';
 import { isVolatile } from '../../sql/evaluate.ts';
 import { fold } from '../../sql/fold.ts';
@@ -31,7 +32,12 @@ function valuesOf(columns: readonly Column[], rows: readonly Row[]): Plan {
 
 /** For a statement's own small queries: they run in one task, and stay out of its statistics. */
 function aside(context: StatementContext): StatementContext {
-  const settings = { ...context.settings, execution_mode: 'central' } as const;
+  const settings = {
+    ...context.settings,
+    execution_mode: 'central',
+    join_strategy: 'auto',
+    sort_method: 'kernel',
+  } as const;
   return { ...context, settings, statistics: { ...context.statistics } };
 }
 
@@ -66,19 +72,18 @@ async function onKernel(bound: RowExpressions, context: StatementContext): Promi
     passThrough(ordinal),
     ...outputs.map((output) => ids.assign('value', output)),
   ]);
-  const query = await Query.plan(underCommonTables(computed), ids, aside(context));
-  const { fragments, scans } = query.plan;
-  const root = nth(fragments, 0);
-  refuse({ 'a volatile WITH query in RETURNING or ON CONFLICT': readsVolatile(root.plan) });
+  const connectors = context.connectors.all;
+  const plan = optimize(underCommonTables(computed), { connectors, environment: context });
+  const query = await Query.ofOptimized(plan, ids, aside(context));
+  refuse({ 'a volatile WITH query in RETURNING or ON CONFLICT': readsVolatile(plan) });
   return async (rows) => {
     if (rows.length === 0) return [];
     const numbered = rows.map((row, at) => [at, ...places.map((place) => row[place] ?? null)]);
     const batch = valuesOf(columns, numbered);
     const fill = (node: Plan): Plan =>
       node.kind === 'shared' && node.id === id ? batch : mapChildren(node, fill);
-    query.plan = { fragments: [{ ...root, plan: fill(root.plan) }], scans };
     const results = new Array<Row>(rows.length);
-    await query.forEachBatch((part) => {
+    await query.overSameSplits(fill(plan)).forEachBatch((part) => {
       for (const [at, ...values] of rowsOfBatch(part)) results[at as number] = values;
     });
     return results;

@@ -1,5 +1,6 @@
 // A worker whose one connector misbehaves as it is told to.
 import { parentPort, threadId, workerData } from 'node:worker_threads';
+import { spooledExchanges } from '../../../engine/exec/spool.ts';
 import { serveTasks } from '../../../engine/exec/worker.ts';
 
 const behaviours = {
@@ -18,4 +19,9 @@ const behaviours = {
 };
 
 const faulty = { call: async (name, task) => behaviours[name](task) };
-serveTasks(parentPort, workerData, new Map([['faulty', faulty]]));
+serveTasks(
+  parentPort,
+  workerData,
+  new Map([['faulty', faulty]]),
+  spooledExchanges(workerData.temporaryDirectory),
+);

@@ -34,6 +34,8 @@ describe('the worker pool', () => {
     faults = [];
     pool = new WorkerPool({
       size: 1,
+      memory: 2 ** 27,
+      maxQueued: 10,
       entry: ENTRY,
       workerData: {
         threads: 1,
@@ -118,7 +120,9 @@ describe('the worker pool', () => {
       setImmediate(() => (inTurn = 0));
       Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 10);
     };
-    await pool.run(task, new AbortController().signal, { onOutput });
+    const { signal } = new AbortController();
+    const ticket = await pool.admission.admit({ isShort: true, memory: 0, patienceMs: 0 }, signal);
+    await pool.run(task, ticket, signal, { onOutput });
     assert.ok(total > 4 * OUTPUT_WINDOW, `${total} outputs`);
     assert.ok(most <= 2 * OUTPUT_WINDOW + 1, `${most} outputs in one turn`);
   });

@@ -62,7 +62,7 @@ none | NULL | NULL | NULL | NULL | NULL | NULL | NULL
 red | 0.0001 | 0.01 | 9 | 11.5555555555556 | 14 | 3 | 0.002500
 
 -- A line cannot be fitted to one point.
-SELECT team, round(corr(score, pace)::numeric, 9), covar_pop(score, pace), regr_count(score, pace),
+SELECT team, round(corr(score, pace)::numeric, 9), covar_pop(score, pace)::real, regr_count(score, pace),
   round(regr_slope(score, pace)::numeric, 9), round(regr_intercept(score, pace)::numeric, 9),
   round(regr_r2(score, pace)::numeric, 9), regr_sxx(score, pace), regr_avgy(score, pace)
 FROM runs GROUP BY team

@@ -25,11 +25,9 @@ Fragment 0: 1 task
       Receive gather from fragment 1
 Fragment 1: 2 tasks
   Aggregate partial sum(n) by name
-    Join inner on dim = id
-      Receive broadcast from fragment 2
+    Join inner (broadcast) on dim = id
       Scan procella facts (dim, n); 3 of 3 blocks in 1 of 1 segments
-Fragment 2: 1 task
-  Scan spanner dims (id, name); all keys
+      Scan spanner dims (id, name); all keys
 
 SELECT name, sum(n) FROM dims JOIN facts ON dim = id GROUP BY name;
 ----
@@ -39,16 +37,12 @@ zero | 66663333
 -- The kept side of an outer join is never broadcast, however small.
 EXPLAIN SELECT name FROM dims LEFT JOIN facts ON dim = id WHERE n IS NULL;
 ----
-Fragment 0: 1 task
-  Receive gather from fragment 1
-Fragment 1: 1 task
+Fragment 0: 2 tasks
   Project name
     Filter n IS NULL
-      Join left on dim = id
+      Join left (broadcast) on dim = id
         Scan spanner dims (id, name); all keys
-        Receive broadcast from fragment 2
-Fragment 2: 2 tasks
-  Scan procella facts (dim, n); 3 of 3 blocks in 1 of 1 segments
+        Scan procella facts (dim, n); 3 of 3 blocks in 1 of 1 segments
 
 SELECT name FROM dims LEFT JOIN facts ON dim = id WHERE n IS NULL;
 ----
@@ -67,10 +61,12 @@ EXPLAIN SELECT count(DISTINCT dim) FROM facts;
 ----
 Fragment 0: 1 task
   Project count
-    Aggregate count(DISTINCT dim)
-      Receive gather from fragment 1
+    Aggregate count(distinct)
+      Aggregate final by distinct
+        Receive gather from fragment 1
 Fragment 1: 2 tasks
-  Scan procella facts (dim); 3 of 3 blocks in 1 of 1 segments
+  Aggregate partial by dim
+    Scan procella facts (dim); 3 of 3 blocks in 1 of 1 segments
 
 SELECT count(DISTINCT dim) FROM facts;
 ----
@@ -85,8 +81,7 @@ Fragment 0: 1 task
 Fragment 1: 2 tasks
   Limit 3
     Sort n DESC
-      Project n
-        Scan procella facts (n); 3 of 3 blocks in 1 of 1 segments
+      Scan procella facts (n); 3 of 3 blocks in 1 of 1 segments
 
 SELECT n FROM facts ORDER BY n DESC LIMIT 2 OFFSET 1;
 ----
@@ -128,7 +123,7 @@ EXPLAIN WITH w AS (SELECT dim FROM facts GROUP BY dim) SELECT * FROM w a JOIN w 
 Fragment 0: 1 task
   Project dim
     Join inner on dim = dim
-      Receive broadcast from fragment 1
+      Receive gather from fragment 1
       Receive broadcast from fragment 1
 Fragment 1: 1 task
   Project dim
@@ -156,8 +151,6 @@ EXPLAIN DELETE FROM dims WHERE id = 7;
 ----
 Delete from dims
 Fragment 0: 1 task
-  Receive gather from fragment 1
-Fragment 1: 1 task
   Project id
     Scan spanner dims (id); pushed: id = 7; 1 key
 

@@ -77,12 +77,10 @@ EXPLAIN SELECT * FROM (SELECT a FROM t UNION ALL SELECT c FROM u) s WHERE a > 2;
 Fragment 0: 1 task
   Project a
     Union all
-      Project a
-        Filter a > 2
-          Scan spanner t (a); all keys
-      Project c
-        Filter c > 2
-          Scan spanner u (c); all keys
+      Filter a > 2
+        Scan spanner t (a); all keys
+      Filter c > 2
+        Scan spanner u (c); all keys
 
 EXPLAIN SELECT * FROM (SELECT a FROM t ORDER BY a LIMIT 2) s WHERE a > 1;
 ----
@@ -91,8 +89,7 @@ Fragment 0: 1 task
     Filter a > 1
       Limit 2
         Sort a
-          Project a
-            Scan spanner t (a); all keys
+          Scan spanner t (a); all keys
 
 SELECT * FROM (SELECT a FROM t ORDER BY a LIMIT 2) s WHERE a > 1;
 ----
@@ -184,8 +181,7 @@ Fragment 0: 1 task
   Project b
     Join semi on a = a
       Scan spanner t (a, b); all keys
-      Project a
-        Scan spanner u (a); all keys
+      Scan spanner u (a); all keys
 
 EXPLAIN SELECT b FROM t WHERE NOT EXISTS (SELECT FROM u WHERE u.a = t.a AND c > 1);
 ----
@@ -202,8 +198,7 @@ Fragment 0: 1 task
   Project b
     Filter NOT (a = ANY subquery)
       Subquery
-        Project a
-          Scan spanner u (a); all keys
+        Scan spanner u (a); all keys
       Scan spanner t (a, b); all keys
 
 SELECT b FROM t WHERE a NOT IN (SELECT a FROM u);
@@ -228,13 +223,11 @@ EXPLAIN WITH w AS (SELECT a FROM t) SELECT * FROM w x, w y WHERE x.a = 1;
 ----
 Fragment 0: 1 task
   With w
-    Project a
-      Scan spanner t (a); all keys
-    Project a, a
-      Join inner
-        Filter a = 1
-          Read w
+    Scan spanner t (a); all keys
+    Join inner
+      Filter a = 1
         Read w
+      Read w
 
 WITH w AS (SELECT random() AS r) SELECT count(DISTINCT (SELECT r FROM w WHERE t.a > 0)) FROM t;
 ----
@@ -245,12 +238,9 @@ EXPLAIN SELECT a FROM t UNION ALL SELECT b FROM t UNION ALL SELECT c FROM u;
 ----
 Fragment 0: 1 task
   Union all
-    Project a
-      Scan spanner t (a); all keys
-    Project b
-      Scan spanner t (b); all keys
-    Project c
-      Scan spanner u (c); all keys
+    Scan spanner t (a); all keys
+    Scan spanner t (b); all keys
+    Scan spanner u (c); all keys
 
 SELECT 1 UNION ALL (SELECT 1 UNION SELECT 1) UNION ALL SELECT 1;
 ----

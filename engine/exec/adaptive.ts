@@ -1,0 +1,142 @@
+/**
+ * A plan that is decided as it runs (Procella §3.6.2). It is placed, the inquiries of that placement
+ * are answered, and it is placed again, until nothing more is asked.
+ */
+import type { Batch, Value } from '../../catalog/values/value.ts';
+import { type ConnectorContext, type Connectors, scanRequest } from '../connector.ts';
+import { type Ids, nth } from '../plan/build.ts';
+import { Estimates, type KnownScan } from '../plan/estimates.ts';
+import { addExchanges } from '../plan/exchanges.ts';
+import { cutFragments } from '../plan/fragments.ts';
+import type { Plan } from '../plan/nodes.ts';
+import { exploitOrder, useOwnSorts } from '../plan/orderings.ts';
+import { type Capacity, Costs } from '../plan/placement/costs.ts';
+import { asksTheSame, type Inquiry, noFindings } from '../plan/placement/findings.ts';
+import { prepare, type Prepared } from '../plan/placement/prepare.ts';
+import { allNodes, columnsOf } from '../plan/traverse.ts';
+import type { Fragments, Scheduler } from './scheduler.ts';
+import { withFilters } from './slices.ts';
+import { connectorOf } from './stage.ts';
+
+/** For the tables of a connector that keeps no statistics. */
+const A_SMALL_TABLE = { rows: 100, rowCost: 1 };
+
+type Context = ConnectorContext & { readonly connectors: Connectors };
+
+export async function describeScans(plan: Plan, context: Context): Promise<Map<number, KnownScan>> {
+  const scans = new Map<number, KnownScan>();
+  for (const node of allNodes(plan)) {
+    if (node.kind !== 'scan') continue;
+    const connector = connectorOf(node, context.connectors);
+    const statistics = await connector.describeScan?.(scanRequest(node), context);
+    scans.set(node.id, { ...(statistics ?? A_SMALL_TABLE), isSerial: connector.isSerial ?? false });
+  }
+  return scans;
+}
+
+export interface Planning {
+  readonly context: Context;
+  readonly ids: Ids;
+  readonly capacity: Capacity;
+  readonly statistics: ReadonlyMap<number, KnownScan>;
+  readonly isDistributed: boolean;
+}
+
+export function withSortMethod(plan: Plan, { context, ids, isDistributed }: Planning): Plan {
+  if (context.settings.sort_method !== 'ovc') return plan;
+  return useOwnSorts(plan, ids, { distributed: isDistributed });
+}
+
+export class AdaptivePlan {
+  readonly #prepared: Prepared;
+  readonly #findings = noFindings();
+  readonly #answers = new Map<Inquiry, Promise<void>>();
+
+  constructor(
+    optimized: Plan,
+    private readonly planning: Planning,
+  ) {
+    const { ids, statistics, isDistributed } = planning;
+    this.#prepared = prepare(withSortMethod(optimized, planning), ids, statistics, isDistributed);
+  }
+
+  /** What would run if the estimates held. */
+  expected(): Fragments {
+    return this.#cut(this.#place(this.#prepared.plan).plan);
+  }
+
+  /** Whether that is expected to take less time than `rival` would. */
+  beats(rival: Fragments): boolean {
+    const costs = new Costs(this.#estimates(this.#prepared.plan), this.planning.capacity);
+    return costs.elapsed(this.expected()) < costs.elapsed(rival);
+  }
+
+  /** Runs as much as it takes to decide the rest, and returns the rest. */
+  settle(scheduler: Scheduler): Promise<Fragments> {
+    return this.#settle(this.#prepared.plan, scheduler);
+  }
+
+  #cut(placed: Plan): Fragments {
+    return cutFragments(exploitOrder(placed), this.planning.ids);
+  }
+
+  #estimates(root: Plan): Estimates {
+    return new Estimates(root, {
+      scans: this.planning.statistics,
+      definitions: this.#prepared.definitions,
+      counted: (node) => this.#findings.stored.get(node)?.rows,
+    });
+  }
+
+  #place(plan: Plan) {
+    const { context, ids, capacity, isDistributed } = this.planning;
+    const { settings, connectors } = context;
+    return addExchanges(plan, {
+      ids,
+      isDistributed,
+      settings,
+      capacity,
+      estimates: this.#estimates(plan),
+      definitions: this.#prepared.definitions,
+      findings: this.#findings,
+      accepts: (scan, filter) =>
+        settings.pushdown &&
+        withFilters(scan, [filter], connectorOf(scan, connectors)).includes(filter),
+    });
+  }
+
+  async #settle(logical: Plan, scheduler: Scheduler): Promise<Fragments> {
+    for (;;) {
+      const { plan, inquiries } = this.#place(logical);
+      if (inquiries.length === 0) return this.#cut(plan);
+      await scheduler.all(inquiries.map((inquiry) => this.#answerOnce(inquiry, scheduler)));
+    }
+  }
+
+  #answerOnce(inquiry: Inquiry, scheduler: Scheduler): Promise<void> {
+    for (const [asked, answer] of this.#answers) if (asksTheSame(asked, inquiry)) return answer;
+    // It is listed before it starts, since answering may lead to further inquiries at once.
+    const answer = Promise.resolve().then(() => this.#answer(inquiry, scheduler));
+    this.#answers.set(inquiry, answer);
+    return answer;
+  }
+
+  async #answer(inquiry: Inquiry, scheduler: Scheduler): Promise<void> {
+    if (inquiry.kind === 'store') {
+      const { subject, partitioning } = inquiry;
+      const [root, ...sources] = await this.#settle(subject, scheduler);
+      const rows = await scheduler.store([{ ...root, partitioning }, ...sources]);
+      this.#findings.stored.set(subject, { fragment: root.id, rows, partitioning });
+      return;
+    }
+    const columns = columnsOf(inquiry.query).map((): Value[] => []);
+    await scheduler.deliver(await this.#settle(inquiry.query, scheduler), {
+      sink: { kind: 'batches' },
+      purpose: inquiry.purpose,
+      onOutput(batch) {
+        (batch as Batch).columns.forEach((values, place) => nth(columns, place).push(...values));
+      },
+    });
+    this.#findings.fetched.set(inquiry, columns);
+  }
+}
