@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { sqlError } from '../../../catalog/errors.ts';
 import { BYTEA, INT4, INT8, TEXT } from '../../../catalog/types.ts';
 import { type FunctionDefinition, macro, scalar } from './definition.ts';
-import { bufferOf, convertFrom, convertTo, formatNamed } from './encodings.ts';
+import { bufferOf, convert, convertFrom, convertTo, formatNamed } from './encodings.ts';
 import { likeEscape } from './sql-patterns.ts';
 
 type Bytes = Uint8Array;
@@ -142,7 +142,6 @@ export const binaryStrings: readonly FunctionDefinition[] = [
     evaluate: (args: [string, string]) => convertTo(...args),
   }),
   scalar('convert(bytea, text, text)', BYTEA, {
-    evaluate: ([bytes, from, to]: [Bytes, string, string]) =>
-      convertTo(convertFrom(bytes, from), to),
+    evaluate: (args: [Bytes, string, string]) => convert(...args),
   }),
 ];

@@ -132,6 +132,8 @@ export type Macro = Signature & {
   isAggregate: boolean;
   /** Must be called `WITHIN GROUP`, whose expressions follow its other arguments. */
   withinGroup?: boolean;
+  /** Kept out of the system tables. */
+  unlisted?: boolean;
   expand(expansion: Expansion, ...args: Expr[]): Expr;
 };
 
@@ -178,11 +180,12 @@ export function missing(signature: string, feature: string): Macro {
 
 /** Arguments that PostgreSQL finds to fit several overloads equally, where we would pick the nearest. */
 export function ambiguous(signature: string): Macro {
-  return macro(signature, () => {
+  const refusal = macro(signature, () => {
     throw sqlError('ambiguousFunction', `function ${signature} is not unique`, {
       hint: 'Cast the arguments to the types of the one that you mean.',
     });
   });
+  return { ...refusal, unlisted: true };
 }
 
 export function aggregateMacro(signature: string, expand: Macro['expand']): Macro {

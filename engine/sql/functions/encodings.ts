@@ -84,3 +84,9 @@ export function convertTo(text: string, name: string): Uint8Array {
   const message = `character "${lost}" has no equivalent in encoding "${name}"`;
   throw sqlError('untranslatableCharacter', message);
 }
+
+export function convert(bytes: Uint8Array, from: string, to: string): Uint8Array {
+  // Both names are judged before any byte is.
+  for (const name of [from, to]) characterSet(name);
+  return convertTo(convertFrom(bytes, from), to);
+}

@@ -65,3 +65,7 @@ NULL | NULL | NULL
 f | f | f
 f | t | t
 t | t | f
+
+SELECT convert('\xff', 'UTF8', 'nothing');
+----
+ERROR 22023

@@ -38,6 +38,7 @@ function oidOfResult(definition: FunctionDefinition): number {
 export function listProcedures(definitions: Iterable<FunctionDefinition>): Procedure[] {
   return [...definitions]
     .filter(({ name, parameters }) => /^[a-z]\w/.test(name) && !parameters.includes('quotient'))
+    .filter((definition) => definition.kind !== 'macro' || !definition.unlisted)
     .sort((a, b) => (a.signature < b.signature ? -1 : 1))
     .map((definition, place) => {
       const [name = '', schema = 'pg_catalog'] = definition.name.split('.').reverse();
