@@ -5,14 +5,16 @@ import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import type { Settings } from './pitlane.ts';
 import type { Bench, Suite } from './suite.ts';
 import { load } from './suites/load.ts';
+import { merge } from './suites/merge.ts';
 import { queries } from './suites/queries.ts';
 import { result } from './suites/result.ts';
+import { spill } from './suites/spill.ts';
 import { startup } from './suites/startup.ts';
 import { starWorkload } from './workloads/star.ts';
 import { tpchWorkload } from './workloads/tpch.ts';
 import type { Workload } from './workloads/workload.ts';
 
-const SUITES: readonly Suite[] = [startup, load, queries, result];
+const SUITES: readonly Suite[] = [startup, load, queries, result, merge, spill];
 
 interface Options {
   readonly scale: number;

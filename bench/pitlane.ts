@@ -31,9 +31,13 @@ export class Pitlane implements AsyncDisposable {
     private readonly settings: Settings,
   ) {}
 
-  static async start(settings: Settings, allowed: readonly string[] = []): Promise<Pitlane> {
+  static async start(
+    settings: Settings,
+    allowed: readonly string[] = [],
+    more: readonly string[] = [],
+  ): Promise<Pitlane> {
     const data = newDirectory('pitlane');
-    const flags = allowed.flatMap((directory) => ['--allow-dir', directory]);
+    const flags = allowed.flatMap((directory) => ['--allow-dir', directory]).concat(more);
     const { child, match } = await startNode(
       [BINARY, 'serve', '--data', data, '--port', '0', '--pg-port', '0', ...flags],
       /listening on (http:\S+)\n/,

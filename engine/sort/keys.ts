@@ -5,7 +5,6 @@
  * no key is the start of another, and a key can be cut at a column without knowing its types. An
  * integer is written alike whatever its width, and takes one word if it is below 2^29.
  */
-import { sqlError } from '../../catalog/errors.ts';
 import { type BlockWriter, HEADER, KEY_WORDS } from './rows.ts';
 
 const MORE = 1;
@@ -17,9 +16,6 @@ const NULL_LAST = ~SIGN - MORE;
 const TWO_WORDS = 0x4000_0000;
 const THREE_WORDS = 0x5000_0000;
 const WIDE = 0x6000_0000;
-
-/** An offset shares a double's 53 bits with a word. */
-const MAX_KEY_WORDS = 2 ** 21 - 1;
 
 export function putNull(out: BlockWriter, nullsFirst: boolean): void {
   out.push(nullsFirst ? NULL_FIRST : NULL_LAST);
@@ -81,13 +77,6 @@ export function putBytes(out: BlockWriter, bytes: Uint8Array, start: number, end
 /** Makes the value that was written from `start` on descend. */
 export function reverse(out: BlockWriter, start: number): void {
   for (let at = start; at < out.size; at++) out.words[at]! ^= ~MORE;
-}
-
-export function checkKeyLength(words: Int32Array, row: number): void {
-  if (words[row + KEY_WORDS]! <= MAX_KEY_WORDS) return;
-  throw sqlError('programLimitExceeded', 'a sort key is longer than 6 MB', {
-    hint: "Set sort_method to 'kernel', and join_strategy to anything but 'merge'.",
-  });
 }
 
 /** How many words the first `columns` of a row's key take. */

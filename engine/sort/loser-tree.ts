@@ -10,135 +10,140 @@ import { firstDifference } from './keys.ts';
 import { HEADER, KEY_WORDS } from './rows.ts';
 import type { SortCounters } from './workspace.ts';
 
-const WORD_VALUES = 2 ** 32;
-const DUPLICATE = -Infinity;
-/** Stands for an input that has ended. */
-const FENCE = Infinity;
+/** A node is three words: the loser's code, as an offset and a value, and the loser's input. */
+const NODE_WORDS = 3;
+const VALUE = 1;
+const INPUT = 2;
+
+/** Offsets that stand for more. The later the offset, the smaller the key. */
+const DUPLICATE = 2 ** 30 - 1;
+/** An input that has ended. */
+const FENCE = -1;
 /** A node that no row has reached, while the tree is being filled. */
-const VACANT = NaN;
+const VACANT = -2;
 
 const NO_WORDS = new Int32Array(0);
-
-/** A later offset means a smaller key. */
-function codeAt(words: Int32Array, row: number, offset: number): number {
-  if (offset === words[row + KEY_WORDS]) return DUPLICATE;
-  return words[row + HEADER + offset]! - offset * WORD_VALUES;
-}
-
-function offsetIn(code: number): number {
-  return Math.floor((WORD_VALUES / 2 - 1 - code) / WORD_VALUES) | 0;
-}
 
 /** Of equal keys, the one from the input with the lowest number wins. */
 export class LoserTree {
   /** By input: the block that holds its current row, and where. */
   readonly blocks: Int32Array[];
   readonly rows: Int32Array;
-  /** By node. Node 0 holds the winner, and the parent of node `n` is `n >> 1`. */
-  private readonly codes: Float64Array;
-  private readonly inputs: Int32Array;
+  winner = 0;
+  private winnerOffset = FENCE;
+  /** The parent of node `n` is `n >> 1`, and the root is node 1. */
+  private readonly nodes: Int32Array;
   private size = 0;
 
   constructor(
-    readonly capacity: number,
+    capacity: number,
     private readonly counters: SortCounters,
   ) {
     this.blocks = new Array<Int32Array>(capacity).fill(NO_WORDS);
     this.rows = new Int32Array(capacity);
-    this.codes = new Float64Array(capacity + 1);
-    this.inputs = new Int32Array(capacity + 1);
+    this.nodes = new Int32Array(NODE_WORDS * capacity);
   }
 
   /** Each of the inputs must then `enter` or `end` once, all coded against the same key. */
   reset(size: number): void {
     this.size = size;
-    this.codes.fill(VACANT, 0, size);
-    this.codes[0] = FENCE;
+    this.winnerOffset = FENCE;
+    this.nodes.fill(VACANT, 0, NODE_WORDS * size);
   }
 
   get isEmpty(): boolean {
-    return this.codes[0] === FENCE;
-  }
-
-  get winner(): number {
-    return this.inputs[0]!;
+    return this.winnerOffset === FENCE;
   }
 
   /** How many words the winner shares with the winner before it. */
   get offset(): number {
-    const code = this.codes[0]!;
-    if (code !== DUPLICATE) return offsetIn(code);
+    if (this.winnerOffset !== DUPLICATE) return this.winnerOffset;
     return this.blocks[this.winner]![this.rows[this.winner]! + KEY_WORDS]!;
   }
 
   enter(input: number, words: Int32Array, row: number, offset: number): void {
     this.blocks[input] = words;
     this.rows[input] = row;
-    this.codes[0] = codeAt(words, row, offset);
-    this.climb(input);
+    if (offset === words[row + KEY_WORDS]) this.climb(input, DUPLICATE, 0);
+    else this.climb(input, offset, words[row + HEADER + offset]!);
   }
 
   /** Replaces the winner by the next row of its block. A duplicate has won already (§5.3). */
   follow(words: Int32Array, row: number, offset: number): void {
-    const input = this.winner;
-    const code = codeAt(words, row, offset);
-    this.rows[input] = row;
-    this.codes[0] = code;
-    if (code !== DUPLICATE) this.climb(input);
+    this.rows[this.winner] = row;
+    if (offset === words[row + KEY_WORDS]) this.winnerOffset = DUPLICATE;
+    else this.climb(this.winner, offset, words[row + HEADER + offset]!);
   }
 
   end(input: number): void {
-    this.codes[0] = FENCE;
-    this.climb(input);
+    this.climb(input, FENCE, 0);
   }
 
-  /** One pass from leaf to root. The code comes in node 0, as an argument would be boxed. */
-  private climb(input: number): void {
-    const { codes, inputs } = this;
-    let code = codes[0]!;
-    let winner = input;
+  /** One pass from leaf to root. A match is a toss-up, so masks settle it and not branches. */
+  private climb(input: number, offset: number, value: number): void {
+    const { nodes } = this;
     let matches = 0;
     for (let node = (this.size + input) >> 1; node > 0; node >>= 1) {
-      const rival = codes[node]!;
-      if (code < rival) {
-        if (rival !== FENCE) matches++;
-      } else if (code === rival) {
-        if (code === FENCE) continue;
-        matches++;
-        winner = this.breakTie(node, winner);
-      } else {
-        const other = inputs[node]!;
-        codes[node] = code;
-        inputs[node] = winner;
-        if (Number.isNaN(rival)) break;
-        if (code !== FENCE) matches++;
-        code = rival;
-        winner = other;
+      const at = NODE_WORDS * node;
+      const rivalOffset = nodes[at]!;
+      const rivalValue = nodes[at + VALUE]!;
+      const rival = nodes[at + INPUT]!;
+      matches += ~(offset | rivalOffset) >>> 31;
+      if (((offset ^ rivalOffset) | (value ^ rivalValue)) === 0) {
+        if (offset !== FENCE) input = this.breakTie(at, input);
+        continue;
       }
+      if (rivalOffset === VACANT) {
+        nodes[at] = offset;
+        nodes[at + VALUE] = value;
+        nodes[at + INPUT] = input;
+        break;
+      }
+      const rivalWins =
+        +(rivalOffset > offset) | (+(rivalOffset === offset) & +(rivalValue < value));
+      const mask = (rivalWins << 31) >> 31;
+      const offsets = (offset ^ rivalOffset) & mask;
+      const values = (value ^ rivalValue) & mask;
+      const inputs = (input ^ rival) & mask;
+      nodes[at] = rivalOffset ^ offsets;
+      nodes[at + VALUE] = rivalValue ^ values;
+      nodes[at + INPUT] = rival ^ inputs;
+      offset ^= offsets;
+      value ^= values;
+      input ^= inputs;
     }
-    codes[0] = code;
-    inputs[0] = winner;
+    this.winner = input;
+    this.winnerOffset = offset;
     this.counters.rowComparisons += matches;
   }
 
   /** Leaves the loser in the node, coded against the winner, and returns the winner. */
-  private breakTie(node: number, challenger: number): number {
-    const { codes, inputs, blocks, rows } = this;
-    const holder = inputs[node]!;
-    let holderWins = holder < challenger;
-    if (codes[node] !== DUPLICATE) {
+  private breakTie(at: number, challenger: number): number {
+    const { nodes, blocks, rows } = this;
+    const holder = nodes[at + INPUT]!;
+    let holderWins = +(holder < challenger);
+    if (nodes[at] !== DUPLICATE) {
       const a = blocks[holder]!;
       const b = blocks[challenger]!;
       const rowA = rows[holder]!;
       const rowB = rows[challenger]!;
-      const from = offsetIn(codes[node]!) + 1;
+      const from = nodes[at]! + 1;
       const length = a[rowA + KEY_WORDS]!;
       const offset = firstDifference(a, rowA, b, rowB, from, length);
       this.counters.columnComparisons += Math.min(offset + 1, length) - from;
-      if (offset < length) holderWins = a[rowA + HEADER + offset]! < b[rowB + HEADER + offset]!;
-      codes[node] = holderWins ? codeAt(b, rowB, offset) : codeAt(a, rowA, offset);
+      if (offset < length) {
+        const wordA = a[rowA + HEADER + offset]!;
+        const wordB = b[rowB + HEADER + offset]!;
+        holderWins = +(wordA < wordB);
+        nodes[at] = offset;
+        nodes[at + VALUE] = wordA ^ ((wordA ^ wordB) & ((holderWins << 31) >> 31));
+      } else {
+        nodes[at] = DUPLICATE;
+        nodes[at + VALUE] = 0;
+      }
     }
-    inputs[node] = holderWins ? challenger : holder;
-    return holderWins ? holder : challenger;
+    const inputs = (holder ^ challenger) & ((holderWins << 31) >> 31);
+    nodes[at + INPUT] = holder ^ inputs;
+    return challenger ^ inputs;
   }
 }

@@ -1,7 +1,6 @@
 /** Streams of rows whose payloads hold SQL values, and how they get their keys. */
 import type { SqlType } from '../../../catalog/types.ts';
 import {
-  checkKeyLength,
   prefixWords,
   putBytes,
   putFloat,
@@ -102,7 +101,6 @@ export function rekey(
         if (descending) reverse(out, start);
       }
       out.endKey(row);
-      checkKeyLength(out.words, row);
       putTuple(out, layout, block, slots);
       out.endRow(row);
     }
