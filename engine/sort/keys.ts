@@ -43,10 +43,12 @@ export function putWideInteger(out: BlockWriter, words: Int32Array, at: number):
   }
   const top = words[at + 3]!;
   out.push(((top < 0 ? -WIDE : WIDE) + ((top >> 4) << 1)) | MORE);
+  // The other 100 bits go 31 to a word.
   for (let part = 3; part > 0; part--) {
-    out.push((((words[at + part]! << 27) | (words[at + part - 1]! >>> 5)) ^ SIGN) | MORE);
+    const bits = (words[at + part]! << (25 + part)) | (words[at + part - 1]! >>> (7 - part));
+    out.push((bits ^ SIGN) | MORE);
   }
-  out.push((words[at]! & 0x3f) << 1);
+  out.push((words[at]! & 0x7f) << 1);
 }
 
 const double = new Float64Array(1);

@@ -67,7 +67,7 @@ class MergeJoin {
         else if (!this.#takeLeft(block, row)) yield* this.#pairWithGroup(block, row);
         if (out.isFull) yield out.take();
         if (cursor.advance()) continue;
-        yield* cursor.refill(winner);
+        yield* cursor.refill();
         yield;
       }
       if (this.#owesRight) yield* this.#pairWithGroup(undefined, 0);

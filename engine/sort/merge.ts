@@ -1,6 +1,16 @@
 /** Merges sorted streams by the codes that their rows carry, and gives the result codes too. */
 import { LoserTree } from './loser-tree.ts';
-import { BlockWriter, endOf, isBlock, KEY_WORDS, OFFSET, type Rows, type Work } from './rows.ts';
+import {
+  type Block,
+  BlockWriter,
+  endOf,
+  isBlock,
+  KEY_WORDS,
+  OFFSET,
+  type Pause,
+  type Rows,
+  type Work,
+} from './rows.ts';
 import type { SortCounters, Workspace } from './workspace.ts';
 
 /** Steps through the rows of several streams in order. The current row is the tree's winner. */
@@ -16,10 +26,14 @@ export class MergeCursor {
   }
 
   *start(): Work {
-    for (let input = 0; input < this.inputs.length; input++) yield* this.refill(input);
+    for (let input = 0; input < this.inputs.length; input++) {
+      const block = yield* this.#nextBlock(input);
+      if (block) this.tree.enter(input, block, 0, block[OFFSET]!);
+      else this.tree.end(input);
+    }
   }
 
-  /** False if the winner's block is used up, which calls for a `refill` of its input. */
+  /** False if the winner's block is used up, which calls for a `refill`. */
   advance(): boolean {
     const { tree } = this;
     const block = tree.blocks[tree.winner]!;
@@ -29,11 +43,19 @@ export class MergeCursor {
     return true;
   }
 
-  *refill(input: number): Work {
+  *refill(): Work {
+    const { tree } = this;
+    const block = yield* this.#nextBlock(tree.winner);
+    if (!block) return tree.end(tree.winner);
+    tree.blocks[tree.winner] = block;
+    tree.follow(block, 0, block[OFFSET]!);
+  }
+
+  *#nextBlock(input: number): Generator<Pause, Block | undefined, undefined> {
     for (;;) {
       const step = this.inputs[input]!.next();
-      if (step.done) return this.tree.end(input);
-      if (isBlock(step.value)) return this.tree.enter(input, step.value, 0, step.value[OFFSET]!);
+      if (step.done) return undefined;
+      if (isBlock(step.value)) return step.value;
       yield step.value;
     }
   }
@@ -58,7 +80,7 @@ export function* merge(inputs: readonly Rows[], workspace: Workspace, isDistinct
   const out = new BlockWriter(workspace.budget.blockWords);
   yield* cursor.start();
   while (!cursor.tree.isEmpty) {
-    if (!fill(cursor, out, isDistinct)) yield* cursor.refill(cursor.tree.winner);
+    if (!fill(cursor, out, isDistinct)) yield* cursor.refill();
     yield out.isFull ? out.take() : undefined;
   }
   yield out.take();
