@@ -1,6 +1,5 @@
 /** The aggregates that are folded in a stream, on raw values, with the kernel's results. */
 import { sqlError } from '../../../catalog/errors.ts';
-import { MAX_NUMERIC_PRECISION } from '../../../catalog/types.ts';
 import { nth } from '../../plan/build.ts';
 import type { AggregateCall } from '../../plan/nodes.ts';
 import { foldOf } from '../../plan/orderings.ts';
@@ -29,9 +28,6 @@ const LIMB = 2 ** 32;
 
 /** A double holds the sum of this many limbs exactly. */
 const MAX_UNCARRIED = 2 ** 20;
-
-const NUMERIC_BOUND = 10n ** BigInt(MAX_NUMERIC_PRECISION);
-const NUMERIC_TOP_LIMB = Number(NUMERIC_BOUND >> 96n);
 
 class Count implements Accumulator {
   #count = 0;
@@ -89,9 +85,8 @@ class IntegerSum implements Accumulator {
       if (limbs[3] === sign && limbs[2] === sign >>> 0) return;
       throw sqlError('numericOutOfRange', 'bigint out of range');
     }
-    if (Math.abs(limbs[3]!) < NUMERIC_TOP_LIMB) return;
-    const sum = limbs.reduceRight((high, limb) => (high << 32n) + BigInt(limb), 0n);
-    if (sum > -NUMERIC_BOUND && sum < NUMERIC_BOUND) return;
+    // Like the kernel's, a sum may use all of 128 bits, which is a little more than 38 digits.
+    if (limbs[3] === (limbs[3]! | 0)) return;
     throw sqlError('numericOutOfRange', 'numeric field overflow');
   }
 }

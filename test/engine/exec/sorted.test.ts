@@ -9,10 +9,15 @@ import { compareValues } from '../../../catalog/values/compare.ts';
 import { rowsOfBatch } from '../../../catalog/values/value.ts';
 import { Kernel } from '../../../engine/exec/kernel.ts';
 import { RunningTask } from '../../../engine/exec/running-task.ts';
+import { aggregateStream } from '../../../engine/exec/sorted/folds.ts';
+import { readSorted } from '../../../engine/exec/sorted/kernel-input.ts';
+import { queryOf } from '../../../engine/exec/sorted/kernel-output.ts';
+import { workspaceOf } from '../../../engine/exec/sorted/workspace.ts';
 import { Stretches } from '../../../engine/exec/stretches.ts';
 import { and, compare, Ids, reference } from '../../../engine/plan/build.ts';
 import { ascending, exploitOrder } from '../../../engine/plan/orderings.ts';
 import { columnsOf } from '../../../engine/plan/traverse.ts';
+import { merge } from '../../../engine/sort/merge.ts';
 import { ALL_TYPES, sampleBatch, SCALAR_TYPES } from '../../support/values.ts';
 
 const { INT4, INT8, FLOAT8, TEXT } = types;
@@ -280,6 +285,40 @@ describe('sort-based operators', () => {
       expected.sort((a, b) => a[0] - b[0] || (a[1] < b[1] ? -1 : 1)),
     );
     files.forEach((file) => rmSync(file));
+  });
+
+  /** Each delta streams from a connection of its own, while a third reads the folded rows. */
+  function foldDeltas(queries) {
+    const kinds = [INT8, INT8];
+    const keys = [{ column: 0, descending: false, nullsFirst: false }];
+    const open = ([query, ...others], streams) =>
+      inTask(async (_, task) => {
+        if (query) {
+          const stream = readSorted(task, { query, types: kinds, keys, width: 2 }, 'a delta');
+          return open(others, [...streams, stream]);
+        }
+        const all = () =>
+          merge(
+            streams.map((stream) => stream.open()),
+            workspaceOf(task),
+          );
+        const call = { column: ids.column('most', INT8), signature: 'max(int8)' };
+        const grouping = { keyColumns: 1, kept: [0, 1], calls: [{ call, column: 1 }] };
+        const folded = aggregateStream({ ...streams[0], open: all }, grouping);
+        const rows = queryOf(task, folded, [...kinds, INT8]);
+        const sql = `SELECT count(*), max(f1), min(f2) FROM (${rows})
+          WHERE CASE WHEN f0 IS NULL THEN error('saw a row that is not present') ELSE true END`;
+        const batches = [];
+        for await (const batch of task.read(sql, [...kinds, INT8], true)) batches.push(batch);
+        return batches.flatMap(rowsOfBatch);
+      });
+    return open(queries, []);
+  }
+
+  it('merge and fold queries that stream in order from the kernel', async () => {
+    const delta = (key, version) => `SELECT ${key}, ${version}::BIGINT FROM range(9000) AS t (n)`;
+    assert.deepEqual(await foldDeltas([delta('n', 1), delta('n', 2)]), [[9000n, 1n, 2n]]);
+    await assert.rejects(foldDeltas([delta('n', 1), delta('n % 8000', 2)]), { code: 'XX001' });
   });
 
   it('refuse an input that is not in the order that the plan claims', async () => {
