@@ -59,9 +59,7 @@ EXPLAIN SELECT DISTINCT b FROM t ORDER BY b;
 Fragment 0: 1 task
   Aggregate (in stream) by b
     Sort (ovc) b
-      Project b
-        Project b
-          Scan spanner t (b); all keys
+      Scan spanner t (b); all keys
 
 SELECT DISTINCT b FROM t ORDER BY b;
 ----
@@ -76,11 +74,9 @@ EXPLAIN SELECT a, b, sum(c) FROM t GROUP BY a, b ORDER BY a, sum(c) DESC;
 ----
 Fragment 0: 1 task
   Sort (ovc, 1 presorted) a, sum DESC
-    Project a, b, sum
-      Aggregate (in stream) sum(c) by a, b
-        Sort (ovc) a, b
-          Project a, b, c
-            Scan spanner t (a, b, c); all keys
+    Aggregate (in stream) sum(c) by a, b
+      Sort (ovc) a, b
+        Scan spanner t (a, b, c); all keys
 
 SELECT a, b, sum(c) FROM t GROUP BY a, b ORDER BY a, sum(c) DESC;
 ----
@@ -102,9 +98,8 @@ EXPLAIN SELECT a, string_agg(b, '') FROM t GROUP BY a ORDER BY a;
 ----
 Fragment 0: 1 task
   Sort (ovc) a
-    Project a, :string_agg
-      Aggregate string_agg(b, '') by a
-        Scan spanner t (a, b); all keys
+    Aggregate string_agg(b, '') by a
+      Scan spanner t (a, b); all keys
 
 -- A sort for each outer row stays with the kernel.
 -- @pitlane
@@ -115,9 +110,8 @@ Fragment 0: 1 task
     Subquery
       Limit 1
         Sort c
-          Project c
-            Filter a > a
-              Scan spanner t (a, c); all keys
+          Filter a > a
+            Scan spanner t (a, c); all keys
     Scan spanner t (a); all keys
 
 SELECT a, (WITH w AS MATERIALIZED (SELECT c FROM t u WHERE u.a = t.a) SELECT c FROM w ORDER BY c LIMIT 1) FROM t ORDER BY 1;
@@ -170,3 +164,34 @@ ERROR 22003
 SELECT 1 / (a - 2) FROM t ORDER BY 1;
 ----
 ERROR 22012
+
+-- @pitlane
+SET join_strategy = 'merge';
+
+-- A merge join's order serves the grouping and the ORDER BY above it.
+-- @pitlane
+EXPLAIN SELECT u.a, count(*), sum(t.c) FROM t JOIN t u ON t.a = u.a GROUP BY u.a ORDER BY u.a;
+----
+Fragment 0: 1 task
+  Project a, count, sum
+    Aggregate (in stream) count(*), sum(c) by a
+      Join inner (merge) on a = a
+        Sort (ovc) a
+          Scan spanner t (a, c); all keys
+        Sort (ovc) a
+          Scan spanner t (a); all keys
+
+SELECT u.a, count(*), sum(t.c) FROM t JOIN t u ON t.a = u.a GROUP BY u.a ORDER BY u.a;
+----
+1 | 4 | 18
+2 | 9 | 30
+
+-- Keys of other scales and widths meet as equals.
+SELECT t.c, u.c FROM t FULL JOIN (SELECT c::numeric(5, 2) FROM t WHERE c < 5) u ON t.c = u.c ORDER BY 1;
+----
+1 | 1.00
+2 | 2.00
+4 | 4.00
+5 | NULL
+7 | NULL
+NULL | NULL
