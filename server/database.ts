@@ -34,6 +34,9 @@ const MAX_COLLECTION_PAUSE_MS = 60_000;
 /** The share of libuv's threads that kernel calls may hold. Files and commits need the rest. */
 const KERNEL_SHARE_OF_THREADS = 0.75;
 
+/** With less memory than this for each thread, a kernel fails where it should spill. */
+const MIN_THREAD_BYTES = 96 * 2 ** 20;
+
 export interface Database {
   readonly engine: Engine;
   /** Requests must have ended. */
@@ -42,11 +45,15 @@ export interface Database {
 
 function createPool(options: DatabaseOptions, layout: DataLayout, allowed: readonly string[]) {
   const poolThreads = Number(process.env.UV_THREADPOOL_SIZE ?? 4);
+  const memoryBytes = options.memory / options.workers;
   const workerData: WorkerData = {
     layout,
     kernel: {
-      threads: availableParallelism(),
-      memoryBytes: options.memory / options.workers,
+      threads: Math.max(
+        1,
+        Math.min(availableParallelism(), Math.floor(memoryBytes / MIN_THREAD_BYTES)),
+      ),
+      memoryBytes,
       maxCalls: Math.max(1, Math.floor((poolThreads * KERNEL_SHARE_OF_THREADS) / options.workers)),
       directories: [...allowed, layout.objects, layout.cache, layout.temp],
       temporaryDirectory: layout.temp,

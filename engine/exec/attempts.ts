@@ -39,9 +39,16 @@ export interface Account {
   spentMs: number;
 }
 
+export interface Attempt {
+  readonly task: number;
+  readonly ticket: Ticket;
+  readonly signal: AbortSignal;
+  readonly isFrugal: boolean;
+}
+
 export interface TaskRunner<Result> {
   /** Makes one attempt, and spends the ticket. */
-  attempt(task: number, ticket: Ticket, signal: AbortSignal): Promise<Result>;
+  attempt(attempt: Attempt): Promise<Result>;
   /**
    * For tasks that send to the client: whether one has sent anything. They are started in order,
    * and never backed up.
@@ -59,7 +66,7 @@ interface Progress<Result> {
   readonly index: number;
   readonly affinity?: string;
   failures: number;
-  /** It ran out of memory beside other tasks. */
+  /** It has run out of memory. */
   needsAllMemory: boolean;
   /** Of its first attempt that is still running. */
   started?: number;
@@ -147,7 +154,11 @@ class Attempts<Result> {
   #isWorthRetrying(task: Progress<Result>, error: unknown, ticket: Ticket): boolean {
     if (!(error instanceof SqlError) || this.runner.hasSent?.(task.index)) return false;
     if (++task.failures >= MAX_ATTEMPTS) return false;
-    if (error.is('outOfMemory')) return (task.needsAllMemory = ticket.hadCompany);
+    if (error.is('outOfMemory')) {
+      const hasHadAll = task.needsAllMemory && !ticket.hadCompany;
+      task.needsAllMemory = true;
+      return !hasHadAll;
+    }
     // Damage may lie in a cache, which its connector has dropped by now.
     return error instanceof WorkerLost || error.is('ioError') || error.is('dataCorrupted');
   }
@@ -169,7 +180,12 @@ class Attempts<Result> {
   #race(task: Progress<Result>, ticket: Ticket, signal: AbortSignal): Promise<void> {
     const start = performance.now();
     const attempt = async (own: AbortSignal) => {
-      const result = await this.runner.attempt(task.index, ticket, own);
+      const result = await this.runner.attempt({
+        task: task.index,
+        ticket,
+        signal: own,
+        isFrugal: task.needsAllMemory,
+      });
       const elapsed = performance.now() - start;
       this.account.spentMs += elapsed;
       if (task.settled.signal.aborted) return;

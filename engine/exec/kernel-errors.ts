@@ -7,7 +7,11 @@ const INTEGER_NAMES = { 16: 'smallint', 32: 'integer', 64: 'bigint' };
 /** The first match wins. With no message of ours, the kernel's is kept. */
 const TRANSLATIONS: readonly (readonly [RegExp, Condition, string?])[] = [
   [/^INTERRUPT/, 'queryCanceled', 'canceling statement'],
-  [/No space left on device|Disk quota exceeded|max_temp_directory_size/, 'diskFull'],
+  [
+    /No space left on device|Disk quota exceeded|max_temp_directory_size/,
+    'diskFull',
+    'could not write a file: the disk is full',
+  ],
   [/^Out of Memory/, 'outOfMemory', 'out of memory: the query needs more than --memory allows'],
   [/CSV Error on Line|sniffing file|CSV Parser/, 'badCopyFormat'],
   ...Object.entries(INTEGER_NAMES).map(

@@ -13,6 +13,11 @@ const MAX_IDLE_CONNECTIONS = 8;
 /** An interrupt that arrives just before a query starts is lost, so it is repeated. */
 const INTERRUPT_INTERVAL_MS = 20;
 
+/** How many rows each thread gathers before it writes them to their partitions. */
+function partitionBufferRows({ memoryBytes, threads }: KernelOptions): number {
+  return Math.floor(Math.min(memoryBytes / threads / 2 ** 12, 2 ** 17));
+}
+
 export interface Lease {
   readonly connection: DuckDBConnection;
   /** The connection's time zone. */
@@ -28,6 +33,7 @@ export class Kernel {
   readonly hostFunctions: HostFunctions;
   readonly #idle: Lease[] = [];
   readonly #calls: Semaphore;
+  #frugalTasks = 0;
   #shared: Promise<unknown> = Promise.resolve();
 
   private constructor(
@@ -57,6 +63,7 @@ export class Kernel {
     await control.run(`
       SET GLOBAL TimeZone = 'UTC';
       SET GLOBAL Calendar = 'gregorian';
+      SET GLOBAL partitioned_write_flush_threshold = ${partitionBufferRows(options)};
       SET allowed_directories = [${options.directories.map(quoteString).join(', ')}];
       SET enable_external_access = false`);
     return new Kernel(instance, control, await instance.connect(), options, owner);
@@ -96,6 +103,16 @@ export class Kernel {
       signal.removeEventListener('abort', interrupt);
       clearInterval(timer);
       this.#calls.release();
+    }
+  }
+
+  /** Each thread needs memory that cannot be spilled, so with one the kernel needs the least. */
+  async onOneThread<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      if (this.#frugalTasks++ === 0) await this.runShared('SET threads = 1');
+      return await work();
+    } finally {
+      if (--this.#frugalTasks === 0) await this.runShared(`SET threads = ${this.options.threads}`);
     }
   }
 

@@ -61,6 +61,8 @@ export interface FragmentTask extends TaskInputs {
   readonly kind: 'fragment';
   readonly plan: PackedPlan;
   readonly sink: Sink;
+  /** It has run out of memory before, and is to use as little as it can. */
+  readonly isFrugal?: boolean;
   readonly settings: TextSettings;
 }
 

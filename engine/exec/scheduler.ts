@@ -6,12 +6,12 @@ import type { Plan } from '../plan/nodes.ts';
 import { partitionOf } from '../plan/routing.ts';
 import { columnsOf, mapChildren } from '../plan/traverse.ts';
 import { separatorOf } from '../results/formats.ts';
-import { type Account, runTasks, type TaskRunner } from './attempts.ts';
+import { type Account, type Attempt, runTasks, type TaskRunner } from './attempts.ts';
 import { type Counters, sumCounts } from './counters.ts';
 import type { Exchanges, Location, Part } from './exchange.ts';
-import { packPlan } from './plan-transport.ts';
+import { type PackedPlan, packPlan } from './plan-transport.ts';
 import type { OutputHandler, WorkerPool } from './pool.ts';
-import type { ExchangeSink, FragmentTask, Output, Sink, TaskResult } from './protocol.ts';
+import type { ExchangeSink, Output, Sink, TaskResult } from './protocol.ts';
 import type { Question } from './questions.ts';
 import { type FragmentOutput, type Stage, type StageContext, stageOf } from './stage.ts';
 
@@ -170,13 +170,17 @@ export class Scheduler {
     return { results, profile };
   }
 
-  #taskOf(stage: Stage, task: number, plan: FragmentTask['plan'], sink: Sink): FragmentTask {
-    const settings = { timezone: this.context.query.settings.timezone };
-    return { kind: 'fragment', plan, ...nth(stage.tasks, task).inputs, sink, settings };
+  #start(stage: Stage, plan: PackedPlan, sink: Sink, attempt: Attempt, onOutput?: OutputHandler) {
+    const { pool, answer, query } = this.context;
+    const { task, ticket, signal, isFrugal } = attempt;
+    const { inputs } = nth(stage.tasks, task);
+    const settings = { timezone: query.settings.timezone };
+    const description = { kind: 'fragment', plan, ...inputs, sink, settings, isFrugal } as const;
+    return pool.run(description, ticket, signal, { onOutput, answer });
   }
 
   #intoExchange(stage: Stage): TaskRunner<TaskResult> {
-    const { pool, exchanges, ids, answer } = this.context;
+    const { exchanges, ids } = this.context;
     const { id, partitioning } = stage.fragment;
     let plan = withoutAccess(stage.fragment.plan);
     let layout: ExchangeSink['layout'] = partitioning ? 'run' : 'rows';
@@ -188,13 +192,17 @@ export class Scheduler {
     const kept = new Set<Location>();
     this.#locations.set(id, kept);
     return {
-      attempt: async (task, ticket, signal) => {
+      attempt: async (attempt) => {
         const location = exchanges.allocate();
-        const description = this.#taskOf(stage, task, plan, { kind: 'exchange', location, layout });
         try {
-          const result = await pool.run(description, ticket, signal, { answer });
+          const result = await this.#start(
+            stage,
+            plan,
+            { kind: 'exchange', location, layout },
+            attempt,
+          );
           // An attempt that has lost its race may outlive the query.
-          signal.throwIfAborted();
+          attempt.signal.throwIfAborted();
           kept.add(location);
           return result;
         } catch (error) {
@@ -205,8 +213,7 @@ export class Scheduler {
     };
   }
 
-  #inTurns(stage: Stage, plan: FragmentTask['plan'], { sink, onOutput }: Delivery) {
-    const { pool, answer } = this.context;
+  #inTurns(stage: Stage, plan: PackedPlan, { sink, onOutput }: Delivery) {
     const last = stage.tasks.length - 1;
     const separator = sink.kind === 'encode' ? separatorOf(sink.format) : undefined;
     const senders = new Set<number>();
@@ -229,13 +236,13 @@ export class Scheduler {
     };
     return {
       hasSent: (task) => senders.has(task),
-      attempt: async (task, ticket, signal) => {
+      attempt: async (attempt) => {
+        const { task, signal } = attempt;
         const own =
           sink.kind === 'encode' ? { ...sink, opens: task === 0, closes: task === last } : sink;
-        const result = await pool.run(this.#taskOf(stage, task, plan, own), ticket, signal, {
-          onOutput: (output) => send(task, output, signal),
-          answer,
-        });
+        const result = await this.#start(stage, plan, own, attempt, (output) =>
+          send(task, output, signal),
+        );
         await turns[task];
         passTurn[task + 1]?.();
         return result;

@@ -18,7 +18,7 @@ import type { Exchanges, Part, Sent } from './exchange.ts';
 /** Building dictionaries doubles the time of a write. Small row groups keep its memory small. */
 const OPTIONS =
   'FORMAT parquet, COMPRESSION uncompressed, WRITE_BLOOM_FILTER false, ' +
-  'DICTIONARY_SIZE_LIMIT 0, ROW_GROUP_SIZE 32768';
+  'DICTIONARY_SIZE_LIMIT 0, ROW_GROUP_SIZE 16384';
 
 function single(name: string, rows: number): Sent {
   return { rows, parts: rows > 0 ? [{ partition: 0, name }] : [] };

@@ -108,24 +108,21 @@ class WorkerThread {
     signal: AbortSignal,
     emit: (output: Output) => Promise<void>,
   ): Promise<TaskResult> {
-    return RunningTask.run(await this.#kernel, description.settings, signal, async (task) => {
-      if (description.kind === 'call') {
-        const reply = await this.#connector(description.connector).call?.(
-          description.request,
-          task,
-        );
-        return { reply, counters: task.counters };
-      }
-      const connector = (name: string) => this.#connector(name);
-      const result = await runFragment(description, {
-        id,
-        task,
-        exchanges: this.exchanges,
-        connector,
-        emit,
-      });
-      return { ...result, counters: task.counters };
-    });
+    const kernel = await this.#kernel;
+    const connector = (name: string) => this.#connector(name);
+    const perform = async (task: RunningTask) => {
+      if (description.kind === 'fragment')
+        return runFragment(description, { id, task, exchanges: this.exchanges, connector, emit });
+      return { reply: await connector(description.connector).call?.(description.request, task) };
+    };
+    const run = () =>
+      RunningTask.run(kernel, description.settings, signal, async (task) => ({
+        ...(await perform(task)),
+        counters: task.counters,
+      }));
+    return description.kind === 'fragment' && description.isFrugal
+      ? kernel.onOneThread(run)
+      : run();
   }
 
   async #tidy(): Promise<void> {

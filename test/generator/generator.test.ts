@@ -16,6 +16,18 @@ const SEED = Number(process.env.SEED ?? 1);
 const RUNS = Number(process.env.RUNS ?? 300);
 const MAX_FAILURES = 10;
 
+/** The distributed run of each query takes the next of these in turn. */
+const PLANS = ['auto', 'broadcast', 'auto', 'shuffle', 'lookup', 'merge', 'auto'].flatMap((join) =>
+  [
+    ['auto', 1],
+    ['ovc', 3],
+    ['auto', 500_000],
+  ].map(
+    ([sort, rows]) =>
+      `SET join_strategy = ${join}; SET sort_method = ${sort}; SET task_rows = ${rows}`,
+  ),
+);
+
 describe('generated queries', () => {
   const pitlanes = {};
   let server;
@@ -44,6 +56,7 @@ describe('generated queries', () => {
     const tally = {};
     const failures = [];
     for (let seed = SEED; seed < SEED + RUNS && failures.length < MAX_FAILURES; seed++) {
+      await pitlanes.distributed.query(PLANS[seed % PLANS.length]);
       const { outcome, failure } = await compare(generate(seed, calls), postgres.client, pitlanes);
       tally[outcome] = (tally[outcome] ?? 0) + 1;
       if (failure) failures.push(`SEED=${seed} RUNS=1: ${failure}`);

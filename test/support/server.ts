@@ -33,9 +33,10 @@ export class TestServer {
   }
 
   async start() {
-    const { flags = [], env = {} } = this.options;
+    const { flags = [], env = {}, launcher = () => [] } = this.options;
     const args = ['serve', '--data', this.data, '--port', '0', '--pg-port', '0'];
-    this.child = spawn(process.execPath, [BINARY, ...args, '--allow-dir', this.files, ...flags], {
+    const [program, ...before] = [...launcher(this), process.execPath, BINARY];
+    this.child = spawn(program, [...before, ...args, '--allow-dir', this.files, ...flags], {
       env: { ...process.env, ...env },
       stdio: ['ignore', 'ignore', 'pipe'],
     });
@@ -96,7 +97,7 @@ export class TestServer {
   }
 }
 
-/** `options` may have `flags` and `env`. */
+/** `options` may have `flags`, `env`, and a `launcher` that gives the words to put before `node`. */
 export function startServer(options) {
   return new TestServer(options).start();
 }

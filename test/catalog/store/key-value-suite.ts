@@ -106,6 +106,20 @@ export function keyValueSuite(open) {
     assert.deepEqual(got, values);
   });
 
+  it('samples a range at even steps, and counts it closely', async () => {
+    const keyOf = (n) => `k${String(n).padStart(4, '0')}`;
+    const all = Array.from({ length: 3000 }, (_, n) => [keyOf(n), bytes('')]);
+    await store.write({ changes: all });
+    const sampleOf = (count) => store.sample({ start: keyOf(10), end: keyOf(10 + count) }, 16);
+    assert.deepEqual(await sampleOf(0), { entries: 0, keys: [] });
+    assert.deepEqual(await sampleOf(3), { entries: 3, keys: [10, 11, 12].map(keyOf) });
+    const { entries, keys } = await sampleOf(2500);
+    assert.ok(Math.abs(entries - 2500) < 250, `${entries} entries`);
+    assert.ok(keys.length >= 8 && keys.length <= 16, `${keys.length} keys`);
+    const places = keys.map((key) => Number(key.slice(1)));
+    assert.equal(new Set(places.slice(1).map((place, at) => place - places[at])).size, 1);
+  });
+
   it('finishes queued writes on close, and keeps them', async () => {
     const written = put('a', 'kept');
     await store.close();

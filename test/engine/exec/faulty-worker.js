@@ -1,5 +1,8 @@
 // A worker whose one connector misbehaves as it is told to.
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { parentPort, threadId, workerData } from 'node:worker_threads';
+import { sqlError } from '../../../catalog/errors.ts';
 import { spooledExchanges } from '../../../engine/exec/spool.ts';
 import { serveTasks } from '../../../engine/exec/worker.ts';
 
@@ -18,7 +21,35 @@ const behaviours = {
   readElsewhere: (task) => task.run(`SELECT * FROM read_text('${import.meta.filename}')`),
 };
 
-const faulty = { call: async (name, task) => behaviours[name](task) };
+/** Whether this is the first time that the split is read. */
+function isFirstRead({ name }) {
+  const mark = join(workerData.temporaryDirectory, `read-${name}`);
+  if (existsSync(mark)) return false;
+  writeFileSync(mark, '');
+  return true;
+}
+
+const faults = {
+  exit: behaviours.exit,
+  stall: (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms),
+  fail(condition) {
+    throw sqlError(condition, 'as it was told to');
+  },
+};
+
+const faulty = {
+  call: async (name, task) => behaviours[name](task),
+  // Each split is `rows` rows of its name and the thread that read it.
+  async read(_, splits) {
+    for (const split of splits) {
+      const [fault, argument] = (isFirstRead(split) && split.once) || split.always || [];
+      faults[fault]?.(argument);
+    }
+    const select = ({ name, rows = 1 }) =>
+      `SELECT ${name} AS f0, ${threadId} AS f1 FROM range(${rows})`;
+    return splits.map(select).join(' UNION ALL ');
+  },
+};
 serveTasks(
   parentPort,
   workerData,

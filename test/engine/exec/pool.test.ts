@@ -1,58 +1,21 @@
 import assert from 'node:assert/strict';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
-import { build } from 'esbuild';
 import { sqlError } from '../../../catalog/errors.ts';
 import { INT4 } from '../../../catalog/types.ts';
-import { WorkerPool } from '../../../engine/exec/pool.ts';
 import { OUTPUT_WINDOW } from '../../../engine/exec/protocol.ts';
 import { Ids, literal, TRUE } from '../../../engine/plan/build.ts';
 import { eventually } from '../../support/server.ts';
-
-const ENTRY = new URL('../../../dist/test/faulty-worker.js', import.meta.url);
+import { startFaultyPool } from './faulty-pool.ts';
 
 describe('the worker pool', () => {
-  let pool, directory, faults;
+  let pool, faults, close;
   const call = (name, signal = new AbortController().signal) => pool.call('faulty', name, signal);
 
-  before(() =>
-    build({
-      entryPoints: [join(import.meta.dirname, 'faulty-worker.js')],
-      outfile: fileURLToPath(ENTRY),
-      bundle: true,
-      packages: 'external',
-      platform: 'node',
-      format: 'esm',
-    }),
-  );
-
   beforeEach(async () => {
-    directory = mkdtempSync(join(tmpdir(), 'pitlane-test-'));
-    faults = [];
-    pool = new WorkerPool({
-      size: 1,
-      memory: 2 ** 27,
-      maxQueued: 10,
-      entry: ENTRY,
-      workerData: {
-        threads: 1,
-        memoryBytes: 2 ** 27,
-        maxCalls: 2,
-        directories: [directory],
-        temporaryDirectory: directory,
-      },
-      onFault: (fault) => faults.push(fault),
-    });
-    await pool.start();
+    ({ pool, faults, close } = await startFaultyPool(1));
   });
 
-  afterEach(async () => {
-    await pool.close();
-    rmSync(directory, { recursive: true });
-  });
+  afterEach(() => close());
 
   it('loses only the task that throws', async () => {
     const worker = await call('identify');
