@@ -73,6 +73,22 @@ function spreadOfSums(
   return toQuotient(isRoot ? Math.sqrt(variance) : variance);
 }
 
+type Pair = readonly [y: number | null, x: number | null];
+
+/** Of the deviations of two fields from their means, over the pairs that have both values. */
+function sumOfProducts(pairs: readonly Pair[], first: 0 | 1, second: 0 | 1): number | null {
+  const whole = pairs.filter((pair): pair is [number, number] => !pair.includes(null));
+  if (whole.length === 0) return null;
+  let [count, firstMean, secondMean, sum] = [0, 0, 0, 0];
+  for (const pair of whole) {
+    const deviation = pair[first] - firstMean;
+    firstMean += deviation / ++count;
+    secondMean += (pair[second] - secondMean) / count;
+    sum += deviation * (pair[second] - secondMean);
+  }
+  return sum;
+}
+
 /** A formula over other aggregates of the same pairs. */
 function regression(name: string, parts: readonly string[], formula: Template) {
   return [
@@ -101,11 +117,17 @@ export const statistics: readonly FunctionDefinition[] = [
     sxy: '$1, $2',
   }).flatMap(([name, pair]) => [
     aggregate(`:mean_${name}(float8, float8)`, FLOAT8, { sql: `covar_pop(${pair})` }),
-    // `DISTINCT` must see both values, and so takes the kernel's own.
-    aggregate(`:distinct_${name}(float8, float8)`, FLOAT8, { sql: `regr_${name}($1, $2)` }),
+    // `DISTINCT` must see both values, so it gathers the pairs.
+    scalar(`:${name}(any[])`, FLOAT8, {
+      evaluate: ([pairs]: [Pair[]]) =>
+        sumOfProducts(pairs, name === 'sxx' ? 1 : 0, name === 'syy' ? 0 : 1),
+    }),
     aggregateMacro(`regr_${name}(float8, float8)`, (expansion, y, x) =>
       expansion.distinct
-        ? expansion.call(`:distinct_${name}`, y, x)
+        ? expansion.call(
+            `:${name}`,
+            expansion.callUnordered(':array_of_rows', expansion.call(':row', y, x)),
+          )
         : expansion.call(
             '*',
             expansion.call(`:mean_${name}`, y, x),

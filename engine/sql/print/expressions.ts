@@ -3,7 +3,7 @@ import type { SqlType } from '../../../catalog/types.ts';
 import { conjuncts, nth } from '../../plan/build.ts';
 import { maxRows } from '../../plan/cardinality.ts';
 import type { ColumnId, Comparison, Expr, LiteralExpr, Plan } from '../../plan/nodes.ts';
-import { argumentsOf, referencesOf, someExpr } from '../../plan/traverse.ts';
+import { argumentsOf, isCorrelated, referencesOf, someExpr } from '../../plan/traverse.ts';
 import { asNumeric, digitCount } from '../functions/numeric-types.ts';
 import type { Dialect, Term } from './dialect.ts';
 
@@ -128,10 +128,16 @@ function printOperation(
         const mustWait = around.isConditional && maxRows(expr.plan) > 1;
         return { sql: mustWait ? around.dialect.onlyValue(query, type) : query, type };
       }
-      if (expr.form === 'exists') return { sql: `(EXISTS ${query})`, type };
+      // Within another correlation, the kernel loses columns if it makes a semi join of this one.
+      const mustHide = around.isPerRow && isCorrelated(expr.plan);
+      const test = (sql: string) => ({
+        sql: mustHide ? around.dialect.opaque({ sql, type }) : sql,
+        type,
+      });
+      if (expr.form === 'exists') return test(`(EXISTS ${query})`);
       const key = around.dialect.comparable({ sql: 'f0', type: nth(args, 0).type });
       const list = key === 'f0' ? query : `(SELECT ${key} FROM ${query} AS listed)`;
-      return { sql: `(${nth(keys(), 0)} ${expr.operator} ANY ${list})`, type };
+      return test(`(${nth(keys(), 0)} ${expr.operator} ANY ${list})`);
     }
   }
 }

@@ -69,3 +69,13 @@ t | t | f
 SELECT convert('\xff', 'UTF8', 'nothing');
 ----
 ERROR 22023
+
+-- One value that is not finite spoils a regression, with DISTINCT as without.
+SELECT g, regr_sxx(DISTINCT y, x), regr_syy(DISTINCT y, x), regr_intercept(DISTINCT y, x)
+  FROM (VALUES (1, 1::float8, 'NaN'::float8), (2, 1, 'Infinity'), (2, 2, 1), (3, 1, 0), (3, 1, 0),
+    (3, 5, 2), (3, NULL, 7), (4, NULL, 1)) v (g, y, x) GROUP BY g;
+----
+1 | NaN | 0 | NaN
+2 | NaN | 0.5 | NaN
+3 | 2 | 8 | 1
+4 | NULL | NULL | NULL

@@ -118,3 +118,27 @@ SELECT id, (SELECT count(*) FROM w FULL JOIN t b ON c = b.id WHERE coalesce(c, b
 1 | 3
 2 | 2
 3 | 1
+
+-- A test of the outermost row, inside a test over a join.
+SELECT b.id FROM t b WHERE NOT EXISTS (SELECT FROM t a JOIN t z ON a.id = z.id
+  WHERE a.id = b.x AND EXISTS (SELECT FROM t WHERE id > b.id + 1));
+----
+2
+3
+
+SELECT a.id, b.id FROM (t a JOIN t z ON a.id = z.id)
+  FULL JOIN t b ON a.id = b.x AND b.x <= ANY (SELECT id - b.id FROM t);
+----
+1 | 1
+2 | NULL
+3 | NULL
+NULL | 2
+NULL | 3
+
+-- PostgreSQL 17 computes this column after the join, and so finds it true for the padded rows.
+-- @pitlane
+SELECT a.id, b.every FROM t a LEFT JOIN (SELECT id, x = ALL ('{}'::int[]) AS every FROM t) b ON b.id = a.id + 2;
+----
+1 | t
+2 | NULL
+3 | NULL
