@@ -8,6 +8,9 @@ import { isFatal, translateKernelError } from './kernel-errors.ts';
 import type { KernelOptions } from './protocol.ts';
 import { Semaphore } from './semaphore.ts';
 
+/** The kernel's limit leaves out its readers' and writers' buffers, which get the rest. */
+const COUNTED_SHARE = 0.75;
+
 const MAX_IDLE_CONNECTIONS = 8;
 
 /** An interrupt that arrives just before a query starts is lost, so it is repeated. */
@@ -50,7 +53,7 @@ export class Kernel {
   static async open(options: KernelOptions, owner: KernelOwner): Promise<Kernel> {
     const instance = await DuckDBInstance.create(':memory:', {
       threads: String(options.threads),
-      memory_limit: `${Math.floor(options.memoryBytes)}B`,
+      memory_limit: `${Math.floor(options.memoryBytes * COUNTED_SHARE)}B`,
       temp_directory: join(options.temporaryDirectory, randomUUID()),
       // A fault in one query would otherwise fail every other. The kernel holds nothing durable.
       disable_database_invalidation: 'true',

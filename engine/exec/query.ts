@@ -96,7 +96,7 @@ export class Query implements RowSource {
       isDistributed: false,
     };
     const nodes = allNodes(logical);
-    const isAsked = mode === 'distributed' && logical.kind !== 'values';
+    const isAsked = mode === 'distributed' && (logical.kind !== 'values' || nodes.length > 1);
     const needsPlacing =
       (strategy === 'merge' || strategy === 'lookup') && nodes.some(({ kind }) => kind === 'join');
     const mayGain =

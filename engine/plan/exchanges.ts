@@ -30,6 +30,11 @@ import {
   subqueriesOf,
 } from './traverse.ts';
 
+function isSorted(node: Plan): boolean {
+  const keepsOrder = node.kind === 'project' || node.kind === 'filter' || node.kind === 'limit';
+  return keepsOrder ? isSorted(node.input) : node.kind === 'sort';
+}
+
 class Placement implements Placer {
   readonly inquiries: Inquiry[] = [];
   readonly ids;
@@ -193,8 +198,9 @@ class Placement implements Placer {
 
   #unionAll(node: UnionAllNode): Placed {
     const { estimates } = this;
-    if (!node.inputs.some((input) => this.place(input).spread))
-      return { plan: mapInputs(node, (input) => this.place(input).plan) };
+    // People expect sorted sides to come one after the other, and spread ones would take turns.
+    if (node.inputs.some(isSorted) || !node.inputs.some((input) => this.place(input).spread))
+      return { plan: mapInputs(node, (input) => gather(this.place(input), estimates.rows(input))) };
     const plan = mapInputs(node, (input) => scatter(this.place(input), estimates.rows(input)));
     return { plan, spread: BY_CHANCE };
   }

@@ -2,7 +2,7 @@
 import { BOOL } from '../../../catalog/types.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { compare, literal, nth } from '../build.ts';
-import type { Expr, ScanNode } from '../nodes.ts';
+import type { Expr, Plan, ScanNode } from '../nodes.ts';
 import { broadcast, gather, type Placed } from './distribution.ts';
 import { joined, type JoinKey, type Sides, swapped } from './join-sides.ts';
 import { sourceOf } from './lineage.ts';
@@ -15,7 +15,7 @@ const MAX_LOOKUP_KEYS = 1_000_000;
 /** Past this many keys, only their span prunes. */
 const MAX_LISTED_KEYS = 1000;
 
-/** Pruning is tried where the build side has at most this share of the probe side's keys. */
+/** Pruning is tried where the build side has at most this share of the probe's keys and cost. */
 const MAX_PRUNING_SHARE = 1 / 8;
 
 /** The kinds whose least and greatest values SQL can compute. */
@@ -85,6 +85,12 @@ export function lookupJoin(written: Sides, placer: Placer): Placed | undefined {
   return joined(swapped(sides), outer, found, 'lookup');
 }
 
+/** A side that is not stored anyway is computed a second time for its keys. */
+function costOfKeys(build: Plan, placer: Placer): number {
+  const { parallel, serial } = placer.estimates.work(build);
+  return placer.isRepeatable(build) && serial === 0 ? parallel : 0;
+}
+
 /** Filters on the field that every row with a match passes. Nothing, until the keys are known. */
 function hintsFor(sides: Sides, key: JoinKey, field: Expr, placer: Placer): Expr[] {
   if (keyCount(sides, key, placer) <= MAX_LISTED_KEYS) {
@@ -115,6 +121,7 @@ export function pruned(sides: Sides, placer: Placer): Placed {
     const statistics = estimates.scan(scan);
     const held = estimates.groups([key.probe], statistics.rows);
     if (keyCount(sides, key, placer) > held * MAX_PRUNING_SHARE) continue;
+    if (costOfKeys(sides.build, placer) > placer.costs.work(scan) * MAX_PRUNING_SHARE) continue;
     const column = fieldOf(scan, field);
     if (!statistics.field?.(field).isClustered || !placer.accepts(scan, isOneOf(column, [null])))
       continue;

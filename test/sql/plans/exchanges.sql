@@ -129,6 +129,31 @@ SELECT visitor, page FROM visits ORDER BY page DESC, visitor OFFSET 39997;
 19950 | 0
 19950 | 0
 
+-- Sorted sides come one after the other.
+SELECT * FROM (
+  (SELECT visitor FROM visits ORDER BY visitor DESC) UNION ALL (SELECT -1 - page FROM visits ORDER BY page)
+) sides OFFSET 39999 LIMIT 2;
+----
+-1
+0
+
+-- One row answers EXISTS, so no more are computed or sent.
+SELECT count(*) FROM visits WHERE EXISTS (SELECT FROM generate_series(1, 20000000000));
+----
+40000
+
+EXPLAIN SELECT EXISTS (SELECT FROM visits WHERE kind = 2);
+----
+Fragment 0: 1 task
+  Values: 1 row
+    Subquery
+      Limit 1
+        Receive gather from fragment 1
+Fragment 1: 2 tasks
+  Limit 1
+    Filter kind = 2
+      Scan procella visits (kind); pushed: kind = 2; 5 of 5 blocks in 1 of 1 segments
+
 -- The same subplan is found twice, and runs once.
 EXPLAIN SELECT page FROM (SELECT page, sum(visitor) AS total FROM visits GROUP BY page) a
 WHERE total = (SELECT max(total) FROM (SELECT page, sum(visitor) AS total FROM visits GROUP BY page) b);
