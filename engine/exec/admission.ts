@@ -46,7 +46,7 @@ interface Holder {
 interface Waiter {
   readonly demand: Demand;
   readonly due: number;
-  admit(ticket: Ticket): void;
+  readonly admit: (ticket: Ticket) => void;
 }
 
 export class Admission {
