@@ -31,6 +31,7 @@ const TRANSLATIONS: readonly (readonly [RegExp, Condition, string?])[] = [
     'numericOutOfRange',
     'numeric field overflow',
   ],
+  [/Date and time not in timestamp range/, 'datetimeOverflow', 'timestamp out of range'],
   [/^Out of Range|^Conversion.*(out of range|Failed to cast decimal)/, 'numericOutOfRange'],
   [/^Conversion/, 'invalidText'],
   [
