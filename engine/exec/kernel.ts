@@ -9,7 +9,7 @@ import type { KernelOptions } from './protocol.ts';
 import { Semaphore } from './semaphore.ts';
 
 /** The kernel's limit leaves out its readers' and writers' buffers, which get the rest. */
-const COUNTED_SHARE = 0.75;
+const COUNTED_SHARE = 0.7;
 
 const MAX_IDLE_CONNECTIONS = 8;
 
@@ -51,9 +51,13 @@ export class Kernel {
   }
 
   static async open(options: KernelOptions, owner: KernelOwner): Promise<Kernel> {
+    // How much freed memory the allocator may hold on to.
+    const kept = `${Math.floor(Math.min(options.memoryBytes / 16, 2 ** 29))}B`;
     const instance = await DuckDBInstance.create(':memory:', {
       threads: String(options.threads),
       memory_limit: `${Math.floor(options.memoryBytes * COUNTED_SHARE)}B`,
+      allocator_flush_threshold: kept,
+      allocator_bulk_deallocation_flush_threshold: kept,
       temp_directory: join(options.temporaryDirectory, randomUUID()),
       // A fault in one query would otherwise fail every other. The kernel holds nothing durable.
       disable_database_invalidation: 'true',

@@ -5,7 +5,7 @@
 import { isInteger, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { FieldStatistics, ScanStatistics } from '../connector.ts';
-import { conjuncts, nth } from './build.ts';
+import { conjuncts } from './build.ts';
 import type { ColumnId, Expr, JoinNode, Plan, ScanNode } from './nodes.ts';
 import { fieldRanges } from './ranges.ts';
 import { allNodes, columnsOf, inputsOf, referencesOf, someExpr, subqueriesOf } from './traverse.ts';
@@ -92,7 +92,9 @@ export class Estimates {
 
   /** How many different values the expressions take among `rows` rows. */
   groups(keys: readonly Expr[], rows: number): number {
-    const counts = keys.map((key) => this.#distinct(key) ?? Math.max(1, rows / ROWS_PER_GROUP));
+    const guess = (key: Expr) =>
+      Math.min(this.#origin(key)?.rows ?? Infinity, Math.max(1, rows / ROWS_PER_GROUP));
+    const counts = keys.map((key) => this.#distinct(key) ?? guess(key));
     return Math.min(rows, product(counts));
   }
 
@@ -148,7 +150,11 @@ export class Estimates {
   #distinct(expr: Expr): number | undefined {
     if (expr.type.kind === 'bool') return 2;
     if (referencesOf(expr).size === 0) return 1;
-    if (expr.kind === 'cast') return this.#distinct(nth(expr.args, 0));
+    if (expr.kind !== 'column' && expr.kind !== 'literal') {
+      // A function has no more values than its arguments have.
+      const counts = expr.args.map((arg) => this.#distinct(arg));
+      return counts.every((count) => count !== undefined) ? product(counts) : undefined;
+    }
     const origin = this.#origin(expr);
     if (!origin || origin.distinct !== undefined) return origin?.distinct;
     const span = asNumber(origin.max) - asNumber(origin.min) + 1;

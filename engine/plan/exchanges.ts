@@ -72,14 +72,16 @@ class Placement implements Placer {
     const repeated = parts
       .filter((part) => !standsAlone(part, this.definitions))
       .reduce((sum, part) => sum + this.costs.work(part), 0);
-    const isOutweighed = repeated > this.costs.work(input) / this.capacity.workers;
-    return isOutweighed ? { plan: this.whole(input, false) } : this.place(input);
+    if (repeated <= this.costs.work(input) / this.capacity.workers) return this.place(input);
+    // The kernel narrows a subquery's scans by the outer rows, and does so best where it reads those.
+    const isPlain = this.isRepeatable(input) && this.estimates.work(input).serial === 0;
+    return { plan: isPlain ? this.#repeated(input) : this.whole(input, false) };
   }
 
   whole(node: Plan, isSpread: boolean): Plan {
     if (!standsAlone(node, this.definitions)) return this.#withWholeParts(node, isSpread);
-    const isCheaper = () => this.costs.repeating(node, isSpread) <= this.costs.broadcasting(node);
-    if (this.isRepeatable(node) && isCheaper()) return this.#repeated(node);
+    if (this.isRepeatable(node) && this.costs.favoursRepeating(node, isSpread))
+      return this.#repeated(node);
     const rows = this.estimates.rows(node);
     return (isSpread ? broadcast : gather)(this.place(node), rows);
   }

@@ -64,6 +64,17 @@ export class Costs {
     return (this.work(node) + rows * SEND) / workers + rows * RECEIVE + taskRows;
   }
 
+  /** Much work that comes to few rows is always shared out, since sending those costs little. */
+  favoursRepeating(node: Plan, isSpread: boolean): boolean {
+    const { taskRows } = this.capacity;
+    if (
+      this.work(node) > ROUND_WORTH * taskRows &&
+      this.estimates.rows(node) * SEND < this.work(node)
+    )
+      return false;
+    return this.repeating(node, isSpread) <= this.broadcasting(node);
+  }
+
   /** What giving the node whole to each task of a join costs over sharing it out. */
   buildingEverywhere(node: Plan, canRepeat: boolean): number {
     const getting = Math.min(this.broadcasting(node), canRepeat ? this.work(node) : Infinity);

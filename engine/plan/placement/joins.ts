@@ -149,15 +149,22 @@ function prefersShuffle(sides: Sides, placer: Placer): boolean {
   return costOfBuilding(sides, placer) > placer.costs.shuffling(build, probe);
 }
 
+/** Spreading a cheap probe side does not pay where each task must take in a costlier build side. */
+function isOutweighed({ probe, build }: Sides, placer: Placer): boolean {
+  const { costs, capacity } = placer;
+  const everywhere = costs.buildingEverywhere(build, canRepeat(build, placer));
+  return placer.isRepeatable(probe) && everywhere > Math.max(costs.work(probe), capacity.taskRows);
+}
+
 function broadcastJoin(sides: Sides, placer: Placer): Placed {
   const { build } = sides;
+  const isForced = placer.settings.join_strategy === 'broadcast';
+  if (!isForced && isOutweighed(sides, placer))
+    return joined(sides, { plan: placer.whole(sides.probe, false) }, placer.whole(build, false));
   const probe = pruned(sides, placer);
   const isSpread = probe.spread !== undefined;
-  const isForced = placer.settings.join_strategy === 'broadcast';
   if (!isSpread && !isForced) return joined(sides, probe, placer.whole(build, false));
-  const repeats =
-    canRepeat(build, placer) &&
-    placer.costs.repeating(build, isSpread) <= placer.costs.broadcasting(build);
+  const repeats = canRepeat(build, placer) && placer.costs.favoursRepeating(build, isSpread);
   const everywhere = repeats
     ? placer.whole(build, isSpread)
     : broadcast(placer.store(build), placer.estimates.rows(build));
