@@ -54,7 +54,8 @@ describe('POST /v1/query', () => {
         ['Oslo', 35000],
       ]);
       assert.deepEqual([stats.mode, stats.fragments > 1], [mode, mode === 'distributed']);
-      assert.equal(stats.rowsScanned, 60002);
+      // Each task reads a small table for itself.
+      assert.equal(stats.rowsScanned, mode === 'central' ? 60002 : 60004);
     }
   });
 

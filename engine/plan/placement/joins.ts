@@ -151,7 +151,8 @@ function prefersShuffle(sides: Sides, placer: Placer): boolean {
 
 /** Spreading a cheap probe side does not pay where each task must take in a costlier build side. */
 function isOutweighed({ probe, build }: Sides, placer: Placer): boolean {
-  const { costs, capacity } = placer;
+  const { costs, capacity, estimates } = placer;
+  if (estimates.rows(build) < estimates.rows(probe) / capacity.workers) return false;
   const everywhere = costs.buildingEverywhere(build, canRepeat(build, placer));
   return placer.isRepeatable(probe) && everywhere > Math.max(costs.work(probe), capacity.taskRows);
 }

@@ -87,11 +87,10 @@ export const aggregates: readonly FunctionDefinition[] = [
     ...SUM,
     finish: `CAST($1 AS DECIMAL(${MAX_NUMERIC_PRECISION},0))`,
   }),
-  aggregate(
-    'sum(numeric)',
-    (x) => ({ ...asNumeric(x.type), precision: MAX_NUMERIC_PRECISION }),
-    SUM,
-  ),
+  aggregate('sum(numeric)', (x) => ({ ...asNumeric(x.type), precision: MAX_NUMERIC_PRECISION }), {
+    ...SUM,
+    mayWrap: true,
+  }),
   // Compensated, so that the rounded sum hardly depends on the order of the rows.
   aggregate('sum(quotient)', QUOTIENT, {
     sql: 'fsum($1)',

@@ -106,6 +106,8 @@ export interface AggregateBody {
   readonly finish?: Template;
   /** The kernel aggregate that combines the results of disjoint parts, if there is one. */
   readonly merge?: string;
+  /** A sum of decimals, which the kernel may let overflow in silence. */
+  readonly mayWrap?: boolean;
   /** A window function, which must be called with `OVER`. */
   readonly needsWindow?: boolean;
   /** Its value over a window with no order, where all rows are peers. */

@@ -33,6 +33,20 @@ function narrowed(declared: SqlType, returns: Returns, args: readonly Term[]): S
     : declared;
 }
 
+/** It would take ten billion values of this many digits to overflow a sum. */
+const MAX_SAFE_SUMMAND_DIGITS = 28;
+
+/** The kernel adds its threads' sums in 128 bits unchecked, so a rough sum beside it tells. */
+function unwrapped(sum: string, { sql, type, volatile }: Term, distinct: boolean, rows: string) {
+  const { precision, scale } = asNumeric(type);
+  if (precision <= MAX_SAFE_SUMMAND_DIGITS || volatile) return sum;
+  const rough = distinct
+    ? `list_sum(CAST(list(DISTINCT ${sql})${rows} AS DOUBLE[]))`
+    : `sum(CAST(${sql} AS DOUBLE))${rows}`;
+  const overflow = raise('numericOutOfRange', 'numeric field overflow');
+  return `CASE WHEN abs(${rough}) > 1.7e${38 - scale} THEN ${overflow} ELSE ${sum} END`;
+}
+
 export class KernelDialect implements Dialect {
   #bindings = 0;
   readonly #intervals = new Map<string, NonNullable<Value>>();
@@ -152,14 +166,16 @@ export class KernelDialect implements Dialect {
       finish = '$1',
       returns,
       onlyCompares,
+      mayWrap,
     } = definitionOf('aggregate', call.signature);
     let template = merging ? `${merge}($1)` : sql;
     if (call.distinct) template = template.replace('(', '(DISTINCT ');
     const compared = () => args.map((arg) => ({ ...arg, sql: this.comparable(arg) }));
     let result = this.#fill(template, onlyCompares && call.distinct ? compared() : args);
     if (order) result = `${result.slice(0, -1)} ORDER BY ${order})`;
-    if (filter) result += ` FILTER (WHERE ${filter})`;
-    if (over !== undefined) result += ` OVER (${over})`;
+    const rows = `${filter ? ` FILTER (WHERE ${filter})` : ''}${over === undefined ? '' : ` OVER (${over})`}`;
+    result += rows;
+    if (mayWrap) result = unwrapped(result, nth(args, 0), call.distinct, rows);
     const type = narrowed(call.column.type, returns, args);
     return { sql: this.#fill(finish, [{ sql: result, type }]), type };
   }
