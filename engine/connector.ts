@@ -3,12 +3,13 @@
  * coordinator, and `WorkerConnector` moves rows on the workers. What passes between them (handles,
  * splits, requests and replies) is plain data that only the connector understands.
  */
-import type { IndexDefinition, TableDefinition } from '../catalog/schema/objects.ts';
-import type { Transaction } from '../catalog/txn/transaction.ts';
+import type { IndexDefinition, ObjectId, TableDefinition } from '../catalog/schema/objects.ts';
+import type { Timestamp, Transaction } from '../catalog/txn/transaction.ts';
 import type { Field, SqlType } from '../catalog/types.ts';
 import type { Batch, TextSettings, Value } from '../catalog/values/value.ts';
 import type { Environment, SystemSchemas } from './environment.ts';
-import type { Expr, ScanNode, Table } from './plan/nodes.ts';
+import type { Ids } from './plan/build.ts';
+import type { Expr, Plan, ScanNode, Table } from './plan/nodes.ts';
 import type { DelimitedLayout } from './results/encoder.ts';
 
 /**
@@ -75,6 +76,8 @@ export interface Workers {
 export interface ConnectorContext extends Environment {
   readonly txn: Transaction;
   readonly workers: Workers;
+  /** Plans a query in this transaction. */
+  readonly query: (plan: Plan, ids: Ids) => Promise<RowSource>;
 }
 
 /** The rows of a planned query, which may be taken once, in either of two ways. */
@@ -144,6 +147,49 @@ export interface RowStore {
   dropIndex(index: IndexDefinition): void;
 }
 
+/** About how many rows each side of a change has. Zero is exact. */
+export interface ChangeSize {
+  readonly added: number;
+  readonly removed: number;
+}
+
+/** What lets a view follow a table from version to version. These read metadata, not rows. */
+export interface History {
+  /**
+   * The version that a plain scan would read: a queryable timestamp, or else `LATEST`, and then the
+   * whole table counts as read.
+   */
+  current(table: TableDefinition, context: ConnectorContext): Promise<Timestamp>;
+  /** The newest committed version that followers may move to. It is at most the snapshot. */
+  ready(table: TableDefinition, context: ConnectorContext): Promise<Timestamp>;
+  /**
+   * If this answers, the transaction can scan the change and both versions. It does not where the
+   * past is no longer kept, or where `since` is the later and something was written in between.
+   */
+  between(
+    table: TableDefinition,
+    since: Timestamp,
+    until: Timestamp,
+    context: ConnectorContext,
+  ): Promise<ChangeSize | undefined>;
+  /**
+   * Records how far a follower has come, or that it is gone. The table keeps what the follower has
+   * yet to read, and its queryable timestamp waits for it. This conflicts with no write.
+   */
+  follow(
+    table: TableDefinition,
+    follower: ObjectId,
+    version: Timestamp | undefined,
+    txn: Transaction,
+  ): Promise<void>;
+}
+
+/**
+ * `add` puts rows in. `remove` takes out one equal row for each, in a kind that `canRemove`.
+ * `replace` puts them in place of all the table's rows, which the query may itself be reading.
+ */
+export type AppendMode = 'add' | 'remove' | 'replace';
+
 /** A kind of table that Pitlane itself stores. Its tables' handles are their definitions. */
 export interface TableKind<Split = unknown> extends Connector<TableDefinition, Split> {
   /** Refuses a definition that this kind cannot store, or adds the hidden columns it needs. */
@@ -155,9 +201,23 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
    */
   readonly writes:
     | {
-        append(table: TableDefinition, rows: RowSource, context: ConnectorContext): Promise<number>;
+        append(
+          table: TableDefinition,
+          rows: RowSource,
+          context: ConnectorContext,
+          mode?: AppendMode,
+        ): Promise<number>;
+        readonly canRemove?: boolean;
       }
     | { open(table: TableDefinition, context: ConnectorContext): RowStore };
+  readonly history?: History;
+  /**
+   * Does one piece of the background work that is due, and says whether there was any. Each call
+   * has a transaction of its own, and two may run at once.
+   */
+  tend?(table: TableDefinition, context: ConnectorContext): Promise<boolean>;
+  /** Reads all that the table stores, and fails on the first damage, by name. */
+  verify?(table: TableDefinition, context: ConnectorContext): Promise<void>;
   /** Does now the merging that is due. */
   compact?(table: TableDefinition, context: ConnectorContext): Promise<void>;
 }

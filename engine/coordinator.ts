@@ -4,6 +4,7 @@ import type { Transactions } from '../catalog/txn/transactions.ts';
 import type { Connectors } from './connector.ts';
 import type { Exchanges } from './exec/exchange.ts';
 import type { WorkerPool } from './exec/pool.ts';
+import type { Upkeep } from './upkeep/upkeep.ts';
 
 export interface Engine {
   readonly transactions: Transactions;
@@ -11,5 +12,6 @@ export interface Engine {
   readonly connectors: Connectors;
   readonly workers: WorkerPool;
   readonly exchanges: Exchanges;
+  readonly upkeep: Upkeep;
   readonly temporaryDirectory: string;
 }

@@ -21,6 +21,7 @@ import type { Engine } from '../engine/coordinator.ts';
 import { WorkerPool } from '../engine/exec/pool.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { removeLeftovers } from '../engine/statements/ddl/temporary.ts';
+import { Caretaker } from '../engine/upkeep/caretaker.ts';
 import { logFault } from './log.ts';
 import type { DatabaseOptions } from './options.ts';
 import type { WorkerData } from './worker-thread.ts';
@@ -154,17 +155,11 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     await transactions.run(async (txn) =>
       removeLeftovers({ catalog: await catalogs.of(txn), txn, connectors }),
     );
-    return {
-      engine: {
-        transactions,
-        catalogs,
-        connectors,
-        workers,
-        exchanges: spooledExchanges(layout.temp),
-        temporaryDirectory: layout.temp,
-      },
-      close,
-    };
+    const exchanges = spooledExchanges(layout.temp);
+    const parts = { transactions, catalogs, connectors, workers, exchanges };
+    const upkeep = owned(new Caretaker({ ...parts, temporaryDirectory: layout.temp }, logFault));
+    await upkeep.start();
+    return { engine: upkeep.engine, close };
   } catch (error) {
     await close();
     throw error;

@@ -82,6 +82,9 @@ export interface StoredExpression {
   readonly drawsIdentity?: boolean;
 }
 
+/** How the values of one key combine, in the order of their versions (Mesa §2.1). */
+export type Fold = 'sum' | 'min' | 'max' | 'replace';
+
 export interface ColumnDefinition extends Field {
   /** Names the column in stored data. Never reused within a table. */
   readonly id: number;
@@ -95,6 +98,8 @@ export interface ColumnDefinition extends Field {
   readonly generated?: StoredExpression;
   /** The value in rows that were stored before the column was added. NULL if absent. */
   readonly missing?: Value;
+  /** For each column outside the key, in a kind of table whose rows fold together. */
+  readonly fold?: Fold;
   readonly comment?: string;
 }
 
@@ -143,6 +148,15 @@ interface Relation extends Owned {
   readonly schema: ObjectId;
 }
 
+/** What some kinds of table take after `WITH`. Columns are named by id. */
+export interface TableOptions {
+  readonly orderBy?: readonly number[];
+  readonly maxDeltas?: number;
+  readonly freshnessMs?: number;
+  /** In a view's table: a sum that is zero for a key which is gone, and need not be kept. */
+  readonly weight?: number;
+}
+
 export interface TableDefinition extends Relation {
   readonly object: 'table';
   /** Rises with every change to this definition. */
@@ -162,6 +176,7 @@ export interface TableDefinition extends Relation {
   readonly indexes: readonly IndexDefinition[];
   readonly checks: readonly CheckDefinition[];
   readonly foreignKeys: readonly ForeignKeyDefinition[];
+  readonly options?: TableOptions;
   /** For a temporary table: what the end of each transaction does to it. */
   readonly onCommit?: 'delete rows' | 'drop';
 }
@@ -177,6 +192,18 @@ export interface ViewSource {
   readonly needsKey?: boolean;
 }
 
+/** Where a materialized view keeps its rows. */
+export interface Materialization {
+  /** It has the view's id, and no entry of its own in the catalog. */
+  readonly table: TableDefinition;
+  /** For a view that is maintained from deltas: what the table's columns mean. */
+  readonly layout?: string;
+  /** The time zone that its query is computed in. */
+  readonly timezone: string;
+  /** Made `WITH NO DATA`, and not refreshed since. */
+  readonly isEmpty?: boolean;
+}
+
 export interface ViewDefinition extends Relation {
   readonly object: 'view';
   readonly sql: string;
@@ -187,6 +214,7 @@ export interface ViewDefinition extends Relation {
   readonly relations?: readonly Pin[];
   /** For a view that reads files, whose columns may change: the names its query gave at first. */
   readonly fileOutputs?: readonly string[];
+  readonly materialized?: Materialization;
 }
 
 export interface SequenceDefinition extends Relation {
@@ -211,6 +239,12 @@ export type ObjectOf<Kind extends CatalogObject['object']> = Extract<
   CatalogObject,
   { object: Kind }
 >;
+
+/** The table that holds an object's rows, if it has any. */
+export function storedTableOf(object: CatalogObject | undefined): TableDefinition | undefined {
+  if (object?.object === 'table') return object;
+  return object?.object === 'view' ? object.materialized?.table : undefined;
+}
 
 export function visibleColumns(table: TableDefinition): ColumnDefinition[] {
   return table.columns.filter(({ hidden }) => !hidden);

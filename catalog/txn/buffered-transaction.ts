@@ -16,6 +16,7 @@ export interface TransactionOwner {
 
 export class BufferedTransaction implements Transaction {
   readonly reads = new ReadSet();
+  private readonly listeners: Parameters<Transaction['onEnd']>[0][] = [];
   /** Gone once the transaction has ended. */
   private writes: WriteSet | undefined;
 
@@ -85,10 +86,13 @@ export class BufferedTransaction implements Transaction {
   async commit(): Promise<Timestamp> {
     const writes = this.whileOpen();
     this.writes = undefined;
+    let timestamp: Timestamp | undefined;
     try {
-      return writes.isEmpty ? this.snapshot : await this.owner.commit(writes);
+      timestamp = writes.isEmpty ? this.snapshot : await this.owner.commit(writes);
+      return timestamp;
     } finally {
       this.owner.release();
+      if (this.listeners.length > 0) await this.announce(timestamp !== undefined);
     }
   }
 
@@ -96,6 +100,16 @@ export class BufferedTransaction implements Transaction {
     if (!this.writes) return;
     this.writes = undefined;
     this.owner.release();
+    if (this.listeners.length > 0) void this.announce(false);
+  }
+
+  onEnd(listener: (isCommitted: boolean) => void | Promise<void>): void {
+    this.whileOpen();
+    this.listeners.push(listener);
+  }
+
+  private announce(isCommitted: boolean): Promise<unknown> {
+    return Promise.allSettled(this.listeners.map(async (listener) => listener(isCommitted)));
   }
 
   private describe(ranges: readonly KeyRange[]): RangeView {

@@ -62,6 +62,8 @@ export interface Transaction {
   commit(): Promise<Timestamp>;
   /** Ends the transaction without its writes. Does nothing once it has ended. */
   rollback(): void;
+  /** Called once it has ended, either way. A commit waits for the call, and ignores its failure. */
+  onEnd(listener: (isCommitted: boolean) => void | Promise<void>): void;
 }
 
 export interface ReadOptions {

@@ -4,6 +4,8 @@
  * Every column has a number that is defined once in the whole plan. An expression may use the
  * columns of its node's inputs, and those of the queries around it, which makes it correlated.
  */
+import type { Fold } from '../../catalog/schema/objects.ts';
+import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import type { Field, SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 
@@ -85,6 +87,16 @@ export type Expr =
   /** Pairs of condition and result, then the `ELSE` result. */
   | Operation<'case'>;
 
+/** As a version: the transaction's snapshot, with its own writes. */
+export const LATEST: Timestamp = Number.MAX_SAFE_INTEGER;
+
+/** A table's rows as of a commit, or the difference from an earlier one. See `History`. */
+export interface Version {
+  readonly until: Timestamp;
+  /** The rows at `since`, with those added and less those removed, are the rows at `until`. */
+  readonly change?: { readonly since: Timestamp; readonly rows: 'added' | 'removed' };
+}
+
 /** A table as its connector described it. */
 export interface Table<Handle = unknown> {
   readonly connector: string;
@@ -95,6 +107,12 @@ export interface Table<Handle = unknown> {
   readonly fields: readonly (Field & { readonly hidden?: boolean })[];
   /** The fields, by their place, that tell one row from every other. */
   readonly key?: readonly number[];
+  /** By field, for a table whose rows fold together by their other fields. */
+  readonly folds?: readonly (Fold | undefined)[];
+  /** A key may come in several rows, which would fold into its one. Filters are on keys alone. */
+  readonly isUnfolded?: boolean;
+  /** Without one, a scan reads what `History.current` names. With one, it counts as no read. */
+  readonly version?: Version;
   /** Whatever the connector needs to find the table again: plain data. */
   readonly handle: Handle;
 }

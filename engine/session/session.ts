@@ -14,7 +14,7 @@ import type { Attempts } from '../../catalog/txn/transactions.ts';
 import type { Field, SqlType } from '../../catalog/types.ts';
 import type { Engine } from '../coordinator.ts';
 import type { Notice, SessionState } from '../environment.ts';
-import type { Statistics } from '../exec/query.ts';
+import { Query, type Statistics } from '../exec/query.ts';
 import { withChildSignal } from '../exec/signals.ts';
 import { MESSAGE_LEVELS, type Settings } from '../settings.ts';
 import type { Completion, StatementContext } from '../statements/context.ts';
@@ -185,10 +185,13 @@ export class Session {
     await this.transaction.rollback();
     await this.#cursors.close();
     if (!this.#hasTemporaryObjects) return;
-    const { signal } = new AbortController();
-    await this.engine.transactions.run(async (txn) =>
-      dropTemporaryObjects(await this.#context(txn, { signal })),
-    );
+    await this.transact(dropTemporaryObjects, new AbortController().signal);
+  }
+
+  /** Runs the server's own work in a transaction apart, again if that loses a race. */
+  async transact<T>(work: (context: StatementContext) => Promise<T>, signal: AbortSignal) {
+    const body = async (txn: Transaction) => work(await this.#context(txn, { signal }));
+    return (await this.engine.transactions.run(body, { signal })).result;
   }
 
   async #run(statement: Node, context: StatementContext): Promise<Completion> {
@@ -262,12 +265,14 @@ export class Session {
   }
 
   async #context(txn: Transaction, invocation: Invocation): Promise<StatementContext> {
-    const { catalogs, connectors, workers, exchanges, temporaryDirectory } = this.engine;
+    const { catalogs, connectors, workers, exchanges, upkeep, temporaryDirectory } = this.engine;
     const { parameters = [], output, copy, signal } = invocation;
     const now = BigInt(systemClock());
-    return {
+    const context: StatementContext = {
       connectors,
       workers,
+      upkeep,
+      query: (plan, ids) => Query.plan(plan, ids, context),
       exchanges,
       temporaryDirectory,
       txn,
@@ -283,6 +288,7 @@ export class Session {
       copy,
       signal,
     };
+    return context;
   }
 
   #inTime(step: Step, signal: AbortSignal): Promise<void> {

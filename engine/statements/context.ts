@@ -4,6 +4,7 @@ import type { Query, QueryContext } from '../exec/query.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import type { Binder } from '../sql/bind/scope.ts';
+import type { Upkeep } from '../upkeep/upkeep.ts';
 
 /** Where a statement's rows go. */
 export interface ResultOutput {
@@ -23,6 +24,7 @@ export interface CopyChannel {
 }
 
 export interface StatementContext extends QueryContext {
+  readonly upkeep: Upkeep;
   readonly parameters: readonly Expr[];
   /** Without one, rows are counted and dropped. */
   readonly output?: ResultOutput;

@@ -38,6 +38,7 @@ export function asTable(definition: TableDefinition): Table<TableDefinition> {
     name,
     fields: columns.map(({ name, type, hidden }) => ({ name, type, hidden })),
     key: rowKey.length > 0 ? rowKey.map((column) => placeOfColumn(definition, column)) : undefined,
+    folds: columns.some(({ fold }) => fold) ? columns.map(({ fold }) => fold) : undefined,
     handle: definition,
   };
 }

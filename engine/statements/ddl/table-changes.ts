@@ -41,6 +41,7 @@ export function saveForeignKey(
 export async function emptyTable(table: TableDefinition, context: StatementContext): Promise<void> {
   kindOfTable(table, context).drop(table, context.txn);
   saveTable({ ...table, storage: await context.catalog.newId() }, context);
+  context.upkeep.noteWritten(table.id, context.txn);
 }
 
 /**

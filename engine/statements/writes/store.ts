@@ -1,11 +1,25 @@
 /** Puts rows into a table, for `COPY`, `CREATE TABLE AS` and a plain `INSERT`. */
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import { rowsOfBatch } from '../../../catalog/values/value.ts';
-import type { Row, RowSource } from '../../connector.ts';
+import type { AppendMode, Row, RowSource } from '../../connector.ts';
 import type { StatementContext } from '../context.ts';
 import { kindOfTable } from '../tables.ts';
 import { Changes } from './changes.ts';
 import { queryOfRows } from './row-function.ts';
+
+/** For a table whose kind takes rows in bulk. */
+export async function appendRows(
+  table: TableDefinition,
+  rows: RowSource,
+  context: StatementContext,
+  mode?: AppendMode,
+): Promise<number> {
+  const { writes } = kindOfTable(table, context);
+  if (!('append' in writes)) throw new Error(`a ${table.kind} table takes no rows in bulk`);
+  const count = await writes.append(table, rows, context, mode);
+  context.upkeep.noteWritten(table.id, context.txn, count);
+  return count;
+}
 
 /**
  * The rows come from a plan made by `storedRows`. Returns how many there were. `onStored` is shown
@@ -20,14 +34,14 @@ export async function insertRows(
   const { writes } = kindOfTable(table, context);
   if ('append' in writes) {
     if (table.rowKey.length > 0) throw new Error('`finishedInBulk` has not checked these rows');
-    if (!onStored) return writes.append(table, source, context);
+    if (!onStored) return appendRows(table, source, context);
     const batches: Row[][] = [];
     await source.forEachBatch((batch) => {
       const rows = rowsOfBatch(batch);
       batches.push(rows);
       return onStored(rows);
     });
-    return writes.append(table, await queryOfRows(source.fields, batches.flat(), context), context);
+    return appendRows(table, await queryOfRows(source.fields, batches.flat(), context), context);
   }
   const changes = new Changes(context);
   const writer = await changes.writerOf(table);

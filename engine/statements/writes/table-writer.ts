@@ -76,6 +76,7 @@ export class TableWriter {
 
   static async open(table: TableDefinition, context: StatementContext): Promise<TableWriter> {
     context.catalog.use(table.id);
+    context.upkeep.noteWritten(table.id, context.txn);
     const scope = await scopeFor([], context);
     const { ids } = scope.binder;
     const { columns, indexes } = table;

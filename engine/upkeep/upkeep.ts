@@ -1,0 +1,10 @@
+/** What statements can ask of the work that runs behind them: merges and view maintenance. */
+import type { ObjectId } from '../../catalog/schema/objects.ts';
+import type { Transaction } from '../../catalog/txn/transaction.ts';
+
+export interface Upkeep {
+  /** Once the transaction commits, the table or view is looked after. */
+  noteWritten(id: ObjectId, txn: Transaction, rows?: number): void;
+  /** Why the latest work on a table or view failed, until it has succeeded. */
+  failureOf(id: ObjectId): string | undefined;
+}
