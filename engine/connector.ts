@@ -76,6 +76,8 @@ export interface Workers {
 export interface ConnectorContext extends Environment {
   readonly txn: Transaction;
   readonly workers: Workers;
+  /** Else the statement only reads, and a table may be read at its queryable timestamp. */
+  readonly readsLatest: boolean;
   /** Plans a query in this transaction. */
   readonly query: (plan: Plan, ids: Ids) => Promise<RowSource>;
 }
@@ -190,6 +192,32 @@ export interface History {
  */
 export type AppendMode = 'add' | 'remove' | 'replace';
 
+export interface SegmentReport {
+  readonly name: string;
+  /** The index that it is part of, if not of the table itself. */
+  readonly index?: string;
+  /** Of its delta, and the commits that this covers. */
+  readonly level: 'singleton' | 'cumulative' | 'base';
+  readonly first: Timestamp;
+  readonly last: Timestamp;
+  /** Whether a read of the latest version takes it. */
+  readonly isLive: boolean;
+  readonly isRetraction: boolean;
+  readonly rows: number;
+  readonly bytes: number;
+}
+
+export interface StorageReport {
+  readonly segments: readonly SegmentReport[];
+  /** How many deltas a plain query merges, and how many more lie past the queryable timestamp. */
+  readonly deltas: number;
+  readonly pendingDeltas: number;
+  /** The snapshot, if nothing is held back. */
+  readonly queryableTimestamp: Timestamp;
+  /** The first commit that is held back. */
+  readonly oldestPending?: Timestamp;
+}
+
 /** A kind of table that Pitlane itself stores. Its tables' handles are their definitions. */
 export interface TableKind<Split = unknown> extends Connector<TableDefinition, Split> {
   /** Refuses a definition that this kind cannot store, or adds the hidden columns it needs. */
@@ -216,6 +244,8 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
    * has a transaction of its own, and two may run at once.
    */
   tend?(table: TableDefinition, context: ConnectorContext): Promise<boolean>;
+  /** For the `sys` schema. */
+  inspect?(table: TableDefinition, context: ConnectorContext): Promise<StorageReport>;
   /** Reads all that the table stores, and fails on the first damage, by name. */
   verify?(table: TableDefinition, context: ConnectorContext): Promise<void>;
   /** Does now the merging that is due. */

@@ -272,6 +272,7 @@ export class Session {
       connectors,
       workers,
       upkeep,
+      readsLatest: true,
       query: (plan, ids) => Query.plan(plan, ids, context),
       exchanges,
       temporaryDirectory,
