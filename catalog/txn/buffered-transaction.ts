@@ -1,9 +1,16 @@
 /** One transaction's reads and buffered writes. Whether it may commit is its owner's decision. */
 import { sqlError } from '../errors.ts';
-import type { Entry, Key, KeyRange, KeyValueReader } from '../store/key-value.ts';
+import type { Key, KeyRange, KeyValueReader } from '../store/key-value.ts';
 import { mergeRanges } from './ranges.ts';
 import { ReadSet } from './read-set.ts';
-import type { RangeView, ReadOptions, Savepoint, Timestamp, Transaction } from './transaction.ts';
+import type {
+  RangeView,
+  ReadOptions,
+  Savepoint,
+  StampedEntry,
+  Timestamp,
+  Transaction,
+} from './transaction.ts';
 import { readKeys, readView } from './versions.ts';
 import { WriteSet, type WriteLimits } from './write-set.ts';
 
@@ -48,7 +55,7 @@ export class BufferedTransaction implements Transaction {
   }
 
   /** Sees the writes made before this call, and not those made while its pages are read. */
-  scan(range: KeyRange, options?: ReadOptions): AsyncIterable<Entry[]> {
+  scan(range: KeyRange, options?: ReadOptions): AsyncIterable<StampedEntry[]> {
     return this.pagesOf(options?.untracked ? this.describe([range]) : this.view([range]));
   }
 
@@ -117,7 +124,7 @@ export class BufferedTransaction implements Transaction {
     return { snapshot: this.snapshot, ranges: merged, writes: this.whileOpen().within(merged) };
   }
 
-  private async *pagesOf(view: RangeView): AsyncGenerator<Entry[]> {
+  private async *pagesOf(view: RangeView): AsyncGenerator<StampedEntry[]> {
     for await (const page of readView(this.store, view)) {
       this.whileOpen();
       yield page;

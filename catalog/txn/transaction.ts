@@ -4,6 +4,14 @@ import type { Entry, Key, KeyRange } from '../store/key-value.ts';
 /** Microseconds since 1970. Commits get distinct, rising timestamps. */
 export type Timestamp = number;
 
+/** The timestamp of a transaction's own writes, which follow every commit. */
+export const UNCOMMITTED: Timestamp = Number.MAX_SAFE_INTEGER;
+
+/** An entry, with the timestamp of the commit that wrote it. */
+export interface StampedEntry extends Entry {
+  readonly timestamp: Timestamp;
+}
+
 /** A write that is not committed yet. `null` deletes the key. */
 export type PendingWrite = readonly [Key, Uint8Array | null];
 
@@ -33,7 +41,7 @@ export interface Transaction {
   /** Counts the key as read, for what was learnt of it some other way. */
   dependOn(key: Key): void;
   /** The range's entries in key order, a page at a time. */
-  scan(range: KeyRange, options?: ReadOptions): AsyncIterable<Entry[]>;
+  scan(range: KeyRange, options?: ReadOptions): AsyncIterable<StampedEntry[]>;
   /** Counts the ranges as read, and describes them so that a worker can do the reading. */
   view(ranges: readonly KeyRange[]): RangeView;
 

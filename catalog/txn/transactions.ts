@@ -137,8 +137,13 @@ export class Transactions {
     };
   }
 
-  /** No transaction that is open, committing or yet to begin has a snapshot below this. */
+  /** No transaction that is open, committing or yet to begin reads anything older than this. */
   horizon(): Timestamp {
+    return this.oldestSnapshot();
+  }
+
+  /** No transaction that may yet commit a write has a snapshot below this. */
+  oldestSnapshot(): Timestamp {
     for (const oldest of this.active) return oldest.snapshot;
     return this.timestamps.snapshot();
   }
@@ -185,7 +190,7 @@ export class Transactions {
         commit: (writes) => this.commit(transaction, writes, attempt),
         release: () => {
           this.active.delete(transaction);
-          this.recent.forgetUpTo(this.horizon());
+          this.recent.forgetUpTo(this.oldestSnapshot());
         },
       },
     );

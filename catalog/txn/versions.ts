@@ -8,7 +8,13 @@ import {
   type KeyValueReader,
   type RangeRequest,
 } from '../store/key-value.ts';
-import type { PendingWrite, RangeView, Timestamp } from './transaction.ts';
+import {
+  type PendingWrite,
+  type RangeView,
+  type StampedEntry,
+  type Timestamp,
+  UNCOMMITTED,
+} from './transaction.ts';
 import {
   afterVersions,
   isTombstone,
@@ -53,13 +59,16 @@ export async function readKeys(
  * The view's entries in key order, in pages that are never empty. The transaction that made the
  * view must stay open until the last page, or its versions may be collected meanwhile.
  */
-export function readView(store: KeyValueReader, view: RangeView): AsyncIterable<Entry[]> {
+export function readView(store: KeyValueReader, view: RangeView): AsyncIterable<StampedEntry[]> {
   const committed = readCommitted(store, view);
   return view.writes.length === 0 ? committed : overlay(committed, view.writes);
 }
 
-async function* readCommitted(store: KeyValueReader, view: RangeView): AsyncGenerator<Entry[]> {
-  let page: Entry[] = [];
+async function* readCommitted(
+  store: KeyValueReader,
+  view: RangeView,
+): AsyncGenerator<StampedEntry[]> {
+  let page: StampedEntry[] = [];
   let work = 0;
   for (let first = 0; first < view.ranges.length; first += RANGES_PER_REQUEST) {
     const ranges = view.ranges.slice(first, first + RANGES_PER_REQUEST);
@@ -105,7 +114,7 @@ class RangeScan {
   }
 
   /** Adds what is visible in the answer to `request` to the page, and returns the work it was. */
-  consume(versions: readonly Entry[], page: Entry[]): number {
+  consume(versions: readonly Entry[], page: StampedEntry[]): number {
     const { end, limit } = this.request!;
     let key = '';
     let settled = false;
@@ -119,9 +128,11 @@ class RangeScan {
         keyCount++;
         settled = key < this.range.start || key >= this.range.end;
       }
-      if (settled || versionTimestamp(version.key) > this.snapshot) continue;
+      if (settled) continue;
+      const timestamp = versionTimestamp(version.key);
+      if (timestamp > this.snapshot) continue;
       settled = true;
-      if (!isTombstone(version.key)) page.push({ key, value: version.value });
+      if (!isTombstone(version.key)) page.push({ key, value: version.value, timestamp });
     }
     const work = Math.max(1, versions.length) + Math.floor(bytes / BYTES_PER_ENTRY);
     // A key that is the range's start rules out every longer key, and so ends a single-key range.
@@ -147,14 +158,14 @@ function isSingleKey({ start, end }: KeyRange): boolean {
 }
 
 async function* overlay(
-  committed: AsyncIterable<Entry[]>,
+  committed: AsyncIterable<StampedEntry[]>,
   writes: readonly PendingWrite[],
-): AsyncGenerator<Entry[]> {
-  let page: Entry[] = [];
+): AsyncGenerator<StampedEntry[]> {
+  let page: StampedEntry[] = [];
   let next = 0;
   const takeWrite = () => {
     const [key, value] = writes[next++]!;
-    if (value) page.push({ key, value });
+    if (value) page.push({ key, value, timestamp: UNCOMMITTED });
   };
   for await (const entries of committed) {
     for (let index = 0; index < entries.length;) {
