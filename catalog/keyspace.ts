@@ -9,6 +9,7 @@
  * | `m`        | manifests: storage id, segment name                |
  * | `n`        | claims on names, which only ever conflict          |
  * | `r`        | Spanner rows: storage id, row key                  |
+ * | `v`        | how far each view has come: object id              |
  * | `x`        | Spanner index entries: storage id, index id, key   |
  * | `z`        | zone maps of segments: storage id, segment name    |
  */
@@ -45,4 +46,8 @@ export function manifestPrefix(storage: number): Key {
 
 export function zoneMapsPrefix(storage: number): Key {
   return 'z' + encodeId(storage);
+}
+
+export function viewProgressKey(view: number): Key {
+  return 'v' + encodeId(view);
 }

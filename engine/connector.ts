@@ -157,6 +157,8 @@ export interface ChangeSize {
 
 /** What lets a view follow a table from version to version. These read metadata, not rows. */
 export interface History {
+  /** Plain scans wait for the followers, so those must all move together. */
+  readonly lags?: boolean;
   /**
    * The version that a plain scan would read: a queryable timestamp, or else `LATEST`, and then the
    * whole table counts as read.
@@ -299,6 +301,8 @@ export interface FileAccess {
 export interface Connectors {
   readonly all: ReadonlyMap<string, Connector>;
   readonly tableKinds: ReadonlyMap<string, TableKind>;
+  /** The kinds that hold materialized views: aggregates, rows that come and go, and plain rows. */
+  readonly viewKinds: Readonly<Record<'folded' | 'multiset' | 'plain', string>>;
   readonly tableFunctions: ReadonlyMap<string, TableFunction>;
   readonly files: FileAccess;
   readonly systemSchemas: SystemSchemas;

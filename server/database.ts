@@ -83,6 +83,7 @@ function createConnectors(
   return {
     all: byName<Connector>([...kinds, files.connector, system.connector]),
     tableKinds: byName(kinds),
+    viewKinds: { folded: 'mesa', multiset: 'napa', plain: 'procella' },
     tableFunctions: files.tableFunctions,
     files: files.access,
     systemSchemas: system.schemas,

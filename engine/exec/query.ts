@@ -5,7 +5,6 @@ import type { ConnectorContext, Connectors, RowSource } from '../connector.ts';
 import type { Ids } from '../plan/build.ts';
 import { cutFragments, type Fragment, isSpread, sourcesOf } from '../plan/fragments.ts';
 import type { Plan } from '../plan/nodes.ts';
-import { optimize } from '../plan/optimize.ts';
 import { exploitOrder } from '../plan/orderings.ts';
 import { exchange } from '../plan/placement/distribution.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
@@ -41,7 +40,11 @@ export interface QueryContext extends ConnectorContext {
   readonly connectors: Connectors;
   readonly temporaryDirectory: string;
   readonly statistics: Statistics;
+  readonly prepare: (bound: Plan, ids: Ids, context: QueryContext) => PreparedQuery;
 }
+
+/** Gives the optimized plan for one run. Which views it reads depends on how far they have come. */
+export type PreparedQuery = (context: QueryContext) => Plan | Promise<Plan>;
 
 type QueryPlanning = Planning & { readonly context: QueryContext };
 
@@ -74,9 +77,8 @@ export class Query implements RowSource {
     this.fields = columnsOf(logical).map(({ name, type }) => ({ name, type }));
   }
 
-  static plan(bound: Plan, ids: Ids, context: QueryContext): Promise<Query> {
-    const logical = optimize(bound, { connectors: context.connectors.all, environment: context });
-    return Query.ofOptimized(logical, ids, context);
+  static async plan(bound: Plan, ids: Ids, context: QueryContext): Promise<Query> {
+    return Query.ofOptimized(await context.prepare(bound, ids, context)(context), ids, context);
   }
 
   /**

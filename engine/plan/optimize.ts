@@ -10,6 +10,7 @@ import { pruneColumns } from './rules/prune-columns.ts';
 import { pushFilters, pushJoinConditions } from './rules/push-filters.ts';
 import { pushIntoConnectors } from './rules/push-into-connectors.ts';
 import { applyOnce, applyUntilSettled, type RuleContext } from './rules/rule.ts';
+import { skipFolding } from './rules/skip-folding.ts';
 import { subqueriesToJoins } from './rules/subqueries-to-joins.ts';
 import { unwrapCasts } from './rules/unwrap-casts.ts';
 import { mapChildren } from './traverse.ts';
@@ -33,14 +34,23 @@ const SIMPLIFY = [
 ];
 
 /** A subplan may have been put in several places, and each copy has its own filters by now. */
-export function numberScans(root: Plan): Plan {
+function numberScans(root: Plan): Plan {
   let scans = 0;
   const visit = (node: Plan): Plan =>
     node.kind === 'scan' ? { ...node, id: ++scans } : mapChildren(node, visit);
   return visit(root);
 }
 
+/** The first half, after which views are matched. It asks nothing of connectors. */
+export function simplify(bound: Plan, context: RuleContext): Plan {
+  return applyUntilSettled(SIMPLIFY, applyOnce(RESHAPE, bound, context), context);
+}
+
+export function specialize(simplified: Plan, context: RuleContext): Plan {
+  const pushed = applyOnce([skipFolding, pushIntoConnectors], simplified, context);
+  return numberScans(pruneColumns(pushed));
+}
+
 export function optimize(bound: Plan, context: RuleContext): Plan {
-  const simplified = applyUntilSettled(SIMPLIFY, applyOnce(RESHAPE, bound, context), context);
-  return numberScans(pruneColumns(applyOnce([pushIntoConnectors], simplified, context)));
+  return specialize(simplify(bound, context), context);
 }

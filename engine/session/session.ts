@@ -21,6 +21,7 @@ import type { Completion, StatementContext } from '../statements/context.ts';
 import { applyOnCommit, dropTemporaryObjects } from '../statements/ddl/temporary.ts';
 import { runStatement } from '../statements/dispatch.ts';
 import { runSet } from '../statements/session/settings.ts';
+import { prepareQuery } from '../views/choice.ts';
 import { Cursors } from './cursors.ts';
 import { describe, temporarySchemaOf } from './describe.ts';
 import { Journal, type Retract, type Step } from './journal.ts';
@@ -272,6 +273,7 @@ export class Session {
       connectors,
       workers,
       upkeep,
+      prepare: prepareQuery,
       readsLatest: true,
       query: (plan, ids) => Query.plan(plan, ids, context),
       exchanges,

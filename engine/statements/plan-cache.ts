@@ -5,17 +5,15 @@
 import type { Node } from 'libpg-query';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
-import { Query } from '../exec/query.ts';
+import { type PreparedQuery, Query } from '../exec/query.ts';
 import { temporarySchemaName } from '../names.ts';
 import type { Ids } from '../plan/build.ts';
-import type { Plan } from '../plan/nodes.ts';
-import { optimize } from '../plan/optimize.ts';
 import type { BoundStatement, StatementContext } from './context.ts';
 
 interface CachedPlan {
   readonly catalog: WeakRef<CatalogSnapshot>;
   readonly circumstances: string;
-  readonly plan: Plan;
+  readonly prepared: PreparedQuery;
   readonly ids: Ids;
   readonly used: readonly ObjectId[];
 }
@@ -33,21 +31,27 @@ export async function planQuery(
   context: StatementContext,
   bind: (context: StatementContext) => Promise<BoundStatement>,
 ): Promise<Query> {
-  const { catalog, connectors } = context;
+  const { catalog } = context;
   const circumstances = circumstancesOf(context);
   const cached = plans.get(statement);
   if (cached?.catalog.deref() === catalog.current && cached.circumstances === circumstances) {
     for (const id of cached.used) catalog.use(id);
-    return Query.ofOptimized(cached.plan, cached.ids, context);
+    return Query.ofOptimized(await cached.prepared(context), cached.ids, context);
   }
   let isRepeatable = context.parameters.length === 0;
   const environment = { ...context, onUnrepeatable: () => (isRepeatable = false) };
   const bound = await bind(environment);
   const { ids } = bound.binder;
-  const plan = optimize(bound.plan, { connectors: connectors.all, environment });
+  const prepared = context.prepare(bound.plan, ids, environment);
   if (isRepeatable) {
     const used = [...catalog.used];
-    plans.set(statement, { catalog: new WeakRef(catalog.current), circumstances, plan, ids, used });
+    plans.set(statement, {
+      catalog: new WeakRef(catalog.current),
+      circumstances,
+      prepared,
+      ids,
+      used,
+    });
   }
-  return Query.ofOptimized(plan, ids, context);
+  return Query.ofOptimized(await prepared(context), ids, context);
 }

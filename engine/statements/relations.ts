@@ -19,6 +19,7 @@ import { scanOf } from '../sql/bind/from.ts';
 import { settleOutputs } from '../sql/bind/outputs.ts';
 import { type Binder, rootScope } from '../sql/bind/scope.ts';
 import { expect, parseStored, required } from '../sql/parse.ts';
+import { isMaterialized, materializedTable } from '../views/storage.ts';
 import { applyPins } from './stored-expressions.ts';
 import { asTable } from './tables.ts';
 
@@ -73,7 +74,12 @@ function readSource(source: ViewSource, reader: Actor, binder: Binder, path: Obj
   return project(plan, source.columns.map(pinned));
 }
 
-function expandView(view: ViewDefinition, outer: Binder, path: readonly ObjectId[]): Plan {
+/** The view's query, also where the view is materialized. */
+export function expandView(
+  view: ViewDefinition,
+  outer: Binder,
+  path: readonly ObjectId[] = [],
+): Plan {
   if (path.includes(view.id)) {
     const message = `infinite recursion detected in rules for relation "${view.name}"`;
     throw sqlError('invalidObjectDefinition', message);
@@ -120,6 +126,7 @@ export function planOf(relation: NamedRelation, binder: Binder, path: ObjectId[]
     case 'table':
       return scanOf(asTable(relation), binder);
     case 'view':
+      if (isMaterialized(relation)) return scanOf(materializedTable(relation), binder);
       return expandView(relation, binder, path);
     case 'sequence':
       return sequenceRow(relation, binder);

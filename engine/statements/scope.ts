@@ -57,7 +57,11 @@ export function tableFunctionCalls(tree: unknown, { connectors }: StatementConte
 const hasFileViews = new WeakMap<CatalogSnapshot, boolean>();
 
 /** The views that read files, among those that the tree may read, directly or not. */
-function fileViewsIn(tree: unknown, context: StatementContext): ViewDefinition[] {
+function fileViewsIn(
+  tree: unknown,
+  context: StatementContext,
+  refreshed?: ViewDefinition,
+): ViewDefinition[] {
   const catalog = context.catalog.current;
   if (!hasFileViews.has(catalog)) {
     hasFileViews.set(
@@ -66,9 +70,10 @@ function fileViewsIn(tree: unknown, context: StatementContext): ViewDefinition[]
     );
   }
   if (!hasFileViews.get(catalog)) return [];
-  const views = new Set<ViewDefinition>();
+  const views = new Set(refreshed && [refreshed]);
   const reach = (found: CatalogObject | NamedRelation | undefined, reader: Actor) => {
-    if (found?.object === 'view' && isAllowed(reader, 'SELECT', found)) views.add(found);
+    if (found?.object === 'view' && !found.materialized && isAllowed(reader, 'SELECT', found))
+      views.add(found);
   };
   walk(tree, ({ RangeVar: name }) => name && reach(findRelation(name, context), actorOf(context)));
   for (const view of views) {
@@ -78,8 +83,15 @@ function fileViewsIn(tree: unknown, context: StatementContext): ViewDefinition[]
   return [...views].filter(({ fileOutputs }) => fileOutputs);
 }
 
-/** The binder does not wait, so the files that the tree and its views name are opened first. */
-export async function scopeFor(tree: unknown, context: StatementContext): Promise<Scope> {
+/**
+ * The binder does not wait, so the files that the tree and its views name are opened first. Of a
+ * materialized view's, that is so only where it is being `refreshed`.
+ */
+export async function scopeFor(
+  tree: unknown,
+  context: StatementContext,
+  refreshed?: ViewDefinition,
+): Promise<Scope> {
   const opened = new Map<FuncCall, Table>();
   const scope = statementScope({
     sources: {
@@ -101,7 +113,7 @@ export async function scopeFor(tree: unknown, context: StatementContext): Promis
     }
   };
   await openFiles(tree, () => actorOf(context));
-  for (const view of fileViewsIn(tree, context)) {
+  for (const view of fileViewsIn(tree, context, refreshed)) {
     await openFiles(queryOf(view), () => ownerOf(view, context));
   }
   return scope;

@@ -1,14 +1,14 @@
 /** Stored tables as statements and plans need them. */
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import { placeOfColumn, type TableDefinition } from '../../catalog/schema/objects.ts';
-import type { TableKind } from '../connector.ts';
+import type { Connectors, TableKind } from '../connector.ts';
+import type { Environment } from '../environment.ts';
 import { type QualifiedName, requireRelation } from '../names.ts';
 import type { Table } from '../plan/nodes.ts';
 import { at } from '../sql/parse.ts';
-import type { StatementContext } from './context.ts';
 
 /** Checks no privilege on the table itself. */
-export function requireTable(name: QualifiedName, context: StatementContext): TableDefinition {
+export function requireTable(name: QualifiedName, context: Environment): TableDefinition {
   const relation = requireRelation(name, context);
   if (relation.object === 'table') return relation;
   if (relation.object === 'system table') {
@@ -22,7 +22,7 @@ export function requireTable(name: QualifiedName, context: StatementContext): Ta
 
 export function kindOfTable(
   { kind }: { kind: string },
-  context: Pick<StatementContext, 'connectors'>,
+  context: { readonly connectors: Connectors },
 ): TableKind {
   const found = context.connectors.tableKinds.get(kind);
   if (found) return found;

@@ -1,18 +1,66 @@
-/** Looks after tables in the background, whenever they have been written. */
+/** Looks after tables and their views in the background, whenever they have been written. */
+import { SqlError, toSqlError } from '../../catalog/errors.ts';
 import { FIRST_ROLE_ID, type ObjectId, storedTableOf } from '../../catalog/schema/objects.ts';
-import type { Transaction } from '../../catalog/txn/transaction.ts';
+import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Engine } from '../coordinator.ts';
+import { withChildSignal } from '../exec/signals.ts';
 import { Session } from '../session/session.ts';
 import { DEFAULT_SETTINGS } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { kindOfTable } from '../statements/tables.ts';
+import { historyOf, tablesBeneath } from '../views/definitions.ts';
+import { familiesOf, type Family } from '../views/families.ts';
+import { advance } from '../views/maintenance.ts';
+import { requireMaintained } from '../views/sites.ts';
+import { isClosed } from '../views/standing.ts';
 import { type Chore, Chores } from './chores.ts';
 import type { Upkeep } from './upkeep.ts';
 
 /** With two, new deltas are merged while a long merge of old ones goes on. */
 const LANES = [1, 2];
 
+/** The commits of this long are looked at together. */
+const NOTICE_MS = 20;
+
+const DEFAULT_FRESHNESS_MS = 1000;
+
+/** Topping a view up from this many rows would slow its readers, so the writer waits instead. */
+const MIN_AWAITED_ROWS = 8192;
+
 const NO_CLIENT = { notify: () => {}, mark: () => () => true };
+
+/** Waiting takes half of the time allowed, and leaves the other half for the work. */
+function delayOf({ held }: Family): number {
+  const allowed = held.map(({ options }) => options?.freshnessMs ?? DEFAULT_FRESHNESS_MS);
+  return (held.length > 0 ? Math.min(...allowed) : DEFAULT_FRESHNESS_MS) / 2;
+}
+
+async function maintain({ views }: Family, context: StatementContext): Promise<void> {
+  for (const view of views) {
+    try {
+      const maintained = requireMaintained(view, context);
+      await advance(
+        maintained,
+        (table) => historyOf(table, context).ready(table, context),
+        context,
+      );
+    } catch (thrown) {
+      const error = toSqlError(thrown);
+      const message = `materialized view "${view.name}": ${error.message}`;
+      throw new SqlError({ ...error.toJSON(), message }, { cause: thrown });
+    }
+  }
+}
+
+/** Stops waiting when the signal fires. The work goes on. */
+function abandonable(work: Promise<unknown>, signal: AbortSignal): Promise<unknown> {
+  return withChildSignal(signal, ({ signal: own }) => {
+    const stopped = new Promise((_, reject) =>
+      own.addEventListener('abort', () => reject(own.reason as Error)),
+    );
+    return Promise.race([work, stopped]);
+  });
+}
 
 export class Caretaker implements Upkeep {
   readonly engine: Engine;
@@ -25,14 +73,46 @@ export class Caretaker implements Upkeep {
 
   /** Takes up whatever was left undone when the server last stopped. */
   async start(): Promise<void> {
-    const listed = async ({ catalog }: StatementContext) => [...catalog.current.objects.values()];
-    for (const object of await this.#transact(listed, new AbortController().signal)) {
-      if (storedTableOf(object)) this.#wake(object.id);
-    }
+    await this.#transact(async ({ catalog }) => {
+      for (const object of catalog.current.objects.values())
+        if (storedTableOf(object)) this.#wake(object.id);
+    });
   }
 
-  noteWritten(id: ObjectId, txn: Transaction): void {
-    txn.onEnd((isCommitted) => void (isCommitted && this.#wake(id)));
+  noteWritten(id: ObjectId, txn: Transaction, rows = 0): void {
+    txn.onEnd(async (isCommitted) => {
+      if (!isCommitted) return;
+      this.#wake(id);
+      if (rows < MIN_AWAITED_ROWS || this.#own.has(txn)) return;
+      const families = await this.#transact(async (context) => familiesOf([id], context));
+      const current = families.filter(({ held }) => held.length === 0);
+      await Promise.all(current.map((family) => this.#chores.runNow(this.#maintaining(family))));
+    });
+  }
+
+  async catchUp(id: ObjectId, timestamp: Timestamp, signal: AbortSignal): Promise<void> {
+    const mergeOnce = async (context: StatementContext) => {
+      const object = context.catalog.current.objects.get(id);
+      const tables =
+        object?.object === 'view'
+          ? tablesBeneath(object, context.catalog.current)
+          : [storedTableOf(object)];
+      for (const table of tables) {
+        const kind = table && kindOfTable(table, context);
+        if (!table || !kind?.history?.lags) continue;
+        const ready = await kind.history.ready(table, context);
+        const held =
+          ready < timestamp && (await kind.history.between(table, ready, timestamp, context));
+        if (held === false || (held && isClosed(held))) continue;
+        await kind.compact?.(table, context);
+        return true;
+      }
+      return false;
+    };
+    while (await this.#transact(mergeOnce, signal));
+    const families = await this.#transact(async (context) => familiesOf([id], context), signal);
+    const runs = families.map((family) => this.#chores.runNow(this.#maintaining(family)));
+    await abandonable(Promise.all(runs), signal);
   }
 
   failureOf(id: ObjectId): string | undefined {
@@ -43,15 +123,31 @@ export class Caretaker implements Upkeep {
     return this.#chores.close();
   }
 
-  #transact<T>(work: (context: StatementContext) => Promise<T>, signal: AbortSignal): Promise<T> {
-    return new Session(this.engine, FIRST_ROLE_ID, DEFAULT_SETTINGS, NO_CLIENT).transact(
-      work,
-      signal,
-    );
+  /** The transactions of the background work itself, which must not wait for more of it. */
+  readonly #own = new WeakSet<Transaction>();
+
+  #transact<T>(
+    work: (context: StatementContext) => Promise<T>,
+    signal = new AbortController().signal,
+  ) {
+    const session = new Session(this.engine, FIRST_ROLE_ID, DEFAULT_SETTINGS, NO_CLIENT);
+    return session.transact((context) => {
+      this.#own.add(context.txn);
+      return work(context);
+    }, signal);
   }
 
+  /** What is due is read from the catalog of now, which may have views that the writer's had not. */
   #wake(id: ObjectId): void {
-    for (const lane of LANES) this.#chores.request(this.#tending(id, lane));
+    const survey = async (context: StatementContext) => {
+      const table = storedTableOf(context.catalog.current.objects.get(id));
+      if (table && kindOfTable(table, context).tend)
+        for (const lane of LANES) this.#chores.request(this.#tending(id, lane));
+      for (const family of familiesOf([id], context))
+        this.#chores.request(this.#maintaining(family), delayOf(family));
+    };
+    const run = (signal: AbortSignal) => this.#transact(survey, signal);
+    this.#chores.request({ name: `surveying relation ${id}`, subjects: [id], run }, NOTICE_MS);
   }
 
   #tending(id: ObjectId, lane: number): Chore {
@@ -62,6 +158,28 @@ export class Caretaker implements Upkeep {
     const run = async (signal: AbortSignal) => {
       if (await this.#transact(tend, signal)) this.#wake(id);
     };
-    return { name: `merging relation ${id} (lane ${lane})`, subject: id, run };
+    return { name: `merging relation ${id} (lane ${lane})`, subjects: [id], run };
+  }
+
+  /** Once a view has moved, its tables can let go of the deltas that they kept for it. */
+  #maintaining({ views, held }: Family): Chore {
+    const ids = views.map(({ id }) => id);
+    const work = async (context: StatementContext) => {
+      const families = familiesOf(ids, context);
+      for (const family of families) await maintain(family, context);
+      const beneath = families.flatMap((family) =>
+        family.views.flatMap((view) => tablesBeneath(view, context.catalog.current)),
+      );
+      return beneath.filter((table) => kindOfTable(table, context).tend);
+    };
+    const run = async (signal: AbortSignal) => {
+      for (const { id } of await this.#transact(work, signal))
+        this.#chores.request(this.#tending(id, 1));
+    };
+    return {
+      name: `maintaining views ${ids.join(', ')}`,
+      subjects: [...ids, ...held.map(({ id }) => id)],
+      run,
+    };
   }
 }

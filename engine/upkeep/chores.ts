@@ -8,8 +8,8 @@ const MAX_RETRY_MS = 30_000;
 
 export interface Chore {
   readonly name: string;
-  /** The table or view that its failure is shown under. */
-  readonly subject: ObjectId;
+  /** The tables and views that its failure is shown under. */
+  readonly subjects: readonly ObjectId[];
   run(signal: AbortSignal): Promise<void>;
 }
 
@@ -49,7 +49,7 @@ export class Chores {
   }
 
   failureOf(subject: ObjectId): string | undefined {
-    const isFailing = ({ chore, failure }: Standing) => failure && chore.subject === subject;
+    const isFailing = ({ chore, failure }: Standing) => failure && chore.subjects.includes(subject);
     return [...this.#standing.values()].find(isFailing)?.failure?.message;
   }
 

@@ -1,10 +1,12 @@
 /** What statements can ask of the work that runs behind them: merges and view maintenance. */
 import type { ObjectId } from '../../catalog/schema/objects.ts';
-import type { Transaction } from '../../catalog/txn/transaction.ts';
+import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 
 export interface Upkeep {
-  /** Once the transaction commits, the table or view is looked after. */
+  /** Once the transaction commits, the table or view is looked after. `rows` is for a bulk write. */
   noteWritten(id: ObjectId, txn: Transaction, rows?: number): void;
+  /** Resolves once readers of the table or view see every commit up to the timestamp. */
+  catchUp(id: ObjectId, timestamp: Timestamp, signal: AbortSignal): Promise<void>;
   /** Why the latest work on a table or view failed, until it has succeeded. */
   failureOf(id: ObjectId): string | undefined;
 }

@@ -54,7 +54,6 @@ export async function bindCreateTableAs(
 ): Promise<BoundStatement> {
   const into = required(statement.into);
   const query = match(statement.query, 'SelectStmt');
-  if (statement.objtype !== 'OBJECT_TABLE') throw unsupported('CREATE MATERIALIZED VIEW');
   if (!query) throw unsupported('CREATE TABLE AS EXECUTE');
   const scope = await scopeFor(query, context);
   const { binder } = scope;

@@ -6,6 +6,7 @@ import { runCreateIndex } from './create-index.ts';
 import { bindCreateTableAs } from './create-table-as.ts';
 import { runCreateTable } from './create-table.ts';
 import { runDrop } from './drop.ts';
+import { bindCreateMaterializedView, runRefresh } from './materialized-views.ts';
 import { runAlterOwner } from './ownership.ts';
 import { runRename, runSetSchema } from './rename.ts';
 import { runCreateSchema } from './schemas.ts';
@@ -15,7 +16,12 @@ import { runVacuum } from './vacuum.ts';
 import { runCreateView } from './views.ts';
 
 export const ddl: Family = {
-  binds: { CreateTableAsStmt: bindCreateTableAs },
+  binds: {
+    CreateTableAsStmt: (statement, context) =>
+      statement.objtype === 'OBJECT_MATVIEW'
+        ? bindCreateMaterializedView(statement, context)
+        : bindCreateTableAs(statement, context),
+  },
   runs: {
     AlterObjectSchemaStmt: runSetSchema,
     AlterOwnerStmt: runAlterOwner,
@@ -27,6 +33,7 @@ export const ddl: Family = {
     CreateStmt: runCreateTable,
     DropStmt: runDrop,
     IndexStmt: runCreateIndex,
+    RefreshMatViewStmt: runRefresh,
     RenameStmt: runRename,
     TruncateStmt: runTruncate,
     VacuumStmt: runVacuum,

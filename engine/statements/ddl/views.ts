@@ -103,7 +103,10 @@ function pinSources(query: SelectStmt, plan: Plan, mentions: Mention[], binder: 
   });
 }
 
-async function defineBody(statement: ViewStmt, context: StatementContext): Promise<Body> {
+export async function defineBody(
+  statement: Pick<ViewStmt, 'query' | 'aliases'>,
+  context: StatementContext,
+): Promise<Body> {
   const query = expect(statement.query, 'SelectStmt');
   if (intoClauseOf(query))
     throw sqlError('featureNotSupported', 'views must not contain SELECT INTO');
@@ -147,7 +150,10 @@ function requireSameStart(old: readonly Field[], columns: readonly Field[]): voi
   });
 }
 
-function readsTemporary({ sources, relations = [] }: Body, { catalog }: StatementContext): boolean {
+export function readsTemporary(
+  { sources, relations = [] }: Body,
+  { catalog }: StatementContext,
+): boolean {
   return [...sources.map(({ relation }) => relation), ...relations.map(({ id }) => id)].some(
     (id) => {
       const object = catalog.current.objects.get(id);

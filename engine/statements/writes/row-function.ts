@@ -5,7 +5,6 @@ import type { Row } from '../../connector.ts';
 import { Query } from '../../exec/query.ts';
 import { Ids, literal, nth, passThrough, project } from '../../plan/build.ts';
 import type { Column, ColumnId, Expr, Plan } from '../../plan/nodes.ts';
-import { optimize } from '../../plan/optimize.ts';
 import { allNodes, expressionsOf, mapChildren, referencesOf } from '../../plan/traverse.ts';
 import { isVolatile } from '../../sql/evaluate.ts';
 import { fold } from '../../sql/fold.ts';
@@ -72,8 +71,7 @@ async function onKernel(bound: RowExpressions, context: StatementContext): Promi
     passThrough(ordinal),
     ...outputs.map((output) => ids.assign('value', output)),
   ]);
-  const connectors = context.connectors.all;
-  const plan = optimize(underCommonTables(computed), { connectors, environment: context });
+  const plan = await context.prepare(underCommonTables(computed), ids, context)(context);
   const query = await Query.ofOptimized(plan, ids, aside(context));
   refuse({ 'a volatile WITH query in RETURNING or ON CONFLICT': readsVolatile(plan) });
   return async (rows) => {

@@ -1,0 +1,100 @@
+/** Finds the places in a query that a view could answer, and those that name one. */
+import { sqlError } from '../../catalog/errors.ts';
+import { blockOf } from '../plan/blocks.ts';
+import type { Ids } from '../plan/build.ts';
+import type { Plan, ScanNode } from '../plan/nodes.ts';
+import { allNodes, inputsOf, subqueriesOf } from '../plan/traverse.ts';
+import { type Maintained, maintainedOf, type ViewContext, viewsReading } from './definitions.ts';
+import { definitionCore, finished } from './plans.ts';
+import { type Rewrite, rewriteOf } from './rewrite.ts';
+import { Unmaintainable } from './shape.ts';
+import { MAINTAINED, type MaterializedView } from './storage.ts';
+
+export interface Option extends Rewrite {
+  readonly maintained: Maintained;
+}
+
+export interface Site {
+  readonly node: Plan;
+  /** What computes it from the tables. */
+  readonly direct: Plan;
+  readonly options: readonly Option[];
+  /** The query names the view, which is then the one option. */
+  readonly isNamed: boolean;
+}
+
+export function isInOwnZone({ view, shape }: Maintained, { settings }: ViewContext): boolean {
+  return !shape.isZoned || view.materialized.timezone === settings.timezone;
+}
+
+export function requireMaintained(view: MaterializedView, context: ViewContext): Maintained {
+  const found = maintainedOf(view, context);
+  if (!(found instanceof Error)) return found;
+  if (!(found instanceof Unmaintainable)) throw found;
+  const message = `materialized view "${view.name}" can no longer be maintained, since ${found.message}`;
+  throw sqlError('objectNotInPrerequisiteState', message, {
+    hint: 'Use the REFRESH MATERIALIZED VIEW command.',
+  });
+}
+
+/** A view answers its own query as it would any other. */
+export function namedSite(node: ScanNode, ids: Ids, context: ViewContext): Site {
+  const view = context.catalog.current.get('view', node.table.handle as number) as MaterializedView;
+  const maintained = requireMaintained(view, context);
+  const { shape } = maintained;
+  const core = definitionCore(shape, ids);
+  const rewrite = rewriteOf(
+    core,
+    blockOf(core.kind === 'aggregate' ? core.input : core),
+    shape,
+    ids,
+  );
+  const finish = (rows: Plan) => finished(shape, rows, node.columns, ids);
+  // Without a grouping the stored rows are the core's own, whatever their expressions.
+  const over = (rows: Plan) => finish(shape.grouping && rewrite ? rewrite.over(rows) : rows);
+  if (shape.grouping && !rewrite) throw new Error(`view ${view.name} does not match its own query`);
+  const option = { maintained, takesRemovals: rewrite?.takesRemovals ?? false, over };
+  return { node, direct: finish(core), options: [option], isNamed: true };
+}
+
+function optionsFor(node: Plan, ids: Ids, context: ViewContext): Option[] {
+  const block = blockOf(node.kind === 'aggregate' ? node.input : node);
+  const views = block.sources.flatMap((source) =>
+    source.kind === 'scan' ? viewsReading(source.table.oid ?? 0, context.catalog.current) : [],
+  );
+  return [...new Set(views)].flatMap((view) => {
+    const maintained = maintainedOf(view, context);
+    if (maintained instanceof Error || !isInOwnZone(maintained, context)) return [];
+    const rewrite = rewriteOf(node, block, maintained.shape, ids);
+    return rewrite ? { ...rewrite, maintained } : [];
+  });
+}
+
+export function isNamedView(
+  node: Plan,
+): node is ScanNode & { readonly table: { connector: typeof MAINTAINED } } {
+  return node.kind === 'scan' && node.table.connector === MAINTAINED;
+}
+
+/** Outer sites come first. The plan's columns must have been narrowed. */
+export function sitesOf(root: Plan, ids: Ids, context: ViewContext): Site[] {
+  const sites = [...new Set(allNodes(root).filter(isNamedView))].map((node) =>
+    namedSite(node, ids, context),
+  );
+  const inside = new Set<Plan>();
+  const visit = (node: Plan): void => {
+    const top = node.kind === 'aggregate' ? node.input : node;
+    const options = inside.has(node) ? [] : optionsFor(node, ids, context);
+    if (options.length > 0) sites.push({ node, direct: node, options, isNamed: false });
+    const { sources } = blockOf(top);
+    const mark = (part: Plan): void => {
+      const isSource = sources.includes(part);
+      if (!isSource || part.kind === 'scan') inside.add(part);
+      if (!isSource) inputsOf(part).forEach(mark);
+    };
+    if (!inside.has(node)) mark(top);
+    [...inputsOf(node), ...subqueriesOf(node)].forEach(visit);
+  };
+  if (context.settings.reuse) visit(root);
+  return sites;
+}
