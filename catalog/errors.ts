@@ -107,6 +107,7 @@ const SQLSTATES = {
   idleSessionTimeout: '57P05',
   ioError: '58030',
   undefinedFile: '58P01',
+  snapshotTooOld: '72000',
   internalError: 'XX000',
   dataCorrupted: 'XX001',
 } as const;

@@ -6,6 +6,7 @@
  * | 0x00       | the transaction layer's own records, and counters  |
  * | `c`        | the token that names the catalog's current state   |
  * | `d`        | definitions: object id                             |
+ * | `j`        | journals of Spanner tables: storage id             |
  * | `m`        | manifests: storage id, segment name                |
  * | `n`        | claims on names, which only ever conflict          |
  * | `r`        | Spanner rows: storage id, row key                  |
@@ -33,6 +34,10 @@ export function nameKey(name: string): Key {
 
 export function rowsPrefix(storage: number): Key {
   return 'r' + encodeId(storage);
+}
+
+export function journalKey(storage: number): Key {
+  return 'j' + encodeId(storage);
 }
 
 /** Without an index, the entries of all the table's indexes. */

@@ -55,6 +55,8 @@ export interface Environment {
 /** The role whose privileges apply. One that has been dropped under a session has none. */
 export function actorOf({ session, catalog: { current: catalog } }: Environment): Actor {
   const role = catalog.objects.get(session.role);
-  if (role?.object === 'role') return { role, catalog };
-  throw sqlError('invalidAuthorization', 'the role of this session no longer exists');
+  const exists = (catalog.present ?? catalog).objects.has(session.role);
+  if (role?.object === 'role' && exists) return { role, catalog };
+  const lack = exists ? 'did not exist at the read timestamp' : 'no longer exists';
+  throw sqlError('invalidAuthorization', `the role of this session ${lack}`);
 }

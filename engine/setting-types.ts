@@ -1,5 +1,10 @@
 /** The kinds of value that a setting can have, each with how it is read and shown. */
-import { unsupported } from '../catalog/errors.ts';
+import { SqlError, unsupported } from '../catalog/errors.ts';
+import { INTERVAL, type SqlType, TIMESTAMPTZ } from '../catalog/types.ts';
+import { compareValues } from '../catalog/values/compare.ts';
+import { formatValue } from '../catalog/values/format.ts';
+import { parseValue } from '../catalog/values/parse.ts';
+import type { Value } from '../catalog/values/value.ts';
 
 export interface Setting<T> {
   readonly initial: T;
@@ -75,6 +80,35 @@ export const duration: Setting<number> = {
   },
   hint: 'Valid units are "us", "ms", "s", "min", "h" and "d".',
 };
+
+const UTC = { timezone: 'UTC' };
+
+/** A value of an SQL type, kept as its text in UTC. The empty string means that it is unset. */
+function optional(type: SqlType, hint: string, isValid: (value: NonNullable<Value>) => boolean) {
+  const read = (text: string) => {
+    if (text === '') return text;
+    try {
+      const value = parseValue(type, text, UTC);
+      return value !== null && isValid(value) ? formatValue(type, value, UTC) : undefined;
+    } catch (error) {
+      if (error instanceof SqlError) return undefined;
+      throw error;
+    }
+  };
+  return { ...words(''), read, hint } satisfies Setting<string>;
+}
+
+export const optionalTimestamp = optional(
+  TIMESTAMPTZ,
+  'Give a timestamp such as 2026-01-02T03:04:05.678901+00:00.',
+  () => true,
+);
+
+export const optionalInterval = optional(
+  INTERVAL,
+  "Give an interval that is not negative, such as '10 seconds'.",
+  (value) => compareValues(INTERVAL, value, { months: 0, days: 0, micros: 0n }) >= 0,
+);
 
 /** Refuses, as unsupported, those of PostgreSQL's values that we would not honour. */
 export function limited<T>(

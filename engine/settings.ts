@@ -6,6 +6,8 @@ import {
   duration,
   integer,
   limited,
+  optionalInterval,
+  optionalTimestamp,
   type Setting,
   spelled,
   toggle,
@@ -94,7 +96,9 @@ const VARIABLES = {
   idle_in_transaction_session_timeout: duration,
   idle_session_timeout: duration,
   join_strategy: choice(['auto', 'broadcast', 'shuffle', 'lookup', 'merge']),
+  max_staleness: optionalInterval,
   pushdown: toggle(true),
+  read_timestamp: optionalTimestamp,
   reuse: toggle(true),
   search_path: schemaList,
   sort_method: choice(['auto', 'ovc', 'kernel']),
@@ -151,8 +155,6 @@ const FACTS: Readonly<Record<string, string>> = {
   server_version_num: '170000',
 };
 
-const MISSING_SETTINGS = ['read_timestamp', 'max_staleness'];
-
 const MIXED_CASE = ['DateStyle', 'IntervalStyle', 'TimeZone'];
 
 type Name = keyof typeof VARIABLES;
@@ -163,6 +165,11 @@ type CustomName = `${string}.${string}`;
 export type Settings = {
   readonly [N in Name]: NonNullable<ReturnType<(typeof VARIABLES)[N]['read']>>;
 } & { readonly [name: CustomName]: string };
+
+/** Whether the session may be reading the past. Then it writes nothing, not even what is temporary. */
+export function mayBeStale({ read_timestamp, max_staleness }: Settings): boolean {
+  return read_timestamp !== '' || max_staleness !== '';
+}
 
 /** A setting's name as PostgreSQL shows it. */
 export function settingName(written: string): string {
@@ -191,8 +198,6 @@ function isCustom(name: string): name is CustomName {
 }
 
 function unrecognized(written: string) {
-  if (MISSING_SETTINGS.includes(written.toLowerCase()))
-    return unsupported(`the setting ${written}`);
   const message = `unrecognized configuration parameter "${written}"`;
   return sqlError('undefinedObject', message, nearMiss(written, SETTING_NAMES));
 }

@@ -22,6 +22,22 @@ function size(text: string): number {
   return Math.floor(Number(amount) * 1024 ** ['', 'k', 'm', 'g', 't'].indexOf(unit.toLowerCase()));
 }
 
+const MILLISECONDS: Readonly<Record<string, number>> = {
+  ms: 1,
+  s: 1000,
+  min: 60_000,
+  h: 3_600_000,
+  d: 86_400_000,
+};
+
+function duration(text: string): number {
+  if (text === '0') return 0;
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(ms|s|min|h|d)$/.exec(text) ?? [];
+  const size = MILLISECONDS[unit];
+  if (!size) throw new InvalidArgumentError('Give a time such as 30s, 5min, 2h or 1d, or 0.');
+  return Math.round(Number(amount) * size);
+}
+
 /** A flag that is also read from its `PITLANE_*` variable. */
 function flag(flags: string, description: string): Option {
   const option = new Option(flags, description);
@@ -55,6 +71,11 @@ function withDatabaseFlags(command: Command): Command {
       flag('--cache-size <size>', 'disk for the cache of segments')
         .default(defaults.cacheSize, '10GB')
         .argParser(size),
+    )
+    .addOption(
+      flag('--retention <time>', 'how long the past stays readable')
+        .default(defaults.retention, '5min')
+        .argParser(duration),
     )
     .addOption(
       flag('--allow-dir <dir>', 'a directory whose files SQL may read and write; repeatable')

@@ -132,7 +132,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const allowed = await Promise.all(options.allowDir.map(resolveAllowed));
     const { layout } = owned(await openDataDirectory(options.data));
     const store = owned(openLmdb(layout.store));
-    const transactions = owned(await Transactions.open(store));
+    const transactions = owned(await Transactions.open(store, { retentionMs: options.retention }));
     const catalogs = await Catalogs.open(transactions);
     const workers = owned(createPool(options, layout, allowed));
     const cache = owned(

@@ -10,6 +10,8 @@ export interface DatabaseOptions {
   readonly maxQueued: number;
   /** Bytes of disk, for the local cache of segments. */
   readonly cacheSize: number;
+  /** Milliseconds for which the past stays readable. */
+  readonly retention: number;
   readonly allowDir: readonly string[];
 }
 
@@ -23,6 +25,7 @@ export function defaultOptions(): DatabaseOptions {
     memory: Math.floor(machineMemory * 0.7),
     maxQueued: 1000,
     cacheSize: 10 * 2 ** 30,
+    retention: 5 * 60_000,
     allowDir: ['.'],
   };
 }

@@ -43,15 +43,28 @@ export function rolesOf({ role, catalog }: Actor): Set<ObjectId> {
   return roles;
 }
 
+/** The object, and if it is of the past, what it is now. One that is gone has only its owner. */
+function statesOf(object: Securable, { present }: CatalogSnapshot): Securable[] {
+  if (!present) return [object];
+  const now = present.objects.get(object.id) as Securable | undefined;
+  return [object, now ?? { ...object, grants: [] }];
+}
+
 export function owns(actor: Actor, object: Securable): boolean {
-  return actor.role.superuser || rolesOf(actor).has(object.owner);
+  if (actor.role.superuser) return true;
+  const roles = rolesOf(actor);
+  return statesOf(object, actor.catalog).every(({ owner }) => roles.has(owner));
 }
 
 export function isAllowed(actor: Actor, privilege: Privilege, object: Securable): boolean {
-  if (owns(actor, object)) return true;
+  if (actor.role.superuser) return true;
   const roles = rolesOf(actor).add(EVERYONE);
-  return object.grants.some(
-    ({ grantee, privileges }) => roles.has(grantee) && privileges.includes(privilege),
+  return statesOf(object, actor.catalog).every(
+    ({ owner, grants }) =>
+      roles.has(owner) ||
+      grants.some(
+        ({ grantee, privileges }) => roles.has(grantee) && privileges.includes(privilege),
+      ),
   );
 }
 

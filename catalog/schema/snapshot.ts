@@ -40,7 +40,13 @@ export class CatalogSnapshot {
   readonly #byName = new Map<string, CatalogObject>();
   #references: Map<ObjectId, Reference[]> | undefined;
 
-  constructor(readonly objects: ReadonlyMap<ObjectId, CatalogObject>) {
+  #asPast: CatalogSnapshot | undefined;
+
+  constructor(
+    readonly objects: ReadonlyMap<ObjectId, CatalogObject>,
+    /** For one that is read as the past: the catalog whose privileges must hold as well. */
+    readonly present?: CatalogSnapshot,
+  ) {
     for (const object of objects.values()) {
       for (const name of namesTakenBy(object)) this.#byName.set(name, object);
     }
@@ -109,6 +115,22 @@ export class CatalogSnapshot {
     return this.all('sequence').filter(
       ({ ownedBy }) => ownedBy?.table === table && (column ?? ownedBy.column) === ownedBy.column,
     );
+  }
+
+  /** As the past of a later catalog. Each role keeps only the standing that it has in both. */
+  seenFrom(present: CatalogSnapshot): CatalogSnapshot {
+    if (present === this) return this;
+    if (this.#asPast?.present === present) return this.#asPast;
+    const objects = new Map(this.objects);
+    for (const role of this.all('role')) {
+      const now = present.objects.get(role.id) as RoleDefinition | undefined;
+      objects.set(role.id, {
+        ...role,
+        superuser: role.superuser && now?.superuser === true,
+        memberOf: role.memberOf.filter((id) => now?.memberOf.includes(id)),
+      });
+    }
+    return (this.#asPast = new CatalogSnapshot(objects, present));
   }
 
   /** With the object replaced or added, or with none under that id. */

@@ -1,22 +1,27 @@
 /** One transaction's reads and buffered writes. Whether it may commit is its owner's decision. */
 import { sqlError } from '../errors.ts';
 import type { Key, KeyRange, KeyValueReader } from '../store/key-value.ts';
+import { changeAt, readJournal, summarize } from './journal.ts';
 import { mergeRanges } from './ranges.ts';
 import { ReadSet } from './read-set.ts';
-import type {
-  RangeView,
-  ReadOptions,
-  Savepoint,
-  StampedEntry,
-  Timestamp,
-  Transaction,
+import {
+  type Change,
+  type RangeView,
+  type ReadOptions,
+  type Savepoint,
+  type StampedEntry,
+  type Timestamp,
+  type Transaction,
+  UNCOMMITTED,
 } from './transaction.ts';
 import { readKeys, readView } from './versions.ts';
 import { WriteSet, type WriteLimits } from './write-set.ts';
 
 export interface TransactionOwner {
   /** Called at most once, and only if something was written. */
-  commit(writes: WriteSet): Promise<Timestamp>;
+  commit(writes: WriteSet, signal?: AbortSignal): Promise<Timestamp>;
+  hold(timestamp: Timestamp): boolean;
+  fence(key: Key): Promise<void>;
   /** Called once, when the snapshot is no longer needed. */
   release(): void;
 }
@@ -34,6 +39,10 @@ export class BufferedTransaction implements Transaction {
     private readonly owner: TransactionOwner,
   ) {
     this.writes = new WriteSet(limits);
+  }
+
+  get hasWritten(): boolean {
+    return this.writes?.isEmpty === false;
   }
 
   async get(keys: readonly Key[], options?: ReadOptions): Promise<(Uint8Array | undefined)[]> {
@@ -56,13 +65,32 @@ export class BufferedTransaction implements Transaction {
 
   /** Sees the writes made before this call, and not those made while its pages are read. */
   scan(range: KeyRange, options?: ReadOptions): AsyncIterable<StampedEntry[]> {
-    return this.pagesOf(options?.untracked ? this.describe([range]) : this.view([range]));
+    return this.pagesOf(this.view([range], options));
   }
 
-  view(ranges: readonly KeyRange[]): RangeView {
-    const view = this.describe(ranges);
-    this.reads.addRanges(view.ranges);
-    return view;
+  view(ranges: readonly KeyRange[], options?: ReadOptions): RangeView {
+    const merged = mergeRanges(ranges);
+    const writes = this.whileOpen().within(merged);
+    if (!options?.untracked) this.reads.addRanges(merged);
+    return { snapshot: this.snapshot, ranges: merged, writes };
+  }
+
+  hold(timestamp: Timestamp): boolean {
+    this.whileOpen();
+    return timestamp >= this.snapshot || this.owner.hold(timestamp);
+  }
+
+  async changesSince(key: Key, since: Timestamp): Promise<Change[] | undefined> {
+    const changes = await readJournal(this.store, key, since, this.snapshot);
+    const writes = this.whileOpen();
+    // The range stood still from `since` to its next change, however long ago `since` is.
+    const next = changes.at(-1);
+    if (next && !this.hold(next.timestamp - 1)) return undefined;
+    const journal = writes.journals.get(key);
+    if (!journal || since === UNCOMMITTED) return changes;
+    const written = writes.within([journal.range]).map(([each]) => each);
+    const own = summarize(journal, written, writes);
+    return own ? [changeAt(UNCOMMITTED, own), ...changes] : changes;
   }
 
   /** Keeps `value` itself, which must not be changed afterwards. */
@@ -78,6 +106,18 @@ export class BufferedTransaction implements Transaction {
     this.whileOpen().discard(range);
   }
 
+  keepJournal(key: Key, range: KeyRange, removed: number): void {
+    const { journals } = this.whileOpen();
+    const journal = journals.get(key);
+    if (journal) journal.removed += removed;
+    else journals.set(key, { range, removed });
+  }
+
+  fence(key: Key): Promise<void> {
+    this.whileOpen();
+    return this.owner.fence(key);
+  }
+
   savepoint(): Savepoint {
     return this.whileOpen().savepoint();
   }
@@ -90,12 +130,12 @@ export class BufferedTransaction implements Transaction {
     this.whileOpen().releaseSavepoints();
   }
 
-  async commit(): Promise<Timestamp> {
+  async commit(signal?: AbortSignal): Promise<Timestamp> {
     const writes = this.whileOpen();
     this.writes = undefined;
     let timestamp: Timestamp | undefined;
     try {
-      timestamp = writes.isEmpty ? this.snapshot : await this.owner.commit(writes);
+      timestamp = writes.isEmpty ? this.snapshot : await this.owner.commit(writes, signal);
       return timestamp;
     } finally {
       this.owner.release();
@@ -117,11 +157,6 @@ export class BufferedTransaction implements Transaction {
 
   private announce(isCommitted: boolean): Promise<unknown> {
     return Promise.allSettled(this.listeners.map(async (listener) => listener(isCommitted)));
-  }
-
-  private describe(ranges: readonly KeyRange[]): RangeView {
-    const merged = mergeRanges(ranges);
-    return { snapshot: this.snapshot, ranges: merged, writes: this.whileOpen().within(merged) };
   }
 
   private async *pagesOf(view: RangeView): AsyncGenerator<StampedEntry[]> {

@@ -5,14 +5,17 @@
  */
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import type { Entry, Key, KeyRange, KeyValueStore } from '../store/key-value.ts';
+import { LENGTH_BYTES, pack, unpack } from './packed-keys.ts';
 import type { PendingWrite, Timestamp } from './transaction.ts';
 import {
   afterVersions,
   decodeTimestamp,
   DISCARDS_PREFIX,
   encodeTimestamp,
+  HORIZON_KEY,
   OVERWRITES_PREFIX,
   storedRange,
+  timestampRecord,
   tombstoneSuffix,
   userKey,
 } from './version-keys.ts';
@@ -20,7 +23,6 @@ import {
 const NOTE_BYTES = 1500;
 const NOTES_PER_BATCH = 512;
 const KEYS_PER_BATCH = 2048;
-const LENGTH_BYTES = 4;
 
 export function* collectionNotes(
   timestamp: Timestamp,
@@ -49,7 +51,9 @@ export async function* collectInBatches(
   horizon: Timestamp,
 ): AsyncGenerator<void> {
   for await (const keys of garbage(store, horizon)) {
-    await store.write({ changes: keys.map((key) => [key, null]) });
+    // With the horizon in the same batch, no later run takes a half-collected past for whole.
+    const removals = keys.map((key): PendingWrite => [key, null]);
+    await store.write({ changes: [timestampRecord(HORIZON_KEY, horizon), ...removals] });
     await yieldToEventLoop();
     yield;
   }
@@ -119,25 +123,4 @@ async function* overwrittenVersions(
 
 function ordinal(count: number): Key {
   return count.toString(36);
-}
-
-function pack(keys: readonly Key[]): Uint8Array {
-  const bytes = Buffer.allocUnsafe(keys.reduce((sum, key) => sum + LENGTH_BYTES + key.length, 0));
-  let at = 0;
-  for (const key of keys) {
-    at = bytes.writeUInt32BE(key.length, at);
-    at += bytes.write(key, at, 'latin1');
-  }
-  return bytes;
-}
-
-function unpack(value: Uint8Array): Key[] {
-  const bytes = Buffer.from(value.buffer, value.byteOffset, value.length);
-  const keys: Key[] = [];
-  for (let at = 0; at < bytes.length;) {
-    const start = at + LENGTH_BYTES;
-    at = start + bytes.readUInt32BE(at);
-    keys.push(bytes.toString('latin1', start, at));
-  }
-  return keys;
 }

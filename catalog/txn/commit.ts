@@ -1,16 +1,11 @@
 /** The commit step: writes a transaction's versions to the store, and makes them visible. */
-import type { Key, KeyValueReader, KeyValueStore } from '../store/key-value.ts';
+import type { Key, KeyValueStore } from '../store/key-value.ts';
 import { collectionNotes } from './collection.ts';
+import { encodeChange, summarize } from './journal.ts';
 import type { ReadSet } from './read-set.ts';
 import type { TimestampSource } from './timestamps.ts';
 import type { PendingWrite, Timestamp } from './transaction.ts';
-import {
-  decodeTimestamp,
-  encodeTimestamp,
-  LAST_COMMIT_KEY,
-  tombstoneSuffix,
-  valueSuffix,
-} from './version-keys.ts';
+import { LAST_COMMIT_KEY, timestampRecord, tombstoneSuffix, valueSuffix } from './version-keys.ts';
 import type { Footprint, WriteSet } from './write-set.ts';
 
 const NO_BYTES = new Uint8Array(0);
@@ -20,11 +15,6 @@ export interface Validated {
   readonly reads: ReadSet;
   readonly writes: WriteSet;
   readonly footprint: Footprint;
-}
-
-export async function readLastCommit(store: KeyValueReader): Promise<Timestamp> {
-  const [value] = await store.get([LAST_COMMIT_KEY]);
-  return value ? decodeTimestamp(Buffer.from(value).toString('latin1'), 0) : 0;
 }
 
 export class Committer {
@@ -76,6 +66,12 @@ function* changesOf(
     // A key read as absent has at most a tombstone below it, whose own commit left a note.
     if (!value || !reads.foundAbsent(key)) overwritten.push(key);
   }
+  for (const [key, journal] of writes.journals) {
+    const change = summarize(journal, footprint.keys, writes);
+    if (!change) continue;
+    yield [key + asValue, encodeChange(change)];
+    overwritten.push(key);
+  }
   yield* collectionNotes(timestamp, overwritten, footprint.discards);
-  yield [LAST_COMMIT_KEY, Buffer.from(encodeTimestamp(timestamp), 'latin1')];
+  yield timestampRecord(LAST_COMMIT_KEY, timestamp);
 }

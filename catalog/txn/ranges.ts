@@ -13,6 +13,20 @@ export function mergeRanges(ranges: readonly KeyRange[]): KeyRange[] {
   return merged;
 }
 
+/** The keys that are in both of two lists of ascending, disjoint ranges. */
+export function intersectRanges(left: readonly KeyRange[], right: readonly KeyRange[]): KeyRange[] {
+  const shared: KeyRange[] = [];
+  for (let l = 0, r = 0; l < left.length && r < right.length;) {
+    const [a, b] = [left[l]!, right[r]!];
+    const start = a.start > b.start ? a.start : b.start;
+    const end = a.end < b.end ? a.end : b.end;
+    if (start < end) shared.push({ start, end });
+    if (a.end < b.end) l++;
+    else r++;
+  }
+  return shared;
+}
+
 /** The index of the first of the sorted keys that is not below `key`. */
 export function lowerBound(keys: readonly Key[], key: Key): number {
   let low = 0;

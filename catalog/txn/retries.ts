@@ -47,9 +47,14 @@ export class RetryQueue {
     signal?.removeEventListener('abort', wake);
   }
 
+  /** Ends its protection, and keeps its place. */
+  suspend(retry: Retry): void {
+    if (this.running.delete(retry)) this.admitAll();
+  }
+
   leave(retry: Retry): void {
     this.queue.delete(retry);
-    if (this.running.delete(retry)) this.admitAll();
+    this.suspend(retry);
   }
 
   /** Whether the writes must give way to a retry that is running ahead of their writer. */

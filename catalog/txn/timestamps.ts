@@ -21,6 +21,11 @@ export class TimestampSource {
     return this.next();
   }
 
+  /** No commit that has yet to start will lie at or below this. */
+  now(): Timestamp {
+    return (this.latest = Math.max(Math.floor(this.clock()), this.latest));
+  }
+
   /** Holds new snapshots below the timestamp it returns, until `finishCommit`. */
   startCommit(): Timestamp {
     const timestamp = this.next();

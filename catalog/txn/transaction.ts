@@ -24,6 +24,16 @@ export interface RangeView {
   readonly writes: readonly PendingWrite[];
 }
 
+/** Where one commit wrote, within the range of a journal. */
+export interface Change {
+  readonly timestamp: Timestamp;
+  /** They hold every key that it wrote, and perhaps others. */
+  readonly ranges: readonly KeyRange[];
+  /** How many values it put, and about how many it replaced or deleted. Zero is exact. */
+  readonly added: number;
+  readonly removed: number;
+}
+
 /** How much a transaction had written at some moment. */
 export interface Savepoint {
   readonly writes: number;
@@ -36,6 +46,7 @@ export interface Savepoint {
  */
 export interface Transaction {
   readonly snapshot: Timestamp;
+  readonly hasWritten: boolean;
 
   get(keys: readonly Key[], options?: ReadOptions): Promise<(Uint8Array | undefined)[]>;
   /** Counts the key as read, for what was learnt of it some other way. */
@@ -43,7 +54,14 @@ export interface Transaction {
   /** The range's entries in key order, a page at a time. */
   scan(range: KeyRange, options?: ReadOptions): AsyncIterable<StampedEntry[]>;
   /** Counts the ranges as read, and describes them so that a worker can do the reading. */
-  view(ranges: readonly KeyRange[]): RangeView;
+  view(ranges: readonly KeyRange[], options?: ReadOptions): RangeView;
+  /** Keeps the versions of an earlier time until the end. Says no if some may be gone already. */
+  hold(timestamp: Timestamp): boolean;
+  /**
+   * A journal's changes after `since`, newest first, with the transaction's own. Its range can then
+   * be read as of any time from `since` on. Nothing, if that past is gone. This counts as no read.
+   */
+  changesSince(journal: Key, since: Timestamp): Promise<Change[] | undefined>;
 
   put(key: Key, value: Uint8Array): void;
   delete(key: Key): void;
@@ -52,6 +70,17 @@ export interface Transaction {
    * are removed in the background once no snapshot from before this commit is in use.
    */
   discard(range: KeyRange): void;
+
+  /**
+   * Has the commit record under the journal's key where it wrote in the range. That is no conflict.
+   * `removed` counts the values that the caller is replacing or deleting.
+   */
+  keepJournal(journal: Key, range: KeyRange, removed: number): void;
+  /**
+   * Until this transaction ends, the commits of others that have read the key wait. One that holds
+   * a fence itself fails with `40001` instead. Resolves when new snapshots hold all that got by.
+   */
+  fence(key: Key): Promise<void>;
 
   savepoint(): Savepoint;
   /**
@@ -65,9 +94,9 @@ export interface Transaction {
   /**
    * Resolves once the writes are synced and visible, with the commit's timestamp, or with the
    * snapshot's if nothing was written. Fails with `40001`, having changed nothing, if something
-   * this transaction read has been written since its snapshot.
+   * this transaction read has been written since its snapshot. The signal ends a wait at a fence.
    */
-  commit(): Promise<Timestamp>;
+  commit(signal?: AbortSignal): Promise<Timestamp>;
   /** Ends the transaction without its writes. Does nothing once it has ended. */
   rollback(): void;
   /** Called once it has ended, either way. A commit waits for the call, and ignores its failure. */

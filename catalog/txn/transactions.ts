@@ -4,14 +4,26 @@ import { SqlError, sqlError } from '../errors.ts';
 import type { Key, KeyRange, KeyValueStore } from '../store/key-value.ts';
 import { BufferedTransaction } from './buffered-transaction.ts';
 import { collectInBatches } from './collection.ts';
-import { Committer, readLastCommit } from './commit.ts';
+import { Committer } from './commit.ts';
 import { RecentCommits } from './conflicts.ts';
 import { Counters } from './counters.ts';
+import { Fences } from './fences.ts';
 import type { ReadSet } from './read-set.ts';
+import { Retention } from './retention.ts';
 import { RetryQueue, type Retry } from './retries.ts';
 import { systemClock, TimestampSource, type Clock } from './timestamps.ts';
 import type { Timestamp, Transaction } from './transaction.ts';
-import { isTombstone, storedRange, SUFFIX_BYTES, userKey } from './version-keys.ts';
+import {
+  HORIZON_KEY,
+  isTombstone,
+  LAST_COMMIT_KEY,
+  recordedTimestamp,
+  SEALED_KEY,
+  storedRange,
+  SUFFIX_BYTES,
+  timestampRecord,
+  userKey,
+} from './version-keys.ts';
 import type { Footprint, WriteLimits, WriteSet } from './write-set.ts';
 
 const DEFAULT_MAX_WRITE_BYTES = 512 * 2 ** 20;
@@ -21,6 +33,8 @@ interface OpenOptions {
   readonly clock?: Clock;
   /** The most memory that one transaction's buffered writes may take. */
   readonly maxWriteBytes?: number;
+  /** How long the past stays readable. */
+  readonly retentionMs?: number;
 }
 
 interface RunOptions {
@@ -50,6 +64,7 @@ export class Transactions {
   private readonly active = new Set<BufferedTransaction>();
   private readonly recent = new RecentCommits();
   private readonly retries = new RetryQueue();
+  private readonly fences = new Fences();
   private readonly committer: Committer;
   private collecting: Promise<unknown> = Promise.resolve();
   private closed = false;
@@ -58,6 +73,9 @@ export class Transactions {
     private readonly store: KeyValueStore,
     private readonly timestamps: TimestampSource,
     private readonly limits: WriteLimits,
+    private readonly retention: Retention,
+    /** Even after a crash, no new commit will lie at or below this. */
+    private sealed: Timestamp,
   ) {
     this.committer = new Committer(store, timestamps);
     this.counters = new Counters(store);
@@ -65,14 +83,53 @@ export class Transactions {
 
   /** Nothing else may write to the store. The caller closes it, after closing this. */
   static async open(store: KeyValueStore, options: OpenOptions = {}): Promise<Transactions> {
-    const { clock = systemClock, maxWriteBytes = DEFAULT_MAX_WRITE_BYTES } = options;
-    const timestamps = new TimestampSource(clock, await readLastCommit(store));
+    const {
+      clock = systemClock,
+      maxWriteBytes = DEFAULT_MAX_WRITE_BYTES,
+      retentionMs = 0,
+    } = options;
+    const records = await store.get([HORIZON_KEY, LAST_COMMIT_KEY, SEALED_KEY]);
+    const sealed = Math.max(...records.map(recordedTimestamp));
+    const timestamps = new TimestampSource(clock, sealed);
+    const retention = new Retention(retentionMs * 1000, recordedTimestamp(records[0]));
     const maxKeyBytes = store.maxKeyBytes - SUFFIX_BYTES;
-    return new Transactions(store, timestamps, { maxKeyBytes, maxWriteBytes });
+    return new Transactions(store, timestamps, { maxKeyBytes, maxWriteBytes }, retention, sealed);
   }
 
   begin(): Transaction {
     return this.start({});
+  }
+
+  /** A transaction that reads the past, and cannot commit a write. */
+  async beginAt(timestamp: Timestamp): Promise<Transaction> {
+    this.checkOpen();
+    const now = this.timestamps.now();
+    if (timestamp > now) {
+      throw sqlError('invalidParameterValue', 'the read timestamp lies in the future');
+    }
+    const oldest = this.retention.oldestOffered(now);
+    if (timestamp < oldest) {
+      throw sqlError('snapshotTooOld', 'snapshot too old', {
+        detail: `The oldest time that can be read is ${new Date(Math.ceil(oldest / 1000)).toISOString()}.`,
+        hint: 'The flag --retention sets how long the past is kept.',
+      });
+    }
+    const refuse = () =>
+      Promise.reject(sqlError('readOnlyTransaction', 'cannot write while reading the past'));
+    const transaction: Transaction = new BufferedTransaction(timestamp, this.store, this.limits, {
+      commit: refuse,
+      fence: refuse,
+      hold: (earlier) => this.retention.hold(transaction, earlier),
+      release: () => this.retention.release(transaction),
+    });
+    this.retention.hold(transaction, timestamp);
+    try {
+      if (timestamp > this.sealed) await this.seal(now);
+      return transaction;
+    } catch (error) {
+      transaction.rollback();
+      throw error;
+    }
   }
 
   /**
@@ -91,7 +148,7 @@ export class Transactions {
         try {
           const result = await body(transaction);
           signal?.throwIfAborted();
-          return { result, timestamp: await transaction.commit() };
+          return { result, timestamp: await transaction.commit(signal) };
         } catch (error) {
           transaction.rollback();
           if (!(error instanceof SqlError && error.is('serializationFailure'))) throw error;
@@ -139,7 +196,8 @@ export class Transactions {
 
   /** No transaction that is open, committing or yet to begin reads anything older than this. */
   horizon(): Timestamp {
-    return this.oldestSnapshot();
+    const oldest = this.oldestSnapshot();
+    return this.retention.horizon(this.timestamps.now(), oldest);
   }
 
   /** No transaction that may yet commit a write has a snapshot below this. */
@@ -151,7 +209,9 @@ export class Transactions {
   /** Removes the versions and discarded ranges that no snapshot from the horizon on can see. */
   collect(): Promise<void> {
     const collected = this.collecting.then(async () => {
-      const batches = collectInBatches(this.store, this.horizon());
+      const horizon = this.horizon();
+      this.retention.giveUpBefore(horizon);
+      const batches = collectInBatches(this.store, horizon);
       while (!this.closed && !(await batches.next()).done);
     });
     this.collecting = collected.catch(() => undefined);
@@ -175,8 +235,16 @@ export class Transactions {
   /** Refuses new transactions and commits, and waits for those commits that are under way. */
   async close(): Promise<void> {
     this.closed = true;
+    this.fences.lowerAll();
     await Promise.all([this.committer.settled(), this.collecting]);
     await this.counters.close();
+  }
+
+  /** Makes the past up to now final, even if the server stops and its clock steps back. */
+  private async seal(now: Timestamp): Promise<void> {
+    const written = this.store.write({ changes: [timestampRecord(SEALED_KEY, now)] });
+    await Promise.all([written, this.committer.settled()]);
+    this.sealed = Math.max(this.sealed, now);
   }
 
   private start(attempt: Attempt): BufferedTransaction {
@@ -187,8 +255,15 @@ export class Transactions {
       this.store,
       this.limits,
       {
-        commit: (writes) => this.commit(transaction, writes, attempt),
+        commit: (writes, signal) => this.commit(transaction, writes, attempt, signal),
+        hold: (timestamp) => this.retention.hold(transaction, timestamp),
+        fence: (key) => {
+          this.fences.raise(transaction.reads, key);
+          return this.committer.settled();
+        },
         release: () => {
+          this.fences.lower(transaction.reads);
+          this.retention.release(transaction);
           this.active.delete(transaction);
           this.recent.forgetUpTo(this.oldestSnapshot());
         },
@@ -203,14 +278,23 @@ export class Transactions {
     { reads, snapshot }: BufferedTransaction,
     writes: WriteSet,
     attempt: Attempt,
+    signal?: AbortSignal,
   ): Promise<Timestamp> {
+    const holdsFence = this.fences.isHolder(reads);
+    for (let fence; (fence = this.fences.before(reads));) {
+      if (holdsFence)
+        throw conflict('Another transaction is rewriting a table that this one uses.');
+      if (attempt.retry) this.retries.suspend(attempt.retry);
+      await this.fences.wait(fence, signal);
+    }
     this.checkOpen();
     const footprint = writes.footprint();
     if (this.recent.invalidate(reads, snapshot)) {
       attempt.lostWrites = footprint;
       throw conflict('Another transaction has changed data that this one read.');
     }
-    if (this.retries.protects(footprint, attempt.retry)) {
+    // Those that a fence holder would give way to are the ones it is keeping out.
+    if (!holdsFence && this.retries.protects(footprint, attempt.retry)) {
       attempt.lostWrites = footprint;
       throw conflict('This transaction gave way to one that had already lost a conflict.');
     }
@@ -218,6 +302,7 @@ export class Transactions {
     this.recent.add(timestamp, footprint);
     if (attempt.retry) this.retries.leave(attempt.retry);
     await finished;
+    this.sealed = Math.max(this.sealed, timestamp);
     return timestamp;
   }
 

@@ -4,7 +4,7 @@
  * a value from a tombstone. Keys that start with a zero byte are this layer's own.
  */
 import { prefixRange, type Key, type KeyRange } from '../store/key-value.ts';
-import type { Timestamp } from './transaction.ts';
+import type { PendingWrite, Timestamp } from './transaction.ts';
 
 const TIMESTAMP_BYTES = 7;
 export const SUFFIX_BYTES = TIMESTAMP_BYTES + 1;
@@ -14,6 +14,10 @@ const AFTER_EVERY_SUFFIX = '\xff'.repeat(SUFFIX_BYTES);
 
 export const FIRST_USER_KEY = '\x01';
 export const LAST_COMMIT_KEY = '\x00t';
+/** The latest horizon that anything was collected at. */
+export const HORIZON_KEY = '\x00h';
+/** No commit may lie at or below this, since the past has been read up to it. */
+export const SEALED_KEY = '\x00s';
 export const COUNTERS_PREFIX = '\x00c';
 export const OVERWRITES_PREFIX = '\x00o';
 export const DISCARDS_PREFIX = '\x00d';
@@ -25,6 +29,15 @@ export function encodeTimestamp(timestamp: Timestamp): Key {
 
 export function decodeTimestamp(key: Key, start: number): Timestamp {
   return readTimestamp(key, start, 0);
+}
+
+export function timestampRecord(key: Key, timestamp: Timestamp): PendingWrite {
+  return [key, Buffer.from(encodeTimestamp(timestamp), 'latin1')];
+}
+
+/** Zero, where there is no record. */
+export function recordedTimestamp(value: Uint8Array | undefined): Timestamp {
+  return value ? decodeTimestamp(Buffer.from(value).toString('latin1'), 0) : 0;
 }
 
 /** Also where to seek to: it sorts before a tombstone of the same time and every older version. */

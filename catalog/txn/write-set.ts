@@ -22,12 +22,21 @@ export interface Footprint {
   readonly discards: readonly KeyRange[];
 }
 
+/** A range of keys whose changes are to be recorded. */
+export interface Journal {
+  readonly range: KeyRange;
+  /** No fewer than the stored values in it that have been replaced or deleted. */
+  removed: number;
+}
+
 type Written = Uint8Array | null | undefined;
 
 const undoSize = (previous: Written) => UNDO_OVERHEAD_BYTES + (previous?.length ?? 0);
 const discardSize = ({ start, end }: KeyRange) => start.length + end.length + ENTRY_OVERHEAD_BYTES;
 
 export class WriteSet {
+  /** By the journal's own key. */
+  readonly journals = new Map<Key, Journal>();
   /** A key whose write was undone stays, as `undefined`, so that the runs need no change. */
   private readonly values = new Map<Key, Written>();
   private written = 0;

@@ -1,12 +1,13 @@
 /** Spanner tables: rows stored under their primary keys, as versioned keys of the store. */
 import { sqlError, unsupported } from '../../catalog/errors.ts';
-import { indexPrefix, rowsPrefix } from '../../catalog/keyspace.ts';
+import { indexPrefix, journalKey, rowsPrefix } from '../../catalog/keyspace.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import { type KeyValueReader, prefixRange } from '../../catalog/store/key-value.ts';
 import type { RangeView, Timestamp } from '../../catalog/txn/transaction.ts';
 import { INT8, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
 import type { ConnectorContext, RowStore, TableKind } from '../../engine/connector.ts';
+import { history } from './history.ts';
 import { RowFinder } from './lookups.ts';
 import { Samples } from './samples.ts';
 import { planRowScan } from './scan.ts';
@@ -63,19 +64,21 @@ export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
     drop({ storage }, txn) {
       txn.discard(prefixRange(rowsPrefix(storage)));
       txn.discard(prefixRange(indexPrefix(storage)));
+      txn.discard(prefixRange(journalKey(storage)));
     },
 
     /** An index's filters are inexact, since a scan gives up on one that matches too much. */
-    filterSupport({ handle }, filters) {
-      const { rows, index } = seeksFor(handle, filters);
+    filterSupport(table, filters) {
+      const { rows, index } = seeksFor(table, filters);
       return filters.map((filter) => {
         if (rows.used.has(filter)) return 'exact';
         return index?.used.has(filter) ? 'inexact' : 'unsupported';
       });
     },
     isSerial: true,
-    describeScan: (scan) => describeRowScan(scan, store, samples),
+    describeScan: (scan, { txn }) => describeRowScan(scan, store, samples, txn),
     planScan: (scan, width, { txn }) => planRowScan(scan, width, { store, samples }, txn),
     writes: { open },
+    history,
   };
 }

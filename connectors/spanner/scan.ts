@@ -11,6 +11,8 @@ import type { RangeView, Transaction } from '../../catalog/txn/transaction.ts';
 import { readView } from '../../catalog/txn/versions.ts';
 import type { ScanPlan, ScanRequest } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
+import { LATEST, type Version } from '../../engine/plan/nodes.ts';
+import { locate } from './history.ts';
 import { rowKeyOf } from './keys.ts';
 import { evenCuts, type Samples } from './samples.ts';
 import { areWholeKeys, type Seeks, seeksFor } from './seeks.ts';
@@ -48,11 +50,21 @@ function cutAt(ranges: readonly KeyRange[], sampled: readonly Key[], width: numb
   });
 }
 
-function split(ranges: readonly KeyRange[], width: number, txn: Transaction): RangeView[] {
+function viewOf(ranges: readonly KeyRange[], txn: Transaction, version?: Version): RangeView {
+  if (version && version.until !== LATEST) return { snapshot: version.until, ranges, writes: [] };
+  return txn.view(ranges, { untracked: version !== undefined });
+}
+
+function split(
+  ranges: readonly KeyRange[],
+  width: number,
+  txn: Transaction,
+  version?: Version,
+): RangeView[] {
   const size = Math.ceil(ranges.length / width);
   const splits: RangeView[] = [];
   for (let first = 0; first < ranges.length; first += size) {
-    splits.push(txn.view(ranges.slice(first, first + size)));
+    splits.push(viewOf(ranges.slice(first, first + size), txn, version));
   }
   return splits;
 }
@@ -63,7 +75,13 @@ export async function planRowScan(
   { store, samples }: { readonly store: KeyValueReader; readonly samples: Samples },
   txn: Transaction,
 ): Promise<ScanPlan<RangeView>> {
-  const { rows, index } = seeksFor(table.handle, filters);
+  const { handle, version } = table;
+  const { rows, index } = seeksFor(table, filters);
+  const changed = version && (await locate(handle, version, rows.ranges, txn));
+  if (changed) {
+    const splits = split(changed.ranges, width, txn, version);
+    return { splits, estimatedRows: changed.count, summary: 'changed keys' };
+  }
   const found = index && (await rowsThrough(index, rows, store, txn));
   if (found) {
     const summary = `${describe(index)} of index ${index.order.index?.name}`;
@@ -72,5 +90,5 @@ export async function planRowScan(
   const summary = rows.used.size > 0 ? describe(rows) : 'all keys';
   const { count, keys } = await samples.within(rows);
   const ranges = rows.ranges.length < width ? cutAt(rows.ranges, keys, width) : rows.ranges;
-  return { splits: split(ranges, width, txn), estimatedRows: count, summary };
+  return { splits: split(ranges, width, txn, version), estimatedRows: count, summary };
 }

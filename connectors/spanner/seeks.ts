@@ -4,7 +4,7 @@ import { type Key, type KeyRange, prefixRange } from '../../catalog/store/key-va
 import type { SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { nth } from '../../engine/plan/build.ts';
-import type { Expr } from '../../engine/plan/nodes.ts';
+import type { Expr, Table } from '../../engine/plan/nodes.ts';
 import { fieldRanges, intersect, pointOf, type ValueRange } from '../../engine/plan/ranges.ts';
 import { completeIndexOrders, type KeyOrder, rowOrder } from './keys.ts';
 
@@ -68,15 +68,18 @@ export function areWholeKeys({ order, pinned }: Seeks): boolean {
 /**
  * The seeks among the rows, and in the index that narrows them further, if one does. With no
  * statistics, whole keys are taken to beat pinned columns, and those a range. A tie goes to the
- * rows, which need no second read.
+ * rows, which need no second read. A scan of a named version uses no index.
  */
-export function seeksFor(table: TableDefinition, filters: readonly Expr[]) {
+export function seeksFor(
+  { handle: table, version }: Table<TableDefinition>,
+  filters: readonly Expr[],
+) {
   const rows = seeksIn(rowOrder(table), filters);
   const rank = (seeks: Seeks) => {
     if (areWholeKeys(seeks)) return 3;
     return seeks.pinned > 0 ? 2 : Number(seeks.used.size > 0);
   };
-  if (areWholeKeys(rows) || filters.length === 0) return { rows };
+  if (version || areWholeKeys(rows) || filters.length === 0) return { rows };
   const [index] = completeIndexOrders(table)
     .map((order) => seeksIn(order, filters))
     .filter((seeks) => rank(seeks) > rank(rows))

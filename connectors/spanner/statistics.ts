@@ -2,11 +2,13 @@
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { KeyValueReader } from '../../catalog/store/key-value.ts';
 import { rangesHold } from '../../catalog/txn/ranges.ts';
+import type { Transaction } from '../../catalog/txn/transaction.ts';
 import { isTombstone, userKey } from '../../catalog/txn/version-keys.ts';
 import { compareValues } from '../../catalog/values/compare.ts';
 import { decodeRows } from '../../catalog/values/row-codec.ts';
 import type { ScanRequest, ScanStatistics } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
+import { locate } from './history.ts';
 import { completeIndexOrders } from './keys.ts';
 import { evenCuts, type Samples } from './samples.ts';
 import { seeksFor } from './seeks.ts';
@@ -19,19 +21,24 @@ const SEEK_COST = 700;
 const ROWS_PER_PREFIX = 10;
 
 export async function describeRowScan(
-  { table: { handle: table }, filters }: ScanRequest<TableDefinition>,
+  { table: scanned, filters }: ScanRequest<TableDefinition>,
   store: KeyValueReader,
   samples: Samples,
+  txn: Transaction,
 ): Promise<ScanStatistics> {
-  const seeks = seeksFor(table, filters);
+  const { handle: table, version } = scanned;
+  const seeks = seeksFor(scanned, filters);
   const { order, ranges, pinned } = seeks.rows;
+  const changed = version && (await locate(table, version, ranges, txn));
+  if (changed) return { rows: changed.count, rowCost: ROW_COST + SEEK_COST };
+  const indexes = version ? [] : completeIndexOrders(table);
   const { count: rows } = await samples.within(seeks.index ?? seeks.rows);
   return {
     rows,
     rowCost: seeks.index ? ROW_COST + SEEK_COST : ROW_COST,
     field(field) {
       const own = order.fields[pinned] === field ? order : undefined;
-      const sought = own ?? completeIndexOrders(table).find(({ fields }) => fields[0] === field);
+      const sought = own ?? indexes.find(({ fields }) => fields[0] === field);
       const isUnique = sought?.types.length === 1 && (sought.index?.unique ?? true);
       return {
         mayBeNull: !order.fields.includes(field),

@@ -1,6 +1,7 @@
 /** Changes a Spanner table's rows and their index entries together, in the transaction's buffer. */
+import { journalKey } from '../../catalog/keyspace.ts';
 import type { IndexDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
-import type { Key } from '../../catalog/store/key-value.ts';
+import { type Key, prefixRange } from '../../catalog/store/key-value.ts';
 import type { Transaction } from '../../catalog/txn/transaction.ts';
 import { encodeRow } from '../../catalog/values/row-codec.ts';
 import type { Collision, IndexedRow, RowChange } from '../../engine/connector.ts';
@@ -29,6 +30,8 @@ export class RowWriter {
   }
 
   async apply(changes: readonly RowChange[]): Promise<Collision[]> {
+    const removed = changes.reduce((count, { before }) => count + (before ? 1 : 0), 0);
+    this.txn.keepJournal(journalKey(this.table.storage), prefixRange(this.#rows.prefix), removed);
     const moves = changes.map(({ before, after }) => {
       const from = before && this.#place(before);
       const to = after && this.#place(after);

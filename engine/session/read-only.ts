@@ -3,6 +3,7 @@ import type { Node, RangeVar } from 'libpg-query';
 import { sqlError } from '../../catalog/errors.ts';
 import type { Environment } from '../environment.ts';
 import { findRelation, findSchema } from '../names.ts';
+import { mayBeStale, type Settings } from '../settings.ts';
 import { describeKind, kindOf, type NodeKind, walk } from '../sql/parse.ts';
 import { isAnalyzed } from '../statements/explain.ts';
 
@@ -26,6 +27,10 @@ function refusal(command: string) {
   return sqlError('readOnlyTransaction', `cannot execute ${command} in a read-only transaction`);
 }
 
+export function isReadOnly(settings: Settings): boolean {
+  return settings.transaction_read_only || mayBeStale(settings);
+}
+
 export function refuseWrites(statement: Node, environment: Environment): void {
   if ('ExplainStmt' in statement) {
     const { query } = statement.ExplainStmt;
@@ -36,8 +41,9 @@ export function refuseWrites(statement: Node, environment: Environment): void {
   const checkTarget = (command: string, { relation: name }: { relation?: RangeVar }) => {
     const relation = name && findRelation(name, environment);
     if (!relation) return;
-    if ('schema' in relation && relation.schema === findSchema('pg_temp', environment)?.id) return;
-    throw refusal(command);
+    const isTemporary =
+      'schema' in relation && relation.schema === findSchema('pg_temp', environment)?.id;
+    if (!isTemporary || mayBeStale(environment.settings)) throw refusal(command);
   };
   walk(statement, (node) => {
     if (node.intoClause) throw refusal('SELECT INTO');
@@ -47,6 +53,26 @@ export function refuseWrites(statement: Node, environment: Environment): void {
       if (node[change]) checkTarget(command, node[change]);
     }
   });
+}
+
+const readers = new WeakMap<Node, boolean>();
+
+/** Whether the statement neither writes to a table nor prepares to. */
+export function merelyReads(statement: Node | undefined): boolean {
+  if (!statement) return false;
+  if ('ExplainStmt' in statement) return merelyReads(statement.ExplainStmt.query);
+  if ('DeclareCursorStmt' in statement) return merelyReads(statement.DeclareCursorStmt.query);
+  if ('CopyStmt' in statement) {
+    const { is_from: isFrom, query } = statement.CopyStmt;
+    return query ? merelyReads(query) : !isFrom;
+  }
+  if (!('SelectStmt' in statement)) return false;
+  if (!readers.has(statement)) {
+    let locks = false;
+    walk(statement, (node) => void (locks ||= Boolean(node.lockingClause)));
+    readers.set(statement, !locks && isPlainQuery(statement));
+  }
+  return readers.get(statement) === true;
 }
 
 /** Whether the statement writes nothing, and so may be left half run. */

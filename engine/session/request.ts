@@ -3,12 +3,13 @@ import { sqlError } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import type { Engine } from '../coordinator.ts';
+import type { Notice } from '../environment.ts';
 import type { Statistics } from '../exec/query.ts';
 import type { Expr } from '../plan/nodes.ts';
 import type { Settings } from '../settings.ts';
 import { parseStatements } from '../sql/parse.ts';
 import type { Completion, ResultOutput } from '../statements/context.ts';
-import { Session } from './session.ts';
+import { type Client, Session } from './session.ts';
 import { leavesBlockOpen } from './transaction-statements.ts';
 
 export interface RequestOutput extends ResultOutput {
@@ -31,6 +32,8 @@ export interface Response extends Completion {
   /** The last commit's, or the snapshot's if nothing was written. */
   readonly timestamp: Timestamp;
   readonly statistics: Statistics;
+  /** Of all its statements. */
+  readonly notices: readonly Notice[];
 }
 
 function presentSnapshot({ transactions }: Engine): Timestamp {
@@ -47,7 +50,17 @@ export async function runRequest(engine: Engine, request: Request): Promise<Resp
       hint: 'End it with COMMIT. A transaction can span requests only over the PostgreSQL protocol.',
     });
   }
-  const client = { notify: () => {}, mark: () => () => output.retract() };
+  const notices: Notice[] = [];
+  const client: Client = {
+    notify: (notice) => void notices.push(notice),
+    mark() {
+      const count = notices.length;
+      return () => {
+        notices.length = count;
+        return output.retract();
+      };
+    },
+  };
   const session = new Session(engine, user, request.settings, client);
   let completion: Completion = { command: '' };
   try {
@@ -67,5 +80,5 @@ export async function runRequest(engine: Engine, request: Request): Promise<Resp
     await session.close();
   }
   const timestamp = session.transaction.timestamp ?? presentSnapshot(engine);
-  return { ...completion, timestamp, statistics: session.statistics };
+  return { ...completion, timestamp, statistics: session.statistics, notices };
 }

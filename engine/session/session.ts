@@ -25,8 +25,9 @@ import { prepareQuery } from '../views/choice.ts';
 import { Cursors } from './cursors.ts';
 import { describe, temporarySchemaOf } from './describe.ts';
 import { Journal, type Retract, type Step } from './journal.ts';
+import { pastCatalog, readTimestampOf } from './past.ts';
 import { type PreparedStatement, PreparedStatements } from './prepared.ts';
-import { refuseWrites } from './read-only.ts';
+import { isReadOnly, merelyReads, refuseWrites } from './read-only.ts';
 import { checkPlacement, endsFailure, runTransactionStatement } from './transaction-statements.ts';
 import { SessionTransaction } from './transaction.ts';
 
@@ -42,6 +43,12 @@ export interface Invocation extends Pick<StatementContext, 'output' | 'copy' | '
   readonly isInScript?: boolean;
 }
 
+/** How a statement sees the data. */
+interface Sight {
+  readonly isPast?: boolean;
+  readonly readsLatest?: boolean;
+}
+
 const MAX_SESSION_ID = 2 ** 31 - 1;
 
 /** Ids name temporary schemas. A random start avoids those that a crash has left behind. */
@@ -50,6 +57,14 @@ let lastId = randomInt(MAX_SESSION_ID);
 /** Statements that do not fix the snapshot of the transaction they are in. */
 function needsSnapshot(statement: Node): boolean {
   return !('VariableSetStmt' in statement || 'VariableShowStmt' in statement);
+}
+
+function discardsAll(statement: Node): boolean {
+  return 'DiscardStmt' in statement && statement.DiscardStmt.target === 'DISCARD_ALL';
+}
+
+function mayReadPast(statement: Node): boolean {
+  return needsSnapshot(statement) && !discardsAll(statement) && !('TransactionStmt' in statement);
 }
 
 export class Session {
@@ -85,7 +100,7 @@ export class Session {
       },
     };
     this.#attempts = engine.transactions.attempts();
-    this.transaction = new SessionTransaction(this.state, this.#attempts);
+    this.transaction = new SessionTransaction(this.state, this.#attempts, engine.transactions);
     this.#cursors = new Cursors(this.transaction, this.journal);
   }
 
@@ -132,8 +147,10 @@ export class Session {
   ): Promise<PreparedStatement> {
     this.checkUsable(statement);
     if (!statement) return { parameterTypes: declared };
-    const description = await this.#peek({ signal }, (context) =>
-      describe(statement, declared, context),
+    const description = await this.#peek(
+      { signal },
+      (context) => describe(statement, declared, context),
+      statement,
     );
     return { statement, ...description };
   }
@@ -164,8 +181,14 @@ export class Session {
       if (endsFailure(statement)) return completion;
     } else {
       checkPlacement(statement, isAlone, state);
-      if (needsSnapshot(statement)) transaction.takeSnapshot();
-      completion = await this.#peek(invocation, (context) => this.#run(statement, context));
+      // This resets `read_timestamp` anyway, and has the present's temporary tables to drop.
+      if (discardsAll(statement)) state.settings = { ...state.settings, read_timestamp: '' };
+      if (needsSnapshot(statement)) await transaction.takeSnapshot();
+      completion = await this.#peek(
+        invocation,
+        (context) => this.#run(statement, context),
+        statement,
+      );
     }
     if (mustStayReadOnly && !state.settings.transaction_read_only) {
       throw sqlError(
@@ -211,7 +234,7 @@ export class Session {
     if ('ClosePortalStmt' in statement)
       return this.#cursors.close(statement.ClosePortalStmt.portalname);
     if ('DiscardStmt' in statement) return this.#discard(statement.DiscardStmt.target, context);
-    if (context.settings.transaction_read_only) refuseWrites(statement, context);
+    if (isReadOnly(context.settings)) refuseWrites(statement, context);
     return runStatement(statement, context);
   }
 
@@ -251,21 +274,45 @@ export class Session {
     });
   }
 
-  /** Works in the transaction's snapshot, or in a passing one if it has none yet. */
+  /** Whether a statement must see every commit, or may read tables at their queryable timestamps. */
+  #readsLatest(statement: Node | undefined): boolean {
+    const { status, storage } = this.transaction;
+    if (!statement || !storage || storage.hasWritten) return true;
+    if (status !== 'implicit' && !isReadOnly(this.state.settings)) return true;
+    if (!('ExecuteStmt' in statement)) return !merelyReads(statement);
+    return !merelyReads(this.prepared.get(statement.ExecuteStmt.name ?? '').statement);
+  }
+
+  /**
+   * Works in the transaction's snapshot, or in a passing one if it has none yet. `SET` and `SHOW`
+   * always see the present.
+   */
   async #peek<T>(
     invocation: Invocation,
     work: (context: StatementContext) => Promise<T>,
+    statement?: Node,
   ): Promise<T> {
-    const { storage } = this.transaction;
-    const txn = storage ?? this.engine.transactions.begin();
+    const { transactions } = this.engine;
+    const { storage, readsPast } = this.transaction;
+    const followsSetting = statement !== undefined && mayReadPast(statement);
+    const own = readsPast && !followsSetting ? undefined : storage;
+    const past = !own && followsSetting ? readTimestampOf(this.state.settings) : undefined;
+    const txn =
+      own ?? (past === undefined ? transactions.begin() : await transactions.beginAt(past));
     try {
-      return await work(await this.#context(txn, invocation));
+      const isPast = own ? readsPast : past !== undefined;
+      const readsLatest = isPast || this.#readsLatest(statement);
+      return await work(await this.#context(txn, invocation, { isPast, readsLatest }));
     } finally {
-      if (!storage) txn.rollback();
+      if (!own) txn.rollback();
     }
   }
 
-  async #context(txn: Transaction, invocation: Invocation): Promise<StatementContext> {
+  async #context(
+    txn: Transaction,
+    invocation: Invocation,
+    { isPast, readsLatest = true }: Sight = {},
+  ): Promise<StatementContext> {
     const { catalogs, connectors, workers, exchanges, upkeep, temporaryDirectory } = this.engine;
     const { parameters = [], output, copy, signal } = invocation;
     const now = BigInt(systemClock());
@@ -274,14 +321,14 @@ export class Session {
       workers,
       upkeep,
       prepare: prepareQuery,
-      readsLatest: true,
+      readsLatest,
       query: (plan, ids) => Query.plan(plan, ids, context),
       exchanges,
       temporaryDirectory,
       txn,
       session: this.state,
       settings: this.state.settings,
-      catalog: await catalogs.of(txn),
+      catalog: await (isPast ? pastCatalog(txn, this.engine) : catalogs.of(txn)),
       systemSchemas: connectors.systemSchemas,
       transactionStart: this.transaction.startTime ?? now,
       statementStart: now,

@@ -86,7 +86,7 @@ export async function runTransactionStatement(
     }
     case 'TRANS_STMT_SAVEPOINT':
       requireBlock(transaction, 'SAVEPOINT');
-      transaction.savepoint(name);
+      await transaction.savepoint(name);
       return { command: 'SAVEPOINT' };
     case 'TRANS_STMT_RELEASE':
       requireBlock(transaction, 'RELEASE SAVEPOINT');

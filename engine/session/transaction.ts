@@ -2,8 +2,9 @@
 import { sqlError } from '../../catalog/errors.ts';
 import { systemClock } from '../../catalog/txn/timestamps.ts';
 import type { Savepoint, Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
-import type { Attempts } from '../../catalog/txn/transactions.ts';
+import type { Attempts, Transactions } from '../../catalog/txn/transactions.ts';
 import type { SessionState } from '../environment.ts';
+import { readTimestampOf } from './past.ts';
 
 /** Something that reads the transaction's snapshot between statements, such as a cursor. */
 export interface Reader {
@@ -34,6 +35,7 @@ export class SessionTransaction {
   timestamp: Timestamp | undefined;
   #start: { readonly time: bigint; readonly variables: Variables } | undefined;
   #storage: Transaction | undefined;
+  #readTimestamp: Timestamp | undefined;
   #savepoints: NamedSavepoint[] = [];
   /** Each with how many were opened before it. */
   readonly #readers = new Map<Reader, number>();
@@ -42,6 +44,7 @@ export class SessionTransaction {
   constructor(
     private readonly session: SessionState,
     private readonly attempts: Attempts,
+    private readonly transactions: Pick<Transactions, 'beginAt'>,
   ) {
     const { settings } = session;
     if (settings.default_transaction_read_only || settings.default_transaction_deferrable)
@@ -66,8 +69,27 @@ export class SessionTransaction {
     this.#start ??= { time: BigInt(systemClock()), variables: variablesOf(this.session) };
   }
 
-  takeSnapshot(): Transaction {
-    return (this.#storage ??= this.attempts.begin());
+  /** Whether its snapshot is the one that `read_timestamp` named. */
+  get readsPast(): boolean {
+    return this.#storage !== undefined && this.#readTimestamp !== undefined;
+  }
+
+  async takeSnapshot(): Promise<Transaction> {
+    const wanted = readTimestampOf(this.session.settings);
+    if (!this.#storage) {
+      this.#readTimestamp = wanted;
+      this.#storage =
+        wanted === undefined ? this.attempts.begin() : await this.transactions.beginAt(wanted);
+    } else if (wanted !== this.#readTimestamp) {
+      throw sqlError(
+        'activeTransaction',
+        'read_timestamp has changed since the transaction took its snapshot',
+        {
+          hint: 'End the transaction first. Statements sent together are one transaction.',
+        },
+      );
+    }
+    return this.#storage;
   }
 
   /** Closes the reader when the transaction ends, unless it is given up first. */
@@ -83,10 +105,11 @@ export class SessionTransaction {
     return this.#readers.has(reader);
   }
 
-  savepoint(name: string): void {
+  async savepoint(name: string): Promise<void> {
+    const storage = await this.takeSnapshot();
     this.#savepoints.push({
       name,
-      writes: this.takeSnapshot().savepoint(),
+      writes: storage.savepoint(),
       variables: variablesOf(this.session),
       readersOpened: this.#readersOpened,
     });
@@ -112,9 +135,9 @@ export class SessionTransaction {
     try {
       for (const reader of this.#readers.keys()) await (reader.hold?.(signal) ?? reader.close());
       if (this.#storage) {
-        await lastWrites();
+        if (!this.readsPast) await lastWrites();
         signal.throwIfAborted();
-        this.timestamp = await this.#storage.commit();
+        this.timestamp = await this.#storage.commit(signal);
       }
     } catch (error) {
       await this.rollback();

@@ -60,7 +60,7 @@ export class QueryResponse implements RequestOutput {
     return !this.response.headersSent;
   }
 
-  async finish({ command, rowCount = 0, timestamp, statistics }: Response): Promise<void> {
+  async finish({ command, rowCount = 0, timestamp, statistics, notices }: Response): Promise<void> {
     if (!this.#hasBegun) {
       this.begin([]);
       if (this.format === 'arrow') {
@@ -73,7 +73,8 @@ export class QueryResponse implements RequestOutput {
       const elapsedMs = Math.round((performance.now() - this.#start) * 1000) / 1000;
       const stats = JSON.stringify({ elapsedMs, ...statistics, sourceRows: 0 });
       const summary = `"command":${JSON.stringify(command)},"rowCount":${rowCount},"timestamp":${committed}`;
-      this.#held.push(Buffer.from(`],${summary},"stats":${stats}}\n`));
+      const noted = notices.length > 0 ? `,"notices":${JSON.stringify(notices)}` : '';
+      this.#held.push(Buffer.from(`],${summary}${noted},"stats":${stats}}\n`));
     }
     const body = this.#take();
     if (!this.response.headersSent) {

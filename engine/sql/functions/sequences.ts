@@ -7,6 +7,7 @@ import { BOOL, INT8, TEXT } from '../../../catalog/types.ts';
 import { actorOf, type Environment } from '../../environment.ts';
 import { findSchema, qualifiedName, requireRelation } from '../../names.ts';
 import { quoteIdentifier, splitIdentifiers } from '../identifiers.ts';
+import { mayBeStale } from '../../settings.ts';
 import { type FunctionDefinition, scalar } from './definition.ts';
 
 function sequenceWithId(id: number, environment: Environment): SequenceDefinition {
@@ -34,8 +35,8 @@ function permitted(id: number, privileges: readonly Privilege[], environment: En
 
 function requireWritable(sequence: SequenceDefinition, caller: string, environment: Environment) {
   const { catalog, settings } = environment;
-  if (!settings.transaction_read_only || catalog.current.get('schema', sequence.schema).temporary)
-    return;
+  const { temporary } = catalog.current.get('schema', sequence.schema);
+  if (!mayBeStale(settings) && (!settings.transaction_read_only || temporary)) return;
   throw sqlError('readOnlyTransaction', `cannot execute ${caller}() in a read-only transaction`);
 }
 

@@ -1,0 +1,111 @@
+/**
+ * A journal says where each commit wrote within a range of keys. It is one key, whose versions are
+ * the log. The collector always leaves the newest version below its horizon, so a reader that needs
+ * an older one can tell that it is gone.
+ */
+import { type Key, type KeyRange, type KeyValueReader, prefixRange } from '../store/key-value.ts';
+import { pack, unpack } from './packed-keys.ts';
+import { lowerBound } from './ranges.ts';
+import type { Change, Timestamp } from './transaction.ts';
+import { valueSuffix, versionTimestamp } from './version-keys.ts';
+import type { Journal, WriteSet } from './write-set.ts';
+
+const MAX_EXACT_KEYS = 1024;
+const MAX_RANGES = 256;
+const PAGE_CHANGES = 512;
+const HEADER_BYTES = 9;
+
+interface Summary extends Pick<Change, 'added' | 'removed'> {
+  readonly isExact: boolean;
+  /** The keys themselves, or else the first and the last of each stretch. */
+  readonly keys: readonly Key[];
+}
+
+/** The logarithm of the distance between two ascending keys, taken as fractions. */
+function gapBetween(low: Key, high: Key): number {
+  let shared = 0;
+  while (shared < low.length && low[shared] === high[shared]) shared++;
+  let distance = 0;
+  for (let at = shared; at < shared + 6; at++) {
+    distance = distance * 0x100 + (high.charCodeAt(at) || 0) - (low.charCodeAt(at) || 0);
+  }
+  return Math.log2(distance) - 8 * shared;
+}
+
+/** Cuts at the widest gaps, where most keys that were not written are likely to lie. */
+function stretchesOf(keys: readonly Key[]): Key[] {
+  const gaps = new Float32Array(keys.length - 1).map((_, at) =>
+    gapBetween(keys[at]!, keys[at + 1]!),
+  );
+  const widestKept = gaps.toSorted().at(-MAX_RANGES)!;
+  const bounds = [keys[0]!];
+  gaps.forEach((gap, at) => {
+    if (gap > widestKept) bounds.push(keys[at]!, keys[at + 1]!);
+  });
+  return [...bounds, keys.at(-1)!];
+}
+
+/** `written` is ascending. There is nothing to say if none of it lies in the journal's range. */
+export function summarize(
+  { range, removed }: Journal,
+  written: readonly Key[],
+  writes: WriteSet,
+): Summary | undefined {
+  const keys = written.slice(lowerBound(written, range.start), lowerBound(written, range.end));
+  if (keys.length === 0) return undefined;
+  const added = keys.reduce((count, key) => count + (writes.get(key) ? 1 : 0), 0);
+  const isExact = keys.length <= MAX_EXACT_KEYS;
+  return {
+    added,
+    removed: Math.min(removed, keys.length),
+    isExact,
+    keys: isExact ? keys : stretchesOf(keys),
+  };
+}
+
+export function changeAt(timestamp: Timestamp, { added, removed, isExact, keys }: Summary): Change {
+  const ranges: KeyRange[] = [];
+  const step = isExact ? 1 : 2;
+  for (let at = 0; at < keys.length; at += step) {
+    ranges.push({ start: keys[at]!, end: prefixRange(keys[at + step - 1]!).end });
+  }
+  return { timestamp, added, removed, ranges };
+}
+
+export function encodeChange({ added, removed, isExact, keys }: Summary): Uint8Array {
+  const header = Buffer.allocUnsafe(HEADER_BYTES);
+  header.writeUInt32BE(added, 0);
+  header.writeUInt32BE(removed, 4);
+  header.writeUInt8(Number(isExact), 8);
+  return Buffer.concat([header, pack(keys)]);
+}
+
+function decodeChange(value: Uint8Array): Summary {
+  const bytes = Buffer.from(value.buffer, value.byteOffset, value.length);
+  return {
+    added: bytes.readUInt32BE(0),
+    removed: bytes.readUInt32BE(4),
+    isExact: bytes.readUInt8(8) === 1,
+    keys: unpack(bytes.subarray(HEADER_BYTES)),
+  };
+}
+
+/** What is left of the commits after `since` and up to `until`, newest first. */
+export async function readJournal(
+  store: KeyValueReader,
+  key: Key,
+  since: Timestamp,
+  until: Timestamp,
+): Promise<Change[]> {
+  const changes: Change[] = [];
+  const end = key + valueSuffix(since);
+  for (let newest = until; newest > since; newest = changes.at(-1)!.timestamp - 1) {
+    const start = key + valueSuffix(newest);
+    const [page = []] = await store.scan([{ start, end, limit: PAGE_CHANGES }]);
+    for (const version of page) {
+      changes.push(changeAt(versionTimestamp(version.key), decodeChange(version.value)));
+    }
+    if (page.length < PAGE_CHANGES) break;
+  }
+  return changes;
+}
