@@ -1,6 +1,7 @@
 /** Transactions on a real store, opened afresh for each test, with the store's traffic counted. */
 import { openLmdb } from '../../../catalog/store/lmdb.ts';
 import { Transactions } from '../../../catalog/txn/transactions.ts';
+import { HORIZON_KEY, LAST_COMMIT_KEY, SEALED_KEY } from '../../../catalog/txn/version-keys.ts';
 import { bytes, text } from '../store/scratch.ts';
 
 export async function openDatabase(scratch, options, directory = scratch.directory()) {
@@ -28,9 +29,11 @@ export async function openDatabase(scratch, options, directory = scratch.directo
     /** Commits the properties as keys; `null` deletes. */
     set: (values) => transactions.run(async (txn) => write(txn, values)),
     read: async (key) => (await transactions.run((txn) => read(txn, key))).result,
-    /** Every stored key, the layer's own included. */
+    /** Every stored key, the layer's notes included, but not the timestamps it records. */
     storedKeys: async () =>
-      (await lmdb.scan([{ start: '', end: '\xff'.repeat(99), limit: 1e6 }]))[0].map((e) => e.key),
+      (await lmdb.scan([{ start: '', end: '\xff'.repeat(99), limit: 1e6 }]))[0]
+        .map((e) => e.key)
+        .filter((key) => ![HORIZON_KEY, LAST_COMMIT_KEY, SEALED_KEY].includes(key)),
     async countTraffic(body) {
       Object.assign(counts, { scans: 0, entries: 0 });
       await body();

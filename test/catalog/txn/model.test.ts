@@ -112,7 +112,7 @@ describe('transactions against a model', () => {
     for (const model of slots) model?.txn.rollback();
     await database.transactions.collect();
     const live = KEYS.filter((key) => committed.get(key) !== undefined);
-    const stored = (await database.storedKeys()).filter((key) => key !== '\x00t');
+    const stored = await database.storedKeys();
     assert.deepEqual(
       stored.map((key) => key.slice(0, -8)),
       live,

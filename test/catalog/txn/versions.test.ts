@@ -13,7 +13,7 @@ describe('versions', () => {
   const scratch = useScratch();
   let db;
   const rewrite = (key, count) => Promise.all(numbers(count).map((n) => db.set({ [key]: n })));
-  const versionCount = async () => (await db.storedKeys()).length - 1;
+  const versionCount = async () => (await db.storedKeys()).length;
 
   beforeEach(async () => {
     db = await openDatabase(scratch);
@@ -120,7 +120,7 @@ describe('versions', () => {
     await db.close();
     db = await openDatabase(scratch, {}, db.directory);
     await Promise.all([db.transactions.collect(), db.transactions.collect()]);
-    const kept = (await db.storedKeys()).slice(1).map((key) => key.slice(0, -8));
+    const kept = (await db.storedKeys()).map((key) => key.slice(0, -8));
     assert.deepEqual(kept, ['s', keyOf(4999), 'u']);
   });
 });
