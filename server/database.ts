@@ -75,10 +75,11 @@ function createConnectors(
   segments: SegmentLayer,
   layout: DataLayout,
   allowed: readonly string[],
+  failureOf: Caretaker['failureOf'],
 ): Connectors {
   const files = createFiles({ allowedDirectories: allowed, dataDirectory: layout.root });
   const kinds: TableKind[] = [createSpanner(store), createProcella(segments)];
-  const system = createSystem(kinds.map(({ name }) => name));
+  const system = createSystem(kinds, failureOf);
   const byName = <T extends Connector>(list: T[]) => new Map(list.map((each) => [each.name, each]));
   return {
     all: byName<Connector>([...kinds, files.connector, system.connector]),
@@ -152,13 +153,17 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       stop.abort();
       return collecting;
     });
-    const connectors = createConnectors(store, segments, layout, allowed);
+    const connectors = createConnectors(store, segments, layout, allowed, (id) =>
+      upkeep.failureOf(id),
+    );
     await transactions.run(async (txn) =>
       removeLeftovers({ catalog: await catalogs.of(txn), txn, connectors }),
     );
     const exchanges = spooledExchanges(layout.temp);
     const parts = { transactions, catalogs, connectors, workers, exchanges };
-    const upkeep = owned(new Caretaker({ ...parts, temporaryDirectory: layout.temp }, logFault));
+    const upkeep: Caretaker = owned(
+      new Caretaker({ ...parts, temporaryDirectory: layout.temp }, logFault),
+    );
     await upkeep.start();
     return { engine: upkeep.engine, close };
   } catch (error) {

@@ -246,6 +246,14 @@ export function storedTableOf(object: CatalogObject | undefined): TableDefinitio
   return object?.object === 'view' ? object.materialized?.table : undefined;
 }
 
+/** What statements and messages call an object of this kind. */
+export function nounOf<Kind extends string>(found: {
+  readonly object: Kind;
+  readonly materialized?: Materialization;
+}): Kind | 'materialized view' {
+  return found.materialized ? 'materialized view' : found.object;
+}
+
 export function visibleColumns(table: TableDefinition): ColumnDefinition[] {
   return table.columns.filter(({ hidden }) => !hidden);
 }

@@ -2,6 +2,7 @@
 import { sqlError } from '../errors.ts';
 import {
   EVERYONE,
+  nounOf,
   type ObjectId,
   type Privilege,
   type RelationDefinition,
@@ -70,12 +71,12 @@ export function isAllowed(actor: Actor, privilege: Privilege, object: Securable)
 
 export function requirePrivilege(actor: Actor, privilege: Privilege, object: Securable): void {
   if (isAllowed(actor, privilege, object)) return;
-  throw sqlError('insufficientPrivilege', `permission denied for ${object.object} ${object.name}`);
+  throw sqlError('insufficientPrivilege', `permission denied for ${nounOf(object)} ${object.name}`);
 }
 
 export function requireOwner(actor: Actor, object: Securable): void {
   if (owns(actor, object)) return;
-  throw sqlError('insufficientPrivilege', `must be owner of ${object.object} ${object.name}`);
+  throw sqlError('insufficientPrivilege', `must be owner of ${nounOf(object)} ${object.name}`);
 }
 
 /** `action` completes "must be superuser to …". */

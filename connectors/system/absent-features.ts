@@ -75,11 +75,6 @@ export const absentFeatures: readonly SystemTable[] = [
     `oid stxrelid:oid stxname:name stxnamespace stxowner:oid stxkeys:int2vector
     stxstattarget:int2 stxkind:char[] stxexprs:text`,
   ),
-  view(
-    'pg_matviews',
-    `schemaname matviewname matviewowner tablespace:name hasindexes ispopulated:bool
-    definition:text`,
-  ),
   table(
     'pg_foreign_data_wrapper',
     2328,

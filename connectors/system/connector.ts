@@ -1,11 +1,12 @@
 /**
- * `pg_catalog` and `information_schema`. A scan computes its rows on the coordinator, from the
- * statement's catalog, and its one split carries the wanted columns to a worker.
+ * `pg_catalog`, `information_schema` and `sys`. A scan computes its rows on the coordinator, from
+ * the statement's catalog, and its one split carries the wanted columns to a worker.
  */
 import type { Batch } from '../../catalog/values/value.ts';
-import type { Connector } from '../../engine/connector.ts';
+import type { Connector, TableKind } from '../../engine/connector.ts';
 import type { SystemSchemas } from '../../engine/environment.ts';
 import { nth } from '../../engine/plan/build.ts';
+import type { Upkeep } from '../../engine/upkeep/upkeep.ts';
 import { absentFeatures, absentStandardFeatures } from './absent-features.ts';
 import { builtIns } from './built-ins.ts';
 import { constraints } from './constraints.ts';
@@ -14,11 +15,12 @@ import { relations } from './relations.ts';
 import { roles } from './roles.ts';
 import { standardConstraints } from './standard-constraints.ts';
 import { standardObjects } from './standard-objects.ts';
+import { storage } from './storage.ts';
 import { summaries } from './summaries.ts';
 import { SYSTEM } from './worker.ts';
 
 /** `tableKinds` are listed as access methods. A table's handle is its OID. */
-export function createSystem(tableKinds: readonly string[]) {
+export function createSystem(tableKinds: readonly TableKind[], failureOf: Upkeep['failureOf']) {
   const byOid = new Map<number, SystemTable>();
   const schema = (oid: number, firstViewOid: number, declared: readonly SystemTable[]) => {
     const tables = declared.map((each, place) => {
@@ -29,12 +31,14 @@ export function createSystem(tableKinds: readonly string[]) {
     });
     return { oid, tables: new Map(tables) };
   };
-  const native = [relations(tableKinds), constraints, roles, builtIns, summaries, absentFeatures];
+  const kindNames = tableKinds.map(({ name }) => name);
+  const native = [relations(kindNames), constraints, roles, builtIns, summaries, absentFeatures];
   const standard = [standardObjects, standardConstraints, absentStandardFeatures];
-  const { pg_catalog, information_schema } = OIDS;
+  const { pg_catalog, information_schema, sys } = OIDS;
   const schemas: SystemSchemas = new Map([
     ['pg_catalog', schema(pg_catalog, FIRST_VIEW_OID, native.flat())],
     ['information_schema', schema(information_schema, information_schema + 1, standard.flat())],
+    ['sys', schema(sys, sys + 1, storage(tableKinds, failureOf))],
   ]);
 
   const connector: Connector<number, Batch> = {

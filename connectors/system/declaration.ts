@@ -3,12 +3,13 @@ import { builtinNamed } from '../../catalog/type-oids.ts';
 import { arrayOf, type Field } from '../../catalog/types.ts';
 import { parseValue } from '../../catalog/values/parse.ts';
 import type { Value } from '../../catalog/values/value.ts';
-import type { Environment } from '../../engine/environment.ts';
+import type { ConnectorContext } from '../../engine/connector.ts';
 
 /** The OIDs that the system tables use to refer to one another and to their schemas. */
 export const OIDS = {
   pg_catalog: 11,
   information_schema: 13_000,
+  sys: 14_000,
   pg_class: 1259,
   pg_authid: 1260,
   pg_constraint: 2606,
@@ -21,7 +22,7 @@ export const FIRST_VIEW_OID = 12_000;
 /** By column name. A column that is left out has its declared value, or NULL. */
 export type Row = Readonly<Record<string, Value | undefined>>;
 
-export type Rows = (environment: Environment) => readonly Row[] | Promise<readonly Row[]>;
+export type Rows = (context: ConnectorContext) => readonly Row[] | Promise<readonly Row[]>;
 
 export interface SystemColumn extends Field {
   readonly usual: Value;

@@ -1,6 +1,7 @@
 /** The system tables for schemas, relations and their columns. */
 import {
   FIRST_ROLE_ID,
+  nounOf,
   type ObjectId,
   type TableDefinition,
   visibleColumns,
@@ -26,11 +27,26 @@ const FIRST_TABLE_KIND_OID = 6900;
 /** A default has no id of its own, so it is numbered, high above all ids, by its place. */
 const FIRST_DEFAULT_OID = 2 ** 30;
 
-const RELATION_KINDS = { table: 'r', view: 'v', sequence: 'S', index: 'i' };
+const RELATION_KINDS = {
+  table: 'r',
+  view: 'v',
+  'materialized view': 'm',
+  sequence: 'S',
+  index: 'i',
+};
 
 export function relationKind({ oid, definition }: ListedRelation): string {
-  if (definition.object !== 'system table') return RELATION_KINDS[definition.object];
+  if (definition.object !== 'system table') return RELATION_KINDS[nounOf(definition)];
   return oid < FIRST_VIEW_OID ? 'r' : 'v';
+}
+
+/** Clients take every schema but PostgreSQL's own for the user's, so they are not shown `sys`. */
+export function advertisedSchemas({ systemSchemas }: Environment) {
+  return [...systemSchemas].flatMap(([name, { oid }]) => (oid === OIDS.sys ? [] : { name, oid }));
+}
+
+export function advertisedRelations(environment: Environment): ListedRelation[] {
+  return [...listedRelations(environment).values()].filter(({ schema }) => schema !== OIDS.sys);
 }
 
 export function ownerOf(relation: NamedRelation): ObjectId {
@@ -66,6 +82,17 @@ function classRow(
     relacl: 'grants' in definition ? accessList(definition, environment) : null,
   };
   if (definition.object === 'index') return { ...row, relam: BTREE_OID };
+  if (definition.object === 'view' && definition.materialized) {
+    const { table, isEmpty } = definition.materialized;
+    const relam = FIRST_TABLE_KIND_OID + kinds.indexOf(table.kind);
+    return {
+      ...row,
+      relam,
+      relfilenode: table.storage,
+      relispopulated: !isEmpty,
+      relreplident: 'd',
+    };
+  }
   if (definition.object !== 'table') return row;
   return {
     ...row,
@@ -147,7 +174,7 @@ export const relations = (tableKinds: readonly string[]): SystemTable[] => [
     OIDS.pg_namespace,
     'oid:oid nspname:name nspowner:oid nspacl:text[]',
     (environment) => [
-      ...[...environment.systemSchemas].map(([nspname, { oid }]) => ({
+      ...advertisedSchemas(environment).map(({ name: nspname, oid }) => ({
         oid,
         nspname,
         nspowner: FIRST_ROLE_ID,
@@ -170,7 +197,7 @@ export const relations = (tableKinds: readonly string[]): SystemTable[] => [
     relreplident:char=n relispartition:bool=f relrewrite relfrozenxid relminmxid:oid=0 relacl
     reloptions:text[] relpartbound:text`,
     (environment) =>
-      [...listedRelations(environment).values()].map((relation) =>
+      advertisedRelations(environment).map((relation) =>
         classRow(relation, tableKinds, environment),
       ),
   ),
@@ -182,7 +209,7 @@ export const relations = (tableKinds: readonly string[]): SystemTable[] => [
     atthasmissing:bool=f attidentity attgenerated:char= attisdropped:bool=f attislocal:bool=t
     attinhcount:int2=0 attcollation:oid attstattarget:int2 attacl attoptions attfdwoptions:text[]
     attmissingval:text`,
-    (environment) => [...listedRelations(environment).values()].flatMap(attributeRows),
+    (environment) => advertisedRelations(environment).flatMap(attributeRows),
   ),
   table('pg_attrdef', 2604, 'oid adrelid:oid adnum:int2 adbin:text', defaultRows),
   table(

@@ -15,7 +15,6 @@ import {
   columnsOf,
   isOthersSchema,
   type ListedRelation,
-  listedRelations,
   schemaName,
 } from '../../engine/sql/functions/catalog/relations.ts';
 import { roleName } from '../../engine/sql/functions/catalog/session.ts';
@@ -23,7 +22,7 @@ import { enclose, showDefault, showView } from '../../engine/sql/functions/catal
 import { formatType } from '../../engine/sql/functions/catalog/type-names.ts';
 import { procedures } from '../../engine/sql/functions/registry.ts';
 import { type Row, type SystemTable, view } from './declaration.ts';
-import { isTemporary, relationKind } from './relations.ts';
+import { advertisedRelations, advertisedSchemas, isTemporary, relationKind } from './relations.ts';
 import { effectiveGrants } from './roles.ts';
 
 /** The declaration of a column that names the database. */
@@ -58,11 +57,12 @@ export function mayUse(
 }
 
 function usableTables(environment: Environment): ListedRelation[] {
-  return [...listedRelations(environment).values()].filter(({ name, definition }) => {
+  return advertisedRelations(environment).filter(({ name, definition }) => {
     if (definition.object === 'system table') {
       return name !== SECRETS_TABLE || actorOf(environment).role.superuser;
     }
-    const isTable = definition.object === 'table' || definition.object === 'view';
+    const isTable =
+      definition.object === 'table' || (definition.object === 'view' && !definition.materialized);
     return isTable && mayUse(definition, environment);
   });
 }
@@ -166,7 +166,8 @@ function grantRows(toEveryone: boolean, environment: Environment): Row[] {
   const actor = actorOf(environment);
   const enabled = rolesOf(actor);
   if (toEveryone) enabled.add(EVERYONE);
-  return [...actor.catalog.all('table'), ...actor.catalog.all('view')].flatMap((relation) =>
+  const views = actor.catalog.all('view').filter(({ materialized }) => !materialized);
+  return [...actor.catalog.all('table'), ...views].flatMap((relation) =>
     effectiveGrants(relation)
       .filter(({ grantee }) => enabled.has(grantee) || owns(actor, relation))
       .flatMap(({ grantee, privileges }) =>
@@ -209,7 +210,7 @@ export const standardObjects: readonly SystemTable[] = [
     default_character_set_schema default_character_set_name:name sql_path:varchar`,
     (environment) =>
       [
-        ...[...environment.systemSchemas.keys()].map((name) => ({ name, owner: FIRST_ROLE_ID })),
+        ...advertisedSchemas(environment).map(({ name }) => ({ name, owner: FIRST_ROLE_ID })),
         ...environment.catalog.current.all('schema').filter((each) => mayUse(each, environment)),
       ].map(({ name, owner }) => ({
         schema_name: name,

@@ -4,18 +4,14 @@ import { sequenceState } from '../../catalog/schema/sequences.ts';
 import { oidOfType } from '../../catalog/type-oids.ts';
 import { actorOf, type Environment } from '../../engine/environment.ts';
 import { showIndex } from '../../engine/sql/functions/catalog/definitions.ts';
-import {
-  isOthersSchema,
-  listedRelations,
-  schemaName,
-} from '../../engine/sql/functions/catalog/relations.ts';
+import { isOthersSchema, schemaName } from '../../engine/sql/functions/catalog/relations.ts';
 import { roleName } from '../../engine/sql/functions/catalog/session.ts';
 import { showView } from '../../engine/sql/functions/catalog/stored-sql.ts';
 import { type Row, type SystemTable, view } from './declaration.ts';
-import { hasTriggers, ownerOf, relationKind } from './relations.ts';
+import { advertisedRelations, hasTriggers, ownerOf, relationKind } from './relations.ts';
 
 function ofKind(kind: string, environment: Environment) {
-  return [...listedRelations(environment).values()]
+  return advertisedRelations(environment)
     .filter((relation) => relationKind(relation) === kind)
     .map(({ name, schema, definition }) => ({
       name,
@@ -70,6 +66,23 @@ export const summaries: readonly SystemTable[] = [
       viewowner: owner,
       definition: definition.object === 'view' ? showView(definition, environment) : null,
     })),
+  ),
+  view(
+    'pg_matviews',
+    `schemaname matviewname matviewowner tablespace:name hasindexes ispopulated:bool=f
+    definition:text`,
+    (environment) =>
+      ofKind('m', environment).flatMap(({ name, definition, schemaname, owner }) =>
+        definition.object !== 'view'
+          ? []
+          : {
+              schemaname,
+              matviewname: name,
+              matviewowner: owner,
+              ispopulated: !definition.materialized?.isEmpty,
+              definition: showView(definition, environment),
+            },
+      ),
   ),
   view(
     'pg_indexes',

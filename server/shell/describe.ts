@@ -68,7 +68,8 @@ export const LISTINGS: Readonly<Record<string, { of: string; sql: (pattern: stri
       ', a.amname AS "Using"',
       'LEFT JOIN pg_catalog.pg_am a ON a.oid = c.relam',
     ),
-    dv: relations('views', 'vm'),
+    dv: relations('views', 'v'),
+    dm: relations('materialized views', 'm'),
     ds: relations('sequences', 'S'),
     di: relations(
       'indexes',

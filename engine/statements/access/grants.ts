@@ -4,6 +4,7 @@ import { sqlError, sqlState, unsupported } from '../../../catalog/errors.ts';
 import {
   EVERYONE,
   type Grant,
+  nounOf,
   type ObjectId,
   type Privilege,
   type SchemaDefinition,
@@ -103,7 +104,7 @@ function declineToGrant(target: Securable, isGrant: boolean, environment: Enviro
   if (!PRIVILEGES_ON[target.object].some((each) => isAllowed(actor, each, target))) {
     throw sqlError(
       'insufficientPrivilege',
-      `permission denied for ${target.object} ${target.name}`,
+      `permission denied for ${nounOf(target)} ${target.name}`,
     );
   }
   environment.session.notify({

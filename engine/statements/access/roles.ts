@@ -1,7 +1,7 @@
 /** `CREATE`, `ALTER` and `DROP` of roles, which are also called users and groups. */
 import type { AlterRoleStmt, CreateRoleStmt, DefElem, DropRoleStmt, Node } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
-import { FIRST_ROLE_ID, type RoleDefinition } from '../../../catalog/schema/objects.ts';
+import { FIRST_ROLE_ID, nounOf, type RoleDefinition } from '../../../catalog/schema/objects.ts';
 import { formatVerifier, makeVerifier, parseVerifier } from '../../../catalog/schema/passwords.ts';
 import { requireSuperuser } from '../../../catalog/schema/privileges.ts';
 import { actorOf, type Environment } from '../../environment.ts';
@@ -153,9 +153,9 @@ function dropRole(role: RoleDefinition, environment: Environment): void {
   }
   const dependents = [...catalog.current.objects.values()].flatMap((object) => {
     if (object.object === 'role') return [];
-    if (object.owner === role.id) return `owner of ${object.object} ${object.name}`;
+    if (object.owner === role.id) return `owner of ${nounOf(object)} ${object.name}`;
     const isGranted = object.grants.some(({ grantee }) => grantee === role.id);
-    return isGranted ? `privileges for ${object.object} ${object.name}` : [];
+    return isGranted ? `privileges for ${nounOf(object)} ${object.name}` : [];
   });
   if (dependents.length > 0) {
     const message = `role "${role.name}" cannot be dropped because some objects depend on it`;

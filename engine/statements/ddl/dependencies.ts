@@ -3,6 +3,7 @@ import {
   type ColumnDefinition,
   columnOf,
   type IndexDefinition,
+  nounOf,
   type ObjectId,
   type Pin,
   primaryKeyOf,
@@ -25,8 +26,9 @@ export interface Part {
   readonly description: string;
 }
 
-export function objectPart({ object, id, name }: SchemaDefinition | RelationDefinition): Part {
-  return { kind: 'object', holder: id, id, description: `${object} ${name}` };
+export function objectPart(object: SchemaDefinition | RelationDefinition): Part {
+  const { id, name } = object;
+  return { kind: 'object', holder: id, id, description: `${nounOf(object)} ${name}` };
 }
 
 export function columnPart(table: TableDefinition, { id, name }: ColumnDefinition): Part {

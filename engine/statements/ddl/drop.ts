@@ -1,6 +1,7 @@
 /** `DROP` of tables, views, sequences, indexes and schemas. */
 import type { DropStmt, Node } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import { nounOf } from '../../../catalog/schema/objects.ts';
 import { owns, requireOwner } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
 import { findRelation, findSchema, qualifiedName } from '../../names.ts';
@@ -62,9 +63,9 @@ function relationTarget(
     return [];
   }
   if (found.object === 'system table') throw systemCatalog(name);
-  if (found.object !== kind) {
+  if (nounOf(found) !== kind) {
     throw wrongKind(relname, kind, {
-      hint: `Use DROP ${found.object.toUpperCase()} to remove it.`,
+      hint: `Use DROP ${nounOf(found).toUpperCase()} to remove it.`,
     });
   }
   const holder = found.object === 'index' ? found.table : found;

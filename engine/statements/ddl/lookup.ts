@@ -3,6 +3,7 @@ import type { RoleSpec } from 'libpg-query';
 import { type ErrorNotes, sqlError } from '../../../catalog/errors.ts';
 import {
   type ColumnDefinition,
+  nounOf,
   type RoleDefinition,
   type TableDefinition,
   visibleColumns,
@@ -20,7 +21,12 @@ import { requireRole } from '../access/role-names.ts';
 import { notice } from './notices.ts';
 
 export type OwnedRelation = Exclude<NamedRelation, { object: 'system table' }>;
-export type RelationKind = OwnedRelation['object'];
+export type RelationKind = OwnedRelation['object'] | 'materialized view';
+
+type OfKind<Kind> = Extract<
+  OwnedRelation,
+  { object: Kind extends 'materialized view' ? 'view' : Kind }
+>;
 
 /** The parser's `OBJECT_FOREIGN_TABLE` is `foreign table`. */
 export function objectWord(type = ''): string {
@@ -29,7 +35,7 @@ export function objectWord(type = ''): string {
 }
 
 export function isRelationKind(word: string): word is RelationKind {
-  return ['table', 'view', 'sequence', 'index'].includes(word);
+  return ['table', 'view', 'materialized view', 'sequence', 'index'].includes(word);
 }
 
 export function wrongKind(name: string | undefined, kind: RelationKind, notes?: ErrorNotes) {
@@ -46,12 +52,12 @@ export function ownedRelation<Kind extends RelationKind = RelationKind>(
   name: QualifiedName,
   kind: Kind | undefined,
   context: Environment,
-): Extract<OwnedRelation, { object: Kind }> {
+): OfKind<Kind> {
   const found = requireRelation({ ...name, location: undefined }, context);
   if (found.object === 'system table') throw systemCatalog(name);
   requireOwner(actorOf(context), found.object === 'index' ? found.table : found);
-  if (kind && found.object !== kind) throw wrongKind(name.relname, kind);
-  return found as Extract<OwnedRelation, { object: Kind }>;
+  if (kind && nounOf(found) !== kind) throw wrongKind(name.relname, kind);
+  return found as OfKind<Kind>;
 }
 
 /** For `ALTER`. As in PostgreSQL, `ALTER TABLE` takes any relation. */

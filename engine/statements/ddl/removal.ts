@@ -3,6 +3,7 @@ import type { DropBehavior } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
 import { columnOf, type TableDefinition } from '../../../catalog/schema/objects.ts';
 import { nth } from '../../plan/build.ts';
+import { dropMaterialization } from '../../views/storage.ts';
 import type { StatementContext } from '../context.ts';
 import { kindOfTable } from '../tables.ts';
 import { dropIndex } from '../writes/existing-rows.ts';
@@ -16,8 +17,16 @@ function without<Item extends { id: number }>(list: readonly Item[], ids: readon
 }
 
 /** Removes all but the indexes and columns among the parts, which may call for work on the rows. */
-export function removeDefinitions(parts: readonly Part[], context: CatalogContext): void {
+export async function removeDefinitions(
+  parts: readonly Part[],
+  context: CatalogContext,
+): Promise<void> {
   const { catalog } = context;
+  // Views go first, since they sign off with tables that may be going too.
+  for (const { holder } of parts) {
+    const object = catalog.current.objects.get(holder);
+    if (object?.object === 'view') await dropMaterialization(object, context);
+  }
   for (const { kind, holder, id } of parts) {
     const object = catalog.current.objects.get(holder);
     if (kind === 'object') {
@@ -86,7 +95,7 @@ export async function dropParts(
   if (lines.length > 1) {
     notice(context, `drop cascades to ${lines.length} other objects`, { detail: lines.join('\n') });
   }
-  removeDefinitions(parts, context);
+  await removeDefinitions(parts, context);
   const stored = parts.filter(({ kind }) => kind === 'index' || kind === 'column');
   for (const id of new Set(stored.map(({ holder }) => holder))) {
     await removeStoredParts(catalog.current.get('table', id), stored, context);

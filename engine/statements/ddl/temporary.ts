@@ -10,15 +10,17 @@ import { type CatalogContext, emptyTable } from './table-changes.ts';
 function removeSilently(
   objects: readonly (SchemaDefinition | RelationDefinition)[],
   context: CatalogContext,
-): void {
-  removeDefinitions(downfallOf(objects.map(objectPart), context.catalog.current).parts, context);
+): Promise<void> {
+  return removeDefinitions(
+    downfallOf(objects.map(objectPart), context.catalog.current).parts,
+    context,
+  );
 }
 
 /** Drops the session's schema and all that is in it. */
-export function dropTemporaryObjects(context: StatementContext): Promise<void> {
+export async function dropTemporaryObjects(context: StatementContext): Promise<void> {
   const schema = findSchema('pg_temp', context);
-  if (schema) removeSilently([schema], context);
-  return Promise.resolve();
+  if (schema) await removeSilently([schema], context);
 }
 
 export async function applyOnCommit(context: StatementContext): Promise<void> {
@@ -30,7 +32,7 @@ export async function applyOnCommit(context: StatementContext): Promise<void> {
   for (const table of tables) {
     if (table.onCommit === 'delete rows') await emptyTable(table, context);
   }
-  removeSilently(
+  await removeSilently(
     tables.filter(({ onCommit }) => onCommit === 'drop'),
     context,
   );
@@ -39,7 +41,7 @@ export async function applyOnCommit(context: StatementContext): Promise<void> {
 /** For start-up, when there are no sessions: the temporary schemas of those that a crash ended. */
 export async function removeLeftovers(context: CatalogContext): Promise<void> {
   const { catalog } = context;
-  removeSilently(
+  await removeSilently(
     catalog.current.all('schema').filter(({ temporary }) => temporary),
     context,
   );

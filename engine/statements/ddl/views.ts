@@ -182,7 +182,7 @@ export async function runCreateView(
   const old = statement.replace ? catalog.current.relation(schema.id, name) : undefined;
   if (old) {
     requireOwner(actorOf(context), old);
-    if (old.object !== 'view') throw wrongKind(name, 'view');
+    if (old.object !== 'view' || old.materialized) throw wrongKind(name, 'view');
     requireSameStart(old.columns, body.columns);
     const columns = body.columns.map((column, place) => ({ ...old.columns[place], ...column }));
     catalog.put({ ...old, ...body, columns });

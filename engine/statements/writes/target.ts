@@ -1,6 +1,6 @@
 /** What `INSERT`, `UPDATE` and `DELETE` all bind: the table they write, and their `WITH` list. */
 import type { RangeVar, WithClause } from 'libpg-query';
-import { unsupported } from '../../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { Privilege, TableDefinition } from '../../../catalog/schema/objects.ts';
 import { requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
@@ -34,7 +34,11 @@ export async function bindTarget(
   context: StatementContext,
 ): Promise<Target> {
   const name = required(statement.relation);
-  if (requireRelation(name, context).object === 'view') {
+  const relation = requireRelation(name, context);
+  if (relation.object === 'view' && relation.materialized) {
+    throw sqlError('wrongObjectType', `cannot change materialized view "${relation.name}"`);
+  }
+  if (relation.object === 'view') {
     throw unsupported(`${privilege} on a view`, at(name));
   }
   const table = requireTable(name, context);
