@@ -1,10 +1,11 @@
 /** `CREATE INDEX`. */
 import type { IndexElem, IndexStmt, Node } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
-import type {
-  IndexDefinition,
-  IndexKey,
-  TableDefinition,
+import {
+  type IndexDefinition,
+  type IndexKey,
+  nounOf,
+  type TableDefinition,
 } from '../../../catalog/schema/objects.ts';
 import { requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
@@ -88,7 +89,11 @@ export async function runCreateIndex(
 ): Promise<Completion> {
   const { catalog } = context;
   const { idxname, whereClause } = statement;
-  const table = ownedRelation(required(statement.relation), 'table', context);
+  const written = required(statement.relation);
+  if (nounOf(ownedRelation(written, undefined, context)) === 'materialized view') {
+    throw unsupported('an index on a materialized view');
+  }
+  const table = ownedRelation(written, 'table', context);
   requirePrivilege(actorOf(context), 'CREATE', catalog.current.get('schema', table.schema));
   requireMethod(statement);
   requireKeyed(table, 'an index');
