@@ -7,12 +7,12 @@
  * | `c`        | the token that names the catalog's current state   |
  * | `d`        | definitions: object id                             |
  * | `j`        | journals of Spanner tables: storage id             |
- * | `m`        | manifests: storage id, segment name                |
+ * | `m`        | manifests: storage id, part, name                  |
  * | `n`        | claims on names, which only ever conflict          |
  * | `r`        | Spanner rows: storage id, row key                  |
  * | `v`        | how far each view has come: object id              |
  * | `x`        | Spanner index entries: storage id, index id, key   |
- * | `z`        | zone maps of segments: storage id, segment name    |
+ * | `z`        | descriptions of segments: storage id, name         |
  */
 import type { Key } from './store/key-value.ts';
 import { INT4, TEXT } from './types.ts';
@@ -20,7 +20,7 @@ import { encodeKey } from './values/key-codec.ts';
 
 export const CATALOG_TOKEN_KEY: Key = 'c';
 export const OBJECTS_PREFIX: Key = 'd';
-export const MANIFESTS_PREFIX: Key = 'm';
+export const DESCRIPTIONS_PREFIX: Key = 'z';
 
 const encodeId = (id: number): Key => encodeKey([INT4], [id]);
 
@@ -46,11 +46,11 @@ export function indexPrefix(storage: number, index?: number): Key {
 }
 
 export function manifestPrefix(storage: number): Key {
-  return MANIFESTS_PREFIX + encodeId(storage);
+  return 'm' + encodeId(storage);
 }
 
-export function zoneMapsPrefix(storage: number): Key {
-  return 'z' + encodeId(storage);
+export function descriptionsPrefix(storage: number): Key {
+  return DESCRIPTIONS_PREFIX + encodeId(storage);
 }
 
 export function viewProgressKey(view: number): Key {

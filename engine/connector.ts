@@ -78,7 +78,7 @@ export interface ConnectorContext extends Environment {
   readonly workers: Workers;
   /** Else the statement only reads, and a table may be read at its queryable timestamp. */
   readonly readsLatest: boolean;
-  /** Plans a query in this transaction. */
+  /** Plans a query in this transaction, as one task. */
   readonly query: (plan: Plan, ids: Ids) => Promise<RowSource>;
 }
 
@@ -191,8 +191,12 @@ export interface History {
 /**
  * `add` puts rows in. `remove` takes out one equal row for each, in a kind that `canRemove`.
  * `replace` puts them in place of all the table's rows, which the query may itself be reading.
+ * With `update`, each row is two side by side: one to remove, and one to add.
  */
-export type AppendMode = 'add' | 'remove' | 'replace';
+export type AppendMode = 'add' | 'remove' | 'replace' | 'update';
+
+/** Sets an option of `WITH`, or with no value puts it back to its default. */
+export type TableOption = (table: TableDefinition, value: string | undefined) => TableDefinition;
 
 export interface SegmentReport {
   readonly name: string;
@@ -224,10 +228,15 @@ export interface StorageReport {
 export interface TableKind<Split = unknown> extends Connector<TableDefinition, Split> {
   /** Refuses a definition that this kind cannot store, or adds the hidden columns it needs. */
   define(table: TableDefinition): TableDefinition;
+  /** By name. What they return is yet to be defined. */
+  readonly options?: ReadonlyMap<string, TableOption>;
+  /** Whether rows that were stored under one definition cannot be read under the other. */
+  needsRewrite?(before: TableDefinition, after: TableDefinition): boolean;
   drop(table: TableDefinition, txn: Transaction): void;
   /**
    * How rows get in. `append` takes checked rows of the visible columns in bulk, and returns how
-   * many. Updates, deletes, indexes and foreign keys need a kind that can `open` its rows.
+   * many. Unique keys and foreign keys need a kind that can `open` its rows. Any other sees to its
+   * own indexes, in `tend`.
    */
   readonly writes:
     | {

@@ -10,10 +10,14 @@ import type { KeyValueReader } from '../catalog/store/key-value.ts';
 import { openLmdb } from '../catalog/store/lmdb.ts';
 import { Transactions } from '../catalog/txn/transactions.ts';
 import { createFiles } from '../connectors/files/connector.ts';
+import { createMesa } from '../connectors/mesa/connector.ts';
+import { createNapa } from '../connectors/napa/connector.ts';
 import { createProcella } from '../connectors/procella/connector.ts';
 import { SegmentCache } from '../connectors/segments/cache.ts';
-import { SegmentLayer, SEGMENTS } from '../connectors/segments/layer.ts';
-import type { CallRequest } from '../connectors/segments/segment.ts';
+import { SegmentLayer } from '../connectors/segments/layer.ts';
+import { segmentsConnector } from '../connectors/segments/merge-plans.ts';
+import type { CallRequest } from '../connectors/segments/reading.ts';
+import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { createSpanner } from '../connectors/spanner/connector.ts';
 import { createSystem } from '../connectors/system/connector.ts';
 import type { Connector, Connectors, TableKind } from '../engine/connector.ts';
@@ -78,11 +82,16 @@ function createConnectors(
   failureOf: Caretaker['failureOf'],
 ): Connectors {
   const files = createFiles({ allowedDirectories: allowed, dataDirectory: layout.root });
-  const kinds: TableKind[] = [createSpanner(store), createProcella(segments)];
+  const kinds: TableKind[] = [
+    createSpanner(store),
+    createMesa(segments),
+    createNapa(segments),
+    createProcella(segments),
+  ];
   const system = createSystem(kinds, failureOf);
   const byName = <T extends Connector>(list: T[]) => new Map(list.map((each) => [each.name, each]));
   return {
-    all: byName<Connector>([...kinds, files.connector, system.connector]),
+    all: byName<Connector>([...kinds, segmentsConnector, files.connector, system.connector]),
     tableKinds: byName(kinds),
     viewKinds: { folded: 'mesa', multiset: 'napa', plain: 'procella' },
     tableFunctions: files.tableFunctions,

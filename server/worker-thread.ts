@@ -4,7 +4,7 @@ import type { DataLayout } from '../catalog/store/data-directory.ts';
 import { openDirectoryObjects } from '../catalog/store/directory-objects.ts';
 import { openLmdbReader } from '../catalog/store/lmdb.ts';
 import { createFilesWorker } from '../connectors/files/worker.ts';
-import { SEGMENTS } from '../connectors/segments/layer.ts';
+import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { createSegmentsWorker } from '../connectors/segments/worker.ts';
 import { createSpannerWorker } from '../connectors/spanner/worker.ts';
 import { SYSTEM, systemWorker } from '../connectors/system/worker.ts';
@@ -27,6 +27,8 @@ serveTasks(
   kernel,
   new Map<string, WorkerConnector>([
     ['spanner', createSpannerWorker(openLmdbReader(layout.store))],
+    ['mesa', segments],
+    ['napa', segments],
     ['procella', segments],
     [SEGMENTS, segments],
     ['files', createFilesWorker()],

@@ -200,6 +200,11 @@ export class Transactions {
     return this.retention.horizon(this.timestamps.now(), oldest);
   }
 
+  /** Those of the transactions that are open or committing. */
+  openSnapshots(): Timestamp[] {
+    return [...this.active].map(({ snapshot }) => snapshot);
+  }
+
   /** No transaction that may yet commit a write has a snapshot below this. */
   oldestSnapshot(): Timestamp {
     for (const oldest of this.active) return oldest.snapshot;

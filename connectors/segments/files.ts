@@ -1,5 +1,5 @@
 /** A worker's access to segment files, each checked against its checksum before it is first read. */
-import { createReadStream } from 'node:fs';
+import { createReadStream, statSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { sqlError } from '../../catalog/errors.ts';
 import type { ObjectStore } from '../../catalog/store/objects.ts';
@@ -17,33 +17,43 @@ export async function fingerprint(path: string): Promise<Pick<Segment, 'bytes' |
   return { bytes, checksum };
 }
 
+/** Changes whenever the file is written to. */
+function stateOf(path: string): number | undefined {
+  return statSync(path, { throwIfNoEntry: false })?.ctimeMs;
+}
+
 export class SegmentFiles {
-  readonly #verified = new Set<string>();
+  /** By name, the state in which each was found sound. */
+  readonly #verified = new Map<string, number | undefined>();
 
   constructor(private readonly objects: ObjectStore) {}
 
   async put(name: string, localFile: string): Promise<void> {
     await this.objects.put(name, localFile);
-    this.#remember(name);
+    this.#remember(name, stateOf(await this.objects.localPath(name)));
   }
 
   async pathOf(segment: Segment): Promise<string> {
     const path = await this.objects.localPath(segment.name);
-    if (this.#verified.has(segment.name)) return path;
-    const found = await fingerprint(path).catch((error: NodeJS.ErrnoException) => {
-      throw error.code === 'ENOENT'
-        ? sqlError('dataCorrupted', `segment ${segment.name} is missing`)
-        : error;
-    });
+    const state = stateOf(path);
+    if (state === undefined) throw sqlError('dataCorrupted', `segment ${segment.name} is missing`);
+    if (this.#verified.get(segment.name) === state) return path;
+    const found = await fingerprint(path);
     if (found.bytes !== segment.bytes || found.checksum !== segment.checksum) {
       throw sqlError('dataCorrupted', `segment ${segment.name} does not match its checksum`);
     }
-    this.#remember(segment.name);
+    this.#remember(segment.name, state);
     return path;
   }
 
-  #remember(name: string): void {
+  /** Checks the file again, whatever is known of it. */
+  recheck(segment: Segment): Promise<string> {
+    this.#verified.delete(segment.name);
+    return this.pathOf(segment);
+  }
+
+  #remember(name: string, state: number | undefined): void {
     if (this.#verified.size >= MAX_VERIFIED) this.#verified.clear();
-    this.#verified.add(name);
+    this.#verified.set(name, state);
   }
 }

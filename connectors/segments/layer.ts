@@ -1,121 +1,104 @@
 /** The coordinator's half of the segment layer, on which each columnar table kind is a policy. */
-import type { ObjectStore } from '../../catalog/store/objects.ts';
+import { sqlError } from '../../catalog/errors.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import type { ReadOptions, Transaction } from '../../catalog/txn/transaction.ts';
+import type { ObjectStore } from '../../catalog/store/objects.ts';
+import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
-import type {
-  ConnectorContext,
-  RowSource,
-  ScanPlan,
-  ScanRequest,
-  ScanStatistics,
-} from '../../engine/connector.ts';
+import type { AppendMode, ConnectorContext, RowSource, ScanPlan } from '../../engine/connector.ts';
 import type { SegmentCache } from './cache.ts';
-import { mergesDue } from './compaction.ts';
-import { Manifests } from './manifest.ts';
-import { planSegmentScan } from './scan.ts';
-import {
-  type CallRequest,
-  newStem,
-  type SegmentSplit,
-  type WriteRequest,
-  writerSnapshot,
-  type WrittenSegment,
-} from './segment.ts';
-import { segmentStatistics } from './statistics.ts';
+import type { Contents, Delta, Forest } from './deltas.ts';
+import { type Manifest, Manifests, type NewDelta } from './manifest.ts';
+import { Merger } from './merger.ts';
+import { piecesOf, type SegmentSplit, type WriteReply, type WriteRequest } from './reading.ts';
+import { Retention } from './retention.ts';
+import { planSelection, type SegmentScan, type Selection } from './scan.ts';
+import { type Arrangement, newStem, SEGMENTS, writerSnapshot } from './segment.ts';
 
-/** The name under which workers know the layer's other half. */
-export const SEGMENTS = 'segments';
+/** The deltas of a span that the caller has been promised. */
+export function requireSpan(forest: Forest, since: Timestamp, until: Timestamp): Delta[] {
+  const deltas = forest.span(since, until);
+  if (deltas) return deltas;
+  throw sqlError('objectNotInPrerequisiteState', 'that version of the table is no longer kept');
+}
 
 export class SegmentLayer {
-  readonly #manifests: Manifests;
+  readonly manifests: Manifests;
+  readonly retention: Retention;
+  readonly merger: Merger;
 
   constructor(
     private readonly transactions: Transactions,
     private readonly objects: ObjectStore,
     private readonly cache: SegmentCache,
   ) {
-    this.#manifests = new Manifests(transactions);
+    this.manifests = new Manifests(transactions);
+    this.retention = new Retention(transactions, this.manifests);
+    this.merger = new Merger(this.manifests, this.retention, (...delta) => this.publish(...delta));
   }
 
-  async describeScan(
-    { table: { handle: table }, fields, filters }: ScanRequest<TableDefinition>,
-    txn: Transaction,
-  ): Promise<ScanStatistics> {
-    const segments = await this.#segmentsOf(table, txn, { untracked: true });
-    return segmentStatistics(segments, { columns: table.columns, fields, filters });
+  manifestOf({ storage }: TableDefinition, { txn }: { txn: Transaction }): Promise<Manifest> {
+    return this.manifests.read(storage, txn);
   }
 
-  async planScan(
-    { table: { handle: table }, fields, filters }: ScanRequest<TableDefinition>,
-    width: number,
-    txn: Transaction,
-  ): Promise<ScanPlan<SegmentSplit>> {
-    const segments = await this.#segmentsOf(table, txn);
-    const plan = planSegmentScan(segments, { columns: table.columns, fields, filters }, width);
-    this.cache.noteScanned([...new Set(plan.splits.flat().map(({ segment }) => segment))]);
+  planScan(selection: Selection, scan: SegmentScan, width: number): ScanPlan<SegmentSplit> {
+    const plan = planSelection(selection, scan, width);
+    const pieces = plan.splits.flat().flatMap(piecesOf);
+    this.cache.noteScanned([...new Set(pieces.map(({ segment }) => segment))]);
     return plan;
   }
 
-  /** The files are synced by the time this returns, and the transaction's commit publishes them. */
+  /**
+   * Adds one delta, and says what it holds and how many rows came. The files are synced by the time
+   * this returns, and the transaction's commit publishes them.
+   */
   async append(
     table: TableDefinition,
+    arrangement: Arrangement,
     rows: RowSource,
-    { txn }: ConnectorContext,
-  ): Promise<number> {
-    const request: WriteRequest = { columns: table.columns, stem: newStem(txn.snapshot) };
-    const written = await rows.writeWith<WrittenSegment[]>(SEGMENTS, request);
-    this.#add(table, written, txn);
-    return written.reduce((sum, { segment }) => sum + segment.rows, 0);
-  }
-
-  /** Segments that are added meanwhile are left alone, and do not fail the transaction. */
-  async compact(table: TableDefinition, { txn, workers, signal }: ConnectorContext): Promise<void> {
-    for (;;) {
-      const groups = mergesDue(await this.#manifests.list(table.storage, txn, { untracked: true }));
-      if (groups.length === 0) return;
-      for (const segments of groups) {
-        const stem = newStem(txn.snapshot);
-        const request: CallRequest = { kind: 'merge', columns: table.columns, stem, segments };
-        const merged = await workers.call<WrittenSegment[]>(SEGMENTS, request, signal);
-        await this.#manifests.remove(table.storage, segments, txn);
-        this.#add(table, merged, txn);
-      }
+    mode: AppendMode,
+    context: ConnectorContext,
+  ): Promise<Contents & { readonly count: number }> {
+    const { txn } = context;
+    const { storage } = table;
+    const name = newStem(txn.snapshot);
+    const request: WriteRequest = {
+      ...arrangement,
+      stem: name,
+      rows: mode === 'update' ? 'pairs' : 'new',
+    };
+    const { count, ...written } = await rows.writeWith<WriteReply>(SEGMENTS, request);
+    const contents = mode === 'remove' ? { segments: [], retractions: written.segments } : written;
+    const replaces = mode === 'replace' || undefined;
+    if (replaces) {
+      this.manifests.dependOnRows(storage, txn);
+      const { deltas } = await this.manifestOf(table, context);
+      this.manifests.remove(storage, [...deltas.values()], txn);
     }
+    if (count > 0 || replaces)
+      this.publish(storage, { name, order: name, replaces, ...contents }, txn);
+    return { count, ...contents };
   }
 
-  drop(table: TableDefinition, txn: Transaction): void {
-    this.#manifests.drop(table.storage, txn);
+  publish(storage: number, delta: NewDelta, txn: Transaction): void {
+    this.manifests.add(storage, delta, txn);
+    for (const { segment } of delta.segments) this.cache.noteWritten(segment);
   }
 
   /**
    * Deletes the files that no version of any manifest names. A file whose writer may still commit
-   * is spared: its name carries that writer's snapshot, which the horizon cannot pass. The horizon
-   * is read before the manifests, so a commit in between is seen by one or the other.
+   * is spared: its name carries that writer's snapshot, which is not below the oldest. That is read
+   * before the manifests, so a commit in between is seen by one or the other.
    */
   async collect(): Promise<void> {
-    const horizon = this.transactions.horizon();
+    this.manifests.surveyWriters();
+    const oldest = this.transactions.oldestSnapshot();
     const names = await this.objects.list();
-    const retained = await this.#manifests.retainedNames();
+    const retained = await this.manifests.retainedNames();
     const garbage = names.filter(
-      (name) => !retained.has(name) && (writerSnapshot(name) ?? Infinity) < horizon,
+      (name) => !retained.has(name) && (writerSnapshot(name) ?? Infinity) < oldest,
     );
     await this.objects.remove(garbage);
-    for (const name of garbage) this.#manifests.forget(name);
     await this.cache.retain(garbage.length > 0 ? await this.objects.list() : names);
-  }
-
-  async #segmentsOf({ storage }: TableDefinition, txn: Transaction, options?: ReadOptions) {
-    const segments: WrittenSegment[] = [];
-    for (const segment of await this.#manifests.list(storage, txn, options))
-      segments.push({ segment, zoneMaps: await this.#manifests.zoneMapsOf(storage, segment, txn) });
-    return segments;
-  }
-
-  #add(table: TableDefinition, written: readonly WrittenSegment[], txn: Transaction): void {
-    for (const each of written) {
-      this.#manifests.add(table.storage, each, txn);
-      this.cache.noteWritten(each.segment);
-    }
+    await this.retention.releaseAll();
   }
 }

@@ -1,72 +1,259 @@
 /**
- * Which segments make up a table. Each has a versioned key of its own, so writers that only add
- * segments never conflict. Zone maps are large and never change, so they have separate keys that
- * are read once.
+ * Which deltas make up a table, and who follows it. Each has a versioned key of its own, so writers
+ * that only add never conflict. A manifest is read without counting as a read: whoever relies on
+ * the table's rows depends on one key that only their writers touch, so no merge can fail them.
  */
+import { randomUUID } from 'node:crypto';
 import { sqlError } from '../../catalog/errors.ts';
-import { MANIFESTS_PREFIX, manifestPrefix, zoneMapsPrefix } from '../../catalog/keyspace.ts';
+import { DESCRIPTIONS_PREFIX, descriptionsPrefix, manifestPrefix } from '../../catalog/keyspace.ts';
+import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { deserialize, serialize } from '../../catalog/serial.ts';
-import { type Key, prefixRange } from '../../catalog/store/key-value.ts';
-import type { ReadOptions, Transaction } from '../../catalog/txn/transaction.ts';
+import { type Key, type KeyRange, prefixRange } from '../../catalog/store/key-value.ts';
+import type { StampedEntry, Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
-import type { Segment, WrittenSegment, ZoneMaps } from './segment.ts';
+import { LATEST } from '../../engine/plan/nodes.ts';
+import { type Delta, Forest } from './deltas.ts';
+import { type Description, earliestStem, type Segment, type WrittenSegment } from './segment.ts';
+
+/** The parts of a manifest, by the letter that follows its prefix. */
+const PARTS = {
+  delta: 'd',
+  follower: 'f',
+  /** A fresh token for each change, which names the manifest in memory. */
+  token: 't',
+  /** Nothing is stored under these. They only ever conflict. */
+  mark: 'm',
+};
+
+const ROWS_MARK = 'rows';
+
+/** Transactions that began before a change still ask for the manifest from before it. */
+const VERSIONS_REMEMBERED = 4;
+const TABLES_REMEMBERED = 4096;
+
+const UNTRACKED = { untracked: true };
+
+/** A singleton has no versions of its own: they are the timestamp of its key. */
+export type NewDelta = Omit<Delta, 'first' | 'last' | 'madeAt'> & Partial<Delta>;
+
+type DeltaRecord = Omit<NewDelta, 'segments' | 'retractions'> &
+  Record<'segments' | 'retractions', readonly Segment[]>;
+
+export interface Follower {
+  readonly version: Timestamp;
+  /** The commit that made it a follower. */
+  readonly addedAt: Timestamp;
+}
+
+export interface Manifest {
+  readonly deltas: ReadonlyMap<string, Delta>;
+  readonly table: Forest;
+  readonly indexes: ReadonlyMap<ObjectId, Forest>;
+  readonly followers: ReadonlyMap<ObjectId, Follower>;
+}
+
+interface Remembered {
+  readonly token: string;
+  readonly manifest: Manifest;
+  readonly snapshot: Timestamp;
+  /** Every delta that was committed after the snapshot has a name from this on. */
+  readonly floor: string;
+}
+
+const partPrefix = (storage: number, part: keyof typeof PARTS): Key =>
+  manifestPrefix(storage) + PARTS[part];
 
 /** Names are ASCII, and the zero keeps one key from being a prefix of another. */
-const entryKey = (storage: number, name: string): Key => `${manifestPrefix(storage)}${name}\0`;
-const zoneMapsKey = (storage: number, name: string): Key => `${zoneMapsPrefix(storage)}${name}\0`;
+const keyOf = (storage: number, part: keyof typeof PARTS, name: string | number = ''): Key =>
+  `${partPrefix(storage, part)}${name}\0`;
+
+const descriptionKey = (storage: number, { name }: Segment): Key =>
+  `${descriptionsPrefix(storage)}${name}\0`;
+
+const nameIn = (key: Key): string => key.slice(partPrefix(0, 'delta').length, -1);
+
+async function entriesIn(range: KeyRange, txn: Transaction): Promise<StampedEntry[]> {
+  const entries: StampedEntry[] = [];
+  for await (const page of txn.scan(range, UNTRACKED)) entries.push(...page);
+  return entries;
+}
+
+function followerOf({ value, timestamp }: StampedEntry): Follower {
+  const { version = timestamp, addedAt = timestamp } = deserialize<Partial<Follower>>(value);
+  return { version, addedAt };
+}
+
+async function deltaOf(storage: number, { value, timestamp }: StampedEntry, txn: Transaction) {
+  const record = deserialize<DeltaRecord>(value);
+  const described = async (segment: Segment): Promise<WrittenSegment> => {
+    const [stored] = await txn.get([descriptionKey(storage, segment)], UNTRACKED);
+    if (stored) return { segment, ...deserialize<Description>(stored) };
+    throw sqlError('dataCorrupted', `segment ${segment.name} has lost its zone maps`);
+  };
+  return {
+    first: timestamp,
+    last: timestamp,
+    ...record,
+    madeAt: timestamp,
+    segments: await Promise.all(record.segments.map(described)),
+    retractions: await Promise.all(record.retractions.map(described)),
+  };
+}
+
+function manifestOf(deltas: readonly Delta[], followers: Manifest['followers']): Manifest {
+  const forestOf = (index?: ObjectId) => new Forest(deltas.filter((each) => each.index === index));
+  const indexes = new Set(deltas.flatMap(({ index }) => index ?? []));
+  return {
+    deltas: new Map(deltas.map((delta) => [delta.name, delta])),
+    table: forestOf(),
+    indexes: new Map([...indexes].map((index) => [index, forestOf(index)])),
+    followers,
+  };
+}
+
+const EMPTY = manifestOf([], new Map());
 
 export class Manifests {
-  readonly #zoneMaps = new Map<string, ZoneMaps>();
+  /** By storage, newest first. */
+  readonly #remembered = new Map<number, Remembered[]>();
+  /** What a transaction made lacks the commits beside it, so it is never remembered. */
+  readonly #uncommitted = new Set<string>();
+  /** Whoever commits after `asOf` has a snapshot of at least `oldest`. */
+  #writers = { asOf: 0, oldest: 0 };
 
   constructor(private readonly transactions: Transactions) {}
 
-  /** Oldest first. */
-  async list(storage: number, txn: Transaction, options?: ReadOptions): Promise<Segment[]> {
-    const segments: Segment[] = [];
-    for await (const page of txn.scan(prefixRange(manifestPrefix(storage)), options)) {
-      for (const { value } of page) segments.push(deserialize<Segment>(value));
-    }
-    return segments;
+  async read(storage: number, txn: Transaction): Promise<Manifest> {
+    const [stored] = await txn.get([keyOf(storage, 'token')], UNTRACKED);
+    if (!stored) return EMPTY;
+    const token = Buffer.from(stored).toString();
+    const known = this.#remembered.get(storage) ?? [];
+    const same = known.find((each) => each.token === token);
+    if (same) return same.manifest;
+    const { snapshot } = txn;
+    const earlier = known.find((each) => each.snapshot <= snapshot);
+    const isShared = !this.#uncommitted.has(token);
+    const manifest = await this.#load(storage, earlier, txn);
+    const { asOf, oldest } = this.#writers;
+    const floor = snapshot >= asOf ? earliestStem(oldest) : (earlier?.floor ?? '');
+    if (isShared) this.#remember(storage, { token, manifest, snapshot, floor });
+    return manifest;
   }
 
-  async zoneMapsOf(storage: number, { name }: Segment, txn: Transaction): Promise<ZoneMaps> {
-    let zoneMaps = this.#zoneMaps.get(name);
-    if (!zoneMaps) {
-      const [stored] = await txn.get([zoneMapsKey(storage, name)]);
-      if (!stored) throw sqlError('dataCorrupted', `segment ${name} has lost its zone maps`);
-      zoneMaps = deserialize<ZoneMaps>(stored);
-      this.#zoneMaps.set(name, zoneMaps);
-    }
-    return zoneMaps;
+  /** The transaction cannot commit if another has written the table's rows first. */
+  dependOnRows(storage: number, txn: Transaction): void {
+    this.dependOnMark(storage, ROWS_MARK, txn);
   }
 
-  add(storage: number, { segment, zoneMaps }: WrittenSegment, txn: Transaction): void {
-    txn.put(entryKey(storage, segment.name), serialize(segment));
-    txn.put(zoneMapsKey(storage, segment.name), serialize(zoneMaps));
+  dependOnMark(storage: number, mark: string, txn: Transaction): void {
+    txn.dependOn(keyOf(storage, 'mark', mark));
   }
 
-  /** Reads the entries first, so that of two transactions that remove a segment one fails. */
-  async remove(storage: number, segments: readonly Segment[], txn: Transaction): Promise<void> {
-    await txn.get(segments.map(({ name }) => entryKey(storage, name)));
-    for (const { name } of segments) {
-      txn.delete(entryKey(storage, name));
-      txn.delete(zoneMapsKey(storage, name));
+  setMark(storage: number, mark: string, txn: Transaction): void {
+    txn.delete(keyOf(storage, 'mark', mark));
+  }
+
+  /** Of two transactions that claim one name, the second to commit fails. */
+  claim(storage: number, name: string, txn: Transaction): void {
+    this.dependOnMark(storage, name, txn);
+    this.setMark(storage, name, txn);
+  }
+
+  /** The deltas must still be there at the commit, and nobody else may merge them. */
+  claimDeltas(storage: number, deltas: readonly Delta[], txn: Transaction): void {
+    for (const { name } of deltas) {
+      txn.dependOn(keyOf(storage, 'delta', name));
+      this.claim(storage, name, txn);
     }
+  }
+
+  add(storage: number, delta: NewDelta, txn: Transaction): void {
+    const listed = ({ segment, ...description }: WrittenSegment) => {
+      txn.put(descriptionKey(storage, segment), serialize(description));
+      return segment;
+    };
+    const record: DeltaRecord = {
+      ...delta,
+      segments: delta.segments.map(listed),
+      retractions: delta.retractions.map(listed),
+    };
+    txn.put(keyOf(storage, 'delta', delta.name), serialize(record));
+    if (delta.last === undefined) this.setMark(storage, ROWS_MARK, txn);
+    this.#noteChange(storage, txn);
+  }
+
+  remove(storage: number, deltas: readonly Delta[], txn: Transaction): void {
+    for (const { name, segments, retractions } of deltas) {
+      txn.delete(keyOf(storage, 'delta', name));
+      for (const { segment } of [...segments, ...retractions])
+        txn.delete(descriptionKey(storage, segment));
+    }
+    if (deltas.length > 0) this.#noteChange(storage, txn);
+  }
+
+  async follow(storage: number, id: ObjectId, version: Timestamp | undefined, txn: Transaction) {
+    const key = keyOf(storage, 'follower', id);
+    const [entry] = await entriesIn(prefixRange(key), txn);
+    const committed = (timestamp?: Timestamp) => (timestamp === LATEST ? undefined : timestamp);
+    const addedAt = committed(entry && followerOf(entry).addedAt);
+    if (version !== undefined) txn.put(key, serialize({ version: committed(version), addedAt }));
+    else if (entry) txn.delete(key);
+    else return;
+    this.#noteChange(storage, txn);
   }
 
   drop(storage: number, txn: Transaction): void {
     txn.discard(prefixRange(manifestPrefix(storage)));
-    txn.discard(prefixRange(zoneMapsPrefix(storage)));
+    txn.discard(prefixRange(descriptionsPrefix(storage)));
+    txn.onEnd(() => void this.#remembered.delete(storage));
   }
 
   /** The segments that any uncollected version of any manifest names. */
   async retainedNames(): Promise<Set<string>> {
-    const keys = await this.transactions.retainedKeys(prefixRange(MANIFESTS_PREFIX));
-    const prefixLength = manifestPrefix(0).length;
+    const keys = await this.transactions.retainedKeys(prefixRange(DESCRIPTIONS_PREFIX));
+    const prefixLength = descriptionsPrefix(0).length;
     return new Set([...keys].map((key) => key.slice(prefixLength, -1)));
   }
 
-  forget(name: string): void {
-    this.#zoneMaps.delete(name);
+  /** Called now and then, so that reading a manifest need not pass over deltas that are long gone. */
+  surveyWriters(): void {
+    const oldest = this.transactions.oldestSnapshot();
+    const txn = this.transactions.begin();
+    this.#writers = { asOf: txn.snapshot, oldest };
+    txn.rollback();
+  }
+
+  /** A delta never changes, so of those in an earlier manifest it only asks whether they remain. */
+  async #load(storage: number, earlier: Remembered | undefined, txn: Transaction) {
+    const { manifest: { deltas: known } = EMPTY, floor = '' } = earlier ?? {};
+    const old = [...known.values()].filter(({ name }) => name < floor);
+    const keys = old.map(({ name }) => keyOf(storage, 'delta', name));
+    const { start, end } = prefixRange(partPrefix(storage, 'delta'));
+    const [remaining, recent, followers] = await Promise.all([
+      txn.get(keys, UNTRACKED),
+      entriesIn({ start: start + floor, end }, txn),
+      entriesIn(prefixRange(partPrefix(storage, 'follower')), txn),
+    ]);
+    const deltas = old.filter((_, place) => remaining[place]);
+    for (const entry of recent)
+      deltas.push(known.get(nameIn(entry.key)) ?? (await deltaOf(storage, entry, txn)));
+    const byId = followers.map((entry) => [Number(nameIn(entry.key)), followerOf(entry)] as const);
+    return manifestOf(deltas, new Map(byId));
+  }
+
+  #remember(storage: number, version: Remembered): void {
+    const versions = [version, ...(this.#remembered.get(storage) ?? [])];
+    versions.sort((a, b) => b.snapshot - a.snapshot);
+    this.#remembered.delete(storage);
+    this.#remembered.set(storage, versions.slice(0, VERSIONS_REMEMBERED));
+    const [stalest = storage] = this.#remembered.keys();
+    if (this.#remembered.size > TABLES_REMEMBERED) this.#remembered.delete(stalest);
+  }
+
+  #noteChange(storage: number, txn: Transaction): void {
+    const token = randomUUID();
+    txn.put(keyOf(storage, 'token'), Buffer.from(token));
+    this.#uncommitted.add(token);
+    txn.onEnd(() => void this.#uncommitted.delete(token));
   }
 }

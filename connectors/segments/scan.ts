@@ -7,12 +7,12 @@ import { and, nth } from '../../engine/plan/build.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
 import { digitCount } from '../../engine/sql/functions/numeric-types.ts';
 import { blockTest } from './pruning.ts';
+import { piecesOf, type Reading, type SegmentSplit } from './reading.ts';
 import {
   blockCount,
   blockRows,
   type Piece,
   rowsOf,
-  type SegmentSplit,
   type WrittenSegment,
   type ZoneMap,
   type ZoneMaps,
@@ -26,7 +26,7 @@ export function blocksOf({ segment, blocks }: Piece): readonly number[] {
 }
 
 /** Runs of blocks in order, of about equal length, so that a split is mostly whole segments. */
-function deal(pieces: readonly Piece[], width: number): SegmentSplit[] {
+function deal(pieces: readonly Piece[], width: number): (readonly Piece[])[] {
   if (width === 1) return pieces.length > 0 ? [pieces] : [];
   const share = Math.ceil(pieces.reduce((sum, piece) => sum + blocksOf(piece).length, 0) / width);
   const splits: Piece[][] = [];
@@ -103,28 +103,61 @@ export function pruneSegments(segments: readonly WrittenSegment[], scan: Segment
   return segments.flatMap((written) => prune(written).map((piece) => ({ ...written, piece })));
 }
 
-export function planSegmentScan(
-  segments: readonly WrittenSegment[],
-  scan: SegmentScan,
-  width: number,
-): ScanPlan<SegmentSplit> {
-  const pieces = segments.flatMap(prunerFor(scan.filters, scan.columns));
-  const digits = scan.fields.map((field) => {
-    const column = nth(scan.columns, field);
-    if (column.type.kind !== 'numeric' && !isInteger(column.type)) return undefined;
-    return segments.reduce((most, { zoneMaps }) => Math.max(most, mostDigits(column, zoneMaps)), 1);
-  });
-  const kept = pieces.reduce(
+export function prunedPieces(segments: readonly WrittenSegment[], scan: SegmentScan): Piece[] {
+  return segments.flatMap(prunerFor(scan.filters, scan.columns));
+}
+
+export function countBlocks(pieces: readonly Piece[]): number {
+  return pieces.reduce(
     (sum, { segment, blocks }) => sum + (blocks?.length ?? blockCount(segment)),
     0,
   );
+}
+
+/** What a scan reads, out of some segments. */
+export interface Selection {
+  readonly segments: readonly WrittenSegment[];
+  /** Their rows are the scan's as they stand. */
+  readonly plain: readonly Piece[];
+  /** The rest, one for each range of keys. */
+  readonly combined?: readonly Reading[];
+  /** How many stored values a sum may be made of. */
+  readonly addends?: number;
+  readonly note?: string;
+}
+
+export function planSelection(
+  { segments, plain, combined = [], addends = 1, note }: Selection,
+  scan: SegmentScan,
+  width: number,
+): ScanPlan<SegmentSplit> {
+  const digits = scan.fields.map((field) => {
+    const column = nth(scan.columns, field);
+    const { type, fold } = column;
+    if (type.kind !== 'numeric' && !isInteger(type)) return undefined;
+    const stored = segments.reduce(
+      (most, { zoneMaps }) => Math.max(most, mostDigits(column, zoneMaps)),
+      1,
+    );
+    const most = stored + (fold === 'sum' ? Math.ceil(Math.log10(Math.max(addends, 1))) : 0);
+    return type.kind === 'numeric' ? Math.min(most, type.precision) : most;
+  });
+  const splits: Reading[][] = deal(plain, width).map((pieces) => [{ kind: 'stored', pieces }]);
+  combined.forEach((reading, place) => (splits[place] ??= []).push(reading));
+  const pieces = [...plain, ...combined.flatMap(piecesOf)];
   const all = segments.reduce((sum, { segment }) => sum + blockCount(segment), 0);
-  const splits = deal(pieces, width);
+  const read = new Set(pieces.map(({ segment }) => segment)).size;
+  const blocks = `${Math.min(countBlocks(pieces), all)} of ${all} blocks`;
   return {
     splits,
-    affinities: splits.map((split) => affinityOf(nth(split, 0))),
+    affinities: splits.map((split) => affinityOf(nth(piecesOf(nth(split, 0)), 0))),
     estimatedRows: pieces.reduce((sum, piece) => sum + rowsOf(piece), 0),
     digits,
-    summary: `${kept} of ${all} blocks in ${pieces.length} of ${segments.length} segments`,
+    summary: `${blocks} in ${read} of ${segments.length} segments${note ? `, ${note}` : ''}`,
   };
+}
+
+/** All of the segments' rows, as they are stored. */
+export function selectStored(segments: readonly WrittenSegment[], scan: SegmentScan): Selection {
+  return { segments, plain: prunedPieces(segments, scan) };
 }

@@ -5,14 +5,19 @@
 import { randomBytes } from 'node:crypto';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
+import { isFloat, isInteger, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
+import type { Row } from '../../engine/connector.ts';
+
+/** The name under which the engine knows the layer itself, on the coordinator and on workers. */
+export const SEGMENTS = 'segments';
 
 export const BLOCK_ROWS = 8192;
 
 /** The kernel orders joins better, and scans faster, over one large file than over several. */
 export const MAX_SEGMENT_ROWS = 1024 * BLOCK_ROWS;
 
-/** A segment's entry in its table's manifest. */
+/** A segment as its delta lists it. */
 export interface Segment {
   readonly name: string;
   readonly rows: number;
@@ -33,9 +38,22 @@ export interface ZoneMap {
 /** By column id. A column that was added after the segment was written has none. */
 export type ZoneMaps = Readonly<Record<number, ZoneMap>>;
 
-export interface WrittenSegment {
-  readonly segment: Segment;
+/** The first and last key of each block of a sorted segment: the samples of Mesa §4.2. */
+export interface KeySamples {
+  readonly firsts: readonly Row[];
+  readonly lasts: readonly Row[];
+}
+
+/** What is learnt of a segment by reading it back. */
+export interface Description {
   readonly zoneMaps: ZoneMaps;
+  readonly keys: KeySamples;
+  /** By id, the sum of each column of numbers. */
+  readonly totals: Readonly<Record<number, number>>;
+}
+
+export interface WrittenSegment extends Description {
+  readonly segment: Segment;
 }
 
 /** Part of a scan: some blocks of a segment, ascending, or all of it. */
@@ -44,17 +62,14 @@ export interface Piece {
   readonly blocks?: readonly number[];
 }
 
-export type SegmentSplit = readonly Piece[];
-
-/** What the coordinator asks of a worker. Each new segment's name starts with `stem`. */
-export interface WriteRequest {
+/** How the rows of a table, or of one of its indexes, lie in a delta. */
+export interface Arrangement {
   readonly columns: readonly ColumnDefinition[];
-  readonly stem: string;
+  /** The columns that they ascend by, NULLs last. With none, they stay as they came. */
+  readonly order: readonly ColumnDefinition[];
+  /** Rows that are equal in all of `order` are folded into one. */
+  readonly isKeyed: boolean;
 }
-
-export type CallRequest =
-  | (WriteRequest & { readonly kind: 'merge'; readonly segments: readonly Segment[] })
-  | { readonly kind: 'cache'; readonly segment: Segment };
 
 export function blockCount({ rows }: Segment): number {
   return Math.ceil(rows / BLOCK_ROWS);
@@ -68,16 +83,25 @@ export function rowsOf({ segment, blocks }: Piece): number {
   return blocks?.reduce((rows, block) => rows + blockRows(segment, block), 0) ?? segment.rows;
 }
 
+export function isNumber(type: SqlType): boolean {
+  return isInteger(type) || isFloat(type) || type.kind === 'numeric' || type.kind === 'quotient';
+}
+
 export function storedName(columnId: number): string {
   return `c${columnId}`;
 }
 
 let stems = 0;
 
+/** It sorts before the names of every writer from this snapshot on, and after all others. */
+export function earliestStem(snapshot: Timestamp): string {
+  return snapshot.toString(36).padStart(11, '0');
+}
+
 /** Names sort in the order of writing, and tell the collector which transaction wrote them. */
 export function newStem(snapshot: Timestamp): string {
   const sequence = (stems++ % 36 ** 6).toString(36).padStart(6, '0');
-  return `${snapshot.toString(36).padStart(11, '0')}-${sequence}-${randomBytes(4).toString('hex')}`;
+  return `${earliestStem(snapshot)}-${sequence}-${randomBytes(4).toString('hex')}`;
 }
 
 export function segmentName(stem: string, part: number): string {

@@ -45,9 +45,11 @@ function mayBeNull({ id, missing = null }: ColumnDefinition, { zoneMaps }: Writt
   return zoneMaps[id]?.nulls.some((count) => count > 0) ?? missing === null;
 }
 
+/** Where rows are yet to be folded, the zone maps of their values bound nothing. */
 export function segmentStatistics(
   segments: readonly WrittenSegment[],
   scan: SegmentScan,
+  isFolding = false,
 ): ScanStatistics {
   const kept = pruneSegments(segments, scan);
   const all = kept.flatMap(({ zoneMaps, piece }) =>
@@ -58,7 +60,7 @@ export function segmentStatistics(
     nth(all, Math.round((place * (all.length - 1)) / Math.max(count - 1, 1))),
   );
   const describe = (column: ColumnDefinition): FieldStatistics => {
-    const spans = spansOf(column, blocks);
+    const spans = isFolding && column.fold ? [] : spansOf(column, blocks);
     const greater = (a: Span, b: Span) => (compareValues(column.type, a.max, b.max) < 0 ? b : a);
     return {
       min: spans[0]?.min,

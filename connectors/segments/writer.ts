@@ -1,81 +1,34 @@
 /** Writes a query's rows as segments, on a worker. */
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
-import { INT4, type SqlType } from '../../catalog/types.ts';
-import type { Value } from '../../catalog/values/value.ts';
+import { FLOAT8 } from '../../catalog/types.ts';
 import type { KernelQuery, TaskContext } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import {
+  convertParts,
   fieldList,
-  kernelType,
+  fromParquet,
   parquetFiles,
   quoteString,
   toParquet,
 } from '../../engine/sql/print/kernel-values.ts';
+import { checkOrder, describe } from './description.ts';
 import { fingerprint, type SegmentFiles } from './files.ts';
+import { foldOf, groupedBy } from './folding.ts';
+import type { WriteReply, WriteRequest } from './reading.ts';
 import {
+  type Arrangement,
   BLOCK_ROWS,
   MAX_SEGMENT_ROWS,
   segmentName,
   storedName,
-  type WriteRequest,
   type WrittenSegment,
-  type ZoneMaps,
 } from './segment.ts';
 
 /** Smaller row groups compress worse, and make the footer that every reader parses longer. */
 const ROW_GROUP_ROWS = 8 * BLOCK_ROWS;
 
-const MAX_BOUND_CHARACTERS = 32;
-
-const UNBOUNDED_KINDS = new Set<SqlType['kind']>(['bytea', 'json', 'jsonb', 'interval', 'array']);
-
-/** A short text that sorts after every text that starts as this one does, if there is one. */
-function shortUpperBound(text: string): string | null {
-  const characters = [...text];
-  if (characters.length <= MAX_BOUND_CHARACTERS) return text;
-  const next = (nth(characters, MAX_BOUND_CHARACTERS - 1).codePointAt(0) ?? 0) + 1;
-  if (next === 0xd800 || next > 0x10ffff) return null;
-  return characters.slice(0, MAX_BOUND_CHARACTERS - 1).join('') + String.fromCodePoint(next);
-}
-
-function statisticsOf({ id, type }: ColumnDefinition): string[] {
-  const name = storedName(id);
-  const bound = (aggregate: string, characters: number) => {
-    if (UNBOUNDED_KINDS.has(type.kind)) return 'NULL';
-    return type.kind === 'text'
-      ? `left(${aggregate}(${name}), ${characters})`
-      : `${aggregate}(${name})`;
-  };
-  return [
-    `CAST(${bound('min', MAX_BOUND_CHARACTERS)} AS ${kernelType(type)})`,
-    `CAST(${bound('max', MAX_BOUND_CHARACTERS + 1)} AS ${kernelType(type)})`,
-    `CAST(count(*) - count(${name}) AS INTEGER)`,
-  ];
-}
-
-/** Reads the file back, since Parquet's own statistics are per row group and leave out NaN. */
-async function readZoneMaps(
-  file: string,
-  columns: readonly ColumnDefinition[],
-  task: TaskContext,
-): Promise<ZoneMaps> {
-  const block = `file_row_number // ${BLOCK_ROWS}`;
-  const list = fieldList(columns.flatMap(statisticsOf));
-  const sql = `SELECT ${list} FROM ${parquetFiles([file])} GROUP BY ${block} ORDER BY ${block}`;
-  const types = columns.flatMap(({ type }) => [type, type, INT4]);
-  const lists = types.map((): Value[] => []);
-  for await (const batch of task.read(sql, types)) {
-    batch.columns.forEach((values, index) => nth(lists, index).push(...values));
-  }
-  return Object.fromEntries(
-    columns.map(({ id, type }, index) => {
-      const [min = [], max = [], nulls = []] = lists.slice(3 * index, 3 * index + 3);
-      const shorten = (bound: Value) =>
-        type.kind === 'text' && bound ? shortUpperBound(bound as string) : bound;
-      return [id, { min, max: max.map(shorten), nulls: nulls as number[] }];
-    }),
-  );
-}
+/** In a folded file, how many of the statement's rows each row stands for. Nothing else reads it. */
+const WEIGHT = 'weight';
 
 async function writeParquet(select: string, task: TaskContext) {
   const file = task.temporaryPath();
@@ -83,34 +36,98 @@ async function writeParquet(select: string, task: TaskContext) {
   return { file, rows: await task.run(`COPY (${select}) TO ${quoteString(file)} (${options})`) };
 }
 
-/** The rows keep their order, since whatever clustering they have is what zone maps live on. */
-export async function writeSegments(
-  { columns, stem }: WriteRequest,
+function placeOf({ id }: ColumnDefinition, { columns }: Arrangement): number {
+  return columns.findIndex((column) => column.id === id);
+}
+
+/** Zero and minus zero are one key, which must always be spelled the same. */
+function canonical({ type }: ColumnDefinition, sql: string): string {
+  const unsigned = (float: string) => `CASE WHEN ${float} = 0 THEN abs(${float}) ELSE ${float} END`;
+  return convertParts(type, sql, { float4: unsigned, float8: unsigned, quotient: unsigned });
+}
+
+function folded(query: KernelQuery, arrangement: Arrangement): KernelQuery {
+  const { columns, order } = arrangement;
+  const key = order.map((column) => `input.f${placeOf(column, arrangement)}`);
+  const list = columns.map((column, place) => {
+    const value = `input.f${place}`;
+    return key.includes(value) ? canonical(column, value) : foldOf(column, value, 'input.place');
+  });
+  const rows = columns.some(({ fold }) => fold === 'replace')
+    ? `SELECT *, row_number() OVER () AS place FROM (${query})`
+    : query;
+  return `SELECT ${fieldList(list)}, count(*) AS ${WEIGHT} FROM (${rows}) AS input ${groupedBy(key)}`;
+}
+
+async function weightOf(file: string, task: TaskContext): Promise<number> {
+  const sql = `SELECT CAST(sum(${WEIGHT}) AS DOUBLE) AS f0 FROM ${parquetFiles([file])}`;
+  let weight = 0;
+  for await (const { columns } of task.read(sql, [FLOAT8])) weight += Number(nth(columns, 0)[0]);
+  return weight;
+}
+
+/** Unless they are sorted, rows keep their order: zone maps live on whatever clustering it has. */
+async function writeSegments(
+  request: WriteRequest,
   query: KernelQuery,
   files: SegmentFiles,
   task: TaskContext,
-): Promise<WrittenSegment[]> {
+) {
+  const { columns, order, stem, rows: state } = request;
+  const folds = request.isKeyed && state === 'new';
   const list = columns.map(
     ({ id, type }, index) => `${toParquet(type, `f${index}`)} AS ${storedName(id)}`,
   );
-  const whole = await writeParquet(`SELECT ${list.join(', ')} FROM (${query})`, task);
-  const written: WrittenSegment[] = [];
+  const keys = order.map((column) => `f${placeOf(column, request)} NULLS LAST`).join(', ');
+  const source = folds ? `, ${WEIGHT} FROM (${folded(query, request)})` : ` FROM (${query})`;
+  const sorting = keys && state !== 'sorted' ? ` ORDER BY ${keys}` : '';
+  const whole = await writeParquet(`SELECT ${list.join(', ')}${source}${sorting}`, task);
+  const count = folds && whole.rows > 0 ? await weightOf(whole.file, task) : whole.rows;
+  const segments: WrittenSegment[] = [];
   for (let first = 0; first < whole.rows; first += MAX_SEGMENT_ROWS) {
     const range = `file_row_number BETWEEN ${first} AND ${first + MAX_SEGMENT_ROWS - 1}`;
     const { file, rows } =
       whole.rows <= MAX_SEGMENT_ROWS
         ? whole
         : await writeParquet(`SELECT * FROM ${parquetFiles([whole.file])} WHERE ${range}`, task);
-    const name = segmentName(stem, written.length);
-    const [zoneMaps, sums] = await Promise.all([
-      readZoneMaps(file, columns, task),
+    const name = segmentName(stem, segments.length);
+    if (state !== 'new') await checkOrder({ file, name }, request, task);
+    const [description, sums] = await Promise.all([
+      describe({ file, rows }, request, task),
       fingerprint(file),
     ]);
     await files.put(name, file);
-    written.push({
-      segment: { name, rows, ...sums, columns: columns.map(({ id }) => id) },
-      zoneMaps,
-    });
+    const segment = { name, rows, ...sums, columns: columns.map(({ id }) => id) };
+    segments.push({ segment, ...description });
   }
-  return written;
+  return { count, segments };
+}
+
+/** The query runs once, since it may give other rows the next time. */
+async function writePairs(
+  request: WriteRequest,
+  query: KernelQuery,
+  files: SegmentFiles,
+  task: TaskContext,
+): Promise<WriteReply> {
+  const { columns, stem } = request;
+  const both = [...columns, ...columns].map(({ type }, place) => toParquet(type, `f${place}`));
+  const { file } = await writeParquet(`SELECT ${fieldList(both)} FROM (${query})`, task);
+  const half = (side: number) => {
+    const list = columns.map(({ type }, at) => fromParquet(type, `f${side * columns.length + at}`));
+    const rows = `SELECT ${fieldList(list)} FROM ${parquetFiles([file])}`;
+    return writeSegments({ ...request, stem: `${stem}-${side}`, rows: 'new' }, rows, files, task);
+  };
+  const { segments: retractions } = await half(0);
+  return { ...(await half(1)), retractions };
+}
+
+export async function writeRows(
+  request: WriteRequest,
+  query: KernelQuery,
+  files: SegmentFiles,
+  task: TaskContext,
+): Promise<WriteReply> {
+  if (request.rows === 'pairs') return writePairs(request, query, files, task);
+  return { ...(await writeSegments(request, query, files, task)), retractions: [] };
 }

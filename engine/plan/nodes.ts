@@ -263,6 +263,8 @@ export interface SortNode {
   readonly method?: 'ovc';
   /** The input is already ordered by this many of the leading keys. */
   readonly presorted?: number;
+  /** The input is a `UNION ALL` of plans that are each in order, and need only be merged. */
+  readonly isMerge?: boolean;
 }
 
 export interface LimitNode {

@@ -41,7 +41,8 @@ interface OrderKey extends Omit<SortKey, 'expr'> {
 
 type Order = readonly OrderKey[];
 
-const FOLDS: readonly (readonly [RegExp, 'count' | 'sum' | 'min' | 'max'])[] = [
+const FOLDS: readonly (readonly [RegExp, 'count' | 'sum' | 'min' | 'max' | 'last'])[] = [
+  [/^:last\(/, 'last'],
   [/^count\(/, 'count'],
   [/^sum\((int\d|numeric|float\d)\)/, 'sum'],
   [/^(min\((?!interval)\w+\)|bool_and\(|every\()/, 'min'],

@@ -17,7 +17,7 @@ import type { Notice, SessionState } from '../environment.ts';
 import { Query, type Statistics } from '../exec/query.ts';
 import { withChildSignal } from '../exec/signals.ts';
 import { MESSAGE_LEVELS, type Settings } from '../settings.ts';
-import type { Completion, StatementContext } from '../statements/context.ts';
+import { aside, type Completion, type StatementContext } from '../statements/context.ts';
 import { applyOnCommit, dropTemporaryObjects } from '../statements/ddl/temporary.ts';
 import { runStatement } from '../statements/dispatch.ts';
 import { runSet } from '../statements/session/settings.ts';
@@ -322,7 +322,7 @@ export class Session {
       upkeep,
       prepare: prepareQuery,
       readsLatest,
-      query: (plan, ids) => Query.plan(plan, ids, context),
+      query: (plan, ids) => Query.plan(plan, ids, aside(context)),
       exchanges,
       temporaryDirectory,
       txn,

@@ -31,6 +31,17 @@ export interface StatementContext extends QueryContext {
   readonly copy?: CopyChannel;
 }
 
+/** For a statement's own queries: they run in one task, and stay out of its statistics. */
+export function aside(context: StatementContext): StatementContext {
+  const settings = {
+    ...context.settings,
+    execution_mode: 'central',
+    join_strategy: 'auto',
+    sort_method: 'kernel',
+  } as const;
+  return { ...context, settings, statistics: { ...context.statistics } };
+}
+
 export interface Completion {
   /** As in PostgreSQL's command tags: `SELECT`, `CREATE TABLE`. */
   readonly command: string;

@@ -16,6 +16,7 @@ import { constantValue } from '../sql/fold.ts';
 import { at, atNode, itemsOf, match, required, walk } from '../sql/parse.ts';
 import type { StatementContext } from './context.ts';
 import { ownerOf, planOf, queryOf, requireReadable } from './relations.ts';
+import { takesBulk } from './tables.ts';
 
 /** The value of an argument that is needed before planning. */
 export function constantArgument(node: Node, scope: Scope): Value {
@@ -97,6 +98,7 @@ export async function scopeFor(
     sources: {
       relation: (name, binder) => readRelation(name, binder, context),
       tableFunction: (call) => opened.get(call),
+      takesBulk: (table) => takesBulk(table, context),
     },
     environment: context,
     parameters: context.parameters,

@@ -30,6 +30,22 @@ export function kindOfTable(
   throw unsupported(`the table kind "${kind}"`, { hint: `The kinds are ${kinds}.` });
 }
 
+/** Whether its rows are appended in bulk, and never reach the coordinator. */
+export function takesBulk(table: TableDefinition, context: { connectors: Connectors }) {
+  return 'append' in kindOfTable(table, context).writes;
+}
+
+/** For what must find single rows by their keys. */
+export function requireRowStore(
+  table: TableDefinition,
+  feature: string,
+  context: { connectors: Connectors },
+): void {
+  if (!takesBulk(table, context)) return;
+  const hint = 'Create the table USING spanner.';
+  throw unsupported(`${feature} on a ${table.kind} table`, { hint });
+}
+
 export function asTable(definition: TableDefinition): Table<TableDefinition> {
   const { id, kind, name, columns, rowKey } = definition;
   return {

@@ -20,6 +20,8 @@ import { plainStream, putTuple, putValue, type Stream } from './streams.ts';
 /** Takes the values of one group that are not NULL. */
 interface Accumulator {
   add(block: Block, start: number, end: number): void;
+  /** For one that does not skip NULLs. */
+  addNull?(): void;
   /** Writes the result, or returns false for NULL. Either way it is ready for the next group. */
   finish(out: BlockWriter): boolean;
 }
@@ -161,10 +163,30 @@ class Extreme implements Accumulator {
   }
 }
 
+class Last implements Accumulator {
+  readonly #value = new BlockWriter();
+
+  add(block: Block, start: number, end: number): void {
+    this.#value.size = 0;
+    this.#value.append(block, start, end);
+  }
+
+  addNull(): void {
+    this.#value.size = 0;
+  }
+
+  finish(out: BlockWriter): boolean {
+    const { words, size } = this.#value;
+    out.append(words, 0, size);
+    return size > 0;
+  }
+}
+
 function accumulatorOf(call: AggregateCall, isFinal: boolean): Accumulator {
   const fold = foldOf(call);
   const result = shapeOf(call.column.type);
   if (!fold) throw new Error(`${call.signature} cannot be folded in a stream`);
+  if (fold === 'last') return new Last();
   if (fold === 'min' || fold === 'max') return new Extreme(result, fold === 'min');
   if (fold === 'count' && !isFinal) return new Count();
   return result.form === 'float' ? new FloatSum(result) : new IntegerSum(result);
@@ -199,7 +221,7 @@ export function aggregateStream(input: Stream, grouping: Grouping): Stream {
           if (slot < 0) accumulators[place]!.add(block, row, row);
           else if (layout.starts[slot] !== ABSENT) {
             accumulators[place]!.add(block, layout.starts[slot]!, layout.ends[slot]!);
-          }
+          } else accumulators[place]!.addNull?.();
         }
       },
       finish(out) {

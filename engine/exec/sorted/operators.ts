@@ -3,7 +3,7 @@
  * sort or a spool. What remains is a pipeline that needs no connection, and can be run again.
  */
 import type { KernelQuery } from '../../connector.ts';
-import { nth, passThrough, project } from '../../plan/build.ts';
+import { nth, passThrough, project, reference } from '../../plan/build.ts';
 import type {
   AggregateNode,
   Expr,
@@ -12,6 +12,7 @@ import type {
   ReceiveNode,
   SortKey,
   SortNode,
+  UnionAllNode,
 } from '../../plan/nodes.ts';
 import {
   ascending,
@@ -24,7 +25,7 @@ import {
   sortedPrefix,
   withPlainInputs,
 } from '../../plan/orderings.ts';
-import { columnsOf } from '../../plan/traverse.ts';
+import { columnsOf, substitute } from '../../plan/traverse.ts';
 import { merge } from '../../sort/merge.ts';
 import { mergeJoin } from '../../sort/merge-join.ts';
 import { complete } from '../../sort/pacing.ts';
@@ -96,8 +97,10 @@ export class Operators {
   }
 
   /** The payload is always one tuple of the node's columns, which is what a merge receives. */
-  async #sort({ input, keys, presorted = 0 }: SortNode, wanted: SortOptions): Promise<Stream> {
+  async #sort(node: SortNode, wanted: SortOptions): Promise<Stream> {
+    const { input, keys, presorted = 0 } = node;
     const { task, workspace } = this.context;
+    if (node.isMerge && input.kind === 'unionAll') return this.#merge(input, keys);
     if (presorted > 0) {
       const rows = await this.#partlySorted(input, keys, presorted);
       if (presorted === keys.length) return rows;
@@ -109,6 +112,23 @@ export class Operators {
     task.onEnd(() => sorter.clear());
     if (wanted.limit !== 0) await complete(sorter.sort(rows.open()), task.signal);
     return { ...rows, open: () => sorter.read() };
+  }
+
+  /** Rows with equal keys come in the order of the inputs. */
+  async #merge({ columns, inputs }: UnionAllNode, keys: readonly SortKey[]): Promise<Stream> {
+    const runs: Stream[] = [];
+    for (const input of inputs) {
+      const own = columnsOf(input).map(reference);
+      const asOwn = new Map(columns.map(({ id }, place) => [id, nth(own, place)]));
+      const order = keys.map((key) => ({ ...key, expr: substitute(key.expr, asOwn) }));
+      runs.push(await this.#partlySorted(input, order, order.length));
+    }
+    const open = () =>
+      merge(
+        runs.map((run) => run.open()),
+        this.context.workspace,
+      );
+    return { ...nth(runs, 0), open };
   }
 
   async #aggregate(original: AggregateNode): Promise<Stream> {

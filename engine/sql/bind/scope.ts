@@ -1,6 +1,7 @@
 /** What names mean at one place in a statement. */
 import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt, WindowDef } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
+import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { Environment } from '../../environment.ts';
 import { findRelation as lookUp, searchPath } from '../../names.ts';
 import type { Ids } from '../../plan/build.ts';
@@ -24,6 +25,8 @@ export interface Sources {
   relation(name: RangeVar, binder: Binder): Plan;
   /** Nothing, if the call is not to a connector's table function. */
   tableFunction(call: FuncCall): Table | undefined;
+  /** Whether a table that is written takes its rows in bulk, as its plan leaves them. */
+  takesBulk?(table: TableDefinition): boolean;
 }
 
 /** The state of binding one statement. Queries and expressions reach each other through it. */

@@ -69,6 +69,7 @@ export const aggregates: readonly FunctionDefinition[] = [
   ...orderedSets,
   ...statistics,
   aggregate('any_value(T)', sameAsFirst, { sql: 'any_value($1)', merge: 'any_value' }),
+  aggregate(':last(T)', sameAsFirst, { sql: 'last($1)' }),
   ...['bit_and', 'bit_or', 'bit_xor'].flatMap((name) =>
     ['int2', 'int4', 'int8'].map((kind) =>
       aggregate(`${name}(${kind})`, sameAsFirst, { sql: `${name}($1)`, merge: name }),

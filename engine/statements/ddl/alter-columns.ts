@@ -31,7 +31,7 @@ import { findColumn, requireColumn, undefinedColumn } from './lookup.ts';
 import { failOrSkip } from './notices.ts';
 import { dropParts } from './removal.ts';
 import { alterSequence, identitySequenceOf, sequenceOptions } from './sequences.ts';
-import { rewriteAs, saveTable } from './table-changes.ts';
+import { needsRewrite, rewriteAs, saveTable } from './table-changes.ts';
 
 export type Action = (
   table: TableDefinition,
@@ -81,14 +81,14 @@ export async function addColumn(
   const missing = column.generated
     ? undefined
     : constantValue(initialValue(column, noColumn, scope), context);
-  if (missing === undefined) {
+  const added = { ...column, missing: missing ?? undefined };
+  if (missing === undefined || needsRewrite(table, withColumn(changed, added), context)) {
     await rewriteAs(table, changed, context, (valueOf, rowScope) => [
       ...visibleColumns(table).map(({ id }) => valueOf(id)),
       initialValue(column, valueOf, rowScope),
     ]);
     return true;
   }
-  const added = { ...column, missing: missing ?? undefined };
   const saved = saveTable(withColumn(changed, added), context);
   if (added.notNull && missing === null) await verifyNotNull(saved, added, context);
   return true;

@@ -4,6 +4,7 @@ import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { ObjectId } from '../../../catalog/schema/objects.ts';
 import { expect, itemsOf, match, required } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
+import { kindOfTable } from '../tables.ts';
 import {
   type Action,
   addColumn,
@@ -21,12 +22,22 @@ import { alterTypes } from './alter-types.ts';
 import { constraintsOfColumn, isKey } from './constraints.ts';
 import { isRelationKind, objectWord, relationToAlter, requireColumn } from './lookup.ts';
 import { changeOwner } from './ownership.ts';
-import { acceptStorageOptions } from './table-options.ts';
+import { needsRewrite, rewriteAs, saveTable } from './table-changes.ts';
+import { withOptions } from './table-options.ts';
 
 /** For what tunes only PostgreSQL's storage, planner or replication. */
 const ignore: Action = () => {};
 const ignoreOnColumn: Action = (table, { name }) => requireColumn(table, name);
-const ignoreOptions: Action = (_, { def }) => acceptStorageOptions(itemsOf(def));
+
+/** What the new options make due is merged at once, so that readers are not held back by it. */
+const changeOptions: Action = async (table, { subtype, def }, context) => {
+  const action = subtype === 'AT_SetRelOptions' ? 'set' : 'reset';
+  const changed = withOptions(table, itemsOf(def), action, context);
+  if (changed === table) return;
+  if (needsRewrite(table, changed, context)) await rewriteAs(table, changed, context);
+  else await kindOfTable(table, context).compact?.(saveTable(changed, context), context);
+  context.upkeep.noteWritten(table.id, context.txn);
+};
 
 const ACTIONS: Readonly<Partial<Record<AlterTableType, Action>>> = {
   AT_AddConstraint: addConstraint,
@@ -48,8 +59,8 @@ const ACTIONS: Readonly<Partial<Record<AlterTableType, Action>>> = {
   AT_SetUnLogged: ignore,
   AT_SetStatistics: ignoreOnColumn,
   AT_SetStorage: ignoreOnColumn,
-  AT_SetRelOptions: ignoreOptions,
-  AT_ResetRelOptions: ignoreOptions,
+  AT_SetRelOptions: changeOptions,
+  AT_ResetRelOptions: changeOptions,
 };
 
 const PASSES = ['drop', 'type', 'column', 'not null', 'key', 'constraint', 'other'] as const;

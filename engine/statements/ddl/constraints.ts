@@ -18,8 +18,9 @@ import { nth } from '../../plan/build.ts';
 import { canCast } from '../../sql/bind/coerce.ts';
 import { at, expect, namesOf, refuse, required } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
+import { requireRowStore } from '../tables.ts';
 import { storeExpression } from './expressions.ts';
-import { columnKey, keyColumnsOf, requireKeyed } from './index-keys.ts';
+import { columnKey, keyColumnsOf } from './index-keys.ts';
 import { requireColumn, wrongKind } from './lookup.ts';
 import { chooseName, requireFreeConstraintName } from './naming.ts';
 
@@ -212,7 +213,7 @@ export async function defineForeignKey(
 ): Promise<ForeignKeyDefinition> {
   const parent = requireRelation({ ...written.pktable, location: undefined }, context);
   if (parent.object !== 'table') throw wrongKind(written.pktable?.relname, 'table');
-  for (const each of [table, parent]) requireKeyed(each, 'a foreign key');
+  for (const each of [table, parent]) requireRowStore(each, 'a foreign key', context);
   requireSameLifetime([table, parent], context);
   requirePrivilege(actorOf(context), 'REFERENCES', parent);
   if (written.fk_matchtype === 'p') throw unsupported('MATCH PARTIAL');

@@ -31,7 +31,7 @@ import { copyLikeness, type Likeness, readLikeness } from './like.ts';
 import { requireColumn } from './lookup.ts';
 import { claimName, ensureSchema, newRelation, schemaFor } from './placement.ts';
 import { saveForeignKey } from './table-changes.ts';
-import { acceptStorageOptions } from './table-options.ts';
+import { withOptions } from './table-options.ts';
 
 type Heading = Pick<CreateStmt, 'accessMethod' | 'options' | 'oncommit' | 'tablespacename'> & {
   readonly relation: RangeVar;
@@ -54,13 +54,12 @@ export async function bareTable(
     accessMethod === 'heap' ? context.settings.default_table_access_method : accessMethod;
   kindOfTable({ kind }, context);
   refuse({ TABLESPACE: heading.tablespacename });
-  acceptStorageOptions(heading.options);
   requireStorable(columns);
   if (oncommit !== 'ONCOMMIT_NOOP' && !schema.temporary) {
     throw sqlError('invalidTableDefinition', 'ON COMMIT can only be used on temporary tables');
   }
   const relation = await newRelation(schema.id, heading.relation.relname, context);
-  return {
+  const table: TableDefinition = {
     ...relation,
     object: 'table',
     kind,
@@ -74,6 +73,7 @@ export async function bareTable(
     foreignKeys: [],
     onCommit: ON_COMMIT[oncommit],
   };
+  return withOptions(table, heading.options ?? [], 'set', context);
 }
 
 function readElements({ tableElts = [] }: CreateStmt, context: StatementContext) {

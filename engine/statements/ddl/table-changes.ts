@@ -21,6 +21,16 @@ export function saveTable(changed: TableDefinition, context: CatalogContext): Ta
   return table;
 }
 
+/** Whether the table's kind cannot read its stored rows under the changed definition. */
+export function needsRewrite(
+  before: TableDefinition,
+  changed: TableDefinition,
+  context: CatalogContext,
+): boolean {
+  const kind = kindOfTable(changed, context);
+  return kind.needsRewrite?.(before, kind.define(changed)) ?? false;
+}
+
 export function saveRelation(changed: RelationDefinition, context: CatalogContext): void {
   if (changed.object === 'table') saveTable(changed, context);
   else context.catalog.put(changed);

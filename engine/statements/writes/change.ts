@@ -17,6 +17,7 @@ import type { BoundStatement, StatementContext } from '../context.ts';
 import { kindOfTable } from '../tables.ts';
 import { assigned, type Assignments, bindAssignments } from './assignments.ts';
 import { Changes } from './changes.ts';
+import { bindRetraction } from './retraction.ts';
 import { bindReturning, type OnChanged, withReturning } from './returning.ts';
 import { bindTarget, requireReadable, type Target } from './target.ts';
 
@@ -99,8 +100,12 @@ async function bindChange(
 ): Promise<BoundStatement> {
   const target = await bindTarget(statement, command, context);
   const { table, scan } = target;
-  if (!('open' in kindOfTable(table, context).writes)) {
-    throw unsupported(`${command} on a ${table.kind} table`, at(statement.relation));
+  const { writes } = kindOfTable(table, context);
+  if ('append' in writes && !writes.canRemove) {
+    const hint = scan.table.key
+      ? 'Insert rows that fold into the values you want, or use a spanner or napa table.'
+      : 'Use a spanner or napa table.';
+    throw unsupported(`${command} on a ${table.kind} table`, { ...at(statement.relation), hint });
   }
   const { plan: source, scope, others } = bindJoined(target, statement.fromClause);
   const { binder } = scope;
@@ -108,6 +113,11 @@ async function bindChange(
   requireReadable(target, expressionsOf(chosen));
   const returning = bindReturning(statement.returningClause, target, scope, others);
   const assignments = statement.targetList && bindAssignments(statement.targetList, target, scope);
+  const action = `${assignments ? 'Update' : 'Delete from'} ${table.name}`;
+  if ('append' in writes) {
+    const bulk = { target, scope, chosen, assignments, returning };
+    return { ...bindRetraction(bulk, context), binder, fields: returning?.fields, action };
+  }
   const needsKeyOnly = !assignments && !returning && standsAlone(table, context);
   const read = scan.columns.filter(({ field }) => !needsKeyOnly || scan.table.key?.includes(field));
   const outputs = [
@@ -121,7 +131,7 @@ async function bindChange(
     plan: target.underCommonTables(project(chosen, outputs)),
     binder,
     fields: returning?.fields,
-    action: `${assignments ? 'Update' : 'Delete from'} ${table.name}`,
+    action,
     run: async (query) => ({
       command,
       rowCount: await withReturning(returning, context, (onChanged) =>

@@ -17,7 +17,7 @@ import { scanOf } from '../../sql/bind/from.ts';
 import type { Scope } from '../../sql/bind/scope.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
-import { asTable, kindOfTable } from '../tables.ts';
+import { asTable, kindOfTable, takesBulk } from '../tables.ts';
 import { ForeignKey } from './foreign-key.ts';
 import { breaksCheck, type ValueOf, valuesById } from './row-rules.ts';
 import { finishedInBulk } from './rows.ts';
@@ -59,6 +59,7 @@ export async function buildIndex(
   context: StatementContext,
 ): Promise<void> {
   if (index.constraint?.type === 'primary key') return;
+  if (takesBulk(table, context)) return context.upkeep.noteWritten(table.id, context.txn);
   const writer = await TableWriter.open({ ...table, indexes: [index], checks: [] }, context);
   const query = await queryOver(table, context, (scan) => scan);
   await query.forEachBatch(async (batch) => {
@@ -72,7 +73,8 @@ export function dropIndex(
   index: IndexDefinition,
   context: StatementContext,
 ): Promise<void> {
-  openRows({ ...table, indexes: [] }, context).dropIndex(index);
+  if (takesBulk(table, context)) context.upkeep.noteWritten(table.id, context.txn);
+  else openRows({ ...table, indexes: [] }, context).dropIndex(index);
   return Promise.resolve();
 }
 

@@ -12,6 +12,7 @@ import { valuesRows } from '../../sql/bind/query.ts';
 import { forClause, type Scope } from '../../sql/bind/scope.ts';
 import { at, expect, match, refuse, required } from '../../sql/parse.ts';
 import type { BoundStatement, StatementContext } from '../context.ts';
+import { requireRowStore } from '../tables.ts';
 import { bindConflictClause } from './conflict-clause.ts';
 import { bindReturning, withReturning } from './returning.ts';
 import { finishedInBulk, rowShaper, storedRows, targetColumns, valueNotAllowed } from './rows.ts';
@@ -94,6 +95,7 @@ export async function bindInsert(
   const { table, outer } = target;
   const plan = target.underCommonTables(bindSource(statement, table, outer));
   const { onConflictClause: written, returningClause } = statement;
+  if (written && table.rowKey.length > 0) requireRowStore(table, 'ON CONFLICT', context);
   const conflict = written && bindConflictClause(written, target);
   const returning = bindReturning(returningClause, target);
   return {

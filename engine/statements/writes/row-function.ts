@@ -9,7 +9,7 @@ import { allNodes, expressionsOf, mapChildren, referencesOf } from '../../plan/t
 import { isVolatile } from '../../sql/evaluate.ts';
 import { fold } from '../../sql/fold.ts';
 import { refuse } from '../../sql/parse.ts';
-import type { StatementContext } from '../context.ts';
+import { aside, type StatementContext } from '../context.ts';
 import { compile } from './compile.ts';
 
 /** Gives the expressions' values for each row, in order. Calls must not overlap. */
@@ -27,17 +27,6 @@ export interface RowExpressions {
 function valuesOf(columns: readonly Column[], rows: readonly Row[]): Plan {
   const cellsOf = (row: Row) => columns.map(({ type }, place) => literal(type, row[place] ?? null));
   return { kind: 'values', columns, rows: rows.map(cellsOf) };
-}
-
-/** For a statement's own small queries: they run in one task, and stay out of its statistics. */
-function aside(context: StatementContext): StatementContext {
-  const settings = {
-    ...context.settings,
-    execution_mode: 'central',
-    join_strategy: 'auto',
-    sort_method: 'kernel',
-  } as const;
-  return { ...context, settings, statistics: { ...context.statistics } };
 }
 
 /** A query that yields these rows. */

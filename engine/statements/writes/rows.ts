@@ -100,19 +100,25 @@ export function storedRows(
 }
 
 /**
- * Rows that are stored under no key are appended in bulk, and never reach the coordinator. So their
- * plan does what a `TableWriter` would. Each step reads the columns of the one before, so that
- * nothing volatile runs twice.
+ * Rows that are appended in bulk never reach the coordinator. So their plan does what a
+ * `TableWriter` would. Each step reads the columns of the one before, so that nothing volatile runs
+ * twice. Any columns after the table's pass through.
  */
 export function finishedInBulk(shaped: Plan, table: TableDefinition, scope: Scope): Plan {
-  if (table.rowKey.length > 0) return shaped;
-  const { ids, environment } = scope.binder;
+  const { ids, environment, sources } = scope.binder;
+  if (!sources.takesBulk?.(table)) return shaped;
   const columns = visibleColumns(table);
-  const rowOf = (plan: Plan) => columnsOf(plan).map(reference);
-  const named = (expr: Expr, place: number) => ids.assign(nth(columns, place).name, expr);
+  const rowOf = (plan: Plan) => columnsOf(plan).slice(0, columns.length).map(reference);
+  const others = columnsOf(shaped).slice(columns.length).map(passThrough);
+  const withRow = (input: Plan, row: readonly Expr[]) =>
+    project(input, [
+      ...row.map((expr, place) => ids.assign(nth(columns, place).name, expr)),
+      ...others,
+    ]);
   const given = valuesById(columns, rowOf(shaped));
+  const generate = (column: ColumnDefinition) => bindGenerated(column, given, scope);
   const generated = columns.some((column) => column.generated)
-    ? project(shaped, columns.map((column) => bindGenerated(column, given, scope)).map(named))
+    ? withRow(shaped, columns.map(generate))
     : shaped;
   const row = rowOf(generated);
   const faulty = bindFault(table, valuesById(columns, row), scope);
@@ -122,8 +128,8 @@ export function finishedInBulk(shaped: Plan, table: TableDefinition, scope: Scop
   const reject = call(':reject_row', [reference(fault.column), ...shown], scope, {});
   const first = nth(row, 0);
   const args = [isNull(reference(fault.column)), first, reject, first, first];
-  return project(
+  return withRow(
     project(generated, [...columnsOf(generated).map(passThrough), fault]),
-    row.with(0, { kind: 'case', type: first.type, args }).map(named),
+    row.with(0, { kind: 'case', type: first.type, args }),
   );
 }

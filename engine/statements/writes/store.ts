@@ -33,7 +33,6 @@ export async function insertRows(
 ): Promise<number> {
   const { writes } = kindOfTable(table, context);
   if ('append' in writes) {
-    if (table.rowKey.length > 0) throw new Error('`finishedInBulk` has not checked these rows');
     if (!onStored) return appendRows(table, source, context);
     const batches: Row[][] = [];
     await source.forEachBatch((batch) => {

@@ -1,0 +1,55 @@
+/** Mesa tables: sorted deltas, in which the rows of one key fold together. */
+import type { TableKind } from '../../engine/connector.ts';
+import { IN_BACKGROUND, ON_REQUEST, SMALL_TABLE_ROWS } from '../segments/compaction.ts';
+import { addedBy, rowsIn } from '../segments/deltas.ts';
+import { deltaKind } from '../segments/kind.ts';
+import type { SegmentLayer } from '../segments/layer.ts';
+import type { SegmentSplit } from '../segments/reading.ts';
+import { accessMesa } from './access.ts';
+import { aggregateOption, arrangementOf, defineMesa, needsRewrite } from './definition.ts';
+import { MesaIndexes } from './indexes.ts';
+import { requireSumsFit } from './overflow.ts';
+
+const MAX_DELTAS = 6;
+
+const MERGES = {
+  inBackground: { ...IN_BACKGROUND, smallTable: SMALL_TABLE_ROWS, maxDeltas: MAX_DELTAS },
+  onRequest: { ...ON_REQUEST, maxDeltas: MAX_DELTAS },
+};
+
+export function createMesa(layer: SegmentLayer): TableKind<SegmentSplit> {
+  const shared = deltaKind(layer, {
+    arrangementOf,
+    accessOf: accessMesa,
+    mergesOf: () => MERGES,
+    sizeOfChange(change, earlier) {
+      const added = rowsIn(addedBy(change));
+      return { added, removed: Math.min(added, rowsIn(addedBy(earlier))) };
+    },
+  });
+  return {
+    ...shared,
+    name: 'mesa',
+    define: defineMesa,
+    options: new Map([['aggregate', aggregateOption]]),
+    needsRewrite,
+    writes: {
+      async append(table, rows, context, mode = 'add') {
+        const written = await layer.append(table, arrangementOf(table), rows, mode, context);
+        if (written.count > 0) await requireSumsFit(table, written, layer, context);
+        return written.count;
+      },
+    },
+    tend: async (table, context) =>
+      (await new MesaIndexes(layer, table, context).tend(MERGES.inBackground)) ||
+      shared.tend(table, context),
+    async compact(table, context) {
+      await new MesaIndexes(layer, table, context).compact(MERGES.onRequest);
+      await shared.compact(table, context);
+    },
+    async verify(table, context) {
+      await shared.verify(table, context);
+      await new MesaIndexes(layer, table, context).verify();
+    },
+  };
+}

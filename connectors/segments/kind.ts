@@ -1,0 +1,208 @@
+/** Makes a kind of table from a policy: all that Mesa, Napa and Procella tables do alike. */
+import { sqlError, unsupported } from '../../catalog/errors.ts';
+import type { TableDefinition } from '../../catalog/schema/objects.ts';
+import type { Timestamp } from '../../catalog/txn/transaction.ts';
+import type {
+  ChangeSize,
+  ConnectorContext,
+  History,
+  ScanRequest,
+  SegmentReport,
+  TableKind,
+} from '../../engine/connector.ts';
+import { LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
+import { verifyDelta } from './checks.ts';
+import type { MergePolicy } from './compaction.ts';
+import { addedBy, type Delta, type Forest, retractedBy, rowsIn } from './deltas.ts';
+import { requireSpan, type SegmentLayer } from './layer.ts';
+import type { Manifest } from './manifest.ts';
+import { blockTest } from './pruning.ts';
+import type { SegmentSplit } from './reading.ts';
+import { type SegmentScan, type Selection, selectStored } from './scan.ts';
+import type { Arrangement, WrittenSegment } from './segment.ts';
+import { segmentStatistics } from './statistics.ts';
+
+/** A scan, with its version settled. */
+export interface VersionedScan extends SegmentScan, Version {
+  readonly table: Table<TableDefinition>;
+  readonly manifest: Manifest;
+}
+
+/** What a scan comes to, short of the work of cutting it into splits. */
+export interface Access {
+  /** The segments that it draws on, and the filters that prune them. */
+  readonly segments: readonly WrittenSegment[];
+  readonly scan: SegmentScan;
+  readonly isFolding?: boolean;
+  select(width: number): Selection;
+}
+
+/** The first commits that plain scans, and that followers, must not see yet. */
+export interface HeldBack {
+  readonly fromReaders?: Timestamp;
+  readonly fromFollowers?: Timestamp;
+}
+
+export interface Policy {
+  arrangementOf(table: TableDefinition): Arrangement;
+  accessOf(scan: VersionedScan): Access;
+  mergesOf(table: TableDefinition): Record<'inBackground' | 'onRequest', MergePolicy>;
+  heldBack?(table: TableDefinition, manifest: Manifest): HeldBack;
+  /** `earlier` are the deltas before the change. By default it is the rows that the deltas hold. */
+  sizeOfChange?(change: readonly Delta[], earlier: readonly Delta[]): ChangeSize;
+}
+
+export function accessStored(segments: readonly WrittenSegment[], scan: SegmentScan): Access {
+  return { segments, scan, select: () => selectStored(segments, scan) };
+}
+
+/** The rows that the scan's deltas add, or those that its change takes back. */
+export function accessUncombined(scan: VersionedScan): Access {
+  const { manifest, until, change } = scan;
+  const since = change?.since ?? 0;
+  const deltas = since < until ? requireSpan(manifest.table, since, until) : [];
+  return accessStored(change?.rows === 'removed' ? retractedBy(deltas) : addedBy(deltas), scan);
+}
+
+/** For a kind whose rows have no key. */
+export function requireKeyless(table: TableDefinition): void {
+  const { kind, columns, rowKey, indexes, foreignKeys } = table;
+  const features = {
+    'a primary key': rowKey.length > 0,
+    'a unique constraint': indexes.some(({ constraint }) => constraint),
+    'an index': indexes.length > 0,
+    'a foreign key': foreignKeys.length > 0,
+  };
+  const [feature] = Object.entries(features).find(([, isUsed]) => isUsed) ?? [];
+  if (feature) {
+    throw unsupported(`${feature} on a ${kind} table`, {
+      hint: 'Leave it out, or create the table USING spanner.',
+    });
+  }
+  if (columns.length === 0)
+    throw sqlError('invalidTableDefinition', `a ${kind} table needs at least one column`);
+}
+
+function reportsOf(forest: Forest, index?: string): SegmentReport[] {
+  return forest.withDescendants(forest.roots).flatMap((delta) => {
+    const { first, last, inputs } = delta;
+    const isOldest = delta.order === forest.roots[0]?.order;
+    const level = inputs ? (isOldest ? 'base' : 'cumulative') : 'singleton';
+    const isLive = forest.roots.includes(delta);
+    return [...delta.segments, ...delta.retractions].map((written): SegmentReport => {
+      const { name, rows, bytes } = written.segment;
+      const isRetraction = delta.retractions.includes(written);
+      return { name, index, level, first, last, isLive, isRetraction, rows, bytes };
+    });
+  });
+}
+
+function historyOf(layer: SegmentLayer, policy: Policy): History {
+  const before = (held: Timestamp | undefined, { txn }: ConnectorContext) =>
+    held === undefined ? txn.snapshot : held - 1;
+  return {
+    lags: policy.heldBack !== undefined,
+    async current(table, context) {
+      if (policy.heldBack && !context.readsLatest) {
+        const manifest = await layer.manifestOf(table, context);
+        const isWritten = manifest.table.roots.at(-1)?.last === LATEST;
+        if (!isWritten) return before(policy.heldBack(table, manifest).fromReaders, context);
+      }
+      layer.manifests.dependOnRows(table.storage, context.txn);
+      return LATEST;
+    },
+    async ready(table, context) {
+      const held = policy.heldBack?.(table, await layer.manifestOf(table, context));
+      return before(held?.fromFollowers, context);
+    },
+    async between(table, since, until, context) {
+      const { table: forest } = await layer.manifestOf(table, context);
+      const change = forest.span(Math.min(since, until), Math.max(since, until));
+      const earlier = forest.span(0, since);
+      if (!change || !earlier || (since > until && change.length > 0)) return undefined;
+      const stored = { added: rowsIn(addedBy(change)), removed: rowsIn(retractedBy(change)) };
+      return policy.sizeOfChange?.(change, earlier) ?? stored;
+    },
+    follow: ({ storage }, follower, version, txn) =>
+      layer.manifests.follow(storage, follower, version, txn),
+  };
+}
+
+type SharedParts = Required<
+  Omit<TableKind<SegmentSplit>, 'name' | 'define' | 'isSerial' | 'options' | 'needsRewrite'>
+>;
+
+export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
+  const history = historyOf(layer, policy);
+  const subjectOf = (table: TableDefinition) => ({
+    table,
+    arrangement: policy.arrangementOf(table),
+  });
+
+  async function accessOf(
+    { table, fields, filters }: ScanRequest<TableDefinition>,
+    version: Version,
+    context: ConnectorContext,
+  ) {
+    const manifest = await layer.manifestOf(table.handle, context);
+    const { columns } = table.handle;
+    return policy.accessOf({ table, columns, fields, filters, manifest, ...version });
+  }
+
+  return {
+    history,
+    drop: ({ storage }, txn) => layer.manifests.drop(storage, txn),
+    filterSupport: ({ handle }, filters) =>
+      filters.map((filter) => (blockTest(filter, handle.columns) ? 'inexact' : 'unsupported')),
+
+    async describeScan(request, context) {
+      const { handle, version } = request.table;
+      const lags = !version && history.lags && !context.readsLatest;
+      const until = lags ? await history.current(handle, context) : LATEST;
+      const { segments, scan, isFolding } = await accessOf(request, version ?? { until }, context);
+      return segmentStatistics(segments, scan, isFolding);
+    },
+
+    async planScan(request, width, context) {
+      const { handle, version = { until: await history.current(handle, context) } } = request.table;
+      const access = await accessOf(request, version, context);
+      return layer.planScan(access.select(width), access.scan, width);
+    },
+
+    writes: {
+      append: async (table, rows, context, mode = 'add') =>
+        (await layer.append(table, policy.arrangementOf(table), rows, mode, context)).count,
+    },
+
+    async tend(table, context) {
+      await layer.retention.release(table.storage, context.txn);
+      return layer.merger.tend(subjectOf(table), policy.mergesOf(table).inBackground, context);
+    },
+
+    compact: (table, context) =>
+      layer.merger.compact(subjectOf(table), policy.mergesOf(table).onRequest, context),
+
+    async verify(table, context) {
+      const { table: forest } = await layer.manifestOf(table, context);
+      for (const delta of forest.withDescendants(forest.roots))
+        await verifyDelta(delta, policy.arrangementOf(table), context);
+    },
+
+    async inspect(table, context) {
+      const manifest = await layer.manifestOf(table, context);
+      const oldestPending = policy.heldBack?.(table, manifest).fromReaders;
+      const until = oldestPending === undefined ? LATEST : oldestPending - 1;
+      const ofIndexes = table.indexes.flatMap(({ id, name }) => {
+        const forest = manifest.indexes.get(id);
+        return forest ? reportsOf(forest, name) : [];
+      });
+      return {
+        segments: [...reportsOf(manifest.table), ...ofIndexes],
+        deltas: manifest.table.cover(0, until).length,
+        pendingDeltas: manifest.table.cover(until, LATEST).length,
+        queryableTimestamp: Math.min(until, context.txn.snapshot),
+        oldestPending,
+      };
+    },
+  };
+}

@@ -1,0 +1,145 @@
+/** Does the merging that is due, and keeps two transactions from merging the same deltas. */
+import { SqlError, sqlError } from '../../catalog/errors.ts';
+import { columnOf, type ObjectId, type TableDefinition } from '../../catalog/schema/objects.ts';
+import type { Transaction } from '../../catalog/txn/transaction.ts';
+import type { ConnectorContext } from '../../engine/connector.ts';
+import { withChildSignal } from '../../engine/exec/signals.ts';
+import { nth } from '../../engine/plan/build.ts';
+import { LATEST } from '../../engine/plan/nodes.ts';
+import { dueRun, type MergePolicy } from './compaction.ts';
+import { addedBy, type Delta, retractedBy, rowsIn } from './deltas.ts';
+import type { Manifests, NewDelta } from './manifest.ts';
+import { mergeContents } from './merging.ts';
+import type { Retention } from './retention.ts';
+import { type Arrangement, newStem } from './segment.ts';
+
+/** Once this share of a table's rows are retracted, all of it is merged to be rid of them. */
+const MAX_RETRACTED_SHARE = 1 / 4;
+
+/** A table or one of its indexes. */
+export interface Subject {
+  readonly table: TableDefinition;
+  readonly arrangement: Arrangement;
+  readonly index?: ObjectId;
+}
+
+interface Holder {
+  readonly txn: Transaction;
+  /** For background work, which others may wait for: whether it was committed. */
+  readonly outcome?: Promise<boolean>;
+}
+
+function nextRun(roots: readonly Delta[], policy: MergePolicy, isFree: (delta: Delta) => boolean) {
+  const due = dueRun(roots, policy, isFree);
+  const isSpent = rowsIn(retractedBy(roots)) > MAX_RETRACTED_SHARE * rowsIn(addedBy(roots));
+  return due.length === 0 && isSpent ? dueRun(roots, { maxShare: 1 }, isFree) : due;
+}
+
+export class Merger {
+  /** By the name of a delta, or of other work. */
+  readonly #held = new Map<string, Holder>();
+
+  constructor(
+    private readonly manifests: Manifests,
+    private readonly retention: Retention,
+    private readonly publish: (storage: number, delta: NewDelta, txn: Transaction) => void,
+  ) {}
+
+  /** Does one merge that nobody else is doing, and says whether there was one. */
+  async tend(subject: Subject, policy: MergePolicy, context: ConnectorContext): Promise<boolean> {
+    const roots = await this.#rootsOf(subject, context);
+    const run = nextRun(roots, policy, ({ name }) => this.isFree(name, context.txn));
+    for (const { name } of run) this.hold(name, context.txn);
+    if (run.length > 0) await this.#merge(subject, roots, run, context);
+    return run.length > 0;
+  }
+
+  /** Does all that are due. Deltas that are added meanwhile are left alone. */
+  async compact(subject: Subject, policy: MergePolicy, context: ConnectorContext): Promise<void> {
+    for (;;) {
+      const roots = await this.#rootsOf(subject, context);
+      const run = nextRun(roots, policy, () => true);
+      if (run.length === 0) return;
+      for (const { name } of run) await this.take(name, context);
+      await this.#merge(subject, roots, run, context);
+    }
+  }
+
+  isFree(name: string, txn: Transaction): boolean {
+    return (this.#held.get(name)?.txn ?? txn) === txn;
+  }
+
+  /** Until the transaction ends, background work keeps off. Only claims make that safe. */
+  hold(name: string, txn: Transaction, isBackground = true): void {
+    if (this.#held.get(name)?.txn === txn) return;
+    const ended = new Promise<boolean>((resolve) =>
+      txn.onEnd((isCommitted) => {
+        if (this.#held.get(name)?.txn === txn) this.#held.delete(name);
+        resolve(isCommitted);
+      }),
+    );
+    this.#held.set(name, { txn, outcome: isBackground ? ended : undefined });
+  }
+
+  /** Waits for background work rather than repeat it. Only a newer snapshot can see its result. */
+  async take(name: string, { txn, signal }: ConnectorContext): Promise<void> {
+    const { outcome } = (this.isFree(name, txn) ? undefined : this.#held.get(name)) ?? {};
+    const isDone =
+      outcome &&
+      (await withChildSignal(signal, ({ signal: own }) => {
+        const stopped = new Promise<never>((_, reject) =>
+          own.addEventListener('abort', () => reject(own.reason as Error)),
+        );
+        return Promise.race([outcome, stopped]);
+      }));
+    if (isDone) {
+      throw sqlError('serializationFailure', 'the deltas were merged by another transaction', {
+        hint: 'The transaction might succeed if retried.',
+      });
+    }
+    this.hold(name, txn, false);
+  }
+
+  async #rootsOf({ table, index }: Subject, { txn }: ConnectorContext) {
+    const manifest = await this.manifests.read(table.storage, txn);
+    return (index === undefined ? manifest.table : manifest.indexes.get(index))?.roots ?? [];
+  }
+
+  async #merge(
+    subject: Subject,
+    roots: readonly Delta[],
+    inputs: readonly Delta[],
+    context: ConnectorContext,
+  ): Promise<void> {
+    const { table, arrangement, index } = subject;
+    const { txn, catalog } = context;
+    const [oldest, newest] = [nth(inputs, 0), nth(inputs, inputs.length - 1)];
+    const isBase = oldest === roots[0];
+    const weightId = isBase ? table.options?.weight : undefined;
+    const weight = weightId === undefined ? undefined : columnOf(table, weightId);
+    catalog.use(table.id);
+    this.manifests.claimDeltas(table.storage, inputs, txn);
+    const merge = { table: table.name, arrangement, inputs, weight };
+    // Only the sums from the first version on are known to fit their columns.
+    const contents = await mergeContents(merge, context).catch((error: unknown) => {
+      if (isBase || !(error instanceof SqlError && error.is('numericOutOfRange'))) throw error;
+    });
+    if (!contents)
+      return this.#merge(subject, roots, roots.slice(0, roots.indexOf(newest) + 1), context);
+    const { first, order, replaces } = oldest;
+    const { last } = newest;
+    const names = inputs.map(({ name }) => name);
+    const delta = {
+      name: newStem(txn.snapshot),
+      first,
+      last,
+      order,
+      replaces,
+      index,
+      inputs: names,
+    };
+    this.publish(table.storage, { ...delta, ...contents }, txn);
+    if (index !== undefined) this.manifests.remove(table.storage, inputs, txn);
+    else await this.retention.settle(table.storage, { first, last, madeAt: LATEST }, inputs, txn);
+  }
+}
