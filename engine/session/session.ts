@@ -320,6 +320,7 @@ export class Session {
       connectors,
       workers,
       upkeep,
+      transactions: this.engine.transactions,
       prepare: prepareQuery,
       readsLatest,
       query: (plan, ids) => Query.plan(plan, ids, aside(context)),

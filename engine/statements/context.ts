@@ -1,4 +1,5 @@
 /** What statements are given, and what they give back. */
+import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { Field } from '../../catalog/types.ts';
 import type { Query, QueryContext } from '../exec/query.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
@@ -25,6 +26,8 @@ export interface CopyChannel {
 
 export interface StatementContext extends QueryContext {
   readonly upkeep: Upkeep;
+  /** For a look at what has been committed since the statement's snapshot. */
+  readonly transactions: Pick<Transactions, 'begin'>;
   readonly parameters: readonly Expr[];
   /** Without one, rows are counted and dropped. */
   readonly output?: ResultOutput;

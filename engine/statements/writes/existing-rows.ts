@@ -12,13 +12,15 @@ import { rowsOfBatch } from '../../../catalog/values/value.ts';
 import type { Row } from '../../connector.ts';
 import { Query } from '../../exec/query.ts';
 import { filter, isNull, nth, project, reference } from '../../plan/build.ts';
-import type { Expr, Plan } from '../../plan/nodes.ts';
+import type { Expr, Plan, Table } from '../../plan/nodes.ts';
 import { scanOf } from '../../sql/bind/from.ts';
 import type { Scope } from '../../sql/bind/scope.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
 import { asTable, kindOfTable, takesBulk } from '../tables.ts';
+import { type Copy, copyAndCatchUp } from './catch-up.ts';
 import { ForeignKey } from './foreign-key.ts';
+import { replayability } from './replayable.ts';
 import { breaksCheck, type ValueOf, valuesById } from './row-rules.ts';
 import { finishedInBulk } from './rows.ts';
 import { insertRows } from './store.ts';
@@ -28,9 +30,10 @@ async function queryOver(
   table: TableDefinition,
   context: StatementContext,
   bind: (scan: Plan, valueOf: ValueOf, scope: Scope) => Plan,
+  scanned: Table = asTable(table),
 ): Promise<Query> {
   const scope = await scopeFor([], context);
-  const scan = scanOf(asTable(table), scope.binder);
+  const scan = scanOf(scanned, scope.binder);
   const plan = bind(scan, valuesById(table.columns, scan.columns.map(reference)), scope);
   return Query.plan(plan, scope.binder.ids, context);
 }
@@ -147,20 +150,42 @@ export async function rewriteTable(
     foreignKeys: [],
   };
   const columns = visibleColumns(after);
-  const rows = await queryOver(before, context, (scan, valueOf, scope) => {
-    const { ids, coercer } = scope.binder;
-    const row = newRow(valueOf, scope);
-    const assign = (column: ColumnDefinition, place: number) =>
-      ids.assign(column.name, coercer.assign(nth(row, place), column));
-    return finishedInBulk(project(scan, columns.map(assign)), bare, scope);
-  });
-  await insertRows(bare, rows, context);
-  for (const column of columns) {
-    if (column.notNull && !after.rowKey.includes(column.id)) {
-      await verifyNotNull(bare, column, context);
+  const checks = after.checks.filter(({ notValid }) => !notValid);
+  const convertedRow = (valueOf: ValueOf, scope: Scope) =>
+    newRow(valueOf, scope).map((expr, at) => scope.binder.coercer.assign(expr, nth(columns, at)));
+  const convert: Copy['convert'] = (scanned, reader, isChecked) => {
+    const bind = (scan: Plan, valueOf: ValueOf, scope: Scope) => {
+      const named = (expr: Expr, at: number) =>
+        scope.binder.ids.assign(nth(columns, at).name, expr);
+      const rows = project(scan, convertedRow(valueOf, scope).map(named));
+      return finishedInBulk(rows, isChecked ? { ...after, checks } : bare, scope);
+    };
+    return queryOver(before, reader, bind, scanned);
+  };
+  const verify = async () => {
+    for (const column of columns) {
+      if (column.notNull && !after.rowKey.includes(column.id)) {
+        await verifyNotNull(bare, column, context);
+      }
     }
+    for (const check of checks) await verifyCheck(bare, check, context);
+  };
+  const copyOnline = async () => {
+    const { history, writes } = kindOfTable(before, context);
+    if (!history || !('append' in writes)) return false;
+    const byId = valuesById(before.columns, before.columns.map(reference));
+    const row = convertedRow(byId, await scopeFor([], context));
+    const replayable = replayability(before, after, row);
+    return copyAndCatchUp(
+      { from: before, to: bare, history, replayable, convert, verify },
+      context,
+    );
+  };
+  if (!(await copyOnline())) {
+    await insertRows(bare, await convert(asTable(before), context, false), context);
+    await verify();
   }
-  for (const check of after.checks) if (!check.notValid) await verifyCheck(bare, check, context);
+  context.upkeep.noteWritten(after.id, context.txn);
   for (const index of after.indexes) await buildIndex(bare, index, context);
   for (const key of after.foreignKeys) {
     if (!key.notValid) await verifyForeignKey(after, key, context);

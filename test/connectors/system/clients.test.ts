@@ -88,7 +88,7 @@ describe('clients that read the system tables', () => {
 
     it('describes relations as it does on PostgreSQL', async () => {
       const commands = String.raw`\d+ customer, \d order, \d line, \d+ archive.note, \d unpaid,
-        \d ticket, \d customer_id_seq, \d order_id_seq, \d order_by_customer, \d customer_tier`;
+        \d totals, \d ticket, \d customer_id_seq, \d order_id_seq, \d order_by_customer, \d customer_tier`;
       assert.match(await agreed((url) => psql(url, commands.split(/,\s+/))), /Referenced by:/);
     });
 

@@ -31,6 +31,7 @@ CREATE TABLE archive.note (body text, written date, weight float8, photo bytea);
 CREATE INDEX order_by_customer ON "order" (customer_id, total DESC) INCLUDE (token);
 CREATE UNIQUE INDEX customer_tier ON customer (lower(tier)) WHERE id > 10;
 CREATE VIEW unpaid AS SELECT id, total FROM "order" WHERE NOT "Paid";
+CREATE MATERIALIZED VIEW totals AS SELECT id, total FROM "order";
 COMMENT ON TABLE customer IS 'People who buy';
 COMMENT ON COLUMN customer.email IS 'Where receipts go';
 COMMENT ON SCHEMA archive IS 'Old things';
