@@ -26,7 +26,7 @@ describe('segments on disk', () => {
   }
 
   it('merges small segments in order, and collects what was merged, dropped or rolled back', async () => {
-    server = await startServer();
+    server = await startServer({ flags: ['--retention', '0'] });
     await server.query('CREATE TABLE t (n int) USING procella');
     for (const n of [3, 1, 2]) await server.query(`INSERT INTO t VALUES (${n})`);
     await server.error('INSERT INTO t VALUES (9); SELECT 1 / 0');
@@ -38,7 +38,7 @@ describe('segments on disk', () => {
   });
 
   it('keeps the files of a running request, both those it reads and those it wrote', async () => {
-    server = await startServer();
+    server = await startServer({ flags: ['--retention', '0'] });
     await load('t', 10);
     await server.query('CREATE TABLE kept (n int) USING procella');
     const unread = await server.post(
@@ -78,7 +78,7 @@ describe('segments on disk', () => {
   });
 
   it('gives the same answers from the cache, and outlives a damaged copy', async () => {
-    server = await startServer();
+    server = await startServer({ flags: ['--retention', '0'] });
     await load('t', 200_000);
     const pruned = 'SELECT sum(g) FROM t WHERE g IN (5, 100000, 199999)';
     const expected = await server.rows(SUMMARY);

@@ -1,6 +1,6 @@
 -- Materialized views as objects of the catalog.
 
-CREATE TABLE t (a int PRIMARY KEY, b int);
+CREATE TABLE t (a int, b int);
 INSERT INTO t VALUES (1, 2);
 CREATE VIEW v AS SELECT a FROM t;
 CREATE MATERIALIZED VIEW m AS SELECT a, b FROM t;
