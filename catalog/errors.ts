@@ -102,6 +102,7 @@ const SQLSTATES = {
   objectNotInPrerequisiteState: '55000',
   objectInUse: '55006',
   cannotChangeParameter: '55P02',
+  lockNotAvailable: '55P03',
   queryCanceled: '57014',
   adminShutdown: '57P01',
   idleSessionTimeout: '57P05',

@@ -96,6 +96,7 @@ const VARIABLES = {
   idle_in_transaction_session_timeout: duration,
   idle_session_timeout: duration,
   join_strategy: choice(['auto', 'broadcast', 'shuffle', 'lookup', 'merge']),
+  lock_timeout: duration,
   max_staleness: optionalInterval,
   pushdown: toggle(true),
   read_timestamp: optionalTimestamp,
@@ -108,11 +109,10 @@ const VARIABLES = {
   transaction_deferrable: toggle(false),
   transaction_read_only: toggle(false),
 
-  // Any value of these holds, since we have no locks, policies, XML or unsynced commits.
+  // Any value of these holds, since we have no policies, XML or unsynced commits.
   check_function_bodies: toggle(true),
   escape_string_warning: toggle(true),
   jit: toggle(false),
-  lock_timeout: duration,
   row_security: toggle(true),
   synchronize_seqscans: toggle(true),
   synchronous_commit: choice(['on', 'off', 'local', 'remote_write', 'remote_apply']),

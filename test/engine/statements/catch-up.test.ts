@@ -73,6 +73,17 @@ describe('copy and catch up', () => {
     await assert.rejects(alterAfter(['INSERT INTO t VALUES (2, NULL)'], change), { code: '23502' });
   });
 
+  it('keeps writers waiting until its transaction ends, within their lock timeout', async () => {
+    await server.query(NAPA);
+    await client.query('BEGIN; ALTER TABLE t ALTER n TYPE bigint');
+    const patient = server.query('INSERT INTO t VALUES (1, 1)');
+    const hasty = await server.error(`SET lock_timeout = '20ms'; INSERT INTO t VALUES (2, 2)`);
+    assert.equal(hasty.code, '55P03');
+    await client.query('COMMIT');
+    await patient;
+    assert.deepEqual(await latest('TABLE t'), [[1, 1]]);
+  });
+
   for (const table of [NAPA, mesa('n int', 'sum(n)')]) {
     it(`loses and doubles nothing under steady writers: ${/USING \w+/.exec(table)}`, async () => {
       await server.query(`${table} INSERT INTO t SELECT g, 1 FROM generate_series(1, 200000) g`);

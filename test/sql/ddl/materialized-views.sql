@@ -74,12 +74,13 @@ ALTER MATERIALIZED VIEW m RENAME TO n;
 ALTER MATERIALIZED VIEW n OWNER TO CURRENT_USER;
 ALTER MATERIALIZED VIEW n SET SCHEMA aside;
 COMMENT ON MATERIALIZED VIEW aside.n IS 'kept';
-UPDATE t SET b = 3;
+INSERT INTO t VALUES (3, 4);
 REFRESH MATERIALIZED VIEW aside.n;
 
 SELECT a, c, obj_description('aside.n'::regclass, 'pg_class') FROM aside.n;
 ----
-1 | 3 | kept
+1 | 2 | kept
+3 | 4 | kept
 
 DROP MATERIALIZED VIEW IF EXISTS hollow, absent;
 DROP TABLE t CASCADE;
