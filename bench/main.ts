@@ -8,13 +8,14 @@ import { load } from './suites/load.ts';
 import { merge } from './suites/merge.ts';
 import { queries } from './suites/queries.ts';
 import { result } from './suites/result.ts';
+import { rollups } from './suites/rollups.ts';
 import { spill } from './suites/spill.ts';
 import { startup } from './suites/startup.ts';
 import { starWorkload } from './workloads/star.ts';
 import { tpchWorkload } from './workloads/tpch.ts';
 import type { Workload } from './workloads/workload.ts';
 
-const SUITES: readonly Suite[] = [startup, load, queries, result, merge, spill];
+const SUITES: readonly Suite[] = [startup, load, queries, result, merge, spill, rollups];
 
 interface Options {
   readonly scale: number;

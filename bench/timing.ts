@@ -33,6 +33,11 @@ function median(values: readonly number[]): number {
   return mean(values.toSorted((a, b) => a - b).slice(Math.floor(middle), Math.ceil(middle) + 1));
 }
 
+/** The least value that this share of them do not exceed. */
+export function percentile(values: readonly number[], share: number): number {
+  return values.toSorted((a, b) => a - b)[Math.ceil(values.length * share) - 1] ?? NaN;
+}
+
 export function medians({ ours, theirs }: Pair<readonly number[]>): Pair<number> {
   return { ours: median(ours), theirs: median(theirs) };
 }
