@@ -183,7 +183,10 @@ export class Session {
       checkPlacement(statement, isAlone, state);
       // This resets `read_timestamp` anyway, and has the present's temporary tables to drop.
       if (discardsAll(statement)) state.settings = { ...state.settings, read_timestamp: '' };
-      if (needsSnapshot(statement)) await transaction.takeSnapshot();
+      if (needsSnapshot(statement)) {
+        await transaction.takeSnapshot();
+        transaction.hasReadLatest = this.#readsLatest(statement);
+      }
       completion = await this.#peek(
         invocation,
         (context) => this.#run(statement, context),
@@ -274,10 +277,13 @@ export class Session {
     });
   }
 
-  /** Whether a statement must see every commit, or may read tables at their queryable timestamps. */
+  /**
+   * Whether a statement must see every commit, or may read tables at their queryable timestamps.
+   * None sees less than one before it in the transaction.
+   */
   #readsLatest(statement: Node | undefined): boolean {
     const { status, storage } = this.transaction;
-    if (!statement || !storage || storage.hasWritten) return true;
+    if (!statement || !storage || this.transaction.hasReadLatest) return true;
     if (status !== 'implicit' && !isReadOnly(this.state.settings)) return true;
     if (!('ExecuteStmt' in statement)) return !merelyReads(statement);
     return !merelyReads(this.prepared.get(statement.ExecuteStmt.name ?? '').statement);

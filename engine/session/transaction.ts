@@ -34,6 +34,7 @@ export class SessionTransaction {
   status: 'implicit' | 'block' | 'failed' = 'implicit';
   /** The last commit's, or its snapshot's if it wrote nothing. */
   timestamp: Timestamp | undefined;
+  hasReadLatest = false;
   #start: { readonly time: bigint; readonly variables: Variables } | undefined;
   #storage: Transaction | undefined;
   #readTimestamp: Timestamp | undefined;
@@ -203,6 +204,7 @@ export class SessionTransaction {
     this.status = 'implicit';
     this.#start = this.#storage = undefined;
     this.#savepoints = [];
+    this.hasReadLatest = false;
     this.#resetModes();
   }
 

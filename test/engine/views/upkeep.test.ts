@@ -66,7 +66,7 @@ describe('view maintenance', () => {
     await server.query(
       'CREATE MATERIALIZED VIEW tops AS SELECT k, max(n), sum(n) FROM wide GROUP BY k',
     );
-    const live = "SELECT sum(rows) FROM sys.segments WHERE table_name = 'tops' AND live";
+    const live = "SELECT sum(rows) FROM sys.segments WHERE table_name = 'tops' AND is_live";
     const after = async (sql) => {
       await server.query(sql);
       await server.query("CALL catch_up('wide')");

@@ -9,6 +9,8 @@ INSERT INTO clicks VALUES (1, 1, 5, 3), (2, 1, -1, 0);
 
 SELECT ad, sum(n), max(top) FROM clicks GROUP BY ad;
 ----
+1 | 10 | 3
+2 | 5 | 9
 
 -- Each of these would differ over the rows as they were written.
 SELECT count(*), max(n), min(top), sum(top), sum(ad), avg(n) FROM clicks;
@@ -40,5 +42,10 @@ SELECT ad, count(*) FROM clicks GROUP BY ad;
 
 EXPLAIN SELECT sum(n) FROM clicks WHERE ad = 1;
 ----
+Fragment 0: 1 task
+  Project sum
+    Aggregate sum(n)
+      Filter ad = 1
+        Scan mesa by_ad (ad, n); pushed: ad = 1; 1 of 1 blocks in 1 of 1 segments
 
 CALL verify('clicks');
