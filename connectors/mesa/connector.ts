@@ -2,6 +2,7 @@
 import type { TableKind } from '../../engine/connector.ts';
 import { IN_BACKGROUND, ON_REQUEST, SMALL_TABLE_ROWS } from '../segments/compaction.ts';
 import { addedBy, rowsIn } from '../segments/deltas.ts';
+import { nameOverflow } from '../segments/folding.ts';
 import { deltaKind } from '../segments/kind.ts';
 import type { SegmentLayer } from '../segments/layer.ts';
 import type { SegmentSplit } from '../segments/reading.ts';
@@ -35,9 +36,13 @@ export function createMesa(layer: SegmentLayer): TableKind<SegmentSplit> {
     needsRewrite,
     writes: {
       async append(table, rows, context, mode = 'add') {
-        const written = await layer.append(table, arrangementOf(table), rows, mode, context);
-        if (written.count > 0) await requireSumsFit(table, written, layer, context);
-        return written.count;
+        try {
+          const written = await layer.append(table, arrangementOf(table), rows, mode, context);
+          if (written.count > 0) await requireSumsFit(table, written, layer, context);
+          return written.count;
+        } catch (error) {
+          throw nameOverflow(error, table.columns);
+        }
       },
     },
     tend: async (table, context) =>

@@ -1,8 +1,15 @@
 /** Kernel SQL that folds the rows of a key into one. */
+import { SqlError, sqlError } from '../../catalog/errors.ts';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import { fullTypeName, isInteger, type SqlType } from '../../catalog/types.ts';
 import { raise } from '../../engine/sql/functions/definition.ts';
-import { intervalLength, kernelLiteral, kernelType } from '../../engine/sql/print/kernel-values.ts';
+import {
+  fromParquet,
+  intervalLength,
+  kernelLiteral,
+  kernelType,
+  toParquet,
+} from '../../engine/sql/print/kernel-values.ts';
 
 /** It would take ten billion values of this many digits to overflow the kernel's 128 bits. */
 const MAX_SAFE_DIGITS = 28;
@@ -16,12 +23,21 @@ export function limitOf(type: SqlType): bigint | number {
   return type.kind === 'float4' ? 3.4e38 : Number.MAX_VALUE;
 }
 
-export function overflowMessage({ name, type }: ColumnDefinition): string {
+function overflowMessage({ name, type }: ColumnDefinition): string {
   return `the sum in column "${name}" is out of range for type ${fullTypeName(type)}`;
 }
 
-export function mayWrap({ fold, type }: ColumnDefinition): boolean {
+function mayWrap({ fold, type }: ColumnDefinition): boolean {
   return fold === 'sum' && type.kind === 'numeric' && type.precision > MAX_SAFE_DIGITS;
+}
+
+/** The kernel may give up on a sum of the widest decimals by itself, without saying which. */
+export function nameOverflow(error: unknown, columns: readonly ColumnDefinition[]): unknown {
+  const wide = columns.filter(mayWrap);
+  const isUnnamed =
+    error instanceof SqlError && error.message.startsWith('Overflow in HUGEINT add');
+  if (!isUnnamed || wide.length === 0) return error;
+  return sqlError('numericOutOfRange', wide.map(overflowMessage).join(', or '));
 }
 
 function overflows(column: ColumnDefinition, value: string): string {
@@ -41,7 +57,9 @@ function overflows(column: ColumnDefinition, value: string): string {
 export function foldOf(column: ColumnDefinition, value: string, version: string): string {
   const { type, fold = 'replace' } = column;
   const typed = (sql: string) => `CAST(${sql} AS ${kernelType(type)})`;
-  if (fold === 'replace') return typed(`arg_max_null(${value}, ${version})`);
+  // The kernel would respell the intervals in an array.
+  const latest = `arg_max_null(${toParquet(type, value)}, ${version})`;
+  if (fold === 'replace') return typed(fromParquet(type, latest));
   if (fold !== 'sum') {
     const isSpan = type.kind === 'interval';
     return isSpan ? `arg_${fold}(${value}, ${intervalLength(value)})` : `${fold}(${value})`;

@@ -105,8 +105,7 @@ function historyOf(layer: SegmentLayer, policy: Policy): History {
     async current(table, context) {
       if (policy.heldBack && !context.readsLatest) {
         const manifest = await layer.manifestOf(table, context);
-        const isWritten = manifest.table.roots.at(-1)?.last === LATEST;
-        if (!isWritten) return before(policy.heldBack(table, manifest).fromReaders, context);
+        return before(policy.heldBack(table, manifest).fromReaders, context);
       }
       layer.manifests.dependOnRows(table.storage, context.txn);
       return LATEST;

@@ -1,12 +1,10 @@
 /** Turns a `Reading` into kernel SQL, on a worker. */
 import { isDeepStrictEqual } from 'node:util';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
-import type { SqlType } from '../../catalog/types.ts';
 import type { KernelQuery, Row } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import {
   constantQuery,
-  convertParts,
   fieldList,
   fromParquet,
   kernelLiteral,
@@ -59,13 +57,6 @@ function boundsFilter({ order, low, high }: KeyBounds): string[] {
   return [low && `NOT ${precedes(order, low)}`, high && precedes(order, high)].flatMap(
     (condition) => condition ?? [],
   );
-}
-
-/** Equal only for the very same value: zero is not minus zero, and a month is not thirty days. */
-function exactly(type: SqlType, sql: string): string {
-  const signed = (float: string) => `{v: ${float}, s: ${float} = 0 AND signbit(${float})}`;
-  const floats = { float4: signed, float8: signed, quotient: signed };
-  return toParquet(type, convertParts(type, sql, floats));
 }
 
 function sameRow(left: readonly string[], right: readonly string[]): string {
@@ -147,21 +138,25 @@ export class Reader {
     return `${asTheyAre(matching(large, 'ANTI', small))} UNION ALL ${fold(shared)}`;
   }
 
-  /** A projection of a difference is the difference of the projections, so only `columns` count. */
+  /**
+   * A projection of a difference is the difference of the projections, so only `columns` count.
+   * Intervals match by their parts. Zeros match whatever their signs, which compression may change.
+   */
   async #difference(columns: Columns, { rows, less }: Difference): Promise<KernelQuery> {
     const [kept, gone] = [await this.select(columns, rows), await this.select(columns, less)];
     const own = fieldsOf(columns, 'own');
-    const identity = own.map((sql, place) => exactly(nth(columns, place).type, sql));
+    const identity = own.map((sql, place) => toParquet(nth(columns, place).type, sql));
     const named = identity.map((sql, place) => `${sql} AS f${place}, `).join('');
     const counts = `SELECT ${named}count(*) AS n FROM (${gone}) AS own ${groupedBy(identity)}`;
     const joined = (join: string) =>
       `(${kept}) AS own ${join} JOIN (${counts}) AS gone ON ${sameRow(identity, fieldsOf(columns, 'gone'))}`;
     const surplus = `
-      SELECT ${fieldList(own.map((sql) => `any_value(${sql})`))}, count(*) - any_value(gone.n) AS n
+      SELECT ${fieldList(identity)}, count(*) - any_value(gone.n) AS n
       FROM ${joined('INNER')} ${groupedBy(identity)}`;
     const runs = `SELECT *, unnest(range(0, n, ${REPEATS})) AS start FROM (${surplus}) WHERE n > 0`;
     const repeated = `SELECT *, unnest(range(least(n - start, ${REPEATS}))) FROM (${runs})`;
-    const list = fieldList(own);
-    return `SELECT ${list} FROM ${joined('ANTI')} UNION ALL SELECT ${list} FROM (${repeated}) AS own`;
+    const values = own.map((sql, place) => fromParquet(nth(columns, place).type, sql));
+    return `SELECT ${fieldList(own)} FROM ${joined('ANTI')}
+      UNION ALL SELECT ${fieldList(values)} FROM (${repeated}) AS own`;
   }
 }

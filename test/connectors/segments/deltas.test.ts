@@ -25,8 +25,8 @@ const OTHERS = {
   interval: ['-1 mons +30 days', '00:00:00'],
   jsonb: ['1.0', '1.00'],
   json: ['[ ]', '[]'],
-  'float8[]': ['{-0}', '{0}'],
-  'interval[]': ['{"1 mon"}', '{"30 days"}'],
+  'float8[]': ['{NaN,NULL}', '{0}'],
+  'interval[]': ['{"30 days"}', '{"1 mon"}'],
 };
 
 describe('Mesa and Napa tables', () => {
@@ -41,7 +41,9 @@ describe('Mesa and Napa tables', () => {
     await work(client).finally(() => client.end());
   };
   const liveSegments = async (table) =>
-    (await server.rows(`SELECT name FROM sys.segments WHERE table_name = '${table}' AND is_live`)).flat();
+    (
+      await server.rows(`SELECT name FROM sys.segments WHERE table_name = '${table}' AND is_live`)
+    ).flat();
 
   it('sorts, replaces and retracts values of every type, before a merge and after', async () => {
     const types = [...Object.entries(SORTABLE), ...Object.entries(OTHERS)];
@@ -50,7 +52,9 @@ describe('Mesa and Napa tables', () => {
     const named = (list, prefix) => list.map((_, at) => `${prefix}${at}`);
     const row = (list, side) => list.map(([, values]) => values[side] ?? null);
     const sql = (...rows) =>
-      rows.map((cells) => `(${cells.map((cell) => (cell === null ? 'NULL' : `'${cell}'`))})`).join();
+      rows
+        .map((cells) => `(${cells.map((cell) => (cell === null ? 'NULL' : `'${cell}'`))})`)
+        .join();
     const shown = named(types, 'v').map((name) => `nullif(format('%L', ${name}), 'NULL')`);
     const read = async (table) => (await server.rows(`SELECT ${shown} FROM ${table}`)).sort();
     const expected = await server.rows(`
@@ -82,7 +86,9 @@ describe('Mesa and Napa tables', () => {
       INSERT INTO sums VALUES (1, 9e18, 9e37, 1e308)`);
     for (const [column, value] of Object.entries({ whole: 9e18, wide: 9e37, rough: 1e308 })) {
       for (const rows of [`(1, ${value})`, `(2, ${value}), (2, ${value})`]) {
-        const { code, message } = await server.error(`INSERT INTO sums (k, ${column}) VALUES ${rows}`);
+        const { code, message } = await server.error(
+          `INSERT INTO sums (k, ${column}) VALUES ${rows}`,
+        );
         assert.deepEqual([code, message.includes(`"${column}"`)], ['22003', true], message);
       }
     }
@@ -112,7 +118,9 @@ describe('Mesa and Napa tables', () => {
   });
 
   it('fails no transaction by a merge, and only one of two that delete a row', async () => {
-    await server.query('CREATE TABLE pair (n int) USING napa; INSERT INTO pair VALUES (1), (1), (2)');
+    await server.query(
+      'CREATE TABLE pair (n int) USING napa; INSERT INTO pair VALUES (1), (1), (2)',
+    );
     await server.query('INSERT INTO pair SELECT generate_series(3, 40000)');
     await inBlock(async (client) => {
       await client.query('DELETE FROM pair WHERE n = 2');

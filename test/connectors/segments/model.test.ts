@@ -54,7 +54,8 @@ const filtersFor = (low) => [
   ['n > 5', ({ n }) => n > 5],
 ];
 
-const DIGEST = 'count(*), coalesce(sum((a * 1000 + b) % 977 * coalesce(n, 99) + coalesce(r, 9)), 0)';
+const DIGEST =
+  'count(*), coalesce(sum((a * 1000 + b) % 977 * coalesce(n, 99) + coalesce(r, 9)), 0)';
 const digestOf = (rows) => [
   rows.length,
   rows.reduce((sum, { a, b, n, r }) => sum + ((a * 1000 + b) % 977) * (n ?? 99) + (r ?? 9), 0),

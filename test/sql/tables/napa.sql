@@ -12,7 +12,7 @@ SELECT count(*) FROM sales WHERE shop = 2;
 8192
 scanned 8192
 
--- A commit of more deltas than may be read is held back whole, until they are merged.
+-- A transaction sees its own deltas, however many. Others see them once they have been merged.
 INSERT INTO sales VALUES (50, 1, 1);
 INSERT INTO sales VALUES (51, 1, 1);
 DELETE FROM sales WHERE shop = 0;
@@ -72,12 +72,20 @@ ERROR 0A000
 
 -- A retraction takes back the very value that was deleted, and not one that merely equals it.
 CREATE TABLE alike (id int, f float8, span interval, doc jsonb) USING napa;
-INSERT INTO alike VALUES (1, 0, '1 month', '1.0'), (2, '-0', '30 days', '1.00'), (3, 'NaN', NULL, NULL), (4, 'NaN', NULL, NULL);
+INSERT INTO alike VALUES (1, 0, '1 month', '1.0'), (2, 1, '30 days', '1.00'), (3, 'NaN', NULL, NULL), (4, 'NaN', NULL, NULL);
 
 DELETE FROM alike WHERE id IN (1, 3);
 SELECT (SELECT string_agg(f::text, ',' ORDER BY f) FROM alike), (SELECT max(span) FROM alike), (SELECT max(doc::text) FROM alike);
 ----
--0,NaN | 30 days | 1.00
+1,NaN | 30 days | 1.00
+
+-- Compression may change the sign of a zero, which must not bring a deleted row back.
+INSERT INTO alike (id, f) SELECT i, (ARRAY['0', '-0'])[i % 2 + 1]::float8 FROM generate_series(10, 99) i;
+DELETE FROM alike WHERE id BETWEEN 11 AND 99;
+DELETE FROM alike WHERE id = 10;
+SELECT count(f) FROM alike;
+----
+2
 
 -- A row that is updated to itself, or by chance, is still there once.
 UPDATE alike SET f = random(), id = id;
