@@ -61,7 +61,7 @@ function columnIn(plan: Plan, { id }: ColumnDefinition, { columns }: Arrangement
 
 /** Merges through the offset-value-coded tree, and folds in stream. No sum may outgrow its type. */
 export function treeMerge(arrangement: Arrangement, deltas: readonly Stored[], ids: Ids): Plan {
-  const { columns, order, isKeyed } = arrangement;
+  const { columns, order } = arrangement;
   const input: Plan = {
     kind: 'unionAll',
     columns: columns.map(({ name, type }) => ids.column(name, type)),
@@ -70,7 +70,6 @@ export function treeMerge(arrangement: Arrangement, deltas: readonly Stored[], i
   const valueOf = (column: ColumnDefinition) => reference(columnIn(input, column, arrangement));
   const sortKeys = order.map(valueOf).map(ascending);
   const merged: Plan = { kind: 'sort', method: 'ovc', isMerge: true, input, keys: sortKeys };
-  if (!isKeyed) return merged;
   const results: Plan = {
     kind: 'values',
     columns: columns.map(({ name, type }) => ids.column(name, type)),

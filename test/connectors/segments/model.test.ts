@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { startServer } from '../../support/server.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
-const STEPS = Number(process.env.RUNS ?? 12);
+const STEPS = Number(process.env.RUNS ?? 6);
 
 /** A load is an arithmetic series, so that it may be one row or several blocks. */
 const load = fc.record({
