@@ -27,6 +27,12 @@ const VIEW = `CREATE MATERIALIZED VIEW daily AS
 const DASHBOARD = `SELECT shop, sum(cents), sum(units), count(*) FROM sales
   WHERE day >= '2025-02-01' GROUP BY shop ORDER BY 2 DESC, 1 LIMIT 10`;
 
+const PANELS = {
+  'top shops': DASHBOARD,
+  'months by region': `SELECT date_trunc('month', day)::date, shop % 10, sum(cents), count(*)
+    FROM sales GROUP BY 1, 2 ORDER BY 1, 2`,
+};
+
 /** A year of sales in order of day, in 100 shops, of 1,000 products. */
 async function writeBatches(peer: Peer): Promise<string[]> {
   const files = Array.from({ length: BATCHES }, (_, batch) =>
@@ -151,19 +157,18 @@ async function serve(bench: Bench, peer: Peer, files: readonly string[]): Promis
     return await maintenanceTimes(pitlane, last);
   })();
   await using pitlane = await startWithView(bench, peer, files);
-  const [found, expected] = [await pitlane.answer(DASHBOARD), (await peer.query(DASHBOARD)).rows];
-  if (
-    !isDeepStrictEqual(
-      found,
-      expected.map((row) => row.map(String)),
-    )
-  )
-    throw new Error('the dashboard has different answers');
-  const samples = await inTurns(3 * bench.runs, {
-    ours: () => time(() => pitlane.query(DASHBOARD)),
-    theirs: () => time(() => peer.query(DASHBOARD)),
-  });
-  printFigures('DuckDB', [{ name: 'dashboard', unit: 'ms', ...medians(samples) }]);
+  const figures: Figure[] = [];
+  for (const [panel, sql] of Object.entries(PANELS)) {
+    const expected = (await peer.query(sql)).rows.map((row) => row.map(String));
+    if (!isDeepStrictEqual(await pitlane.answer(sql), expected))
+      throw new Error(`"${panel}" has different answers`);
+    const samples = await inTurns(3 * bench.runs, {
+      ours: () => time(() => pitlane.query(sql)),
+      theirs: () => time(() => peer.query(sql)),
+    });
+    figures.push({ name: `dashboard: ${panel}`, unit: 'ms', ...medians(samples) });
+  }
+  printFigures('DuckDB', figures);
   printFigures('idle', await underIngestion(pitlane, last));
   const onLarge = await maintenanceTimes(pitlane, last);
   printFigures(

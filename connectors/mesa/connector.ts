@@ -13,8 +13,16 @@ import { requireSumsFit } from './overflow.ts';
 
 const MAX_DELTAS = 6;
 
+/** A read folds only blocks that overlap, so it gains next to nothing from merging such deltas. */
+const APART_ROWS = 1_000_000;
+
 const MERGES = {
-  inBackground: { ...IN_BACKGROUND, smallTable: SMALL_TABLE_ROWS, maxDeltas: MAX_DELTAS },
+  inBackground: {
+    ...IN_BACKGROUND,
+    smallTable: SMALL_TABLE_ROWS,
+    maxDeltas: MAX_DELTAS,
+    apartRows: APART_ROWS,
+  },
   onRequest: { ...ON_REQUEST, maxDeltas: MAX_DELTAS },
 };
 

@@ -8,7 +8,7 @@ import { readdir, rm, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { BLOCK_ROWS, copyName, type Segment } from './segment.ts';
 
-/** A segment this large is copied as soon as it is written or scanned. */
+/** A segment this large is copied once it is written or scanned. */
 const LARGE_ROWS = 8 * BLOCK_ROWS;
 
 /** A smaller one may soon be merged away, and must first be scanned this often. */
@@ -19,6 +19,9 @@ const MANY_SEGMENTS = 32;
 
 /** Copies used this recently stay, or a working set larger than the cache would churn it. */
 const PROTECTED_MS = 60_000;
+
+/** New segments are copied once none has been written for this long. A load may yet merge them. */
+const LULL_MS = 1500;
 
 const RETRY_MS = 60_000;
 
@@ -36,6 +39,9 @@ export class SegmentCache {
   /** By file name, for segments that have no copy. */
   readonly #demand = new Map<string, { scans: number; notBefore: number }>();
   readonly #queue = new Map<string, Segment>();
+  /** By name: those that wait for a lull. */
+  readonly #written = new Map<string, Segment>();
+  #lull: NodeJS.Timeout | undefined;
   readonly #stop = new AbortController();
   #filling: Promise<void> | undefined;
 
@@ -70,8 +76,21 @@ export class SegmentCache {
 
   /** New data is likely to be read, but is not worth an eviction yet. */
   noteWritten(segment: Segment): void {
-    const fits = this.#usedBytes() + segment.bytes <= this.options.maxBytes;
-    if (fits && segment.rows >= LARGE_ROWS) this.#enqueue(segment);
+    if (segment.rows < LARGE_ROWS) return;
+    this.#written.set(segment.name, segment);
+    clearTimeout(this.#lull);
+    this.#lull = setTimeout(() => {
+      let room = this.options.maxBytes - this.#usedBytes();
+      for (const each of this.#written.values())
+        if (!this.#copies.has(copyName(each.name)) && (room -= each.bytes) >= 0)
+          this.#enqueue(each);
+      this.#written.clear();
+    }, LULL_MS).unref();
+  }
+
+  /** A segment that is being merged is copied only if it is scanned. */
+  noteMerging({ name }: Segment): void {
+    this.#written.delete(name);
   }
 
   /** Drops the copies of all but these segments. */
@@ -83,6 +102,7 @@ export class SegmentCache {
 
   async close(): Promise<void> {
     this.#stop.abort();
+    clearTimeout(this.#lull);
     await this.#filling;
   }
 

@@ -2,13 +2,16 @@
 import { nth } from '../../engine/plan/build.ts';
 import { LATEST } from '../../engine/plan/nodes.ts';
 import { type Delta, rowsIn } from './deltas.ts';
-import { BLOCK_ROWS } from './segment.ts';
+import { blocksIn, contested } from './key-ranges.ts';
+import { type Arrangement, BLOCK_ROWS } from './segment.ts';
 
 /** One merge holds each of its inputs open. */
 const MAX_INPUTS = 64;
 
 /** A delta counts as at least this many rows, for what its files cost. */
 const MIN_WEIGHT = BLOCK_ROWS / 4;
+
+const MAX_CONTESTED_SHARE = 1 / 8;
 
 export interface MergePolicy {
   /**
@@ -23,6 +26,8 @@ export interface MergePolicy {
   /** With more deltas than this, the most even run is due. */
   readonly maxDeltas?: number;
   readonly maxRows?: number;
+  /** A delta of this many rows, whose keys are its own, is left alone and is not counted. */
+  readonly apartRows?: number;
 }
 
 export const IN_BACKGROUND: MergePolicy = { maxShare: 1 / 4 };
@@ -82,4 +87,19 @@ export function dueRun(
   const isCrowded = deltas.length > maxDeltas && runs.length > 0;
   const run = due.length > 0 ? due.reduce(longer) : isCrowded && runs.reduce(moreEven);
   return run ? deltas.slice(run.start, run.end) : [];
+}
+
+/** The large deltas that share few keys with others, as those of a load in order of time do. */
+export function standingApart(
+  deltas: readonly Delta[],
+  { order }: Arrangement,
+  least: number,
+): Set<Delta> {
+  const isLarge = ({ segments }: Delta) => rowsIn(segments) >= least;
+  if (!deltas.some(isLarge)) return new Set();
+  const blocks = deltas.map(({ segments }) => blocksIn(segments));
+  const shared = contested(order, blocks.flat());
+  const isApart = (own: (typeof blocks)[number]) =>
+    own.filter((block) => shared.has(block)).length <= MAX_CONTESTED_SHARE * own.length;
+  return new Set(deltas.filter((delta, place) => isLarge(delta) && isApart(nth(blocks, place))));
 }

@@ -6,7 +6,7 @@ import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { AppendMode, ConnectorContext, RowSource, ScanPlan } from '../../engine/connector.ts';
 import type { SegmentCache } from './cache.ts';
-import type { Contents, Delta, Forest } from './deltas.ts';
+import { addedBy, type Contents, type Delta, type Forest } from './deltas.ts';
 import { type Manifest, Manifests, type NewDelta } from './manifest.ts';
 import { Merger } from './merger.ts';
 import { piecesOf, type SegmentSplit, type WriteReply, type WriteRequest } from './reading.ts';
@@ -79,8 +79,9 @@ export class SegmentLayer {
     return { count, ...contents };
   }
 
-  publish(storage: number, delta: NewDelta, txn: Transaction): void {
+  publish(storage: number, delta: NewDelta, txn: Transaction, inputs: readonly Delta[] = []): void {
     this.manifests.add(storage, delta, txn);
+    for (const { segment } of addedBy(inputs)) this.cache.noteMerging(segment);
     for (const { segment } of delta.segments) this.cache.noteWritten(segment);
   }
 

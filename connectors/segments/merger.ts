@@ -6,7 +6,7 @@ import type { ConnectorContext } from '../../engine/connector.ts';
 import { withChildSignal } from '../../engine/exec/signals.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { LATEST } from '../../engine/plan/nodes.ts';
-import { dueRun, type MergePolicy } from './compaction.ts';
+import { dueRun, type MergePolicy, standingApart } from './compaction.ts';
 import { addedBy, type Delta, retractedBy, rowsIn } from './deltas.ts';
 import type { Manifests, NewDelta } from './manifest.ts';
 import { mergeContents } from './merging.ts';
@@ -42,13 +42,23 @@ export class Merger {
   constructor(
     private readonly manifests: Manifests,
     private readonly retention: Retention,
-    private readonly publish: (storage: number, delta: NewDelta, txn: Transaction) => void,
+    private readonly publish: (
+      storage: number,
+      delta: NewDelta,
+      txn: Transaction,
+      inputs: readonly Delta[],
+    ) => void,
   ) {}
 
   /** Does one merge that nobody else is doing, and says whether there was one. */
   async tend(subject: Subject, policy: MergePolicy, context: ConnectorContext): Promise<boolean> {
     const roots = await this.#rootsOf(subject, context);
-    const run = nextRun(roots, policy, ({ name }) => this.isFree(name, context.txn));
+    const apart = policy.apartRows
+      ? standingApart(roots, subject.arrangement, policy.apartRows)
+      : new Set();
+    const maxDeltas = (policy.maxDeltas ?? Infinity) + apart.size;
+    const isFree = (delta: Delta) => !apart.has(delta) && this.isFree(delta.name, context.txn);
+    const run = nextRun(roots, { ...policy, maxDeltas }, isFree);
     for (const { name } of run) this.hold(name, context.txn);
     if (run.length > 0) await this.#merge(subject, roots, run, context);
     return run.length > 0;
@@ -138,7 +148,7 @@ export class Merger {
       index,
       inputs: names,
     };
-    this.publish(table.storage, { ...delta, ...contents }, txn);
+    this.publish(table.storage, { ...delta, ...contents }, txn, inputs);
     if (index !== undefined) this.manifests.remove(table.storage, inputs, txn);
     else await this.retention.settle(table.storage, { first, last, madeAt: LATEST }, inputs, txn);
   }

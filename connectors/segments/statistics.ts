@@ -45,6 +45,16 @@ function mayBeNull({ id, missing = null }: ColumnDefinition, { zoneMaps }: Writt
   return zoneMaps[id]?.nulls.some((count) => count > 0) ?? missing === null;
 }
 
+function sampleOf(kept: ReturnType<typeof pruneSegments>): Block[] {
+  const all = kept.flatMap(({ zoneMaps, piece }) =>
+    blocksOf(piece).map((block): Block => [zoneMaps, block]),
+  );
+  const count = Math.min(all.length, SAMPLED_BLOCKS);
+  return Array.from({ length: count }, (_, place) =>
+    nth(all, Math.round((place * (all.length - 1)) / Math.max(count - 1, 1))),
+  );
+}
+
 /** Where rows are yet to be folded, the zone maps of their values bound nothing. */
 export function segmentStatistics(
   segments: readonly WrittenSegment[],
@@ -52,21 +62,17 @@ export function segmentStatistics(
   isFolding = false,
 ): ScanStatistics {
   const kept = pruneSegments(segments, scan);
-  const all = kept.flatMap(({ zoneMaps, piece }) =>
-    blocksOf(piece).map((block): Block => [zoneMaps, block]),
-  );
-  const count = Math.min(all.length, SAMPLED_BLOCKS);
-  const blocks = Array.from({ length: count }, (_, place) =>
-    nth(all, Math.round((place * (all.length - 1)) / Math.max(count - 1, 1))),
-  );
+  let sampled: Block[] | undefined;
+  const sample = () => (sampled ??= sampleOf(kept));
   const describe = (column: ColumnDefinition): FieldStatistics => {
+    const blocks = sample();
     const spans = isFolding && column.fold ? [] : spansOf(column, blocks);
     const greater = (a: Span, b: Span) => (compareValues(column.type, a.max, b.max) < 0 ? b : a);
     return {
       min: spans[0]?.min,
       max: spans.length > 0 ? spans.reduce(greater).max : undefined,
       mayBeNull: segments.some((segment) => mayBeNull(column, segment)),
-      isClustered: spans.length === count && isClustered(column, spans),
+      isClustered: spans.length === blocks.length && isClustered(column, spans),
     };
   };
   const fields: FieldStatistics[] = [];
@@ -76,7 +82,8 @@ export function segmentStatistics(
     field: (field) => (fields[field] ??= describe(nth(scan.columns, field))),
     async cuts(field, parts) {
       const column = nth(scan.columns, field);
-      const starts = spansOf(column, blocks).map(({ min }) => min);
+      const count = sample().length;
+      const starts = spansOf(column, sample()).map(({ min }) => min);
       const isCut = (place: number) =>
         Math.floor((place * parts) / count) > Math.floor(((place - 1) * parts) / count);
       return starts.filter((start, place) => {

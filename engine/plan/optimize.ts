@@ -11,6 +11,7 @@ import { pushFilters, pushJoinConditions } from './rules/push-filters.ts';
 import { pushIntoConnectors } from './rules/push-into-connectors.ts';
 import { applyOnce, applyUntilSettled, type RuleContext } from './rules/rule.ts';
 import { skipFolding } from './rules/skip-folding.ts';
+import { skipTimeZone } from './rules/skip-time-zone.ts';
 import { subqueriesToJoins } from './rules/subqueries-to-joins.ts';
 import { unwrapCasts } from './rules/unwrap-casts.ts';
 import { mapChildren } from './traverse.ts';
@@ -48,7 +49,7 @@ export function simplify(bound: Plan, context: RuleContext): Plan {
 
 export function specialize(simplified: Plan, context: RuleContext): Plan {
   const pushed = applyOnce([skipFolding, pushIntoConnectors], simplified, context);
-  return numberScans(pruneColumns(pushed));
+  return numberScans(pruneColumns(applyOnce([skipTimeZone], pushed, context)));
 }
 
 export function optimize(bound: Plan, context: RuleContext): Plan {

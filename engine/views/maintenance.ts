@@ -25,7 +25,7 @@ import { stateTable } from './state.ts';
 import { type MaterializedView, recordProgress, tableOfView } from './storage.ts';
 
 /** A view with no more groups than this is rewritten whole, so that it is always one delta. */
-const MAX_REWRITTEN_ROWS = 65_536;
+const MAX_REWRITTEN_ROWS = 8192;
 
 /** Gives the view a new and empty table, for a shape or for its own columns. */
 export async function withNewTable(

@@ -5,7 +5,7 @@
 import { createHash } from 'node:crypto';
 import type { Fold, TableDefinition } from '../../catalog/schema/objects.ts';
 import { serialize } from '../../catalog/serial.ts';
-import { INT8, type SqlType } from '../../catalog/types.ts';
+import { INT8, isFloat, type SqlType } from '../../catalog/types.ts';
 import { blockOf, expressionsOfCall, groupingOver } from '../plan/blocks.ts';
 import { conjuncts, Ids, nth, reference, TRUE } from '../plan/build.ts';
 import { sameExpr } from '../plan/equality.ts';
@@ -194,6 +194,19 @@ export function shapeOf(simplified: Plan, isFollowable: (table: Table) => boolea
       if (fold) folds.set(sourceColumn(source, own), fold);
     }
   });
+  const inexact = scans.flatMap(({ table, columns }) =>
+    columns.filter(
+      ({ field, type }) =>
+        table.folds?.[field] === 'sum' && (isFloat(type) || type.kind === 'quotient'),
+    ),
+  );
+  // Such a sum may change in its last bits when deltas merge, and then no longer matches its old row.
+  const requireExact = () => {
+    if (inexact.length > 0)
+      throw new Unmaintainable(
+        `it does more with the floating-point sum "${nth(inexact, 0).name}" than add it up`,
+      );
+  };
   const ids = new Ids();
   const restated = (expr: Expr, columns: ReadonlyMap<ColumnId, Expr> = named) => {
     requirePure(expr);
@@ -211,6 +224,7 @@ export function shapeOf(simplified: Plan, isFollowable: (table: Table) => boolea
       ...key,
       expr: result(key.expr, outputs.length + at),
     }));
+    requireExact();
     if (keys.length === 0) throw new Unmaintainable('it has no columns');
     return {
       tables,
@@ -229,6 +243,7 @@ export function shapeOf(simplified: Plan, isFollowable: (table: Table) => boolea
   const calls = written.calls.map((call) => mapAggregateCall(call, (expr) => restated(expr)));
   const isUnfolded =
     tables.length === 1 && folds.size > 0 && foldsAnyway(folds, [...conditions, ...keys], calls);
+  if (!isUnfolded) requireExact();
   const results = new Map(
     columnsOf(aggregate).map((column, place) => [column.id, result(column, place)]),
   );

@@ -1,5 +1,5 @@
 /** Functions on dates and times: the clock, `age` and `OVERLAPS` here, and the rest by import. */
-import { BOOL, DATE, INTERVAL, TIMESTAMPTZ } from '../../../catalog/types.ts';
+import { BOOL, DATE, INTERVAL, TIMESTAMP, TIMESTAMPTZ } from '../../../catalog/types.ts';
 import { civilFromDays, daysInMonth, splitTimestamp } from '../../../catalog/values/calendar.ts';
 import { negateInterval } from '../../../catalog/values/interval.ts';
 import { zonedToLocal } from '../../../catalog/values/time-zone.ts';
@@ -80,6 +80,17 @@ export const dates: readonly FunctionDefinition[] = [
   ]),
   ...['date', 'timestamp', 'timestamptz'].map((kind) =>
     scalar(`isfinite(${kind})`, BOOL, 'isfinite($1)'),
+  ),
+  ...(
+    [
+      [':utc_clock(timestamptz)', TIMESTAMP],
+      [':utc_moment(timestamp)', TIMESTAMPTZ],
+    ] as const
+  ).map(([signature, type]) =>
+    scalar(signature, type, {
+      sql: `CASE WHEN isinf($1) THEN CAST($1 AS ${type.kind}) ELSE make_${type.kind}(epoch_us($1)) END`,
+      evaluate: ([at]: [bigint]) => at,
+    }),
   ),
   scalar('isfinite(interval)', BOOL, 'CASE WHEN $1 IS NOT NULL THEN true END'),
   ...['now', 'transaction_timestamp'].map((name) =>

@@ -12,10 +12,12 @@ describe('view maintenance', () => {
 
   it('says at creation when a view is only refreshed, and why', async () => {
     await server.query('CREATE TABLE plain (a int, at timestamptz)');
+    await server.query('CREATE TABLE weights (k int PRIMARY KEY, w float8) USING mesa');
     const reasons = {
       'SELECT count(DISTINCT a) FROM plain': /aggregate other than/,
       'SELECT a FROM plain WHERE at < now()': /result can change/,
       'SELECT x.a FROM plain x LEFT JOIN plain y USING (a)': /outer join/,
+      'SELECT k, w FROM weights': /floating-point sum "w"/,
       'SELECT relname FROM pg_class': /"pg_class" is not one of/,
     };
     for (const [place, [sql, reason]] of Object.entries(reasons).entries()) {
