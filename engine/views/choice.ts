@@ -4,15 +4,17 @@
  * topped up from newer deltas, or the tables.
  */
 import { describeScans } from '../exec/adaptive.ts';
-import type { PreparedQuery, QueryContext } from '../exec/query.ts';
-import { type Ids, nth } from '../plan/build.ts';
+import { type PreparedQuery, Query, type QueryContext } from '../exec/query.ts';
+import type { Ids } from '../plan/build.ts';
 import { LATEST, type Plan } from '../plan/nodes.ts';
 import { optimize, simplify, specialize } from '../plan/optimize.ts';
 import { narrowInputs } from '../plan/rules/prune-columns.ts';
 import { allNodes, mapChildren } from '../plan/traverse.ts';
 import { hasMaintainedViews, historyOf, type Maintained, viewsReading } from './definitions.ts';
-import { deltaRows, storedRows, union } from './plans.ts';
+import { changeMayFail, conditionsMayFail, passes } from './fallibility.ts';
+import { deltaRows, fenced, liveGroups, storedRows, union } from './plans.ts';
 import { isInOwnZone, isNamedView, type Option, type Site, sitesOf } from './sites.ts';
+import { isRewrittenWhole } from './size.ts';
 import { areKnown, type Gap, gapsOf, isClosed, versionsOf } from './standing.ts';
 
 /** A query with many sites keeps only so many of its combinations. */
@@ -22,6 +24,8 @@ interface Way {
   readonly plan: Plan;
   /** Tells it from the site's other ways. A top-up is for one run, and has none. */
   readonly name?: string;
+  /** Whether it can be taken, where only computing its top-up tells. */
+  readonly trial?: () => Promise<boolean>;
 }
 
 interface Standing {
@@ -46,15 +50,18 @@ async function standingOf(maintained: Maintained, context: QueryContext): Promis
 
 class Choice {
   /** By option, and by site for its direct way. */
-  readonly #ways = new Map<Option | Site, Way>();
+  readonly #ways = new Map<Option | Site, Map<string, Way>>();
   readonly #costed = new WeakMap<Plan, Plan>();
   readonly #plans = new Map<string, Plan>();
+  readonly #conditionsMayFail: boolean;
 
   constructor(
     private readonly root: Plan,
     private readonly sites: readonly Site[],
     private readonly ids: Ids,
-  ) {}
+  ) {
+    this.#conditionsMayFail = conditionsMayFail(root);
+  }
 
   async planFor(context: QueryContext): Promise<Plan> {
     const standings = new Map<Maintained, Standing>();
@@ -74,36 +81,64 @@ class Choice {
   }
 
   async #choose(site: Site, standings: ReadonlyMap<Maintained, Standing>, context: QueryContext) {
-    const ways = site.options.flatMap((option) => {
+    const ways: Way[] = [];
+    for (const option of site.options) {
       const standing = standings.get(option.maintained);
-      return (standing && this.#wayOf(option, standing, site.isNamed, context)) ?? [];
-    });
+      const way = standing && (await this.#wayOf(option, standing, site.isNamed, context));
+      if (way) ways.push(way);
+    }
     if (site.isNamed && ways[0]?.name) return ways[0];
-    ways.push(this.#kept(site, 'tables', () => site.direct));
-    if (ways.length === 1) return nth(ways, 0);
-    const costs = await Promise.all(ways.map(({ plan }) => this.#costOf(plan, context)));
-    return nth(ways, costs.indexOf(Math.min(...costs)));
+    const direct = this.#kept(site, 'tables', () => site.direct);
+    if (ways.length === 0) return direct;
+    const costed = await Promise.all(
+      [...ways, direct].map(async (way) => ({ way, cost: await this.#costOf(way.plan, context) })),
+    );
+    for (const { way } of costed.sort((a, b) => a.cost - b.cost))
+      if (!way.trial || (await way.trial())) return way;
+    return direct;
   }
 
   /**
    * A view that the query names is read at its queryable timestamp, where it has one. In another
    * time zone its rows cannot be computed at all, so they are read as they are.
    */
-  #wayOf(option: Option, { gaps, isQueryable }: Standing, isNamed: boolean, context: QueryContext) {
+  async #wayOf(
+    option: Option,
+    { gaps, isQueryable }: Standing,
+    isNamed: boolean,
+    context: QueryContext,
+  ): Promise<Way | undefined> {
     const { maintained } = option;
     const { view, shape, layout } = maintained;
     const isForeign = !isInOwnZone(maintained, context) && layout === view.materialized.layout;
-    if ((isNamed && (isQueryable || isForeign)) || (areKnown(gaps) && gaps.every(isClosed)))
-      return this.#kept(option, `${view.id}`, () => option.over(storedRows(maintained, this.ids)));
+    const { ids } = this;
+    const measures = shape.grouping?.isUnfolded ? undefined : shape.grouping?.measures;
+    const mindsEmptyGroups = measures && (option.keysMayFail || this.#conditionsMayFail);
+    const storesEmptyGroups =
+      mindsEmptyGroups && !(await isRewrittenWhole(storedRows(maintained, ids), context));
+    const over = (rows: Plan, hasEmptyGroups?: boolean) =>
+      option.over(
+        mindsEmptyGroups && hasEmptyGroups ? fenced(liveGroups(rows, measures, ids)) : rows,
+      );
+    if ((isNamed && (isQueryable || isForeign)) || (areKnown(gaps) && gaps.every(isClosed))) {
+      const name = `${view.id}${storesEmptyGroups ? ' fenced' : ''}`;
+      return this.#kept(option, name, () => over(storedRows(maintained, ids), storesEmptyGroups));
+    }
     if (!areKnown(gaps) || (!option.takesRemovals && gaps.some(({ removed }) => removed > 0)))
       return undefined;
-    const rows = [storedRows(maintained, this.ids), ...deltaRows(shape, gaps, this.ids)];
-    return { plan: option.over(union(rows, this.ids)) };
+    const rows = union([storedRows(maintained, ids), ...deltaRows(shape, gaps, ids)], ids);
+    const plan = over(rows, storesEmptyGroups || gaps.some(({ removed }) => removed > 0));
+    const computeChange = async () => {
+      const change = await Query.plan(union(deltaRows(shape, gaps, ids), ids), ids, context);
+      await change.forEachBatch(() => {});
+    };
+    return { plan, trial: changeMayFail(shape) ? () => passes(computeChange()) : undefined };
   }
 
   #kept(owner: Option | Site, name: string, build: () => Plan): Way {
-    const way = this.#ways.get(owner) ?? { name, plan: build() };
-    this.#ways.set(owner, way);
+    const ways = this.#ways.get(owner) ?? new Map<string, Way>();
+    const way = ways.get(name) ?? { name, plan: build() };
+    this.#ways.set(owner, ways.set(name, way));
     return way;
   }
 

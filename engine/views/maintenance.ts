@@ -2,7 +2,6 @@
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import type { AppendMode } from '../connector.ts';
-import { describeScans } from '../exec/adaptive.ts';
 import { Query } from '../exec/query.ts';
 import { Ids } from '../plan/build.ts';
 import type { Plan } from '../plan/nodes.ts';
@@ -10,6 +9,7 @@ import type { StatementContext } from '../statements/context.ts';
 import { kindOfTable } from '../statements/tables.ts';
 import { appendRows } from '../statements/writes/store.ts';
 import { inZone, type Maintained } from './definitions.ts';
+import { passes } from './fallibility.ts';
 import {
   changedRows,
   computedRows,
@@ -19,13 +19,11 @@ import {
   storedRows,
   union,
 } from './plans.ts';
+import { isRewrittenWhole } from './size.ts';
 import { spoiledGroups, withGroupsRedone } from './spoiled-groups.ts';
 import { areKnown, type Gap, gapsOf, isClosed, versionsOf } from './standing.ts';
 import { stateTable } from './state.ts';
 import { type MaterializedView, recordProgress, tableOfView } from './storage.ts';
-
-/** A view with no more groups than this is rewritten whole, so that it is always one delta. */
-const MAX_REWRITTEN_ROWS = 8192;
 
 /** Gives the view a new and empty table, for a shape or for its own columns. */
 export async function withNewTable(
@@ -72,8 +70,7 @@ class Maintenance {
     if (!spoiled) return this.recompute(gaps.map(({ until }) => until));
     const stored = storedRows(maintained, ids);
     const delta = deltaRows(shape, gaps, ids);
-    const [size] = (await describeScans(stored, context)).values();
-    if (spoiled.length === 0 && (size?.rows ?? 0) > MAX_REWRITTEN_ROWS)
+    if (spoiled.length === 0 && !(await isRewrittenWhole(stored, context)))
       return this.#write(delta, 'add');
     const groups = liveGroups(union([stored, ...delta], ids), shape.grouping.measures, ids);
     return this.#write([withGroupsRedone(shape, groups, spoiled, gaps, ids)], 'replace');
@@ -102,8 +99,8 @@ export async function advance(
   const isLaidOut = layout === found.view.materialized.layout;
   const view = isLaidOut ? found.view : await withNewTable(found.view, found, context);
   const maintenance = new Maintenance({ ...found, view }, context);
-  if (!isFromScratch && areKnown(gaps)) await maintenance.apply(gaps);
-  else await maintenance.recompute(versions);
+  const isApplied = !isFromScratch && areKnown(gaps) && (await passes(maintenance.apply(gaps)));
+  if (!isApplied) await maintenance.recompute(versions);
   const progress = shape.tables.map(({ id, storage }, source) => ({
     table: id,
     storage,

@@ -200,6 +200,11 @@ export function isPositive(count: Expr): Expr {
   return compare('>', count, literal(INT8, 0n));
 }
 
+/** The same rows, behind a limit that none reaches, since no condition is moved beneath a limit. */
+export function fenced(input: Plan): Plan {
+  return { kind: 'limit', input, count: 2 ** 48, offset: 0 };
+}
+
 /** One row for each group that still has rows. */
 export function liveGroups(rows: Plan, measures: readonly Measure[], ids: Ids): Plan {
   const columns: readonly Column[] = columnsOf(rows);

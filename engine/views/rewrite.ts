@@ -12,11 +12,13 @@ import {
   passThrough,
   project,
   reference,
+  TRUE,
 } from '../plan/build.ts';
 import type { AggregateCall, AggregateNode, Expr, Plan } from '../plan/nodes.ts';
 import { ignoresDuplicates } from '../plan/rules/skip-folding.ts';
 import { columnsOf, mapAggregateCall, substitute } from '../plan/traverse.ts';
 import { isVolatile } from '../sql/evaluate.ts';
+import { mayFail } from './fallibility.ts';
 import { type Match, matchesOf } from './matching.ts';
 import { folding, isPositive, liveGroups } from './plans.ts';
 import { countFor, type Grouping, isCount, sameCall, type Shape } from './shape.ts';
@@ -24,6 +26,8 @@ import { countFor, type Grouping, isCount, sameCall, type Shape } from './shape.
 export interface Rewrite {
   /** It is right also over a change that has removed rows. */
   readonly takesRemovals: boolean;
+  /** It computes something from a group's keys that may fail, so it must see no empty group. */
+  readonly keysMayFail: boolean;
   /** The node's columns and rows, from rows in the layout of the view's table. */
   over(rows: Plan): Plan;
 }
@@ -53,7 +57,18 @@ class RollUp {
     if (derivations.length < calls.length || !keys.every((key) => this.#isOfKeys(key)))
       return undefined;
     const { measures } = this.grouping;
+    const ofKeys = derivations.flatMap((each) =>
+      each.measure === undefined ? [] : (each.only ?? []),
+    );
+    const ownCalls = calls.filter((_, place) => nth(derivations, place).measure === undefined);
+    const stored = this.#keys.map(({ type }) => reference(this.ids.column('key', type)));
     return {
+      keysMayFail: [
+        ...keys,
+        ...ofKeys,
+        ...ownCalls.flatMap(expressionsOfCall),
+        ...block.conditions,
+      ].some((expr) => mayFail(this.match.express(expr, stored) ?? TRUE)),
       takesRemovals: derivations.every(
         ({ measure }) => measure === undefined || nth(measures, measure).isInvertible,
       ),
@@ -156,6 +171,7 @@ function fromRows(node: Plan, block: Block, shape: Shape, match: Match): Rewrite
   const keys = shape.keys.map(match.fromView);
   if (!outputs.every(({ expr }) => match.express(expr, keys))) return undefined;
   return {
+    keysMayFail: false,
     takesRemovals: false,
     over(rows) {
       const columns = columnsOf(rows).map(reference);

@@ -5,6 +5,7 @@ import type { Ids } from '../plan/build.ts';
 import type { Plan, ScanNode } from '../plan/nodes.ts';
 import { allNodes, inputsOf, subqueriesOf } from '../plan/traverse.ts';
 import { type Maintained, maintainedOf, type ViewContext, viewsReading } from './definitions.ts';
+import { finishMayFail } from './fallibility.ts';
 import { definitionCore, finished } from './plans.ts';
 import { type Rewrite, rewriteOf } from './rewrite.ts';
 import { Unmaintainable } from './shape.ts';
@@ -53,7 +54,12 @@ export function namedSite(node: ScanNode, ids: Ids, context: ViewContext): Site 
   // Without a grouping the stored rows are the core's own, whatever their expressions.
   const over = (rows: Plan) => finish(shape.grouping && rewrite ? rewrite.over(rows) : rows);
   if (shape.grouping && !rewrite) throw new Error(`view ${view.name} does not match its own query`);
-  const option = { maintained, takesRemovals: rewrite?.takesRemovals ?? false, over };
+  const option = {
+    maintained,
+    takesRemovals: rewrite?.takesRemovals ?? false,
+    keysMayFail: finishMayFail(shape),
+    over,
+  };
   return { node, direct: finish(core), options: [option], isNamed: true };
 }
 

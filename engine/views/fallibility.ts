@@ -1,0 +1,56 @@
+/**
+ * A view computes on rows that its tables' readers never see: groups that have lost all their rows,
+ * rows that came and went, and pairs of a new row with an old one. An error there is nobody's answer.
+ */
+import { SqlError } from '../../catalog/errors.ts';
+import { expressionsOfCall } from '../plan/blocks.ts';
+import type { Expr, Plan } from '../plan/nodes.ts';
+import { allNodes, someExpr } from '../plan/traverse.ts';
+import { resultColumn, type Shape } from './shape.ts';
+
+const TOTAL_FUNCTIONS = /^(date_trunc|date_part|extract|lower|upper|length|\|\|)\(/;
+
+function isTotal(expr: Expr): boolean {
+  if (expr.kind === 'call') return TOTAL_FUNCTIONS.test(expr.signature);
+  if (expr.kind !== 'cast') return expr.kind !== 'subquery';
+  const cast = `${expr.args[0]?.type.kind} ${expr.type.kind}`;
+  return /^(\w+ text|int[24] int8|int\d float8|timestamp(tz)? date|date timestamp(tz)?)$/.test(
+    cast,
+  );
+}
+
+/** False only if no value of its columns makes it raise an error. */
+export function mayFail(expr: Expr): boolean {
+  const isOfRows = ({ kind }: Expr) => kind === 'column' || kind === 'subquery';
+  return someExpr(expr, (part) => !isTotal(part) && someExpr(part, isOfRows));
+}
+
+export function changeMayFail({ conditions, keys, grouping }: Shape): boolean {
+  const measures = grouping?.measures.flatMap(({ call }) => expressionsOfCall(call)) ?? [];
+  return [...conditions, ...keys, ...measures].some(mayFail);
+}
+
+/** The optimizer may move any of these beneath the test of whether a group has rows. */
+export function conditionsMayFail(root: Plan): boolean {
+  return allNodes(root).some(
+    (node) => (node.kind === 'filter' || node.kind === 'join') && mayFail(node.condition),
+  );
+}
+
+/** The same goes for what a view makes of its keys alone when it is read. */
+export function finishMayFail({ keys, having, outputs }: Shape): boolean {
+  const isAggregate = (part: Expr) =>
+    part.kind === 'column' && part.id <= resultColumn(keys.length);
+  return [...having, ...outputs].some((expr) => mayFail(expr) && !someExpr(expr, isAggregate));
+}
+
+/** Whether the work ended without an error that is due to some value. */
+export async function passes(work: Promise<unknown>): Promise<boolean> {
+  try {
+    await work;
+    return true;
+  } catch (error) {
+    if (error instanceof SqlError && error.code.startsWith('22')) return false;
+    throw error;
+  }
+}
