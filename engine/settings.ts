@@ -1,5 +1,6 @@
 /** The settings that a session can read and change. */
 import { sqlError, unsupported } from '../catalog/errors.ts';
+import type { Patience } from '../catalog/txn/transaction.ts';
 import { resolveTimeZone } from '../catalog/values/time-zone.ts';
 import {
   choice,
@@ -93,7 +94,7 @@ const VARIABLES = {
   execution_mode: choice(['auto', 'central', 'distributed']),
   // Every positive value means the shortest text that reads back exactly.
   extra_float_digits: limited(integer(1, -15, 3), (digits) => digits > 0),
-  idle_in_transaction_session_timeout: duration,
+  idle_in_transaction_session_timeout: { ...duration, initial: 600_000 },
   idle_session_timeout: duration,
   join_strategy: choice(['auto', 'broadcast', 'shuffle', 'lookup', 'merge']),
   lock_timeout: duration,
@@ -249,4 +250,9 @@ export function setSetting(
   if (session.settings === before) return;
   const { [name]: lasting = before[name] ?? '', ...others } = session.shadowed;
   session.shadowed = isLocal ? { ...others, [name]: lasting } : others;
+}
+
+/** How long a statement may wait for a lock. */
+export function patienceOf({ lock_timeout: limit }: Settings, signal: AbortSignal): Patience {
+  return { signal, timeoutMs: limit > 0 ? limit : undefined };
 }

@@ -73,7 +73,7 @@ export class Catalog {
   /** The transaction relies on this definition, and cannot commit if another changes it first. */
   use(id: ObjectId): void {
     this.used.add(id);
-    this.txn.dependOn(objectKey(id));
+    this.txn.assume(objectKey(id));
   }
 
   async newId(): Promise<ObjectId> {
@@ -94,7 +94,7 @@ export class Catalog {
     });
     for (const name of names) {
       // Nothing is stored here. Of two transactions that take one name, the second to commit fails.
-      this.txn.dependOn(nameKey(name));
+      this.txn.assume(nameKey(name));
       this.txn.delete(nameKey(name));
     }
     if ('schema' in object) this.use(object.schema);
@@ -132,7 +132,7 @@ export class Catalog {
     // Changing an object relies on knowing all that depends on it, so it conflicts with any DDL.
     // Nobody else can depend on what is temporary.
     if (before && !(schema?.object === 'schema' && schema.temporary)) {
-      this.txn.dependOn(CATALOG_TOKEN_KEY);
+      this.txn.assume(CATALOG_TOKEN_KEY);
     }
     const token = randomUUID();
     this.txn.put(CATALOG_TOKEN_KEY, Buffer.from(token));
@@ -162,7 +162,7 @@ export class Catalogs {
 
   /** Ask again for each statement: rolling back to a savepoint may have undone a change. */
   async of(txn: Transaction): Promise<Catalog> {
-    const [stored] = await txn.get([CATALOG_TOKEN_KEY], { untracked: true });
+    const stored = await txn.peek(CATALOG_TOKEN_KEY);
     const token = Buffer.from(stored ?? []).toString();
     const own = this.#own.get(txn);
     let snapshot = own?.token === token ? own.snapshot : this.#committed.get(token);

@@ -2,10 +2,13 @@
 import { sqlError } from '../errors.ts';
 import type { Key, KeyRange, KeyValueReader } from '../store/key-value.ts';
 import { changeAt, readJournal, summarize } from './journal.ts';
+import { Claim, type Locker } from './locks.ts';
 import { mergeRanges } from './ranges.ts';
 import { ReadSet } from './read-set.ts';
 import {
   type Change,
+  type LockMode,
+  type Patience,
   type RangeView,
   type ReadOptions,
   type Savepoint,
@@ -15,52 +18,85 @@ import {
   UNCOMMITTED,
 } from './transaction.ts';
 import { readKeys, readView } from './versions.ts';
-import { WriteSet, type WriteLimits } from './write-set.ts';
+import { type Footprint, WriteSet, type WriteLimits } from './write-set.ts';
 
 export interface TransactionOwner {
   /** Called at most once, and only if something was written. */
-  commit(writes: WriteSet, signal?: AbortSignal): Promise<Timestamp>;
-  hold(timestamp: Timestamp): boolean;
-  fence(key: Key): Promise<void>;
-  /** Called once, when the snapshot is no longer needed. */
-  release(): void;
+  commit(txn: BufferedTransaction, writes: WriteSet, patience: Patience): Promise<Timestamp>;
+  /** Returns nothing if there was no need to wait. */
+  lock(txn: BufferedTransaction, claim: Claim, patience: Patience): Promise<void> | undefined;
+  fence(txn: BufferedTransaction, key: Key): Promise<void>;
+  peek(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined>;
+  hold(txn: BufferedTransaction, timestamp: Timestamp): boolean;
+  /** Called once, when its snapshot and its locks are no longer needed. */
+  release(txn: BufferedTransaction): void;
 }
 
 export class BufferedTransaction implements Transaction {
+  snapshot: Timestamp;
   readonly reads = new ReadSet();
+  /** What has been passed to `assume`. */
+  readonly assumptions = new ReadSet();
+  /** What was read untracked, which the snapshot must not move past either. */
+  glimpses: ReadSet | undefined;
+  /** Once it has asked for a lock, or come to commit. */
+  locker: Locker | undefined;
   private readonly listeners: Parameters<Transaction['onEnd']>[0][] = [];
-  /** Gone once the transaction has ended. */
-  private writes: WriteSet | undefined;
+  private hasEnded = false;
+  /** It waits for one lock at a time. */
+  private locking: Promise<void> | undefined;
+  private buffer: WriteSet | undefined;
 
   constructor(
-    readonly snapshot: Timestamp,
+    /** Its first snapshot. */
+    readonly origin: Timestamp,
+    /** Decides conflicts over locks: the lower, the older. */
+    readonly age: number,
     private readonly store: KeyValueReader,
-    limits: WriteLimits,
+    private readonly limits: WriteLimits,
     private readonly owner: TransactionOwner,
   ) {
-    this.writes = new WriteSet(limits);
+    this.snapshot = origin;
   }
 
   get hasWritten(): boolean {
-    return this.writes?.isEmpty === false;
+    return !this.hasEnded && this.buffer?.isEmpty === false;
+  }
+
+  /** What it wrote, or would have. */
+  footprint(): Footprint | undefined {
+    return this.buffer?.footprint();
   }
 
   async get(keys: readonly Key[], options?: ReadOptions): Promise<(Uint8Array | undefined)[]> {
-    const writes = this.whileOpen();
-    const own = keys.map((key) => writes.get(key));
-    const unwritten = keys.filter((_, index) => own[index] === undefined);
-    const stored = await readKeys(this.store, unwritten, this.snapshot);
-    this.whileOpen();
-    if (!options?.untracked) {
-      unwritten.forEach((key, index) => this.reads.addKey(key, stored[index] !== undefined));
-    }
+    this.checkOpen();
+    const { buffer, snapshot } = this;
+    const own = buffer && keys.map((key) => buffer.get(key));
+    const unwritten = own ? keys.filter((_, index) => own[index] === undefined) : keys;
+    const stored = await readKeys(this.store, unwritten, snapshot);
+    this.checkOpen();
+    if (snapshot !== this.snapshot) return this.get(keys, options);
+    const reads = this.readsFor(options);
+    unwritten.forEach((key, index) => reads.addKey(key, stored[index] !== undefined));
+    if (!own) return stored;
     let next = 0;
     return own.map((value) => (value === undefined ? stored[next++] : (value ?? undefined)));
   }
 
+  async peek(key: Key): Promise<Uint8Array | undefined> {
+    this.checkOpen();
+    const own = this.buffer?.get(key);
+    return own === undefined ? this.owner.peek(this, key) : (own ?? undefined);
+  }
+
   dependOn(key: Key): void {
-    this.whileOpen();
+    this.checkOpen();
     this.reads.addKey(key, true);
+  }
+
+  assume(key: Key): void {
+    this.checkOpen();
+    this.assumptions.addKey(key, true);
   }
 
   /** Sees the writes made before this call, and not those made while its pages are read. */
@@ -70,14 +106,15 @@ export class BufferedTransaction implements Transaction {
 
   view(ranges: readonly KeyRange[], options?: ReadOptions): RangeView {
     const merged = mergeRanges(ranges);
-    const writes = this.whileOpen().within(merged);
-    if (!options?.untracked) this.reads.addRanges(merged);
+    this.checkOpen();
+    const writes = this.buffer?.within(merged) ?? [];
+    this.readsFor(options).addRanges(merged);
     return { snapshot: this.snapshot, ranges: merged, writes };
   }
 
   hold(timestamp: Timestamp): boolean {
-    this.whileOpen();
-    return timestamp >= this.snapshot || this.owner.hold(timestamp);
+    this.checkOpen();
+    return timestamp >= this.origin || this.owner.hold(this, timestamp);
   }
 
   async changesSince(key: Key, since: Timestamp): Promise<Change[] | undefined> {
@@ -91,6 +128,13 @@ export class BufferedTransaction implements Transaction {
     const written = writes.within([journal.range]).map(([each]) => each);
     const own = summarize(journal, written, writes);
     return own ? [changeAt(UNCOMMITTED, own), ...changes] : changes;
+  }
+
+  async lock(ranges: readonly KeyRange[], mode: LockMode, patience: Patience = {}): Promise<void> {
+    while (this.locking) await this.locking;
+    this.checkOpen();
+    const locking = this.owner.lock(this, Claim.of(ranges, mode), patience);
+    if (locking) await (this.locking = locking.finally(() => (this.locking = undefined)));
   }
 
   /** Keeps `value` itself, which must not be changed afterwards. */
@@ -114,8 +158,8 @@ export class BufferedTransaction implements Transaction {
   }
 
   fence(key: Key): Promise<void> {
-    this.whileOpen();
-    return this.owner.fence(key);
+    this.checkOpen();
+    return this.owner.fence(this, key);
   }
 
   savepoint(): Savepoint {
@@ -130,29 +174,37 @@ export class BufferedTransaction implements Transaction {
     this.whileOpen().releaseSavepoints();
   }
 
-  async commit(signal?: AbortSignal): Promise<Timestamp> {
-    const writes = this.whileOpen();
-    this.writes = undefined;
+  async commit(patience: Patience = {}): Promise<Timestamp> {
+    if (this.hasEnded) throw ended();
+    this.hasEnded = true;
     let timestamp: Timestamp | undefined;
     try {
-      timestamp = writes.isEmpty ? this.snapshot : await this.owner.commit(writes, signal);
+      if (this.locker?.wound) throw this.locker.wound;
+      const writes = this.buffer;
+      timestamp =
+        !writes || writes.isEmpty ? this.snapshot : await this.owner.commit(this, writes, patience);
+      this.buffer = undefined;
       return timestamp;
     } finally {
-      this.owner.release();
+      this.owner.release(this);
       if (this.listeners.length > 0) await this.announce(timestamp !== undefined);
     }
   }
 
   rollback(): void {
-    if (!this.writes) return;
-    this.writes = undefined;
-    this.owner.release();
+    if (this.hasEnded) return;
+    this.hasEnded = true;
+    this.owner.release(this);
     if (this.listeners.length > 0) void this.announce(false);
   }
 
   onEnd(listener: (isCommitted: boolean) => void | Promise<void>): void {
-    this.whileOpen();
+    this.checkOpen();
     this.listeners.push(listener);
+  }
+
+  private readsFor(options: ReadOptions | undefined): ReadSet {
+    return options?.untracked ? (this.glimpses ??= new ReadSet()) : this.reads;
   }
 
   private announce(isCommitted: boolean): Promise<unknown> {
@@ -161,15 +213,24 @@ export class BufferedTransaction implements Transaction {
 
   private async *pagesOf(view: RangeView): AsyncGenerator<StampedEntry[]> {
     for await (const page of readView(this.store, view)) {
-      this.whileOpen();
+      this.checkOpen();
       yield page;
     }
-    this.whileOpen();
+    this.checkOpen();
   }
 
   /** Also asked after each read, since an ended transaction's versions may have been collected. */
-  private whileOpen(): WriteSet {
-    if (!this.writes) throw sqlError('objectNotInPrerequisiteState', 'the transaction has ended');
-    return this.writes;
+  private checkOpen(): void {
+    if (this.hasEnded) throw ended();
+    if (this.locker?.wound) throw this.locker.wound;
   }
+
+  private whileOpen(): WriteSet {
+    this.checkOpen();
+    return (this.buffer ??= new WriteSet(this.limits));
+  }
+}
+
+function ended() {
+  return sqlError('objectNotInPrerequisiteState', 'the transaction has ended');
 }

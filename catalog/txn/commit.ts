@@ -17,7 +17,16 @@ export interface Validated {
   readonly footprint: Footprint;
 }
 
-export class Committer {
+/** A store that spans machines takes its own. */
+export interface CommitStep {
+  /** The timestamp is taken at once. `finished` resolves when new snapshots include the commit. */
+  start(transaction: Validated): { timestamp: Timestamp; finished: Promise<void> };
+  /** Resolves when every commit started so far has succeeded or failed. */
+  settled(): Promise<void>;
+}
+
+/** One batch for each commit. The store gives those that arrive together one sync. */
+export class Committer implements CommitStep {
   private last: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -25,15 +34,13 @@ export class Committer {
     private readonly timestamps: TimestampSource,
   ) {}
 
-  /** The timestamp is taken at once. `finished` resolves when new snapshots include the commit. */
-  start(transaction: Validated): { timestamp: Timestamp; finished: Promise<void> } {
+  start(transaction: Validated) {
     const timestamp = this.timestamps.startCommit();
     const finished = this.write(transaction, timestamp, this.last);
     this.last = finished.catch(() => undefined);
     return { timestamp, finished };
   }
 
-  /** Resolves when every commit started so far has succeeded or failed. */
   async settled(): Promise<void> {
     await this.last;
   }

@@ -1,24 +1,50 @@
-/** The optimistic conflict check: what recent commits wrote, against what a transaction read. */
-import type { ReadSet } from './read-set.ts';
+/** What recent commits wrote, to be checked against what a transaction has read or locked. */
+import { type SqlError, sqlError } from '../errors.ts';
 import type { Timestamp } from './transaction.ts';
 import type { Footprint } from './write-set.ts';
 
+/** A transaction that stays open through more commits than this can no longer write. */
+const MAX_COMMITS = 200_000;
+
+export function conflict(detail: string): SqlError {
+  return sqlError('serializationFailure', 'could not serialize access due to concurrent update', {
+    detail,
+    hint: 'The transaction might succeed if retried.',
+  });
+}
+
+export interface Commit {
+  readonly timestamp: Timestamp;
+  readonly footprint: Footprint;
+  /** Settles when new snapshots include it. */
+  readonly finished: Promise<void>;
+}
+
 export class RecentCommits {
   /** Oldest first, including those that are still being written. */
-  private readonly commits: { timestamp: Timestamp; footprint: Footprint }[] = [];
+  private readonly commits: Commit[] = [];
+  /** The latest that was forgotten while some transaction still needed it. */
+  private lost: Timestamp = 0;
 
-  add(timestamp: Timestamp, footprint: Footprint): void {
-    this.commits.push({ timestamp, footprint });
+  add(commit: Commit): void {
+    const { commits } = this;
+    if (commits.push(commit) > MAX_COMMITS)
+      this.lost = commits.splice(0, MAX_COMMITS / 8).at(-1)!.timestamp;
   }
 
-  /** Whether a commit after the snapshot wrote something that was read. */
-  invalidate(reads: ReadSet, snapshot: Timestamp): boolean {
+  isWhole(since: Timestamp): boolean {
+    return since >= this.lost;
+  }
+
+  /** The latest commit after the snapshot whose writes pass the test. */
+  latest(snapshot: Timestamp, test: (writes: Footprint) => boolean): Commit | undefined {
+    if (!this.isWhole(snapshot)) throw conflict('Too many others have committed since it began.');
     for (let index = this.commits.length - 1; index >= 0; index--) {
-      const { timestamp, footprint } = this.commits[index]!;
-      if (timestamp <= snapshot) break;
-      if (reads.overlaps(footprint)) return true;
+      const commit = this.commits[index]!;
+      if (commit.timestamp <= snapshot) break;
+      if (test(commit.footprint)) return commit;
     }
-    return false;
+    return undefined;
   }
 
   /** Forgets the commits that every present and future snapshot includes. */

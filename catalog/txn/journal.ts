@@ -5,7 +5,7 @@
  */
 import { type Key, type KeyRange, type KeyValueReader, prefixRange } from '../store/key-value.ts';
 import { pack, unpack } from './packed-keys.ts';
-import { lowerBound } from './ranges.ts';
+import { lowerBound, stretchesOf } from './ranges.ts';
 import type { Change, Timestamp } from './transaction.ts';
 import { valueSuffix, versionTimestamp } from './version-keys.ts';
 import type { Journal, WriteSet } from './write-set.ts';
@@ -19,30 +19,6 @@ interface Summary extends Pick<Change, 'added' | 'removed'> {
   readonly isExact: boolean;
   /** The keys themselves, or else the first and the last of each stretch. */
   readonly keys: readonly Key[];
-}
-
-/** The logarithm of the distance between two ascending keys, taken as fractions. */
-function gapBetween(low: Key, high: Key): number {
-  let shared = 0;
-  while (shared < low.length && low[shared] === high[shared]) shared++;
-  let distance = 0;
-  for (let at = shared; at < shared + 6; at++) {
-    distance = distance * 0x100 + (high.charCodeAt(at) || 0) - (low.charCodeAt(at) || 0);
-  }
-  return Math.log2(distance) - 8 * shared;
-}
-
-/** Cuts at the widest gaps, where most keys that were not written are likely to lie. */
-function stretchesOf(keys: readonly Key[]): Key[] {
-  const gaps = new Float32Array(keys.length - 1).map((_, at) =>
-    gapBetween(keys[at]!, keys[at + 1]!),
-  );
-  const widestKept = gaps.toSorted().at(-MAX_RANGES)!;
-  const bounds = [keys[0]!];
-  gaps.forEach((gap, at) => {
-    if (gap > widestKept) bounds.push(keys[at]!, keys[at + 1]!);
-  });
-  return [...bounds, keys.at(-1)!];
 }
 
 /** `written` is ascending. There is nothing to say if none of it lies in the journal's range. */
@@ -59,7 +35,7 @@ export function summarize(
     added,
     removed: Math.min(removed, keys.length),
     isExact,
-    keys: isExact ? keys : stretchesOf(keys),
+    keys: isExact ? keys : stretchesOf(keys, MAX_RANGES),
   };
 }
 

@@ -1,6 +1,11 @@
 /** Searches over sorted keys and key ranges. */
 import type { Key, KeyRange } from '../store/key-value.ts';
 
+/** More ranges than this are added to a set by merging the two lists. */
+const MAX_SPLICED = 16;
+
+const MAX_AROUND = 4096;
+
 /** The same keys, as ascending ranges that neither touch nor are empty. */
 export function mergeRanges(ranges: readonly KeyRange[]): KeyRange[] {
   const sorted = ranges.filter(({ start, end }) => start < end).sort(byStart);
@@ -41,16 +46,88 @@ export function lowerBound(keys: readonly Key[], key: Key): number {
 
 /** Whether one of the merged ranges holds the key. */
 export function rangesHold(ranges: readonly KeyRange[], key: Key): boolean {
+  const next = ranges[firstEndingAfter(ranges, key)];
+  return next !== undefined && next.start <= key;
+}
+
+/** Ranges that grow a few at a time, and are asked about in between. */
+export class RangeSet {
+  /** Ascending, and neither touching nor empty. */
+  ranges: KeyRange[] = [];
+
+  add(ranges: readonly KeyRange[]): void {
+    if (ranges.length > MAX_SPLICED) this.ranges = mergeRanges(this.ranges.concat(ranges));
+    else for (const range of ranges) if (range.start < range.end) this.splice(range);
+  }
+
+  meets(other: RangeSet): boolean {
+    if (other.ranges.length > this.ranges.length) return other.meets(this);
+    for (const range of other.ranges) if (rangesMeet(this.ranges, range)) return true;
+    return false;
+  }
+
+  private splice({ start, end }: KeyRange): void {
+    const { ranges } = this;
+    let first = firstEndingAfter(ranges, start);
+    if (ranges[first - 1]?.end === start) first--;
+    let after = first;
+    for (; after < ranges.length && ranges[after]!.start <= end; after++) {
+      if (ranges[after]!.start < start) start = ranges[after]!.start;
+      if (ranges[after]!.end > end) end = ranges[after]!.end;
+    }
+    ranges.splice(first, after - first, { start, end });
+  }
+}
+
+function firstEndingAfter(ranges: readonly KeyRange[], key: Key): number {
   let low = 0;
   let high = ranges.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
-    const { start, end } = ranges[middle]!;
-    if (key < start) high = middle;
-    else if (key >= end) low = middle + 1;
-    else return true;
+    if (ranges[middle]!.end <= key) low = middle + 1;
+    else high = middle;
   }
-  return false;
+  return low;
+}
+
+/** Whether the merged ranges share a key with the other, which is not empty. */
+export function rangesMeet(ranges: readonly KeyRange[], { start, end }: KeyRange): boolean {
+  const next = ranges[firstEndingAfter(ranges, start)];
+  return next !== undefined && next.start < end;
+}
+
+/** The logarithm of the distance between two ascending keys, taken as fractions. */
+function gapBetween(low: Key, high: Key): number {
+  let shared = 0;
+  while (shared < low.length && low[shared] === high[shared]) shared++;
+  let distance = 0;
+  for (let at = shared; at < shared + 6; at++) {
+    distance = distance * 0x100 + (high.charCodeAt(at) || 0) - (low.charCodeAt(at) || 0);
+  }
+  return Math.log2(distance) - 8 * shared;
+}
+
+/**
+ * The first and the last key of each of at most `most` stretches of ascending keys, which are more
+ * than that many. It cuts at the widest gaps, where most other keys are likely to lie.
+ */
+export function stretchesOf(keys: readonly Key[], most: number): Key[] {
+  const gaps = new Float32Array(keys.length - 1).map((_, at) =>
+    gapBetween(keys[at]!, keys[at + 1]!),
+  );
+  const widestKept = gaps.toSorted().at(-most)!;
+  const bounds = [keys[0]!];
+  gaps.forEach((gap, at) => {
+    if (gap > widestKept) bounds.push(keys[at]!, keys[at + 1]!);
+  });
+  return [...bounds, keys.at(-1)!];
+}
+
+/** Ranges that hold the ascending keys: just those if they are few, and else others too. */
+export function rangesAround(keys: readonly Key[]): KeyRange[] {
+  if (keys.length <= MAX_AROUND) return keys.map((key) => ({ start: key, end: `${key}\0` }));
+  const bounds = stretchesOf(keys, MAX_AROUND);
+  return bounds.flatMap((start, at) => (at % 2 ? [] : { start, end: `${bounds[at + 1]}\0` }));
 }
 
 function byStart(a: KeyRange, b: KeyRange): number {

@@ -1,12 +1,23 @@
 /** What a transaction has read, and whether a commit's writes touch it. */
 import type { Key, KeyRange } from '../store/key-value.ts';
-import { lowerBound, mergeRanges, rangesHold } from './ranges.ts';
+import { lowerBound, mergeRanges, rangesAround, rangesHold, rangesMeet } from './ranges.ts';
 import type { Footprint } from './write-set.ts';
 
 /** Past this, single keys give way to one range around them: less memory, more conflicts. */
 const MAX_KEYS = 4_000_000;
 /** A binary search costs about this many hash lookups. */
 const SEARCH_COST = 16;
+
+/** Whether any of the ascending keys lies in the merged ranges. */
+function keysWithin(keys: readonly Key[], ranges: readonly KeyRange[]): boolean {
+  if (keys.length < ranges.length) return keys.some((key) => rangesHold(ranges, key));
+  return ranges.some(({ start, end }) => (keys[lowerBound(keys, start)] ?? end) < end);
+}
+
+export function writesWithin({ keys, discards }: Footprint, ranges: readonly KeyRange[]): boolean {
+  if (ranges.length === 0) return false;
+  return keysWithin(keys, ranges) || discards.some((discard) => rangesMeet(ranges, discard));
+}
 
 export class ReadSet {
   /** Each key read, and whether it had a value. */
@@ -29,9 +40,22 @@ export class ReadSet {
     return this.keys.get(key) === false;
   }
 
-  overlaps({ keys, discards }: Footprint): boolean {
+  overlaps(footprint: Footprint): boolean {
     if (this.ranges.length !== this.mergedCount) this.merge();
-    return this.keysMeet(keys) || this.rangesMeet(keys) || this.meetsDiscards(discards);
+    if (this.keysMeet(footprint.keys) || writesWithin(footprint, this.ranges)) return true;
+    return this.hasKeyIn(footprint.discards);
+  }
+
+  /** Whether it has read a single key inside the merged ranges. */
+  hasKeyIn(ranges: readonly KeyRange[]): boolean {
+    if (ranges.length === 0) return false;
+    for (const key of this.keys.keys()) if (rangesHold(ranges, key)) return true;
+    return false;
+  }
+
+  /** They hold all that was read. */
+  asRanges(): KeyRange[] {
+    return this.ranges.concat(rangesAround([...this.keys.keys()].sort()));
   }
 
   private keysMeet(written: readonly Key[]): boolean {
@@ -40,20 +64,6 @@ export class ReadSet {
     }
     for (const key of this.keys.keys()) if (written[lowerBound(written, key)] === key) return true;
     return false;
-  }
-
-  private rangesMeet(written: readonly Key[]): boolean {
-    const { ranges } = this;
-    if (written.length < ranges.length) return written.some((key) => rangesHold(ranges, key));
-    return ranges.some(({ start, end }) => (written[lowerBound(written, start)] ?? end) < end);
-  }
-
-  private meetsDiscards(discards: readonly KeyRange[]): boolean {
-    if (discards.length === 0) return false;
-    for (const key of this.keys.keys()) if (rangesHold(discards, key)) return true;
-    return discards.some(({ start, end }) =>
-      this.ranges.some((range) => range.start < end && start < range.end),
-    );
   }
 
   private merge(): void {

@@ -40,17 +40,31 @@ export interface Savepoint {
   readonly discards: number;
 }
 
+export type LockMode = 'shared' | 'exclusive';
+
+/** What ends a wait for a lock. With a timeout of zero there is none. */
+export interface Patience {
+  readonly signal?: AbortSignal;
+  readonly timeoutMs?: number;
+}
+
 /**
  * A serializable transaction. It reads one snapshot, overlaid with its own writes, which are
- * buffered until it commits. No key may be a proper prefix of another key.
+ * buffered until it commits. No key may be a proper prefix of another key. Once it has been wounded
+ * for its locks, all that it does fails with `40001`.
  */
 export interface Transaction {
+  /** Only `lock` moves it, and only where nothing that has been read would differ. */
   readonly snapshot: Timestamp;
   readonly hasWritten: boolean;
 
   get(keys: readonly Key[], options?: ReadOptions): Promise<(Uint8Array | undefined)[]>;
+  /** For a key that is read often and seldom written, which is kept in memory. It is no read. */
+  peek(key: Key): Promise<Uint8Array | undefined>;
   /** Counts the key as read, for what was learnt of it some other way. */
   dependOn(key: Key): void;
+  /** The same, for what may have been learnt before the snapshot moved. */
+  assume(key: Key): void;
   /** The range's entries in key order, a page at a time. */
   scan(range: KeyRange, options?: ReadOptions): AsyncIterable<StampedEntry[]>;
   /** Counts the ranges as read, and describes them so that a worker can do the reading. */
@@ -62,6 +76,12 @@ export interface Transaction {
    * be read as of any time from `since` on. Nothing, if that past is gone. This counts as no read.
    */
   changesSince(journal: Key, since: Timestamp): Promise<Change[] | undefined>;
+
+  /**
+   * Keeps others from writing in the ranges until the end, and then sees their latest versions.
+   * Fails with `40001` if that would take a later snapshot, in which something it has read differs.
+   */
+  lock(ranges: readonly KeyRange[], mode: LockMode, patience?: Patience): Promise<void>;
 
   put(key: Key, value: Uint8Array): void;
   delete(key: Key): void;
@@ -77,8 +97,8 @@ export interface Transaction {
    */
   keepJournal(journal: Key, range: KeyRange, removed: number): void;
   /**
-   * Until this transaction ends, the commits of others that have read the key wait. One that holds
-   * a fence itself fails with `40001` instead. Resolves when new snapshots hold all that got by.
+   * Until this transaction ends, the commits of others that have read the key wait, and this one
+   * counts as older than they. Resolves when new snapshots hold all that got by.
    */
   fence(key: Key): Promise<void>;
 
@@ -94,9 +114,10 @@ export interface Transaction {
   /**
    * Resolves once the writes are synced and visible, with the commit's timestamp, or with the
    * snapshot's if nothing was written. Fails with `40001`, having changed nothing, if something
-   * this transaction read has been written since its snapshot. The signal ends a wait at a fence.
+   * this transaction read has been written since its snapshot. It waits for others' locks on what
+   * it writes.
    */
-  commit(signal?: AbortSignal): Promise<Timestamp>;
+  commit(patience?: Patience): Promise<Timestamp>;
   /** Ends the transaction without its writes. Does nothing once it has ended. */
   rollback(): void;
   /** Called once it has ended, either way. A commit waits for the call, and ignores its failure. */
@@ -104,6 +125,6 @@ export interface Transaction {
 }
 
 export interface ReadOptions {
-  /** Later writes to what is read do not fail this transaction. */
+  /** Later writes to what is read do not fail this transaction's commit. */
   readonly untracked?: boolean;
 }

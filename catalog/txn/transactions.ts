@@ -1,16 +1,14 @@
-/** Serializable, multi-version transactions over a key-value store, with optimistic commits. */
-import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
+/** Serializable, multi-version transactions over a key-value store. */
 import { SqlError, sqlError } from '../errors.ts';
 import type { Key, KeyRange, KeyValueStore } from '../store/key-value.ts';
-import { BufferedTransaction } from './buffered-transaction.ts';
+import { Arbiter } from './arbiter.ts';
+import { Attempts, type AttemptSource } from './attempts.ts';
+import { BufferedTransaction, type TransactionOwner } from './buffered-transaction.ts';
 import { collectInBatches } from './collection.ts';
-import { Committer } from './commit.ts';
-import { RecentCommits } from './conflicts.ts';
+import { type CommitStep, Committer } from './commit.ts';
 import { Counters } from './counters.ts';
-import { Fences } from './fences.ts';
-import type { ReadSet } from './read-set.ts';
+import { LockTable } from './locks.ts';
 import { Retention } from './retention.ts';
-import { RetryQueue, type Retry } from './retries.ts';
 import { systemClock, TimestampSource, type Clock } from './timestamps.ts';
 import type { Timestamp, Transaction } from './transaction.ts';
 import {
@@ -24,7 +22,8 @@ import {
   timestampRecord,
   userKey,
 } from './version-keys.ts';
-import type { Footprint, WriteLimits, WriteSet } from './write-set.ts';
+import { readKeys } from './versions.ts';
+import type { WriteLimits } from './write-set.ts';
 
 const DEFAULT_MAX_WRITE_BYTES = 512 * 2 ** 20;
 const RETAINED_PAGE = 1024;
@@ -35,6 +34,8 @@ interface OpenOptions {
   readonly maxWriteBytes?: number;
   /** How long the past stays readable. */
   readonly retentionMs?: number;
+  /** How long a transaction may lie idle on locks that another waits for. */
+  readonly maxIdleMs?: number;
 }
 
 interface RunOptions {
@@ -43,29 +44,12 @@ interface RunOptions {
   readonly canRetry?: () => boolean;
 }
 
-/** Tries of one piece of work. One that has lost is protected from newcomers, until `end`. */
-export interface Attempts {
-  begin(): Transaction;
-  /** After a `40001`, waits until the work may begin again. */
-  awaitTurn(signal?: AbortSignal): Promise<void>;
-  end(): void;
-}
-
-/** One try of `run`'s body. */
-interface Attempt {
-  readonly retry?: Retry;
-  /** What it would have written, if its commit lost. */
-  lostWrites?: Footprint;
-}
-
 export class Transactions {
   readonly counters: Counters;
-  /** In order of snapshot, since snapshots never fall. */
-  private readonly active = new Set<BufferedTransaction>();
-  private readonly recent = new RecentCommits();
-  private readonly retries = new RetryQueue();
-  private readonly fences = new Fences();
-  private readonly committer: Committer;
+  private readonly committer: CommitStep;
+  private readonly arbiter: Arbiter;
+  private readonly source: AttemptSource;
+  private ages = 0;
   private collecting: Promise<unknown> = Promise.resolve();
   private closed = false;
 
@@ -74,10 +58,18 @@ export class Transactions {
     private readonly timestamps: TimestampSource,
     private readonly limits: WriteLimits,
     private readonly retention: Retention,
+    locks: LockTable,
     /** Even after a crash, no new commit will lie at or below this. */
     private sealed: Timestamp,
   ) {
-    this.committer = new Committer(store, timestamps);
+    const committer = (this.committer = new Committer(store, timestamps));
+    this.arbiter = new Arbiter({ store, timestamps, committer, retention, locks });
+    this.source = {
+      locks,
+      nextAge: () => this.ages++,
+      start: (age) => this.start(age),
+      settled: () => committer.settled(),
+    };
     this.counters = new Counters(store);
   }
 
@@ -93,11 +85,19 @@ export class Transactions {
     const timestamps = new TimestampSource(clock, sealed);
     const retention = new Retention(retentionMs * 1000, recordedTimestamp(records[0]));
     const maxKeyBytes = store.maxKeyBytes - SUFFIX_BYTES;
-    return new Transactions(store, timestamps, { maxKeyBytes, maxWriteBytes }, retention, sealed);
+    const locks = new LockTable(options.maxIdleMs);
+    return new Transactions(
+      store,
+      timestamps,
+      { maxKeyBytes, maxWriteBytes },
+      retention,
+      locks,
+      sealed,
+    );
   }
 
   begin(): Transaction {
-    return this.start({});
+    return this.start(this.ages++);
   }
 
   /** A transaction that reads the past, and cannot commit a write. */
@@ -116,15 +116,18 @@ export class Transactions {
     }
     const refuse = () =>
       Promise.reject(sqlError('readOnlyTransaction', 'cannot write while reading the past'));
-    const transaction: Transaction = new BufferedTransaction(timestamp, this.store, this.limits, {
+    const owner: TransactionOwner = {
       commit: refuse,
+      lock: refuse,
       fence: refuse,
-      hold: (earlier) => this.retention.hold(transaction, earlier),
-      release: () => this.retention.release(transaction),
-    });
+      peek: async (_, key) => (await readKeys(this.store, [key], timestamp))[0],
+      hold: (txn, earlier) => this.retention.hold(txn, earlier),
+      release: (txn) => this.retention.release(txn),
+    };
+    const transaction = new BufferedTransaction(timestamp, 0, this.store, this.limits, owner);
     this.retention.hold(transaction, timestamp);
     try {
-      if (timestamp > this.sealed) await this.seal(now);
+      if (timestamp > Math.max(this.sealed, this.arbiter.lastCommit)) await this.seal(now);
       return transaction;
     } catch (error) {
       transaction.rollback();
@@ -148,50 +151,23 @@ export class Transactions {
         try {
           const result = await body(transaction);
           signal?.throwIfAborted();
-          return { result, timestamp: await transaction.commit(signal) };
+          return { result, timestamp: await transaction.commit({ signal }) };
         } catch (error) {
           transaction.rollback();
           if (!(error instanceof SqlError && error.is('serializationFailure'))) throw error;
           signal?.throwIfAborted();
           if (canRetry && !canRetry()) throw error;
         }
-        await attempts.awaitTurn(signal);
+        await attempts.awaitTurn({ signal });
       }
     } finally {
-      attempts.end();
+      attempts.pause();
     }
   }
 
   /** The parts of `run`, for a caller whose transaction is not one function. */
   attempts(): Attempts {
-    let retry: Retry | undefined;
-    let last: { attempt: Attempt; reads: ReadSet } | undefined;
-    return {
-      begin: () => {
-        const attempt: Attempt = { retry };
-        const transaction = this.start(attempt);
-        retry?.reads.push(transaction.reads);
-        last = { attempt, reads: transaction.reads };
-        return transaction;
-      },
-      awaitTurn: async (signal) => {
-        retry ??= this.retries.join();
-        retry.reads = last ? [last.reads] : [];
-        if (last?.attempt.lostWrites) {
-          retry.writes = last.attempt.lostWrites;
-          retry.losses++;
-        }
-        await this.retries.awaitTurn(retry, signal);
-        signal?.throwIfAborted();
-        // The next snapshot must include the commits that started before the protection did. The
-        // event loop gets a turn too, or a body that always fails could never be cancelled.
-        await Promise.all([this.committer.settled(), yieldToEventLoop()]);
-      },
-      end: () => {
-        if (retry) this.retries.leave(retry);
-        retry = undefined;
-      },
-    };
+    return new Attempts(this.source);
   }
 
   /** No transaction that is open, committing or yet to begin reads anything older than this. */
@@ -202,13 +178,12 @@ export class Transactions {
 
   /** Those of the transactions that are open or committing. */
   openSnapshots(): Timestamp[] {
-    return [...this.active].map(({ snapshot }) => snapshot);
+    return [...this.arbiter.active].flatMap(({ origin, snapshot }) => [origin, snapshot]);
   }
 
   /** No transaction that may yet commit a write has a snapshot below this. */
   oldestSnapshot(): Timestamp {
-    for (const oldest of this.active) return oldest.snapshot;
-    return this.timestamps.snapshot();
+    return this.arbiter.oldestSnapshot();
   }
 
   /** Removes the versions and discarded ranges that no snapshot from the horizon on can see. */
@@ -240,7 +215,8 @@ export class Transactions {
   /** Refuses new transactions and commits, and waits for those commits that are under way. */
   async close(): Promise<void> {
     this.closed = true;
-    this.fences.lowerAll();
+    this.arbiter.refusal = shuttingDown();
+    this.source.locks.releaseAll(this.arbiter.refusal);
     await Promise.all([this.committer.settled(), this.collecting]);
     await this.counters.close();
   }
@@ -252,73 +228,25 @@ export class Transactions {
     this.sealed = Math.max(this.sealed, now);
   }
 
-  private start(attempt: Attempt): BufferedTransaction {
+  private start(age: number): BufferedTransaction {
     this.checkOpen();
-    const snapshot = this.timestamps.snapshot();
-    const transaction: BufferedTransaction = new BufferedTransaction(
-      snapshot,
-      this.store,
-      this.limits,
-      {
-        commit: (writes, signal) => this.commit(transaction, writes, attempt, signal),
-        hold: (timestamp) => this.retention.hold(transaction, timestamp),
-        fence: (key) => {
-          this.fences.raise(transaction.reads, key);
-          return this.committer.settled();
-        },
-        release: () => {
-          this.fences.lower(transaction.reads);
-          this.retention.release(transaction);
-          this.active.delete(transaction);
-          this.recent.forgetUpTo(this.oldestSnapshot());
-        },
-      },
+    const { store, limits, arbiter } = this;
+    const transaction = new BufferedTransaction(
+      this.timestamps.snapshot(),
+      age,
+      store,
+      limits,
+      arbiter,
     );
-    this.active.add(transaction);
+    arbiter.active.add(transaction);
     return transaction;
   }
 
-  /** Nothing is awaited from the check until the commit is recorded, so no other comes between. */
-  private async commit(
-    { reads, snapshot }: BufferedTransaction,
-    writes: WriteSet,
-    attempt: Attempt,
-    signal?: AbortSignal,
-  ): Promise<Timestamp> {
-    const holdsFence = this.fences.isHolder(reads);
-    for (let fence; (fence = this.fences.before(reads));) {
-      if (holdsFence)
-        throw conflict('Another transaction is rewriting a table that this one uses.');
-      if (attempt.retry) this.retries.suspend(attempt.retry);
-      await this.fences.wait(fence, signal);
-    }
-    this.checkOpen();
-    const footprint = writes.footprint();
-    if (this.recent.invalidate(reads, snapshot)) {
-      attempt.lostWrites = footprint;
-      throw conflict('Another transaction has changed data that this one read.');
-    }
-    // Those that a fence holder would give way to are the ones it is keeping out.
-    if (!holdsFence && this.retries.protects(footprint, attempt.retry)) {
-      attempt.lostWrites = footprint;
-      throw conflict('This transaction gave way to one that had already lost a conflict.');
-    }
-    const { timestamp, finished } = this.committer.start({ reads, writes, footprint });
-    this.recent.add(timestamp, footprint);
-    if (attempt.retry) this.retries.leave(attempt.retry);
-    await finished;
-    this.sealed = Math.max(this.sealed, timestamp);
-    return timestamp;
-  }
-
   private checkOpen(): void {
-    if (this.closed) throw sqlError('adminShutdown', 'the database is shutting down');
+    if (this.closed) throw shuttingDown();
   }
 }
 
-function conflict(detail: string): SqlError {
-  return sqlError('serializationFailure', 'could not serialize access due to concurrent update', {
-    detail,
-    hint: 'The transaction might succeed if retried.',
-  });
+function shuttingDown(): SqlError {
+  return sqlError('adminShutdown', 'the database is shutting down');
 }

@@ -10,13 +10,13 @@ import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { systemClock } from '../../catalog/txn/timestamps.ts';
 import type { Transaction } from '../../catalog/txn/transaction.ts';
-import type { Attempts } from '../../catalog/txn/transactions.ts';
+import type { Attempts } from '../../catalog/txn/attempts.ts';
 import type { Field, SqlType } from '../../catalog/types.ts';
 import type { Engine } from '../coordinator.ts';
 import type { Notice, SessionState } from '../environment.ts';
 import { Query, type Statistics } from '../exec/query.ts';
 import { withChildSignal } from '../exec/signals.ts';
-import { MESSAGE_LEVELS, type Settings } from '../settings.ts';
+import { MESSAGE_LEVELS, patienceOf, type Settings } from '../settings.ts';
 import { aside, type Completion, type StatementContext } from '../statements/context.ts';
 import { applyOnCommit, dropTemporaryObjects } from '../statements/ddl/temporary.ts';
 import { runStatement } from '../statements/dispatch.ts';
@@ -109,6 +109,7 @@ export class Session {
     const { journal, transaction } = this;
     if (!transaction.hasBegun) this.#startJournal();
     journal.record(step);
+    this.#attempts.resume();
     try {
       for (let steps: readonly Step[] | undefined = [step]; ;) {
         try {
@@ -116,18 +117,22 @@ export class Session {
           return;
         } catch (error) {
           const hasLost = error instanceof SqlError && error.is('serializationFailure');
+          if (hasLost) this.#attempts.noteLoss();
           if (!hasLost || !(steps = journal.rewind())) throw error;
         }
         await transaction.rollback();
-        await this.#attempts.awaitTurn(signal);
+        await this.#inTime(
+          (inTime) => this.#attempts.awaitTurn(patienceOf(this.state.settings, inTime)),
+          signal,
+        );
       }
     } catch (error) {
       journal.abandon();
       await transaction.fail();
       throw error;
     } finally {
-      // A retry's protection must not last while we wait for the client.
-      this.#attempts.end();
+      this.#attempts.pause();
+      if (!transaction.storage) this.#attempts.forget();
     }
   }
 

@@ -2,9 +2,10 @@
 import { sqlError } from '../../catalog/errors.ts';
 import { systemClock } from '../../catalog/txn/timestamps.ts';
 import type { Savepoint, Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
-import type { Attempts, Transactions } from '../../catalog/txn/transactions.ts';
+import type { Attempts } from '../../catalog/txn/attempts.ts';
+import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { SessionState } from '../environment.ts';
-import { withChildSignal } from '../exec/signals.ts';
+import { patienceOf } from '../settings.ts';
 import { readTimestampOf } from './past.ts';
 
 /** Something that reads the transaction's snapshot between statements, such as a cursor. */
@@ -139,7 +140,7 @@ export class SessionTransaction {
       if (this.#storage) {
         if (!this.readsPast) await lastWrites();
         signal.throwIfAborted();
-        this.timestamp = await this.#commitInTime(this.#storage, signal);
+        this.timestamp = await this.#storage.commit(patienceOf(this.session.settings, signal));
       }
     } catch (error) {
       await this.rollback();
@@ -167,17 +168,6 @@ export class SessionTransaction {
     if (this.status === 'implicit') return this.rollback();
     this.status = 'failed';
     if (this.#savepoints.length === 0) await this.#abandon();
-  }
-
-  /** `lock_timeout` bounds a commit's wait at a fence, which is all that its signal can end. */
-  #commitInTime(storage: Transaction, signal: AbortSignal): Promise<Timestamp> {
-    const limit = this.session.settings.lock_timeout;
-    if (limit === 0) return storage.commit(signal);
-    return withChildSignal(signal, (controller) => {
-      const timeout = () => sqlError('lockNotAvailable', 'canceling statement due to lock timeout');
-      const timer = setTimeout(() => controller.abort(timeout()), limit);
-      return storage.commit(controller.signal).finally(() => clearTimeout(timer));
-    });
   }
 
   async #abandon(): Promise<void> {
