@@ -91,6 +91,21 @@ export interface RowSource {
   writeWith<Reply>(connector: string, request: unknown): Promise<Reply>;
 }
 
+/** Reads a few rows of one table on the coordinator. It serves any transaction. */
+export interface Seeker {
+  /** By the table's key, no part of which is NULL. */
+  get(key: Row, context: ConnectorContext): Promise<Row | undefined>;
+  /**
+   * Some rows, among them all that pass the filters, which are as in a `ScanRequest`. It may give
+   * nothing if they are sure to be over `most`. `entries` counts what it read to find them.
+   */
+  find(
+    filters: readonly Expr[],
+    most: number,
+    context: ConnectorContext,
+  ): Promise<{ pages: AsyncIterable<Row[]>; isInKeyOrder: boolean; entries: number } | undefined>;
+}
+
 export interface Connector<Handle = unknown, Split = unknown> {
   readonly name: string;
   /** Answers each conjunct of a scan's filter. All that are accepted come back in `planScan`. */
@@ -99,6 +114,8 @@ export interface Connector<Handle = unknown, Split = unknown> {
   readonly isSerial?: boolean;
   /** Must not count as a read of the transaction. Without it, tables are taken to be small. */
   describeScan?(scan: ScanRequest<Handle>, context: ConnectorContext): Promise<ScanStatistics>;
+  /** For the fast path. Its rows have the given fields. */
+  seeker?(table: Table<Handle>, fields: readonly number[]): Seeker;
   /** Cuts a scan into at most `width` splits, of about equal size. */
   planScan(
     scan: ScanRequest<Handle>,
@@ -134,10 +151,11 @@ export interface RowStore {
   complete(visible: Row): Row;
   /** For each key, the rows that have those values in the columns with these ids. None is NULL. */
   find(columns: readonly number[], keys: readonly Row[]): Promise<Row[][]>;
-  /** For each key, the row that another with that key would collide with. */
+  /** For each key, the row that another with that key would collide with. It may lock both. */
   findUnique(
     index: IndexDefinition,
     keys: readonly (Row | undefined)[],
+    isForUpdate?: boolean,
   ): Promise<(Row | undefined)[]>;
   /**
    * Removes every `before`, then adds every `after` in order. One that collides is left out and

@@ -3,7 +3,7 @@ import { type ErrorFields, sqlError } from '../catalog/errors.ts';
 import type { Catalog } from '../catalog/schema/catalog.ts';
 import type { ObjectId } from '../catalog/schema/objects.ts';
 import type { Actor } from '../catalog/schema/privileges.ts';
-import type { Table } from './plan/nodes.ts';
+import type { Expr, Table } from './plan/nodes.ts';
 import type { Settings } from './settings.ts';
 
 export interface Notice extends ErrorFields {
@@ -48,6 +48,9 @@ export interface Environment {
   readonly catalog: Catalog;
   readonly systemSchemas: SystemSchemas;
   readonly signal: AbortSignal;
+  readonly parameters?: readonly Expr[];
+  /** For a plan that is kept: what needs the session is not folded, but computed at each run. */
+  readonly defersSession?: boolean;
   /** Called when a plan takes in what may differ next time, such as the clock or a file's columns. */
   readonly onUnrepeatable?: () => void;
 }

@@ -110,3 +110,7 @@ export function requireRelation(name: QualifiedName, environment: Environment): 
     ...nearMiss(name.relname ?? '', names),
   });
 }
+
+export function temporarySchemaOf({ catalog, session }: Environment): number | undefined {
+  return catalog.current.schema(temporarySchemaName(session))?.id;
+}

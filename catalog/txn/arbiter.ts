@@ -62,7 +62,9 @@ export class Arbiter implements TransactionOwner {
     const { reads, assumptions } = txn;
     const footprint = writes.footprint();
     const isStoppedBy = (held: Claim) =>
-      writesTo(held, footprint) || assumptions.hasKeyIn(held.fenced.ranges) || reads.hasKeyIn(held.fenced.ranges);
+      writesTo(held, footprint) ||
+      assumptions.hasKeyIn(held.fenced.ranges) ||
+      reads.hasKeyIn(held.fenced.ranges);
     return new Promise((resolve, reject) => {
       const proceed = () => {
         try {

@@ -42,6 +42,7 @@ export class Attempts {
 
   begin(): Transaction {
     const txn = this.source.start(this.age ?? this.source.nextAge());
+    this.last?.shed();
     txn.locker = this.next;
     if (!this.next) this.losses = 0;
     this.age = this.next = undefined;
@@ -84,6 +85,7 @@ export class Attempts {
 
   /** Lets go of a transaction that has ended and will not be tried again by its owner. */
   forget(): void {
+    this.last?.shed();
     this.last = undefined;
   }
 }

@@ -198,6 +198,11 @@ export class BufferedTransaction implements Transaction {
     if (this.listeners.length > 0) void this.announce(false);
   }
 
+  /** Once it has ended and is not to be tried again: frees its writes, whoever still refers to it. */
+  shed(): void {
+    if (this.hasEnded) this.buffer = undefined;
+  }
+
   onEnd(listener: (isCommitted: boolean) => void | Promise<void>): void {
     this.checkOpen();
     this.listeners.push(listener);

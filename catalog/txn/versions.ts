@@ -59,14 +59,19 @@ export async function readKeys(
  * The view's entries in key order, in pages that are never empty. The transaction that made the
  * view must stay open until the last page, or its versions may be collected meanwhile.
  */
-export function readView(store: KeyValueReader, view: RangeView): AsyncIterable<StampedEntry[]> {
-  const committed = readCommitted(store, view);
+export function readView(
+  store: KeyValueReader,
+  view: RangeView,
+  pageEntries = PAGE_ENTRIES,
+): AsyncIterable<StampedEntry[]> {
+  const committed = readCommitted(store, view, pageEntries);
   return view.writes.length === 0 ? committed : overlay(committed, view.writes);
 }
 
 async function* readCommitted(
   store: KeyValueReader,
   view: RangeView,
+  pageEntries: number,
 ): AsyncGenerator<StampedEntry[]> {
   let page: StampedEntry[] = [];
   let work = 0;
@@ -80,14 +85,14 @@ async function* readCommitted(
       let versions = beginnings[index]!;
       for (;;) {
         work += scan.consume(versions, page);
-        if (work > PAGE_ENTRIES - FIRST_LIMIT) {
+        if (work > Math.max(pageEntries - FIRST_LIMIT, FIRST_LIMIT - 1)) {
           if (page.length > 0) yield page;
           page = [];
           work = 0;
           await yieldToEventLoop();
         }
         if (!scan.request) break;
-        scan.shorten(PAGE_ENTRIES - page.length);
+        scan.shorten(pageEntries - page.length);
         versions = (await store.scan([scan.request]))[0]!;
       }
     }

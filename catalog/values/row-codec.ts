@@ -55,6 +55,22 @@ export function decodeRows(columns: readonly RowColumn[], rows: readonly Uint8Ar
   return { rowCount: rows.length, columns: columns.map(({ id }) => valuesById[id]!) };
 }
 
+/** The same for one row at a time. */
+export function rowDecoder(columns: readonly RowColumn[]): (row: Uint8Array) => Value[] {
+  const placesById: number[] = [];
+  columns.forEach(({ id }, place) => (placesById[id] = place));
+  const blank = columns.map(({ missing = null }) => missing);
+  return (row) => {
+    const values = blank.slice();
+    for (loneRows.open(row); loneRows.hasMore();) {
+      const place = placesById[loneRows.varint()];
+      if (place === undefined) loneRows.skip();
+      else values[place] = loneRows.sized(columns[place]!.type);
+    }
+    return values;
+  };
+}
+
 function writeVarint(value: number): void {
   for (; value >= 0x80; value >>>= 7) out.byte((value & 0x7f) | 0x80);
   out.byte(value);
@@ -226,6 +242,8 @@ class RowReader {
     }
   }
 }
+
+const loneRows = new RowReader();
 
 const UUID_GROUPS = /^(.{8})(.{4})(.{4})(.{4})/;
 

@@ -10,6 +10,7 @@ import type {
   SegmentReport,
   TableKind,
 } from '../../engine/connector.ts';
+import { lockScanned } from '../../engine/locking.ts';
 import { LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
 import { verifyDelta } from './checks.ts';
 import type { MergePolicy } from './compaction.ts';
@@ -128,7 +129,7 @@ function historyOf(layer: SegmentLayer, policy: Policy): History {
 }
 
 type SharedParts = Required<
-  Omit<TableKind<SegmentSplit>, 'name' | 'define' | 'isSerial' | 'options' | 'needsRewrite'>
+  Omit<TableKind<SegmentSplit>, 'name' | 'define' | 'isSerial' | 'seeker' | 'options' | 'needsRewrite'>
 >;
 
 export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
@@ -163,6 +164,11 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
     },
 
     async planScan(request, width, context) {
+      await lockScanned(
+        request.table,
+        [layer.manifests.rowsRange(request.table.handle.storage)],
+        context,
+      );
       const { handle, version = { until: await history.current(handle, context) } } = request.table;
       const access = await accessOf(request, version, context);
       return layer.planScan(access.select(width), access.scan, width);

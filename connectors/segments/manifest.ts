@@ -145,6 +145,11 @@ export class Manifests {
     this.dependOnMark(storage, ROWS_MARK, txn);
   }
 
+  /** A lock on this keeps the table's rows as they are, and lets merges by. */
+  rowsRange(storage: number): KeyRange {
+    return prefixRange(keyOf(storage, 'mark', ROWS_MARK));
+  }
+
   dependOnMark(storage: number, mark: string, txn: Transaction): void {
     txn.dependOn(keyOf(storage, 'mark', mark));
   }

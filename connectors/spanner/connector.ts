@@ -11,6 +11,7 @@ import { history } from './history.ts';
 import { RowFinder } from './lookups.ts';
 import { Samples } from './samples.ts';
 import { planRowScan } from './scan.ts';
+import { createSeeker } from './seeker.ts';
 import { seeksFor } from './seeks.ts';
 import { describeRowScan } from './statistics.ts';
 import { RowWriter } from './writes.ts';
@@ -51,7 +52,7 @@ export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
     return {
       complete: (row) => (rowId < 0 ? row : row.toSpliced(rowId, 0, nextRowId(txn.snapshot))),
       find: (columns, keys) => finder.find(columns, keys),
-      findUnique: (index, keys) => finder.findUnique(index, keys),
+      findUnique: (index, keys, isForUpdate) => finder.findUnique(index, keys, isForUpdate),
       apply: (changes) => writer.apply(changes),
       fillIndex: (index, rows) => writer.fillIndex(index, rows),
       dropIndex: ({ id }) => txn.discard(prefixRange(indexPrefix(table.storage, id))),
@@ -77,7 +78,8 @@ export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
     },
     isSerial: true,
     describeScan: (scan, { txn }) => describeRowScan(scan, store, samples, txn),
-    planScan: (scan, width, { txn }) => planRowScan(scan, width, { store, samples }, txn),
+    planScan: (scan, width, context) => planRowScan(scan, width, { store, samples }, context),
+    seeker: (table, fields) => createSeeker(table, fields, store),
     writes: { open },
     history,
   };

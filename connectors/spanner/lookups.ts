@@ -12,6 +12,7 @@ import { decodeRows } from '../../catalog/values/row-codec.ts';
 import { rowsOfBatch } from '../../catalog/values/value.ts';
 import type { ConnectorContext, Row } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
+import { patienceOf } from '../../engine/settings.ts';
 import {
   completeIndexOrders,
   indexOrder,
@@ -53,15 +54,27 @@ export class RowFinder {
     return wanted.map((key) => matches.get(key) ?? []);
   }
 
-  async findUnique(index: IndexDefinition, keys: readonly (Row | undefined)[]) {
+  async findUnique(
+    index: IndexDefinition,
+    keys: readonly (Row | undefined)[],
+    isForUpdate = false,
+  ) {
     const order = isSecondary(index) ? indexOrder(this.table, index) : this.#rows;
     const sought = keys.map((key) => (key && isExclusive(index, key) ? keyIn(order, key) : ''));
     const distinct = [...new Set(sought)].filter(Boolean);
+    if (isForUpdate) await this.#lock(distinct);
     const stored = await this.context.txn.get(distinct);
+    if (isForUpdate && order.index)
+      await this.#lock(stored.flatMap((entry) => (entry ? rowKeyOf(this.#rows, entry) : [])));
     const rows = this.#decode(await this.#rowsBehind(order, stored));
     const held = distinct.filter((_, place) => stored[place]);
     const found = new Map(held.map((key, place) => [key, nth(rows, place)]));
     return sought.map((key) => found.get(key));
+  }
+
+  #lock(keys: readonly Key[]): Promise<void> {
+    const { txn, settings, signal } = this.context;
+    return txn.lock(keys.map(prefixRange), 'exclusive', patienceOf(settings, signal));
   }
 
   async *#candidates(fields: readonly number[], keys: readonly Row[]) {

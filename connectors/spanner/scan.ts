@@ -9,9 +9,10 @@ import {
 import { rangesHold } from '../../catalog/txn/ranges.ts';
 import type { RangeView, Transaction } from '../../catalog/txn/transaction.ts';
 import { readView } from '../../catalog/txn/versions.ts';
-import type { ScanPlan, ScanRequest } from '../../engine/connector.ts';
+import type { ConnectorContext, ScanPlan, ScanRequest } from '../../engine/connector.ts';
+import { lockScanned } from '../../engine/locking.ts';
 import { nth } from '../../engine/plan/build.ts';
-import { LATEST, type Version } from '../../engine/plan/nodes.ts';
+import { LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
 import { locate } from './history.ts';
 import { rowKeyOf } from './keys.ts';
 import { evenCuts, type Samples } from './samples.ts';
@@ -29,11 +30,18 @@ function describe(seeks: Seeks): string {
  * The rows that the index points at, unless they are too many. The coordinator reads the entries,
  * because the transaction must know which rows it read.
  */
-async function rowsThrough(index: Seeks, rows: Seeks, store: KeyValueReader, txn: Transaction) {
+export async function rowsThrough(
+  table: Table,
+  { index, rows, most }: { index: Seeks; rows: Seeks; most: number },
+  store: KeyValueReader,
+  context: ConnectorContext,
+) {
+  const { txn } = context;
+  await lockScanned(table, index.ranges, context);
   const keys: Key[] = [];
   for await (const page of readView(store, txn.view(index.ranges))) {
     for (const { value } of page) keys.push(rowKeyOf(rows.order, value));
-    if (keys.length > MAX_INDEXED_ROWS) return undefined;
+    if (keys.length > most) return undefined;
   }
   return keys
     .filter((key) => rangesHold(rows.ranges, key))
@@ -73,8 +81,9 @@ export async function planRowScan(
   { table, filters }: ScanRequest<TableDefinition>,
   width: number,
   { store, samples }: { readonly store: KeyValueReader; readonly samples: Samples },
-  txn: Transaction,
+  context: ConnectorContext,
 ): Promise<ScanPlan<RangeView>> {
+  const { txn } = context;
   const { handle, version } = table;
   const { rows, index } = seeksFor(table, filters);
   const changed = version && (await locate(handle, version, rows.ranges, txn));
@@ -82,7 +91,9 @@ export async function planRowScan(
     const splits = split(changed.ranges, width, txn, version);
     return { splits, estimatedRows: changed.count, summary: 'changed keys' };
   }
-  const found = index && (await rowsThrough(index, rows, store, txn));
+  const found =
+    index && (await rowsThrough(table, { index, rows, most: MAX_INDEXED_ROWS }, store, context));
+  await lockScanned(table, found ?? rows.ranges, context);
   if (found) {
     const summary = `${describe(index)} of index ${index.order.index?.name}`;
     return { splits: split(found, width, txn), estimatedRows: found.length, summary };

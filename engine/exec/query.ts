@@ -9,7 +9,7 @@ import { exploitOrder } from '../plan/orderings.ts';
 import { exchange } from '../plan/placement/distribution.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
 import type { ResultFormat } from '../results/encoder.ts';
-import { createEncoder } from '../results/formats.ts';
+import { encodeBatch } from '../results/formats.ts';
 import { AdaptivePlan, describeScans, type Planning, withSortMethod } from './adaptive.ts';
 import { constantRows } from './constants.ts';
 import { noCounts } from './counters.ts';
@@ -57,25 +57,34 @@ function stageAlone(
   return stageOf(fragment, { ...planning, query: planning.context, outputOf });
 }
 
+function fieldsOf(plan: Plan): Field[] {
+  return columnsOf(plan).map(({ name, type }) => ({ name, type }));
+}
+
 /** A connector writes from one task. */
 function gathered([root, ...sources]: Fragments, ids: Ids): Fragments {
   if (!isSpread(root.plan)) return [root, ...sources];
   return [...cutFragments(exchange('gather', root.plan, 0), ids), ...sources];
 }
 
-export class Query implements RowSource {
-  readonly fields: readonly Field[];
+/** The rows of a statement's query, which a client can be sent too. */
+export interface Rows extends RowSource {
+  /** Encodes the rows for a client, no faster than `write` takes them, and returns how many. */
+  encode(format: ResultFormat, write: (bytes: Uint8Array) => Promise<void>): Promise<number>;
+  /** Runs the query for its errors and its row count alone. */
+  discard(): Promise<number>;
+}
+
+export class Query implements Rows {
   /** Once the query has run: its fragments, the root last. */
   runs: readonly FragmentRun[] = [];
 
   private constructor(
-    logical: Plan,
+    readonly fields: readonly Field[],
     /** A central plan is one stage, whose splits are cut already. */
     private physical: Stage | AdaptivePlan,
     private readonly planning: QueryPlanning,
-  ) {
-    this.fields = columnsOf(logical).map(({ name, type }) => ({ name, type }));
-  }
+  ) {}
 
   static async plan(bound: Plan, ids: Ids, context: QueryContext): Promise<Query> {
     return Query.ofOptimized(await context.prepare(bound, ids, context)(context), ids, context);
@@ -115,14 +124,15 @@ export class Query implements RowSource {
       if (isAsked || (mayGain && serialWork > capacity.taskRows)) {
         const plan = new AdaptivePlan(logical, distributed);
         if (isAsked || plan.beats([{ id: 0, plan: logical }]))
-          return new Query(logical, plan, distributed);
+          return new Query(fieldsOf(logical), plan, distributed);
       }
       const planning = { ...central, statistics };
-      if (needsPlacing) return new Query(logical, new AdaptivePlan(logical, planning), planning);
+      if (needsPlacing)
+        return new Query(fieldsOf(logical), new AdaptivePlan(logical, planning), planning);
     }
     const sorted = withSortMethod(logical, central);
     const plan = sorted === logical ? logical : exploitOrder(sorted);
-    return new Query(logical, await stageAlone({ id: 0, plan }, central), central);
+    return new Query(fieldsOf(logical), await stageAlone({ id: 0, plan }, central), central);
   }
 
   /** Otherwise they are cut as the query runs, and all by the time of its first rows. */
@@ -133,7 +143,11 @@ export class Query implements RowSource {
   /** For a central query: another plan with the same scans, which sees the tables as this does. */
   overSameSplits(plan: Plan): Query {
     if (this.physical instanceof AdaptivePlan) throw new Error('the query has no splits yet');
-    return new Query(plan, { ...this.physical, fragment: { id: 0, plan } }, this.planning);
+    return new Query(
+      fieldsOf(plan),
+      { ...this.physical, fragment: { id: 0, plan } },
+      this.planning,
+    );
   }
 
   /** Without running it: the fragments that would run if the estimates held, the root last. */
@@ -155,16 +169,11 @@ export class Query implements RowSource {
     return runs;
   }
 
-  /** Encodes the rows for a client, no faster than `write` takes them, and returns how many. */
   async encode(format: ResultFormat, write: (bytes: Uint8Array) => Promise<void>): Promise<number> {
     const constants = await this.#constants();
     if (!constants)
       return this.#count({ kind: 'encode', format }, (bytes) => write(bytes as Uint8Array));
-    const encoder = await createEncoder(format, this.fields, this.planning.context.settings);
-    await write(encoder.start());
-    if (constants.rowCount > 0) await write(encoder.encode(constants));
-    await write(encoder.end());
-    return constants.rowCount;
+    return encodeBatch(constants, this.fields, { format, write }, this.planning.context.settings);
   }
 
   async forEachBatch(consume: (batch: Batch) => void | Promise<void>): Promise<number> {
@@ -174,7 +183,6 @@ export class Query implements RowSource {
     return constants.rowCount;
   }
 
-  /** Runs the query for its errors and its row count alone. */
   async discard(): Promise<number> {
     return (await this.#constants())?.rowCount ?? this.#count({ kind: 'discard' });
   }

@@ -87,3 +87,9 @@ export function isOneRow(node: Plan): boolean {
 
 /** What a `SELECT` without `FROM` reads: one row of no columns. */
 export const ONE_ROW: Plan = { kind: 'values', columns: [], rows: [[]] };
+
+export function valuesOf(columns: readonly Column[], rows: readonly (readonly Value[])[]): Plan {
+  const cellsOf = (row: readonly Value[]) =>
+    columns.map(({ type }, place) => literal(type, row[place] ?? null));
+  return { kind: 'values', columns, rows: rows.map(cellsOf) };
+}

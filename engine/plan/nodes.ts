@@ -5,7 +5,7 @@
  * columns of its node's inputs, and those of the queries around it, which makes it correlated.
  */
 import type { Fold } from '../../catalog/schema/objects.ts';
-import type { Timestamp } from '../../catalog/txn/transaction.ts';
+import type { LockMode, Timestamp } from '../../catalog/txn/transaction.ts';
 import type { Field, SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 
@@ -97,6 +97,12 @@ export interface Version {
   readonly change?: { readonly since: Timestamp; readonly rows: 'added' | 'removed' };
 }
 
+export interface RowLock {
+  readonly mode: LockMode;
+  /** Otherwise another's lock is an error. */
+  readonly waits: boolean;
+}
+
 /** A table as its connector described it. */
 export interface Table<Handle = unknown> {
   readonly connector: string;
@@ -113,6 +119,8 @@ export interface Table<Handle = unknown> {
   readonly isUnfolded?: boolean;
   /** Without one, a scan reads what `History.current` names. With one, it counts as no read. */
   readonly version?: Version;
+  /** The scan first locks all that it will read. */
+  readonly lock?: RowLock;
   /** Whatever the connector needs to find the table again: plain data. */
   readonly handle: Handle;
 }

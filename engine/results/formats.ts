@@ -1,6 +1,6 @@
 /** Picks the encoder of a result format. */
 import type { Field } from '../../catalog/types.ts';
-import type { TextSettings } from '../../catalog/values/value.ts';
+import type { Batch, TextSettings } from '../../catalog/values/value.ts';
 import { csvEncoder } from './csv.ts';
 import type { ResultEncoder, ResultFormat } from './encoder.ts';
 import { jsonEncoder } from './json.ts';
@@ -28,6 +28,23 @@ export async function createEncoder(
       // apache-arrow costs start-up time and memory that most servers never need to spend.
       return (await import('./arrow.ts')).arrowEncoder(fields, settings);
   }
+}
+
+/** A whole result that is one batch. Returns its number of rows. */
+export async function encodeBatch(
+  batch: Batch,
+  fields: readonly Field[],
+  { format, write }: { format: ResultFormat; write: (bytes: Uint8Array) => Promise<void> },
+  settings: TextSettings,
+): Promise<number> {
+  const encoder = await createEncoder(format, fields, settings);
+  const parts = [
+    encoder.start(),
+    ...(batch.rowCount > 0 ? [encoder.encode(batch)] : []),
+    encoder.end(),
+  ];
+  for (const part of parts) if (part.length > 0) await write(part);
+  return batch.rowCount;
 }
 
 /** What goes between rows that different encoders have made. */

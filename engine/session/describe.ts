@@ -4,7 +4,7 @@ import { sqlError } from '../../catalog/errors.ts';
 import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
 import { oidOfType, typeOfOid } from '../../catalog/type-oids.ts';
 import { type Field, type SqlType, TEXT, UNKNOWN } from '../../catalog/types.ts';
-import { temporarySchemaName } from '../names.ts';
+import { temporarySchemaOf } from '../names.ts';
 import type { Expr } from '../plan/nodes.ts';
 import { match, walk } from '../sql/parse.ts';
 import type { StatementContext } from '../statements/context.ts';
@@ -112,8 +112,4 @@ export async function describe(
     });
   }
   return description;
-}
-
-export function temporarySchemaOf({ catalog, session }: StatementContext): number | undefined {
-  return catalog.current.schema(temporarySchemaName(session))?.id;
 }

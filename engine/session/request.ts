@@ -7,7 +7,7 @@ import type { Notice } from '../environment.ts';
 import type { Statistics } from '../exec/query.ts';
 import type { Expr } from '../plan/nodes.ts';
 import type { Settings } from '../settings.ts';
-import { parseStatements } from '../sql/parse.ts';
+import { parseScript } from '../sql/templates.ts';
 import type { Completion, ResultOutput } from '../statements/context.ts';
 import { type Client, Session } from './session.ts';
 import { leavesBlockOpen } from './transaction-statements.ts';
@@ -44,8 +44,8 @@ function presentSnapshot({ transactions }: Engine): Timestamp {
 
 export async function runRequest(engine: Engine, request: Request): Promise<Response> {
   const { parameters, output, user } = request;
-  const statements = await parseStatements(request.sql);
-  if (leavesBlockOpen(statements)) {
+  const script = await parseScript(request.sql, parameters);
+  if (leavesBlockOpen(script.map(({ statement }) => statement))) {
     throw sqlError('activeTransaction', 'the request would leave a transaction open', {
       hint: 'End it with COMMIT. A transaction can span requests only over the PostgreSQL protocol.',
     });
@@ -64,13 +64,12 @@ export async function runRequest(engine: Engine, request: Request): Promise<Resp
   const session = new Session(engine, user, request.settings, client);
   let completion: Completion = { command: '' };
   try {
-    for (const [place, statement] of statements.entries()) {
-      const isLast = place === statements.length - 1;
+    for (const [place, { statement, ...rest }] of script.entries()) {
+      const isLast = place === script.length - 1;
       await session.step(async (signal) => {
         completion = await session.execute(statement, {
-          parameters,
+          ...rest,
           output: isLast ? output : undefined,
-          isInScript: statements.length > 1,
           signal,
         });
         if (isLast) await session.commitImplicit(signal);

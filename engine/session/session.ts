@@ -16,14 +16,16 @@ import type { Engine } from '../coordinator.ts';
 import type { Notice, SessionState } from '../environment.ts';
 import { Query, type Statistics } from '../exec/query.ts';
 import { withChildSignal } from '../exec/signals.ts';
+import { temporarySchemaOf } from '../names.ts';
 import { MESSAGE_LEVELS, patienceOf, type Settings } from '../settings.ts';
 import { aside, type Completion, type StatementContext } from '../statements/context.ts';
 import { applyOnCommit, dropTemporaryObjects } from '../statements/ddl/temporary.ts';
+import { runDirect } from '../statements/direct.ts';
 import { runStatement } from '../statements/dispatch.ts';
 import { runSet } from '../statements/session/settings.ts';
 import { prepareQuery } from '../views/choice.ts';
 import { Cursors } from './cursors.ts';
-import { describe, temporarySchemaOf } from './describe.ts';
+import { describe } from './describe.ts';
 import { Journal, type Retract, type Step } from './journal.ts';
 import { pastCatalog, readTimestampOf } from './past.ts';
 import { type PreparedStatement, PreparedStatements } from './prepared.ts';
@@ -39,6 +41,8 @@ export interface Client {
 
 export interface Invocation extends Pick<StatementContext, 'output' | 'copy' | 'signal'> {
   readonly parameters?: StatementContext['parameters'];
+  /** For a statement of a template, whose parameters were constants: as it was written. */
+  readonly written?: () => Promise<Node>;
   /** One of several statements in one text, which PostgreSQL treats as a block. */
   readonly isInScript?: boolean;
 }
@@ -77,6 +81,8 @@ export class Session {
   readonly #attempts: Attempts;
   readonly #cursors: Cursors;
   #hasTemporaryObjects = false;
+  /** It has run a statement that might have made the first of those. */
+  #mayHaveDefined = false;
 
   constructor(
     private readonly engine: Engine,
@@ -194,7 +200,7 @@ export class Session {
       }
       completion = await this.#peek(
         invocation,
-        (context) => this.#run(statement, context),
+        (context) => this.#runAsWritten(statement, context, invocation.written),
         statement,
       );
     }
@@ -226,7 +232,21 @@ export class Session {
     return (await this.engine.transactions.run(body, { signal })).result;
   }
 
-  async #run(statement: Node, context: StatementContext): Promise<Completion> {
+  /** A template is for the fast path alone. Elsewhere constants make better plans and errors. */
+  async #runAsWritten(statement: Node, context: StatementContext, written?: Invocation['written']) {
+    if (!written) return this.#run(statement, context);
+    const completion = await this.#runDirect(statement, context);
+    return completion ?? this.#run(await written(), { ...context, parameters: [] }, false);
+  }
+
+  async #runDirect(statement: Node, context: StatementContext): Promise<Completion | undefined> {
+    if (isReadOnly(context.settings) && !merelyReads(statement)) return undefined;
+    return runDirect(statement, context);
+  }
+
+  async #run(statement: Node, context: StatementContext, mayBeDirect = true): Promise<Completion> {
+    const direct = mayBeDirect && (await this.#runDirect(statement, context));
+    if (direct) return direct;
     if ('PrepareStmt' in statement) return this.prepared.prepare(statement.PrepareStmt, context);
     if ('DeallocateStmt' in statement)
       return this.prepared.deallocate(statement.DeallocateStmt.name);
@@ -243,6 +263,7 @@ export class Session {
       return this.#cursors.close(statement.ClosePortalStmt.portalname);
     if ('DiscardStmt' in statement) return this.#discard(statement.DiscardStmt.target, context);
     if (isReadOnly(context.settings)) refuseWrites(statement, context);
+    this.#mayHaveDefined = true;
     return runStatement(statement, context);
   }
 
@@ -263,13 +284,16 @@ export class Session {
   }
 
   async #commit(signal: AbortSignal): Promise<void> {
-    await this.transaction.commit(signal, () =>
-      this.#peek({ signal }, async (context) => {
+    const lastWrites = async () => {
+      if (!this.#hasTemporaryObjects && !this.#mayHaveDefined) return;
+      await this.#peek({ signal }, async (context) => {
+        this.#mayHaveDefined = false;
         if (temporarySchemaOf(context) === undefined) return;
         this.#hasTemporaryObjects = true;
         await applyOnCommit(context);
-      }),
-    );
+      });
+    };
+    await this.transaction.commit(signal, lastWrites);
     this.journal.abandon();
   }
 

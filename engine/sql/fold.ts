@@ -54,7 +54,7 @@ function foldOperation(expr: Expr, environment: Environment): Expr {
   if (!args.every((arg) => arg.kind === 'literal') || isVolatile(expr)) return expr;
   const evaluate =
     evaluatorOf(expr, environment.settings) ??
-    (expr.kind === 'call' && sessionCaller(expr, environment));
+    (expr.kind === 'call' && !environment.defersSession && sessionCaller(expr, environment));
   return evaluate ? literal(expr.type, evaluate(args.map(({ value }) => value)) as Value) : expr;
 }
 

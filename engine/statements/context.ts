@@ -1,7 +1,7 @@
 /** What statements are given, and what they give back. */
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { Field } from '../../catalog/types.ts';
-import type { Query, QueryContext } from '../exec/query.ts';
+import type { QueryContext, Rows } from '../exec/query.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import type { Binder } from '../sql/bind/scope.ts';
@@ -59,6 +59,8 @@ export interface BoundStatement {
   readonly fields?: readonly Field[];
   /** For `EXPLAIN`: what becomes of the rows. */
   readonly action?: string;
-  /** Does all that changes anything. */
-  run(query: Query): Promise<Completion>;
+  /** What `run` computes for rows, besides those of `RETURNING`. */
+  readonly expressions?: readonly Expr[];
+  /** Does all that changes anything. A kept plan's is called again, in other transactions. */
+  readonly run: (query: Rows, context: StatementContext) => Promise<Completion>;
 }

@@ -52,7 +52,7 @@ export async function bindStatement(
 export async function runStatement(node: Node, context: StatementContext): Promise<Completion> {
   if ('SelectStmt' in node && !intoClauseOf(node.SelectStmt)) return runSelect(node, context);
   const bound = await bindStatement(node, context);
-  if (bound) return bound.run(await Query.plan(bound.plan, bound.binder.ids, context));
+  if (bound) return bound.run(await Query.plan(bound.plan, bound.binder.ids, context), context);
   const run = handlerOf<Completion>('runs', node);
   if (!run) throw unsupported(`the ${describeKind(node)} statement`);
   return run(match(node, kindOf(node)), context);

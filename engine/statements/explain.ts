@@ -4,6 +4,7 @@ import { unsupported } from '../../catalog/errors.ts';
 import type { TextSettings } from '../../catalog/values/value.ts';
 import { Query } from '../exec/query.ts';
 import type { FragmentProfile, FragmentRun } from '../exec/scheduler.ts';
+import { withLocks } from '../locking.ts';
 import { explainFragment } from '../plan/explain.ts';
 import { sourcesOf } from '../plan/fragments.ts';
 import { describeKind, required } from '../sql/parse.ts';
@@ -83,11 +84,14 @@ export async function runExplain(
   }
   const start = performance.now();
   const explained = required(statement.query);
-  const bound = await bind(explained, { ...context, output: undefined });
+  const bound = await bind(explained, context);
   if (!bound) throw unsupported(`EXPLAIN of ${describeKind(explained)}`);
-  const query = await Query.plan(bound.plan, bound.binder.ids, context);
+  const plan = isAnalyzed(statement) ? bound.plan : withLocks(bound.plan, () => undefined);
+  const query = await Query.plan(plan, bound.binder.ids, context);
   const planned = performance.now();
-  const completion = isAnalyzed(statement) ? await bound.run(query) : undefined;
+  const completion = isAnalyzed(statement)
+    ? await bound.run(query, { ...context, output: undefined })
+    : undefined;
   const runs = query.runs.length > 0 ? query.runs : await query.expectedRuns();
   const lines = [
     ...(bound.action ? [bound.action] : []),

@@ -5,25 +5,64 @@
 import type { Node } from 'libpg-query';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
+import type { Environment } from '../environment.ts';
 import { type PreparedQuery, Query } from '../exec/query.ts';
-import { temporarySchemaName } from '../names.ts';
+import { temporarySchemaOf } from '../names.ts';
 import type { Ids } from '../plan/build.ts';
+import type { Settings } from '../settings.ts';
 import type { BoundStatement, StatementContext } from './context.ts';
 
-interface CachedPlan {
+/** What a plan was made under. */
+export interface Circumstances {
   readonly catalog: WeakRef<CatalogSnapshot>;
-  readonly circumstances: string;
+  readonly role: ObjectId;
+  readonly temporarySchema: ObjectId | undefined;
+  readonly settings: string;
+  readonly used: readonly ObjectId[];
+}
+
+interface CachedPlan {
+  readonly circumstances: Circumstances;
   readonly prepared: PreparedQuery;
   readonly ids: Ids;
-  readonly used: readonly ObjectId[];
 }
 
 /** An entry lasts as long as its parse tree, which the parser's own cache bounds. */
 const plans = new WeakMap<Node, CachedPlan>();
+const fingerprints = new WeakMap<Settings, string>();
 
-function circumstancesOf({ settings, session, catalog }: StatementContext): string {
-  const temporarySchema = catalog.current.schema(temporarySchemaName(session))?.id;
-  return JSON.stringify([session.role, temporarySchema, settings]);
+/** It leaves out two that differ from client to client, and that no plan depends on. */
+function fingerprintOf(settings: Settings): string {
+  let fingerprint = fingerprints.get(settings);
+  if (!fingerprint) {
+    fingerprint = JSON.stringify({ ...settings, application_name: '', read_timestamp: '' });
+    fingerprints.set(settings, fingerprint);
+  }
+  return fingerprint;
+}
+
+/** Once the statement has been bound. */
+export function circumstancesOf(environment: Environment): Circumstances {
+  const { catalog, session, settings } = environment;
+  return {
+    catalog: new WeakRef(catalog.current),
+    role: session.role,
+    temporarySchema: temporarySchemaOf(environment),
+    settings: fingerprintOf(settings),
+    used: [...catalog.used],
+  };
+}
+
+/** If they do, the transaction comes to depend on all that the plan does. */
+export function stillHold(circumstances: Circumstances, environment: Environment): boolean {
+  const { catalog, session, settings } = environment;
+  const areSame =
+    circumstances.catalog.deref() === catalog.current &&
+    circumstances.role === session.role &&
+    circumstances.settings === fingerprintOf(settings) &&
+    circumstances.temporarySchema === temporarySchemaOf(environment);
+  if (areSame) for (const id of circumstances.used) catalog.use(id);
+  return areSame;
 }
 
 export async function planQuery(
@@ -31,27 +70,15 @@ export async function planQuery(
   context: StatementContext,
   bind: (context: StatementContext) => Promise<BoundStatement>,
 ): Promise<Query> {
-  const { catalog } = context;
-  const circumstances = circumstancesOf(context);
   const cached = plans.get(statement);
-  if (cached?.catalog.deref() === catalog.current && cached.circumstances === circumstances) {
-    for (const id of cached.used) catalog.use(id);
+  if (cached && stillHold(cached.circumstances, context))
     return Query.ofOptimized(await cached.prepared(context), cached.ids, context);
-  }
   let isRepeatable = context.parameters.length === 0;
   const environment = { ...context, onUnrepeatable: () => (isRepeatable = false) };
   const bound = await bind(environment);
   const { ids } = bound.binder;
   const prepared = context.prepare(bound.plan, ids, environment);
-  if (isRepeatable) {
-    const used = [...catalog.used];
-    plans.set(statement, {
-      catalog: new WeakRef(catalog.current),
-      circumstances,
-      prepared,
-      ids,
-      used,
-    });
-  }
+  if (isRepeatable)
+    plans.set(statement, { circumstances: circumstancesOf(context), prepared, ids });
   return Query.ofOptimized(await prepared(context), ids, context);
 }

@@ -1,7 +1,7 @@
 /** Statements that return rows. */
 import type { Node, SelectStmt } from 'libpg-query';
 import { TEXT } from '../../catalog/types.ts';
-import { Query } from '../exec/query.ts';
+import { Query, type Rows } from '../exec/query.ts';
 import { Ids, literal } from '../plan/build.ts';
 import { columnsOf } from '../plan/traverse.ts';
 import { resultOf } from '../sql/bind/outputs.ts';
@@ -10,7 +10,7 @@ import type { BoundStatement, Completion, StatementContext } from './context.ts'
 import { planQuery } from './plan-cache.ts';
 import { scopeFor } from './scope.ts';
 
-export function returnRows(query: Query, { output }: StatementContext): Promise<number> {
+export function returnRows(query: Rows, { output }: StatementContext): Promise<number> {
   if (!output) return query.discard();
   output.begin(query.fields);
   return query.encode(output.format, (bytes) => output.write(bytes));
@@ -40,7 +40,10 @@ export async function bindSelect(
     plan,
     fields: columnsOf(plan),
     binder,
-    run: async (query) => ({ command: 'SELECT', rowCount: await returnRows(query, context) }),
+    run: async (query, context) => ({
+      command: 'SELECT',
+      rowCount: await returnRows(query, context),
+    }),
   };
 }
 

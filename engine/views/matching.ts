@@ -85,7 +85,12 @@ function* pairings(
   const [table, ...rest] = tables;
   if (!table) yield [];
   for (const source of table ? sources : []) {
-    if (source.kind !== 'scan' || source.table.handle !== table || source.table.version) continue;
+    if (
+      source.kind !== 'scan' ||
+      source.table.handle !== table ||
+      (source.table.version ?? source.table.lock)
+    )
+      continue;
     for (const others of pairings(
       rest,
       sources.filter((each) => each !== source),

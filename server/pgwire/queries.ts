@@ -5,6 +5,7 @@ import { isBinaryAt } from '../../engine/results/messages.ts';
 import type { Step } from '../../engine/session/journal.ts';
 import type { Session } from '../../engine/session/session.ts';
 import { parseStatements } from '../../engine/sql/parse.ts';
+import { parseScript, type ScriptStatement } from '../../engine/sql/templates.ts';
 import type { CopyChannel, ResultOutput } from '../../engine/statements/context.ts';
 import { Fields, type Message, violation } from './inbox.ts';
 import {
@@ -47,17 +48,17 @@ export class Queries {
 
   async simple(body: Buffer, cancel: AbortSignal): Promise<void> {
     const { session, outbox } = this;
-    let statements: Awaited<ReturnType<typeof parseStatements>> = [];
+    let statements: ScriptStatement[] = [];
     await session.step(async (signal) => {
       const fields = new Fields(body);
       const text = fields.string();
       fields.end();
-      statements = await parseStatements(text);
+      statements = await parseScript(text);
       if (statements.length > 0) return;
       await session.commitImplicit(signal);
       outbox.add(EMPTY_QUERY);
     }, cancel);
-    for (const [place, statement] of statements.entries()) {
+    for (const [place, { statement, isInScript, parameters, written }] of statements.entries()) {
       await session.step(async (signal) => {
         const output: ResultOutput = {
           format: { kind: 'DataRow', binary: [] },
@@ -67,7 +68,9 @@ export class Queries {
         const invocation = {
           output,
           copy: this.copyChannel(signal),
-          isInScript: statements.length > 1,
+          isInScript,
+          parameters,
+          written,
           signal,
         };
         const completion = await session.execute(statement, invocation);

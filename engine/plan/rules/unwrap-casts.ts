@@ -34,8 +34,8 @@ function narrow(constant: Expr, type: SqlType, settings: TextSettings): Expr | u
   }
 }
 
-function unwrap(written: Expr, settings: TextSettings): Expr {
-  const expr = mapArguments(written, (argument) => unwrap(argument, settings));
+export function unwrapCastsIn(written: Expr, settings: TextSettings): Expr {
+  const expr = mapArguments(written, (argument) => unwrapCastsIn(argument, settings));
   if (expr.kind !== 'compare' && expr.kind !== 'in') return expr;
   const cast = expr.args.find((side) => side.kind === 'cast');
   const inner = cast?.args[0];
@@ -54,5 +54,5 @@ function unwrap(written: Expr, settings: TextSettings): Expr {
 export const unwrapCasts: Rule = {
   name: 'unwrap-casts',
   apply: (node, { environment: { settings } }) =>
-    mapExpressions(node, (expr) => unwrap(expr, settings)),
+    mapExpressions(node, (expr) => unwrapCastsIn(expr, settings)),
 };

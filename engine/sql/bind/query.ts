@@ -5,6 +5,7 @@ import { nth, reference } from '../../plan/build.ts';
 import type { Expr, Plan } from '../../plan/nodes.ts';
 import { columnsOf } from '../../plan/traverse.ts';
 import { at, atNode, expect, itemsOf, match, refuse, required } from '../parse.ts';
+import { bindLocking } from './locking.ts';
 import { bindSortKeys } from './ordering.ts';
 import { renameColumns, settleOutputs } from './outputs.ts';
 import { bindRecursion, inOrderOfUse, namesItself } from './recursion.ts';
@@ -83,10 +84,7 @@ export function bindWith(
 }
 
 export function bindQuery(statement: SelectStmt, outer: Scope): Plan {
-  // Every transaction is serializable, so a plain lock adds nothing. Skipping rows would.
-  const skips = statement.lockingClause?.some(
-    (node) => expect(node, 'LockingClause').waitPolicy === 'LockWaitSkip',
+  return bindWith(statement.withClause, innerScope(outer), (scope) =>
+    bindLocking(statement, bindBody(statement, scope), scope),
   );
-  refuse({ 'SKIP LOCKED': skips });
-  return bindWith(statement.withClause, innerScope(outer), (scope) => bindBody(statement, scope));
 }

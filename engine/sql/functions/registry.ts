@@ -10,6 +10,7 @@ import { listProcedures, type Procedure } from './catalog/procedures.ts';
 import { sequences } from './sequences.ts';
 import { json } from './json.ts';
 import { math } from './math.ts';
+import { parameters } from './parameters.ts';
 import { routing } from './routing.ts';
 import { strings } from './strings.ts';
 import { syntax } from './syntax.ts';
@@ -26,6 +27,7 @@ const FAMILIES = [
   dateArithmetic,
   dates,
   math,
+  parameters,
   routing,
   strings,
   syntax,

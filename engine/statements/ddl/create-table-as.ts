@@ -83,7 +83,7 @@ export async function bindCreateTableAs(
     plan: loads ? storedRows(source, visibleColumns(table), table, scope) : ONE_ROW,
     binder,
     action: `Create table ${table.name}`,
-    async run(rows) {
+    async run(rows, context) {
       if (claimName(schema.id, table.name, statement.if_not_exists, context)) {
         ensureSchema(schema, context);
         context.catalog.put(table);

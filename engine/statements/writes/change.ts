@@ -4,8 +4,7 @@ import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { primaryKeyOf, type TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { Key } from '../../../catalog/store/key-value.ts';
 import { rowsOfBatch } from '../../../catalog/values/value.ts';
-import type { Row } from '../../connector.ts';
-import type { Query } from '../../exec/query.ts';
+import type { Row, RowSource } from '../../connector.ts';
 import { nth, project, reference, TRUE } from '../../plan/build.ts';
 import type { Column, Plan } from '../../plan/nodes.ts';
 import { columnsOf, expressionsOf } from '../../plan/traverse.ts';
@@ -60,7 +59,7 @@ interface Change {
 /** Each row of the query is an old row, its assigned values, and what `RETURNING` needs besides. */
 async function changeRows(
   { target: { table }, read, assignments, mayRepeat }: Change,
-  query: Query,
+  query: RowSource,
   onChanged: OnChanged,
   context: StatementContext,
 ): Promise<number> {
@@ -116,7 +115,7 @@ async function bindChange(
   const action = `${assignments ? 'Update' : 'Delete from'} ${table.name}`;
   if ('append' in writes) {
     const bulk = { target, scope, chosen, assignments, returning };
-    return { ...bindRetraction(bulk, context), binder, fields: returning?.fields, action };
+    return { ...bindRetraction(bulk), binder, fields: returning?.fields, action };
   }
   const needsKeyOnly = !assignments && !returning && standsAlone(table, context);
   const read = scan.columns.filter(({ field }) => !needsKeyOnly || scan.table.key?.includes(field));
@@ -132,7 +131,7 @@ async function bindChange(
     binder,
     fields: returning?.fields,
     action,
-    run: async (query) => ({
+    run: async (query, context) => ({
       command,
       rowCount: await withReturning(returning, context, (onChanged) =>
         changeRows(change, query, onChanged, context),

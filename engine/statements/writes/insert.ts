@@ -103,7 +103,8 @@ export async function bindInsert(
     binder: outer.binder,
     fields: returning?.fields,
     action: `Insert into ${table.name}`,
-    run: async (query) => ({
+    expressions: conflict?.update?.values.outputs,
+    run: async (query, context) => ({
       command: 'INSERT',
       rowCount: await withReturning(returning, context, (onChanged) =>
         conflict?.arbiters.length

@@ -5,7 +5,8 @@
 import { rowsOfBatch } from '../../../catalog/values/value.ts';
 import { INT8 } from '../../../catalog/types.ts';
 import type { Row } from '../../connector.ts';
-import type { Query } from '../../exec/query.ts';
+import { KnownRows } from '../../exec/known-rows.ts';
+import type { Rows } from '../../exec/query.ts';
 import {
   compare,
   conjuncts,
@@ -24,7 +25,6 @@ import type { Scope } from '../../sql/bind/scope.ts';
 import type { BoundStatement, StatementContext } from '../context.ts';
 import type { Assignments } from './assignments.ts';
 import { type OnChanged, type Returning, withReturning } from './returning.ts';
-import { queryOfRows } from './row-function.ts';
 import { finishedInBulk } from './rows.ts';
 import { appendRows } from './store.ts';
 import type { Target } from './target.ts';
@@ -78,17 +78,18 @@ function changedRows(retraction: Retraction): Plan {
   return project(finished, carried.toSpliced(old.length, 0, ...fresh));
 }
 
-export function bindRetraction(
-  retraction: Retraction,
-  context: StatementContext,
-): Pick<BoundStatement, 'plan' | 'run'> {
+export function bindRetraction(retraction: Retraction): Pick<BoundStatement, 'plan' | 'run'> {
   const { target, assignments, returning } = retraction;
   const { table } = target;
   const mode = assignments ? 'update' : 'remove';
   const skipped = assignments ? table.columns.length : 0;
   const width = skipped + table.columns.length;
 
-  async function write(query: Query, onChanged: OnChanged): Promise<number> {
+  async function write(
+    query: Rows,
+    onChanged: OnChanged,
+    context: StatementContext,
+  ): Promise<number> {
     if (!onChanged) return appendRows(table, query, context, mode);
     const batches: Row[][] = [];
     await query.forEachBatch((batch) => {
@@ -96,15 +97,17 @@ export function bindRetraction(
       batches.push(rows);
       return onChanged(rows.map((row) => row.slice(skipped)));
     });
-    const rows = await queryOfRows(query.fields.slice(0, width), batches.flat(), context);
+    const rows = new KnownRows(query.fields.slice(0, width), batches.flat(), context);
     return appendRows(table, rows, context, mode);
   }
 
   return {
     plan: target.underCommonTables(changedRows(retraction)),
-    run: async (query) => ({
+    run: async (query, context) => ({
       command: assignments ? 'UPDATE' : 'DELETE',
-      rowCount: await withReturning(returning, context, (onChanged) => write(query, onChanged)),
+      rowCount: await withReturning(returning, context, (onChanged) =>
+        write(query, onChanged, context),
+      ),
     }),
   };
 }

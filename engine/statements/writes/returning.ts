@@ -2,6 +2,7 @@
 import type { ReturningClause } from 'libpg-query';
 import type { Field } from '../../../catalog/types.ts';
 import type { Row } from '../../connector.ts';
+import { KnownRows } from '../../exec/known-rows.ts';
 import { readsLatestValue, staleLatestValue } from '../../exec/session-calls.ts';
 import { nth, ONE_ROW, project } from '../../plan/build.ts';
 import type { Column } from '../../plan/nodes.ts';
@@ -12,7 +13,7 @@ import { bindTargets } from '../../sql/bind/select.ts';
 import { refuse } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
 import { returnRows } from '../select.ts';
-import { queryOfRows, type RowExpressions, rowFunction } from './row-function.ts';
+import { type RowExpressions, rowFunction } from './row-function.ts';
 import { columnsUsed, overRow, requireReadable, type Target } from './target.ts';
 
 export interface Returning {
@@ -64,6 +65,6 @@ export async function withReturning(
   const before = latestValues();
   const count = await change(async (rows) => void batches.push(await compute(rows)));
   if (count > 1 && latestValues() !== before) throw staleLatestValue();
-  await returnRows(await queryOfRows(returning.fields, batches.flat(), context), context);
+  await returnRows(new KnownRows(returning.fields, batches.flat(), context), context);
   return count;
 }

@@ -1,16 +1,17 @@
 /** Computes bound expressions over batches of rows that are on the coordinator. */
-import { type Field, INT4 } from '../../../catalog/types.ts';
+import { INT4 } from '../../../catalog/types.ts';
 import { rowsOfBatch } from '../../../catalog/values/value.ts';
 import type { Row } from '../../connector.ts';
+import type { Environment } from '../../environment.ts';
+import { compileAll, computeAll, placesOf } from '../../exec/direct/evaluator.ts';
 import { Query } from '../../exec/query.ts';
-import { Ids, literal, nth, passThrough, project } from '../../plan/build.ts';
+import { type Ids, nth, passThrough, project, valuesOf } from '../../plan/build.ts';
 import type { Column, ColumnId, Expr, Plan } from '../../plan/nodes.ts';
 import { allNodes, expressionsOf, mapChildren, referencesOf } from '../../plan/traverse.ts';
 import { isVolatile } from '../../sql/evaluate.ts';
 import { fold } from '../../sql/fold.ts';
 import { refuse } from '../../sql/parse.ts';
 import { aside, type StatementContext } from '../context.ts';
-import { compile } from './compile.ts';
 
 /** Gives the expressions' values for each row, in order. Calls must not overlap. */
 export type RowFunction = (rows: readonly Row[]) => Promise<Row[]>;
@@ -22,22 +23,6 @@ export interface RowExpressions {
   readonly ids: Ids;
   /** Puts a plan under the `WITH` queries that the expressions may read. */
   readonly underCommonTables?: (plan: Plan) => Plan;
-}
-
-function valuesOf(columns: readonly Column[], rows: readonly Row[]): Plan {
-  const cellsOf = (row: Row) => columns.map(({ type }, place) => literal(type, row[place] ?? null));
-  return { kind: 'values', columns, rows: rows.map(cellsOf) };
-}
-
-/** A query that yields these rows. */
-export function queryOfRows(
-  fields: readonly Field[],
-  rows: readonly Row[],
-  context: StatementContext,
-): Promise<Query> {
-  const ids = new Ids();
-  const columns = fields.map(({ name, type }) => ids.column(name, type));
-  return Query.ofOptimized(valuesOf(columns, rows), ids, aside(context));
 }
 
 /** The statement's `WITH` queries are computed again for each batch, and must not differ. */
@@ -77,16 +62,22 @@ async function onKernel(bound: RowExpressions, context: StatementContext): Promi
   };
 }
 
+/** Nothing, if some part takes the kernel. It serves any statement with the same time zone. */
+export function inJavaScript({ inputs, outputs }: RowExpressions, environment: Environment) {
+  const folded = outputs.map((output) => fold(output, { ...environment, defersSession: true }));
+  const compiled = compileAll(folded, placesOf(inputs), environment.settings);
+  return (
+    compiled &&
+    ((rows: readonly Row[], run: Environment): Row[] =>
+      rows.map((row) => computeAll(compiled, row, run)))
+  );
+}
+
 /** Uses JavaScript where that suffices. Subqueries see the tables as they are at this call. */
 export async function rowFunction(
   bound: RowExpressions,
   context: StatementContext,
 ): Promise<RowFunction> {
-  const places = new Map(bound.inputs.map(({ id }, place) => [id, place]));
-  const outputs = bound.outputs.map((output) => fold(output, context));
-  const compiled = outputs.map((output) => compile(output, places, context.settings));
-  if (!compiled.every((each) => each !== undefined)) {
-    return onKernel({ ...bound, outputs }, context);
-  }
-  return (rows) => Promise.resolve(rows.map((row) => compiled.map((compute) => compute(row))));
+  const compute = inJavaScript(bound, context);
+  return compute ? (rows) => Promise.resolve(compute(rows, context)) : onKernel(bound, context);
 }

@@ -2,10 +2,10 @@
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import { rowsOfBatch } from '../../../catalog/values/value.ts';
 import type { AppendMode, Row, RowSource } from '../../connector.ts';
+import { KnownRows } from '../../exec/known-rows.ts';
 import type { StatementContext } from '../context.ts';
 import { kindOfTable } from '../tables.ts';
 import { Changes } from './changes.ts';
-import { queryOfRows } from './row-function.ts';
 
 /** For a table whose kind takes rows in bulk. */
 export async function appendRows(
@@ -40,7 +40,7 @@ export async function insertRows(
       batches.push(rows);
       return onStored(rows);
     });
-    return appendRows(table, await queryOfRows(source.fields, batches.flat(), context), context);
+    return appendRows(table, new KnownRows(source.fields, batches.flat(), context), context);
   }
   const changes = new Changes(context);
   const writer = await changes.writerOf(table);

@@ -16,7 +16,7 @@ import { quoteIdentifier } from '../../sql/identifiers.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
 import { kindOfTable } from '../tables.ts';
-import { type RowFunction, rowFunction } from './row-function.ts';
+import { inJavaScript, type RowExpressions, rowFunction } from './row-function.ts';
 import {
   bindFault,
   bindGenerated,
@@ -46,10 +46,52 @@ function bindEntry(index: IndexDefinition, valueOf: ValueOf, scope: Scope): Expr
   return [isIndexed, ...keys];
 }
 
-interface Rules {
-  readonly generate?: RowFunction;
-  readonly findFault?: RowFunction;
-  readonly findKeys: RowFunction;
+interface Rules<Rule> {
+  readonly generate?: Rule;
+  readonly findFault?: Rule;
+  readonly findKeys: Rule;
+}
+
+type Rule = (rows: readonly Row[], context: StatementContext) => Row[] | Promise<Row[]>;
+
+/** Those that need no kernel, under the time zone that they were compiled in. */
+const compiledRules = new WeakMap<TableDefinition, { timezone: string; rules: Rules<Rule> }>();
+
+function bindRules(table: TableDefinition, scope: Scope): Rules<RowExpressions> {
+  const { ids } = scope.binder;
+  const { columns, indexes } = table;
+  const inputs = columns.map(({ name, type }) => ids.column(name, type));
+  const valueOf = valuesById(columns, inputs.map(reference));
+  const over = (outputs: Expr[]) => ({ inputs, outputs, ids });
+  const fault = bindFault(table, valueOf, scope);
+  return {
+    generate: columns.some(({ generated }) => generated)
+      ? over(columns.map((column) => bindGenerated(column, valueOf, scope)))
+      : undefined,
+    findFault: fault && over([fault]),
+    findKeys: over(indexes.flatMap((index) => bindEntry(index, valueOf, scope))),
+  };
+}
+
+async function prepareRules(
+  table: TableDefinition,
+  context: StatementContext,
+): Promise<Rules<Rule>> {
+  let isLasting = true;
+  const scope = await scopeFor([], { ...context, onUnrepeatable: () => (isLasting = false) });
+  const { generate, findFault, findKeys } = bindRules(table, scope);
+  const prepare = async (bound: RowExpressions): Promise<Rule> => {
+    const compiled = inJavaScript(bound, context);
+    isLasting &&= compiled !== undefined;
+    return compiled ?? rowFunction(bound, context);
+  };
+  const rules = {
+    generate: generate && (await prepare(generate)),
+    findFault: findFault && (await prepare(findFault)),
+    findKeys: await prepare(findKeys),
+  };
+  if (isLasting) compiledRules.set(table, { timezone: context.settings.timezone, rules });
+  return rules;
 }
 
 export class TableWriter {
@@ -61,7 +103,7 @@ export class TableWriter {
 
   private constructor(
     readonly table: TableDefinition,
-    private readonly rules: Rules,
+    private readonly rules: Rules<Rule>,
     private readonly context: StatementContext,
   ) {
     this.store = openRows(table, context);
@@ -77,28 +119,19 @@ export class TableWriter {
   static async open(table: TableDefinition, context: StatementContext): Promise<TableWriter> {
     context.catalog.use(table.id);
     context.upkeep.noteWritten(table.id, context.txn);
-    const scope = await scopeFor([], context);
-    const { ids } = scope.binder;
-    const { columns, indexes } = table;
-    const inputs = columns.map(({ name, type }) => ids.column(name, type));
-    const valueOf = valuesById(columns, inputs.map(reference));
-    const prepare = (outputs: Expr[]) => rowFunction({ inputs, outputs, ids }, context);
-    const fault = bindFault(table, valueOf, scope);
-    const rules = {
-      generate: columns.some(({ generated }) => generated)
-        ? await prepare(columns.map((column) => bindGenerated(column, valueOf, scope)))
-        : undefined,
-      findFault: fault && (await prepare([fault])),
-      findKeys: await prepare(indexes.flatMap((index) => bindEntry(index, valueOf, scope))),
-    };
+    const known = compiledRules.get(table);
+    const rules =
+      known?.timezone === context.settings.timezone
+        ? known.rules
+        : await prepareRules(table, context);
     return new TableWriter(table, rules, context);
   }
 
   /** Computes the generated columns of new rows, and checks each row by itself. */
   async finish(proposed: readonly Row[]): Promise<IndexedRow[]> {
     const { table, context, rules } = this;
-    const rows = (await rules.generate?.(proposed)) ?? proposed;
-    const faults = (await rules.findFault?.(rows)) ?? [];
+    const rows = (await rules.generate?.(proposed, context)) ?? proposed;
+    const faults = (await rules.findFault?.(rows, context)) ?? [];
     const faulty = faults.findIndex(([fault]) => fault !== null);
     if (faulty < 0) return this.index(rows);
     const mayShow = mayShowRows(table, context);
@@ -111,7 +144,7 @@ export class TableWriter {
 
   /** Gives finished rows their keys in the table's indexes. */
   async index(rows: readonly Row[]): Promise<IndexedRow[]> {
-    const entries = await this.rules.findKeys(rows);
+    const entries = await this.rules.findKeys(rows, this.context);
     return entries.map((entry, place) => {
       let end = 0;
       const keys = this.table.indexes.map((index) => {

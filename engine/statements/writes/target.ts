@@ -50,7 +50,10 @@ export async function bindTarget(
   });
   const under = (node: Plan, plan: Plan): Plan =>
     node.kind === 'with' ? { ...node, input: under(node.input, plan) } : plan;
-  const scan = scanOf(asTable(table), outer.binder);
+  const scan = scanOf(
+    { ...asTable(table), lock: { mode: 'exclusive', waits: true } },
+    outer.binder,
+  );
   const { relations, columns } = tableItem(scan, name);
   const scope = { ...outer, relations, columns };
   return { table, scan, outer, scope, underCommonTables: (plan) => under(commonTables, plan) };

@@ -44,11 +44,14 @@ class Arbiters {
   }
 
   /** For each row, the stored one that it conflicts with. */
-  async findConflicts(rows: readonly IndexedRow[]): Promise<(Row | undefined)[]> {
+  async findConflicts(
+    rows: readonly IndexedRow[],
+    isForUpdate = false,
+  ): Promise<(Row | undefined)[]> {
     let conflicts: (Row | undefined)[] = [];
     for (const { index, place } of this.#indexes) {
       const keys = rows.map((row) => row.keys[place]);
-      const found = await this.writer.store.findUnique(index, keys);
+      const found = await this.writer.store.findUnique(index, keys, isForUpdate);
       conflicts = found.map((row, at) => conflicts[at] ?? row);
     }
     return conflicts;
@@ -93,7 +96,7 @@ async function doUpdate(
     const rows: IndexedRow[] = [];
     const left: IndexedRow[] = [];
     for (const row of proposed) (arbiters.claim(row, claimed) ? rows : left).push(row);
-    const conflicts = await arbiters.findConflicts(rows);
+    const conflicts = await arbiters.findConflicts(rows, true);
     const clashes = conflicts.flatMap((stored, at) => {
       if (!stored) return [];
       if (written.has(writer.identify(stored))) throw affectedTwice();

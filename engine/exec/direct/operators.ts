@@ -1,0 +1,224 @@
+/**
+ * Runs small plans on the coordinator, a row at a time: lookups, short ranges and lists of values,
+ * with what commonly stands above them. It knows few kinds of node, and leaves the rest to the kernel.
+ */
+import { sqlError } from '../../../catalog/errors.ts';
+import { MAX_NUMERIC_PRECISION } from '../../../catalog/types.ts';
+import { compareValues } from '../../../catalog/values/compare.ts';
+import type { TextSettings, Value } from '../../../catalog/values/value.ts';
+import type { Connectors, Row } from '../../connector.ts';
+import { conjuncts, nth, TRUE } from '../../plan/build.ts';
+import type {
+  AggregateCall,
+  AggregateNode,
+  Expr,
+  LimitNode,
+  Plan,
+  SortKey,
+  SortNode,
+  ValuesNode,
+} from '../../plan/nodes.ts';
+import { foldOf } from '../../plan/orderings.ts';
+import { columnsOf, substitute } from '../../plan/traverse.ts';
+import type { QueryContext } from '../query.ts';
+import { compileAll, compileOnce, computeAll, placesOf } from './evaluator.ts';
+import { compileSeek, type Enough, type Operator, pinnedFields } from './seeks.ts';
+
+const NUMERIC_LIMIT = 10n ** BigInt(MAX_NUMERIC_PRECISION);
+
+type Present = NonNullable<Value>;
+
+function over(
+  input: Operator | undefined,
+  step: (rows: Row[], context: QueryContext) => Row[],
+): Operator | undefined {
+  return (
+    input &&
+    (async (context) => {
+      const rows = await input(context);
+      return rows && step(rows, context);
+    })
+  );
+}
+
+function exactSum(values: readonly Present[]): Value {
+  const sum = values.reduce<bigint>((total, value) => total + BigInt(value as number | bigint), 0n);
+  if (sum >= NUMERIC_LIMIT || -sum >= NUMERIC_LIMIT)
+    throw sqlError('numericOutOfRange', 'numeric field overflow');
+  return values.length > 0 ? sum : null;
+}
+
+/** Over the values that are not NULL. A sum of floats is left to the kernel's rounding. */
+function reducerOf(call: AggregateCall): ((values: readonly Present[]) => Value) | undefined {
+  const { type } = call.column;
+  const fold = foldOf(call);
+  if (fold === 'count') return ({ length }) => BigInt(length);
+  if (fold === 'sum') return type.kind === 'int8' || type.kind === 'numeric' ? exactSum : undefined;
+  if (fold !== 'min' && fold !== 'max') return undefined;
+  const sign = fold === 'min' ? 1 : -1;
+  return (values) =>
+    values.reduce<Value>(
+      (best, value) =>
+        best !== null && sign * compareValues(type, best, value) <= 0 ? best : value,
+      null,
+    );
+}
+
+function comparerOf(keys: readonly SortKey[]): (a: Row, b: Row) => number {
+  return (left, right) => {
+    for (const [place, { expr, descending, nullsFirst }] of keys.entries()) {
+      const [a = null, b = null] = [left[place], right[place]];
+      if (a === null || b === null) {
+        if (a !== b) return (a === null) === nullsFirst ? -1 : 1;
+        continue;
+      }
+      const order = compareValues(expr.type, a, b);
+      if (order !== 0) return descending ? -order : order;
+    }
+    return 0;
+  };
+}
+
+/** The scan beneath a node that is one, or a filter directly on one. */
+function seekOf(node: Plan) {
+  if (node.kind === 'scan') return { scan: node, conditions: [] };
+  if (node.kind !== 'filter' || node.input.kind !== 'scan') return undefined;
+  return { scan: node.input, conditions: conjuncts(node.condition) };
+}
+
+/** Whether the rows of a table that come in the order of its key are in this order. */
+function followsKey(node: Plan, keys: readonly SortKey[]): boolean {
+  if (node.kind === 'project') {
+    const definitions = new Map(node.assignments.map(({ column, expr }) => [column.id, expr]));
+    return followsKey(
+      node.input,
+      keys.map((key) => ({ ...key, expr: substitute(key.expr, definitions) })),
+    );
+  }
+  const seek = seekOf(node);
+  if (!seek) return false;
+  const { columns, table } = seek.scan;
+  const pinned = pinnedFields(seek.scan, seek.conditions);
+  const free = (table.key ?? []).filter((field) => !pinned.has(field));
+  const fields = keys.map(({ expr, descending }) => {
+    const field = columns.find(({ id }) => expr.kind === 'column' && expr.id === id)?.field ?? -1;
+    return descending && !pinned.has(field) ? -1 : field;
+  });
+  return fields
+    .filter((field) => !pinned.has(field))
+    .every((field, place) => place >= free.length || field === free[place]);
+}
+
+class Compiler {
+  constructor(
+    private readonly connectors: Connectors,
+    private readonly settings: TextSettings,
+  ) {}
+
+  compile(node: Plan, enough?: Enough): Operator | undefined {
+    const seek = seekOf(node);
+    if (seek) {
+      const { table, columns } = seek.scan;
+      const seeker = this.connectors.all.get(table.connector)?.seeker?.(
+        table,
+        columns.map(({ field }) => field),
+      );
+      return seeker && compileSeek(seek.scan, seek.conditions, seeker, this.settings, enough);
+    }
+    switch (node.kind) {
+      case 'values':
+        return this.#values(node);
+      case 'filter': {
+        const [passes] = this.#expressions([node.condition], node.input) ?? [];
+        return (
+          passes &&
+          over(this.compile(node.input), (rows, context) =>
+            rows.filter((row) => passes(row, context)),
+          )
+        );
+      }
+      case 'project': {
+        const outputs = this.#expressions(
+          node.assignments.map(({ expr }) => expr),
+          node.input,
+        );
+        return (
+          outputs &&
+          over(this.compile(node.input, enough), (rows, context) =>
+            rows.map((row) => computeAll(outputs, row, context)),
+          )
+        );
+      }
+      case 'limit':
+        return this.#limit(node);
+      case 'sort':
+        return this.#sort(node, enough);
+      case 'aggregate':
+        return node.keys.length === 0 ? this.#total(node) : undefined;
+      default:
+        return undefined;
+    }
+  }
+
+  #expressions(exprs: readonly Expr[], input: Plan) {
+    return compileAll(exprs, placesOf(columnsOf(input)), this.settings);
+  }
+
+  #values({ rows, columns: { length: width } }: ValuesNode): Operator | undefined {
+    const compute = compileOnce(rows.flat(), this.settings);
+    return (
+      compute &&
+      (async (context) => {
+        const cells = await compute(context);
+        return rows.map((_, place) => cells.slice(place * width, (place + 1) * width));
+      })
+    );
+  }
+
+  #limit({ input, count, offset }: LimitNode) {
+    const end = offset + (count ?? Infinity);
+    return over(this.compile(input, { count: end, isByKey: false }), (rows) =>
+      rows.slice(offset, end),
+    );
+  }
+
+  #sort({ input, keys }: SortNode, enough?: Enough) {
+    const values = this.#expressions(
+      keys.map(({ expr }) => expr),
+      input,
+    );
+    const first = enough && followsKey(input, keys) ? { ...enough, isByKey: true } : undefined;
+    const compare = comparerOf(keys);
+    return (
+      values &&
+      over(this.compile(input, first), (rows, context) =>
+        rows
+          .map((row) => ({ row, key: computeAll(values, row, context) }))
+          .sort((a, b) => compare(a.key, b.key))
+          .map(({ row }) => row),
+      )
+    );
+  }
+
+  #total({ input, aggregates }: AggregateNode) {
+    const folds = aggregates.map((call) => {
+      const reduce = reducerOf(call);
+      const parts = this.#expressions([call.filter ?? TRUE, call.args[0] ?? TRUE], input);
+      if (!reduce || !parts) return undefined;
+      const [counts, valueOf] = [nth(parts, 0), nth(parts, 1)];
+      return (rows: readonly Row[], context: QueryContext) =>
+        reduce(
+          rows
+            .map((row) => (counts(row, context) ? valueOf(row, context) : null))
+            .filter((value) => value !== null),
+        );
+    });
+    if (!folds.every((fold) => fold !== undefined)) return undefined;
+    return over(this.compile(input), (rows, context) => [folds.map((fold) => fold(rows, context))]);
+  }
+}
+
+/** The plan must be simplified, and have had nothing pushed into its scans. */
+export function compileDirect(plan: Plan, connectors: Connectors, settings: TextSettings) {
+  return new Compiler(connectors, settings).compile(plan);
+}

@@ -1,0 +1,91 @@
+/** Reads a few rows of one table on the coordinator: by their key, or from short ranges. */
+import type { TextSettings } from '../../../catalog/values/value.ts';
+import type { Row, Seeker } from '../../connector.ts';
+import { and } from '../../plan/build.ts';
+import type { Expr, ScanNode } from '../../plan/nodes.ts';
+import { unwrapCastsIn } from '../../plan/rules/unwrap-casts.ts';
+import { referencesOf, substitute } from '../../plan/traverse.ts';
+import { isVolatile } from '../../sql/evaluate.ts';
+import { fold } from '../../sql/fold.ts';
+import type { QueryContext } from '../query.ts';
+import { compile, compileAll, computeAll, placesOf } from './evaluator.ts';
+
+/** Reading more than this would keep other clients waiting, and gain little on the kernel. */
+export const MAX_DIRECT_ROWS = 1024;
+
+/** Gives nothing if there is too much to read. */
+export type Operator = (context: QueryContext) => Promise<Row[] | undefined>;
+
+/** No more rows are wanted than the first so many: by the table's key, or else any. */
+export interface Enough {
+  readonly count: number;
+  readonly isByKey: boolean;
+}
+
+/** What the conditions make each field equal to, where that is the same for all rows. */
+export function pinnedFields(
+  { columns }: ScanNode,
+  conditions: readonly Expr[],
+): Map<number, Expr> {
+  const pinned = new Map<number, Expr>();
+  for (const condition of conditions) {
+    if (condition.kind !== 'compare' || condition.operator !== '=') continue;
+    for (const [own, other] of [condition.args, condition.args.toReversed()]) {
+      const column = columns.find(({ id }) => own?.kind === 'column' && own.id === id);
+      if (column && other && referencesOf(other).size === 0 && !isVolatile(other))
+        pinned.set(column.field, other);
+    }
+  }
+  return pinned;
+}
+
+function keyOf(scan: ScanNode, conditions: readonly Expr[], settings: TextSettings) {
+  const pinned = pinnedFields(scan, conditions);
+  const values = scan.table.key?.map((field) => pinned.get(field));
+  return values?.every((value) => value !== undefined)
+    ? compileAll(values, new Map(), settings)
+    : undefined;
+}
+
+/** The scan's rows that pass the conditions. */
+export function compileSeek(
+  scan: ScanNode,
+  conditions: readonly Expr[],
+  seeker: Seeker,
+  settings: TextSettings,
+  enough?: Enough,
+): Operator | undefined {
+  const passes = compile(and(conditions), placesOf(scan.columns), settings);
+  if (!passes) return undefined;
+  const key = keyOf(scan, conditions, settings);
+  if (key) {
+    return async (context) => {
+      const values = computeAll(key, [], context);
+      const row = values.includes(null) ? undefined : await seeker.get(values, context);
+      if (row) context.statistics.rowsScanned++;
+      return row && passes(row, context) ? [row] : [];
+    };
+  }
+  const fields = new Map(
+    scan.columns.map(({ id, type, field }): [number, Expr] => [
+      id,
+      { kind: 'column', type, id: field },
+    ]),
+  );
+  const filters = conditions.map((condition) => substitute(condition, fields));
+  return async (context) => {
+    const known = filters.map((filter) => unwrapCastsIn(fold(filter, context), settings));
+    const found = await seeker.find(known, MAX_DIRECT_ROWS, context);
+    if (!found) return undefined;
+    const wanted = enough && (found.isInKeyOrder || !enough.isByKey) ? enough.count : Infinity;
+    const rows: Row[] = [];
+    let read = 0;
+    for await (const page of found.pages) {
+      if ((read += page.length) > MAX_DIRECT_ROWS) return undefined;
+      for (const row of page) if (rows.length < wanted && passes(row, context)) rows.push(row);
+      if (rows.length >= wanted) break;
+    }
+    context.statistics.rowsScanned += read + found.entries;
+    return rows;
+  };
+}

@@ -1,0 +1,182 @@
+/**
+ * The fast path. A simple statement is planned once for all values of its parameters, and then runs
+ * on the coordinator, straight on the store. Whatever that cannot do is planned afresh for the kernel.
+ */
+import type { Node } from 'libpg-query';
+import { SqlError } from '../../catalog/errors.ts';
+import { type Field, INT4, NUMERIC, sameType } from '../../catalog/types.ts';
+import { compileAll, type Compiled, computeAll } from '../exec/direct/evaluator.ts';
+import { compileDirect } from '../exec/direct/operators.ts';
+import type { Operator } from '../exec/direct/seeks.ts';
+import { KnownRows } from '../exec/known-rows.ts';
+import { literal, nth } from '../plan/build.ts';
+import type { Expr, LiteralExpr } from '../plan/nodes.ts';
+import { simplify } from '../plan/optimize.ts';
+import { pruneColumns } from '../plan/rules/prune-columns.ts';
+import { allNodes, argumentsOf, columnsOf, expressionsOf } from '../plan/traverse.ts';
+import { PARAMETER } from '../sql/functions/parameters.ts';
+import { plainOperands } from '../sql/operands.ts';
+import { match, walk } from '../sql/parse.ts';
+import type { BoundStatement, Completion, StatementContext } from './context.ts';
+import { bindStatement } from './dispatch.ts';
+import { type Circumstances, circumstancesOf, stillHold } from './plan-cache.ts';
+
+/** Of one statement, for parameters of different types, and for different roles and settings. */
+const MAX_VARIANTS = 16;
+
+/** A plan that has found too much to read is left alone for up to this many runs. */
+const MAX_PAUSE = 64;
+
+interface DirectPlan {
+  readonly produce: Operator;
+  readonly fields: readonly Field[];
+  /** Reads each parameter that is untyped text as the type that it is used as. */
+  readonly readings: readonly Compiled[];
+  readonly run: BoundStatement['run'];
+  /** How many runs it sits out after its next miss, and how many it has yet to. */
+  pause: number;
+  paused: number;
+}
+
+interface Variant {
+  readonly circumstances: Circumstances;
+  /** Those that it was planned with. */
+  readonly parameters: readonly Expr[];
+  readonly direct?: DirectPlan;
+}
+
+interface Entry {
+  /** The parameters that the statement uses, by place. A plan holds for any value of an open one. */
+  readonly uses: readonly { readonly place: number; readonly isOpen: boolean }[];
+  variants: Variant[];
+}
+
+/** An entry lasts as long as its parse tree, which the parser's own caches bound. */
+const entries = new WeakMap<Node, Entry | null>();
+
+function entryFor(statement: Node): Entry | null {
+  const operands = plainOperands(statement);
+  if (!operands) return null;
+  const plain = new Set(operands);
+  const isOpen = new Map<number, boolean>();
+  walk(statement, (node) => {
+    const number = match(node as Node, 'ParamRef')?.number;
+    if (number) isOpen.set(number - 1, plain.has(node as Node) && isOpen.get(number - 1) !== false);
+  });
+  return { uses: [...isOpen].map(([place, open]) => ({ place, isOpen: open })), variants: [] };
+}
+
+function fits(
+  { uses }: Entry,
+  { parameters, circumstances }: Variant,
+  context: StatementContext,
+): boolean {
+  for (const { place, isOpen } of uses) {
+    const [own, given] = [
+      parameters[place] as LiteralExpr,
+      context.parameters[place] as LiteralExpr,
+    ];
+    if (
+      !given ||
+      !sameType(own.type, given.type) ||
+      (!isOpen && !Object.is(own.value, given.value))
+    )
+      return false;
+  }
+  return stillHold(circumstances, context);
+}
+
+/** The expressions that take an untyped parameter, or are one. */
+function readersOfText(expr: Expr): Expr[] {
+  const isUntyped = (part: Expr) => part.kind === 'call' && part.type.kind === 'unknown';
+  return [expr, ...argumentsOf(expr)].some(isUntyped)
+    ? [expr]
+    : argumentsOf(expr).flatMap(readersOfText);
+}
+
+/** Text that is read as a bare number keeps all of its digits, so its type depends on its value. */
+function isPlainReading({ kind, type }: Expr): boolean {
+  return kind === 'cast' && !sameType(type, NUMERIC);
+}
+
+/** Bad text is an error even where no row reaches it, and one with a position. */
+function isReadable({ readings }: DirectPlan, context: StatementContext): boolean {
+  try {
+    computeAll(readings, [], context);
+    return true;
+  } catch (error) {
+    if (error instanceof SqlError) return false;
+    throw error;
+  }
+}
+
+async function planDirect(
+  statement: Node,
+  { uses }: Entry,
+  outer: StatementContext,
+): Promise<DirectPlan | undefined> {
+  const parameters = [...outer.parameters];
+  for (const { place } of uses.filter(({ isOpen }) => isOpen)) {
+    const { type } = nth(parameters, place);
+    parameters[place] = { kind: 'call', signature: PARAMETER, type, args: [literal(INT4, place)] };
+  }
+  let isRepeatable = true;
+  const context = {
+    ...outer,
+    parameters,
+    defersSession: true,
+    onUnrepeatable: () => (isRepeatable = false),
+  };
+  const { connectors, settings } = context;
+  const bound = await bindStatement(statement, context);
+  if (!bound) return undefined;
+  const plan = pruneColumns(
+    simplify(bound.plan, { connectors: connectors.all, environment: context }),
+  );
+  const readers = [
+    ...allNodes(bound.plan).flatMap(expressionsOf),
+    ...(bound.expressions ?? []),
+  ].flatMap(readersOfText);
+  const readings = readers.every(isPlainReading) && compileAll(readers, new Map(), settings);
+  const produce = isRepeatable && readings && compileDirect(plan, connectors, settings);
+  if (!produce) return undefined;
+  return { produce, fields: columnsOf(plan), readings, run: bound.run, pause: 1, paused: 0 };
+}
+
+/** An error is left for the statement's own binding to give, with its position. */
+async function addVariant(
+  statement: Node,
+  entry: Entry,
+  context: StatementContext,
+): Promise<Variant | undefined> {
+  const { parameters } = context;
+  if (entry.uses.some(({ place }) => parameters[place]?.kind !== 'literal')) return undefined;
+  const direct = await planDirect(statement, entry, context).catch((error: unknown) => {
+    if (error instanceof SqlError) return undefined;
+    throw error;
+  });
+  const variant = { circumstances: circumstancesOf(context), parameters, direct };
+  entry.variants = [variant, ...entry.variants].slice(0, MAX_VARIANTS);
+  return variant;
+}
+
+/** Returns nothing, having changed nothing, if the statement is not for the fast path. */
+export async function runDirect(
+  statement: Node,
+  context: StatementContext,
+): Promise<Completion | undefined> {
+  const { execution_mode: mode, pushdown, sort_method: sortMethod } = context.settings;
+  if (mode !== 'auto' || !pushdown || sortMethod !== 'auto') return undefined;
+  let entry = entries.get(statement);
+  if (entry === undefined) entries.set(statement, (entry = entryFor(statement)));
+  if (!entry) return undefined;
+  const known = entry.variants.find((variant) => fits(entry, variant, context));
+  const { direct } = known ?? (await addVariant(statement, entry, context)) ?? {};
+  if (!direct || direct.paused-- > 0 || !isReadable(direct, context)) return undefined;
+  const rows = await direct.produce(context);
+  direct.paused = rows ? 0 : direct.pause - 1;
+  direct.pause = rows ? 1 : Math.min(2 * direct.pause, MAX_PAUSE);
+  if (!rows) return undefined;
+  context.statistics.fragments++;
+  return direct.run(new KnownRows(direct.fields, rows, context), context);
+}
