@@ -80,6 +80,10 @@ export class Arbiter implements TransactionOwner {
     });
   }
 
+  pause(locker: Locker): void {
+    this.parts.locks.pause(locker);
+  }
+
   fence(txn: BufferedTransaction, key: Key): Promise<void> {
     this.parts.locks.raiseFence(lockerOf(txn), prefixRange(key));
     return this.parts.committer.settled();

@@ -68,15 +68,12 @@ export class Attempts {
     await Promise.all([source.settled(), yieldToEventLoop()]);
   }
 
-  /** While its owner waits for a client, the transaction is idle and holds only what it asked for. */
+  /** For as long as its owner waits for a client. */
   pause(): void {
     const { locks } = this.source;
     if (this.next) locks.release(this.next);
     this.next = undefined;
-    const locker = this.last?.locker;
-    if (!locker) return;
-    locks.dropReservation(locker);
-    locker.idleSince = performance.now();
+    if (this.last?.locker) locks.pause(this.last.locker);
   }
 
   resume(): void {

@@ -25,6 +25,7 @@ export interface TransactionOwner {
   commit(txn: BufferedTransaction, writes: WriteSet, patience: Patience): Promise<Timestamp>;
   /** Returns nothing if there was no need to wait. */
   lock(txn: BufferedTransaction, claim: Claim, patience: Patience): Promise<void> | undefined;
+  pause(locker: Locker): void;
   fence(txn: BufferedTransaction, key: Key): Promise<void>;
   peek(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined>;
   hold(txn: BufferedTransaction, timestamp: Timestamp): boolean;
@@ -135,6 +136,13 @@ export class BufferedTransaction implements Transaction {
     this.checkOpen();
     const locking = this.owner.lock(this, Claim.of(ranges, mode), patience);
     if (locking) await (this.locking = locking.finally(() => (this.locking = undefined)));
+  }
+
+  awaitOthers<T>(work: Promise<T>): Promise<T> {
+    const { locker } = this;
+    if (!locker) return work;
+    this.owner.pause(locker);
+    return work.finally(() => (locker.idleSince = undefined));
   }
 
   /** Keeps `value` itself, which must not be changed afterwards. */

@@ -111,7 +111,9 @@ export class LockTable {
     this.lockers.add(locker);
   }
 
-  dropReservation(locker: Locker): void {
+  /** An idle transaction holds only what it has asked for. */
+  pause(locker: Locker): void {
+    locker.idleSince = performance.now();
     if (!locker.reserved) return;
     locker.reserved = undefined;
     this.wakeFollowers(locker);

@@ -82,6 +82,8 @@ export interface Transaction {
    * Fails with `40001` if that would take a later snapshot, in which something it has read differs.
    */
   lock(ranges: readonly KeyRange[], mode: LockMode, patience?: Patience): Promise<void>;
+  /** Waits for work that other transactions do. Meanwhile it counts as idle, lest they wait for it. */
+  awaitOthers<T>(work: Promise<T>): Promise<T>;
 
   put(key: Key, value: Uint8Array): void;
   delete(key: Key): void;

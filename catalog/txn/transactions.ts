@@ -120,6 +120,7 @@ export class Transactions {
       commit: refuse,
       lock: refuse,
       fence: refuse,
+      pause: () => {},
       peek: async (_, key) => (await readKeys(this.store, [key], timestamp))[0],
       hold: (txn, earlier) => this.retention.hold(txn, earlier),
       release: (txn) => this.retention.release(txn),

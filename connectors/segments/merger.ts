@@ -100,7 +100,7 @@ export class Merger {
         const stopped = new Promise<never>((_, reject) =>
           own.addEventListener('abort', () => reject(own.reason as Error)),
         );
-        return Promise.race([outcome, stopped]);
+        return txn.awaitOthers(Promise.race([outcome, stopped]));
       }));
     if (isDone) {
       throw sqlError('serializationFailure', 'the deltas were merged by another transaction', {

@@ -48,7 +48,8 @@ const verify: Procedure = async (target, context) => {
 
 const catchUp: Procedure = (target, context) => {
   requirePrivilege(actorOf(context), 'SELECT', target);
-  return context.upkeep.catchUp(target.id, context.txn.snapshot, context.signal);
+  const { upkeep, txn, signal } = context;
+  return txn.awaitOthers(upkeep.catchUp(target.id, txn.snapshot, signal));
 };
 
 /** Each takes the name of a table or a materialized view. */

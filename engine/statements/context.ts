@@ -59,7 +59,7 @@ export interface BoundStatement {
   readonly fields?: readonly Field[];
   /** For `EXPLAIN`: what becomes of the rows. */
   readonly action?: string;
-  /** What `run` computes for rows, besides those of `RETURNING`. */
+  /** What `run` computes for each row. */
   readonly expressions?: readonly Expr[];
   /** Does all that changes anything. A kept plan's is called again, in other transactions. */
   readonly run: (query: Rows, context: StatementContext) => Promise<Completion>;

@@ -9,11 +9,12 @@ import { compileAll, type Compiled, computeAll } from '../exec/direct/evaluator.
 import { compileDirect } from '../exec/direct/operators.ts';
 import type { Operator } from '../exec/direct/seeks.ts';
 import { KnownRows } from '../exec/known-rows.ts';
+import { readsLatestValue } from '../exec/session-calls.ts';
 import { literal, nth } from '../plan/build.ts';
 import type { Expr, LiteralExpr } from '../plan/nodes.ts';
 import { simplify } from '../plan/optimize.ts';
 import { pruneColumns } from '../plan/rules/prune-columns.ts';
-import { allNodes, argumentsOf, columnsOf, expressionsOf } from '../plan/traverse.ts';
+import { allNodes, argumentsOf, columnsOf, expressionsOf, someExpr } from '../plan/traverse.ts';
 import { PARAMETER } from '../sql/functions/parameters.ts';
 import { plainOperands } from '../sql/operands.ts';
 import { match, walk } from '../sql/parse.ts';
@@ -133,10 +134,13 @@ async function planDirect(
   const plan = pruneColumns(
     simplify(bound.plan, { connectors: connectors.all, environment: context }),
   );
-  const readers = [
+  const expressions = [
     ...allNodes(bound.plan).flatMap(expressionsOf),
     ...(bound.expressions ?? []),
-  ].flatMap(readersOfText);
+  ];
+  // `currval` must see each row's own `nextval`, and here all rows are made first.
+  if (bound.expressions?.some((expr) => someExpr(expr, readsLatestValue))) return undefined;
+  const readers = expressions.flatMap(readersOfText);
   const readings = readers.every(isPlainReading) && compileAll(readers, new Map(), settings);
   const produce = isRepeatable && readings && compileDirect(plan, connectors, settings);
   if (!produce) return undefined;

@@ -6,7 +6,7 @@ import type { Environment } from '../../environment.ts';
 import { nth, reference } from '../../plan/build.ts';
 import type { CallExpr, Column, ColumnId, Expr } from '../../plan/nodes.ts';
 import { mapArguments } from '../../plan/traverse.ts';
-import { evaluatorOf, sessionCaller } from '../../sql/evaluate.ts';
+import { evaluatorOf, isVolatile, sessionCaller } from '../../sql/evaluate.ts';
 import { isStrict } from '../../sql/fold.ts';
 import { definitionOf } from '../../sql/functions/registry.ts';
 
@@ -113,11 +113,11 @@ export function compileOnce(exprs: readonly Expr[], settings: TextSettings) {
   const hoist = (written: Expr): Expr => {
     if (written.kind !== 'call' && !isStrict(written)) return written;
     const expr = mapArguments(written, hoist);
-    if (expr.kind !== 'call' || !sessionBodyOf(expr)?.volatile) return expr;
+    if (expr.kind !== 'call' || !sessionBodyOf(expr)) return expr;
     results.push({ id: -calls.push(expr), name: '', type: expr.type });
     return reference(nth(results, results.length - 1));
   };
-  const hoisted = exprs.map(hoist);
+  const hoisted = exprs.some(isVolatile) ? exprs.map(hoist) : exprs;
   const places = placesOf(results);
   const outputs = compileAll(hoisted, places, settings);
   const inputs = calls.map(({ args }) => compileAll(args, places, settings));

@@ -29,7 +29,8 @@ function tablesNamed({ lockedRels }: LockingClause, { fromClause }: SelectStmt, 
     let found: NamedRelation | undefined;
     walk(fromClause, (part) => {
       const name = match(part as typeof node, 'RangeVar');
-      if (name && (name.alias?.aliasname ?? name.relname) === relname) found = findRelation(name, binder.environment);
+      if (name && (name.alias?.aliasname ?? name.relname) === relname)
+        found = findRelation(name, binder.environment);
     });
     return found?.object === 'table' ? found.id : undefined;
   });

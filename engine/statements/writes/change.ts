@@ -131,6 +131,7 @@ async function bindChange(
     binder,
     fields: returning?.fields,
     action,
+    expressions: returning?.expressions.outputs,
     run: async (query, context) => ({
       command,
       rowCount: await withReturning(returning, context, (onChanged) =>

@@ -103,7 +103,9 @@ export async function bindInsert(
     binder: outer.binder,
     fields: returning?.fields,
     action: `Insert into ${table.name}`,
-    expressions: conflict?.update?.values.outputs,
+    expressions: [conflict?.update?.values, returning?.expressions].flatMap(
+      (each) => each?.outputs ?? [],
+    ),
     run: async (query, context) => ({
       command: 'INSERT',
       rowCount: await withReturning(returning, context, (onChanged) =>

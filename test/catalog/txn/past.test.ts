@@ -167,14 +167,13 @@ describe('a fence', () => {
     }
   });
 
-  it('lets a waiter be cancelled, and fails one that holds a fence', async () => {
+  it('lets a waiter be cancelled, and fails the younger of two that fence each other', async () => {
     const [holder, rival] = [relying('e', { d: 'x' }), relying('d', { e: 'x' })];
     await Promise.all([holder.fence('d'), rival.fence('e')]);
-    await assert.rejects(relying('d', { a: 'x' }).commit(AbortSignal.timeout(5)), {
+    await assert.rejects(relying('d', { a: 'x' }).commit({ signal: AbortSignal.timeout(5) }), {
       name: 'TimeoutError',
     });
-    await assert.rejects(rival.commit(), { code: '40001' });
-    await holder.commit();
+    await Promise.all([assert.rejects(rival.commit(), { code: '40001' }), holder.commit()]);
     assert.equal(await db.read('a'), undefined);
   });
 });

@@ -98,7 +98,7 @@ describe('running a transaction', () => {
       const key = `k${100 + attempts++}`;
       const rival = db.transactions.begin();
       write(rival, { [key]: 1 });
-      await rival.commit().catch((error) => assert.equal(error.code, '40001'));
+      await rival.commit({ timeoutMs: 0 }).catch((error) => assert.equal(error.code, '55P03'));
       await add(txn, key);
     });
     assert.equal(attempts, 9);
@@ -111,6 +111,15 @@ describe('running a transaction', () => {
     assert.deepEqual([await db.read('n'), await db.read('other')], ['0', '3']);
     await finish();
     assert.equal((await blocked).result, 2);
+  });
+
+  it('lets a retry wait for a writer that it would have held up', async () => {
+    let attempts = 0;
+    await run(async (txn) => {
+      await add(txn, 'n');
+      if (++attempts <= 2) await txn.awaitOthers(db.set({ n: 10 * attempts }));
+    });
+    assert.equal(await db.read('n'), '21');
   });
 
   it('stops waiting for its turn when the signal fires', async () => {

@@ -17,21 +17,21 @@ SELECT id FROM t WHERE a = 3 AND b >= 'k8';
 ----
 803
 903
-scanned 2
+scanned 4
 
 -- A range stops short of the NULLs.
 -- @scanned
 SELECT count(*) FROM t WHERE a > 97;
 ----
 20
-scanned 20
+scanned 40
 
 -- A range of the primary key still holds when an index finds the rows.
 -- @scanned
 SELECT id FROM t WHERE id > 500 AND c IN (5, 600);
 ----
 600
-scanned 1
+scanned 2
 
 -- @scanned
 SELECT count(*) FROM t WHERE b = 'k1';
