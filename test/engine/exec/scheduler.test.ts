@@ -79,7 +79,8 @@ describe('the scheduler', () => {
   });
 
   it('gives a split to the worker that read it last', async () => {
-    const splits = splitsOf(2);
+    const slow = { once: ['stall', 100] };
+    const splits = splitsOf(2, { 0: slow, 1: slow });
     const { threads } = await scan(splits);
     assert.notEqual(threads[0], threads[1]);
     assert.deepEqual((await scan(splits.toReversed())).threads, threads.toReversed());
