@@ -307,7 +307,7 @@ describe('connections', () => {
     assert.deepEqual(await outcome(client, 'SELECT n FROM counter'), ['D 1', 'Z T']);
     await server.query('UPDATE counter SET n = 2');
     assert.deepEqual(
-      await outcome(client, 'INSERT INTO counter VALUES (10); SELECT sum(n) FROM counter'),
+      await outcome(client, 'INSERT INTO counter VALUES (2, 10); SELECT sum(n) FROM counter'),
       ['D 11', 'Z T'],
     );
     assert.deepEqual(await client.exchange('COMMIT'), ['E 40001', 'S application_name=', 'Z I']);
