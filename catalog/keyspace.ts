@@ -9,7 +9,7 @@
  * | `j`        | journals of Spanner tables: storage id             |
  * | `m`        | manifests: storage id, part, name                  |
  * | `n`        | claims on names, which only ever conflict          |
- * | `r`        | Spanner rows: storage id, row key                  |
+ * | `r`        | Spanner rows: root's storage id, row key           |
  * | `v`        | how far each view has come: object id              |
  * | `x`        | Spanner index entries: storage id, index id, key   |
  * | `z`        | descriptions of segments: storage id, name         |

@@ -157,6 +157,15 @@ export interface TableOptions {
   readonly weight?: number;
 }
 
+/** Places a table's rows under those of its parent, whose key its own begins with. */
+export interface Interleaving {
+  readonly parent: ObjectId;
+  /** The constraint that requires a parent, and cascades deletes. */
+  readonly foreignKey: ObjectId;
+  /** From the root down to the parent: each one's storage, and how many columns its key has. */
+  readonly ancestors: readonly { readonly storage: ObjectId; readonly keyColumns: number }[];
+}
+
 export interface TableDefinition extends Relation {
   readonly object: 'table';
   /** Rises with every change to this definition. */
@@ -177,6 +186,7 @@ export interface TableDefinition extends Relation {
   readonly checks: readonly CheckDefinition[];
   readonly foreignKeys: readonly ForeignKeyDefinition[];
   readonly options?: TableOptions;
+  readonly interleaving?: Interleaving;
   /** For a temporary table: what the end of each transaction does to it. */
   readonly onCommit?: 'delete rows' | 'drop';
 }

@@ -1,15 +1,16 @@
 /** The entries in which a view differs from the same ranges at an earlier time. */
 import type { Entry, Key, KeyValueReader } from '../store/key-value.ts';
 import type { RangeView, Timestamp } from './transaction.ts';
-import { readView } from './versions.ts';
+import { readView, type Sieve } from './versions.ts';
 
 /** The view's entries that were written after `since`. */
 export async function* readAdded(
   store: KeyValueReader,
   view: RangeView,
   since: Timestamp,
+  sieve?: Sieve,
 ): AsyncGenerator<Entry[]> {
-  for await (const page of readView(store, view)) {
+  for await (const page of readView(store, view, undefined, sieve)) {
     yield page.filter(({ timestamp }) => timestamp > since);
   }
 }
@@ -19,11 +20,13 @@ export async function* readRemoved(
   store: KeyValueReader,
   view: RangeView,
   since: Timestamp,
+  sieve?: Sieve,
 ): AsyncGenerator<Entry[]> {
-  const later = readView(store, view)[Symbol.asyncIterator]();
+  const later = readView(store, view, undefined, sieve)[Symbol.asyncIterator]();
   const unchanged = new Set<Key>();
   let reached: Key | undefined = '';
-  for await (const page of readView(store, { snapshot: since, ranges: view.ranges, writes: [] })) {
+  const earlier = { snapshot: since, ranges: view.ranges, writes: [] };
+  for await (const page of readView(store, earlier, undefined, sieve)) {
     while (reached !== undefined && reached < page.at(-1)!.key) {
       const next = await later.next();
       const entries = next.done ? [] : next.value;

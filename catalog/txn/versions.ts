@@ -32,6 +32,9 @@ const RANGES_PER_REQUEST = 512;
 const FIRST_LIMIT = 64;
 const SMALLEST_LIMIT = 8;
 
+/** For a key that a reader does not want: a range around it, of which it wants no other either. */
+export type Sieve = (key: Key) => KeyRange | undefined;
+
 /** Each key's value at the snapshot. It costs one seek, however many versions the key has. */
 export async function readKeys(
   store: KeyValueReader,
@@ -63,15 +66,18 @@ export function readView(
   store: KeyValueReader,
   view: RangeView,
   pageEntries = PAGE_ENTRIES,
+  sieve?: Sieve,
 ): AsyncIterable<StampedEntry[]> {
-  const committed = readCommitted(store, view, pageEntries);
-  return view.writes.length === 0 ? committed : overlay(committed, view.writes);
+  const committed = readCommitted(store, view, pageEntries, sieve);
+  const writes = sieve ? view.writes.filter(([key]) => !sieve(key)) : view.writes;
+  return writes.length === 0 ? committed : overlay(committed, writes);
 }
 
 async function* readCommitted(
   store: KeyValueReader,
   view: RangeView,
   pageEntries: number,
+  sieve?: Sieve,
 ): AsyncGenerator<StampedEntry[]> {
   let page: StampedEntry[] = [];
   let work = 0;
@@ -79,7 +85,7 @@ async function* readCommitted(
     const ranges = view.ranges.slice(first, first + RANGES_PER_REQUEST);
     // One request starts every range of the group, and finishes those that hold a key or two.
     const limit = Math.min(FIRST_LIMIT, Math.floor((2 * RANGES_PER_REQUEST) / ranges.length));
-    const scans = ranges.map((range) => new RangeScan(range, view.snapshot, limit));
+    const scans = ranges.map((range) => new RangeScan(range, view.snapshot, limit, sieve));
     const beginnings = await store.scan(scans.map((scan) => scan.request!));
     for (const [index, scan] of scans.entries()) {
       let versions = beginnings[index]!;
@@ -109,6 +115,7 @@ class RangeScan {
     private readonly range: KeyRange,
     private readonly snapshot: Timestamp,
     limit: number,
+    private readonly sieve?: Sieve,
   ) {
     const { start, end } = storedRange(range);
     this.request = { start, end, limit };
@@ -125,13 +132,16 @@ class RangeScan {
     let settled = false;
     let keyCount = 0;
     let bytes = 0;
+    let unwanted: KeyRange | undefined;
     for (const version of versions) {
       bytes += version.value.length;
       const next = userKey(version.key);
       if (next !== key) {
         key = next;
-        keyCount++;
         settled = key < this.range.start || key >= this.range.end;
+        if (!unwanted || key >= unwanted.end) unwanted = settled ? undefined : this.sieve?.(key);
+        if (unwanted) settled = true;
+        else keyCount++;
       }
       if (settled) continue;
       const timestamp = versionTimestamp(version.key);
@@ -148,11 +158,9 @@ class RangeScan {
     }
     // The limit follows the keys found, not the versions, so long histories are sought past.
     const wanted = Math.min(4 * keyCount, Math.floor((PAGE_ENTRIES * versions.length) / work));
-    this.request = {
-      start: settled ? afterVersions(key) : key + valueSuffix(this.snapshot),
-      end,
-      limit: Math.max(SMALLEST_LIMIT, wanted),
-    };
+    const start =
+      unwanted?.end ?? (settled ? afterVersions(key) : key + valueSuffix(this.snapshot));
+    this.request = { start, end, limit: Math.max(SMALLEST_LIMIT, wanted) };
     return work;
   }
 }

@@ -42,6 +42,23 @@ export function encodeNullableKey(types: readonly SqlType[], values: readonly Va
   return out.bytes.toString('latin1', 0, out.length);
 }
 
+const WIDTHS: Readonly<Partial<Record<SqlType['kind'], number>>> = {
+  ...{ bool: 1, int2: 2, int4: 4, date: 4, float4: 4, int8: 8, float8: 8, time: 8 },
+  ...{ timestamp: 8, timestamptz: 8, numeric: 16, interval: 16, uuid: 16 },
+};
+
+/** Where the value ends that `encodeKey` wrote at `start`. */
+export function endOfValue(type: SqlType, key: Key, start: number): number {
+  const width = WIDTHS[type.kind];
+  if (width !== undefined) return start + width;
+  if (type.kind !== 'array') return key.indexOf(String.fromCharCode(END), start) + 1;
+  let at = start;
+  for (let tag; (tag = key.charCodeAt(at++)) > END;) {
+    if (tag === ELEMENT) at = endOfValue(type.element, key, at);
+  }
+  return at;
+}
+
 function writeElement(type: SqlType, value: Value): void {
   out.byte(value === null ? NULL_ELEMENT : ELEMENT);
   if (value !== null) writeValue(type, value);

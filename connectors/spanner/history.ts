@@ -1,12 +1,13 @@
 /** A Spanner table's past, and the rows that changed between two times, found through its journal. */
 import { sqlError } from '../../catalog/errors.ts';
-import { journalKey, rowsPrefix } from '../../catalog/keyspace.ts';
+import { journalKey } from '../../catalog/keyspace.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import { type KeyRange, prefixRange } from '../../catalog/store/key-value.ts';
+import type { KeyRange } from '../../catalog/store/key-value.ts';
 import { intersectRanges, mergeRanges } from '../../catalog/txn/ranges.ts';
 import type { Change, Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { History } from '../../engine/connector.ts';
 import { LATEST, type Version } from '../../engine/plan/nodes.ts';
+import { tableRange } from './keys.ts';
 
 async function changesBetween(
   { storage }: TableDefinition,
@@ -26,8 +27,8 @@ function total(changes: readonly Change[], side: 'added' | 'removed'): number {
 }
 
 export const history: History = {
-  current({ storage }, { txn }) {
-    txn.view([prefixRange(rowsPrefix(storage))]);
+  current(table, { txn }) {
+    txn.view([tableRange(table)]);
     return Promise.resolve(LATEST);
   },
   ready: (_, { txn }) => Promise.resolve(txn.snapshot),

@@ -6,7 +6,6 @@ import {
   type TableDefinition,
 } from '../../catalog/schema/objects.ts';
 import { type Key, type KeyValueReader, prefixRange } from '../../catalog/store/key-value.ts';
-import { readView } from '../../catalog/txn/versions.ts';
 import { encodeNullableKey } from '../../catalog/values/key-codec.ts';
 import { decodeRows } from '../../catalog/values/row-codec.ts';
 import { rowsOfBatch } from '../../catalog/values/value.ts';
@@ -23,6 +22,7 @@ import {
   rowKeyOf,
   rowOrder,
 } from './keys.ts';
+import { readOrder } from './reads.ts';
 
 type Stored = Uint8Array | undefined;
 
@@ -99,7 +99,7 @@ export class RowFinder {
       yield await this.#rowsBehind(order, await txn.get(prefixes));
       return;
     }
-    for await (const page of readView(this.store, txn.view(prefixes.map(prefixRange)))) {
+    for await (const page of readOrder(this.store, order, txn.view(prefixes.map(prefixRange)))) {
       yield await this.#rowsBehind(
         order,
         page.map(({ value }) => value),

@@ -2,7 +2,6 @@
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import { type KeyValueReader, prefixRange } from '../../catalog/store/key-value.ts';
 import type { RangeView } from '../../catalog/txn/transaction.ts';
-import { readView } from '../../catalog/txn/versions.ts';
 import { decodeRows, rowDecoder } from '../../catalog/values/row-codec.ts';
 import { rowsOfBatch } from '../../catalog/values/value.ts';
 import type { Seeker } from '../../engine/connector.ts';
@@ -10,6 +9,7 @@ import { lockScanned } from '../../engine/locking.ts';
 import { nth } from '../../engine/plan/build.ts';
 import type { Table } from '../../engine/plan/nodes.ts';
 import { keyIn, rowOrder } from './keys.ts';
+import { readOrder } from './reads.ts';
 import { rowsThrough } from './scan.ts';
 import { seeksFor } from './seeks.ts';
 
@@ -26,7 +26,7 @@ export function createSeeker(
   const decode = rowDecoder(columns);
 
   async function* pagesOf(view: RangeView) {
-    for await (const page of readView(store, view, PAGE_ENTRIES))
+    for await (const page of readOrder(store, order, view, PAGE_ENTRIES))
       yield rowsOfBatch(
         decodeRows(
           columns,

@@ -54,7 +54,7 @@ function seeksIn(order: KeyOrder, filters: readonly Expr[]): Seeks {
     if (allowed.some((range) => pointOf(type, range) === undefined)) {
       return { order, ranges: ranges.filter(({ start, end }) => start < end), used, pinned };
     }
-    prefixes = ranges.map(({ start }) => start);
+    prefixes = ranges.map(({ start }) => start + nth(order.suffixes, pinned));
     pinned++;
   }
   return { order, ranges: prefixes.map(prefixRange), used, pinned };

@@ -1,12 +1,12 @@
 /** Reads Spanner rows on a worker, straight from the store, and hands them to the kernel. */
 import type { KeyValueReader } from '../../catalog/store/key-value.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import { readAdded, readRemoved } from '../../catalog/txn/differences.ts';
 import type { RangeView } from '../../catalog/txn/transaction.ts';
-import { readView } from '../../catalog/txn/versions.ts';
 import { decodeRows } from '../../catalog/values/row-codec.ts';
 import type { WorkerConnector } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
+import { rowOrder } from './keys.ts';
+import { readChange, readOrder } from './reads.ts';
 
 export function createSpannerWorker(
   store: KeyValueReader,
@@ -15,10 +15,9 @@ export function createSpannerWorker(
     read({ table, fields }, views, task) {
       const columns = fields.map((field) => nth(table.handle.columns, field));
       const change = table.version?.change;
-      const pagesOf = (view: RangeView) => {
-        if (!change) return readView(store, view);
-        return (change.rows === 'added' ? readAdded : readRemoved)(store, view, change.since);
-      };
+      const order = rowOrder(table.handle);
+      const pagesOf = (view: RangeView) =>
+        change ? readChange(store, order, view, change) : readOrder(store, order, view);
       async function* batches() {
         for (const view of views) {
           for await (const entries of pagesOf(view)) {

@@ -4,12 +4,22 @@ import type { IndexDefinition, TableDefinition } from '../../catalog/schema/obje
 import { type Key, prefixRange } from '../../catalog/store/key-value.ts';
 import type { Transaction } from '../../catalog/txn/transaction.ts';
 import { encodeRow } from '../../catalog/values/row-codec.ts';
-import type { Collision, IndexedRow, RowChange } from '../../engine/connector.ts';
+import type { Collision, IndexedRow, Row, RowChange } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
-import { indexOrder, isExclusive, isSecondary, keyIn, type KeyOrder, rowOrder } from './keys.ts';
+import {
+  entryKey,
+  entryValue,
+  indexOrder,
+  isExclusive,
+  isSecondary,
+  keyOfRow,
+  type KeyOrder,
+  rowOrder,
+} from './keys.ts';
 
 /** Where a row lies. */
 interface Placement {
+  readonly values: Row;
   readonly rowKey: Key;
   /** For each of the table's indexes. The primary key's is the row's own key. */
   readonly entries: readonly (Key | undefined)[];
@@ -56,8 +66,10 @@ export class RowWriter {
       for (const key of claims) if (key !== undefined) taken.add(key);
       this.txn.put(to.rowKey, encodeRow(this.table.columns, row.values));
       to.entries.forEach((entry, place) => {
-        const isStored = entry === from?.entries[place] && to.rowKey === from?.rowKey;
-        if (entry !== undefined && entry !== to.rowKey && !isStored) this.#enter(entry, to);
+        if (entry === undefined || entry === to.rowKey) return;
+        const value = this.#entryOf(place, to);
+        const isStored = entry === from?.entries[place] && value.equals(this.#entryOf(place, from));
+        if (!isStored) this.txn.put(entry, value);
       });
     }
     return collisions;
@@ -73,31 +85,22 @@ export class RowWriter {
       if (entry === undefined) continue;
       if (taken.has(entry)) return { row, index };
       taken.add(entry);
-      this.#enter(entry, to);
+      this.txn.put(entry, this.#entryOf(place, to));
     }
     return undefined;
   }
 
   #place({ values, keys }: IndexedRow): Placement {
-    const rowKey = keyIn(
-      this.#rows,
-      this.#rows.fields.map((field) => nth(values, field)),
-    );
+    const rowKey = keyOfRow(this.#rows, values);
     const entries = this.#orders.map((order, place) => {
       const key = keys[place];
-      if (!order.index) return rowKey;
-      if (!key) return undefined;
-      return keyIn(order, key) + (isExclusive(order.index, key) ? '' : this.#pointerTo(rowKey));
+      return order.index ? key && entryKey(order, key, this.#rows, rowKey) : rowKey;
     });
-    return { rowKey, entries };
+    return { values, rowKey, entries };
   }
 
-  #pointerTo(rowKey: Key): Key {
-    return rowKey.slice(this.#rows.prefix.length);
-  }
-
-  #enter(entry: Key, { rowKey }: Placement): void {
-    this.txn.put(entry, Buffer.from(this.#pointerTo(rowKey), 'latin1'));
+  #entryOf(place: number, { values, rowKey }: Placement): Buffer {
+    return entryValue(this.table, nth(this.#orders, place), values, rowKey);
   }
 
   /** Spares the keys that the row keeps in its next place. */
