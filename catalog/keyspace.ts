@@ -24,9 +24,21 @@ export const DESCRIPTIONS_PREFIX: Key = 'z';
 
 const encodeId = (id: number): Key => encodeKey([INT4], [id]);
 
-export function objectKey(id: number): Key {
-  return OBJECTS_PREFIX + encodeId(id);
+const MAX_REMEMBERED = 4096;
+
+/** For the keys that every statement needs. A string that is used again is hashed only once. */
+function keysUnder(prefix: Key): (id: number) => Key {
+  const known = new Map<number, Key>();
+  return (id) => {
+    let key = known.get(id);
+    if (key !== undefined) return key;
+    if (known.size >= MAX_REMEMBERED) known.clear();
+    known.set(id, (key = prefix + encodeId(id)));
+    return key;
+  };
 }
+
+export const objectKey = keysUnder(OBJECTS_PREFIX);
 
 export function nameKey(name: string): Key {
   return 'n' + encodeKey([TEXT], [name]);
@@ -36,9 +48,7 @@ export function rowsPrefix(storage: number): Key {
   return 'r' + encodeId(storage);
 }
 
-export function journalKey(storage: number): Key {
-  return 'j' + encodeId(storage);
-}
+export const journalKey = keysUnder('j');
 
 /** Without an index, the entries of all the table's indexes. */
 export function indexPrefix(storage: number, index?: number): Key {

@@ -112,5 +112,6 @@ export function requireRelation(name: QualifiedName, environment: Environment): 
 }
 
 export function temporarySchemaOf({ catalog, session }: Environment): number | undefined {
-  return catalog.current.schema(temporarySchemaName(session))?.id;
+  const { current } = catalog;
+  return current.hasTemporarySchemas ? current.schema(temporarySchemaName(session))?.id : undefined;
 }

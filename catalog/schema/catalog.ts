@@ -147,6 +147,8 @@ export class Catalogs {
   /** What a transaction made lacks the commits beside it, so it is never shared. */
   readonly #own = new WeakMap<Transaction, { token: string; snapshot: CatalogSnapshot }>();
 
+  #last: { stored?: Uint8Array; token: string } = { token: '' };
+
   private constructor(private readonly counters: Counters) {}
 
   /** Gives a new database its first user and its `public` schema. */
@@ -163,7 +165,9 @@ export class Catalogs {
   /** Ask again for each statement: rolling back to a savepoint may have undone a change. */
   async of(txn: Transaction): Promise<Catalog> {
     const stored = await txn.peek(CATALOG_TOKEN_KEY);
-    const token = Buffer.from(stored ?? []).toString();
+    if (stored !== this.#last.stored)
+      this.#last = { stored, token: Buffer.from(stored ?? []).toString() };
+    const { token } = this.#last;
     const own = this.#own.get(txn);
     let snapshot = own?.token === token ? own.snapshot : this.#committed.get(token);
     if (!snapshot) {

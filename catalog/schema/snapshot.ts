@@ -38,6 +38,7 @@ export function namesTakenBy(object: CatalogObject): string[] {
 
 export class CatalogSnapshot {
   readonly #byName = new Map<string, CatalogObject>();
+  #hasTemporarySchemas: boolean | undefined;
   #references: Map<ObjectId, Reference[]> | undefined;
 
   #asPast: CatalogSnapshot | undefined;
@@ -67,6 +68,10 @@ export class CatalogSnapshot {
 
   role(name: string): RoleDefinition | undefined {
     return this.#byName.get(qualified('role', name)) as RoleDefinition | undefined;
+  }
+
+  get hasTemporarySchemas(): boolean {
+    return (this.#hasTemporarySchemas ??= this.all('schema').some(({ temporary }) => temporary));
   }
 
   schema(name: string): SchemaDefinition | undefined {

@@ -34,7 +34,9 @@ export interface Batch {
 }
 
 export function rowsOfBatch({ rowCount, columns }: Batch): Value[][] {
-  return Array.from({ length: rowCount }, (_, row) => columns.map((values) => values[row] ?? null));
+  const rows: Value[][] = [];
+  for (let row = 0; row < rowCount; row++) rows.push(columns.map((values) => values[row] ?? null));
+  return rows;
 }
 
 /** `infinity`, as the kernel holds it. `-infinity` is its negation. */

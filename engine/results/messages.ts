@@ -1,4 +1,5 @@
 /** Rows as messages of PostgreSQL's protocol, ready for the socket. */
+import { copyBytes } from '../../catalog/store/slab.ts';
 import type { Field } from '../../catalog/types.ts';
 import { ByteWriter } from '../../catalog/values/byte-writer.ts';
 import { textFormatter } from '../../catalog/values/format.ts';
@@ -34,7 +35,7 @@ function writeText(text: string): void {
 function collect(write: () => void): Uint8Array {
   try {
     write();
-    return new Uint8Array(writer.bytes.subarray(0, writer.length));
+    return copyBytes(writer.bytes, writer.length);
   } finally {
     writer.reset();
   }

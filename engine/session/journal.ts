@@ -1,6 +1,6 @@
 /** What a transaction has done that its client has not seen, so that it can be done again. */
 
-export type Step = (signal: AbortSignal) => Promise<void>;
+export type Step = (signal: AbortSignal) => Promise<void> | void;
 
 /** Takes back the output since some moment, if none of it has left, and says whether it could. */
 export type Retract = () => boolean;

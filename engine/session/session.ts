@@ -377,7 +377,7 @@ export class Session {
     return context;
   }
 
-  #inTime(step: Step, signal: AbortSignal): Promise<void> {
+  #inTime(step: Step, signal: AbortSignal): Promise<void> | void {
     const limit = this.state.settings.statement_timeout;
     if (limit === 0) return step(signal);
     return withChildSignal(signal, async (controller) => {

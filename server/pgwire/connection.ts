@@ -56,7 +56,9 @@ export class Connection {
   #isBusy = false;
   /** After an error in the extended protocol, until the next Sync. */
   #isSkipping = false;
-  #idleTimer: NodeJS.Timeout | undefined;
+  #idleTimer: { timer: NodeJS.Timeout; limit: number; isIdle: boolean } | undefined;
+  /** The client has been told that we are ready, and the timer is running for it. */
+  #isAwaited = false;
   #reported: Settings | undefined;
 
   /** When `life` is aborted the connection ends, with the reason as its last message. */
@@ -93,17 +95,19 @@ export class Connection {
     try {
       this.#ready();
       for (let count = 1; ; count++) {
-        await this.#outbox.makeRoom(signal);
+        if (this.#outbox.isFull) await this.#outbox.makeRoom(signal);
         if (count % MESSAGES_PER_TURN === 0) await yieldToEventLoop();
-        const message = await this.#inbox.message(limitOf, signal);
+        const next = this.#inbox.poll(limitOf);
+        const message =
+          typeof next === 'number' ? await this.#inbox.message(limitOf, signal) : next;
         signal.throwIfAborted();
-        clearTimeout(this.#idleTimer);
+        this.#isAwaited = false;
         if (message.type === 'X') return;
         if (message.type === 'S') this.#isSkipping = false;
         if (!this.#isSkipping) await this.#answer(message);
       }
     } finally {
-      clearTimeout(this.#idleTimer);
+      clearTimeout(this.#idleTimer?.timer);
       await this.#session
         .close()
         .catch((error: unknown) => logFault('ending a session failed', error));
@@ -170,10 +174,16 @@ export class Connection {
     const limit = isIdle
       ? settings.idle_session_timeout
       : settings.idle_in_transaction_session_timeout;
-    if (limit === 0) return;
+    this.#isAwaited = true;
+    const last = this.#idleTimer;
+    if (last?.limit === limit && last.isIdle === isIdle) return void last.timer.refresh();
+    // A timer that is kept costs less than one for each transaction.
+    if (limit === 0) return void (this.#isAwaited = false);
+    clearTimeout(last?.timer);
     const condition = isIdle ? 'idleSessionTimeout' : 'idleInTransactionTimeout';
     const message = `terminating connection due to idle-${isIdle ? 'session' : 'in-transaction'} timeout`;
-    this.#idleTimer = setTimeout(() => this.life.abort(sqlError(condition, message)), limit);
+    const expire = () => this.#isAwaited && this.life.abort(sqlError(condition, message));
+    this.#idleTimer = { timer: setTimeout(expire, limit), limit, isIdle };
   }
 
   #copyChannel(signal: AbortSignal): CopyChannel {

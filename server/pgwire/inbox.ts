@@ -6,6 +6,9 @@ import { SqlError, sqlError } from '../../catalog/errors.ts';
 /** Reading goes on during a statement, up to this much, so that a dropped client is noticed. */
 const READ_AHEAD_BYTES = 2 ** 20;
 
+/** Up to this length, a loop over names and numbers is faster than a call into the runtime. */
+const SHORT_TEXT = 12;
+
 /** An error after which the connection cannot go on. */
 export class Fatal extends SqlError {
   constructor(error: SqlError) {
@@ -17,7 +20,14 @@ export function violation(message: string): Fatal {
   return new Fatal(sqlError('protocolViolation', message));
 }
 
-export function decodeText(bytes: Buffer): string {
+export function decodeText(source: Buffer, start = 0, end = source.length): string {
+  if (end - start <= SHORT_TEXT) {
+    let text = '';
+    let at = start;
+    for (; at < end && source[at]! < 0x80; at++) text += String.fromCharCode(source[at]!);
+    if (at === end) return text;
+  }
+  const bytes = source.subarray(start, end);
   if (isUtf8(bytes)) return bytes.toString();
   throw sqlError('invalidEncoding', 'invalid byte sequence for encoding "UTF8"');
 }
@@ -29,28 +39,42 @@ export class Fields {
   constructor(private readonly body: Buffer) {}
 
   bytes(count = this.body.length - this.#at): Buffer {
-    if (count < 0 || this.#at + count > this.body.length)
-      throw violation('insufficient data left in message');
-    return this.body.subarray(this.#at, (this.#at += count));
+    return this.body.subarray(this.#skip(count), this.#at);
+  }
+
+  byte(): number {
+    return this.body.readUInt8(this.#skip(1));
   }
 
   int16(): number {
-    return this.bytes(2).readUInt16BE();
+    return this.body.readUInt16BE(this.#skip(2));
   }
 
   int32(): number {
-    return this.bytes(4).readInt32BE();
+    return this.body.readInt32BE(this.#skip(4));
   }
 
   string(): string {
-    const end = this.body.indexOf(0, this.#at);
+    const { body } = this;
+    let end = this.#at;
+    while (end < body.length && end - this.#at < SHORT_TEXT && body[end] !== 0) end++;
+    if (body[end] !== 0) end = body.indexOf(0, end);
     if (end < 0) throw violation('invalid string in message');
-    return decodeText(this.bytes(end + 1 - this.#at).subarray(0, -1));
+    return decodeText(body, this.#skip(end + 1 - this.#at), end);
   }
 
   /** A 16-bit count, and then that many items. */
   list<Item>(read: () => Item): Item[] {
-    return Array.from({ length: this.int16() }, read);
+    const items: Item[] = [];
+    for (let count = this.int16(); count > 0; count--) items.push(read());
+    return items;
+  }
+
+  /** Returns where it was. */
+  #skip(count: number): number {
+    if (count < 0 || this.#at + count > this.body.length)
+      throw violation('insufficient data left in message');
+    return (this.#at += count) - count;
   }
 
   end(): void {
@@ -63,8 +87,16 @@ export interface Message {
   readonly body: Buffer;
 }
 
+/** The longest that a type of message may be. It refuses a type by giving no limit. */
+type LimitOf = (type: string) => number | undefined;
+
+const HEADER_BYTES = 5;
+
 export class Inbox {
+  readonly #heeded = new WeakSet<AbortSignal>();
   #chunks: Buffer[] = [];
+  /** How much of the first chunk has been taken. */
+  #start = 0;
   #buffered = 0;
   #wanted = 0;
   #wake = () => {};
@@ -84,24 +116,36 @@ export class Inbox {
 
   /** The first message of a connection, which has no type. */
   async packet(maxBytes: number, signal: AbortSignal): Promise<Buffer> {
-    const length = (await this.#peek(4, signal)).readInt32BE();
+    if (!this.#has(4)) await this.#fill(4, signal);
+    const length = this.#chunks[0]!.readInt32BE(this.#start);
     if (length < 8 || length > maxBytes) throw violation('invalid length of startup packet');
-    await this.#peek(length, signal);
-    return this.#take(length).subarray(4);
+    if (!this.#has(length)) await this.#fill(length, signal);
+    return this.#take(4, length);
   }
 
-  /** Takes nothing if the signal fires. `limitOf` refuses a type by giving no limit. */
-  async message(
-    limitOf: (type: string) => number | undefined,
-    signal: AbortSignal,
-  ): Promise<Message> {
-    const head = await this.#peek(5, signal);
-    const [type, length] = [head.toString('latin1', 0, 1), head.readInt32BE(1)];
+  /** Takes nothing if the signal fires. */
+  async message(limitOf: LimitOf, signal: AbortSignal): Promise<Message> {
+    signal.throwIfAborted();
+    for (;;) {
+      const next = this.poll(limitOf);
+      if (typeof next !== 'number') return next;
+      await this.#fill(next, signal);
+    }
+  }
+
+  /** The next message if it has arrived, and else how many bytes to wait for. */
+  poll(limitOf: LimitOf): Message | number {
+    if (!this.#has(HEADER_BYTES)) return HEADER_BYTES;
+    const head = this.#chunks[0]!;
+    const code = head[this.#start]!;
+    const type = String.fromCharCode(code);
+    const length = head.readInt32BE(this.#start + 1);
     const limit = limitOf(type);
-    if (limit === undefined) throw violation(`invalid frontend message type ${head[0]}`);
+    if (limit === undefined) throw violation(`invalid frontend message type ${code}`);
     if (length < 4 || length > limit) throw violation(`invalid message length ${length}`);
-    await this.#peek(1 + length, signal);
-    return { type, body: this.#take(1 + length).subarray(5) };
+    return this.#has(1 + length)
+      ? { type, body: this.#take(HEADER_BYTES, 1 + length) }
+      : 1 + length;
   }
 
   readonly #onData = (chunk: Buffer): void => {
@@ -112,30 +156,41 @@ export class Inbox {
     this.#wake();
   };
 
-  /** Waits until the first chunk has `count` bytes, and returns it. */
-  async #peek(count: number, signal: AbortSignal): Promise<Buffer> {
-    signal.throwIfAborted();
-    if (this.#buffered < count) {
-      this.#wanted = count;
-      await new Promise<void>((resolve) => {
-        this.#wake = resolve;
-        signal.addEventListener('abort', this.#wake);
-        this.stream.resume();
-      });
-      signal.removeEventListener('abort', this.#wake);
-      this.#wanted = 0;
-      signal.throwIfAborted();
+  /** If it has that many bytes, they are then all in the first chunk. */
+  #has(count: number): boolean {
+    if (this.#buffered < count) return false;
+    if (this.#chunks[0]!.length - this.#start < count) {
+      this.#chunks[0] = this.#chunks[0]!.subarray(this.#start);
+      this.#chunks = [Buffer.concat(this.#chunks)];
+      this.#start = 0;
     }
-    if (this.#chunks[0]!.length < count) this.#chunks = [Buffer.concat(this.#chunks)];
-    return this.#chunks[0]!;
+    return true;
   }
 
-  #take(count: number): Buffer {
+  /** A signal is listened to for good, since most waits are under the same one. */
+  async #fill(count: number, signal: AbortSignal): Promise<void> {
+    signal.throwIfAborted();
+    if (!this.#heeded.has(signal)) signal.addEventListener('abort', () => this.#wake());
+    this.#heeded.add(signal);
+    this.#wanted = count;
+    while (!signal.aborted && !this.#has(count)) {
+      if (this.stream.isPaused()) this.stream.resume();
+      await new Promise<void>((resolve) => (this.#wake = resolve));
+    }
+    this.#wanted = 0;
+    signal.throwIfAborted();
+  }
+
+  /** Takes `count` bytes, and returns all but the first `skipped`. */
+  #take(skipped: number, count: number): Buffer {
     const first = this.#chunks[0]!;
-    if (first.length === count) this.#chunks.shift();
-    else this.#chunks[0] = first.subarray(count);
+    const taken = first.subarray(this.#start + skipped, (this.#start += count));
+    if (this.#start === first.length) {
+      this.#chunks.shift();
+      this.#start = 0;
+    }
     this.#buffered -= count;
     if (this.#buffered < READ_AHEAD_BYTES && this.stream.isPaused()) this.stream.resume();
-    return first.subarray(0, count);
+    return taken;
   }
 }

@@ -71,12 +71,22 @@ export function parameterDescription(types: readonly SqlType[]): Buffer {
   return message('t', [int16(types.length), ...types.map((type) => int32(oidOfType(type)))]);
 }
 
+/** Of columns that are all sent as text. A prepared statement's are asked for at each run. */
+const descriptions = new WeakMap<readonly Field[], Buffer>();
+
 /** With no fields, the message that says there will be no rows. */
 export function rowDescription(
   fields: readonly Field[] | undefined,
   binary: readonly boolean[] = [],
 ): Buffer {
   if (!fields) return NO_DATA;
+  if (binary.includes(true)) return describeRow(fields, binary);
+  const description = descriptions.get(fields) ?? describeRow(fields, binary);
+  descriptions.set(fields, description);
+  return description;
+}
+
+function describeRow(fields: readonly Field[], binary: readonly boolean[]): Buffer {
   const columns = fields.flatMap(({ name, type }, column) => {
     // The table and the column that it came from stay zero, as for a computed one.
     const bytes = Buffer.alloc(18);
@@ -92,9 +102,16 @@ export function rowDescription(
 /** The commands whose tags end in a number of rows. */
 const COUNTED = new Set(['SELECT', 'INSERT', 'UPDATE', 'DELETE', 'MERGE', 'COPY', 'FETCH', 'MOVE']);
 
+/** By command, for no row and for one. */
+const completions = [new Map<string, Buffer>(), new Map<string, Buffer>()];
+
 export function commandComplete({ command, rowCount = 0 }: Completion): Buffer {
+  const known = completions[rowCount]?.get(command);
+  if (known) return known;
   const name = command === 'INSERT' ? 'INSERT 0' : command;
-  return message('C', [string(COUNTED.has(command) ? `${name} ${rowCount}` : name)]);
+  const completion = message('C', [string(COUNTED.has(command) ? `${name} ${rowCount}` : name)]);
+  completions[rowCount]?.set(command, completion);
+  return completion;
 }
 
 /** Every column is text, in both directions. */

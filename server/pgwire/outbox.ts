@@ -13,6 +13,10 @@ export class Outbox {
 
   constructor(private readonly stream: Duplex) {}
 
+  get isFull(): boolean {
+    return this.#heldBytes >= MAX_HELD_BYTES || this.stream.writableNeedDrain;
+  }
+
   add(messages: Uint8Array): void {
     if (messages.length === 0) return;
     this.#held.push(messages);
@@ -22,7 +26,7 @@ export class Outbox {
   /** Resolves when there is room for more. */
   async write(messages: Uint8Array, signal: AbortSignal): Promise<void> {
     this.add(messages);
-    await this.makeRoom(signal);
+    if (this.isFull) await this.makeRoom(signal);
   }
 
   async makeRoom(signal: AbortSignal): Promise<void> {
@@ -35,7 +39,7 @@ export class Outbox {
 
   flush(): void {
     if (this.#held.length === 0) return;
-    if (this.stream.writable) this.stream.write(Buffer.concat(this.#held));
+    if (this.stream.writable) this.stream.write(Buffer.concat(this.#held, this.#heldBytes));
     this.#sent += this.#held.length;
     this.#held = [];
     this.#heldBytes = 0;

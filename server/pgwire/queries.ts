@@ -30,7 +30,7 @@ function readFormats(fields: Fields): boolean[] {
 }
 
 function readTarget(fields: Fields): { isPortal: boolean; name: string } {
-  const [kind, name] = [fields.bytes(1).toString('latin1'), fields.string()];
+  const [kind, name] = [String.fromCharCode(fields.byte()), fields.string()];
   fields.end();
   if (kind !== 'S' && kind !== 'P')
     throw violation('invalid subtype of a Describe or Close message');
@@ -83,7 +83,7 @@ export class Queries {
 
   /** The step for a Parse, Bind, Describe, Execute or Close message. */
   extended({ type, body }: Message): Step {
-    return async (signal) => {
+    return (signal) => {
       const fields = new Fields(body);
       if (type === 'P') return this.#parse(fields, signal);
       if (type === 'B') return this.#bind(fields);
@@ -151,7 +151,9 @@ export class Queries {
       ),
     );
     const definition = { name, statement, parameters, fields: columns, binary };
-    await this.#replace(name, new Portal(definition, session, this.outbox));
+    const old = this.#portals.get(name);
+    if (old) await old.close();
+    session.journal.assign(this.#portals, name, new Portal(definition, session, this.outbox));
     this.outbox.add(BIND_COMPLETE);
   }
 
@@ -180,14 +182,11 @@ export class Queries {
 
   async #close(fields: Fields): Promise<void> {
     const { isPortal, name } = readTarget(fields);
-    if (isPortal) await this.#replace(name, undefined);
-    else this.session.prepared.remove(name);
+    if (isPortal) {
+      await this.#portals.get(name)?.close();
+      this.session.journal.assign(this.#portals, name, undefined);
+    } else this.session.prepared.remove(name);
     this.outbox.add(CLOSE_COMPLETE);
-  }
-
-  async #replace(name: string, portal: Portal | undefined): Promise<void> {
-    await this.#portals.get(name)?.close();
-    this.session.journal.assign(this.#portals, name, portal);
   }
 
   #portal(name: string): Portal {
