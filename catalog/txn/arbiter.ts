@@ -73,7 +73,7 @@ export class Arbiter implements TransactionOwner {
           const { timestamp, finished } = this.record(txn, writes, footprint);
           finished.then(() => resolve((this.lastCommit = timestamp)), reject);
         } catch (error) {
-          reject(error as Error);
+          reject(error);
         }
       };
       this.parts.locks.pass(lockerOf(txn), isStoppedBy, proceed, patience)?.catch(reject);

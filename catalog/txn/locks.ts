@@ -170,7 +170,7 @@ export class LockTable {
         wait.blocker?.followers.delete(locker);
         locker.wait = undefined;
         if (error === undefined) resolve();
-        else reject(error as Error);
+        else reject(error);
       };
       const wait: Wait = { ...request, end };
       signal?.addEventListener('abort', onAbort);

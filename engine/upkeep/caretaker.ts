@@ -170,7 +170,7 @@ export class Caretaker implements Upkeep {
       const beneath = families.flatMap((family) =>
         family.views.flatMap((view) => tablesBeneath(view, context.catalog.current)),
       );
-      return beneath.filter((table) => kindOfTable(table, context).tend);
+      return beneath.filter((table) => 'tend' in kindOfTable(table, context));
     };
     const run = async (signal: AbortSignal) => {
       for (const { id } of await this.#transact(work, signal))

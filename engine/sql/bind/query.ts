@@ -4,7 +4,7 @@ import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { nth, reference } from '../../plan/build.ts';
 import type { Expr, Plan } from '../../plan/nodes.ts';
 import { columnsOf } from '../../plan/traverse.ts';
-import { at, atNode, expect, itemsOf, match, refuse, required } from '../parse.ts';
+import { at, atNode, expect, itemsOf, match, required } from '../parse.ts';
 import { bindLocking } from './locking.ts';
 import { bindSortKeys } from './ordering.ts';
 import { renameColumns, settleOutputs } from './outputs.ts';
