@@ -7,10 +7,12 @@
  * | `c`        | the token that names the catalog's current state   |
  * | `d`        | definitions: object id                             |
  * | `j`        | journals of Spanner tables: storage id             |
+ * | `l`        | claims on versions of definitions: id, version     |
  * | `m`        | manifests: storage id, part, name                  |
  * | `n`        | claims on names, which only ever conflict          |
  * | `r`        | Spanner rows: root's storage id, row key           |
  * | `v`        | how far each view has come: object id              |
+ * | `w`        | jobs by id, and by the table that they change      |
  * | `x`        | Spanner index entries: storage id, index id, key   |
  * | `z`        | descriptions of segments: storage id, name         |
  */
@@ -20,6 +22,7 @@ import { encodeKey } from './values/key-codec.ts';
 
 export const CATALOG_TOKEN_KEY: Key = 'c';
 export const OBJECTS_PREFIX: Key = 'd';
+export const JOBS_PREFIX: Key = 'wj';
 export const DESCRIPTIONS_PREFIX: Key = 'z';
 
 const encodeId = (id: number): Key => encodeKey([INT4], [id]);
@@ -39,6 +42,19 @@ function keysUnder(prefix: Key): (id: number) => Key {
 }
 
 export const objectKey = keysUnder(OBJECTS_PREFIX);
+
+/** Without a version, what all of the object's begin with. */
+export function versionKey(id: number, version?: number): Key {
+  return 'l' + encodeId(id) + (version === undefined ? '' : encodeId(version));
+}
+
+export function jobKey(id: number): Key {
+  return JOBS_PREFIX + encodeId(id);
+}
+
+export function jobOfTableKey(table: number): Key {
+  return 'wt' + encodeId(table);
+}
 
 export function nameKey(name: string): Key {
   return 'n' + encodeKey([TEXT], [name]);

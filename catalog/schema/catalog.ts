@@ -5,12 +5,16 @@
  * Every change also writes a fresh token under one key. A statement reads just that token, and
  * finds the whole catalog in memory under it. It depends only on the objects that it then uses,
  * so DDL on other tables does not fail its transaction.
+ *
+ * That dependence is a claim on one version of the object, under a key that holds nothing. Writing
+ * the key fences the version off: whoever used it can no longer commit. A table has at most two
+ * live versions. An online step fences off the older, and any other change both.
  */
 import { randomUUID } from 'node:crypto';
 import { sqlError } from '../errors.ts';
-import { CATALOG_TOKEN_KEY, nameKey, objectKey, OBJECTS_PREFIX } from '../keyspace.ts';
+import { CATALOG_TOKEN_KEY, nameKey, objectKey, OBJECTS_PREFIX, versionKey } from '../keyspace.ts';
 import { deserialize, serialize } from '../serial.ts';
-import { prefixRange } from '../store/key-value.ts';
+import { type Key, prefixRange } from '../store/key-value.ts';
 import type { Counters } from '../txn/counters.ts';
 import type { Transaction } from '../txn/transaction.ts';
 import type { Transactions } from '../txn/transactions.ts';
@@ -58,6 +62,17 @@ function alreadyExists(holder: CatalogObject, name: string) {
   return sqlError('duplicateTable', `relation "${name}" already exists`);
 }
 
+const claims = new WeakMap<CatalogObject, Key>();
+
+function claimOn(object: CatalogObject): Key {
+  let key = claims.get(object);
+  if (key === undefined) {
+    key = versionKey(object.id, object.object === 'table' ? object.version : 0);
+    claims.set(object, key);
+  }
+  return key;
+}
+
 export class Catalog {
   /** What has been passed to `use`. */
   readonly used = new Set<ObjectId>();
@@ -70,10 +85,11 @@ export class Catalog {
     private readonly onChange: (token: string, snapshot: CatalogSnapshot) => void,
   ) {}
 
-  /** The transaction relies on this definition, and cannot commit if another changes it first. */
+  /** The transaction relies on this definition, and cannot commit once that is fenced off. */
   use(id: ObjectId): void {
     this.used.add(id);
-    this.txn.assume(objectKey(id));
+    const object = this.current.objects.get(id);
+    this.txn.assume(object ? claimOn(object) : objectKey(id));
   }
 
   async newId(): Promise<ObjectId> {
@@ -86,6 +102,35 @@ export class Catalog {
    * be passed to `use`.
    */
   put(object: CatalogObject): void {
+    this.#fenceOff(object.id);
+    this.#touchNewParents(object);
+    this.#store(object);
+  }
+
+  /**
+   * Publishes a table's next version, and leaves the present one live beside it. What a writer of
+   * either does must be consistent with both (Rae et al., Definition 5).
+   */
+  step(changed: TableDefinition): void {
+    this.retire(changed.id);
+    this.#store({ ...changed, version: changed.version + 1 });
+  }
+
+  /** Fences off the version before the table's present one. */
+  retire(id: ObjectId): void {
+    this.use(id);
+    this.txn.delete(versionKey(id, this.current.get('table', id).version - 1));
+  }
+
+  #fenceOff(id: ObjectId): void {
+    const object = this.current.objects.get(id);
+    if (!object) return;
+    this.txn.assume(objectKey(id));
+    this.txn.delete(claimOn(object));
+    if (object.object === 'table') this.retire(id);
+  }
+
+  #store(object: CatalogObject): void {
     const names = namesTakenBy(object);
     names.forEach((name, place) => {
       const holder = names.indexOf(name) < place ? object : this.current.holderOf(name);
@@ -99,22 +144,21 @@ export class Catalog {
     }
     if ('schema' in object) this.use(object.schema);
     if ('owner' in object) this.use(object.owner);
-    if (object.object === 'table') this.#touchNewParents(object);
     this.txn.put(objectKey(object.id), serialize(object));
     this.#change(object.id, object);
   }
 
   /** A transaction that is writing a parent must not commit in ignorance of a new foreign key. */
-  #touchNewParents(table: TableDefinition): void {
+  #touchNewParents(table: CatalogObject): void {
+    if (table.object !== 'table') return;
     for (const { id, parent } of table.foreignKeys) {
       const isKnown = this.current.referencesTo(parent).some((old) => old.foreignKey.id === id);
-      if (isKnown || parent === table.id) continue;
-      this.use(parent);
-      this.txn.put(objectKey(parent), serialize(this.current.get('table', parent)));
+      if (!isKnown && parent !== table.id) this.#fenceOff(parent);
     }
   }
 
   remove(id: ObjectId): void {
+    this.#fenceOff(id);
     this.txn.delete(objectKey(id));
     this.#change(id, undefined);
   }

@@ -89,6 +89,8 @@ export interface ColumnDefinition extends Field {
   /** Names the column in stored data. Never reused within a table. */
   readonly id: number;
   readonly notNull: boolean;
+  /** `NOT NULL` is write-only: it holds for new rows, and older ones may break it. */
+  readonly refusesNulls?: boolean;
   /** Belongs to the table's storage; queries cannot name it. */
   readonly hidden?: boolean;
   /** For a serial or identity column too, where it calls `nextval`. */
@@ -117,6 +119,8 @@ export interface IndexDefinition extends Named {
   readonly nullsNotDistinct: boolean;
   /** Only the rows that pass are indexed. */
   readonly predicate?: StoredExpression;
+  /** While it is being added or dropped online. Only a public index, which has none, may be read. */
+  readonly state?: 'delete-only' | 'write-only';
   /** The constraint that the index stands behind, and shares its name with. */
   readonly constraint?: {
     readonly id: ObjectId;
@@ -277,6 +281,10 @@ export function placeOfColumn(table: TableDefinition, id: number): number {
 
 export function primaryKeyOf(table: TableDefinition): IndexDefinition | undefined {
   return table.indexes.find(({ constraint }) => constraint?.type === 'primary key');
+}
+
+export function publicIndexes(table: TableDefinition): IndexDefinition[] {
+  return table.indexes.filter(({ state }) => !state);
 }
 
 export function columnOf(table: TableDefinition, id: number): ColumnDefinition {

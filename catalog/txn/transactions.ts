@@ -1,6 +1,6 @@
 /** Serializable, multi-version transactions over a key-value store. */
 import { SqlError, sqlError } from '../errors.ts';
-import type { Key, KeyRange, KeyValueStore } from '../store/key-value.ts';
+import { type Key, type KeyRange, type KeyValueStore, prefixRange } from '../store/key-value.ts';
 import { Arbiter } from './arbiter.ts';
 import { Attempts, type AttemptSource } from './attempts.ts';
 import { BufferedTransaction, type TransactionOwner } from './buffered-transaction.ts';
@@ -180,6 +180,12 @@ export class Transactions {
   /** Those of the transactions that are open or committing. */
   openSnapshots(): Timestamp[] {
     return [...this.arbiter.active].flatMap(({ origin, snapshot }) => [origin, snapshot]);
+  }
+
+  /** Whether one that is open or committing has passed the key to `assume`. */
+  isAssumed(key: Key): boolean {
+    const ranges = [prefixRange(key)];
+    return [...this.arbiter.active].some(({ assumptions }) => assumptions.hasKeyIn(ranges));
   }
 
   /** No transaction that may yet commit a write has a snapshot below this. */

@@ -7,6 +7,7 @@ import type { RangeView, Timestamp } from '../../catalog/txn/transaction.ts';
 import { INT8, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
 import type { ConnectorContext, RowStore, TableKind } from '../../engine/connector.ts';
+import { patienceOf } from '../../engine/settings.ts';
 import { history } from './history.ts';
 import { RowFinder } from './lookups.ts';
 import { Samples } from './samples.ts';
@@ -47,7 +48,7 @@ export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
   function open(table: TableDefinition, context: ConnectorContext): RowStore {
     const { txn } = context;
     const finder = new RowFinder(table, store, context);
-    const writer = new RowWriter(table, txn);
+    const writer = new RowWriter(table, txn, patienceOf(context.settings, context.signal));
     const rowId = table.columns.findIndex(({ hidden }) => hidden);
     return {
       complete: (row) => (rowId < 0 ? row : row.toSpliced(rowId, 0, nextRowId(txn.snapshot))),

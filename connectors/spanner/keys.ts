@@ -18,6 +18,7 @@ import {
   type ColumnDefinition,
   type IndexDefinition,
   placeOfColumn,
+  publicIndexes,
   type TableDefinition,
 } from '../../catalog/schema/objects.ts';
 import { type Key, type KeyRange, prefixRange } from '../../catalog/store/key-value.ts';
@@ -126,7 +127,7 @@ export function indexOrder(table: TableDefinition, index: IndexDefinition): KeyO
 
 /** The secondary indexes that hold every row. */
 export function completeIndexOrders(table: TableDefinition): KeyOrder[] {
-  return table.indexes
+  return publicIndexes(table)
     .filter((index) => isSecondary(index) && !index.predicate)
     .map((index) => indexOrder(table, index));
 }

@@ -2,7 +2,7 @@
 import { journalKey } from '../../catalog/keyspace.ts';
 import type { IndexDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
 import { type Key, prefixRange } from '../../catalog/store/key-value.ts';
-import type { Transaction } from '../../catalog/txn/transaction.ts';
+import type { Patience, Transaction } from '../../catalog/txn/transaction.ts';
 import { encodeRow } from '../../catalog/values/row-codec.ts';
 import type { Collision, IndexedRow, Row, RowChange } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
@@ -14,6 +14,7 @@ import {
   isSecondary,
   keyOfRow,
   type KeyOrder,
+  rowKeyOf,
   rowOrder,
 } from './keys.ts';
 
@@ -22,7 +23,11 @@ interface Placement {
   readonly values: Row;
   readonly rowKey: Key;
   /** For each of the table's indexes. The primary key's is the row's own key. */
-  readonly entries: readonly (Key | undefined)[];
+  readonly entries: (Key | undefined)[];
+}
+
+function isBeingClaimed({ unique, state }: IndexDefinition): boolean {
+  return unique && state === 'write-only';
 }
 
 export class RowWriter {
@@ -32,6 +37,7 @@ export class RowWriter {
   constructor(
     private readonly table: TableDefinition,
     private readonly txn: Transaction,
+    private readonly patience: Patience,
   ) {
     this.#rows = rowOrder(table);
     this.#orders = table.indexes.map((index) =>
@@ -42,9 +48,11 @@ export class RowWriter {
   async apply(changes: readonly RowChange[]): Promise<Collision[]> {
     const removed = changes.reduce((count, { before }) => count + (before ? 1 : 0), 0);
     this.txn.keepJournal(journalKey(this.table.storage), prefixRange(this.#rows.prefix), removed);
-    const moves = changes.map(({ before, after }) => {
-      const from = before && this.#place(before);
-      const to = after && this.#place(after);
+    const origins = changes.map(({ before }) => before && this.#place(before));
+    if (this.table.indexes.some(isBeingClaimed)) await this.#keepOwnEntries(origins);
+    const moves = changes.map(({ after }, at) => {
+      const from = origins[at];
+      const to = after && this.#place(after, true);
       if (from) this.#remove(from, to);
       const claims = this.table.indexes.map((index, place) => {
         const [values, entry] = [after?.keys[place], to?.entries[place]];
@@ -79,21 +87,25 @@ export class RowWriter {
     const place = this.table.indexes.indexOf(index);
     const placed = rows.map((row) => ({ row, to: this.#place(row) }));
     const entries = placed.map(({ to }) => to.entries[place]);
-    const taken = await this.#taken(index.unique ? entries : []);
+    // A backfill gives way to writers, who have also entered some of its rows already.
+    const holders = await this.#holders(
+      index.unique ? entries : [],
+      index.state && { timeoutMs: 0 },
+    );
     for (const { row, to } of placed) {
       const entry = to.entries[place];
       if (entry === undefined) continue;
-      if (taken.has(entry)) return { row, index };
-      taken.add(entry);
+      if ((holders.get(entry) ?? to.rowKey) !== to.rowKey) return { row, index };
+      holders.set(entry, to.rowKey);
       this.txn.put(entry, this.#entryOf(place, to));
     }
     return undefined;
   }
 
-  #place({ values, keys }: IndexedRow): Placement {
+  #place({ values, keys }: IndexedRow, isNew = false): Placement {
     const rowKey = keyOfRow(this.#rows, values);
     const entries = this.#orders.map((order, place) => {
-      const key = keys[place];
+      const key = isNew && order.index?.state === 'delete-only' ? undefined : keys[place];
       return order.index ? key && entryKey(order, key, this.#rows, rowKey) : rowKey;
     });
     return { values, rowKey, entries };
@@ -109,6 +121,32 @@ export class RowWriter {
     entries.forEach((entry, place) => {
       if (entry !== undefined && entry !== next?.entries[place]) this.txn.delete(entry);
     });
+  }
+
+  /**
+   * Until a unique index is complete, a row's key may be absent from it, or be held by a duplicate.
+   * The locks keep the backfill from failing this transaction.
+   */
+  async #keepOwnEntries(origins: readonly (Placement | undefined)[]): Promise<void> {
+    const rows = origins.filter((origin) => origin !== undefined);
+    for (const [place, index] of this.table.indexes.entries()) {
+      if (!isBeingClaimed(index)) continue;
+      const keys = rows.map(({ entries }) => entries[place]);
+      const holders = await this.#holders(keys, this.patience);
+      for (const { entries, rowKey } of rows)
+        if (holders.get(entries[place] ?? '') !== rowKey) entries[place] = undefined;
+    }
+  }
+
+  /** The keys of the rows that these entries point at. With `patience`, the entries are locked. */
+  async #holders(entries: readonly (Key | undefined)[], patience?: Patience) {
+    const keys = entries.filter((key) => key !== undefined);
+    if (keys.length === 0) return new Map<Key, Key>();
+    if (patience) await this.txn.lock(keys.map(prefixRange), 'exclusive', patience);
+    const stored = await this.txn.get(keys);
+    return new Map(
+      stored.flatMap((entry, at) => (entry ? [[nth(keys, at), rowKeyOf(this.#rows, entry)]] : [])),
+    );
   }
 
   async #taken(claims: readonly (Key | undefined)[]): Promise<Set<Key>> {

@@ -9,7 +9,7 @@ import type { DiscardMode, Node } from 'libpg-query';
 import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { systemClock } from '../../catalog/txn/timestamps.ts';
-import type { Transaction } from '../../catalog/txn/transaction.ts';
+import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Attempts } from '../../catalog/txn/attempts.ts';
 import type { Field, SqlType } from '../../catalog/types.ts';
 import type { Engine } from '../coordinator.ts';
@@ -39,7 +39,10 @@ export interface Client {
   mark(): Retract;
 }
 
-export interface Invocation extends Pick<StatementContext, 'output' | 'copy' | 'signal'> {
+export interface Invocation extends Pick<
+  StatementContext,
+  'output' | 'copy' | 'signal' | 'afterCommit'
+> {
   readonly parameters?: StatementContext['parameters'];
   /** For a statement of a template, whose parameters were constants: as it was written. */
   readonly written?: () => Promise<Node>;
@@ -198,11 +201,16 @@ export class Session {
         await transaction.takeSnapshot();
         transaction.hasReadLatest = this.#readsLatest(statement);
       }
+      let rest: (() => Promise<Timestamp>) | undefined;
       completion = await this.#peek(
-        invocation,
+        isAlone ? { ...invocation, afterCommit: (work) => (rest = work) } : invocation,
         (context) => this.#runAsWritten(statement, context, invocation.written),
         statement,
       );
+      if (rest) {
+        await this.#commit(invocation.signal);
+        transaction.timestamp = await rest();
+      }
     }
     if (mustStayReadOnly && !state.settings.transaction_read_only) {
       throw sqlError(
@@ -227,9 +235,13 @@ export class Session {
   }
 
   /** Runs the server's own work in a transaction apart, again if that loses a race. */
-  async transact<T>(work: (context: StatementContext) => Promise<T>, signal: AbortSignal) {
+  async transact<T>(
+    work: (context: StatementContext) => Promise<T>,
+    signal: AbortSignal,
+    canRetry?: () => boolean,
+  ) {
     const body = async (txn: Transaction) => work(await this.#context(txn, { signal }));
-    return (await this.engine.transactions.run(body, { signal })).result;
+    return (await this.engine.transactions.run(body, { signal, canRetry })).result;
   }
 
   /** A template is for the fast path alone. Elsewhere constants make better plans and errors. */
@@ -349,7 +361,7 @@ export class Session {
     { isPast, readsLatest = true }: Sight = {},
   ): Promise<StatementContext> {
     const { catalogs, connectors, workers, exchanges, upkeep, temporaryDirectory } = this.engine;
-    const { parameters = [], output, copy, signal } = invocation;
+    const { parameters = [], output, copy, afterCommit, signal } = invocation;
     const now = BigInt(systemClock());
     const context: StatementContext = {
       connectors,
@@ -372,6 +384,7 @@ export class Session {
       parameters,
       output,
       copy,
+      afterCommit,
       signal,
     };
     return context;

@@ -1,4 +1,5 @@
 /** What statements are given, and what they give back. */
+import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { Field } from '../../catalog/types.ts';
 import type { QueryContext, Rows } from '../exec/query.ts';
@@ -32,6 +33,11 @@ export interface StatementContext extends QueryContext {
   /** Without one, rows are counted and dropped. */
   readonly output?: ResultOutput;
   readonly copy?: CopyChannel;
+  /**
+   * Only for a statement that is alone in its transaction: has that commit as soon as the statement
+   * has run, and then waits for the rest of its work, which gives the timestamp of its last commit.
+   */
+  readonly afterCommit?: (rest: () => Promise<Timestamp>) => void;
 }
 
 /** For a statement's own queries: they run in one task, and stay out of its statistics. */

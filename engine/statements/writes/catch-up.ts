@@ -2,7 +2,7 @@
  * Copies a table while others go on writing to it (Mesa §4.3): first its rows at the snapshot, then
  * the deltas that were committed meanwhile. Only the last of those are copied behind a fence.
  */
-import { objectKey } from '../../../catalog/keyspace.ts';
+import { versionKey } from '../../../catalog/keyspace.ts';
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../../../catalog/txn/transaction.ts';
 import type { AppendMode, ChangeSize, History, RowSource } from '../../connector.ts';
@@ -61,7 +61,7 @@ class CatchUp {
       if (next === undefined) break;
       reached = next;
     }
-    await context.txn.fence(objectKey(copy.from.id));
+    await context.txn.fence(versionKey(copy.from.id));
     await this.#lastRound(reached, this.#present());
     // The transaction commits after all of those, so its own writes come last.
     await this.#replay(snapshot, LATEST, own, context);

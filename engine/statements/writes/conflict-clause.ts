@@ -1,7 +1,7 @@
 /** Binds `ON CONFLICT`: which unique indexes decide a conflict, and what is done about one. */
 import type { InferClause, Node, OnConflictClause } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
-import type { IndexDefinition } from '../../../catalog/schema/objects.ts';
+import { type IndexDefinition, publicIndexes } from '../../../catalog/schema/objects.ts';
 import { requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
 import { conjuncts, reference, TRUE } from '../../plan/build.ts';
@@ -33,7 +33,7 @@ function bindCondition(node: Node | undefined, scope: Scope): Expr {
 }
 
 function namedArbiter(name: string, { table }: Target): IndexDefinition {
-  const index = table.indexes.find((each) => each.constraint && each.name === name);
+  const index = publicIndexes(table).find((each) => each.constraint && each.name === name);
   if (index) return index;
   if ([...table.checks, ...table.foreignKeys].some((each) => each.name === name)) {
     throw sqlError('wrongObjectType', 'constraint in ON CONFLICT clause has no associated index');
@@ -65,7 +65,7 @@ function inferArbiters(infer: InferClause, target: Target): IndexDefinition[] {
   const known = conjuncts(folded(bindCondition(infer.whereClause, scope)));
   const within = (some: readonly Expr[], all: readonly Expr[]) =>
     some.every((expr) => all.some((other) => sameExpr(expr, other)));
-  const arbiters = table.indexes.filter((index) => {
+  const arbiters = publicIndexes(table).filter((index) => {
     if (!index.unique) return false;
     const own = index.keys.map((key) => folded(bindIndexKey(key, valueOf, scope)));
     const predicate = conjuncts(folded(bindPredicate(index, valueOf, scope)));
@@ -84,7 +84,7 @@ export function bindConflictClause(clause: OnConflictClause, target: Target): Co
   const actor = actorOf(binder.environment);
   const updates = clause.action === 'ONCONFLICT_UPDATE';
   if (!clause.infer) {
-    if (!updates) return { arbiters: table.indexes.filter(({ unique }) => unique) };
+    if (!updates) return { arbiters: publicIndexes(table).filter(({ unique }) => unique) };
     const message = 'ON CONFLICT DO UPDATE requires inference specification or constraint name';
     const hint = 'For example, ON CONFLICT (column_name).';
     throw sqlError('syntaxError', message, { ...at(clause), hint });

@@ -56,7 +56,7 @@ export function bindFault(table: TableDefinition, valueOf: ValueOf, scope: Scope
   const fault = (condition: Condition, message: string) =>
     literal(TEXT, JSON.stringify({ code: sqlState(condition), message }));
   const nulls = table.columns
-    .filter(({ notNull, hidden }) => notNull && !hidden)
+    .filter(({ notNull, refusesNulls, hidden }) => (notNull || refusesNulls) && !hidden)
     .flatMap(({ id, name }) => {
       const message = `null value in column "${name}" of relation "${table.name}" violates not-null constraint`;
       return [isNull(valueOf(id)), fault('notNullViolation', message)];
