@@ -2,7 +2,7 @@
  * Decides between open transactions: who waits for whose locks, whose snapshot may move, and who
  * may commit. Reads take no locks. A commit checks that nothing they saw has changed since.
  */
-import type { SqlError } from '../errors.ts';
+import { type SqlError, toSqlError } from '../errors.ts';
 import { type Key, type KeyValueReader, prefixRange } from '../store/key-value.ts';
 import type { BufferedTransaction, TransactionOwner } from './buffered-transaction.ts';
 import type { CommitStep } from './commit.ts';
@@ -73,7 +73,7 @@ export class Arbiter implements TransactionOwner {
           const { timestamp, finished } = this.record(txn, writes, footprint);
           finished.then(() => resolve((this.lastCommit = timestamp)), reject);
         } catch (error) {
-          reject(error);
+          reject(toSqlError(error));
         }
       };
       this.parts.locks.pass(lockerOf(txn), isStoppedBy, proceed, patience)?.catch(reject);

@@ -53,7 +53,7 @@ interface Request {
 }
 
 interface Wait extends Request {
-  readonly end: (error?: unknown) => void;
+  readonly end: (error?: Error) => void;
   blocker?: Locker;
   timer?: NodeJS.Timeout;
 }
@@ -120,7 +120,7 @@ export class LockTable {
   }
 
   /** For good: the locker is not used again. */
-  release(locker: Locker, reason?: unknown): void {
+  release(locker: Locker, reason?: Error): void {
     if (!this.lockers.delete(locker)) return;
     locker.wait?.end(
       reason ?? sqlError('objectNotInPrerequisiteState', 'the transaction has ended'),
@@ -155,15 +155,15 @@ export class LockTable {
     if (timeoutMs === 0) throw sqlError('lockNotAvailable', 'could not obtain lock on row');
     if (locker.wait) throw new Error('a transaction waits for one lock at a time');
     return new Promise<void>((resolve, reject) => {
-      const giveUp = (reason: unknown) => {
+      const giveUp = (reason: Error) => {
         wait.end(reason);
         this.wakeFollowers(locker);
       };
-      const onAbort = () => giveUp(signal?.reason);
+      const onAbort = () => giveUp(signal?.reason as Error);
       const onTimeout = () =>
         giveUp(sqlError('lockNotAvailable', 'canceling statement due to lock timeout'));
       const deadline = timeoutMs === undefined ? undefined : setTimeout(onTimeout, timeoutMs);
-      const end = (error?: unknown) => {
+      const end = (error?: Error) => {
         clearTimeout(deadline);
         clearTimeout(wait.timer);
         signal?.removeEventListener('abort', onAbort);
