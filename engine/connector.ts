@@ -112,6 +112,8 @@ export interface Connector<Handle = unknown, Split = unknown> {
   filterSupport?(table: Table<Handle>, filters: readonly Expr[]): FilterSupport[];
   /** A task reads its splits on one thread, so only more tasks make a scan faster. */
   readonly isSerial?: boolean;
+  /** Its rows lie in the order of a key, so a scan gains by knowing which come `first`. */
+  readonly isOrdered?: boolean;
   /** Must not count as a read of the transaction. Without it, tables are taken to be small. */
   describeScan?(scan: ScanRequest<Handle>, context: ConnectorContext): Promise<ScanStatistics>;
   /** For the fast path. Its rows have the given fields. */
@@ -251,6 +253,8 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
   /** Whether rows that were stored under one definition cannot be read under the other. */
   needsRewrite?(before: TableDefinition, after: TableDefinition): boolean;
   drop(table: TableDefinition, txn: Transaction): void;
+  /** Deletes an interleaved table's rows, which `drop` leaves to the root of its hierarchy. */
+  evict?(table: TableDefinition, txn: Transaction): Promise<void>;
   /**
    * How rows get in. `append` takes checked rows of the visible columns in bulk, and returns how
    * many. Unique keys and foreign keys need a kind that can `open` its rows. Any other sees to its

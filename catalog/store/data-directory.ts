@@ -25,7 +25,7 @@ interface DataDirectory {
   close(): Promise<void>;
 }
 
-const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 2;
 const FORMAT_FILE = 'PITLANE_VERSION';
 const FORMAT_DRAFT = 'PITLANE_VERSION.new';
 const LOCK_FILE = 'pitlane.lock';
@@ -76,7 +76,7 @@ async function isFormatted(root: string): Promise<boolean> {
   if (!/^[1-9]\d*$/.test(version)) {
     throw sqlError('dataCorrupted', `file "${file}" does not hold a format version`);
   }
-  if (Number(version) > FORMAT_VERSION) {
+  if (Number(version) !== FORMAT_VERSION) {
     throw sqlError(
       'objectNotInPrerequisiteState',
       `data directory "${root}" has format version ${version}, ` +

@@ -38,6 +38,8 @@ export interface KeyValueReader {
   get(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]>;
   /** The first `limit` entries of each range, in key order. */
   scan(requests: readonly RangeRequest[]): Promise<Entry[][]>;
+  /** The last `limit` entries of the range, descending. */
+  scanBackward(request: RangeRequest): Promise<Entry[]>;
   /** At most `most` keys. It may take time in proportion to the range, but lets others run. */
   sample(range: KeyRange, most: number): Promise<KeySample>;
   close(): Promise<void>;

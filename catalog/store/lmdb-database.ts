@@ -66,6 +66,18 @@ export function readRanges(database: Database, requests: readonly RangeRequest[]
   }
 }
 
+export function readBackward(database: Database, { start, end, limit }: RangeRequest): Entry[] {
+  const entries: Entry[] = [];
+  if (start >= end || limit <= 0) return entries;
+  const bounds = { start: end.slice(0, MAX_KEY_BYTES), end: '\0', inclusiveEnd: true };
+  for (const { key, value } of database.getRange({ ...bounds, reverse: true })) {
+    if (key < start) break;
+    if (key < end) entries.push({ key, value: copyBytes(value, value.length) });
+    if (entries.length >= limit) break;
+  }
+  return entries;
+}
+
 /** One cursor for many ranges, so that ranges which ascend closely need no seek each. */
 class Cursor {
   private iterator: Iterator<Entry> | undefined;

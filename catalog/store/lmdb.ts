@@ -14,6 +14,7 @@ import type {
 import {
   MAX_KEY_BYTES,
   openDatabase,
+  readBackward,
   readRanges,
   readValue,
   storeError,
@@ -43,6 +44,10 @@ class LmdbReader implements KeyValueReader {
 
   async scan(requests: readonly RangeRequest[]): Promise<Entry[][]> {
     return this.read(() => readRanges(this.database, requests));
+  }
+
+  async scanBackward(request: RangeRequest): Promise<Entry[]> {
+    return this.read(() => readBackward(this.database, request));
   }
 
   /** LMDB cannot find a key by its rank, so this skips along, in steps that double. */

@@ -81,17 +81,18 @@ async function* readCommitted(
 ): AsyncGenerator<StampedEntry[]> {
   let page: StampedEntry[] = [];
   let work = 0;
+  const firstLimit = Math.min(FIRST_LIMIT, pageEntries);
   for (let first = 0; first < view.ranges.length; first += RANGES_PER_REQUEST) {
     const ranges = view.ranges.slice(first, first + RANGES_PER_REQUEST);
     // One request starts every range of the group, and finishes those that hold a key or two.
-    const limit = Math.min(FIRST_LIMIT, Math.floor((2 * RANGES_PER_REQUEST) / ranges.length));
+    const limit = Math.min(firstLimit, Math.floor((2 * RANGES_PER_REQUEST) / ranges.length));
     const scans = ranges.map((range) => new RangeScan(range, view.snapshot, limit, sieve));
     const beginnings = await store.scan(scans.map((scan) => scan.request!));
     for (const [index, scan] of scans.entries()) {
       let versions = beginnings[index]!;
       for (;;) {
         work += scan.consume(versions, page);
-        if (work > Math.max(pageEntries - FIRST_LIMIT, FIRST_LIMIT - 1)) {
+        if (work > Math.max(pageEntries - firstLimit, firstLimit - 1)) {
           if (page.length > 0) yield page;
           page = [];
           work = 0;
@@ -170,9 +171,11 @@ function isSingleKey({ start, end }: KeyRange): boolean {
   return end.startsWith(start) || end === prefixRange(start).end;
 }
 
-async function* overlay(
+/** The committed entries with the writes, which must come in the same order. */
+export async function* overlay(
   committed: AsyncIterable<StampedEntry[]>,
   writes: readonly PendingWrite[],
+  descends = false,
 ): AsyncGenerator<StampedEntry[]> {
   let page: StampedEntry[] = [];
   let next = 0;
@@ -184,9 +187,11 @@ async function* overlay(
     for (let index = 0; index < entries.length;) {
       const entry = entries[index]!;
       const written = writes[next]?.[0];
-      if (written === undefined || written > entry.key) page.push(entry);
+      const isLater =
+        written === undefined || (descends ? written < entry.key : written > entry.key);
+      if (isLater) page.push(entry);
       else takeWrite();
-      if (written === undefined || written >= entry.key) index++;
+      if (isLater || written === entry.key) index++;
       if (page.length < PAGE_ENTRIES) continue;
       yield page;
       page = [];

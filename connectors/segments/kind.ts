@@ -129,7 +129,10 @@ function historyOf(layer: SegmentLayer, policy: Policy): History {
 }
 
 type SharedParts = Required<
-  Omit<TableKind<SegmentSplit>, 'name' | 'define' | 'isSerial' | 'seeker' | 'options' | 'needsRewrite'>
+  Omit<
+    TableKind<SegmentSplit>,
+    'name' | 'define' | 'isSerial' | 'seeker' | 'evict' | 'isOrdered' | 'options' | 'needsRewrite'
+  >
 >;
 
 export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {

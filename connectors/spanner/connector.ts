@@ -9,7 +9,9 @@ import { isKeyType } from '../../catalog/values/key-codec.ts';
 import type { ConnectorContext, RowStore, TableKind } from '../../engine/connector.ts';
 import { patienceOf } from '../../engine/settings.ts';
 import { history } from './history.ts';
+import { rowOrder, tableRange } from './keys.ts';
 import { RowFinder } from './lookups.ts';
+import { readOrder } from './reads.ts';
 import { Samples } from './samples.ts';
 import { planRowScan } from './scan.ts';
 import { createSeeker } from './seeker.ts';
@@ -67,6 +69,10 @@ export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
       txn.discard(prefixRange(rowsPrefix(storage)));
       txn.discard(prefixRange(indexPrefix(storage)));
       txn.discard(prefixRange(journalKey(storage)));
+    },
+    async evict(table, txn) {
+      for await (const page of readOrder(store, rowOrder(table), txn.view([tableRange(table)])))
+        for (const { key } of page) txn.delete(key);
     },
 
     /** An index's filters are inexact, since a scan gives up on one that matches too much. */

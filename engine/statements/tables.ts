@@ -1,6 +1,7 @@
 /** Stored tables as statements and plans need them. */
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import { placeOfColumn, type TableDefinition } from '../../catalog/schema/objects.ts';
+import type { Transaction } from '../../catalog/txn/transaction.ts';
 import type { Connectors, TableKind } from '../connector.ts';
 import type { Environment } from '../environment.ts';
 import { type QualifiedName, requireRelation } from '../names.ts';
@@ -28,6 +29,17 @@ export function kindOfTable(
   if (found) return found;
   const kinds = [...context.connectors.tableKinds.keys()].join(', ');
   throw unsupported(`the table kind "${kind}"`, { hint: `The kinds are ${kinds}.` });
+}
+
+/** `keepsRoot` is false where the whole hierarchy that the table is interleaved in goes too. */
+export async function dropStorage(
+  table: TableDefinition,
+  context: { readonly connectors: Connectors; readonly txn: Transaction },
+  keepsRoot = true,
+): Promise<void> {
+  const kind = kindOfTable(table, context);
+  if (table.interleaving && keepsRoot) await kind.evict?.(table, context.txn);
+  kind.drop(table, context.txn);
 }
 
 /** Whether its rows are appended in bulk, and never reach the coordinator. */

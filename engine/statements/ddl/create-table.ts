@@ -27,6 +27,7 @@ import {
   withIndex,
 } from './constraints.ts';
 import { requireKeyed } from './index-keys.ts';
+import { interleave, namesParent } from './interleaving.ts';
 import { copyLikeness, type Likeness, readLikeness } from './like.ts';
 import { requireColumn } from './lookup.ts';
 import { claimName, ensureSchema, newRelation, schemaFor } from './placement.ts';
@@ -119,7 +120,9 @@ async function createTable(
   const { columns, written, constraints, likenesses } = readElements(statement, context);
   const ofType = (type: string) =>
     constraints.filter(({ contype }) => contype === `CONSTR_${type}`);
-  const heading = { ...statement, relation: required(statement.relation) };
+  const { options: all = [] } = statement;
+  const options = all.filter((option) => !namesParent(option));
+  const heading = { ...statement, options, relation: required(statement.relation) };
   let table = await bareTable(heading, schema, columns, context);
   ensureSchema(schema, context);
   for (const [id, column] of written) {
@@ -140,6 +143,10 @@ async function createTable(
   table = kindOfTable(table, context).define(table);
   if (table.indexes.length > 0) requireKeyed(table, 'an index or unique constraint');
   context.catalog.put(table);
+  if (options.length < all.length) {
+    const { child, foreignKey } = await interleave(table, all, context);
+    table = saveForeignKey(child, foreignKey, context);
+  }
   for (const foreignKey of ofType('FOREIGN')) {
     table = saveForeignKey(table, await defineForeignKey(table, foreignKey, context), context);
   }

@@ -86,7 +86,11 @@ function ofRelation(id: ObjectId, catalog: CatalogSnapshot): Dependents {
     ]);
   const foreignKeys = catalog
     .referencesTo(id)
-    .map(({ table, foreignKey }) => constraintPart(table, foreignKey));
+    .map(({ table, foreignKey }) =>
+      table.interleaving?.foreignKey === foreignKey.id
+        ? objectPart(table)
+        : constraintPart(table, foreignKey),
+    );
   return {
     automatic: catalog.sequencesOf(id).map(objectPart),
     separate: [...views.map(objectPart), ...expressions, ...foreignKeys],

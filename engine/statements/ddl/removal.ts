@@ -5,10 +5,11 @@ import { columnOf, type TableDefinition } from '../../../catalog/schema/objects.
 import { nth } from '../../plan/build.ts';
 import { dropMaterialization } from '../../views/storage.ts';
 import type { StatementContext } from '../context.ts';
-import { kindOfTable } from '../tables.ts';
+import { dropStorage } from '../tables.ts';
 import { dropIndex } from '../writes/existing-rows.ts';
 import { withColumn } from './columns.ts';
 import { type Downfall, downfallOf, type Part } from './dependencies.ts';
+import { requireDroppable, rootOf } from './interleaving.ts';
 import { notice } from './notices.ts';
 import { type CatalogContext, rewriteAs, saveTable } from './table-changes.ts';
 
@@ -22,20 +23,26 @@ export async function removeDefinitions(
   context: CatalogContext,
 ): Promise<void> {
   const { catalog } = context;
+  const going = parts.flatMap(({ kind, id }) =>
+    kind === 'object' ? (catalog.current.objects.get(id) ?? []) : [],
+  );
+  const tables = going.filter((object) => object.object === 'table');
   // Views go first, since they sign off with tables that may be going too.
   for (const { holder } of parts) {
     const object = catalog.current.objects.get(holder);
     if (object?.object === 'view') await dropMaterialization(object, context);
   }
+  for (const table of tables)
+    await dropStorage(table, context, !tables.includes(rootOf(table, catalog.current)));
   for (const { kind, holder, id } of parts) {
     const object = catalog.current.objects.get(holder);
     if (kind === 'object') {
-      if (object?.object === 'table') kindOfTable(object, context).drop(object, context.txn);
       catalog.remove(id);
     } else if (object?.object === 'table' && kind === 'default') {
       const column = { ...columnOf(object, id), default: undefined, identity: undefined };
       saveTable(withColumn(object, column), context);
     } else if (object?.object === 'table' && kind === 'constraint') {
+      requireDroppable(object, id);
       const [checks, foreignKeys] = [
         without(object.checks, [id]),
         without(object.foreignKeys, [id]),

@@ -6,8 +6,9 @@ import {
   visibleColumns,
 } from '../../../catalog/schema/objects.ts';
 import type { StatementContext } from '../context.ts';
-import { kindOfTable } from '../tables.ts';
+import { dropStorage, kindOfTable } from '../tables.ts';
 import { rewriteTable } from '../writes/existing-rows.ts';
+import { requireRewritable, rootOf, underAncestors } from './interleaving.ts';
 
 /** Enough to change the catalog, which the server does without a session when it starts. */
 export type CatalogContext = Pick<StatementContext, 'catalog' | 'txn' | 'connectors'>;
@@ -48,9 +49,12 @@ export function saveForeignKey(
   return saveTable({ ...table, foreignKeys: [...table.foreignKeys, foreignKey] }, context);
 }
 
+/** An interleaved table must be emptied after its parent, if that is. */
 export async function emptyTable(table: TableDefinition, context: StatementContext): Promise<void> {
-  kindOfTable(table, context).drop(table, context.txn);
-  saveTable({ ...table, storage: await context.catalog.newId() }, context);
+  const { current } = context.catalog;
+  const keepsRoot = rootOf(table, current).storage === table.interleaving?.ancestors[0]?.storage;
+  await dropStorage(table, context, keepsRoot);
+  saveTable({ ...underAncestors(table, current), storage: await context.catalog.newId() }, context);
   context.upkeep.noteWritten(table.id, context.txn);
 }
 
@@ -64,6 +68,7 @@ export async function rewriteAs(
   context: StatementContext,
   newRow: NewRow = (valueOf) => visibleColumns(changed).map(({ id }) => valueOf(id)),
 ): Promise<TableDefinition> {
+  requireRewritable(changed, context.catalog.current);
   const columns = visibleColumns(changed).map((column) => ({ ...column, missing: undefined }));
   const rowKey = changed.rowKey.filter((key) => columns.some(({ id }) => id === key));
   const storage = await context.catalog.newId();

@@ -1,6 +1,7 @@
 /** `TRUNCATE`, which gives each table new storage and so takes no time. */
 import type { TruncateStmt } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
+import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import { requireOwner, requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
 import { requireRelation } from '../../names.ts';
@@ -10,6 +11,8 @@ import { systemCatalog, wrongKind } from './lookup.ts';
 import { notice } from './notices.ts';
 import { alterSequence } from './sequences.ts';
 import { emptyTable } from './table-changes.ts';
+
+const depthOf = ({ interleaving }: TableDefinition) => interleaving?.ancestors.length ?? 0;
 
 export async function runTruncate(
   statement: TruncateStmt,
@@ -42,7 +45,7 @@ export async function runTruncate(
       tables.add(table);
     }
   }
-  for (const table of tables) {
+  for (const table of [...tables].sort((a, b) => depthOf(a) - depthOf(b))) {
     await emptyTable(table, context);
     for (const sequence of statement.restart_seqs ? catalog.sequencesOf(table.id) : []) {
       requireOwner(actor, sequence);

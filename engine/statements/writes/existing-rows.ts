@@ -17,7 +17,7 @@ import { scanOf } from '../../sql/bind/from.ts';
 import type { Scope } from '../../sql/bind/scope.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
-import { asTable, kindOfTable, takesBulk } from '../tables.ts';
+import { asTable, dropStorage, kindOfTable, takesBulk } from '../tables.ts';
 import { type Copy, copyAndCatchUp } from './catch-up.ts';
 import { ForeignKey } from './foreign-key.ts';
 import { replayability } from './replayable.ts';
@@ -194,5 +194,5 @@ export async function rewriteTable(
     if (child.id === after.id || foreignKey.notValid) continue;
     await verifyLink(new ForeignKey(foreignKey, { child, parent: after }, context), context);
   }
-  kindOfTable(before, context).drop(before, context.txn);
+  await dropStorage(before, context);
 }

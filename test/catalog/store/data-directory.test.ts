@@ -60,13 +60,13 @@ describe('data directory', () => {
     for (const name of ['pitlane.lock', 'PITLANE_VERSION.new'])
       fs.writeFileSync(join(root, name), '');
     await openAndClose(root);
-    assert.equal(fs.readFileSync(join(root, 'PITLANE_VERSION'), 'utf8'), '1\n');
+    assert.equal(fs.readFileSync(join(root, 'PITLANE_VERSION'), 'utf8'), '2\n');
   });
 
-  it('refuses a newer or unreadable format', async () => {
+  it('refuses another or an unreadable format', async () => {
     const { root } = await openAndClose(scratch.directory());
-    fs.writeFileSync(join(root, 'PITLANE_VERSION'), '2\n');
-    await assert.rejects(openDataDirectory(root), { code: '55000', message: /format version 2/ });
+    fs.writeFileSync(join(root, 'PITLANE_VERSION'), '1\n');
+    await assert.rejects(openDataDirectory(root), { code: '55000', message: /format version 1/ });
     fs.writeFileSync(join(root, 'PITLANE_VERSION'), '');
     await assert.rejects(openDataDirectory(root), { code: 'XX001' });
   });

@@ -58,6 +58,20 @@ export function keyValueSuite(open) {
     });
   });
 
+  it('scans backward what it scans forward', async () => {
+    const keys = ['\x01', 'a', 'a\x00', 'ab', 'b', 'k'.repeat(store.maxKeyBytes), '\xff'];
+    for (const key of keys) await put(key, 1);
+    const bounds = ['', 'aa', '\xff\xff', ...keys, `${keys[5]}\x00`];
+    for (const [start, end] of bounds.flatMap((low) => bounds.map((high) => [low, high]))) {
+      const found = await store.scanBackward({ start, end, limit: 3 });
+      const inside = keys.filter((key) => key >= start && key < end);
+      assert.deepEqual(
+        found.map(({ key }) => key),
+        inside.reverse().slice(0, 3),
+      );
+    }
+  });
+
   it('lets one of several competing conditional batches win', async () => {
     const conditions = [{ key: 'lease', value: null }];
     const tries = [1, 2, 3].map((n) => store.write({ conditions, changes: [['lease', bytes(n)]] }));

@@ -10,6 +10,7 @@ export async function openDatabase(scratch, options, directory = scratch.directo
   const store = {
     maxKeyBytes: lmdb.maxKeyBytes,
     get: (keys) => lmdb.get(keys),
+    scanBackward: (request) => lmdb.scanBackward(request),
     write: (batch) => lmdb.write(batch),
     async scan(requests) {
       const found = await lmdb.scan(requests);
