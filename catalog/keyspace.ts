@@ -25,6 +25,7 @@ export const OBJECTS_PREFIX: Key = 'd';
 export const JOBS_PREFIX: Key = 'wj';
 export const DESCRIPTIONS_PREFIX: Key = 'z';
 
+const ID_BYTES = 4;
 const encodeId = (id: number): Key => encodeKey([INT4], [id]);
 
 const MAX_REMEMBERED = 4096;
@@ -69,6 +70,12 @@ export const journalKey = keysUnder('j');
 /** Without an index, the entries of all the table's indexes. */
 export function indexPrefix(storage: number, index?: number): Key {
   return 'x' + encodeId(storage) + (index === undefined ? '' : encodeId(index));
+}
+
+/** For a row or an index entry, the prefix that it shares with the rest of its table or index. */
+export function regionOf(key: Key): Key | undefined {
+  if (key[0] === 'r') return key.slice(0, 1 + ID_BYTES);
+  return key[0] === 'x' ? key.slice(0, 1 + 2 * ID_BYTES) : undefined;
 }
 
 export function manifestPrefix(storage: number): Key {

@@ -3,13 +3,15 @@
  * may commit. Reads take no locks. A commit checks that nothing they saw has changed since.
  */
 import { type SqlError, toSqlError } from '../errors.ts';
-import { type Key, type KeyValueReader, prefixRange } from '../store/key-value.ts';
+import { type Key, type KeyRange, type KeyValueStore, prefixRange } from '../store/key-value.ts';
 import type { BufferedTransaction, TransactionOwner } from './buffered-transaction.ts';
 import type { CommitStep } from './commit.ts';
 import { type Commit, conflict, RecentCommits } from './conflicts.ts';
-import { type Claim, Locker, type LockTable } from './locks.ts';
+import { Claim, Locker, type LockTable } from './locks.ts';
 import { writesWithin } from './read-set.ts';
 import type { Retention } from './retention.ts';
+import type { SpanTable } from './spans.ts';
+import { Spill } from './spill.ts';
 import type { TimestampSource } from './timestamps.ts';
 import type { Patience, Timestamp } from './transaction.ts';
 import { readKeys } from './versions.ts';
@@ -18,7 +20,8 @@ import type { Footprint, WriteSet } from './write-set.ts';
 const CHANGED = 'Another transaction has changed data that this one read.';
 
 interface Parts {
-  readonly store: KeyValueReader;
+  readonly store: KeyValueStore;
+  readonly spans: SpanTable;
   readonly timestamps: TimestampSource;
   readonly committer: CommitStep;
   readonly retention: Retention;
@@ -57,10 +60,34 @@ export class Arbiter implements TransactionOwner {
     return waiting ? waiting.then(() => this.catchUp(txn, claim)) : this.catchUp(txn, claim);
   }
 
+  startSpill(txn: BufferedTransaction): Spill {
+    const { store, timestamps, spans, locks } = this.parts;
+    const spill = new Spill(store, timestamps, spans);
+    locks.promote(lockerOf(txn));
+    return spill;
+  }
+
+  /**
+   * Once it has the ranges, a transaction that is bound to fail does so, rather than after all its
+   * work. Any other moves to the present, so that the next check need not go over the same commits.
+   */
+  lockToSpill(txn: BufferedTransaction, ranges: readonly KeyRange[], patience: Patience) {
+    if (this.refusal) throw this.refusal;
+    const { locks, timestamps } = this.parts;
+    const waiting = locks.acquire(lockerOf(txn), Claim.of(ranges, 'exclusive'), patience);
+    if (waiting) return waiting;
+    const { snapshot, reads, assumptions, glimpses } = txn;
+    const isRead = (writes: Footprint) => reads.overlaps(writes) || assumptions.overlaps(writes);
+    if (this.recent.latest(snapshot, isRead)) throw conflict(CHANGED);
+    if (!glimpses || !this.recent.latest(snapshot, (writes) => glimpses.overlaps(writes)))
+      txn.snapshot = timestamps.snapshot();
+    return undefined;
+  }
+
   /** Nothing is awaited from the check until the commit is recorded, so no other comes between. */
   commit(txn: BufferedTransaction, writes: WriteSet, patience: Patience): Promise<Timestamp> {
     const { reads, assumptions } = txn;
-    const footprint = writes.footprint();
+    const footprint = txn.footprint()!;
     const isStoppedBy = (held: Claim) =>
       writesTo(held, footprint) ||
       assumptions.hasKeyIn(held.fenced.ranges) ||
@@ -93,7 +120,10 @@ export class Arbiter implements TransactionOwner {
     const { snapshot } = txn;
     const known = this.peeked.get(key);
     if (known && known.since <= snapshot) return known.value;
-    const [value] = await readKeys(this.parts.store, [key], snapshot);
+    const [value] = await readKeys(this.parts.store, [key], {
+      snapshot,
+      spans: this.parts.spans.all,
+    });
     const isLatest =
       this.active.has(txn) &&
       this.recent.isWhole(snapshot) &&
@@ -134,7 +164,8 @@ export class Arbiter implements TransactionOwner {
 
   private record(txn: BufferedTransaction, writes: WriteSet, footprint: Footprint): Commit {
     const { committer, locks } = this.parts;
-    const commit = { ...committer.start({ reads: txn.reads, writes, footprint }), footprint };
+    const { reads, spilled } = txn;
+    const commit = { ...committer.start({ reads, writes, footprint, spilled }), footprint };
     this.recent.add(commit);
     for (const key of this.peeked.keys())
       if (writes.get(key) !== undefined) this.peeked.delete(key);

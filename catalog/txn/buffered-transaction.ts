@@ -5,9 +5,12 @@ import { changeAt, readJournal, summarize } from './journal.ts';
 import { Claim, type Locker } from './locks.ts';
 import { mergeRanges } from './ranges.ts';
 import { ReadSet } from './read-set.ts';
+import type { SpanTable } from './spans.ts';
+import type { Spill } from './spill.ts';
 import {
   type Change,
   type LockMode,
+  type Moment,
   type Patience,
   type RangeView,
   type ReadOptions,
@@ -25,6 +28,13 @@ export interface TransactionOwner {
   commit(txn: BufferedTransaction, writes: WriteSet, patience: Patience): Promise<Timestamp>;
   /** Returns nothing if there was no need to wait. */
   lock(txn: BufferedTransaction, claim: Claim, patience: Patience): Promise<void> | undefined;
+  startSpill(txn: BufferedTransaction): Spill;
+  /** If it has to wait, it must be asked again afterwards. */
+  lockToSpill(
+    txn: BufferedTransaction,
+    ranges: readonly KeyRange[],
+    patience: Patience,
+  ): Promise<void> | undefined;
   pause(locker: Locker): void;
   fence(txn: BufferedTransaction, key: Key): Promise<void>;
   peek(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined>;
@@ -42,6 +52,8 @@ export class BufferedTransaction implements Transaction {
   glimpses: ReadSet | undefined;
   /** Once it has asked for a lock, or come to commit. */
   locker: Locker | undefined;
+  /** Once its buffer has been full. */
+  spilled: Spill | undefined;
   private readonly listeners: Parameters<Transaction['onEnd']>[0][] = [];
   private hasEnded = false;
   /** It waits for one lock at a time. */
@@ -54,6 +66,7 @@ export class BufferedTransaction implements Transaction {
     /** Decides conflicts over locks: the lower, the older. */
     readonly age: number,
     private readonly store: KeyValueReader,
+    private readonly spans: SpanTable,
     private readonly limits: WriteLimits,
     private readonly owner: TransactionOwner,
   ) {
@@ -61,20 +74,21 @@ export class BufferedTransaction implements Transaction {
   }
 
   get hasWritten(): boolean {
-    return !this.hasEnded && this.buffer?.isEmpty === false;
+    return !this.hasEnded && !this.isEmpty;
   }
 
   /** What it wrote, or would have. */
   footprint(): Footprint | undefined {
-    return this.buffer?.footprint();
+    const footprint = this.buffer?.footprint();
+    return footprint && this.spilled ? { ...footprint, blurred: this.spilled.ranges } : footprint;
   }
 
   async get(keys: readonly Key[], options?: ReadOptions): Promise<(Uint8Array | undefined)[]> {
     this.checkOpen();
     const { buffer, snapshot } = this;
-    const own = buffer && keys.map((key) => buffer.get(key));
+    const own = buffer && keys.map((key) => this.unstored(buffer, key));
     const unwritten = own ? keys.filter((_, index) => own[index] === undefined) : keys;
-    const stored = await readKeys(this.store, unwritten, snapshot);
+    const stored = await readKeys(this.store, unwritten, this.moment());
     this.checkOpen();
     if (snapshot !== this.snapshot) return this.get(keys, options);
     const reads = this.readsFor(options);
@@ -108,9 +122,16 @@ export class BufferedTransaction implements Transaction {
   view(ranges: readonly KeyRange[], options?: ReadOptions): RangeView {
     const merged = mergeRanges(ranges);
     this.checkOpen();
-    const writes = this.buffer?.within(merged) ?? [];
+    const buffered = this.buffer?.within(merged) ?? [];
+    const writes = this.spilled?.within(merged, buffered) ?? buffered;
     this.readsFor(options).addRanges(merged);
-    return { snapshot: this.snapshot, ranges: merged, writes };
+    const { snapshot, spans } = this.moment();
+    return { snapshot, spans, ranges: merged, writes };
+  }
+
+  viewAt(timestamp: Timestamp, ranges: readonly KeyRange[]): RangeView {
+    this.checkOpen();
+    return { snapshot: timestamp, spans: this.spans.all, ranges: mergeRanges(ranges), writes: [] };
   }
 
   hold(timestamp: Timestamp): boolean {
@@ -127,7 +148,7 @@ export class BufferedTransaction implements Transaction {
     const journal = writes.journals.get(key);
     if (!journal || since === UNCOMMITTED) return changes;
     const written = writes.within([journal.range]).map(([each]) => each);
-    const own = summarize(journal, written, writes);
+    const own = summarize(journal, written, writes, this.spilled?.journals.get(key));
     return own ? [changeAt(UNCOMMITTED, own), ...changes] : changes;
   }
 
@@ -154,6 +175,10 @@ export class BufferedTransaction implements Transaction {
     this.whileOpen().set(key, null);
   }
 
+  spill(patience: () => Patience): Promise<void> | undefined {
+    return this.buffer?.isFull ? this.spillBuffer(patience()) : undefined;
+  }
+
   discard(range: KeyRange): void {
     this.whileOpen().discard(range);
   }
@@ -176,6 +201,9 @@ export class BufferedTransaction implements Transaction {
 
   rollbackTo(savepoint: Savepoint): void {
     this.whileOpen().rollbackTo(savepoint);
+    if (savepoint.undoesFrom === undefined) return;
+    this.spilled?.undoFrom(savepoint.undoesFrom);
+    this.reads.forgetAbsences();
   }
 
   releaseSavepoints(): void {
@@ -189,12 +217,14 @@ export class BufferedTransaction implements Transaction {
     try {
       if (this.locker?.wound) throw this.locker.wound;
       const writes = this.buffer;
+      if (this.spilled) await this.spilled.landed;
       timestamp =
-        !writes || writes.isEmpty ? this.snapshot : await this.owner.commit(this, writes, patience);
+        !writes || this.isEmpty ? this.snapshot : await this.owner.commit(this, writes, patience);
       this.buffer = undefined;
       return timestamp;
     } finally {
       this.owner.release(this);
+      if (this.spilled) await this.spilled.end();
       if (this.listeners.length > 0) await this.announce(timestamp !== undefined);
     }
   }
@@ -203,6 +233,7 @@ export class BufferedTransaction implements Transaction {
     if (this.hasEnded) return;
     this.hasEnded = true;
     this.owner.release(this);
+    void this.spilled?.end();
     if (this.listeners.length > 0) void this.announce(false);
   }
 
@@ -214,6 +245,43 @@ export class BufferedTransaction implements Transaction {
   onEnd(listener: (isCommitted: boolean) => void | Promise<void>): void {
     this.checkOpen();
     this.listeners.push(listener);
+  }
+
+  private get isEmpty(): boolean {
+    return this.buffer?.isEmpty !== false && this.spilled?.isEmpty !== false;
+  }
+
+  private moment(): Moment {
+    return { snapshot: this.snapshot, spans: this.spilled?.spans() ?? this.spans.all };
+  }
+
+  /** Its own latest write to the key, unless that is to be read from the store. */
+  private unstored(buffer: WriteSet, key: Key): Uint8Array | null | undefined {
+    const value = buffer.get(key);
+    return value === undefined ? this.spilled?.get(key) : value;
+  }
+
+  /** One buffer is written while the next fills. */
+  private async spillBuffer(patience: Patience): Promise<void> {
+    await this.spilled?.landed;
+    for (;;) {
+      while (this.locking) await this.locking;
+      const buffer = this.whileOpen();
+      const spillable = buffer.spillable();
+      if (spillable.keys.length === 0) return buffer.stay();
+      const spilled = (this.spilled ??= this.owner.startSpill(this));
+      const hulls = spilled.widen(spillable.hulls);
+      const locking = this.owner.lockToSpill(this, [...hulls.values()], patience);
+      if (locking) {
+        this.locking = locking.finally(() => (this.locking = undefined));
+        continue;
+      }
+      const layers = buffer.extract(spillable);
+      spilled.add(layers, hulls, buffer.journals, (key) => this.reads.foundAbsent(key));
+      this.reads.forgetKeysIn(spilled.ranges);
+      // Reading through many layers would be slow.
+      return layers.length > 2 ? spilled.landed : undefined;
+    }
   }
 
   private readsFor(options: ReadOptions | undefined): ReadSet {

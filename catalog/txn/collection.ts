@@ -1,12 +1,14 @@
 /**
  * Removes the versions that no snapshot can see. Each commit leaves notes, keyed by its timestamp,
  * of the keys it overwrote and the ranges it discarded, so collection visits nothing else. A note
- * is removed after its work is done, and doing the work twice is harmless.
+ * is removed after its work is done, and doing the work twice is harmless. A spill leaves notes of
+ * all its keys, since its versions must go if it never commits.
  */
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import type { Entry, Key, KeyRange, KeyValueStore } from '../store/key-value.ts';
 import { LENGTH_BYTES, pack, unpack } from './packed-keys.ts';
-import type { PendingWrite, Timestamp } from './transaction.ts';
+import { spanRecord, type SpanTable } from './spans.ts';
+import type { PendingWrite, Span, Timestamp } from './transaction.ts';
 import {
   afterVersions,
   decodeTimestamp,
@@ -14,15 +16,20 @@ import {
   encodeTimestamp,
   HORIZON_KEY,
   OVERWRITES_PREFIX,
+  SPILLED_PREFIX,
   storedRange,
   timestampRecord,
   tombstoneSuffix,
   userKey,
+  valueSuffix,
 } from './version-keys.ts';
 
 const NOTE_BYTES = 1500;
 const NOTES_PER_BATCH = 512;
 const KEYS_PER_BATCH = 2048;
+/** In a spill's note, what follows the timestamp. */
+const FRESH = 'f';
+const OVERWRITTEN = 'o';
 
 export function* collectionNotes(
   timestamp: Timestamp,
@@ -30,27 +37,48 @@ export function* collectionNotes(
   discards: readonly KeyRange[],
 ): Generator<PendingWrite> {
   const time = encodeTimestamp(timestamp);
+  yield* notesOf(OVERWRITES_PREFIX + time, overwritten);
   let notes = 0;
-  let first = 0;
-  let bytes = 0;
-  for (let index = 0; index < overwritten.length; index++) {
-    bytes += LENGTH_BYTES + overwritten[index]!.length;
-    if (bytes < NOTE_BYTES && index + 1 < overwritten.length) continue;
-    yield [OVERWRITES_PREFIX + time + ordinal(notes++), pack(overwritten.slice(first, index + 1))];
-    first = index + 1;
-    bytes = 0;
-  }
   for (const { start, end } of discards) {
     yield [DISCARDS_PREFIX + time + ordinal(notes++), pack([start, end])];
   }
 }
 
+/** `first` tells apart the batches that share a timestamp. No value lies below a fresh key's. */
+export function spillNotes(
+  { slot, timestamp, first }: { slot: number; timestamp: Timestamp; first: number },
+  fresh: readonly Key[],
+  overwritten: readonly Key[],
+): PendingWrite[] {
+  const prefix = (kind: string) => `${spilledAt(slot, timestamp)}${kind}${ordinal(first)}.`;
+  return [...notesOf(prefix(FRESH), fresh), ...notesOf(prefix(OVERWRITTEN), overwritten)];
+}
+
+function spilledAt(slot: number, timestamp: Timestamp): Key {
+  return SPILLED_PREFIX + String.fromCharCode(slot) + encodeTimestamp(timestamp);
+}
+
+function notesOf(prefix: Key, keys: readonly Key[]): PendingWrite[] {
+  const notes: PendingWrite[] = [];
+  let first = 0;
+  let bytes = 0;
+  for (let index = 0; index < keys.length; index++) {
+    bytes += LENGTH_BYTES + keys[index]!.length;
+    if (bytes < NOTE_BYTES && index + 1 < keys.length) continue;
+    notes.push([prefix + ordinal(notes.length), pack(keys.slice(first, index + 1))]);
+    first = index + 1;
+    bytes = 0;
+  }
+  return notes;
+}
+
 /** Does the work noted at or below the horizon. It pauses after each batch, and may be left there. */
 export async function* collectInBatches(
   store: KeyValueStore,
+  spans: SpanTable,
   horizon: Timestamp,
 ): AsyncGenerator<void> {
-  for await (const keys of garbage(store, horizon)) {
+  for await (const keys of garbage(store, spans, horizon)) {
     // With the horizon in the same batch, no later run takes a half-collected past for whole.
     const removals = keys.map((key): PendingWrite => [key, null]);
     await store.write({ changes: [timestampRecord(HORIZON_KEY, horizon), ...removals] });
@@ -60,7 +88,11 @@ export async function* collectInBatches(
 }
 
 /** The stored keys to remove. Each batch must be removed before the next is asked for. */
-async function* garbage(store: KeyValueStore, horizon: Timestamp): AsyncGenerator<Key[]> {
+async function* garbage(
+  store: KeyValueStore,
+  spans: SpanTable,
+  horizon: Timestamp,
+): AsyncGenerator<Key[]> {
   const dueNotes = async (prefix: Key) => {
     const end = prefix + encodeTimestamp(horizon + 1);
     return (await store.scan([{ start: prefix, end, limit: NOTES_PER_BATCH }]))[0]!;
@@ -70,8 +102,39 @@ async function* garbage(store: KeyValueStore, horizon: Timestamp): AsyncGenerato
     for (const note of notes) yield* discardedVersions(store, note);
   }
   while ((notes = await dueNotes(OVERWRITES_PREFIX)).length > 0) {
-    yield* overwrittenVersions(store, notes);
+    yield* overwrittenVersions(store, notes, ({ key }) =>
+      tombstoneSuffix(decodeTimestamp(key, OVERWRITES_PREFIX.length)),
+    );
   }
+  for (const span of spans.due(horizon)) {
+    yield* garbageOfSpan(store, span);
+    spans.forget(span);
+  }
+}
+
+/** What its versions replaced if it was committed, and else those versions. Its record goes last. */
+async function* garbageOfSpan(store: KeyValueStore, span: Span): AsyncGenerator<Key[]> {
+  const { slot, first, last, commit } = span;
+  const record = spanRecord(span);
+  // A commit that was reported as failed may yet have reached the disk.
+  if (commit === null) await store.write({ changes: [record] });
+  const request = { start: spilledAt(slot, first), end: spilledAt(slot, last + 1) };
+  const timeOf = ({ key }: Entry) => decodeTimestamp(key, SPILLED_PREFIX.length + 1);
+  const isFresh = ({ key }: Entry) => key[request.start.length] === FRESH;
+  const limit = commit === null ? Math.ceil(NOTES_PER_BATCH / 16) : NOTES_PER_BATCH;
+  let notes: Entry[];
+  while ((notes = (await store.scan([{ ...request, limit }]))[0]!).length > 0) {
+    if (commit === null) {
+      yield notes.flatMap((note) => {
+        const suffixes = [valueSuffix(timeOf(note), slot)];
+        if (!isFresh(note)) suffixes.push(tombstoneSuffix(timeOf(note), slot));
+        const keys = unpack(note.value);
+        return [...suffixes.flatMap((suffix) => keys.map((key) => key + suffix)), note.key];
+      });
+    } else if (notes.some(isFresh)) yield notes.filter(isFresh).map(({ key }) => key);
+    else yield* overwrittenVersions(store, notes, (note) => tombstoneSuffix(timeOf(note), slot));
+  }
+  yield [record[0]];
 }
 
 async function* discardedVersions(store: KeyValueStore, note: Entry): AsyncGenerator<Key[]> {
@@ -93,18 +156,19 @@ async function* discardedVersions(store: KeyValueStore, note: Entry): AsyncGener
 async function* overwrittenVersions(
   store: KeyValueStore,
   notes: readonly Entry[],
+  tombstoneSuffixOf: (note: Entry) => Key,
 ): AsyncGenerator<Key[]> {
-  const newestWrites = new Map<Key, Timestamp>();
+  const newestWrites = new Map<Key, Key>();
   const finishing: Key[] = [];
   for (const note of notes) {
-    const timestamp = decodeTimestamp(note.key, OVERWRITES_PREFIX.length);
-    for (const key of unpack(note.value)) newestWrites.set(key, timestamp);
+    const suffix = tombstoneSuffixOf(note);
+    for (const key of unpack(note.value)) newestWrites.set(key, suffix);
     finishing.push(note.key);
     if (newestWrites.size >= KEYS_PER_BATCH) break;
   }
   // Each range starts just after the noted write if that was a value, and at it if a tombstone.
-  let ranges = [...newestWrites].map(([key, timestamp]) => ({
-    start: key + tombstoneSuffix(timestamp),
+  let ranges = [...newestWrites].map(([key, suffix]) => ({
+    start: key + suffix,
     end: afterVersions(key),
   }));
   while (ranges.length > 0) {

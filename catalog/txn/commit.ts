@@ -3,6 +3,7 @@ import type { Key, KeyValueStore } from '../store/key-value.ts';
 import { collectionNotes } from './collection.ts';
 import { encodeChange, summarize } from './journal.ts';
 import type { ReadSet } from './read-set.ts';
+import type { Spill } from './spill.ts';
 import type { TimestampSource } from './timestamps.ts';
 import type { PendingWrite, Timestamp } from './transaction.ts';
 import { LAST_COMMIT_KEY, timestampRecord, tombstoneSuffix, valueSuffix } from './version-keys.ts';
@@ -15,6 +16,8 @@ export interface Validated {
   readonly reads: ReadSet;
   readonly writes: WriteSet;
   readonly footprint: Footprint;
+  /** All of it is in the store. */
+  readonly spilled: Spill | undefined;
 }
 
 /** A store that spans machines takes its own. */
@@ -52,6 +55,7 @@ export class Committer implements CommitStep {
   ): Promise<void> {
     try {
       await this.store.write({ changes: changesOf(transaction, timestamp) });
+      transaction.spilled?.noteCommit(timestamp);
     } finally {
       // No snapshot can include this commit while an earlier one is unfinished.
       await earlier;
@@ -61,7 +65,7 @@ export class Committer implements CommitStep {
 }
 
 function* changesOf(
-  { reads, writes, footprint }: Validated,
+  { reads, writes, footprint, spilled }: Validated,
   timestamp: Timestamp,
 ): Generator<PendingWrite> {
   const asValue = valueSuffix(timestamp);
@@ -74,11 +78,12 @@ function* changesOf(
     if (!value || !reads.foundAbsent(key)) overwritten.push(key);
   }
   for (const [key, journal] of writes.journals) {
-    const change = summarize(journal, footprint.keys, writes);
+    const change = summarize(journal, footprint.keys, writes, spilled?.journals.get(key));
     if (!change) continue;
     yield [key + asValue, encodeChange(change)];
     overwritten.push(key);
   }
   yield* collectionNotes(timestamp, overwritten, footprint.discards);
+  if (spilled) yield* spilled.records(timestamp);
   yield timestampRecord(LAST_COMMIT_KEY, timestamp);
 }

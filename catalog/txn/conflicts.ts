@@ -1,10 +1,15 @@
 /** What recent commits wrote, to be checked against what a transaction has read or locked. */
 import { type SqlError, sqlError } from '../errors.ts';
+import { coarsenRanges, mergeRanges, rangesAround } from './ranges.ts';
 import type { Timestamp } from './transaction.ts';
 import type { Footprint } from './write-set.ts';
 
-/** A transaction that stays open through more commits than this can no longer write. */
+/** Past this many commits, the oldest are folded into one with ranges around their keys. */
 const MAX_COMMITS = 200_000;
+const COMMITS_PER_FOLD = 1024;
+const RANGES_PER_FOLD = 64;
+/** A transaction that stays open through more folds than this can no longer write. */
+const MAX_FOLDS = 8192;
 
 export function conflict(detail: string): SqlError {
   return sqlError('serializationFailure', 'could not serialize access due to concurrent update', {
@@ -20,16 +25,30 @@ export interface Commit {
   readonly finished: Promise<void>;
 }
 
+function fold(commits: readonly Commit[]): Commit {
+  const footprints = commits.map(({ footprint }) => footprint);
+  const keys = [...new Set(footprints.flatMap((each) => each.keys))].sort();
+  const ranges = footprints.flatMap(({ discards, blurred = [] }) => [...discards, ...blurred]);
+  const all = mergeRanges([...rangesAround(keys, RANGES_PER_FOLD), ...ranges]);
+  const blurred = coarsenRanges(all, RANGES_PER_FOLD);
+  return { ...commits.at(-1)!, footprint: { keys: [], discards: [], blurred } };
+}
+
 export class RecentCommits {
   /** Oldest first, including those that are still being written. */
   private readonly commits: Commit[] = [];
   /** The latest that was forgotten while some transaction still needed it. */
   private lost: Timestamp = 0;
+  /** How many of the first are folds. */
+  private folds = 0;
 
   add(commit: Commit): void {
     const { commits } = this;
-    if (commits.push(commit) > MAX_COMMITS)
-      this.lost = commits.splice(0, MAX_COMMITS / 8).at(-1)!.timestamp;
+    if (commits.push(commit) <= MAX_COMMITS + this.folds) return;
+    const oldest = commits.slice(this.folds, this.folds + COMMITS_PER_FOLD);
+    commits.splice(this.folds, COMMITS_PER_FOLD, fold(oldest));
+    if (this.folds < MAX_FOLDS) this.folds++;
+    else this.lost = commits.shift()!.timestamp;
   }
 
   isWhole(since: Timestamp): boolean {
@@ -50,6 +69,8 @@ export class RecentCommits {
   /** Forgets the commits that every present and future snapshot includes. */
   forgetUpTo(horizon: Timestamp): void {
     const firstNeeded = this.commits.findIndex(({ timestamp }) => timestamp > horizon);
-    if (firstNeeded !== 0) this.commits.splice(0, firstNeeded < 0 ? Infinity : firstNeeded);
+    if (firstNeeded === 0) return;
+    const forgotten = this.commits.splice(0, firstNeeded < 0 ? Infinity : firstNeeded);
+    this.folds = Math.max(0, this.folds - forgotten.length);
   }
 }

@@ -2,6 +2,7 @@
 import type { Entry, Key, KeyValueReader } from '../store/key-value.ts';
 import type { RangeView, Timestamp } from './transaction.ts';
 import { readView, type Sieve } from './versions.ts';
+import { earlier } from './visibility.ts';
 
 /** The view's entries that were written after `since`. */
 export async function* readAdded(
@@ -25,8 +26,8 @@ export async function* readRemoved(
   const later = readView(store, view, undefined, sieve)[Symbol.asyncIterator]();
   const unchanged = new Set<Key>();
   let reached: Key | undefined = '';
-  const earlier = { snapshot: since, ranges: view.ranges, writes: [] };
-  for await (const page of readView(store, earlier, undefined, sieve)) {
+  const before = { ...earlier(view, since), ranges: view.ranges, writes: [] };
+  for await (const page of readView(store, before, undefined, sieve)) {
     while (reached !== undefined && reached < page.at(-1)!.key) {
       const next = await later.next();
       const entries = next.done ? [] : next.value;

@@ -5,15 +5,16 @@
  */
 import { type Key, type KeyRange, type KeyValueReader, prefixRange } from '../store/key-value.ts';
 import { pack, unpack } from './packed-keys.ts';
-import { lowerBound, stretchesOf } from './ranges.ts';
+import { coarsenRanges, lowerBound, mergeRanges, rangesOf, stretchesOf } from './ranges.ts';
 import type { Change, Timestamp } from './transaction.ts';
 import { valueSuffix, versionTimestamp } from './version-keys.ts';
-import type { Journal, WriteSet } from './write-set.ts';
+import type { Journal, Layer, WriteSet } from './write-set.ts';
 
 const MAX_EXACT_KEYS = 1024;
 const MAX_RANGES = 256;
 const PAGE_CHANGES = 512;
 const HEADER_BYTES = 9;
+const MAX_COUNT = 2 ** 32 - 1;
 
 interface Summary extends Pick<Change, 'added' | 'removed'> {
   readonly isExact: boolean;
@@ -21,15 +22,53 @@ interface Summary extends Pick<Change, 'added' | 'removed'> {
   readonly keys: readonly Key[];
 }
 
+/** What a transaction has spilled in a journal's range, rolled back or not. */
+export interface Spilled {
+  readonly written: number;
+  readonly added: number;
+  /** The first and the last key of each stretch. */
+  readonly bounds: readonly Key[];
+}
+
+/** The bounds of a few stretches that hold the ascending keys and the stretches of `bounds`. */
+function joinStretches(bounds: readonly Key[], keys: readonly Key[]): Key[] {
+  const added =
+    keys.length > MAX_RANGES ? stretchesOf(keys, MAX_RANGES) : keys.flatMap((key) => [key, key]);
+  const ranges = mergeRanges([...rangesOf(bounds), ...rangesOf(added)]);
+  return coarsenRanges(ranges, MAX_RANGES).flatMap(({ start, end }) => [start, end.slice(0, -1)]);
+}
+
+export function tally(
+  sum: Spilled | undefined,
+  range: KeyRange,
+  { keys, values }: Layer,
+): Spilled | undefined {
+  const [first, end] = [lowerBound(keys, range.start), lowerBound(keys, range.end)];
+  if (first === end) return sum;
+  let added = sum?.added ?? 0;
+  for (let at = first; at < end; at++) if (values[at]) added++;
+  const bounds = joinStretches(sum?.bounds ?? [], keys.slice(first, end));
+  return { written: (sum?.written ?? 0) + end - first, added, bounds };
+}
+
 /** `written` is ascending. There is nothing to say if none of it lies in the journal's range. */
 export function summarize(
   { range, removed }: Journal,
   written: readonly Key[],
   writes: WriteSet,
+  spilled?: Spilled,
 ): Summary | undefined {
   const keys = written.slice(lowerBound(written, range.start), lowerBound(written, range.end));
-  if (keys.length === 0) return undefined;
+  if (keys.length === 0 && !spilled) return undefined;
   const added = keys.reduce((count, key) => count + (writes.get(key) ? 1 : 0), 0);
+  if (spilled) {
+    return {
+      added: Math.min(added + spilled.added, MAX_COUNT),
+      removed: Math.min(removed, keys.length + spilled.written, MAX_COUNT),
+      isExact: false,
+      keys: joinStretches(spilled.bounds, keys),
+    };
+  }
   const isExact = keys.length <= MAX_EXACT_KEYS;
   return {
     added,

@@ -84,6 +84,8 @@ export class LockTable {
   /** Those that hold something or wait. */
   private readonly lockers = new Set<Locker>();
 
+  private promotions = 0;
+
   constructor(private readonly maxIdleMs = MAX_IDLE_MS) {}
 
   /** Each of these returns nothing if it did not have to wait. */
@@ -109,6 +111,11 @@ export class LockTable {
     if (locker.age >= 0) locker.age -= SENIORITY;
     locker.held.fenced.add([range]);
     this.lockers.add(locker);
+  }
+
+  /** Makes it older than all but those promoted before it, since it has much work to lose. */
+  promote(locker: Locker): void {
+    locker.age = this.promotions++ - 2 * SENIORITY;
   }
 
   /** An idle transaction holds only what it has asked for. */

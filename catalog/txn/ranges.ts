@@ -112,9 +112,8 @@ function gapBetween(low: Key, high: Key): number {
  * than that many. It cuts at the widest gaps, where most other keys are likely to lie.
  */
 export function stretchesOf(keys: readonly Key[], most: number): Key[] {
-  const gaps = new Float32Array(keys.length - 1).map((_, at) =>
-    gapBetween(keys[at]!, keys[at + 1]!),
-  );
+  const gaps = new Float32Array(keys.length - 1);
+  for (let at = 0; at < gaps.length; at++) gaps[at] = gapBetween(keys[at]!, keys[at + 1]!);
   const widestKept = gaps.toSorted().at(-most)!;
   const bounds = [keys[0]!];
   gaps.forEach((gap, at) => {
@@ -124,10 +123,29 @@ export function stretchesOf(keys: readonly Key[], most: number): Key[] {
 }
 
 /** Ranges that hold the ascending keys: just those if they are few, and else others too. */
-export function rangesAround(keys: readonly Key[]): KeyRange[] {
-  if (keys.length <= MAX_AROUND) return keys.map((key) => ({ start: key, end: `${key}\0` }));
-  const bounds = stretchesOf(keys, MAX_AROUND);
+export function rangesAround(keys: readonly Key[], most = MAX_AROUND): KeyRange[] {
+  if (keys.length <= most) return keys.map((key) => ({ start: key, end: `${key}\0` }));
+  return rangesOf(stretchesOf(keys, most));
+}
+
+/** Takes the first and the last key of each stretch. */
+export function rangesOf(bounds: readonly Key[]): KeyRange[] {
   return bounds.flatMap((start, at) => (at % 2 ? [] : { start, end: `${bounds[at + 1]}\0` }));
+}
+
+/** At most `most` ranges that hold the merged ones, with the narrowest gaps closed. */
+export function coarsenRanges(ranges: KeyRange[], most = MAX_AROUND): KeyRange[] {
+  if (ranges.length <= most) return ranges;
+  const gaps = Float32Array.from(ranges.slice(1), ({ start }, at) =>
+    gapBetween(ranges[at]!.end, start),
+  );
+  const widestClosed = gaps.toSorted().at(-most)!;
+  const coarse = [ranges[0]!];
+  gaps.forEach((gap, at) => {
+    const next = ranges[at + 1]!;
+    coarse.push(gap > widestClosed ? next : { start: coarse.pop()!.start, end: next.end });
+  });
+  return coarse;
 }
 
 function byStart(a: KeyRange, b: KeyRange): number {

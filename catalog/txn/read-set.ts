@@ -1,10 +1,17 @@
 /** What a transaction has read, and whether a commit's writes touch it. */
 import type { Key, KeyRange } from '../store/key-value.ts';
-import { lowerBound, mergeRanges, rangesAround, rangesHold, rangesMeet } from './ranges.ts';
+import {
+  coarsenRanges,
+  lowerBound,
+  mergeRanges,
+  rangesAround,
+  rangesHold,
+  rangesMeet,
+} from './ranges.ts';
 import type { Footprint } from './write-set.ts';
 
-/** Past this, single keys give way to one range around them: less memory, more conflicts. */
-const MAX_KEYS = 4_000_000;
+/** Past this, keys or ranges give way to fewer around them: less memory, more conflicts. */
+const MAX_KEYS = 65_536;
 /** A binary search costs about this many hash lookups. */
 const SEARCH_COST = 16;
 
@@ -14,14 +21,16 @@ function keysWithin(keys: readonly Key[], ranges: readonly KeyRange[]): boolean 
   return ranges.some(({ start, end }) => (keys[lowerBound(keys, start)] ?? end) < end);
 }
 
-export function writesWithin({ keys, discards }: Footprint, ranges: readonly KeyRange[]): boolean {
+export function writesWithin(footprint: Footprint, ranges: readonly KeyRange[]): boolean {
   if (ranges.length === 0) return false;
+  const { keys, discards, blurred } = footprint;
+  if (blurred?.some((range) => rangesMeet(ranges, range))) return true;
   return keysWithin(keys, ranges) || discards.some((discard) => rangesMeet(ranges, discard));
 }
 
 export class ReadSet {
   /** Each key read, and whether it had a value. */
-  private readonly keys = new Map<Key, boolean>();
+  private keys = new Map<Key, boolean>();
   private ranges: KeyRange[] = [];
   /** How many ranges there were when they were last merged. */
   private mergedCount = 0;
@@ -40,10 +49,23 @@ export class ReadSet {
     return this.keys.get(key) === false;
   }
 
+  /** For when a rollback may have brought values back. */
+  forgetAbsences(): void {
+    for (const key of this.keys.keys()) this.keys.set(key, true);
+  }
+
+  /** Drops the single keys inside merged ranges, which nobody else has written or now can. */
+  forgetKeysIn(ranges: readonly KeyRange[]): void {
+    const kept = new Map<Key, boolean>();
+    this.keys.forEach((found, key) => rangesHold(ranges, key) || kept.set(key, found));
+    this.keys = kept;
+  }
+
   overlaps(footprint: Footprint): boolean {
     if (this.ranges.length !== this.mergedCount) this.merge();
     if (this.keysMeet(footprint.keys) || writesWithin(footprint, this.ranges)) return true;
-    return this.hasKeyIn(footprint.discards);
+    const { discards, blurred } = footprint;
+    return this.hasKeyIn(discards) || (blurred !== undefined && this.hasKeyIn(blurred));
   }
 
   /** Whether it has read a single key inside the merged ranges. */
@@ -68,17 +90,13 @@ export class ReadSet {
 
   private merge(): void {
     this.ranges = mergeRanges(this.ranges);
+    if (this.ranges.length > MAX_KEYS) this.ranges = coarsenRanges(this.ranges);
     this.mergedCount = this.ranges.length;
   }
 
   private coarsen(): void {
-    let lowest: Key | undefined;
-    let highest = '';
-    for (const key of this.keys.keys()) {
-      if (lowest === undefined || key < lowest) lowest = key;
-      if (key > highest) highest = key;
-    }
+    const around = rangesAround([...this.keys.keys()].sort());
     this.keys.clear();
-    this.addRanges([{ start: lowest ?? '', end: `${highest}\x00` }]);
+    this.addRanges(around);
   }
 }

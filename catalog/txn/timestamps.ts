@@ -37,7 +37,8 @@ export class TimestampSource {
     this.committing.delete(timestamp);
   }
 
-  private next(): Timestamp {
+  /** A time that no commit has, later than every snapshot so far. */
+  next(): Timestamp {
     this.latest = Math.max(Math.floor(this.clock()), this.latest + 1);
     return this.latest;
   }

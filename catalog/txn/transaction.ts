@@ -15,12 +15,26 @@ export interface StampedEntry extends Entry {
 /** A write that is not committed yet. `null` deletes the key. */
 export type PendingWrite = readonly [Key, Uint8Array | null];
 
-/** Some key ranges as one transaction sees them: plain data, which any thread can read from. */
-export interface RangeView {
+/** The versions that one transaction spilled under a slot, from one timestamp to another. */
+export interface Span {
+  readonly slot: number;
+  readonly first: Timestamp;
+  readonly last: Timestamp;
+  /** `null` while there is none, except that their owner sees them as `UNCOMMITTED`. */
+  readonly commit: Timestamp | null;
+}
+
+/** All that decides which of the stored versions a reader sees. */
+export interface Moment {
   readonly snapshot: Timestamp;
+  readonly spans: readonly Span[];
+}
+
+/** Some key ranges as one transaction sees them: plain data, which any thread can read from. */
+export interface RangeView extends Moment {
   /** Ascending and disjoint. */
   readonly ranges: readonly KeyRange[];
-  /** The transaction's own writes inside the ranges, in key order. */
+  /** The transaction's own writes inside the ranges that the store lacks, in key order. */
   readonly writes: readonly PendingWrite[];
 }
 
@@ -29,15 +43,17 @@ export interface Change {
   readonly timestamp: Timestamp;
   /** They hold every key that it wrote, and perhaps others. */
   readonly ranges: readonly KeyRange[];
-  /** How many values it put, and about how many it replaced or deleted. Zero is exact. */
+  /** About how many values it put, and how many it replaced or deleted. Zero is exact. */
   readonly added: number;
   readonly removed: number;
 }
 
 /** How much a transaction had written at some moment. */
 export interface Savepoint {
-  readonly writes: number;
+  writes: number;
   readonly discards: number;
+  /** Once later writes have been spilled, the timestamp of the first. */
+  undoesFrom?: Timestamp;
 }
 
 export type LockMode = 'shared' | 'exclusive';
@@ -50,11 +66,11 @@ export interface Patience {
 
 /**
  * A serializable transaction. It reads one snapshot, overlaid with its own writes, which are
- * buffered until it commits. No key may be a proper prefix of another key. Once it has been wounded
+ * buffered until it commits or spills. No key may be a proper prefix of another key. Once it has been wounded
  * for its locks, all that it does fails with `40001`.
  */
 export interface Transaction {
-  /** Only `lock` moves it, and only where nothing that has been read would differ. */
+  /** Only `lock` and `spill` move it, and only where nothing that has been read would differ. */
   readonly snapshot: Timestamp;
   readonly hasWritten: boolean;
 
@@ -69,6 +85,8 @@ export interface Transaction {
   scan(range: KeyRange, options?: ReadOptions): AsyncIterable<StampedEntry[]>;
   /** Counts the ranges as read, and describes them so that a worker can do the reading. */
   view(ranges: readonly KeyRange[], options?: ReadOptions): RangeView;
+  /** The ranges at an earlier time, which the caller holds, without its own writes. It is no read. */
+  viewAt(timestamp: Timestamp, ranges: readonly KeyRange[]): RangeView;
   /** Keeps the versions of an earlier time until the end. Says no if some may be gone already. */
   hold(timestamp: Timestamp): boolean;
   /**
@@ -87,6 +105,11 @@ export interface Transaction {
 
   put(key: Key, value: Uint8Array): void;
   delete(key: Key): void;
+  /**
+   * For a writer of many rows to call between batches. If the buffer is full, it locks a range around
+   * the rows of each table and index, and moves them to the store. Otherwise it returns nothing.
+   */
+  spill(patience: () => Patience): Promise<void> | undefined;
   /**
    * Gives up a range that nothing will read or write again, such as a dropped table's. Its keys
    * are removed in the background once no snapshot from before this commit is in use.

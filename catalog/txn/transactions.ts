@@ -1,5 +1,6 @@
 /** Serializable, multi-version transactions over a key-value store. */
 import { SqlError, sqlError } from '../errors.ts';
+import { regionOf } from '../keyspace.ts';
 import { type Key, type KeyRange, type KeyValueStore, prefixRange } from '../store/key-value.ts';
 import { Arbiter } from './arbiter.ts';
 import { Attempts, type AttemptSource } from './attempts.ts';
@@ -9,6 +10,7 @@ import { type CommitStep, Committer } from './commit.ts';
 import { Counters } from './counters.ts';
 import { LockTable } from './locks.ts';
 import { Retention } from './retention.ts';
+import { SpanTable } from './spans.ts';
 import { systemClock, TimestampSource, type Clock } from './timestamps.ts';
 import type { Timestamp, Transaction } from './transaction.ts';
 import {
@@ -26,9 +28,10 @@ import { readKeys } from './versions.ts';
 import type { WriteLimits } from './write-set.ts';
 
 const DEFAULT_MAX_WRITE_BYTES = 512 * 2 ** 20;
+const DEFAULT_SPILL_BYTES = 4 * 2 ** 20;
 const RETAINED_PAGE = 1024;
 
-interface OpenOptions {
+interface OpenOptions extends Partial<Pick<WriteLimits, 'spillBytes' | 'regionOf'>> {
   readonly clock?: Clock;
   /** The most memory that one transaction's buffered writes may take. */
   readonly maxWriteBytes?: number;
@@ -55,6 +58,7 @@ export class Transactions {
 
   private constructor(
     private readonly store: KeyValueStore,
+    private readonly spans: SpanTable,
     private readonly timestamps: TimestampSource,
     private readonly limits: WriteLimits,
     private readonly retention: Retention,
@@ -63,7 +67,7 @@ export class Transactions {
     private sealed: Timestamp,
   ) {
     const committer = (this.committer = new Committer(store, timestamps));
-    this.arbiter = new Arbiter({ store, timestamps, committer, retention, locks });
+    this.arbiter = new Arbiter({ store, spans, timestamps, committer, retention, locks });
     this.source = {
       locks,
       nextAge: () => this.ages++,
@@ -78,18 +82,22 @@ export class Transactions {
     const {
       clock = systemClock,
       maxWriteBytes = DEFAULT_MAX_WRITE_BYTES,
+      spillBytes = DEFAULT_SPILL_BYTES,
       retentionMs = 0,
     } = options;
     const records = await store.get([HORIZON_KEY, LAST_COMMIT_KEY, SEALED_KEY]);
     const sealed = Math.max(...records.map(recordedTimestamp));
-    const timestamps = new TimestampSource(clock, sealed);
+    const spans = await SpanTable.read(store);
+    const latest = spans.all.reduce((time, { last }) => Math.max(time, last), sealed);
+    const timestamps = new TimestampSource(clock, latest);
     const retention = new Retention(retentionMs * 1000, recordedTimestamp(records[0]));
     const maxKeyBytes = store.maxKeyBytes - SUFFIX_BYTES;
     const locks = new LockTable(options.maxIdleMs);
     return new Transactions(
       store,
+      spans,
       timestamps,
-      { maxKeyBytes, maxWriteBytes },
+      { maxKeyBytes, maxWriteBytes, spillBytes, regionOf: options.regionOf ?? regionOf },
       retention,
       locks,
       sealed,
@@ -114,18 +122,24 @@ export class Transactions {
         hint: 'The flag --retention sets how long the past is kept.',
       });
     }
-    const refuse = () =>
-      Promise.reject(sqlError('readOnlyTransaction', 'cannot write while reading the past'));
+    const readOnly = () => sqlError('readOnlyTransaction', 'cannot write while reading the past');
+    const refuse = () => Promise.reject(readOnly());
+    const { store, spans, limits } = this;
     const owner: TransactionOwner = {
       commit: refuse,
       lock: refuse,
+      lockToSpill: refuse,
+      startSpill() {
+        throw readOnly();
+      },
       fence: refuse,
       pause: () => {},
-      peek: async (_, key) => (await readKeys(this.store, [key], timestamp))[0],
+      peek: async (_, key) =>
+        (await readKeys(store, [key], { snapshot: timestamp, spans: spans.all }))[0],
       hold: (txn, earlier) => this.retention.hold(txn, earlier),
       release: (txn) => this.retention.release(txn),
     };
-    const transaction = new BufferedTransaction(timestamp, 0, this.store, this.limits, owner);
+    const transaction = new BufferedTransaction(timestamp, 0, store, spans, limits, owner);
     this.retention.hold(transaction, timestamp);
     try {
       if (timestamp > Math.max(this.sealed, this.arbiter.lastCommit)) await this.seal(now);
@@ -198,7 +212,7 @@ export class Transactions {
     const collected = this.collecting.then(async () => {
       const horizon = this.horizon();
       this.retention.giveUpBefore(horizon);
-      const batches = collectInBatches(this.store, horizon);
+      const batches = collectInBatches(this.store, this.spans, horizon);
       while (!this.closed && !(await batches.next()).done);
     });
     this.collecting = collected.catch(() => undefined);
@@ -237,11 +251,12 @@ export class Transactions {
 
   private start(age: number): BufferedTransaction {
     this.checkOpen();
-    const { store, limits, arbiter } = this;
+    const { store, spans, limits, arbiter } = this;
     const transaction = new BufferedTransaction(
       this.timestamps.snapshot(),
       age,
       store,
+      spans,
       limits,
       arbiter,
     );

@@ -1,15 +1,15 @@
 /**
  * How versions are laid out in the store. A stored key is the user's key and eight more bytes: the
- * commit's timestamp in seven, inverted so that the newest version comes first, and one that tells
- * a value from a tombstone. Keys that start with a zero byte are this layer's own.
+ * commit's timestamp in seven, inverted so that the newest version comes first, and one whose
+ * lowest bit tells a value from a tombstone. Its other bits are zero, or for a spilled version the
+ * slot of its span. Keys that start with a zero byte are this layer's own.
  */
 import { prefixRange, type Key, type KeyRange } from '../store/key-value.ts';
 import type { PendingWrite, Timestamp } from './transaction.ts';
 
 const TIMESTAMP_BYTES = 7;
 export const SUFFIX_BYTES = TIMESTAMP_BYTES + 1;
-const VALUE = '\x00';
-const TOMBSTONE = '\x01';
+export const MAX_SLOT = 127;
 const AFTER_EVERY_SUFFIX = '\xff'.repeat(SUFFIX_BYTES);
 
 export const FIRST_USER_KEY = '\x01';
@@ -21,6 +21,8 @@ export const SEALED_KEY = '\x00s';
 export const COUNTERS_PREFIX = '\x00c';
 export const OVERWRITES_PREFIX = '\x00o';
 export const DISCARDS_PREFIX = '\x00d';
+export const SPANS_PREFIX = '\x00p';
+export const SPILLED_PREFIX = '\x00q';
 
 /** Big-endian, so that later timestamps sort later. */
 export function encodeTimestamp(timestamp: Timestamp): Key {
@@ -41,12 +43,12 @@ export function recordedTimestamp(value: Uint8Array | undefined): Timestamp {
 }
 
 /** Also where to seek to: it sorts before a tombstone of the same time and every older version. */
-export function valueSuffix(timestamp: Timestamp): Key {
-  return timestampBytes(timestamp, 0xff) + VALUE;
+export function valueSuffix(timestamp: Timestamp, slot = 0): Key {
+  return timestampBytes(timestamp, 0xff) + String.fromCharCode(2 * slot);
 }
 
-export function tombstoneSuffix(timestamp: Timestamp): Key {
-  return timestampBytes(timestamp, 0xff) + TOMBSTONE;
+export function tombstoneSuffix(timestamp: Timestamp, slot = 0): Key {
+  return timestampBytes(timestamp, 0xff) + String.fromCharCode(2 * slot + 1);
 }
 
 export function userKey(stored: Key): Key {
@@ -58,7 +60,11 @@ export function versionTimestamp(stored: Key): Timestamp {
 }
 
 export function isTombstone(stored: Key): boolean {
-  return stored.endsWith(TOMBSTONE);
+  return (stored.charCodeAt(stored.length - 1) & 1) === 1;
+}
+
+export function slotOf(stored: Key): number {
+  return stored.charCodeAt(stored.length - 1) >> 1;
 }
 
 /** A bound after every version of the key, and before any other key. */

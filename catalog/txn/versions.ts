@@ -9,10 +9,10 @@ import {
   type RangeRequest,
 } from '../store/key-value.ts';
 import {
+  type Moment,
   type PendingWrite,
   type RangeView,
   type StampedEntry,
-  type Timestamp,
   UNCOMMITTED,
 } from './transaction.ts';
 import {
@@ -22,8 +22,8 @@ import {
   SUFFIX_BYTES,
   userKey,
   valueSuffix,
-  versionTimestamp,
 } from './version-keys.ts';
+import { ceilingOf, seekPast, seenAt } from './visibility.ts';
 
 const PAGE_ENTRIES = 2048;
 /** A value counts as one more entry for each this many bytes, which keeps pages to a few MB. */
@@ -35,20 +35,17 @@ const SMALLEST_LIMIT = 8;
 /** For a key that a reader does not want: a range around it, of which it wants no other either. */
 export type Sieve = (key: Key) => KeyRange | undefined;
 
-/** Each key's value at the snapshot. It costs one seek, however many versions the key has. */
+/** Each key's value at the snapshot. It costs one seek, however many commits have written the key. */
 export async function readKeys(
   store: KeyValueReader,
   keys: readonly Key[],
-  snapshot: Timestamp,
+  moment: Moment,
 ): Promise<(Uint8Array | undefined)[]> {
-  const suffix = valueSuffix(snapshot);
   const values: (Uint8Array | undefined)[] = [];
   for (let first = 0; first < keys.length; first += PAGE_ENTRIES) {
     if (first > 0) await yieldToEventLoop();
     const page = keys.slice(first, first + PAGE_ENTRIES);
-    const found = await store.scan(
-      page.map((key) => ({ start: key + suffix, end: afterVersions(key), limit: 1 })),
-    );
+    const found = await seekVersions(store, page, moment);
     page.forEach((key, index) => {
       const version = found[index]![0];
       const exists = version?.key.length === key.length + SUFFIX_BYTES && !isTombstone(version.key);
@@ -56,6 +53,37 @@ export async function readKeys(
     });
   }
   return values;
+}
+
+/** For each key, the newest version that the reader sees, if there is one. */
+export function seekVersions(
+  store: KeyValueReader,
+  keys: readonly Key[],
+  moment: Moment,
+): Promise<Entry[][]> {
+  const suffix = valueSuffix(ceilingOf(moment));
+  const finding = store.scan(
+    keys.map((key) => ({ start: key + suffix, end: afterVersions(key), limit: 1 })),
+  );
+  if (moment.spans.length === 0) return finding;
+  return finding.then((found) => skipUnseen(store, found, moment));
+}
+
+async function skipUnseen(store: KeyValueReader, found: Entry[][], moment: Moment) {
+  const isUnseen = (at: number) => found[at]![0] && seenAt(moment, found[at]![0].key) === undefined;
+  let places = found.map((_, at) => at);
+  while ((places = places.filter(isUnseen)).length > 0) {
+    const unseen = places.map((at) => found[at]![0]!.key);
+    const older = await store.scan(
+      unseen.map((key) => ({
+        start: seekPast(moment, key),
+        end: afterVersions(userKey(key)),
+        limit: 1,
+      })),
+    );
+    places.forEach((at, index) => (found[at] = older[index]!));
+  }
+  return found;
 }
 
 /**
@@ -86,7 +114,7 @@ async function* readCommitted(
     const ranges = view.ranges.slice(first, first + RANGES_PER_REQUEST);
     // One request starts every range of the group, and finishes those that hold a key or two.
     const limit = Math.min(firstLimit, Math.floor((2 * RANGES_PER_REQUEST) / ranges.length));
-    const scans = ranges.map((range) => new RangeScan(range, view.snapshot, limit, sieve));
+    const scans = ranges.map((range) => new RangeScan(range, view, limit, sieve));
     const beginnings = await store.scan(scans.map((scan) => scan.request!));
     for (const [index, scan] of scans.entries()) {
       let versions = beginnings[index]!;
@@ -114,7 +142,7 @@ class RangeScan {
 
   constructor(
     private readonly range: KeyRange,
-    private readonly snapshot: Timestamp,
+    private readonly moment: Moment,
     limit: number,
     private readonly sieve?: Sieve,
   ) {
@@ -145,8 +173,8 @@ class RangeScan {
         else keyCount++;
       }
       if (settled) continue;
-      const timestamp = versionTimestamp(version.key);
-      if (timestamp > this.snapshot) continue;
+      const timestamp = seenAt(this.moment, version.key);
+      if (timestamp === undefined) continue;
       settled = true;
       if (!isTombstone(version.key)) page.push({ key, value: version.value, timestamp });
     }
@@ -160,7 +188,7 @@ class RangeScan {
     // The limit follows the keys found, not the versions, so long histories are sought past.
     const wanted = Math.min(4 * keyCount, Math.floor((PAGE_ENTRIES * versions.length) / work));
     const start =
-      unwanted?.end ?? (settled ? afterVersions(key) : key + valueSuffix(this.snapshot));
+      unwanted?.end ?? (settled ? afterVersions(key) : seekPast(this.moment, versions.at(-1)!.key));
     this.request = { start, end, limit: Math.max(SMALLEST_LIMIT, wanted) };
     return work;
   }

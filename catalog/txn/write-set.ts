@@ -1,4 +1,4 @@
-/** The writes a transaction buffers until it commits. */
+/** The writes a transaction buffers until it commits or spills them. */
 import { sqlError } from '../errors.ts';
 import type { Key, KeyRange } from '../store/key-value.ts';
 import { lowerBound, mergeRanges } from './ranges.ts';
@@ -12,6 +12,10 @@ const UNDO_OVERHEAD_BYTES = 72;
 export interface WriteLimits {
   readonly maxKeyBytes: number;
   readonly maxWriteBytes: number;
+  /** The buffer is full once it has grown by this much. */
+  readonly spillBytes: number;
+  /** The prefix of the table or index that a key belongs to, if it is one that may be spilled. */
+  readonly regionOf: (key: Key) => Key | undefined;
 }
 
 /** What a commit touches, without the values. */
@@ -20,6 +24,24 @@ export interface Footprint {
   readonly keys: readonly Key[];
   /** Ascending and disjoint. */
   readonly discards: readonly KeyRange[];
+  /** Likewise. They hold the keys that were too many to list. */
+  readonly blurred?: readonly KeyRange[];
+}
+
+/** The writes that were made between one savepoint and the next. */
+export interface Layer {
+  /** The one that it follows, unless that was before the last spill. */
+  readonly savepoint?: Savepoint;
+  /** Ascending. */
+  readonly keys: readonly Key[];
+  readonly values: readonly (Uint8Array | null)[];
+}
+
+/** The keys that may be spilled, ascending, a range around each region's, and the other keys. */
+export interface Spillable {
+  readonly keys: readonly Key[];
+  readonly hulls: ReadonlyMap<Key, KeyRange>;
+  readonly staying: Key[];
 }
 
 /** A range of keys whose changes are to be recorded. */
@@ -38,25 +60,33 @@ export class WriteSet {
   /** By the journal's own key. */
   readonly journals = new Map<Key, Journal>();
   /** A key whose write was undone stays, as `undefined`, so that the runs need no change. */
-  private readonly values = new Map<Key, Written>();
+  private values = new Map<Key, Written>();
   private written = 0;
   private readonly discards: KeyRange[] = [];
   /**
    * Every key is in `unsorted` or in one sorted run. Each run is over twice as long as the next, so
    * there are few, and a statement does not pay for sorting the writes of those before it.
    */
-  private readonly runs: Key[][] = [];
+  private runs: Key[][] = [];
   private unsorted: Key[] = [];
   private bytes = 0;
   /** What each write replaced, kept only while there is a savepoint. */
   private undoLog: [Key, Written][] | undefined;
   /** The part of `bytes` that the log takes. */
   private undoBytes = 0;
+  /** Those since the last spill, oldest first. */
+  private savepoints: Savepoint[] = [];
+  /** What the last spill left. */
+  private stayingBytes = 0;
 
   constructor(private readonly limits: WriteLimits) {}
 
   get isEmpty(): boolean {
     return this.written === 0 && this.discards.length === 0;
+  }
+
+  get isFull(): boolean {
+    return this.bytes - this.stayingBytes >= this.limits.spillBytes;
   }
 
   /** `null` if the key is deleted, `undefined` if it is not written. */
@@ -92,10 +122,16 @@ export class WriteSet {
 
   savepoint(): Savepoint {
     this.undoLog ??= [];
-    return { writes: this.undoLog.length, discards: this.discards.length };
+    const savepoint = { writes: this.undoLog.length, discards: this.discards.length };
+    const last = this.savepoints.at(-1);
+    if (last?.writes === savepoint.writes && last.discards === savepoint.discards) return last;
+    this.savepoints.push(savepoint);
+    return savepoint;
   }
 
-  rollbackTo({ writes, discards }: Savepoint): void {
+  rollbackTo(savepoint: Savepoint): void {
+    const { writes, discards } = savepoint;
+    this.savepoints.length = this.savepoints.lastIndexOf(savepoint) + 1;
     for (const [key, previous] of this.undoLog?.splice(writes).reverse() ?? []) {
       this.bytes += (previous?.length ?? 0) - (this.values.get(key)?.length ?? 0);
       this.bytes -= undoSize(previous);
@@ -110,6 +146,7 @@ export class WriteSet {
     this.bytes -= this.undoBytes;
     this.undoBytes = 0;
     this.undoLog = undefined;
+    this.savepoints = [];
   }
 
   discard({ start, end }: KeyRange): void {
@@ -137,6 +174,78 @@ export class WriteSet {
   footprint(): Footprint {
     const keys = this.standing(this.unsorted.concat(...this.runs)).sort();
     return { keys, discards: mergeRanges(this.discards) };
+  }
+
+  spillable(): Spillable {
+    const regions = new Map<Key, Key[]>();
+    const staying: Key[] = [];
+    for (const key of this.values.keys()) {
+      const region = this.limits.regionOf(key);
+      if (region === undefined) staying.push(key);
+      else if (!regions.get(region)?.push(key)) regions.set(region, [key]);
+    }
+    // Sorted apart, since a region's keys often come in order.
+    const hulls = new Map<Key, KeyRange>();
+    const sorted = [...regions.keys()].sort().map((region) => {
+      const keys = regions.get(region)!.sort();
+      hulls.set(region, { start: keys[0]!, end: `${keys.at(-1)}\0` });
+      return keys;
+    });
+    return { keys: ([] as Key[]).concat(...sorted), hulls, staying };
+  }
+
+  /** Gives up what `spillable` has just found, oldest layer first. */
+  extract({ keys, staying }: Spillable): Layer[] {
+    const layers: Layer[] = [];
+    const { values, undoLog } = this;
+    const layerOf = (written: readonly Key[], savepoint?: Savepoint): Layer => {
+      const standing = written.filter((key) => values.get(key) !== undefined);
+      return { savepoint, keys: standing, values: standing.map((key) => values.get(key)!) };
+    };
+    const stays = new Set(staying);
+    // Undoing the layers one by one, from the newest, shows each as it was left.
+    let end = undoLog?.length ?? 0;
+    for (const savepoint of this.savepoints.toReversed()) {
+      const undone = undoLog!.slice(savepoint.writes, end).filter(([key]) => !stays.has(key));
+      layers.push(layerOf([...new Set(undone.map(([key]) => key))].sort(), savepoint));
+      for (const [key, previous] of undone.reverse()) values.set(key, previous);
+      end = savepoint.writes;
+    }
+    layers.push(layerOf(keys));
+    this.keepOnly(stays);
+    return layers.reverse();
+  }
+
+  /** What it holds now no longer counts towards being full. */
+  stay(): void {
+    this.stayingBytes = this.bytes;
+  }
+
+  private keepOnly(keys: ReadonlySet<Key>): void {
+    const { undoLog } = this;
+    this.values = new Map([...keys].map((key) => [key, this.values.get(key)]));
+    this.runs = [];
+    this.unsorted = [...keys];
+    if (undoLog) {
+      const kept: [Key, Written][] = [];
+      let at = 0;
+      const keepUpTo = (end: number) => {
+        for (; at < end; at++) if (keys.has(undoLog[at]![0])) kept.push(undoLog[at]!);
+        return kept.length;
+      };
+      for (const savepoint of this.savepoints) savepoint.writes = keepUpTo(savepoint.writes);
+      keepUpTo(undoLog.length);
+      this.undoLog = kept;
+      this.undoBytes = kept.reduce((sum, [, previous]) => sum + undoSize(previous), 0);
+    }
+    this.savepoints = [];
+    this.written = 0;
+    this.bytes = this.discards.reduce((sum, range) => sum + discardSize(range), this.undoBytes);
+    for (const [key, value] of this.values) {
+      if (value !== undefined) this.written++;
+      this.bytes += key.length + ENTRY_OVERHEAD_BYTES + (value?.length ?? 0);
+    }
+    this.stay();
   }
 
   /** The keys whose writes have not been undone. */

@@ -59,7 +59,7 @@ function cutAt(ranges: readonly KeyRange[], sampled: readonly Key[], width: numb
 }
 
 function viewOf(ranges: readonly KeyRange[], txn: Transaction, version?: Version): RangeView {
-  if (version && version.until !== LATEST) return { snapshot: version.until, ranges, writes: [] };
+  if (version && version.until !== LATEST) return txn.viewAt(version.until, ranges);
   return txn.view(ranges, { untracked: version !== undefined });
 }
 

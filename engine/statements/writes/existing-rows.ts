@@ -66,7 +66,7 @@ export async function buildIndex(
   const writer = await TableWriter.open({ ...table, indexes: [index], checks: [] }, context);
   const query = await queryOver(table, context, (scan) => scan);
   await query.forEachBatch(async (batch) => {
-    const collision = await writer.store.fillIndex(index, await writer.index(rowsOfBatch(batch)));
+    const collision = await writer.fillIndex(index, rowsOfBatch(batch));
     if (collision) throw duplicated(index, writer.describeKey(collision));
   });
 }

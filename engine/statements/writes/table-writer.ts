@@ -1,4 +1,5 @@
 /** Takes one statement's changes to one table, and upholds all that concerns that table alone. */
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { sqlError } from '../../../catalog/errors.ts';
 import {
   type IndexDefinition,
@@ -10,6 +11,7 @@ import { encodeKey } from '../../../catalog/values/key-codec.ts';
 import type { Collision, IndexedRow, Row, RowChange, RowStore } from '../../connector.ts';
 import { literal, nth, reference } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
+import { patienceOf } from '../../settings.ts';
 import type { Scope } from '../../sql/bind/scope.ts';
 import { rejectedRow, showValues } from '../../sql/functions/writes.ts';
 import { quoteIdentifier } from '../../sql/identifiers.ts';
@@ -26,6 +28,8 @@ import {
   type ValueOf,
   valuesById,
 } from './row-rules.ts';
+
+const MAX_BATCH_ROWS = 4096;
 
 /** For a table whose kind is known to keep rows one by one. */
 export function openRows(table: TableDefinition, context: StatementContext): RowStore {
@@ -158,13 +162,29 @@ export class TableWriter {
 
   /** An updated key need be unique only at `settle`, so `SET id = id + 1` works. */
   async apply(changes: readonly RowChange[]): Promise<void> {
+    if (changes.length > MAX_BATCH_ROWS) {
+      for (let first = 0; first < changes.length; first += MAX_BATCH_ROWS) {
+        await yieldToEventLoop();
+        await this.apply(changes.slice(first, first + MAX_BATCH_ROWS));
+      }
+      return;
+    }
     const collisions = await this.store.apply(changes);
+    const spilling = this.#spill();
+    if (spilling) await spilling;
     if (collisions.length === 0) return;
     const inserted = new Set(changes.map(({ before, after }) => (before ? undefined : after)));
     for (const collision of collisions) {
       if (inserted.has(collision.row)) throw this.#duplicate(collision);
       this.#waiting.push(collision.row);
     }
+  }
+
+  /** Enters rows in an index that is being built. Stops at the first whose key is taken. */
+  async fillIndex(index: IndexDefinition, rows: readonly Row[]): Promise<Collision | undefined> {
+    const collision = await this.store.fillIndex(index, await this.index(rows));
+    await this.#spill();
+    return collision;
   }
 
   async settle(): Promise<void> {
@@ -184,6 +204,11 @@ export class TableWriter {
     const types = index.keys.map(({ type }) => type);
     const values = row.keys[table.indexes.indexOf(index)] ?? [];
     return `Key (${names.join(', ')})=${showValues(types, values, this.context.settings)}`;
+  }
+
+  #spill(): Promise<void> | undefined {
+    const { txn, settings, signal } = this.context;
+    return txn.spill(() => patienceOf(settings, signal));
   }
 
   #duplicate(collision: Collision) {
