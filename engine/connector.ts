@@ -147,6 +147,15 @@ export interface Collision {
   readonly index: IndexDefinition;
 }
 
+/** Gives rows their keys in the table's indexes. */
+export type Indexer = (rows: readonly Row[]) => Promise<IndexedRow[]>;
+
+export interface RowBatch {
+  readonly rows: readonly Row[];
+  /** Where to go on, in any later transaction, unless these were the last. */
+  readonly next?: string;
+}
+
 /** One table's rows and index entries, read and written through one transaction. */
 export interface RowStore {
   /** A new row, from the values of its visible columns. */
@@ -167,6 +176,10 @@ export interface RowStore {
   /** Enters stored rows into a new index, and stops at the first that collides. */
   fillIndex(index: IndexDefinition, rows: readonly IndexedRow[]): Promise<Collision | undefined>;
   dropIndex(index: IndexDefinition): void;
+  /** The next rows in key order. It waits no longer than `waitMs` for their writers. */
+  readBatch(from: string | undefined, most: number, waitMs: number): Promise<RowBatch>;
+  /** Sees the latest rows, and keeps others from changing any until the transaction ends. */
+  lockAll(): Promise<void>;
 }
 
 /** About how many rows each side of a change has. Zero is exact. */
@@ -280,7 +293,7 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
   /** For the `sys` schema. */
   inspect?(table: TableDefinition, context: ConnectorContext): Promise<StorageReport>;
   /** Reads all that the table stores, and fails on the first damage, by name. */
-  verify?(table: TableDefinition, context: ConnectorContext): Promise<void>;
+  verify?(table: TableDefinition, context: ConnectorContext, withKeys: Indexer): Promise<void>;
   /** Does now the merging that is due. */
   compact?(table: TableDefinition, context: ConnectorContext): Promise<void>;
 }

@@ -81,6 +81,8 @@ export const MESSAGE_LEVELS = [
 
 const VARIABLES = {
   application_name: words(''),
+  backfill_batch_rows: integer(1000, 1, 100_000),
+  backfill_duty: integer(50, 1, 100),
   client_encoding: encoding,
   client_min_messages: { ...choice(MESSAGE_LEVELS), initial: 'notice' },
   default_table_access_method: {
@@ -102,6 +104,7 @@ const VARIABLES = {
   pushdown: toggle(true),
   read_timestamp: optionalTimestamp,
   reuse: toggle(true),
+  schema_change_grace: { ...duration, initial: 5000 },
   search_path: schemaList,
   sort_method: choice(['auto', 'ovc', 'kernel']),
   statement_timeout: duration,

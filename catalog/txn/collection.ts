@@ -5,7 +5,14 @@
  * all its keys, since its versions must go if it never commits.
  */
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
-import type { Entry, Key, KeyRange, KeyValueStore } from '../store/key-value.ts';
+import {
+  type Entry,
+  type Key,
+  type KeyRange,
+  type KeyValueReader,
+  type KeyValueStore,
+  prefixRange,
+} from '../store/key-value.ts';
 import { LENGTH_BYTES, pack, unpack } from './packed-keys.ts';
 import { spanRecord, type SpanTable } from './spans.ts';
 import type { PendingWrite, Span, Timestamp } from './transaction.ts';
@@ -84,6 +91,21 @@ export async function* collectInBatches(
     await store.write({ changes: [timestampRecord(HORIZON_KEY, horizon), ...removals] });
     await yieldToEventLoop();
     yield;
+  }
+}
+
+/** The ranges that have been discarded, and whose keys may not be gone yet. */
+export async function discardedRanges(store: KeyValueReader): Promise<KeyRange[]> {
+  const ranges: KeyRange[] = [];
+  for (let range = prefixRange(DISCARDS_PREFIX); ;) {
+    const [notes = []] = await store.scan([{ ...range, limit: NOTES_PER_BATCH }]);
+    for (const { value } of notes) {
+      const [start, end] = unpack(value) as [Key, Key];
+      ranges.push({ start, end });
+    }
+    const last = notes[NOTES_PER_BATCH - 1];
+    if (!last) return ranges;
+    range = { ...range, start: `${last.key}\x00` };
   }
 }
 

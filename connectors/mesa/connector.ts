@@ -60,8 +60,8 @@ export function createMesa(layer: SegmentLayer): TableKind<SegmentSplit> {
       await new MesaIndexes(layer, table, context).compact(MERGES.onRequest);
       await shared.compact(table, context);
     },
-    async verify(table, context) {
-      await shared.verify(table, context);
+    async verify(table, context, withKeys) {
+      await shared.verify(table, context, withKeys);
       await new MesaIndexes(layer, table, context).verify();
     },
   };

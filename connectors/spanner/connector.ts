@@ -8,6 +8,7 @@ import { INT8, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
 import type { ConnectorContext, RowStore, TableKind } from '../../engine/connector.ts';
 import { patienceOf } from '../../engine/settings.ts';
+import { readBatch } from './batches.ts';
 import { history } from './history.ts';
 import { rowOrder, tableRange } from './keys.ts';
 import { RowFinder } from './lookups.ts';
@@ -17,6 +18,7 @@ import { planRowScan } from './scan.ts';
 import { createSeeker } from './seeker.ts';
 import { seeksFor } from './seeks.ts';
 import { describeRowScan } from './statistics.ts';
+import { Verification } from './verification.ts';
 import { RowWriter } from './writes.ts';
 
 /** Row ids follow the clock, with room for this many bits' worth in each microsecond. */
@@ -50,7 +52,8 @@ export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
   function open(table: TableDefinition, context: ConnectorContext): RowStore {
     const { txn } = context;
     const finder = new RowFinder(table, store, context);
-    const writer = new RowWriter(table, txn, patienceOf(context.settings, context.signal));
+    const patience = patienceOf(context.settings, context.signal);
+    const writer = new RowWriter(table, txn, patience);
     const rowId = table.columns.findIndex(({ hidden }) => hidden);
     return {
       complete: (row) => (rowId < 0 ? row : row.toSpliced(rowId, 0, nextRowId(txn.snapshot))),
@@ -58,6 +61,8 @@ export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
       findUnique: (index, keys, isForUpdate) => finder.findUnique(index, keys, isForUpdate),
       apply: (changes) => writer.apply(changes),
       fillIndex: (index, rows) => writer.fillIndex(index, rows),
+      readBatch: (from, most, waitMs) => readBatch(table, { from, most, waitMs }, store, context),
+      lockAll: () => txn.lock([tableRange(table)], 'shared', patience),
       dropIndex: ({ id }) => txn.discard(prefixRange(indexPrefix(table.storage, id))),
     };
   }
@@ -88,6 +93,7 @@ export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
     planScan: (scan, width, context) => planRowScan(scan, width, { store, samples }, context),
     seeker: (table, fields) => createSeeker(table, fields, store),
     writes: { open },
+    verify: (table, context, withKeys) => new Verification(table, withKeys, store, context).run(),
     history,
   };
 }

@@ -11,6 +11,7 @@ import { absentFeatures, absentStandardFeatures } from './absent-features.ts';
 import { builtIns } from './built-ins.ts';
 import { constraints } from './constraints.ts';
 import { FIRST_VIEW_OID, OIDS, type SystemTable } from './declaration.ts';
+import { jobs } from './jobs.ts';
 import { relations } from './relations.ts';
 import { roles } from './roles.ts';
 import { standardConstraints } from './standard-constraints.ts';
@@ -38,7 +39,7 @@ export function createSystem(tableKinds: readonly TableKind[], failureOf: Upkeep
   const schemas: SystemSchemas = new Map([
     ['pg_catalog', schema(pg_catalog, FIRST_VIEW_OID, native.flat())],
     ['information_schema', schema(information_schema, information_schema + 1, standard.flat())],
-    ['sys', schema(sys, sys + 1, storage(tableKinds, failureOf))],
+    ['sys', schema(sys, sys + 1, [...storage(tableKinds, failureOf), jobs])],
   ]);
 
   const connector: Connector<number, Batch> = {

@@ -45,6 +45,7 @@ export function targetOf(key: ForeignKeyDefinition, { catalog }: Environment) {
   const index = parent.indexes.find(
     (each) =>
       each.unique &&
+      !each.state &&
       !each.predicate &&
       each.keys.length === key.parentColumns.length &&
       key.parentColumns.every((id) => keyColumns(each).includes(id)),
@@ -65,6 +66,8 @@ function indexRow(on: TableDefinition, index: IndexDefinition, environment: Envi
     indisunique: index.unique,
     indnullsnotdistinct: index.nullsNotDistinct,
     indisprimary: index.constraint?.type === 'primary key',
+    indisvalid: !index.state,
+    indisready: index.state !== 'delete-only',
     indkey: [
       ...keys.map((key) => ('column' in key ? columnNumber(on, key.column) : 0)),
       ...include.map((id) => columnNumber(on, id)),
@@ -98,7 +101,8 @@ function constraintRow(constraint: Constraint, environment: Environment): Row {
     const { notValid, condition } = constraint.check;
     return { ...row, convalidated: !notValid, conbin: showExpression(condition, on, environment) };
   }
-  if (constraint.type !== 'foreign key') return { ...row, conindid: constraint.index.id };
+  if (constraint.type !== 'foreign key')
+    return { ...row, conindid: constraint.index.id, convalidated: !constraint.index.state };
   const { foreignKey } = constraint;
   const { parent, index } = targetOf(foreignKey, environment);
   return {

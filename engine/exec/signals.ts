@@ -17,3 +17,13 @@ export async function withChildSignal<T>(
     parent.removeEventListener('abort', forward);
   }
 }
+
+/** Stops waiting when the signal fires. The work goes on. */
+export function abandonable<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
+  return withChildSignal(signal, ({ signal: own }) => {
+    const stopped = new Promise<never>((_, reject) =>
+      own.addEventListener('abort', () => reject(own.reason as Error)),
+    );
+    return Promise.race([work, stopped]);
+  });
+}

@@ -1,14 +1,16 @@
-/** `CALL`, for the procedures that look after tables and materialized views. */
-import type { CallStmt } from 'libpg-query';
+/** `CALL`, for the procedures that look after tables, materialized views and jobs. */
+import type { CallStmt, FuncCall } from 'libpg-query';
 import { sqlError } from '../../catalog/errors.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import { requireOwner, requirePrivilege } from '../../catalog/schema/privileges.ts';
+import { requireOwner, requirePrivilege, rolesOf } from '../../catalog/schema/privileges.ts';
 import { actorOf } from '../environment.ts';
 import { qualifiedName, requireRelation } from '../names.ts';
+import { verifyTable } from '../schema-change/verification.ts';
 import { functionName } from '../sql/bind/calls.ts';
 import { splitIdentifiers } from '../sql/identifiers.ts';
 import { nearMiss } from '../sql/near-miss.ts';
 import { at, required } from '../sql/parse.ts';
+import { listJobs } from '../upkeep/jobs.ts';
 import { viewsReading } from '../views/definitions.ts';
 import { requireMaintained } from '../views/sites.ts';
 import {
@@ -39,8 +41,7 @@ const compact: Procedure = async (target, context) => {
 const verify: Procedure = async (target, context) => {
   requireOwner(actorOf(context), target);
   for (const each of [target, ...viewsReading(target.id, context.catalog.current)]) {
-    const table = tableOf(each);
-    await kindOfTable(table, context).verify?.(table, context);
+    await verifyTable(tableOf(each), context);
     if (each.object === 'view' && isMaintained(each))
       await verifyView(requireMaintained(each, context), context);
   }
@@ -59,12 +60,30 @@ const PROCEDURES = new Map([
   ['verify', verify],
 ]);
 
+/** It takes effect at once, whatever becomes of the caller's transaction. */
+async function cancelJob(call: FuncCall, context: StatementContext): Promise<Completion> {
+  const { txn, upkeep } = context;
+  const scope = await scopeFor(call, context);
+  const [id, ...extra] = (call.args ?? []).map((arg) => constantArgument(arg, scope));
+  if (typeof id === 'object' || !/^\d+$/.test(String(id)) || extra.length > 0)
+    throw sqlError('undefinedFunction', 'procedure cancel_job takes the id of one job', at(call));
+  const job = (await listJobs(txn)).find((each) => each.id === Number(id));
+  if (!job) throw sqlError('undefinedObject', `job ${id} does not exist`);
+  const actor = actorOf(context);
+  if (!actor.role.superuser && !rolesOf(actor).has(job.owner))
+    throw sqlError('insufficientPrivilege', `must be owner of job ${id}`);
+  const reason = sqlError('queryCanceled', 'canceling job due to user request');
+  if (await txn.awaitOthers(upkeep.jobs.cancel(job.id, reason))) return { command: 'CALL' };
+  throw sqlError('objectNotInPrerequisiteState', `job ${id} can no longer be cancelled`);
+}
+
 export async function runCall(statement: CallStmt, context: StatementContext): Promise<Completion> {
   const call = required(statement.funccall);
   const name = functionName(call);
+  if (name === 'cancel_job') return cancelJob(call, context);
   const procedure = PROCEDURES.get(name);
   if (!procedure) {
-    const notes = { ...at(call), ...nearMiss(name, PROCEDURES.keys()) };
+    const notes = { ...at(call), ...nearMiss(name, [...PROCEDURES.keys(), 'cancel_job']) };
     throw sqlError('undefinedFunction', `procedure ${name} does not exist`, notes);
   }
   const scope = await scopeFor(call, context);

@@ -3,7 +3,8 @@ import { SqlError, toSqlError } from '../../catalog/errors.ts';
 import { FIRST_ROLE_ID, type ObjectId, storedTableOf } from '../../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Engine } from '../coordinator.ts';
-import { withChildSignal } from '../exec/signals.ts';
+import { abandonable } from '../exec/signals.ts';
+import { SchemaChanges, type Standing } from '../schema-change/runner.ts';
 import { Session } from '../session/session.ts';
 import { DEFAULT_SETTINGS } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
@@ -14,7 +15,8 @@ import { advance } from '../views/maintenance.ts';
 import { requireMaintained } from '../views/sites.ts';
 import { isClosed } from '../views/standing.ts';
 import { type Chore, Chores } from './chores.ts';
-import type { Upkeep } from './upkeep.ts';
+import { listJobs } from './jobs.ts';
+import type { Jobs, Upkeep } from './upkeep.ts';
 
 /** With two, new deltas are merged while a long merge of old ones goes on. */
 const LANES = [1, 2];
@@ -52,28 +54,22 @@ async function maintain({ views }: Family, context: StatementContext): Promise<v
   }
 }
 
-/** Stops waiting when the signal fires. The work goes on. */
-function abandonable(work: Promise<unknown>, signal: AbortSignal): Promise<unknown> {
-  return withChildSignal(signal, ({ signal: own }) => {
-    const stopped = new Promise((_, reject) =>
-      own.addEventListener('abort', () => reject(own.reason as Error)),
-    );
-    return Promise.race([work, stopped]);
-  });
-}
-
 export class Caretaker implements Upkeep {
   readonly engine: Engine;
+  readonly jobs: Jobs;
   readonly #chores: Chores;
 
   constructor(parts: Omit<Engine, 'upkeep'>, onFault: (what: string, error: unknown) => void) {
     this.engine = { ...parts, upkeep: this };
     this.#chores = new Chores(onFault);
+    this.jobs = new SchemaChanges(parts.transactions, this.#transact.bind(this), this.#chores);
   }
 
   /** Takes up whatever was left undone when the server last stopped. */
   async start(): Promise<void> {
-    await this.#transact(async ({ catalog }) => {
+    await this.#transact(async ({ catalog, txn }) => {
+      for (const { id, state } of await listJobs(txn))
+        if (state === 'running') void this.jobs.run(id);
       for (const object of catalog.current.objects.values())
         if (storedTableOf(object)) this.#wake(object.id);
     });
@@ -129,12 +125,17 @@ export class Caretaker implements Upkeep {
   #transact<T>(
     work: (context: StatementContext) => Promise<T>,
     signal = new AbortController().signal,
+    { role = FIRST_ROLE_ID, settings = DEFAULT_SETTINGS, canRetry }: Standing = {},
   ) {
-    const session = new Session(this.engine, FIRST_ROLE_ID, DEFAULT_SETTINGS, NO_CLIENT);
-    return session.transact((context) => {
-      this.#own.add(context.txn);
-      return work(context);
-    }, signal);
+    const session = new Session(this.engine, role, settings, NO_CLIENT);
+    return session.transact(
+      (context) => {
+        this.#own.add(context.txn);
+        return work(context);
+      },
+      signal,
+      canRetry,
+    );
   }
 
   /** What is due is read from the catalog of now, which may have views that the writer's had not. */

@@ -1,8 +1,17 @@
-/** What statements can ask of the work that runs behind them: merges and view maintenance. */
+/** What statements can ask of the work that runs behind them: merges, view maintenance and jobs. */
+import type { SqlError } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 
+export interface Jobs {
+  /** Takes a committed job up, unless it is running. Resolves once its record shows its end. */
+  run(id: ObjectId): Promise<void>;
+  /** Has it undo its work and end with the reason, unless it is too late. Says whether it will. */
+  cancel(id: ObjectId, reason: SqlError): Promise<boolean>;
+}
+
 export interface Upkeep {
+  readonly jobs: Jobs;
   /** Once the transaction commits, the table or view is looked after. `rows` is for a bulk write. */
   noteWritten(id: ObjectId, txn: Transaction, rows?: number): void;
   /** Resolves once readers of the table or view see every commit up to the timestamp. */

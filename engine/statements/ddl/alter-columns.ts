@@ -15,7 +15,7 @@ import { expect, itemsOf, match, required } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
 import { bindStored } from '../stored-expressions.ts';
-import { verifyNotNull } from '../writes/existing-rows.ts';
+import { holdWriters, verifyNotNull } from '../writes/existing-rows.ts';
 import {
   completeColumn,
   declareColumn,
@@ -29,6 +29,7 @@ import {
 import { columnPart, objectPart } from './dependencies.ts';
 import { findColumn, requireColumn, undefinedColumn } from './lookup.ts';
 import { failOrSkip } from './notices.ts';
+import { changeOnline } from './online.ts';
 import { dropParts } from './removal.ts';
 import { alterSequence, identitySequenceOf, sequenceOptions } from './sequences.ts';
 import { needsRewrite, rewriteAs, saveTable } from './table-changes.ts';
@@ -90,7 +91,10 @@ export async function addColumn(
     return true;
   }
   const saved = saveTable(withColumn(changed, added), context);
-  if (added.notNull && missing === null) await verifyNotNull(saved, added, context);
+  if (added.notNull && missing === null) {
+    await holdWriters(saved, context);
+    await verifyNotNull(saved, added, context);
+  }
   return true;
 }
 
@@ -119,16 +123,20 @@ export const changeDefault: Action = (table, { name, def }, context) => {
 export const setNotNull: Action = async (table, { name }, context) => {
   const column = requireColumn(table, name);
   if (column.notNull) return;
+  if (await changeOnline(table, { kind: 'not null', id: column.id }, 'public', context)) return;
+  await holdWriters(table, context);
   await verifyNotNull(table, column, context);
   saveTable(withColumn(table, { ...column, notNull: true }), context);
 };
 
-export const dropNotNull: Action = (table, { name }, context) => {
+export const dropNotNull: Action = async (table, { name }, context) => {
   const column = requireColumn(table, name);
   refuseIdentity(table, column);
   if (primaryKeyOf(table) && table.rowKey.includes(column.id)) {
     throw sqlError('invalidTableDefinition', `column "${name}" is in a primary key`);
   }
+  const element = { kind: 'not null', id: column.id } as const;
+  if (column.notNull && (await changeOnline(table, element, 'absent', context))) return;
   saveTable(withColumn(table, { ...column, notNull: false }), context);
 };
 

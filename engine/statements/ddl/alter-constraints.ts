@@ -1,10 +1,19 @@
 /** The actions of `ALTER TABLE` on constraints, which the rows already there must obey. */
 import type { Constraint } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
-import type { IndexDefinition, TableDefinition } from '../../../catalog/schema/objects.ts';
+import type {
+  ForeignKeyDefinition,
+  IndexDefinition,
+  TableDefinition,
+} from '../../../catalog/schema/objects.ts';
 import { expect, namesOf, refuse } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
-import { verifyCheck, verifyForeignKey, verifyNotNull } from '../writes/existing-rows.ts';
+import {
+  holdWriters,
+  verifyCheck,
+  verifyForeignKey,
+  verifyNotNull,
+} from '../writes/existing-rows.ts';
 import { type Action, setNotNull } from './alter-columns.ts';
 import {
   defineCheck,
@@ -21,6 +30,7 @@ import { requireKeyed } from './index-keys.ts';
 import { undefinedConstraint } from './lookup.ts';
 import { requireFreeConstraintName } from './naming.ts';
 import { failOrSkip } from './notices.ts';
+import { changeOnline } from './online.ts';
 import { dropParts } from './removal.ts';
 import { replaced, rewriteAs, saveForeignKey, saveTable } from './table-changes.ts';
 
@@ -32,6 +42,7 @@ async function addPrimaryKey(
 ): Promise<void> {
   const others = table.indexes.filter(({ id }) => id !== index.id);
   const changed = withIndex({ ...table, indexes: others }, index);
+  await holdWriters(table, context);
   for (const column of table.columns) {
     if (changed.rowKey.includes(column.id) && !column.notNull)
       await verifyNotNull(table, column, context);
@@ -70,9 +81,19 @@ async function addKey(table: TableDefinition, written: Constraint, context: Stat
   return (written.contype === 'CONSTR_PRIMARY' ? addPrimaryKey : addIndex)(table, index, context);
 }
 
+async function holdBothEnds(
+  table: TableDefinition,
+  { parent }: ForeignKeyDefinition,
+  context: StatementContext,
+): Promise<void> {
+  await holdWriters(table, context);
+  await holdWriters(context.catalog.current.get('table', parent), context);
+}
+
 export const addConstraint: Action = async (table, { def }, context) => {
   const written = requireSupported(expect(def, 'Constraint'));
   const notValid = written.skip_validation;
+  const goal = notValid ? 'write-only' : 'public';
   if (isKey(written)) {
     await addKey(table, written, context);
   } else if (written.contype === 'CONSTR_NOTNULL') {
@@ -80,12 +101,21 @@ export const addConstraint: Action = async (table, { def }, context) => {
     await setNotNull(table, { name: namesOf(written.keys)[0] }, context);
   } else if (written.contype === 'CONSTR_CHECK') {
     const check = { ...(await defineCheck(table, written, context)), notValid };
-    const saved = saveTable({ ...table, checks: [...table.checks, check] }, context);
-    if (!notValid) await verifyCheck(saved, check, context);
+    const changed = { ...table, checks: [...table.checks, check] };
+    if (await changeOnline(changed, { kind: 'check', id: check.id }, goal, context)) return;
+    const saved = saveTable(changed, context);
+    if (notValid) return;
+    await holdWriters(table, context);
+    await verifyCheck(saved, check, context);
   } else {
     const foreignKey = { ...(await defineForeignKey(table, written, context)), notValid };
+    const changed = { ...table, foreignKeys: [...table.foreignKeys, foreignKey] };
+    if (await changeOnline(changed, { kind: 'foreign key', id: foreignKey.id }, goal, context))
+      return;
     const saved = saveForeignKey(table, foreignKey, context);
-    if (!notValid) await verifyForeignKey(saved, foreignKey, context);
+    if (notValid) return;
+    await holdBothEnds(table, foreignKey, context);
+    await verifyForeignKey(saved, foreignKey, context);
   }
 };
 
@@ -101,11 +131,18 @@ export const validateConstraint: Action = async (table, { name }, context) => {
   const check = table.checks.find((each) => each.name === name);
   const foreignKey = table.foreignKeys.find((each) => each.name === name);
   if (check) {
-    if (check.notValid) await verifyCheck(table, check, context);
+    if (!check.notValid) return;
+    if (await changeOnline(table, { kind: 'check', id: check.id }, 'public', context)) return;
+    await holdWriters(table, context);
+    await verifyCheck(table, check, context);
     const checks = replaced(table.checks, { ...check, notValid: undefined });
     saveTable({ ...table, checks }, context);
   } else if (foreignKey) {
-    if (foreignKey.notValid) await verifyForeignKey(table, foreignKey, context);
+    if (!foreignKey.notValid) return;
+    if (await changeOnline(table, { kind: 'foreign key', id: foreignKey.id }, 'public', context))
+      return;
+    await holdBothEnds(table, foreignKey, context);
+    await verifyForeignKey(table, foreignKey, context);
     const foreignKeys = replaced(table.foreignKeys, { ...foreignKey, notValid: undefined });
     saveTable({ ...table, foreignKeys }, context);
   } else if (table.indexes.some((index) => index.constraint && index.name === name)) {

@@ -21,6 +21,7 @@ import { addConstraint, dropConstraint, validateConstraint } from './alter-const
 import { alterTypes } from './alter-types.ts';
 import { constraintsOfColumn, isKey } from './constraints.ts';
 import { isRelationKind, objectWord, relationToAlter, requireColumn } from './lookup.ts';
+import { requireSettled } from './online.ts';
 import { changeOwner } from './ownership.ts';
 import { needsRewrite, rewriteAs, saveTable } from './table-changes.ts';
 import { withOptions } from './table-options.ts';
@@ -62,6 +63,15 @@ const ACTIONS: Readonly<Partial<Record<AlterTableType, Action>>> = {
   AT_SetRelOptions: changeOptions,
   AT_ResetRelOptions: changeOptions,
 };
+
+/** Each changes one element, and so may go online if it is all that its statement does. */
+const ONLINE: readonly (AlterTableType | undefined)[] = [
+  'AT_AddConstraint',
+  'AT_DropConstraint',
+  'AT_DropNotNull',
+  'AT_SetNotNull',
+  'AT_ValidateConstraint',
+];
 
 const PASSES = ['drop', 'type', 'column', 'not null', 'key', 'constraint', 'other'] as const;
 
@@ -119,7 +129,13 @@ export async function runAlterTable(
   const changes = commands.filter(({ newowner }) => !newowner);
   const [first] = changes;
   if (relation.object === 'table') {
-    await alterTable(relation.id, changes, context);
+    await requireSettled(relation, context);
+    const mayGoOnline = commands.length === 1 && ONLINE.includes(first?.subtype);
+    await alterTable(
+      relation.id,
+      changes,
+      mayGoOnline ? context : { ...context, afterCommit: undefined },
+    );
   } else if (first) {
     const message = `ALTER action ${describe(first)} cannot be performed on relation "${name.relname}"`;
     throw sqlError(kind === 'table' ? 'wrongObjectType' : 'featureNotSupported', message);

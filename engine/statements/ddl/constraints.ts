@@ -7,6 +7,7 @@ import {
   type ForeignKeyDefinition,
   type IndexDefinition,
   primaryKeyOf,
+  publicIndexes,
   type ReferentialAction,
   type TableDefinition,
 } from '../../../catalog/schema/objects.ts';
@@ -151,7 +152,7 @@ export function withIndex(table: TableDefinition, index: IndexDefinition): Table
 
 /** The unique index that a foreign key to these columns rests on. */
 export function referencedIndex(parent: TableDefinition, columns: readonly number[]) {
-  return parent.indexes.find((index) => {
+  return publicIndexes(parent).find((index) => {
     const keys = keyColumnsOf(index);
     const isPlain = index.unique && !index.predicate && keys.length === index.keys.length;
     return isPlain && keys.length === columns.length && columns.every((id) => keys.includes(id));

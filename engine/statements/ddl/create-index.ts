@@ -12,12 +12,13 @@ import { actorOf } from '../../environment.ts';
 import { nth } from '../../plan/build.ts';
 import { expect, match, namesOf, refuse, required } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
-import { buildIndex } from '../writes/existing-rows.ts';
+import { buildIndex, holdWriters } from '../writes/existing-rows.ts';
 import { requireKnownCollation } from './columns.ts';
 import { storeExpression } from './expressions.ts';
 import { columnKey, requireKeyed, requireKeyType } from './index-keys.ts';
 import { ownedRelation, requireColumn } from './lookup.ts';
 import { chooseIndexName } from './naming.ts';
+import { changeOnline, requireSettled } from './online.ts';
 import { claimName } from './placement.ts';
 import { saveTable } from './table-changes.ts';
 import { acceptStorageOptions } from './table-options.ts';
@@ -79,8 +80,10 @@ export async function addIndex(
   index: IndexDefinition,
   context: StatementContext,
 ): Promise<void> {
-  const saved = saveTable({ ...table, indexes: [...table.indexes, index] }, context);
-  await buildIndex(saved, index, context);
+  const changed = { ...table, indexes: [...table.indexes, index] };
+  if (await changeOnline(changed, { kind: 'index', id: index.id }, 'public', context)) return;
+  await holdWriters(table, context);
+  await buildIndex(saveTable(changed, context), index, context);
 }
 
 export async function runCreateIndex(
@@ -95,6 +98,7 @@ export async function runCreateIndex(
   }
   const table = ownedRelation(written, 'table', context);
   requirePrivilege(actorOf(context), 'CREATE', catalog.current.get('schema', table.schema));
+  await requireSettled(table, context);
   requireMethod(statement);
   requireKeyed(table, 'an index');
   refuse({ TABLESPACE: statement.tableSpace });

@@ -16,6 +16,7 @@ import {
   wrongKind,
 } from './lookup.ts';
 import { failOrSkip } from './notices.ts';
+import { requireSettled } from './online.ts';
 import { requireSchema } from './placement.ts';
 import { dropParts } from './removal.ts';
 import { identityColumnOf } from './sequences.ts';
@@ -94,6 +95,8 @@ export async function runDrop(statement: DropStmt, context: StatementContext): P
       ? schemaTarget(node, statement.missing_ok, context)
       : relationTarget(node, kind, statement.missing_ok, context),
   );
+  for (const { holder } of kind === 'index' ? targets : [])
+    await requireSettled(context.catalog.current.get('table', holder), context);
   await dropParts(targets, statement.behavior, context);
   return { command };
 }

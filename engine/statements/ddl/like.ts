@@ -6,6 +6,7 @@ import {
   columnOf,
   type IndexDefinition,
   primaryKeyOf,
+  publicIndexes,
   type SequenceDefinition,
   type TableDefinition,
   visibleColumns,
@@ -125,7 +126,7 @@ export async function copyLikeness(
     const copy = { ...commented(check), id: await catalog.newId(), notValid: undefined };
     table = { ...table, checks: [...table.checks, copy] };
   }
-  for (const index of includes('indexes') ? model.indexes : []) {
+  for (const index of includes('indexes') ? publicIndexes(model) : []) {
     table = withIndex(table, await copyIndex(table, commented(index), idOf, context));
   }
   return table;

@@ -1,7 +1,7 @@
 /** Removes objects and parts of tables, with whatever rests on them. */
 import type { DropBehavior } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
-import { columnOf, type TableDefinition } from '../../../catalog/schema/objects.ts';
+import { columnOf, primaryKeyOf, type TableDefinition } from '../../../catalog/schema/objects.ts';
 import { nth } from '../../plan/build.ts';
 import { dropMaterialization } from '../../views/storage.ts';
 import type { StatementContext } from '../context.ts';
@@ -11,6 +11,7 @@ import { withColumn } from './columns.ts';
 import { type Downfall, downfallOf, type Part } from './dependencies.ts';
 import { requireDroppable, rootOf } from './interleaving.ts';
 import { notice } from './notices.ts';
+import { changeOnline } from './online.ts';
 import { type CatalogContext, rewriteAs, saveTable } from './table-changes.ts';
 
 function without<Item extends { id: number }>(list: readonly Item[], ids: readonly number[]) {
@@ -88,6 +89,16 @@ function refusal(targets: readonly Part[], { cascades }: Downfall) {
   });
 }
 
+/** Says whether the part is one that can go online, and has started to. */
+async function dropOnline({ kind, holder, id }: Part, context: StatementContext) {
+  if (kind !== 'index' && kind !== 'constraint') return false;
+  const table = context.catalog.current.get('table', holder);
+  if (id === primaryKeyOf(table)?.id) return false;
+  requireDroppable(table, id);
+  const constraint = table.checks.some((check) => check.id === id) ? 'check' : 'foreign key';
+  return changeOnline(table, { kind: kind === 'index' ? kind : constraint, id }, 'absent', context);
+}
+
 export async function dropParts(
   targets: readonly Part[],
   behavior: DropBehavior | undefined,
@@ -102,6 +113,7 @@ export async function dropParts(
   if (lines.length > 1) {
     notice(context, `drop cascades to ${lines.length} other objects`, { detail: lines.join('\n') });
   }
+  if (parts.length === 1 && (await dropOnline(nth(parts, 0), context))) return;
   await removeDefinitions(parts, context);
   const stored = parts.filter(({ kind }) => kind === 'index' || kind === 'column');
   for (const id of new Set(stored.map(({ holder }) => holder))) {

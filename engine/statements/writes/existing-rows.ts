@@ -1,5 +1,6 @@
 /** Brings the rows that a table already has into line with a change to its definition. */
 import { sqlError } from '../../../catalog/errors.ts';
+import { versionKey } from '../../../catalog/keyspace.ts';
 import {
   type CheckDefinition,
   type ColumnDefinition,
@@ -55,6 +56,29 @@ function duplicated(index: IndexDefinition, key: string) {
   return sqlError('uniqueViolation', message, { detail: `${key} is duplicated.` });
 }
 
+/**
+ * For a change that reads a table's rows in one transaction, which any write would fail. It moves
+ * on to the latest rows, and until it ends, the commits that use the table wait.
+ */
+export async function holdWriters(table: TableDefinition, context: StatementContext) {
+  if (takesBulk(table, context)) return;
+  await context.txn.fence(versionKey(table.id));
+  await openRows(table, context).lockAll();
+}
+
+/** Gives a function that enters stored rows into the index, and fails on a duplicate. */
+export async function indexFiller(
+  table: TableDefinition,
+  index: IndexDefinition,
+  context: StatementContext,
+) {
+  const writer = await TableWriter.open({ ...table, indexes: [index], checks: [] }, context);
+  return async (rows: readonly Row[]) => {
+    const collision = await writer.fillIndex(index, rows);
+    if (collision) throw duplicated(index, writer.describeKey(collision));
+  };
+}
+
 /** The primary key's index has no entries, so giving a table one takes `rewriteTable`. */
 export async function buildIndex(
   table: TableDefinition,
@@ -63,12 +87,9 @@ export async function buildIndex(
 ): Promise<void> {
   if (index.constraint?.type === 'primary key') return;
   if (takesBulk(table, context)) return context.upkeep.noteWritten(table.id, context.txn);
-  const writer = await TableWriter.open({ ...table, indexes: [index], checks: [] }, context);
+  const fill = await indexFiller(table, index, context);
   const query = await queryOver(table, context, (scan) => scan);
-  await query.forEachBatch(async (batch) => {
-    const collision = await writer.fillIndex(index, rowsOfBatch(batch));
-    if (collision) throw duplicated(index, writer.describeKey(collision));
-  });
+  await query.forEachBatch((batch) => fill(rowsOfBatch(batch)));
 }
 
 export function dropIndex(
@@ -142,6 +163,7 @@ export async function rewriteTable(
   newRow: (valueOf: ValueOf, scope: Scope) => Expr[],
   context: StatementContext,
 ): Promise<void> {
+  await holdWriters(before, context);
   const bare: TableDefinition = {
     ...after,
     columns: after.columns.map((each) => ({ ...each, notNull: after.rowKey.includes(each.id) })),

@@ -40,10 +40,11 @@ describe('the catalog between sessions', () => {
     await a.run(`CREATE TABLE parent (id int PRIMARY KEY); CREATE TABLE child (id int);
       INSERT INTO parent VALUES (1); INSERT INTO child VALUES (1)`);
     await a.run('BEGIN; DELETE FROM parent');
+    await b.run('SET schema_change_grace = 0');
     await b.run('ALTER TABLE child ADD FOREIGN KEY (id) REFERENCES parent');
     await a.fails('COMMIT', '40001');
-    await a.run('BEGIN; CREATE UNIQUE INDEX ON child (id)');
-    await b.run('INSERT INTO child VALUES (1)');
+    await a.run('BEGIN; INSERT INTO child VALUES (1)');
+    await b.run('BEGIN; CREATE UNIQUE INDEX ON child (id); COMMIT');
     await a.fails('COMMIT', '40001');
   });
 

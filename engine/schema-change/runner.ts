@@ -1,0 +1,158 @@
+/** Drives schema changes in the background: paces their steps, and turns them back on a failure. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type SqlError, toSqlError } from '../../catalog/errors.ts';
+import { jobKey, versionKey } from '../../catalog/keyspace.ts';
+import type { ObjectId } from '../../catalog/schema/objects.ts';
+import { prefixRange } from '../../catalog/store/key-value.ts';
+import type { Timestamp } from '../../catalog/txn/transaction.ts';
+import type { Transactions } from '../../catalog/txn/transactions.ts';
+import { withChildSignal } from '../exec/signals.ts';
+import { DEFAULT_SETTINGS, type Settings } from '../settings.ts';
+import type { StatementContext } from '../statements/context.ts';
+import type { Chores } from '../upkeep/chores.ts';
+import type { Jobs } from '../upkeep/upkeep.ts';
+import { backfillBatch, recordProgress, validate } from './reorganization.ts';
+import { runningChange, tablesOf, takeStep, turnBack } from './steps.ts';
+
+const POLL_MS = 2;
+
+/** A transaction that has not used the table may be about to, and is given this long to do so. */
+const BYSTANDER_MS = 200;
+
+/** At first a batch waits for locks for less time than it takes to wound their holder. */
+const FIRST_WAIT_MS = 100;
+const MAX_WAIT_MS = 30_000;
+
+/** Without a role, the work is the server's own. */
+export interface Standing {
+  readonly role?: ObjectId;
+  readonly settings?: Settings;
+  readonly canRetry?: () => boolean;
+}
+
+type Transact = <T>(
+  work: (context: StatementContext) => Promise<T>,
+  signal?: AbortSignal,
+  standing?: Standing,
+) => Promise<T>;
+
+export class SchemaChanges implements Jobs {
+  readonly #runs = new Map<ObjectId, Promise<void>>();
+  /** Each stops one job's work on the rows. */
+  readonly #interrupts = new Map<ObjectId, AbortController>();
+
+  constructor(
+    private readonly transactions: Transactions,
+    private readonly transact: Transact,
+    private readonly chores: Chores,
+  ) {}
+
+  run(id: ObjectId): Promise<void> {
+    const name = `changing a schema in job ${id}`;
+    const run =
+      this.#runs.get(id) ??
+      this.chores
+        .runNow({ name, subjects: [], run: (signal) => this.#drive(id, signal) })
+        .finally(() => this.#runs.delete(id));
+    this.#runs.set(id, run);
+    // The chore is tried again, whether or not anyone hears of its failure.
+    run.catch(() => {});
+    return run;
+  }
+
+  async cancel(id: ObjectId, reason: SqlError): Promise<boolean> {
+    const hasTurned = await this.transact(async (context) => {
+      await context.txn.lock([prefixRange(jobKey(id))], 'exclusive');
+      return turnBack(id, reason.toJSON(), context);
+    });
+    if (hasTurned) this.#interrupts.get(id)?.abort(reason);
+    return hasTurned;
+  }
+
+  async #drive(id: ObjectId, signal: AbortSignal): Promise<void> {
+    const job = await this.transact((context) => runningChange(id, context), signal);
+    if (!job) return;
+    const { work, owner: role } = job;
+    const settings = { ...DEFAULT_SETTINGS, ...work.settings };
+    const look = async (context: StatementContext) => ({
+      now: context.txn.snapshot,
+      older: tablesOf(work, context).map((table) => versionKey(table.id, table.version - 1)),
+    });
+    let due: Awaited<ReturnType<typeof takeStep>> = 'step';
+    for (let since = 0; due;) {
+      if (due === 'step') {
+        const { now, older } = await this.transact(look, signal);
+        await this.#outwait(older, { since, now }, settings.schema_change_grace, signal);
+        since = now;
+      } else await this.#reorganize(id, due, { role, settings }, signal);
+      due = await this.transact((context) => takeStep(id, context), signal);
+    }
+  }
+
+  /**
+   * Waits for the transactions that the next step would fence off, until the grace is over. They
+   * began before `now`. Those from before `since` have been waited for already.
+   */
+  async #outwait(
+    older: readonly string[],
+    { since, now }: { since: Timestamp; now: Timestamp },
+    graceMs: number,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const { transactions } = this;
+    const start = performance.now();
+    for (let waited = 0; waited < graceMs; waited = performance.now() - start) {
+      const isOpen =
+        older.some((key) => transactions.isAssumed(key)) ||
+        (waited < BYSTANDER_MS &&
+          transactions.openSnapshots().some((time) => time >= since && time < now));
+      if (!isOpen) return;
+      await sleep(POLL_MS + waited / 20, undefined, { signal });
+    }
+  }
+
+  async #reorganize(
+    id: ObjectId,
+    phase: 'backfill' | 'validate',
+    standing: Standing & { settings: Settings },
+    stop: AbortSignal,
+  ): Promise<void> {
+    try {
+      await withChildSignal(stop, async (controller) => {
+        const { signal } = controller;
+        this.#interrupts.set(id, controller);
+        if (phase === 'backfill') return this.#backfill(id, standing, signal);
+        const rows = await this.transact((context) => validate(id, context), signal, standing);
+        await this.transact((context) => recordProgress(id, rows, context), signal);
+      });
+    } catch (thrown) {
+      const error = toSqlError(thrown);
+      if (stop.aborted || error.is('adminShutdown')) throw error;
+      await this.transact((context) => turnBack(id, error.toJSON(), context), stop);
+    } finally {
+      this.#interrupts.delete(id);
+    }
+  }
+
+  /** A batch that loses to a writer is tried again, smaller and with more patience. */
+  async #backfill(id: ObjectId, standing: Standing & { settings: Settings }, signal: AbortSignal) {
+    const { backfill_batch_rows: most, backfill_duty: duty } = standing.settings;
+    const once = { ...standing, canRetry: () => false };
+    let batch = { rows: most, waitMs: FIRST_WAIT_MS };
+    for (;;) {
+      const start = performance.now();
+      try {
+        const fill = (context: StatementContext) => backfillBatch(id, batch, context);
+        if (!(await this.transact(fill, signal, once))) return;
+        batch = { rows: Math.min(batch.rows * 2, most), waitMs: FIRST_WAIT_MS };
+      } catch (thrown) {
+        const error = toSqlError(thrown);
+        if (!error.is('serializationFailure') && !error.is('lockNotAvailable')) throw error;
+        const waitMs = Math.min(batch.waitMs * 2, MAX_WAIT_MS);
+        batch = { rows: Math.ceil(batch.rows / 2), waitMs };
+      }
+      const worked = Math.min(performance.now() - start, FIRST_WAIT_MS);
+      await sleep((worked * (100 - duty)) / duty, undefined, { signal });
+    }
+  }
+}
