@@ -77,8 +77,11 @@ export class Arbiter implements TransactionOwner {
     const waiting = locks.acquire(lockerOf(txn), Claim.of(ranges, 'exclusive'), patience);
     if (waiting) return waiting;
     const { snapshot, reads, assumptions, glimpses } = txn;
+    const isIntruded = this.recent.latest(snapshot, (writes) => writesWithin(writes, ranges));
+    if (!isIntruded) reads.forgetKeysIn(ranges);
     const isRead = (writes: Footprint) => reads.overlaps(writes) || assumptions.overlaps(writes);
     if (this.recent.latest(snapshot, isRead)) throw conflict(CHANGED);
+    if (isIntruded) reads.forgetKeysIn(ranges);
     if (!glimpses || !this.recent.latest(snapshot, (writes) => glimpses.overlaps(writes)))
       txn.snapshot = timestamps.snapshot();
     return undefined;

@@ -56,6 +56,8 @@ export class BufferedTransaction implements Transaction {
   spilled: Spill | undefined;
   private readonly listeners: Parameters<Transaction['onEnd']>[0][] = [];
   private hasEnded = false;
+  /** Since the last spill. */
+  private hasOnlyAdded = true;
   /** It waits for one lock at a time. */
   private locking: Promise<void> | undefined;
   private buffer: WriteSet | undefined;
@@ -92,8 +94,8 @@ export class BufferedTransaction implements Transaction {
     this.checkOpen();
     if (snapshot !== this.snapshot) return this.get(keys, options);
     const reads = this.readsFor(options);
-    unwritten.forEach((key, index) => reads.addKey(key, stored[index] !== undefined));
-    if (!own) return stored;
+    reads.addKeys(unwritten, stored);
+    if (!own || unwritten.length === keys.length) return stored;
     let next = 0;
     return own.map((value) => (value === undefined ? stored[next++] : (value ?? undefined)));
   }
@@ -175,7 +177,8 @@ export class BufferedTransaction implements Transaction {
     this.whileOpen().set(key, null);
   }
 
-  spill(patience: () => Patience): Promise<void> | undefined {
+  spill(patience: () => Patience, hasOnlyAdded = false): Promise<void> | undefined {
+    this.hasOnlyAdded &&= hasOnlyAdded;
     return this.buffer?.isFull ? this.spillBuffer(patience()) : undefined;
   }
 
@@ -271,14 +274,14 @@ export class BufferedTransaction implements Transaction {
       if (spillable.keys.length === 0) return buffer.stay();
       const spilled = (this.spilled ??= this.owner.startSpill(this));
       const hulls = spilled.widen(spillable.hulls);
-      const locking = this.owner.lockToSpill(this, [...hulls.values()], patience);
+      const locking = this.owner.lockToSpill(this, mergeRanges([...hulls.values()]), patience);
       if (locking) {
         this.locking = locking.finally(() => (this.locking = undefined));
         continue;
       }
       const layers = buffer.extract(spillable);
-      spilled.add(layers, hulls, buffer.journals, (key) => this.reads.foundAbsent(key));
-      this.reads.forgetKeysIn(spilled.ranges);
+      spilled.add(layers, hulls, buffer.journals, this.hasOnlyAdded);
+      this.hasOnlyAdded = true;
       // Reading through many layers would be slow.
       return layers.length > 2 ? spilled.landed : undefined;
     }

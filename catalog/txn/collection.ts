@@ -51,14 +51,19 @@ export function* collectionNotes(
   }
 }
 
-/** `first` tells apart the batches that share a timestamp. No value lies below a fresh key's. */
-export function spillNotes(
-  { slot, timestamp, first }: { slot: number; timestamp: Timestamp; first: number },
-  fresh: readonly Key[],
-  overwritten: readonly Key[],
-): PendingWrite[] {
-  const prefix = (kind: string) => `${spilledAt(slot, timestamp)}${kind}${ordinal(first)}.`;
-  return [...notesOf(prefix(FRESH), fresh), ...notesOf(prefix(OVERWRITTEN), overwritten)];
+interface SpilledBatch {
+  readonly slot: number;
+  readonly timestamp: Timestamp;
+  /** Tells apart the batches that share a timestamp. */
+  readonly first: number;
+  /** Its versions are all values, with no older value below them. */
+  readonly isFresh: boolean;
+}
+
+export function spillNotes(batch: SpilledBatch, keys: readonly Key[]): PendingWrite[] {
+  const { slot, timestamp, first, isFresh } = batch;
+  const kind = isFresh ? FRESH : OVERWRITTEN;
+  return notesOf(`${spilledAt(slot, timestamp)}${kind}${ordinal(first)}.`, keys);
 }
 
 function spilledAt(slot: number, timestamp: Timestamp): Key {

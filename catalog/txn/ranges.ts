@@ -99,7 +99,7 @@ export function rangesMeet(ranges: readonly KeyRange[], { start, end }: KeyRange
 /** The logarithm of the distance between two ascending keys, taken as fractions. */
 function gapBetween(low: Key, high: Key): number {
   let shared = 0;
-  while (shared < low.length && low[shared] === high[shared]) shared++;
+  while (shared < low.length && low.charCodeAt(shared) === high.charCodeAt(shared)) shared++;
   let distance = 0;
   for (let at = shared; at < shared + 6; at++) {
     distance = distance * 0x100 + (high.charCodeAt(at) || 0) - (low.charCodeAt(at) || 0);

@@ -11,7 +11,10 @@ import {
 import type { Footprint } from './write-set.ts';
 
 /** Past this, keys or ranges give way to fewer around them: less memory, more conflicts. */
-const MAX_KEYS = 65_536;
+const MAX_KEYS = 32_768;
+const MAX_RANGES = 65_536;
+/** This many keys that are read at once are kept as a list until they are asked about. */
+const MIN_LISTED = 128;
 /** A binary search costs about this many hash lookups. */
 const SEARCH_COST = 16;
 
@@ -30,14 +33,26 @@ export function writesWithin(footprint: Footprint, ranges: readonly KeyRange[]):
 
 export class ReadSet {
   /** Each key read, and whether it had a value. */
-  private keys = new Map<Key, boolean>();
+  private hashed = new Map<Key, boolean>();
+  /** More of the same. A load forgets most of these before it has had to hash them. */
+  private lists: { keys: readonly Key[]; found: readonly boolean[] }[] = [];
+  private listed = 0;
   private ranges: KeyRange[] = [];
   /** How many ranges there were when they were last merged. */
   private mergedCount = 0;
 
   addKey(key: Key, found: boolean): void {
-    if (this.keys.size >= MAX_KEYS) this.coarsen();
-    this.keys.set(key, found);
+    if (this.hashed.size >= MAX_KEYS) this.coarsen();
+    this.hashed.set(key, found);
+  }
+
+  addKeys(keys: readonly Key[], values: readonly (Uint8Array | undefined)[]): void {
+    if (keys.length < MIN_LISTED) {
+      for (let at = 0; at < keys.length; at++) this.addKey(keys[at]!, values[at] !== undefined);
+      return;
+    }
+    this.lists.push({ keys: keys.slice(), found: values.map((value) => value !== undefined) });
+    if ((this.listed += keys.length) > MAX_KEYS) this.hashLists();
   }
 
   addRanges(ranges: readonly KeyRange[]): void {
@@ -56,14 +71,18 @@ export class ReadSet {
 
   /** Drops the single keys inside merged ranges, which nobody else has written or now can. */
   forgetKeysIn(ranges: readonly KeyRange[]): void {
-    const kept = new Map<Key, boolean>();
-    this.keys.forEach((found, key) => rangesHold(ranges, key) || kept.set(key, found));
-    this.keys = kept;
+    const { hashed, lists } = this;
+    [this.lists, this.listed] = [[], 0];
+    if (this.hasKeyIn(ranges))
+      this.hashed = new Map([...hashed].filter(([key]) => !rangesHold(ranges, key)));
+    for (const { keys, found } of lists)
+      keys.forEach((key, at) => rangesHold(ranges, key) || this.addKey(key, found[at]!));
   }
 
   overlaps(footprint: Footprint): boolean {
+    if (this.keysMeet(footprint.keys)) return true;
     if (this.ranges.length !== this.mergedCount) this.merge();
-    if (this.keysMeet(footprint.keys) || writesWithin(footprint, this.ranges)) return true;
+    if (writesWithin(footprint, this.ranges)) return true;
     const { discards, blurred } = footprint;
     return this.hasKeyIn(discards) || (blurred !== undefined && this.hasKeyIn(blurred));
   }
@@ -71,32 +90,42 @@ export class ReadSet {
   /** Whether it has read a single key inside the merged ranges. */
   hasKeyIn(ranges: readonly KeyRange[]): boolean {
     if (ranges.length === 0) return false;
-    for (const key of this.keys.keys()) if (rangesHold(ranges, key)) return true;
-    return false;
+    for (const key of this.hashed.keys()) if (rangesHold(ranges, key)) return true;
+    return this.lists.some(({ keys }) => keys.some((key) => rangesHold(ranges, key)));
   }
 
   /** They hold all that was read. */
   asRanges(): KeyRange[] {
-    return this.ranges.concat(rangesAround([...this.keys.keys()].sort()));
+    return rangesAround([...this.keys.keys()].sort()).concat(this.ranges);
+  }
+
+  private get keys(): Map<Key, boolean> {
+    if (this.listed > 0) this.hashLists();
+    return this.hashed;
+  }
+
+  private hashLists(): void {
+    const { lists } = this;
+    [this.lists, this.listed] = [[], 0];
+    for (const { keys, found } of lists) keys.forEach((key, at) => this.addKey(key, found[at]!));
   }
 
   private keysMeet(written: readonly Key[]): boolean {
-    if (written.length < SEARCH_COST * this.keys.size) {
-      return written.some((key) => this.keys.has(key));
-    }
-    for (const key of this.keys.keys()) if (written[lowerBound(written, key)] === key) return true;
+    const { keys } = this;
+    if (written.length < SEARCH_COST * keys.size) return written.some((key) => keys.has(key));
+    for (const key of keys.keys()) if (written[lowerBound(written, key)] === key) return true;
     return false;
   }
 
   private merge(): void {
     this.ranges = mergeRanges(this.ranges);
-    if (this.ranges.length > MAX_KEYS) this.ranges = coarsenRanges(this.ranges);
+    if (this.ranges.length > MAX_RANGES) this.ranges = coarsenRanges(this.ranges);
     this.mergedCount = this.ranges.length;
   }
 
   private coarsen(): void {
-    const around = rangesAround([...this.keys.keys()].sort());
-    this.keys.clear();
+    const around = rangesAround([...this.hashed.keys()].sort());
+    this.hashed.clear();
     this.addRanges(around);
   }
 }

@@ -19,8 +19,8 @@ const NO_BYTES = new Uint8Array(0);
 
 interface Stamped extends Layer {
   readonly timestamp: Timestamp;
-  /** For each key, whether no older value can lie below it. */
-  readonly isFresh: readonly boolean[];
+  /** Whether no older value lies below any of its keys. */
+  readonly isFresh: boolean;
 }
 
 export class Spill {
@@ -74,7 +74,7 @@ export class Spill {
     layers: readonly Layer[],
     hulls: Map<Key, KeyRange>,
     journals: ReadonlyMap<Key, Journal>,
-    wasAbsent: (key: Key) => boolean,
+    isFresh: boolean,
   ): void {
     this.hulls = hulls;
     const stamped: Stamped[] = [];
@@ -82,9 +82,7 @@ export class Spill {
       const timestamp = this.timestamps.next();
       if (layer.savepoint) layer.savepoint.undoesFrom = timestamp;
       if (layer.keys.length === 0) continue;
-      const isFirst = stamped.length === 0;
-      const isFresh = layer.keys.map((key, at) => isFirst && !!layer.values[at] && wasAbsent(key));
-      stamped.push({ ...layer, timestamp, isFresh });
+      stamped.push({ ...layer, timestamp, isFresh: isFresh && !layer.values.includes(null) });
       for (const [key, { range }] of journals) {
         const sum = tally(this.journals.get(key), range, layer);
         if (sum) this.journals.set(key, sum);
@@ -105,6 +103,7 @@ export class Spill {
   get(key: Key): Uint8Array | null | undefined {
     for (let index = this.inFlight.length - 1; index >= 0; index--) {
       const { keys, values } = this.inFlight[index]!;
+      if (key > keys[keys.length - 1]!) continue;
       const at = lowerBound(keys, key);
       if (keys[at] === key) return values[at];
     }
@@ -186,15 +185,13 @@ export class Spill {
       const asValue = valueSuffix(timestamp, slot);
       const asTombstone = tombstoneSuffix(timestamp, slot);
       for (let first = 0; first < keys.length; first += BATCH_ENTRIES) {
-        const fresh: Key[] = [];
-        const overwritten: Key[] = [];
-        for (let at = first; at < Math.min(keys.length, first + BATCH_ENTRIES); at++) {
+        const end = Math.min(keys.length, first + BATCH_ENTRIES);
+        for (let at = first; at < end; at++) {
           const key = keys[at]!;
           const value = values[at];
           changes.push(value ? [key + asValue, value] : [key + asTombstone, NO_BYTES]);
-          (isFresh[at] ? fresh : overwritten).push(key);
         }
-        changes.push(...spillNotes({ slot, timestamp, first }, fresh, overwritten));
+        changes.push(...spillNotes({ slot, timestamp, first, isFresh }, keys.slice(first, end)));
         if (changes.length < BATCH_ENTRIES) continue;
         yield changes;
         changes = [];

@@ -108,8 +108,9 @@ export interface Transaction {
   /**
    * For a writer of many rows to call between batches. If the buffer is full, it locks a range around
    * the rows of each table and index, and moves them to the store. Otherwise it returns nothing.
+   * `hasOnlyAdded` says that no such key written since the last call had a value.
    */
-  spill(patience: () => Patience): Promise<void> | undefined;
+  spill(patience: () => Patience, hasOnlyAdded?: boolean): Promise<void> | undefined;
   /**
    * Gives up a range that nothing will read or write again, such as a dropped table's. Its keys
    * are removed in the background once no snapshot from before this commit is in use.

@@ -31,6 +31,8 @@ const BYTES_PER_ENTRY = 2048;
 const RANGES_PER_REQUEST = 512;
 const FIRST_LIMIT = 64;
 const SMALLEST_LIMIT = 8;
+/** This many keys are worth one more seek that may spare all of theirs. */
+const MIN_PROBED = 64;
 
 /** For a key that a reader does not want: a range around it, of which it wants no other either. */
 export type Sieve = (key: Key) => KeyRange | undefined;
@@ -45,6 +47,10 @@ export async function readKeys(
   for (let first = 0; first < keys.length; first += PAGE_ENTRIES) {
     if (first > 0) await yieldToEventLoop();
     const page = keys.slice(first, first + PAGE_ENTRIES);
+    if (page.length >= MIN_PROBED && (await liesInGap(store, page))) {
+      values.push(...page.map(() => undefined));
+      continue;
+    }
     const found = await seekVersions(store, page, moment);
     page.forEach((key, index) => {
       const version = found[index]![0];
@@ -53,6 +59,17 @@ export async function readKeys(
     });
   }
   return values;
+}
+
+/** Whether the store has nothing from the lowest key to the highest, as when a load appends. */
+async function liesInGap(store: KeyValueReader, keys: readonly Key[]): Promise<boolean> {
+  let [lowest, highest] = [keys[0]!, keys[0]!];
+  for (const key of keys) {
+    if (key > highest) highest = key;
+    else if (key < lowest) lowest = key;
+  }
+  const [found] = await store.scan([{ start: lowest, end: afterVersions(highest), limit: 1 }]);
+  return found!.length === 0;
 }
 
 /** For each key, the newest version that the reader sees, if there is one. */

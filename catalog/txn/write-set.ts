@@ -8,11 +8,12 @@ import { FIRST_USER_KEY } from './version-keys.ts';
 /** The heap a write takes beyond its bytes: a map entry, a string, a typed array, a run's slot. */
 const ENTRY_OVERHEAD_BYTES = 168;
 const UNDO_OVERHEAD_BYTES = 72;
+const LATER_SPILLS_FACTOR = 4;
 
 export interface WriteLimits {
   readonly maxKeyBytes: number;
   readonly maxWriteBytes: number;
-  /** The buffer is full once it has grown by this much. */
+  /** The buffer is first full once it holds this much. */
   readonly spillBytes: number;
   /** The prefix of the table or index that a key belongs to, if it is one that may be spilled. */
   readonly regionOf: (key: Key) => Key | undefined;
@@ -40,6 +41,7 @@ export interface Layer {
 /** The keys that may be spilled, ascending, a range around each region's, and the other keys. */
 export interface Spillable {
   readonly keys: readonly Key[];
+  readonly values: readonly Written[];
   readonly hulls: ReadonlyMap<Key, KeyRange>;
   readonly staying: Key[];
 }
@@ -52,6 +54,13 @@ export interface Journal {
 }
 
 type Written = Uint8Array | null | undefined;
+
+interface Region {
+  readonly prefix: Key;
+  readonly keys: Key[];
+  readonly values: Written[];
+  isSorted: boolean;
+}
 
 const undoSize = (previous: Written) => UNDO_OVERHEAD_BYTES + (previous?.length ?? 0);
 const discardSize = ({ start, end }: KeyRange) => start.length + end.length + ENTRY_OVERHEAD_BYTES;
@@ -78,15 +87,19 @@ export class WriteSet {
   private savepoints: Savepoint[] = [];
   /** What the last spill left. */
   private stayingBytes = 0;
+  /** How much more it takes before it is full. */
+  private room: number;
 
-  constructor(private readonly limits: WriteLimits) {}
+  constructor(private readonly limits: WriteLimits) {
+    this.room = limits.spillBytes;
+  }
 
   get isEmpty(): boolean {
     return this.written === 0 && this.discards.length === 0;
   }
 
   get isFull(): boolean {
-    return this.bytes - this.stayingBytes >= this.limits.spillBytes;
+    return this.bytes - this.stayingBytes >= this.room;
   }
 
   /** `null` if the key is deleted, `undefined` if it is not written. */
@@ -109,7 +122,8 @@ export class WriteSet {
       );
     }
     const previous = this.values.get(key);
-    const isNew = previous === undefined && !this.values.has(key);
+    const isNew =
+      previous === undefined && (this.written === this.values.size || !this.values.has(key));
     const keyBytes = isNew ? key.length + ENTRY_OVERHEAD_BYTES : 0;
     const undoBytes = this.undoLog ? undoSize(previous) : 0;
     this.grow(keyBytes + undoBytes + (value?.length ?? 0) - (previous?.length ?? 0));
@@ -177,42 +191,55 @@ export class WriteSet {
   }
 
   spillable(): Spillable {
-    const regions = new Map<Key, Key[]>();
+    const regions = new Map<Key, Region>();
     const staying: Key[] = [];
-    for (const key of this.values.keys()) {
-      const region = this.limits.regionOf(key);
-      if (region === undefined) staying.push(key);
-      else if (!regions.get(region)?.push(key)) regions.set(region, [key]);
-    }
-    // Sorted apart, since a region's keys often come in order.
-    const hulls = new Map<Key, KeyRange>();
-    const sorted = [...regions.keys()].sort().map((region) => {
-      const keys = regions.get(region)!.sort();
-      hulls.set(region, { start: keys[0]!, end: `${keys.at(-1)}\0` });
-      return keys;
+    let region: Region | undefined;
+    this.values.forEach((value, key) => {
+      if (!region || !key.startsWith(region.prefix)) {
+        const prefix = this.limits.regionOf(key);
+        if (prefix === undefined) return void staying.push(key);
+        region = regions.get(prefix) ?? { prefix, keys: [], values: [], isSorted: true };
+        if (region.keys.length === 0) regions.set(prefix, region);
+      }
+      if (region.keys.length > 0 && key < region.keys.at(-1)!) region.isSorted = false;
+      region.keys.push(key);
+      region.values.push(value);
     });
-    return { keys: ([] as Key[]).concat(...sorted), hulls, staying };
+    // Each is sorted by itself, since its keys often come in order.
+    const sorted = [...regions.keys()].sort().map((prefix) => regions.get(prefix)!);
+    const hulls = new Map<Key, KeyRange>();
+    for (const { prefix, keys, values, isSorted } of sorted) {
+      if (!isSorted) keys.sort().forEach((key, at) => (values[at] = this.values.get(key)));
+      hulls.set(prefix, { start: keys[0]!, end: `${keys.at(-1)}\0` });
+    }
+    const keys = ([] as Key[]).concat(...sorted.map((each) => each.keys));
+    const values = ([] as Written[]).concat(...sorted.map((each) => each.values));
+    return { keys, values, hulls, staying };
   }
 
   /** Gives up what `spillable` has just found, oldest layer first. */
-  extract({ keys, staying }: Spillable): Layer[] {
+  extract(spillable: Spillable): Layer[] {
     const layers: Layer[] = [];
-    const { values, undoLog } = this;
+    const { values, undoLog, savepoints } = this;
     const layerOf = (written: readonly Key[], savepoint?: Savepoint): Layer => {
-      const standing = written.filter((key) => values.get(key) !== undefined);
-      return { savepoint, keys: standing, values: standing.map((key) => values.get(key)!) };
+      const keys = written.filter((key) => values.get(key) !== undefined);
+      return { savepoint, keys, values: keys.map((key) => values.get(key)!) };
     };
-    const stays = new Set(staying);
+    const stays = new Set(spillable.staying);
     // Undoing the layers one by one, from the newest, shows each as it was left.
     let end = undoLog?.length ?? 0;
-    for (const savepoint of this.savepoints.toReversed()) {
+    for (const savepoint of savepoints.toReversed()) {
       const undone = undoLog!.slice(savepoint.writes, end).filter(([key]) => !stays.has(key));
       layers.push(layerOf([...new Set(undone.map(([key]) => key))].sort(), savepoint));
       for (const [key, previous] of undone.reverse()) values.set(key, previous);
       end = savepoint.writes;
     }
-    layers.push(layerOf(keys));
+    const { keys, values: found } = spillable;
+    const isWhole = savepoints.length === 0 && found.every((value) => value !== undefined);
+    layers.push(isWhole ? { keys, values: found } : layerOf(keys));
     this.keepOnly(stays);
+    // Later batches are smaller, and so are garbage before the heap has had to move them.
+    this.room = this.limits.spillBytes / LATER_SPILLS_FACTOR;
     return layers.reverse();
   }
 

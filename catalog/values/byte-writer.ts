@@ -2,6 +2,8 @@
 import { sqlError } from '../errors.ts';
 
 const INITIAL_BYTES = 16_384;
+/** Up to this length a loop beats a native call. */
+const SHORT_TEXT = 32;
 
 export class ByteWriter {
   /** Replaced as it grows, so read it only after the call that makes room. */
@@ -67,10 +69,24 @@ export class ByteWriter {
 
   /** Refuses half a surrogate pair, which UTF-8 would silently turn into another character. */
   utf8(value: string): void {
+    if (value.length <= SHORT_TEXT && this.ascii(value)) return;
     if (!value.isWellFormed()) {
       throw sqlError('invalidEncoding', 'text holds an unpaired Unicode surrogate');
     }
     const at = this.extend(value.length > 1024 ? Buffer.byteLength(value) : value.length * 3);
     this.length = at + this.bytes.write(value, at);
+  }
+
+  /** Writes nothing, and says so, if the text has any other character. */
+  private ascii(value: string): boolean {
+    const at = this.extend(value.length);
+    let bits = 0;
+    for (let index = 0; index < value.length; index++) {
+      const code = value.charCodeAt(index);
+      this.bytes[at + index] = code;
+      bits |= code;
+    }
+    if (bits >= 0x80) this.length = at;
+    return bits < 0x80;
   }
 }

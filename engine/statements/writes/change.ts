@@ -69,7 +69,13 @@ async function changeRows(
   const sources = table.columns.map((_, place) => read.indexOf(place));
   const oldRow = (row: Row): Row => sources.map((at) => (at < 0 ? null : (row[at] ?? null)));
   const seen = new Set<Key>();
-  const isFirst = (row: Row) => seen.size < seen.add(writer.identify(oldRow(row))).size;
+  const isFirst = (row: Row) => {
+    const key = writer.identify(oldRow(row));
+    if (seen.has(key)) return false;
+    writer.holding.add(key);
+    seen.add(key);
+    return true;
+  };
   let count = 0;
   await query.forEachBatch(async (batch) => {
     const found = mayRepeat ? rowsOfBatch(batch).filter(isFirst) : rowsOfBatch(batch);

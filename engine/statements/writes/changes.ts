@@ -19,12 +19,16 @@ import { castValue } from '../../sql/casts.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
 import { ForeignKey } from './foreign-key.ts';
+import { Holding } from './holding.ts';
 import { rowFunction } from './row-function.ts';
 import { bindDefault } from './row-rules.ts';
 import { TableWriter } from './table-writer.ts';
 
 /** An update passes each foreign key about once, unless keys chase each other round a cycle. */
 const MAX_CHAINED_UPDATES = 1000;
+
+/** Once children have taken this many keys, those that have a parent are let go. */
+const MAX_WANTED = 4096;
 
 /** A parent's key that is gone. With no `next`, its row was deleted. */
 interface Departure {
@@ -36,7 +40,9 @@ interface Departure {
 interface Pending {
   readonly link: ForeignKey;
   /** The keys that children have taken, which must have a parent. */
-  readonly wanted: Map<Key, Row>;
+  wanted: Map<Key, Row>;
+  /** Those of them that had none when they were looked up. */
+  readonly orphans: Map<Key, Row>;
   /** The keys that parents have left, which must have a new parent or no child. */
   readonly abandoned: Row[];
 }
@@ -57,6 +63,8 @@ export class Changes {
   /** The waves that the step under way has started, and its depth. */
   #step = { waves: new Map<Pending, Wave>(), depth: 0 };
   #hasActed = false;
+  #hasOnlyInserted = true;
+  readonly #holding = new Holding('the keys and rows that its foreign keys concern');
 
   constructor(private readonly context: StatementContext) {}
 
@@ -69,7 +77,7 @@ export class Changes {
   /** Takes the visible columns of new rows, and returns the whole rows. */
   async insert(writer: TableWriter, rows: readonly Row[]): Promise<Row[]> {
     const finished = await writer.finish(rows.map((row) => writer.store.complete(row)));
-    await this.apply(
+    await this.#apply(
       writer,
       finished.map((after) => ({ after })),
     );
@@ -92,7 +100,12 @@ export class Changes {
     );
   }
 
-  async apply(writer: TableWriter, changes: readonly RowChange[]): Promise<void> {
+  apply(writer: TableWriter, changes: readonly RowChange[]): Promise<void> {
+    this.#hasOnlyInserted = false;
+    return this.#apply(writer, changes);
+  }
+
+  async #apply(writer: TableWriter, changes: readonly RowChange[]): Promise<void> {
     const { table } = writer;
     const { catalog, signal } = this.context;
     signal.throwIfAborted();
@@ -103,7 +116,11 @@ export class Changes {
         this.#noteParents(this.#pendingOf(each.table, each.foreignKey), changes);
       }
     }
-    for (const key of table.foreignKeys) this.#noteChildren(this.#pendingOf(table, key), changes);
+    for (const key of table.foreignKeys) {
+      const pending = this.#pendingOf(table, key);
+      this.#noteChildren(pending, changes);
+      if (pending.wanted.size >= MAX_WANTED) await this.#findParents(pending);
+    }
   }
 
   /** Ends the statement: carries out the referential actions, then checks what they leave. */
@@ -121,7 +138,7 @@ export class Changes {
     if (!pending) {
       const parent = this.context.catalog.current.get('table', definition.parent);
       const link = new ForeignKey(definition, { child, parent }, this.context);
-      pending = { link, wanted: new Map(), abandoned: [] };
+      pending = { link, wanted: new Map(), orphans: new Map(), abandoned: [] };
       this.#pending.set(definition.id, pending);
     }
     return pending;
@@ -138,6 +155,7 @@ export class Changes {
       const wave = waves.get(pending) ?? { pending, departures: [], depth };
       waves.set(pending, wave);
       this.#waves.add(wave);
+      this.#holding.add([key, next ?? null]);
       wave.departures.push({ key, next });
     }
   }
@@ -205,11 +223,24 @@ export class Changes {
     return defaults(rows);
   }
 
-  async #check({ link, wanted, abandoned }: Pending): Promise<void> {
+  /** A parent that is found now and leaves later starts a wave, which meets these children. */
+  async #findParents(pending: Pending): Promise<void> {
+    const { link, wanted, orphans } = pending;
+    pending.wanted = new Map();
+    const isFinal = this.#hasOnlyInserted && link.parent.table.id !== link.child.table.id;
+    for (const key of await link.withoutParent([...wanted.values()])) {
+      if (isFinal) throw link.missingParent(key);
+      const encoded = link.child.encode(key);
+      this.#holding.add([encoded, ...key]);
+      orphans.set(encoded, key);
+    }
+  }
+
+  async #check({ link, wanted, orphans: earlier, abandoned }: Pending): Promise<void> {
     const { child, parent } = link;
     const heirs = await parent.find(abandoned, parent);
     await link.requireUnreferenced(abandoned.filter((_, at) => nth(heirs, at).length === 0));
-    const orphans = await link.withoutParent([...wanted.values()]);
+    const orphans = await link.withoutParent([...earlier.values(), ...wanted.values()]);
     // An action may since have changed or deleted the row that wanted the key.
     const holders = this.#hasActed ? await child.find(orphans, child) : undefined;
     const orphan = orphans.find((key, at) => key.includes(null) || holders?.[at]?.length !== 0);

@@ -13,6 +13,7 @@ import { bindTargets } from '../../sql/bind/select.ts';
 import { refuse } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
 import { returnRows } from '../select.ts';
+import { Holding } from './holding.ts';
 import { type RowExpressions, rowFunction } from './row-function.ts';
 import { columnsUsed, overRow, requireReadable, type Target } from './target.ts';
 
@@ -63,7 +64,12 @@ export async function withReturning(
   const latestValues = () =>
     returning.readsSequences ? [...context.session.sequenceValues].join() : '';
   const before = latestValues();
-  const count = await change(async (rows) => void batches.push(await compute(rows)));
+  const holding = new Holding('the rows that it returns');
+  const count = await change(async (rows) => {
+    const returned = await compute(rows);
+    for (const row of returned) holding.add(row);
+    batches.push(returned);
+  });
   if (count > 1 && latestValues() !== before) throw staleLatestValue();
   await returnRows(new KnownRows(returning.fields, batches.flat(), context), context);
   return count;

@@ -18,6 +18,7 @@ import { quoteIdentifier } from '../../sql/identifiers.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
 import { kindOfTable } from '../tables.ts';
+import { Holding } from './holding.ts';
 import { inJavaScript, type RowExpressions, rowFunction } from './row-function.ts';
 import {
   bindFault,
@@ -29,7 +30,8 @@ import {
   valuesById,
 } from './row-rules.ts';
 
-const MAX_BATCH_ROWS = 4096;
+/** Other clients get a turn after this many rows. */
+const MAX_BATCH_ROWS = 512;
 
 /** For a table whose kind is known to keep rows one by one. */
 export function openRows(table: TableDefinition, context: StatementContext): RowStore {
@@ -102,6 +104,7 @@ export class TableWriter {
   readonly store: RowStore;
   /** Tells a row from every other in the table. */
   readonly identify: (row: Row) => Key;
+  readonly holding = new Holding('the keys and rows that it must remember');
   /** Updated rows that wait for others to move off their new keys. */
   #waiting: IndexedRow[] = [];
 
@@ -170,12 +173,13 @@ export class TableWriter {
       return;
     }
     const collisions = await this.store.apply(changes);
-    const spilling = this.#spill();
+    const spilling = this.#spill(changes.every(({ before }) => !before));
     if (spilling) await spilling;
     if (collisions.length === 0) return;
     const inserted = new Set(changes.map(({ before, after }) => (before ? undefined : after)));
     for (const collision of collisions) {
       if (inserted.has(collision.row)) throw this.#duplicate(collision);
+      this.holding.add(collision.row.values);
       this.#waiting.push(collision.row);
     }
   }
@@ -183,7 +187,7 @@ export class TableWriter {
   /** Enters rows in an index that is being built. Stops at the first whose key is taken. */
   async fillIndex(index: IndexDefinition, rows: readonly Row[]): Promise<Collision | undefined> {
     const collision = await this.store.fillIndex(index, await this.index(rows));
-    await this.#spill();
+    await this.#spill(true);
     return collision;
   }
 
@@ -206,9 +210,9 @@ export class TableWriter {
     return `Key (${names.join(', ')})=${showValues(types, values, this.context.settings)}`;
   }
 
-  #spill(): Promise<void> | undefined {
+  #spill(hasOnlyAdded: boolean): Promise<void> | undefined {
     const { txn, settings, signal } = this.context;
-    return txn.spill(() => patienceOf(settings, signal));
+    return txn.spill(() => patienceOf(settings, signal), hasOnlyAdded);
   }
 
   #duplicate(collision: Collision) {

@@ -118,7 +118,11 @@ async function doUpdate(
       outcomes[at] = { before: nth(before, place), after: nth(after, place) };
     });
     const changes = outcomes.filter((change) => change.after);
-    for (const change of changes) written.add(writer.identify(required(change.after).values));
+    for (const change of changes) {
+      const key = writer.identify(required(change.after).values);
+      writer.holding.add(key);
+      written.add(key);
+    }
     return { changes, left };
   };
 }
