@@ -8,7 +8,7 @@ export function pack(keys: readonly Key[]): Uint8Array {
   let at = 0;
   for (const key of keys) {
     at = bytes.writeUInt32BE(key.length, at);
-    at += bytes.write(key, at, 'latin1');
+    for (let index = 0; index < key.length; index++) bytes[at++] = key.charCodeAt(index);
   }
   return bytes;
 }

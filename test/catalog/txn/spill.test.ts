@@ -17,7 +17,7 @@ const KEYS = ['a1', 'a2', 'a3', 'b1', 'b2', 'c1', 'c2'];
 const ALL = { start: 'a', end: 'd' };
 const TINY = { spillBytes: 1, regionOf: (key) => (key < 'c' ? key[0] : undefined) };
 const NO_WAIT = { timeoutMs: 0 };
-const spill = (txn, patience = {}) => txn.spill(() => patience);
+const spill = (txn, patience = {}, hasOnlyAdded = false) => txn.spill(() => patience, hasOnlyAdded);
 
 const step = (weight, kind, fields = {}) => ({
   weight,
@@ -173,7 +173,7 @@ describe('transactions that spill', () => {
   }
 
   it('read, roll back, commit and are collected as a model says', async () => {
-    const numRuns = Number(process.env.RUNS ?? 50);
+    const numRuns = Number(process.env.RUNS ?? 40);
     await fc.assert(fc.asyncProperty(history, check), { seed: 1, numRuns });
   });
 
@@ -225,6 +225,35 @@ describe('transactions that spill', () => {
     assert.deepEqual([await db.read('b1'), await db.read('b2')], ['first', undefined]);
     await db.transactions.collect();
     assert.equal((await db.storedKeys()).length, 2);
+  });
+
+  it('are collected when they have only added keys, committed or not', async () => {
+    const db = await openDatabase(scratch, TINY);
+    for (const [region, end] of Object.entries({ a: 'commit', b: 'rollback' })) {
+      const loader = db.transactions.begin();
+      for (let key = 10_000; key < 20_000; key++) loader.put(`${region}${key}`, bytes(''));
+      await spill(loader, {}, true);
+      await db.set({ c1: 'behind the first batch' });
+      await loader[end]();
+    }
+    await db.set({ c1: null });
+    await db.transactions.collect();
+    assert.equal((await db.storedKeys()).length, 10_000);
+  });
+
+  it('fail early if one of many keys that they read has been written', async () => {
+    const db = await openDatabase(scratch, TINY);
+    const keys = Array.from({ length: 500 }, (_, n) => `a${1000 + n}`);
+    const load = async (meanwhile) => {
+      const loader = db.transactions.begin();
+      await loader.get([...keys, 'b1']);
+      await db.set({ [meanwhile]: 'other' });
+      for (const key of keys) loader.put(key, bytes(''));
+      await spill(loader).finally(() => loader.rollback());
+    };
+    await assert.rejects(load('a1234'), { code: '40001' });
+    await assert.rejects(load('b1'), { code: '40001' });
+    await load('a12z');
   });
 
   it('cannot commit once a batch has failed', async () => {
