@@ -9,7 +9,7 @@ import type { Field, SqlType } from '../catalog/types.ts';
 import type { Batch, TextSettings, Value } from '../catalog/values/value.ts';
 import type { Environment, SystemSchemas } from './environment.ts';
 import type { Ids } from './plan/build.ts';
-import type { Expr, Plan, ScanNode, Table } from './plan/nodes.ts';
+import type { Expr, FirstRows, Plan, ScanNode, Table } from './plan/nodes.ts';
 import type { DelimitedLayout } from './results/encoder.ts';
 
 /**
@@ -24,10 +24,11 @@ export interface ScanRequest<Handle = unknown> {
   readonly fields: readonly number[];
   /** Conjuncts the connector accepted. A column's id is its place in the table's fields. */
   readonly filters: readonly Expr[];
+  readonly first?: FirstRows;
 }
 
-export function scanRequest({ table, columns, filters }: ScanNode): ScanRequest {
-  return { table, fields: columns.map(({ field }) => field), filters };
+export function scanRequest({ table, columns, filters, first }: ScanNode): ScanRequest {
+  return { table, fields: columns.map(({ field }) => field), filters, first };
 }
 
 export interface ScanPlan<Split = unknown> {
@@ -62,6 +63,8 @@ export interface ScanStatistics {
   /** How many rows it reads, with its pushed filters. */
   readonly rows: number;
   readonly rowCost: number;
+  /** Tables with one root lie interleaved. `share` is how much of all their keys the scan spans. */
+  readonly hierarchy?: { readonly root: ObjectId; readonly share: number };
   field?(field: number): FieldStatistics;
   /** For a clustered field: ascending values that cut the rows into at most `parts` like parts. */
   cuts?(field: number, parts: number): Promise<Value[]>;
@@ -96,14 +99,16 @@ export interface Seeker {
   /** By the table's key, no part of which is NULL. */
   get(key: Row, context: ConnectorContext): Promise<Row | undefined>;
   /**
-   * Some rows, among them all that pass the filters, which are as in a `ScanRequest`. It may give
-   * nothing if they are sure to be over `most`. `entries` counts what it read to find them.
+   * Some rows, among them all that pass the filters. `isInOrder` says that they come as `first` asks.
+   * If there are over `most` to read, it gives nothing, or nothing in place of a page.
    */
   find(
-    filters: readonly Expr[],
+    request: Pick<ScanRequest, 'filters' | 'first'>,
     most: number,
     context: ConnectorContext,
-  ): Promise<{ pages: AsyncIterable<Row[]>; isInKeyOrder: boolean; entries: number } | undefined>;
+  ):
+    | { pages: AsyncIterable<{ rows: Row[]; scanned: number } | undefined>; isInOrder: boolean }
+    | undefined;
 }
 
 export interface Connector<Handle = unknown, Split = unknown> {
@@ -389,6 +394,16 @@ export interface WorkerConnector<Handle = unknown, Split = unknown> {
     splits: readonly Split[],
     task: TaskContext,
   ): Promise<KernelQuery>;
+  /**
+   * The same rows in parts, each with plain data for how far they have come. Given that as `after`, it
+   * yields just the rest. Nothing, for splits that cannot be read so.
+   */
+  readLegs?(
+    scan: ScanRequest<Handle>,
+    splits: readonly Split[],
+    task: TaskContext,
+    after?: unknown,
+  ): AsyncIterable<{ readonly query: KernelQuery; readonly position: unknown }> | undefined;
   /** Answers `RowSource.writeWith`. After a failure it may be asked again. */
   write?(
     request: unknown,

@@ -3,7 +3,7 @@ import { sqlError, unsupported } from '../../catalog/errors.ts';
 import { indexPrefix, journalKey, rowsPrefix } from '../../catalog/keyspace.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import { type KeyValueReader, prefixRange } from '../../catalog/store/key-value.ts';
-import type { RangeView, Timestamp } from '../../catalog/txn/transaction.ts';
+import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import { INT8, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
 import type { ConnectorContext, RowStore, TableKind } from '../../engine/connector.ts';
@@ -17,6 +17,7 @@ import { Samples } from './samples.ts';
 import { planRowScan } from './scan.ts';
 import { createSeeker } from './seeker.ts';
 import { seeksFor } from './seeks.ts';
+import type { RowSplit } from './splits.ts';
 import { describeRowScan } from './statistics.ts';
 import { Verification } from './verification.ts';
 import { RowWriter } from './writes.ts';
@@ -40,7 +41,7 @@ function define(table: TableDefinition): TableDefinition {
   return { ...table, columns: [...table.columns, rowId], lastColumnId: id, rowKey: [id] };
 }
 
-export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
+export function createSpanner(store: KeyValueReader): TableKind<RowSplit> {
   const samples = new Samples(store);
   let lastRowId = 0n;
 
@@ -76,18 +77,21 @@ export function createSpanner(store: KeyValueReader): TableKind<RangeView> {
       txn.discard(prefixRange(journalKey(storage)));
     },
     async evict(table, txn) {
-      for await (const page of readOrder(store, rowOrder(table), txn.view([tableRange(table)])))
+      for await (const page of readOrder(store, rowOrder(table), txn.view([tableRange(table)]))) {
         for (const { key } of page) txn.delete(key);
+        await txn.spill(() => ({}));
+      }
     },
 
     /** An index's filters are inexact, since a scan gives up on one that matches too much. */
     filterSupport(table, filters) {
-      const { rows, index } = seeksFor(table, filters);
+      const { rows, indexes } = seeksFor(table, filters);
       return filters.map((filter) => {
-        if (rows.used.has(filter)) return 'exact';
-        return index?.used.has(filter) ? 'inexact' : 'unsupported';
+        if (rows.exact.has(filter)) return 'exact';
+        return [rows, ...indexes].some(({ used }) => used.has(filter)) ? 'inexact' : 'unsupported';
       });
     },
+    isOrdered: true,
     isSerial: true,
     describeScan: (scan, { txn }) => describeRowScan(scan, store, samples, txn),
     planScan: (scan, width, context) => planRowScan(scan, width, { store, samples }, context),

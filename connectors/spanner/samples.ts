@@ -52,16 +52,26 @@ export class Samples {
     return known.sample;
   }
 
-  /** About how many entries the seeks will read, and the sampled keys among them. */
-  async within(seeks: Seeks): Promise<{ count: number; keys: Key[] }> {
+  /**
+   * About how many entries the seeks will read. `keys` are the sampled keys in their ranges, of any
+   * table of the hierarchy, and `share` is how much of the whole those are.
+   */
+  async within(seeks: Seeks): Promise<{ count: number; keys: Key[]; share: number }> {
     const { ranges, order } = seeks;
-    if (areWholeKeys(seeks)) return { count: ranges.length, keys: [] };
+    if (areWholeKeys(seeks)) return { count: ranges.length, keys: [], share: 0 };
     const { entries, keys: all } = await this.of(order.prefix);
     const keys = all.map(userKey).filter((key) => rangesHold(ranges, key));
+    const own = keys.filter((key) => !order.sieve?.(key)).length;
     const step = entries / Math.max(all.length, 1);
     // A range that no sampled key fell into holds less than a step's worth, often far less.
     const least = Math.min(entries, ranges.length * Math.sqrt(step));
-    return { count: Math.ceil(Math.max(keys.length * step, least)), keys: [...new Set(keys)] };
+    const missed = (step * (keys.length - own)) / Math.max(2 * all.length, 1);
+    const count = Math.ceil(Math.max(own * step, least, missed));
+    return {
+      count,
+      keys: [...new Set(keys)],
+      share: all.length > 0 ? keys.length / all.length : 1,
+    };
   }
 
   #take(prefix: Key): Promise<KeySample> {

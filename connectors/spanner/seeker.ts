@@ -1,20 +1,15 @@
 /** Reads a few of a Spanner table's rows on the coordinator, for the fast path. */
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import { type KeyValueReader, prefixRange } from '../../catalog/store/key-value.ts';
-import type { RangeView } from '../../catalog/txn/transaction.ts';
-import { decodeRows, rowDecoder } from '../../catalog/values/row-codec.ts';
-import { rowsOfBatch } from '../../catalog/values/value.ts';
-import type { Seeker } from '../../engine/connector.ts';
+import { rowDecoder } from '../../catalog/values/row-codec.ts';
+import type { ConnectorContext, Seeker } from '../../engine/connector.ts';
 import { lockScanned } from '../../engine/locking.ts';
 import { nth } from '../../engine/plan/build.ts';
 import type { Table } from '../../engine/plan/nodes.ts';
 import { keyIn, rowOrder } from './keys.ts';
-import { readOrder } from './reads.ts';
-import { rowsThrough } from './scan.ts';
+import { orderedSeeks } from './ordering.ts';
 import { seeksFor } from './seeks.ts';
-
-/** A query with a small `LIMIT` reads no further than this. */
-const PAGE_ENTRIES = 64;
+import { type Walk, walk } from './walk.ts';
 
 export function createSeeker(
   table: Table<TableDefinition>,
@@ -25,14 +20,9 @@ export function createSeeker(
   const columns = fields.map((field) => nth(table.handle.columns, field));
   const decode = rowDecoder(columns);
 
-  async function* pagesOf(view: RangeView) {
-    for await (const page of readOrder(store, order, view, PAGE_ENTRIES))
-      yield rowsOfBatch(
-        decodeRows(
-          columns,
-          page.map(({ value }) => value),
-        ),
-      );
+  async function* pagesOf(route: Walk, context: ConnectorContext) {
+    for await (const page of walk({ table, fields }, route, store, context))
+      yield page && { rows: page.rows.map(({ value }) => decode(value)), scanned: page.scanned };
   }
 
   return {
@@ -42,18 +32,13 @@ export function createSeeker(
       const [stored] = await context.txn.get([key]);
       return stored && decode(stored);
     },
-    async find(filters, most, context) {
-      const { rows, index } = seeksFor(table, filters);
-      const ranges = index
-        ? await rowsThrough(table, { index, rows, most }, store, context)
-        : rows.ranges;
-      if (!ranges || ranges.length > most) return undefined;
-      await lockScanned(table, ranges, context);
-      return {
-        pages: pagesOf(context.txn.view(ranges)),
-        isInKeyOrder: true,
-        entries: index ? ranges.length : 0,
-      };
+    find({ filters, first }, most, context) {
+      const { rows, index } = seeksFor(table, filters, fields);
+      const ordered = orderedSeeks({ table, fields, filters, first }, { rows, index });
+      const { seeks, descends } = ordered ?? { seeks: index ?? rows, descends: false };
+      if (seeks.ranges.length > most) return undefined;
+      const route = { seeks, descends, rows, most, wanted: ordered && first?.count };
+      return { pages: pagesOf(route, context), isInOrder: ordered !== undefined };
     },
   };
 }

@@ -1,63 +1,72 @@
 /** Which keys of a Spanner table, or of one of its indexes, a scan's filters can match. */
-import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import { type Key, type KeyRange, prefixRange } from '../../catalog/store/key-value.ts';
-import type { SqlType } from '../../catalog/types.ts';
-import type { Value } from '../../catalog/values/value.ts';
+import { publicIndexes, type TableDefinition } from '../../catalog/schema/objects.ts';
+import { type KeyRange, prefixRange } from '../../catalog/store/key-value.ts';
 import { nth } from '../../engine/plan/build.ts';
+import type { Cut } from '../../engine/plan/filter-tree.ts';
+import {
+  type Extraction,
+  extractSpans,
+  implying,
+  type KeySpan,
+} from '../../engine/plan/key-spans.ts';
 import type { Expr, Table } from '../../engine/plan/nodes.ts';
-import { fieldRanges, intersect, pointOf, type ValueRange } from '../../engine/plan/ranges.ts';
-import { completeIndexOrders, type KeyOrder, rowOrder } from './keys.ts';
+import { indexOrder, isSecondary, keyIn, type KeyOrder, rowOrder } from './keys.ts';
 
-/** Lists on several key columns multiply. Past this many seeks, a further column is filtered. */
-const MAX_SEEKS = 100_000;
+type SpannerTable = Table<TableDefinition>;
 
-export interface Seeks {
+export interface Seeks extends Omit<Extraction, 'spans'> {
   readonly order: KeyOrder;
   /** Ascending and disjoint. */
   readonly ranges: readonly KeyRange[];
-  /** The filters that every key in the ranges passes. */
-  readonly used: ReadonlySet<Expr>;
   /** How many leading columns have a single value within each range. */
   readonly pinned: number;
 }
 
-function keyRange(order: KeyOrder, prefix: Key, type: SqlType, { low, high }: ValueRange) {
-  const around = (value?: Value) =>
-    prefixRange(value === undefined ? prefix : prefix + order.encode([type], [value]));
-  const beforeNulls = order.index && !high && low;
-  return {
-    start: around(low?.value)[low?.inclusive === false ? 'end' : 'start'],
-    end: beforeNulls
-      ? around(null).start
-      : around(high?.value)[high?.inclusive === false ? 'start' : 'end'],
-  };
+/** The order's columns as expressions over the table's fields, as far as those are known. */
+export function termsOf({ handle, indexTerms }: SpannerTable, order: KeyOrder): readonly Expr[] {
+  return (
+    (order.index && indexTerms?.[order.index.id]?.keys) ??
+    order.fields.map((id) => ({ kind: 'column', id, type: nth(handle.columns, id).type }))
+  );
 }
 
-/** Follows the key's columns for as long as the filters pin each to single values. */
-function seeksIn(order: KeyOrder, filters: readonly Expr[]): Seeks {
-  const constraints = filters.map((filter) => ({ filter, ...fieldRanges(filter) }));
-  const used = new Set<Expr>();
-  let prefixes = [order.prefix];
-  let pinned = 0;
-  for (const field of order.fields) {
-    const type = nth(order.types, pinned);
-    const own = constraints.filter((constraint) => constraint.field === field);
-    const allowed = own.reduce<ValueRange[]>(
-      (all, { ranges = [] }) => intersect(type, all, ranges),
-      [{}],
+function rangeOf(order: KeyOrder, { prefix, from, to }: KeySpan): KeyRange | [] {
+  // Only an index has room for NULL, which in a row's key would follow every value.
+  if (!order.index && prefix.includes(null)) return [];
+  const all = prefixRange(keyIn(order, prefix));
+  const at = ({ value, isAfter }: Cut) => {
+    if (value === null && !order.index) return all.end;
+    const { start, end } = prefixRange(
+      all.start + order.encode([nth(order.types, prefix.length)], [value]),
     );
-    if (prefixes.length > 1 && prefixes.length * allowed.length > MAX_SEEKS) break;
-    for (const { filter } of own) used.add(filter);
-    const ranges = prefixes.flatMap((prefix) =>
-      allowed.map((range) => keyRange(order, prefix, type, range)),
-    );
-    if (allowed.some((range) => pointOf(type, range) === undefined)) {
-      return { order, ranges: ranges.filter(({ start, end }) => start < end), used, pinned };
-    }
-    prefixes = ranges.map(({ start }) => start + nth(order.suffixes, pinned));
-    pinned++;
-  }
-  return { order, ranges: prefixes.map(prefixRange), used, pinned };
+    return isAfter ? end : start;
+  };
+  const range = { start: from ? at(from) : all.start, end: to ? at(to) : all.end };
+  return range.start < range.end ? range : [];
+}
+
+function seeksIn(table: SpannerTable, order: KeyOrder, filters: readonly Expr[]): Seeks {
+  const { spans, used, exact, isNarrow } = extractSpans(filters, termsOf(table, order));
+  const ranges = spans.flatMap((span) => rangeOf(order, span));
+  const pinned = spans.reduce(
+    (least, { prefix }) => Math.min(least, prefix.length),
+    order.types.length,
+  );
+  return { order, ranges, used, exact, isNarrow, pinned };
+}
+
+/** The seeks in each index that holds every row that can pass. A named version has none. */
+export function indexSeeks(table: SpannerTable, filters: readonly Expr[]): Seeks[] {
+  const indexes = table.version ? [] : publicIndexes(table.handle).filter(isSecondary);
+  return indexes.flatMap((index): Seeks | [] => {
+    const order = indexOrder(table.handle, index);
+    if (!index.predicate) return seeksIn(table, order, filters);
+    const conditions = table.indexTerms?.[index.id]?.conditions;
+    const proofs = conditions?.map((condition) => implying(filters, condition));
+    if (!proofs?.every((proof) => proof !== undefined)) return [];
+    const seeks = seeksIn(table, order, filters);
+    return { ...seeks, used: new Set([...seeks.used, ...proofs.flat()]), isNarrow: true };
+  });
 }
 
 /** Each range holds at most one row. */
@@ -65,24 +74,40 @@ export function areWholeKeys({ order, pinned }: Seeks): boolean {
   return pinned === order.types.length && (order.index?.unique ?? true);
 }
 
+/** With no statistics, whole keys are taken to beat pinned columns, and those a range. */
+export function rankOf(seeks: Seeks): number {
+  if (areWholeKeys(seeks)) return 3;
+  return seeks.pinned > 0 ? 2 : Number(seeks.isNarrow);
+}
+
+/** Whether the index's entries hold all of the fields. Rows that are to be locked are read too. */
+export function covers({ order }: Seeks, table: SpannerTable, fields: readonly number[]): boolean {
+  return !table.lock && fields.every((field) => order.covered?.includes(field)) && !!order.index;
+}
+
+export function bestFirst(all: readonly Seeks[], table: SpannerTable, fields: readonly number[]) {
+  const isDirect = (seeks: Seeks) => Number(!seeks.order.index || covers(seeks, table, fields));
+  return all.toSorted(
+    (a, b) =>
+      rankOf(b) - rankOf(a) ||
+      b.pinned - a.pinned ||
+      b.used.size - a.used.size ||
+      isDirect(b) - isDirect(a),
+  );
+}
+
 /**
- * The seeks among the rows, and in the index that narrows them further, if one does. With no
- * statistics, whole keys are taken to beat pinned columns, and those a range. A tie goes to the
- * rows, which need no second read. A scan of a named version uses no index.
+ * The seeks among the rows, and in the indexes that narrow them further, the best first. A tie goes
+ * to the rows, which need no second read.
  */
 export function seeksFor(
-  { handle: table, version }: Table<TableDefinition>,
+  table: SpannerTable,
   filters: readonly Expr[],
+  fields: readonly number[] = [],
 ) {
-  const rows = seeksIn(rowOrder(table), filters);
-  const rank = (seeks: Seeks) => {
-    if (areWholeKeys(seeks)) return 3;
-    return seeks.pinned > 0 ? 2 : Number(seeks.used.size > 0);
-  };
-  if (version || areWholeKeys(rows) || filters.length === 0) return { rows };
-  const [index] = completeIndexOrders(table)
-    .map((order) => seeksIn(order, filters))
-    .filter((seeks) => rank(seeks) > rank(rows))
-    .sort((a, b) => rank(b) - rank(a) || b.pinned - a.pinned || b.used.size - a.used.size);
-  return { rows, index };
+  const rows = seeksIn(table, rowOrder(table.handle), filters);
+  const all = areWholeKeys(rows) || filters.length === 0 ? [] : indexSeeks(table, filters);
+  const better = all.filter((seeks) => rankOf(seeks) > rankOf(rows));
+  const indexes = bestFirst(better, table, fields);
+  return { rows, index: indexes[0], indexes };
 }

@@ -50,10 +50,10 @@ export interface TaskRunner<Result> {
   /** Makes one attempt, and spends the ticket. */
   attempt(attempt: Attempt): Promise<Result>;
   /**
-   * For tasks that send to the client: whether one has sent anything. They are started in order,
-   * and never backed up.
+   * For tasks that send to the client: whether another attempt would send rows a second time. They
+   * are started in order, and never backed up.
    */
-  hasSent?(task: number): boolean;
+  wouldRepeat?(task: number): boolean;
 }
 
 export interface Outcome<Result> {
@@ -118,7 +118,7 @@ class Attempts<Result> {
       if (task) await this.#complete(task, ticket, signal);
       else ticket.end();
     }
-    if (!this.runner.hasSent) await this.#backUp(signal);
+    if (!this.runner.wouldRepeat) await this.#backUp(signal);
   }
 
   #admit(signal: AbortSignal, needsAllMemory = false): Promise<Ticket> {
@@ -137,7 +137,7 @@ class Attempts<Result> {
   /** One whose data this worker has read before, or else one whose data no other has. */
   #pick(worker: number): Progress<Result> | undefined {
     const next = this.#tasks.findIndex(({ settled }) => !settled.signal.aborted);
-    const end = this.runner.hasSent ? next + this.pool.options.size : Infinity;
+    const end = this.runner.wouldRepeat ? next + this.pool.options.size : Infinity;
     const choices = [...this.#waiting].filter(({ index }) => index < end);
     const readerOf = ({ affinity }: Progress<Result>) =>
       affinity === undefined ? undefined : this.#lastReaders.get(affinity);
@@ -152,7 +152,7 @@ class Attempts<Result> {
   }
 
   #isWorthRetrying(task: Progress<Result>, error: unknown, ticket: Ticket): boolean {
-    if (!(error instanceof SqlError) || this.runner.hasSent?.(task.index)) return false;
+    if (!(error instanceof SqlError) || this.runner.wouldRepeat?.(task.index)) return false;
     if (++task.failures >= MAX_ATTEMPTS) return false;
     if (error.is('outOfMemory')) {
       const hasHadAll = task.needsAllMemory && !ticket.hadCompany;
@@ -193,7 +193,7 @@ class Attempts<Result> {
       this.#durations.push(elapsed);
       task.settled.abort(SUPERSEDED);
     };
-    if (this.runner.hasSent || this.#tasks.length === 1) return attempt(signal);
+    if (this.runner.wouldRepeat || this.#tasks.length === 1) return attempt(signal);
     return new Promise((resolve, reject) => {
       const own = new AbortController();
       const stop = () => own.abort(signal.reason);

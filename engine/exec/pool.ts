@@ -5,7 +5,7 @@ import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { Workers } from '../connector.ts';
 import { Admission, type AdmissionLimits, type Demand, type Ticket } from './admission.ts';
-import type { FromWorker, Output, Task, TaskResult, ToWorker } from './protocol.ts';
+import type { FromWorker, Output, Restart, Task, TaskResult, ToWorker } from './protocol.ts';
 import { type Question, reply } from './questions.ts';
 
 export interface PoolOptions extends AdmissionLimits {
@@ -19,7 +19,7 @@ export interface PoolOptions extends AdmissionLimits {
 const A_CALL: Demand = { isShort: true, memory: 0, patienceMs: 0 };
 
 interface Assigned {
-  output(output: Output): void;
+  output(output: Output, restart?: Restart): void;
   readonly answer?: TaskHandlers['answer'];
   settle(outcome: TaskResult | SqlError): void;
 }
@@ -32,7 +32,7 @@ interface Member {
   readonly started: Promise<string | undefined>;
 }
 
-export type OutputHandler = (output: Output) => void | Promise<void>;
+export type OutputHandler = (output: Output, restart?: Restart) => void | Promise<void>;
 
 export interface TaskHandlers {
   readonly onOutput?: OutputHandler;
@@ -108,12 +108,12 @@ export class WorkerPool implements Workers {
     const onAbort = () => stop(signal.reason);
     tell(member, { kind: 'start', id, task });
     signal.addEventListener('abort', onAbort, { once: true });
-    const deliver = (data: Output) => {
-      handled = handled.then(() => (failure ? undefined : onOutput?.(data))).catch(stop);
+    const deliver = (data: Output, restart?: Restart) => {
+      handled = handled.then(() => (failure ? undefined : onOutput?.(data, restart))).catch(stop);
     };
-    const output = (data: Output) => {
+    const output = (data: Output, restart?: Restart) => {
       ticket.stream();
-      deliver(data);
+      deliver(data, restart);
       // Node empties a port before it turns to anything else. Acknowledged at once, a worker that is
       // faster than `onOutput` would keep the port full, and sockets and timers would wait.
       void handled.then(() => setImmediate(tell, member, { kind: 'acknowledge', id }));
@@ -180,7 +180,7 @@ export class WorkerPool implements Workers {
         const refuse = () => Promise.reject(new Error('this task cannot call the coordinator'));
         return void reply(message.path, () => (assigned?.answer ?? refuse)(message.question));
       }
-      if (message.kind === 'output') return assigned?.output(message.output);
+      if (message.kind === 'output') return assigned?.output(message.output, message.restart);
       if (message.kind === 'done') return assigned?.settle(message.result);
       return assigned?.settle(new SqlError(message.error, { cause: message.stack }));
     });

@@ -8,6 +8,12 @@ import type { Location, Part } from './exchange.ts';
 import type { PackedPlan } from './plan-transport.ts';
 import type { Question, ReplyPath } from './questions.ts';
 
+/** A restart token: how far a task's scan had come with an output, and how many rows that made. */
+export interface Restart {
+  readonly position: unknown;
+  readonly rows: number;
+}
+
 /** Where a fragment's rows go. */
 export type Sink =
   /** To the coordinator, as bytes for a client. Of several tasks, one opens and one closes. */
@@ -16,6 +22,8 @@ export type Sink =
       readonly format: ResultFormat;
       readonly opens?: boolean;
       readonly closes?: boolean;
+      /** An earlier attempt has sent all up to here. */
+      readonly restart?: Restart;
     }
   /** To the coordinator, as batches. */
   | { readonly kind: 'batches' }
@@ -97,7 +105,12 @@ export type ToWorker =
   | { readonly kind: 'stop' };
 
 export type FromWorker =
-  | { readonly kind: 'output'; readonly id: number; readonly output: Output }
+  | {
+      readonly kind: 'output';
+      readonly id: number;
+      readonly output: Output;
+      readonly restart?: Restart;
+    }
   | { readonly kind: 'done'; readonly id: number; readonly result: TaskResult }
   | { readonly kind: 'failed'; readonly id: number; readonly error: ErrorFields; stack?: string }
   | {

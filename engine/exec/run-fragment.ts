@@ -1,19 +1,18 @@
 /** Runs a fragment on a worker: opens its leaves, prints it as kernel SQL, and feeds its sink. */
-import type { Batch } from '../../catalog/values/value.ts';
 import { type KernelQuery, scanRequest, type WorkerConnector } from '../connector.ts';
 import { filter, nth } from '../plan/build.ts';
 import { isShared } from '../plan/fragments.ts';
 import type { Plan, ReceiveNode, ScanNode } from '../plan/nodes.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
 import { maxRows } from '../plan/cardinality.ts';
-import type { ResultEncoder } from '../results/encoder.ts';
 import { createEncoder } from '../results/formats.ts';
 import type { Source } from '../sql/print/dialect.ts';
 import { constantQuery } from '../sql/print/kernel-values.ts';
 import { constantRows } from './constants.ts';
 import type { Exchanges, Part } from './exchange.ts';
 import { unpackPlan } from './plan-transport.ts';
-import type { FragmentTask, Output, Sink, Slice, TaskResult } from './protocol.ts';
+import type { FragmentTask, Output, Restart, Slice, TaskResult } from './protocol.ts';
+import { encodeLegs, restartableScan, type ResultLeg } from './restarts.ts';
 import type { RunningTask } from './running-task.ts';
 import { Stretches } from './stretches.ts';
 
@@ -23,8 +22,6 @@ const MAX_PRINTED_ROWS = 50;
 /** A result known to be this small is fetched whole, in one call to the kernel. */
 const MAX_UNSTREAMED_ROWS = 10_000;
 
-const MIN_OUTPUT_BYTES = 2 ** 16;
-
 export interface FragmentContext {
   /** The coordinator's number for the task. */
   readonly id: number;
@@ -32,7 +29,7 @@ export interface FragmentContext {
   readonly exchanges: Exchanges;
   connector(name: string): WorkerConnector;
   /** Resolves when the coordinator has room for more. */
-  emit(output: Output): Promise<void>;
+  readonly emit: (output: Output, restart?: Restart) => Promise<void>;
 }
 
 /** A slice's rows, less those that belong to other slices. */
@@ -100,23 +97,32 @@ async function stretchesOf(plan: Plan, fragment: FragmentTask, context: Fragment
   });
 }
 
-/** Waking another thread costs more than a small result, so the last bytes go with the reply. */
-async function encode(
-  batches: AsyncIterable<Batch>,
-  encoder: ResultEncoder,
-  { opens, closes }: Sink & { kind: 'encode' },
-  context: FragmentContext,
-) {
-  let held = opens ? [encoder.start()] : [];
-  let rows = 0;
-  for await (const batch of batches) {
-    rows += batch.rowCount;
-    held.push(encoder.encode(batch));
-    if (held.reduce((size, bytes) => size + bytes.length, 0) < MIN_OUTPUT_BYTES) continue;
-    await context.emit(Buffer.concat(held));
-    held = [];
-  }
-  return { rows, lastOutput: Buffer.concat(closes ? [...held, encoder.end()] : held) };
+async function readWhole(plan: Plan, fragment: FragmentTask, context: FragmentContext) {
+  const query = await (await stretchesOf(plan, fragment, context)).print(plan);
+  const types = fragment.sink.kind === 'discard' ? [] : columnsOf(plan).map(({ type }) => type);
+  return context.task.read(query, types, maxRows(plan) <= MAX_UNSTREAMED_ROWS);
+}
+
+/** The plan's rows after the token, for each leg of its scan in turn, if that can be read so. */
+function legsOf(plan: Plan, fragment: FragmentTask, context: FragmentContext, restart?: Restart) {
+  const { task } = context;
+  const scan = restartableScan(plan);
+  const { slices = [], digits } = (scan && fragment.scans[scan.id]) ?? {};
+  if (!scan || slices.length === 0 || slices.some(({ within }) => within)) return undefined;
+  const request = { ...scanRequest(scan), filters: nth(slices, 0).filters ?? scan.filters };
+  const splits = slices.flatMap((slice) => slice.splits);
+  const connector = context.connector(scan.table.connector);
+  const legs = connector.readLegs?.(request, splits, task, restart?.position);
+  if (!legs) return undefined;
+  const types = columnsOf(plan).map(({ type }) => type);
+  return (async function* (): AsyncGenerator<ResultLeg> {
+    for await (const { query, position } of legs) {
+      const openLeaf = async (leaf: Plan) => (leaf === scan ? { query, digits } : undefined);
+      const sql = await new Stretches({ ...context, openLeaf, runsOf: () => [] }).print(plan);
+      yield { batches: task.read(sql, types), position };
+      await task.unload();
+    }
+  })();
 }
 
 export async function runFragment(
@@ -126,30 +132,36 @@ export async function runFragment(
   const { task } = context;
   const { sink } = fragment;
   const plan = unpackPlan(fragment.plan);
+  const fields = columnsOf(plan);
+  if (sink.kind === 'encode') {
+    const legs = legsOf(plan, fragment, context, sink.restart) ?? [
+      { batches: await readWhole(plan, fragment, context) },
+    ];
+    return encodeLegs(
+      legs,
+      await createEncoder(sink.format, fields, task.settings),
+      sink,
+      context.emit,
+    );
+  }
+  if (sink.kind === 'batches' || sink.kind === 'discard') {
+    let rows = 0;
+    for await (const batch of await readWhole(plan, fragment, context)) {
+      rows += batch.rowCount;
+      if (sink.kind === 'batches') await context.emit(batch);
+    }
+    return { rows };
+  }
   const stretches = await stretchesOf(plan, fragment, context);
   if (sink.kind === 'exchange' && sink.layout === 'run')
     return context.exchanges.sendRun(sink.location, (path) => stretches.writeRun(plan, path));
   const query = await stretches.print(plan);
-  const fields = columnsOf(plan);
   if (sink.kind === 'exchange') {
     const isPartitioned = sink.layout === 'partitions';
     const rows = { query, fields: isPartitioned ? fields.slice(0, -1) : fields };
     return context.exchanges.send(rows, { location: sink.location, isPartitioned }, task);
   }
-  if (sink.kind === 'connector') {
-    const connector = context.connector(sink.connector);
-    if (!connector.write) throw new Error(`the ${sink.connector} connector cannot write`);
-    return { reply: await connector.write(sink.request, { query, fields }, task) };
-  }
-  const types = sink.kind === 'discard' ? [] : fields.map(({ type }) => type);
-  const batches = task.read(query, types, maxRows(plan) <= MAX_UNSTREAMED_ROWS);
-  if (sink.kind === 'encode') {
-    return encode(batches, await createEncoder(sink.format, fields, task.settings), sink, context);
-  }
-  let rows = 0;
-  for await (const batch of batches) {
-    rows += batch.rowCount;
-    if (sink.kind === 'batches') await context.emit(batch);
-  }
-  return { rows };
+  const connector = context.connector(sink.connector);
+  if (!connector.write) throw new Error(`the ${sink.connector} connector cannot write`);
+  return { reply: await connector.write(sink.request, { query, fields }, task) };
 }

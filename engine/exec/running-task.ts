@@ -23,6 +23,7 @@ export class RunningTask implements TaskContext {
   readonly counters = noCounts();
   readonly #cleanups: Cleanup[] = [];
   #loadedTables = 0;
+  #droppedTables = 0;
 
   private constructor(
     readonly kernel: Kernel,
@@ -150,6 +151,12 @@ export class RunningTask implements TaskContext {
       appender.closeSync();
     }
     return `SELECT * FROM temp.main.${table}`;
+  }
+
+  /** Frees the rows that have been loaded so far, whose queries are then of no more use. */
+  async unload(): Promise<void> {
+    while (this.#droppedTables < this.#loadedTables)
+      await this.run(`DROP TABLE temp.main.loaded${++this.#droppedTables}`);
   }
 
   temporaryPath(): string {

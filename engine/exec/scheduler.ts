@@ -11,7 +11,7 @@ import { type Counters, sumCounts } from './counters.ts';
 import type { Exchanges, Location, Part } from './exchange.ts';
 import { type PackedPlan, packPlan } from './plan-transport.ts';
 import type { OutputHandler, WorkerPool } from './pool.ts';
-import type { ExchangeSink, Output, Sink, TaskResult } from './protocol.ts';
+import type { ExchangeSink, Output, Restart, Sink, TaskResult } from './protocol.ts';
 import type { Question } from './questions.ts';
 import { type FragmentOutput, type Stage, type StageContext, stageOf } from './stage.ts';
 
@@ -216,7 +216,9 @@ export class Scheduler {
   #inTurns(stage: Stage, plan: PackedPlan, { sink, onOutput }: Delivery) {
     const last = stage.tasks.length - 1;
     const separator = sink.kind === 'encode' ? separatorOf(sink.format) : undefined;
-    const senders = new Set<number>();
+    let sender: Attempt | undefined;
+    /** For each task that has sent something: the token that came with its last output. */
+    const restarts = new Map<number, Restart | undefined>();
     const passTurn: (() => void)[] = [];
     const turns = stage.tasks.map((_, task) =>
       task === 0 ? undefined : new Promise<void>((resolve) => (passTurn[task] = resolve)),
@@ -225,23 +227,25 @@ export class Scheduler {
       const passAll = () => passTurn.forEach((pass) => pass());
       this.controller.signal.addEventListener('abort', passAll, { once: true });
     }
-    const send = async (task: number, output: Output, signal: AbortSignal) => {
-      await turns[task];
-      signal.throwIfAborted();
+    const send = async (attempt: Attempt, output: Output, restart?: Restart) => {
+      await turns[attempt.task];
+      attempt.signal.throwIfAborted();
       if (output instanceof Uint8Array && output.length === 0) return;
-      const needsSeparator = separator && senders.size > 0 && !senders.has(task);
-      senders.add(task);
+      const needsSeparator = separator && sender && sender !== attempt;
+      sender = attempt;
+      restarts.set(attempt.task, undefined);
       if (needsSeparator) await onOutput?.(separator);
       await onOutput?.(output);
+      restarts.set(attempt.task, restart);
     };
     return {
-      hasSent: (task) => senders.has(task),
+      wouldRepeat: (task) => restarts.has(task) && !restarts.get(task),
       attempt: async (attempt) => {
-        const { task, signal } = attempt;
-        const own =
-          sink.kind === 'encode' ? { ...sink, opens: task === 0, closes: task === last } : sink;
-        const result = await this.#start(stage, plan, own, attempt, (output) =>
-          send(task, output, signal),
+        const { task } = attempt;
+        const part = { opens: task === 0, closes: task === last, restart: restarts.get(task) };
+        const own = sink.kind === 'encode' ? { ...sink, ...part } : sink;
+        const result = await this.#start(stage, plan, own, attempt, (output, restart) =>
+          send(attempt, output, restart),
         );
         await turns[task];
         passTurn[task + 1]?.();

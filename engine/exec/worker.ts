@@ -12,6 +12,7 @@ import {
   type FromWorker,
   type KernelOptions,
   type Output,
+  type Restart,
   OUTPUT_WINDOW,
   type Task,
   type TaskResult,
@@ -88,9 +89,9 @@ class WorkerThread {
     const controller = new AbortController();
     setMaxListeners(0, controller.signal);
     const window = new Semaphore(OUTPUT_WINDOW);
-    const emit = async (output: Output) => {
+    const emit = async (output: Output, restart?: Restart) => {
       await window.acquire(controller.signal);
-      this.#send({ kind: 'output', id, output });
+      this.#send({ kind: 'output', id, output, restart });
     };
     const ended = this.#run(id, task, controller.signal, emit)
       .then((result) => this.#send({ kind: 'done', id, result }))
@@ -106,7 +107,7 @@ class WorkerThread {
     id: number,
     description: Task,
     signal: AbortSignal,
-    emit: (output: Output) => Promise<void>,
+    emit: (output: Output, restart?: Restart) => Promise<void>,
   ): Promise<TaskResult> {
     const kernel = await this.#kernel;
     const connector = (name: string) => this.#connector(name);

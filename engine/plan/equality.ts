@@ -28,7 +28,7 @@ export function sameExpr(a: Expr, b: Expr): boolean {
 }
 
 /** The parts of a plan that hold no column of it. A scan's filters number the table's fields. */
-const VERBATIM = new Set(['table', 'filters', 'value', 'type']);
+const VERBATIM = new Set(['table', 'filters', 'first', 'value', 'type']);
 
 /** The same for uncorrelated plans that differ only in the numbers and names of their columns. */
 export function fingerprint(plan: Plan): string {

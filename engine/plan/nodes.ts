@@ -103,6 +103,12 @@ export interface RowLock {
   readonly waits: boolean;
 }
 
+/** An index's keys, and the conjuncts of its predicate. A column's id is its place in the table. */
+export interface IndexTerms {
+  readonly keys: readonly Expr[];
+  readonly conditions: readonly Expr[];
+}
+
 /** A table as its connector described it. */
 export interface Table<Handle = unknown> {
   readonly connector: string;
@@ -121,6 +127,8 @@ export interface Table<Handle = unknown> {
   readonly version?: Version;
   /** The scan first locks all that it will read. */
   readonly lock?: RowLock;
+  /** By id, for the indexes that are partial or on expressions. */
+  readonly indexTerms?: Readonly<Record<number, IndexTerms>>;
   /** Whatever the connector needs to find the table again: plain data. */
   readonly handle: Handle;
 }
@@ -138,6 +146,14 @@ export interface ScanAccess {
   readonly hints?: readonly Expr[];
 }
 
+/** Of the rows that pass the conditions too, only the first in this order are wanted. */
+export interface FirstRows {
+  readonly count: number;
+  /** With none, any rows will do. */
+  readonly keys: readonly SortKey[];
+  readonly conditions: readonly Expr[];
+}
+
 export interface ScanNode {
   readonly kind: 'scan';
   /** Tells this scan from every other, once the plan is optimized. */
@@ -146,6 +162,8 @@ export interface ScanNode {
   readonly columns: readonly (Column & { readonly field: number })[];
   /** What the connector took on. In these, a column's id is its place in the table's fields. */
   readonly filters: readonly Expr[];
+  /** Over the fields likewise. The connector may yield other rows as well, and in any order. */
+  readonly first?: FirstRows;
   readonly access?: ScanAccess;
 }
 

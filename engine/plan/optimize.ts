@@ -5,10 +5,12 @@ import { flattenUnions } from './rules/flatten-unions.ts';
 import { foldConstants } from './rules/fold-constants.ts';
 import { inlineShared, unshareUnderCorrelation } from './rules/inline-shared.ts';
 import { mergeProjections } from './rules/merge-projections.ts';
+import { mirrorKeyFilters } from './rules/mirror-key-filters.ts';
 import { narrowOuterJoins } from './rules/narrow-outer-joins.ts';
 import { pruneColumns } from './rules/prune-columns.ts';
 import { pushFilters, pushJoinConditions } from './rules/push-filters.ts';
 import { pushIntoConnectors } from './rules/push-into-connectors.ts';
+import { pushLimits } from './rules/push-limits.ts';
 import { applyOnce, applyUntilSettled, type RuleContext } from './rules/rule.ts';
 import { skipFolding } from './rules/skip-folding.ts';
 import { skipTimeZone } from './rules/skip-time-zone.ts';
@@ -48,8 +50,14 @@ export function simplify(bound: Plan, context: RuleContext): Plan {
 }
 
 export function specialize(simplified: Plan, context: RuleContext): Plan {
-  const pushed = applyOnce([skipFolding, pushIntoConnectors], simplified, context);
-  return numberScans(pruneColumns(applyOnce([skipTimeZone], pushed, context)));
+  const mirrored = applyUntilSettled(
+    [pushFilters, pushJoinConditions, mirrorKeyFilters],
+    simplified,
+    context,
+  );
+  const pushed = applyOnce([skipFolding, pushIntoConnectors], mirrored, context);
+  const pruned = pruneColumns(applyOnce([skipTimeZone], pushed, context));
+  return numberScans(applyOnce([pushLimits], pruned, context));
 }
 
 export function optimize(bound: Plan, context: RuleContext): Plan {

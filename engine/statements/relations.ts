@@ -21,6 +21,7 @@ import { type Binder, rootScope } from '../sql/bind/scope.ts';
 import { expect, parseStored, required } from '../sql/parse.ts';
 import { isMaterialized, materializedTable } from '../views/storage.ts';
 import { applyPins } from './stored-expressions.ts';
+import { withIndexTerms } from './index-terms.ts';
 import { asTable } from './tables.ts';
 
 const queries = new WeakMap<ViewDefinition, SelectStmt>();
@@ -65,7 +66,10 @@ function readSource(source: ViewSource, reader: Actor, binder: Binder, path: Obj
       const pin = source.columns.find(({ id }) => id === column.id);
       return pin ? { ...column, name: pin.name } : { ...column, hidden: true };
     });
-    return scanOf({ ...asTable({ ...relation, columns }), handle: relation }, binder);
+    return scanOf(
+      withIndexTerms({ ...asTable({ ...relation, columns }), handle: relation }, binder),
+      binder,
+    );
   }
   const plan = planOf(relation, binder, path);
   if (relation.object !== 'view') return plan;
@@ -124,7 +128,7 @@ export function planOf(relation: NamedRelation, binder: Binder, path: ObjectId[]
     case 'system table':
       return scanOf(relation.table, binder);
     case 'table':
-      return scanOf(asTable(relation), binder);
+      return scanOf(withIndexTerms(asTable(relation), binder), binder);
     case 'view':
       if (isMaterialized(relation)) return scanOf(materializedTable(relation), binder);
       return expandView(relation, binder, path);

@@ -19,10 +19,12 @@ import type {
   ValuesNode,
 } from '../../plan/nodes.ts';
 import { foldOf } from '../../plan/orderings.ts';
-import { columnsOf, substitute } from '../../plan/traverse.ts';
+import { definitionsOf } from '../../plan/rules/merge-projections.ts';
+import { orderOfExtreme, restateKeys } from '../../plan/rules/push-limits.ts';
+import { columnsOf } from '../../plan/traverse.ts';
 import type { QueryContext } from '../query.ts';
 import { compileAll, compileOnce, computeAll, placesOf } from './evaluator.ts';
-import { compileSeek, type Enough, type Operator, pinnedFields } from './seeks.ts';
+import { compileSeek, type Enough, type Operator } from './seeks.ts';
 
 const NUMERIC_LIMIT = 10n ** BigInt(MAX_NUMERIC_PRECISION);
 
@@ -86,29 +88,6 @@ function seekOf(node: Plan) {
   return { scan: node.input, conditions: conjuncts(node.condition) };
 }
 
-/** Whether the rows of a table that come in the order of its key are in this order. */
-function followsKey(node: Plan, keys: readonly SortKey[]): boolean {
-  if (node.kind === 'project') {
-    const definitions = new Map(node.assignments.map(({ column, expr }) => [column.id, expr]));
-    return followsKey(
-      node.input,
-      keys.map((key) => ({ ...key, expr: substitute(key.expr, definitions) })),
-    );
-  }
-  const seek = seekOf(node);
-  if (!seek) return false;
-  const { columns, table } = seek.scan;
-  const pinned = pinnedFields(seek.scan, seek.conditions);
-  const free = (table.key ?? []).filter((field) => !pinned.has(field));
-  const fields = keys.map(({ expr, descending }) => {
-    const field = columns.find(({ id }) => expr.kind === 'column' && expr.id === id)?.field ?? -1;
-    return descending && !pinned.has(field) ? -1 : field;
-  });
-  return fields
-    .filter((field) => !pinned.has(field))
-    .every((field, place) => place >= free.length || field === free[place]);
-}
-
 class Compiler {
   constructor(
     private readonly connectors: Connectors,
@@ -142,9 +121,10 @@ class Compiler {
           node.assignments.map(({ expr }) => expr),
           node.input,
         );
+        const keys = restateKeys(enough?.keys ?? [], definitionsOf(node.assignments));
         return (
           outputs &&
-          over(this.compile(node.input, enough), (rows, context) =>
+          over(this.compile(node.input, enough && { ...enough, keys }), (rows, context) =>
             rows.map((row) => computeAll(outputs, row, context)),
           )
         );
@@ -177,8 +157,9 @@ class Compiler {
 
   #limit({ input, count, offset }: LimitNode) {
     const end = offset + (count ?? Infinity);
-    return over(this.compile(input, { count: end, isByKey: false }), (rows) =>
-      rows.slice(offset, end),
+    return over(
+      this.compile(input, count === null ? undefined : { count: end, keys: [] }),
+      (rows) => rows.slice(offset, end),
     );
   }
 
@@ -187,7 +168,7 @@ class Compiler {
       keys.map(({ expr }) => expr),
       input,
     );
-    const first = enough && followsKey(input, keys) ? { ...enough, isByKey: true } : undefined;
+    const first = enough?.keys.length === 0 ? { ...enough, keys } : undefined;
     const compare = comparerOf(keys);
     return (
       values &&
@@ -200,7 +181,8 @@ class Compiler {
     );
   }
 
-  #total({ input, aggregates }: AggregateNode) {
+  #total(node: AggregateNode) {
+    const { input, aggregates } = node;
     const folds = aggregates.map((call) => {
       const reduce = reducerOf(call);
       const parts = this.#expressions([call.filter ?? TRUE, call.args[0] ?? TRUE], input);
@@ -214,7 +196,10 @@ class Compiler {
         );
     });
     if (!folds.every((fold) => fold !== undefined)) return undefined;
-    return over(this.compile(input), (rows, context) => [folds.map((fold) => fold(rows, context))]);
+    const keys = orderOfExtreme(node);
+    return over(this.compile(input, keys && { count: 1, keys }), (rows, context) => [
+      folds.map((fold) => fold(rows, context)),
+    ]);
   }
 }
 

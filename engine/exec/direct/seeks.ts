@@ -2,7 +2,9 @@
 import type { TextSettings } from '../../../catalog/values/value.ts';
 import type { Row, Seeker } from '../../connector.ts';
 import { and } from '../../plan/build.ts';
-import type { Expr, ScanNode } from '../../plan/nodes.ts';
+import type { Expr, FirstRows, ScanNode } from '../../plan/nodes.ts';
+import { asFields } from '../../plan/rules/push-into-connectors.ts';
+import { restateKeys } from '../../plan/rules/push-limits.ts';
 import { unwrapCastsIn } from '../../plan/rules/unwrap-casts.ts';
 import { referencesOf, substitute } from '../../plan/traverse.ts';
 import { isVolatile } from '../../sql/evaluate.ts';
@@ -16,17 +18,11 @@ export const MAX_DIRECT_ROWS = 1024;
 /** Gives nothing if there is too much to read. */
 export type Operator = (context: QueryContext) => Promise<Row[] | undefined>;
 
-/** No more rows are wanted than the first so many: by the table's key, or else any. */
-export interface Enough {
-  readonly count: number;
-  readonly isByKey: boolean;
-}
+/** No more rows are wanted than the first so many. */
+export type Enough = Omit<FirstRows, 'conditions'>;
 
 /** What the conditions make each field equal to, where that is the same for all rows. */
-export function pinnedFields(
-  { columns }: ScanNode,
-  conditions: readonly Expr[],
-): Map<number, Expr> {
+function pinnedFields({ columns }: ScanNode, conditions: readonly Expr[]): Map<number, Expr> {
   const pinned = new Map<number, Expr>();
   for (const condition of conditions) {
     if (condition.kind !== 'compare' || condition.operator !== '=') continue;
@@ -66,26 +62,23 @@ export function compileSeek(
       return row && passes(row, context) ? [row] : [];
     };
   }
-  const fields = new Map(
-    scan.columns.map(({ id, type, field }): [number, Expr] => [
-      id,
-      { kind: 'column', type, id: field },
-    ]),
-  );
+  const fields = asFields(scan);
   const filters = conditions.map((condition) => substitute(condition, fields));
+  const first = enough && { ...enough, keys: restateKeys(enough.keys, fields), conditions: [] };
   return async (context) => {
     const known = filters.map((filter) => unwrapCastsIn(fold(filter, context), settings));
-    const found = await seeker.find(known, MAX_DIRECT_ROWS, context);
+    const found = seeker.find({ filters: known, first }, MAX_DIRECT_ROWS, context);
     if (!found) return undefined;
-    const wanted = enough && (found.isInKeyOrder || !enough.isByKey) ? enough.count : Infinity;
+    const wanted = first && found.isInOrder ? first.count : Infinity;
     const rows: Row[] = [];
-    let read = 0;
+    let scanned = 0;
     for await (const page of found.pages) {
-      if ((read += page.length) > MAX_DIRECT_ROWS) return undefined;
-      for (const row of page) if (rows.length < wanted && passes(row, context)) rows.push(row);
+      if (!page) return undefined;
+      scanned += page.scanned;
+      for (const row of page.rows) if (rows.length < wanted && passes(row, context)) rows.push(row);
       if (rows.length >= wanted) break;
     }
-    context.statistics.rowsScanned += read + found.entries;
+    context.statistics.rowsScanned += scanned;
     return rows;
   };
 }

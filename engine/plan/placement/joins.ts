@@ -4,6 +4,7 @@ import type { Expr, HashPartitioning, JoinNode, Plan } from '../nodes.ts';
 import { hasHashIn } from '../routing.ts';
 import { allNodes, columnsOf, mapSubqueries, reads, subqueriesOf } from '../traverse.ts';
 import { broadcast, gather, isAmong, type Placed, shuffle } from './distribution.ts';
+import { alongHierarchy } from './hierarchy.ts';
 import { joined, type JoinKey, type Sides, sidesOf, swapped } from './join-sides.ts';
 import { lookupJoin, pruned } from './key-passing.ts';
 import { byRangesOf, isClusteredOn } from './key-ranges.ts';
@@ -178,7 +179,10 @@ export function placeJoin(node: JoinNode, placer: Placer): Placed {
   const { isDistributed, settings } = placer;
   const preference = settings.join_strategy;
   const written = sidesOf(node);
-  const mayLookUp = preference === 'lookup' || (preference === 'auto' && isDistributed);
+  const isOpen = preference === 'auto' && isDistributed;
+  const inPlace = isOpen && alongHierarchy(written, placer);
+  if (inPlace) return inPlace;
+  const mayLookUp = preference === 'lookup' || isOpen;
   const special =
     preference === 'merge' ? mergeJoin(written, placer) : mayLookUp && lookupJoin(written, placer);
   if (special) return special;

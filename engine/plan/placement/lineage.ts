@@ -16,7 +16,7 @@ function isSeekable({ kind }: SqlType): boolean {
 }
 
 /** The input that supplies the column, and what it is called there. */
-function stepDown(node: Plan, key: Expr & { kind: 'column' }): [Plan, Expr] | undefined {
+export function stepDown(node: Plan, key: Expr & { kind: 'column' }): [Plan, Expr] | undefined {
   switch (node.kind) {
     case 'project': {
       const own = node.assignments.find(({ column }) => column.id === key.id);

@@ -1,8 +1,13 @@
 import { isVolatile } from '../../sql/evaluate.ts';
 import { conjuncts, filter, nth } from '../build.ts';
-import type { ColumnId, Expr } from '../nodes.ts';
+import type { ColumnId, Expr, ScanNode } from '../nodes.ts';
 import { hasSubquery, referencesOf, substitute } from '../traverse.ts';
 import type { Rule } from './rule.ts';
+
+/** Each of the scan's columns, as a connector knows it. */
+export function asFields({ columns }: ScanNode): Map<ColumnId, Expr> {
+  return new Map(columns.map(({ id, field, type }) => [id, { kind: 'column', id: field, type }]));
+}
 
 /** Offers a scan's filters to its connector, and keeps those that it does not apply exactly. */
 export const pushIntoConnectors: Rule = {
@@ -12,17 +17,15 @@ export const pushIntoConnectors: Rule = {
     const scan = node.input;
     const connector = connectors.get(scan.table.connector);
     if (!connector?.filterSupport || scan.filters.length > 0) return node;
-    const asFields = new Map<ColumnId, Expr>(
-      scan.columns.map(({ id, field, type }) => [id, { kind: 'column', id: field, type }]),
-    );
+    const fields = asFields(scan);
     const conditions = conjuncts(node.condition);
     const offered = conditions.filter(
       (condition) =>
         !isVolatile(condition) &&
         !hasSubquery(condition) &&
-        [...referencesOf(condition)].every((id) => asFields.has(id)),
+        [...referencesOf(condition)].every((id) => fields.has(id)),
     );
-    const restated = offered.map((condition) => substitute(condition, asFields));
+    const restated = offered.map((condition) => substitute(condition, fields));
     const answers = connector.filterSupport(scan.table, restated);
     const filters = restated.filter((_, index) => nth(answers, index) !== 'unsupported');
     if (filters.length === 0) return node;

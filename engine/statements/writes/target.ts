@@ -13,6 +13,7 @@ import { bindWith } from '../../sql/bind/query.ts';
 import { innerScope, type Scope } from '../../sql/bind/scope.ts';
 import { at, required } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
+import { withIndexTerms } from '../index-terms.ts';
 import { scopeFor } from '../scope.ts';
 import { asTable, requireTable } from '../tables.ts';
 import type { RowExpressions } from './row-function.ts';
@@ -51,7 +52,7 @@ export async function bindTarget(
   const under = (node: Plan, plan: Plan): Plan =>
     node.kind === 'with' ? { ...node, input: under(node.input, plan) } : plan;
   const scan = scanOf(
-    { ...asTable(table), lock: { mode: 'exclusive', waits: true } },
+    { ...withIndexTerms(asTable(table), outer.binder), lock: { mode: 'exclusive', waits: true } },
     outer.binder,
   );
   const { relations, columns } = tableItem(scan, name);
