@@ -10,21 +10,21 @@ EXPLAIN SELECT id FROM t WHERE a = 3 AND b >= 'k8';
 Fragment 0: 1 task
   Project id
     Filter a = 3 AND b >= 'k8'
-      Scan spanner t (id, a, b); pushed: a = 3 AND b >= 'k8'; 1 key range of index t_ab
+      Scan spanner t (id, a, b); pushed: a = 3 AND b >= 'k8'; 1 key range of index t_ab, covering
 
 -- @scanned
 SELECT id FROM t WHERE a = 3 AND b >= 'k8';
 ----
 803
 903
-scanned 4
+scanned 2
 
 -- A range stops short of the NULLs.
 -- @scanned
 SELECT count(*) FROM t WHERE a > 97;
 ----
 20
-scanned 40
+scanned 20
 
 -- A range of the primary key still holds when an index finds the rows.
 -- @scanned
