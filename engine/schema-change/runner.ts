@@ -22,6 +22,7 @@ const BYSTANDER_MS = 200;
 /** At first a batch waits for locks for less time than it takes to wound their holder. */
 const FIRST_WAIT_MS = 100;
 const MAX_WAIT_MS = 30_000;
+const MAX_REST_MS = 1000;
 
 /** Without a role, the work is the server's own. */
 export interface Standing {
@@ -151,8 +152,8 @@ export class SchemaChanges implements Jobs {
         const waitMs = Math.min(batch.waitMs * 2, MAX_WAIT_MS);
         batch = { rows: Math.ceil(batch.rows / 2), waitMs };
       }
-      const worked = Math.min(performance.now() - start, FIRST_WAIT_MS);
-      await sleep((worked * (100 - duty)) / duty, undefined, { signal });
+      const rest = ((performance.now() - start) * (100 - duty)) / duty;
+      await sleep(Math.min(rest, MAX_REST_MS), undefined, { signal });
     }
   }
 }

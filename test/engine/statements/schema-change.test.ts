@@ -4,7 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { eventually, startServer } from '../../support/server.ts';
 
-const SLOWLY = 'SET backfill_batch_rows = 1; SET backfill_duty = 1';
+const SLOWLY = 'SET backfill_batch_rows = 1; SET backfill_duty = 20';
 
 describe('online schema changes', () => {
   let server;
@@ -59,7 +59,7 @@ describe('online schema changes', () => {
       return commits;
     };
     const change = async () => {
-      const { run } = await connect('SET backfill_batch_rows = 16');
+      const { run } = await connect('SET backfill_batch_rows = 32; SET backfill_duty = 100');
       for (const statement of [
         'CREATE INDEX CONCURRENTLY by_w ON busy (w) INCLUDE (v)',
         'ALTER TABLE busy ADD CONSTRAINT one_v UNIQUE (v) INCLUDE (w)',
@@ -193,19 +193,27 @@ describe('online schema changes', () => {
     await waiting;
   });
 
+  it('shows and cancels a job only for its owner', async () => {
+    await server.query('CREATE ROLE stranger');
+    const [id] = await lastJob('id');
+    const { run, fails } = await connect('SET ROLE stranger');
+    assert.deepEqual(await run('TABLE sys.jobs'), []);
+    await fails(`CALL cancel_job(${id})`, '42501');
+    await fails('CALL cancel_job(1)', '42704');
+    await fails('CALL cancel_job(NULL)', '42883');
+  });
+
   it('takes a backfill up where a crash left it', async () => {
-    await create('long', 3000);
-    const changer = await connect('SET backfill_batch_rows = 30; SET backfill_duty = 20');
+    await create('long', 2500);
+    const changer = await connect('SET backfill_duty = 1');
     const building = assert.rejects(changer.run('CREATE UNIQUE INDEX by_v ON long (v)'));
     await reaches('rows > 0');
-    const [before] = await lastJob('rows::int');
-    await server.restart();
-    await building;
-    const [state, rows] = await lastJob('state, rows::int');
-    assert.ok(state === 'running' && rows >= before);
-    await server.query('UPDATE long SET v = -v WHERE id IN (1, 3000)');
+    // A backfill that started over would count one row fewer.
+    await server.query('DELETE FROM long WHERE id = 1');
+    await Promise.all([server.restart(), building]);
+    await server.query('UPDATE long SET v = -v WHERE id IN (2, 2500)');
     await eventually('it is done', async () => (await lastJob('state'))[0] === 'done');
-    assert.deepEqual(await lastJob('rows::int'), [3000]);
+    assert.deepEqual(await lastJob('rows::int'), [2500]);
     assert.match((await server.rows('EXPLAIN SELECT * FROM long WHERE v = 7')).join(), /by_v/);
     await server.query(`CALL verify('long')`);
   });
