@@ -14,9 +14,10 @@ import type { DelimitedLayout } from './results/encoder.ts';
 
 /**
  * `exact`: the scan yields only rows that pass. `inexact`: it uses the filter to skip some rows,
- * and the engine applies it again. `unsupported`: the filter is of no use to it.
+ * and the engine applies it again. `advisory`: the same, but only some ways of reading the table can,
+ * so `EXPLAIN` does not call it pushed. `unsupported`: the filter is of no use to it.
  */
-export type FilterSupport = 'exact' | 'inexact' | 'unsupported';
+export type FilterSupport = 'exact' | 'inexact' | 'advisory' | 'unsupported';
 
 export interface ScanRequest<Handle = unknown> {
   readonly table: Table<Handle>;
@@ -65,6 +66,8 @@ export interface ScanStatistics {
   readonly rowCost: number;
   /** Tables with one root lie interleaved. `share` is how much of all their keys the scan spans. */
   readonly hierarchy?: { readonly root: ObjectId; readonly share: number };
+  /** Where this scan differs from the connector's others. */
+  readonly isSerial?: boolean;
   field?(field: number): FieldStatistics;
   /** For a clustered field: ascending values that cut the rows into at most `parts` like parts. */
   cuts?(field: number, parts: number): Promise<Value[]>;
@@ -72,7 +75,12 @@ export interface ScanStatistics {
 
 /** Runs a request on some worker, through the named connector's `WorkerConnector.call`. */
 export interface Workers {
-  call<Reply>(connector: string, request: unknown, signal: AbortSignal): Promise<Reply>;
+  call<Reply>(
+    connector: string,
+    request: unknown,
+    signal: AbortSignal,
+    isShort?: boolean,
+  ): Promise<Reply>;
 }
 
 /** What a connector is given while a statement runs. */
@@ -295,12 +303,14 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
    * has a transaction of its own, and two may run at once.
    */
   tend?(table: TableDefinition, context: ConnectorContext): Promise<boolean>;
-  /** For the `sys` schema. */
-  inspect?(table: TableDefinition, context: ConnectorContext): Promise<StorageReport>;
+  /** In milliseconds, or nothing if the table needs no tending. Without it there is no pause. */
+  pauseBeforeTending?(table: TableDefinition): number | undefined;
+  /** For the `sys` schema. Nothing, if the table has no segments to speak of. */
+  inspect?(table: TableDefinition, context: ConnectorContext): Promise<StorageReport | undefined>;
   /** Reads all that the table stores, and fails on the first damage, by name. */
   verify?(table: TableDefinition, context: ConnectorContext, withKeys: Indexer): Promise<void>;
-  /** Does now the merging that is due. */
-  compact?(table: TableDefinition, context: ConnectorContext): Promise<void>;
+  /** Does now the merging that is due. Where it `isAsked` by name, it may also build what is optional. */
+  compact?(table: TableDefinition, context: ConnectorContext, isAsked?: boolean): Promise<void>;
 }
 
 /** The constant arguments of a table function, such as `read_csv('a.csv', header => false)`. */

@@ -78,6 +78,14 @@ function withDatabaseFlags(command: Command): Command {
         .argParser(duration),
     )
     .addOption(
+      flag(
+        '--columnar-rows <n>',
+        'the size from which a scanned Spanner table gets a columnar copy',
+      )
+        .default(defaults.columnarRows)
+        .argParser(wholeNumber(1, Number.MAX_SAFE_INTEGER)),
+    )
+    .addOption(
       flag('--allow-dir <dir>', 'a directory whose files SQL may read and write; repeatable')
         .default(defaults.allowDir, 'the working directory')
         .argParser((text, earlier: readonly string[]) => [

@@ -18,6 +18,7 @@ import { SegmentLayer } from '../connectors/segments/layer.ts';
 import { segmentsConnector } from '../connectors/segments/merge-plans.ts';
 import type { CallRequest } from '../connectors/segments/reading.ts';
 import { SEGMENTS } from '../connectors/segments/segment.ts';
+import { withColumnarCopies } from '../connectors/spanner/columnar/kind.ts';
 import { createSpanner } from '../connectors/spanner/connector.ts';
 import { createSystem } from '../connectors/system/connector.ts';
 import type { Connector, Connectors, TableKind } from '../engine/connector.ts';
@@ -79,11 +80,18 @@ function createConnectors(
   segments: SegmentLayer,
   layout: DataLayout,
   allowed: readonly string[],
-  failureOf: Caretaker['failureOf'],
+  options: DatabaseOptions,
+  { failureOf, wake }: Pick<Caretaker, 'failureOf' | 'wake'>,
 ): Connectors {
   const files = createFiles({ allowedDirectories: allowed, dataDirectory: layout.root });
   const kinds: TableKind[] = [
-    createSpanner(store),
+    withColumnarCopies(createSpanner(store), {
+      store,
+      layer: segments,
+      minRows: options.columnarRows,
+      retentionMs: options.retention,
+      wake,
+    }),
     createMesa(segments),
     createNapa(segments),
     createProcella(segments),
@@ -162,9 +170,10 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       stop.abort();
       return collecting;
     });
-    const connectors = createConnectors(store, segments, layout, allowed, (id) =>
-      upkeep.failureOf(id),
-    );
+    const connectors = createConnectors(store, segments, layout, allowed, options, {
+      failureOf: (id) => upkeep.failureOf(id),
+      wake: (id) => upkeep.wake(id),
+    });
     await transactions.run(async (txn) =>
       removeLeftovers({ catalog: await catalogs.of(txn), txn, connectors }),
     );

@@ -12,6 +12,8 @@ export interface DatabaseOptions {
   readonly cacheSize: number;
   /** Milliseconds for which the past stays readable. */
   readonly retention: number;
+  /** A Spanner table of this many rows gets a columnar copy once it is scanned. */
+  readonly columnarRows: number;
   readonly allowDir: readonly string[];
 }
 
@@ -26,6 +28,7 @@ export function defaultOptions(): DatabaseOptions {
     maxQueued: 1000,
     cacheSize: 10 * 2 ** 30,
     retention: 5 * 60_000,
+    columnarRows: 50_000,
     allowDir: ['.'],
   };
 }

@@ -6,6 +6,8 @@ import { openLmdbReader } from '../catalog/store/lmdb.ts';
 import { createFilesWorker } from '../connectors/files/worker.ts';
 import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { createSegmentsWorker } from '../connectors/segments/worker.ts';
+import { COLUMNAR } from '../connectors/spanner/columnar/protocol.ts';
+import { createCopyWorker, withCopyReading } from '../connectors/spanner/columnar/worker.ts';
 import { createSpannerWorker } from '../connectors/spanner/worker.ts';
 import { SYSTEM, systemWorker } from '../connectors/system/worker.ts';
 import type { WorkerConnector } from '../engine/connector.ts';
@@ -21,12 +23,14 @@ export interface WorkerData {
 if (!parentPort) throw new Error('this module runs only as a worker thread');
 const { layout, kernel } = workerData as WorkerData;
 const segments = createSegmentsWorker(openDirectoryObjects(layout.objects), layout.cache);
+const store = openLmdbReader(layout.store);
 
 serveTasks(
   parentPort,
   kernel,
   new Map<string, WorkerConnector>([
-    ['spanner', createSpannerWorker(openLmdbReader(layout.store))],
+    ['spanner', withCopyReading(createSpannerWorker(store), { store, segments })],
+    [COLUMNAR, createCopyWorker({ store, segments })],
     ['mesa', segments],
     ['napa', segments],
     ['procella', segments],

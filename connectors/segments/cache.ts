@@ -9,7 +9,7 @@ import { join } from 'node:path';
 import { BLOCK_ROWS, copyName, type Segment } from './segment.ts';
 
 /** A segment this large is copied once it is written or scanned. */
-const LARGE_ROWS = 8 * BLOCK_ROWS;
+export const LARGE_ROWS = 8 * BLOCK_ROWS;
 
 /** A smaller one may soon be merged away, and must first be scanned this often. */
 const SCANS_TO_COPY_SMALL = 3;

@@ -26,6 +26,8 @@ export interface MergePolicy {
   /** With more deltas than this, the most even run is due. */
   readonly maxDeltas?: number;
   readonly maxRows?: number;
+  /** Once this share of the rows are retracted, all deltas are merged to be rid of them. */
+  readonly maxRetracted?: number;
   /** A delta of this many rows, whose keys are its own, is left alone and is not counted. */
   readonly apartRows?: number;
 }

@@ -84,7 +84,7 @@ export function requireKeyless(table: TableDefinition): void {
     throw sqlError('invalidTableDefinition', `a ${kind} table needs at least one column`);
 }
 
-function reportsOf(forest: Forest, index?: string): SegmentReport[] {
+export function reportsOf(forest: Forest, index?: string): SegmentReport[] {
   return forest.withDescendants(forest.roots).flatMap((delta) => {
     const { first, last, inputs } = delta;
     const isOldest = delta.order === forest.roots[0]?.order;
@@ -131,7 +131,15 @@ function historyOf(layer: SegmentLayer, policy: Policy): History {
 type SharedParts = Required<
   Omit<
     TableKind<SegmentSplit>,
-    'name' | 'define' | 'isSerial' | 'seeker' | 'evict' | 'isOrdered' | 'options' | 'needsRewrite'
+    | 'name'
+    | 'define'
+    | 'isSerial'
+    | 'seeker'
+    | 'evict'
+    | 'isOrdered'
+    | 'options'
+    | 'needsRewrite'
+    | 'pauseBeforeTending'
   >
 >;
 

@@ -5,14 +5,14 @@ import type { ObjectStore } from '../../catalog/store/objects.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { AppendMode, ConnectorContext, RowSource, ScanPlan } from '../../engine/connector.ts';
-import type { SegmentCache } from './cache.ts';
+import { LARGE_ROWS, type SegmentCache } from './cache.ts';
 import { addedBy, type Contents, type Delta, type Forest } from './deltas.ts';
 import { type Manifest, Manifests, type NewDelta } from './manifest.ts';
 import { Merger } from './merger.ts';
 import { piecesOf, type SegmentSplit, type WriteReply, type WriteRequest } from './reading.ts';
 import { Retention } from './retention.ts';
 import { planSelection, type SegmentScan, type Selection } from './scan.ts';
-import { type Arrangement, newStem, SEGMENTS, writerSnapshot } from './segment.ts';
+import { type Arrangement, newStem, type Piece, SEGMENTS, writerSnapshot } from './segment.ts';
 
 /** The deltas of a span that the caller has been promised. */
 export function requireSpan(forest: Forest, since: Timestamp, until: Timestamp): Delta[] {
@@ -45,6 +45,12 @@ export class SegmentLayer {
     const pieces = plan.splits.flat().flatMap(piecesOf);
     this.cache.noteScanned([...new Set(pieces.map(({ segment }) => segment))]);
     return plan;
+  }
+
+  /** For a scan that plans itself, of deltas whose small segments are soon merged away. */
+  noteScannedBriefly(pieces: readonly Piece[]): void {
+    const segments = pieces.map(({ segment }) => segment);
+    this.cache.noteScanned(segments.filter(({ rows }) => rows >= LARGE_ROWS));
   }
 
   /**

@@ -19,6 +19,7 @@ import { type Description, earliestStem, type Segment, type WrittenSegment } fro
 const PARTS = {
   delta: 'd',
   follower: 'f',
+  origin: 'o',
   /** A fresh token for each change, which names the manifest in memory. */
   token: 't',
   /** Nothing is stored under these. They only ever conflict. */
@@ -50,7 +51,12 @@ export interface Manifest {
   readonly table: Forest;
   readonly indexes: ReadonlyMap<ObjectId, Forest>;
   readonly followers: ReadonlyMap<ObjectId, Follower>;
+  /** Where the deltas are a copy of rows that lie elsewhere: what their kind records of those. */
+  readonly origin?: unknown;
 }
+
+/** All that reading a manifest needs of a transaction. */
+type Reader = Pick<Transaction, 'snapshot' | 'get' | 'scan'>;
 
 interface Remembered {
   readonly token: string;
@@ -72,7 +78,7 @@ const descriptionKey = (storage: number, { name }: Segment): Key =>
 
 const nameIn = (key: Key): string => key.slice(partPrefix(0, 'delta').length, -1);
 
-async function entriesIn(range: KeyRange, txn: Transaction): Promise<StampedEntry[]> {
+async function entriesIn(range: KeyRange, txn: Reader): Promise<StampedEntry[]> {
   const entries: StampedEntry[] = [];
   for await (const page of txn.scan(range, UNTRACKED)) entries.push(...page);
   return entries;
@@ -83,7 +89,7 @@ function followerOf({ value, timestamp }: StampedEntry): Follower {
   return { version, addedAt };
 }
 
-async function deltaOf(storage: number, { value, timestamp }: StampedEntry, txn: Transaction) {
+async function deltaOf(storage: number, { value, timestamp }: StampedEntry, txn: Reader) {
   const record = deserialize<DeltaRecord>(value);
   const described = async (segment: Segment): Promise<WrittenSegment> => {
     const [stored] = await txn.get([descriptionKey(storage, segment)], UNTRACKED);
@@ -123,7 +129,7 @@ export class Manifests {
 
   constructor(private readonly transactions: Transactions) {}
 
-  async read(storage: number, txn: Transaction): Promise<Manifest> {
+  async read(storage: number, txn: Reader): Promise<Manifest> {
     const [stored] = await txn.get([keyOf(storage, 'token')], UNTRACKED);
     if (!stored) return EMPTY;
     const token = Buffer.from(stored).toString();
@@ -207,6 +213,12 @@ export class Manifests {
     this.#noteChange(storage, txn);
   }
 
+  setOrigin(storage: number, origin: unknown, txn: Transaction): void {
+    if (origin === undefined) txn.delete(keyOf(storage, 'origin'));
+    else txn.put(keyOf(storage, 'origin'), serialize(origin));
+    this.#noteChange(storage, txn);
+  }
+
   drop(storage: number, txn: Transaction): void {
     txn.discard(prefixRange(manifestPrefix(storage)));
     txn.discard(prefixRange(descriptionsPrefix(storage)));
@@ -229,12 +241,13 @@ export class Manifests {
   }
 
   /** A delta never changes, so of those in an earlier manifest it only asks whether they remain. */
-  async #load(storage: number, earlier: Remembered | undefined, txn: Transaction) {
+  async #load(storage: number, earlier: Remembered | undefined, txn: Reader) {
     const { manifest: { deltas: known } = EMPTY, floor = '' } = earlier ?? {};
     const old = [...known.values()].filter(({ name }) => name < floor);
     const keys = old.map(({ name }) => keyOf(storage, 'delta', name));
     const { start, end } = prefixRange(partPrefix(storage, 'delta'));
-    const [remaining, recent, followers] = await Promise.all([
+    const [[origin], remaining, recent, followers] = await Promise.all([
+      txn.get([keyOf(storage, 'origin')], UNTRACKED),
       txn.get(keys, UNTRACKED),
       entriesIn({ start: start + floor, end }, txn),
       entriesIn(prefixRange(partPrefix(storage, 'follower')), txn),
@@ -243,7 +256,7 @@ export class Manifests {
     for (const entry of recent)
       deltas.push(known.get(nameIn(entry.key)) ?? (await deltaOf(storage, entry, txn)));
     const byId = followers.map((entry) => [Number(nameIn(entry.key)), followerOf(entry)] as const);
-    return manifestOf(deltas, new Map(byId));
+    return { ...manifestOf(deltas, new Map(byId)), origin: origin && deserialize(origin) };
   }
 
   #remember(storage: number, version: Remembered): void {

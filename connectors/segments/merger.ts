@@ -13,7 +13,7 @@ import { mergeContents } from './merging.ts';
 import type { Retention } from './retention.ts';
 import { type Arrangement, newStem } from './segment.ts';
 
-/** Once this share of a table's rows are retracted, all of it is merged to be rid of them. */
+/** For a policy that names no `maxRetracted`. */
 const MAX_RETRACTED_SHARE = 1 / 4;
 
 /** A table or one of its indexes. */
@@ -31,7 +31,8 @@ interface Holder {
 
 function nextRun(roots: readonly Delta[], policy: MergePolicy, isFree: (delta: Delta) => boolean) {
   const due = dueRun(roots, policy, isFree);
-  const isSpent = rowsIn(retractedBy(roots)) > MAX_RETRACTED_SHARE * rowsIn(addedBy(roots));
+  const { maxRetracted = MAX_RETRACTED_SHARE } = policy;
+  const isSpent = rowsIn(retractedBy(roots)) > maxRetracted * rowsIn(addedBy(roots));
   return due.length === 0 && isSpent ? dueRun(roots, { maxShare: 1 }, isFree) : due;
 }
 

@@ -24,7 +24,7 @@ export function columnsNamed({ columns }: TableDefinition, list: string) {
   });
 }
 
-function isSortable(type: SqlType): boolean {
+export function isSortable(type: SqlType): boolean {
   return type.kind === 'array'
     ? isSortable(type.element)
     : isKeyType(type) && type.kind !== 'interval';

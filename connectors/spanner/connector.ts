@@ -6,9 +6,10 @@ import { type KeyValueReader, prefixRange } from '../../catalog/store/key-value.
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import { INT8, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
-import type { ConnectorContext, RowStore, TableKind } from '../../engine/connector.ts';
+import type { ConnectorContext, RowStore } from '../../engine/connector.ts';
 import { patienceOf } from '../../engine/settings.ts';
 import { readBatch } from './batches.ts';
+import type { RowKind } from './columnar/scans.ts';
 import { history } from './history.ts';
 import { rowOrder, tableRange } from './keys.ts';
 import { RowFinder } from './lookups.ts';
@@ -41,7 +42,7 @@ function define(table: TableDefinition): TableDefinition {
   return { ...table, columns: [...table.columns, rowId], lastColumnId: id, rowKey: [id] };
 }
 
-export function createSpanner(store: KeyValueReader): TableKind<RowSplit> {
+export function createSpanner(store: KeyValueReader): RowKind<RowSplit> {
   const samples = new Samples(store);
   let lastRowId = 0n;
 

@@ -29,7 +29,7 @@ export async function describeScans(plan: Plan, context: Context): Promise<Map<n
     if (node.kind !== 'scan') continue;
     const connector = connectorOf(node, context.connectors);
     const statistics = await connector.describeScan?.(scanRequest(node), context);
-    scans.set(node.id, { ...(statistics ?? A_SMALL_TABLE), isSerial: connector.isSerial ?? false });
+    scans.set(node.id, { isSerial: connector.isSerial ?? false, ...(statistics ?? A_SMALL_TABLE) });
   }
   return scans;
 }

@@ -131,9 +131,14 @@ export class WorkerPool implements Workers {
     return outcome as TaskResult;
   }
 
-  async call<Reply>(connector: string, request: unknown, signal: AbortSignal): Promise<Reply> {
+  async call<Reply>(
+    connector: string,
+    request: unknown,
+    signal: AbortSignal,
+    isShort = true,
+  ): Promise<Reply> {
     const task: Task = { kind: 'call', connector, request, settings: { timezone: 'UTC' } };
-    const ticket = await this.admission.admit(A_CALL, signal);
+    const ticket = await this.admission.admit({ ...A_CALL, isShort }, signal);
     return (await this.run(task, ticket, signal)).reply as Reply;
   }
 

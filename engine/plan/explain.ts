@@ -147,12 +147,13 @@ class Describer {
 
   #scan(node: ScanNode): string {
     const { table, columns, filters, access: { share, lookup, hints = [] } = {} } = node;
+    const pushed = filters.slice(0, filters.length - (node.advisory ?? 0));
     const nameOf = (field: number) => nth(table.fields, field).name;
     const list = (parts: readonly Expr[]) =>
       parts.map((each) => this.#condition(each, nameOf)).join(' AND ');
     return [
       `Scan ${table.connector} ${table.name} (${columns.map(({ name }) => name).join(', ')})`,
-      filters.length > 0 && `pushed: ${list(filters)}`,
+      pushed.length > 0 && `pushed: ${list(pushed)}`,
       hints.length > 0 && `from the join: ${list(hints)}`,
       lookup && `lookup by ${nameOf(lookup.field)}`,
       typeof share === 'object' && `shared by ranges of ${nameOf(share.field)}`,

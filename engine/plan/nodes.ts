@@ -164,6 +164,8 @@ export interface ScanNode {
   readonly filters: readonly Expr[];
   /** Over the fields likewise. The connector may yield other rows as well, and in any order. */
   readonly first?: FirstRows;
+  /** How many of the filters, at their end, it took as mere advice. */
+  readonly advisory?: number;
   readonly access?: ScanAccess;
 }
 

@@ -34,7 +34,7 @@ function tableOf(target: Target): TableDefinition {
 const compact: Procedure = async (target, context) => {
   requireOwner(actorOf(context), target);
   const table = tableOf(target);
-  await kindOfTable(table, context).compact?.(table, context);
+  await kindOfTable(table, context).compact?.(table, context, true);
   context.upkeep.noteWritten(table.id, context.txn);
 };
 

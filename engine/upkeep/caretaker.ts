@@ -1,6 +1,11 @@
 /** Looks after tables and their views in the background, whenever they have been written. */
 import { SqlError, toSqlError } from '../../catalog/errors.ts';
-import { FIRST_ROLE_ID, type ObjectId, storedTableOf } from '../../catalog/schema/objects.ts';
+import {
+  FIRST_ROLE_ID,
+  type ObjectId,
+  storedTableOf,
+  type TableDefinition,
+} from '../../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Engine } from '../coordinator.ts';
 import { abandonable } from '../exec/signals.ts';
@@ -8,7 +13,7 @@ import { SchemaChanges, type Standing } from '../schema-change/runner.ts';
 import { Session } from '../session/session.ts';
 import { DEFAULT_SETTINGS } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
-import { kindOfTable } from '../statements/tables.ts';
+import { kindOfTable, takesBulk } from '../statements/tables.ts';
 import { historyOf, tablesBeneath } from '../views/definitions.ts';
 import { familiesOf, type Family } from '../views/families.ts';
 import { advance } from '../views/maintenance.ts';
@@ -71,14 +76,14 @@ export class Caretaker implements Upkeep {
       for (const { id, state } of await listJobs(txn))
         if (state === 'running') void this.jobs.run(id);
       for (const object of catalog.current.objects.values())
-        if (storedTableOf(object)) this.#wake(object.id);
+        if (storedTableOf(object)) this.wake(object.id);
     });
   }
 
   noteWritten(id: ObjectId, txn: Transaction, rows = 0): void {
     txn.onEnd(async (isCommitted) => {
       if (!isCommitted) return;
-      this.#wake(id);
+      this.wake(id);
       if (rows < MIN_AWAITED_ROWS || this.#own.has(txn)) return;
       const families = await this.#transact(async (context) => familiesOf([id], context));
       const current = families.filter(({ held }) => held.length === 0);
@@ -139,16 +144,22 @@ export class Caretaker implements Upkeep {
   }
 
   /** What is due is read from the catalog of now, which may have views that the writer's had not. */
-  #wake(id: ObjectId): void {
+  wake(id: ObjectId): void {
     const survey = async (context: StatementContext) => {
       const table = storedTableOf(context.catalog.current.objects.get(id));
-      if (table && kindOfTable(table, context).tend)
-        for (const lane of LANES) this.#chores.request(this.#tending(id, lane));
+      if (table) this.#requestTending(table, context);
       for (const family of familiesOf([id], context))
         this.#chores.request(this.#maintaining(family), delayOf(family));
     };
     const run = (signal: AbortSignal) => this.#transact(survey, signal);
     this.#chores.request({ name: `surveying relation ${id}`, subjects: [id], run }, NOTICE_MS);
+  }
+
+  #requestTending(table: TableDefinition, context: StatementContext) {
+    const kind = kindOfTable(table, context);
+    const pause = kind.pauseBeforeTending ? kind.pauseBeforeTending(table) : 0;
+    if (!('tend' in kind) || pause === undefined) return;
+    for (const lane of LANES) this.#chores.request(this.#tending(table.id, lane), pause);
   }
 
   #tending(id: ObjectId, lane: number): Chore {
@@ -157,7 +168,7 @@ export class Caretaker implements Upkeep {
       return table && kindOfTable(table, context).tend?.(table, context);
     };
     const run = async (signal: AbortSignal) => {
-      if (await this.#transact(tend, signal)) this.#wake(id);
+      if (await this.#transact(tend, signal)) this.wake(id);
     };
     return { name: `merging relation ${id} (lane ${lane})`, subjects: [id], run };
   }
@@ -171,7 +182,7 @@ export class Caretaker implements Upkeep {
       const beneath = families.flatMap((family) =>
         family.views.flatMap((view) => tablesBeneath(view, context.catalog.current)),
       );
-      return beneath.filter((table) => 'tend' in kindOfTable(table, context));
+      return beneath.filter((table) => takesBulk(table, context));
     };
     const run = async (signal: AbortSignal) => {
       for (const { id } of await this.#transact(work, signal))

@@ -1,3 +1,4 @@
+import type { FilterSupport } from '../../connector.ts';
 import { isVolatile } from '../../sql/evaluate.ts';
 import { conjuncts, filter, nth } from '../build.ts';
 import type { ColumnId, Expr, ScanNode } from '../nodes.ts';
@@ -27,11 +28,14 @@ export const pushIntoConnectors: Rule = {
     );
     const restated = offered.map((condition) => substitute(condition, fields));
     const answers = connector.filterSupport(scan.table, restated);
-    const filters = restated.filter((_, index) => nth(answers, index) !== 'unsupported');
+    const answered = (...kinds: FilterSupport[]) =>
+      restated.filter((_, index) => kinds.includes(nth(answers, index)));
+    const advice = answered('advisory');
+    const filters = [...answered('exact', 'inexact'), ...advice];
     if (filters.length === 0) return node;
     const exact = new Set(offered.filter((_, index) => answers[index] === 'exact'));
     return filter(
-      { ...scan, filters },
+      { ...scan, filters, advisory: advice.length },
       conditions.filter((condition) => !exact.has(condition)),
     );
   },
