@@ -4,6 +4,7 @@ import { version as duckdbVersion } from '@duckdb/node-api';
 import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import type { Settings } from './pitlane.ts';
 import type { Bench, Suite } from './suite.ts';
+import { live } from './suites/live.ts';
 import { load } from './suites/load.ts';
 import { merge } from './suites/merge.ts';
 import { queries } from './suites/queries.ts';
@@ -15,7 +16,7 @@ import { starWorkload } from './workloads/star.ts';
 import { tpchWorkload } from './workloads/tpch.ts';
 import type { Workload } from './workloads/workload.ts';
 
-const SUITES: readonly Suite[] = [startup, load, queries, result, merge, spill, rollups];
+const SUITES: readonly Suite[] = [startup, load, queries, result, merge, spill, rollups, live];
 
 interface Options {
   readonly scale: number;
@@ -50,6 +51,7 @@ async function run(names: readonly string[], options: Options): Promise<void> {
   let workload: Promise<Workload> | undefined;
   const bench: Bench = {
     runs: options.runs,
+    scale: options.scale,
     settings: options.set ?? {},
     workload: () =>
       (workload ??=

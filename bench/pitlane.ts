@@ -27,6 +27,7 @@ export class Pitlane implements AsyncDisposable {
   private constructor(
     readonly child: ChildProcess,
     private readonly url: string,
+    readonly pgUrl: string,
     private readonly data: string,
     private readonly settings: Settings,
   ) {}
@@ -40,9 +41,9 @@ export class Pitlane implements AsyncDisposable {
     const flags = allowed.flatMap((directory) => ['--allow-dir', directory]).concat(more);
     const { child, match } = await startNode(
       [BINARY, 'serve', '--data', data, '--port', '0', '--pg-port', '0', ...flags],
-      /listening on (http:\S+)\n/,
+      /listening on (postgres:\S+)\n[^]*listening on (http:\S+)\n/,
     );
-    return new Pitlane(child, `${match[1]}/v1/query`, data, settings);
+    return new Pitlane(child, `${match[2]}/v1/query`, `${match[1]}`, data, settings);
   }
 
   /** The response's body, as it arrived. */

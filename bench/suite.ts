@@ -6,6 +6,8 @@ import { largestOf, type Workload } from './workloads/workload.ts';
 export interface Bench {
   /** How many timed runs go into each median. */
   readonly runs: number;
+  /** For a suite with data of its own: the share of its full size. */
+  readonly scale: number;
   readonly settings: Settings;
   /** Prepared on first use, once for all suites. */
   workload(): Promise<Workload>;

@@ -238,19 +238,21 @@ describe("a Spanner table's columnar copy", () => {
   });
 
   it('is rebuilt once it has fallen behind the retention, and leaves no file when dropped', async () => {
-    server.options.flags.push('--retention', '0');
-    await server.restart();
+    await server.stop();
+    server = await startServer({ flags: ['--columnar-rows', '1000', '--retention', '0'] });
+    await server.query(
+      'CREATE TABLE big AS SELECT i AS id, 1 AS n FROM generate_series(1, 2000) i',
+    );
     await server.query(`CALL compact('big')`);
     const [[old]] = await segmentsOf('big');
     // No segment can be written meanwhile.
     const temp = join(server.data, 'temp');
     renameSync(temp, `${temp}.away`);
-    await server.query('UPDATE big SET n = 5 WHERE id = 30000');
-    await server.query('DROP TABLE t, gone, odd, sales, shops');
+    await server.query('UPDATE big SET n = 5 WHERE id = 1');
     await eventually('the copy is given up', async () => (await segmentsOf('big')).length === 0);
     renameSync(`${temp}.away`, temp);
     await eventually('there is a new one', async () => {
-      assert.deepEqual(await server.rows('SELECT sum(n) FROM big'), [[189954455]]);
+      assert.deepEqual(await server.rows('SELECT sum(n) FROM big'), [[2004]]);
       return isCopied('SELECT sum(n) FROM big');
     });
     assert.notEqual((await segmentsOf('big'))[0][0], old);
