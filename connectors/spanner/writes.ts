@@ -67,7 +67,7 @@ export class RowWriter {
       if (!row || !to) continue;
       const lost = claims.findIndex((key) => key !== undefined && taken.has(key));
       if (lost >= 0) {
-        if (from) this.#remove(from);
+        if (from) this.#removeSpared(from, to);
         collisions.push({ row, index: nth(this.table.indexes, lost) });
         continue;
       }
@@ -120,6 +120,14 @@ export class RowWriter {
     if (rowKey !== next?.rowKey) this.txn.delete(rowKey);
     entries.forEach((entry, place) => {
       if (entry !== undefined && entry !== next?.entries[place]) this.txn.delete(entry);
+    });
+  }
+
+  /** For a row that does not get there. Its other keys may be another row's by now. */
+  #removeSpared({ rowKey, entries }: Placement, next: Placement): void {
+    if (rowKey === next.rowKey) this.txn.delete(rowKey);
+    entries.forEach((entry, place) => {
+      if (entry !== undefined && entry === next.entries[place]) this.txn.delete(entry);
     });
   }
 

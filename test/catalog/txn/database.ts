@@ -10,7 +10,12 @@ export async function openDatabase(scratch, options, directory = scratch.directo
   const store = {
     maxKeyBytes: lmdb.maxKeyBytes,
     get: (keys) => lmdb.get(keys),
-    scanBackward: (request) => lmdb.scanBackward(request),
+    async scanBackward(request) {
+      const found = await lmdb.scanBackward(request);
+      counts.scans++;
+      counts.entries += found.length;
+      return found;
+    },
     write: (batch) => lmdb.write(batch),
     async scan(requests) {
       const found = await lmdb.scan(requests);

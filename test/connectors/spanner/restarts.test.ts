@@ -14,7 +14,9 @@ describe('a scan of a Spanner table', () => {
 
   async function despite(fault, sql, mode) {
     writeFileSync(join(faults, fault), '');
-    const result = await server.query(sql, { settings: { execution_mode: mode, task_rows: 1_200_000 } });
+    const result = await server.query(sql, {
+      settings: { execution_mode: mode, task_rows: 1_200_000 },
+    });
     assert.ok(!existsSync(join(faults, fault)), 'the fault did not strike');
     return result;
   }
@@ -44,7 +46,10 @@ describe('a scan of a Spanner table', () => {
       const sql = `DELETE FROM t WHERE id IN (2, ${ROWS - 1}); SELECT -id, s FROM t WHERE id % 5 > 0`;
       const { rows, rowCount, stats } = await despite('exit', sql, mode);
       const expected = ids.filter((id) => id % 5 > 0 && id !== 2 && id !== ROWS - 1);
-      assert.deepEqual(rows.map(([id]) => -id), expected);
+      assert.deepEqual(
+        rows.map(([id]) => -id),
+        expected,
+      );
       assert.equal(rowCount, expected.length);
       assert.ok(stats.rowsScanned < ROWS - 1000, 'the second attempt read the first leg again');
     });

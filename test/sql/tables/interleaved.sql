@@ -55,7 +55,7 @@ UPDATE users SET id = id + 1;
 UPDATE albums SET year = 1999 WHERE user_id = 41;
 SELECT *, (SELECT min(user_id) FROM songs), (SELECT max(id) FROM profiles) FROM counts;
 ----
-30 | 150 | 580 | 15 | 12 | 41
+30 | 150 | 600 | 15 | 12 | 41
 
 SELECT * FROM years WHERE year < 2002 ORDER BY 1;
 ----
@@ -70,7 +70,7 @@ scanned 30
 
 SELECT count(*), count(bio) FROM users u JOIN songs s ON s.user_id = u.id LEFT JOIN profiles p ON p.id = u.id;
 ----
-580 | 292
+600 | 300
 
 SET execution_mode = distributed;
 
