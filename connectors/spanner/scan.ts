@@ -99,8 +99,9 @@ async function planRanges(
 /** Has the first split account for what the coordinator has read. */
 function counting(plan: ScanPlan<RowSplit>, scanned: number, txn: Transaction): ScanPlan<RowSplit> {
   if (scanned === 0) return plan;
-  const [first = txn.view([]) as RowSplit, ...others] = plan.splits;
-  return { ...plan, splits: [{ ...first, scanned: scanned + (first.scanned ?? 0) }, ...others] };
+  const [first, ...others] = plan.splits;
+  const total = scanned + (first?.scanned ?? 0);
+  return { ...plan, splits: [{ ...(first ?? txn.view([])), scanned: total }, ...others] };
 }
 
 /** All the rows that the seeks lead to. */

@@ -68,7 +68,10 @@ export async function* walk(
   let visited = 0;
   for await (const page of pages) {
     context.signal.throwIfAborted();
-    if ((visited += page.length) > most) return yield undefined;
+    if ((visited += page.length) > most) {
+      yield undefined;
+      return;
+    }
     if (isPartial) {
       const { start, end } = prefixRange(nth(page, page.length - 1).key);
       txn.view(intersectRanges([descends ? { ...unread, start } : { ...unread, end }], ranges));
