@@ -173,7 +173,7 @@ describe('the fast path', () => {
       'CREATE TABLE long (k int PRIMARY KEY); INSERT INTO long SELECT generate_series(1, 3000)',
     );
     const first = await server.query('SELECT k FROM long WHERE k > 10 ORDER BY k LIMIT 2');
-    assert.deepEqual([first.rows, first.stats.rowsScanned], [[[11], [12]], 64]);
+    assert.deepEqual([first.rows, first.stats.rowsScanned], [[[11], [12]], 16]);
     for (const low of [0, 2990, 0, 2990])
       assert.deepEqual(await server.rows(`SELECT count(*) FROM long WHERE k > ${low}`), [
         [3000 - low],
