@@ -83,13 +83,18 @@ export function seekVersions(
     keys.map((key) => ({ start: key + suffix, end: afterVersions(key), limit: 1 })),
   );
   if (moment.spans.length === 0) return finding;
-  return finding.then((found) => skipUnseen(store, found, moment));
+  return finding.then((found) =>
+    found.some((each) => isUnseen(each, moment)) ? skipUnseen(store, found, moment) : found,
+  );
+}
+
+function isUnseen(found: readonly Entry[], moment: Moment): boolean {
+  return found.length > 0 && seenAt(moment, found[0]!.key) === undefined;
 }
 
 async function skipUnseen(store: KeyValueReader, found: Entry[][], moment: Moment) {
-  const isUnseen = (at: number) => found[at]![0] && seenAt(moment, found[at]![0].key) === undefined;
   let places = found.map((_, at) => at);
-  while ((places = places.filter(isUnseen)).length > 0) {
+  while ((places = places.filter((at) => isUnseen(found[at]!, moment))).length > 0) {
     const unseen = places.map((at) => found[at]![0]!.key);
     const older = await store.scan(
       unseen.map((key) => ({
