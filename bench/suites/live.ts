@@ -73,7 +73,7 @@ class Side implements AsyncDisposable {
     return rows as unknown as Answer;
   }
 
-  /** Each transfer is to a row of its own, anywhere in the table. `isDue` may wait for its time. */
+  /** Each transfer is to a row of its own, anywhere in the table. `paced` gives its time. */
   async transferWhile(isDue: (transfer: number) => boolean, paced?: (transfer: number) => number) {
     const write = async (client: pg.Client) => {
       while (isDue(this.transfers)) {
@@ -120,8 +120,8 @@ class Side implements AsyncDisposable {
 async function run({ runs, scale, settings }: Bench): Promise<void> {
   const rows = Math.ceil(FULL_ROWS * scale);
   await using pitlane = await Pitlane.start(settings);
-  const postgres = await startPostgres(POSTGRES_SETTINGS);
-  await using _stopped = { [Symbol.asyncDispose]: () => postgres.stop() };
+  const started = await startPostgres(POSTGRES_SETTINGS);
+  await using postgres = { url: started.url, [Symbol.asyncDispose]: () => started.stop() };
   await using theirs = await Side.load(postgres.url, rows);
   await using ours = await Side.load(pitlane.pgUrl, rows);
   const invariant = invariantOf(await theirs.ask());

@@ -19,8 +19,8 @@ const HOT_MS = 15_000;
 const HOT_PAUSE_MS = 250;
 const COLD_PAUSE_MS = 2000;
 
-/** A scan overlays this many rows in about the time that one more delta would cost it. */
-const HOT_BACKLOG_ROWS = 1024;
+/** Overlaying this many rows costs a scan about a quarter of what a refresh costs the server. */
+const HOT_BACKLOG_ROWS = 2048;
 
 const MAX_LAG_MS = 10_000;
 
@@ -72,9 +72,14 @@ export class Demand {
     return (this.#isCheckDue = true);
   }
 
-  noteSound(): void {
-    [this.hasCopy, this.isDamaged] = [true, false];
+  noteUsable(): void {
+    this.hasCopy = true;
     [this.#missed, this.#needed] = [0, SCANS_TO_COPY];
+  }
+
+  noteBuilt(): void {
+    this.isDamaged = false;
+    this.noteUsable();
   }
 
   noteDropped(): void {

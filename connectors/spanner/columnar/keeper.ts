@@ -72,7 +72,7 @@ export class CopyKeeper {
       demand.hasCopy ??= false;
       return false;
     }
-    demand.noteSound();
+    demand.noteUsable();
     const isBehind = backlog.oldest <= txn.snapshot;
     if (isBehind && demand.isAbandoned) return alone(() => this.#drop());
     const lagMs = (txn.snapshot - backlog.oldest) / MICROS_PER_MS;
@@ -167,7 +167,7 @@ export class CopyKeeper {
       this.#layer.publish(storage, { name: stem, order: stem, first, last, ...contents }, txn);
     this.#layer.manifests.setOrigin(storage, originOf(table, last), txn);
     txn.onEnd((isCommitted) => {
-      if (isCommitted && !isAdded) this.demand.noteSound();
+      if (isCommitted && !isAdded) this.demand.noteBuilt();
     });
   }
 

@@ -19,7 +19,7 @@ import { addedBy } from '../../segments/deltas.ts';
 import type { SegmentLayer } from '../../segments/layer.ts';
 import { planSelection } from '../../segments/scan.ts';
 import { orderedSeeks } from '../ordering.ts';
-import { areWholeKeys, covers, seeksFor } from '../seeks.ts';
+import { areWholeKeys, covers, type Seeks, seeksFor } from '../seeks.ts';
 import type { Backlogs } from './backlog.ts';
 import type { Demand } from './demand.ts';
 import { copyIn, fits, isCopied, keyOf } from './layout.ts';
@@ -51,6 +51,33 @@ export interface CopyParts {
   wake(table: ObjectId): void;
 }
 
+/** What the scan would seek among the rows, unless it is one that no copy serves. */
+function seeksOf(request: Request) {
+  const { table, fields, filters } = request;
+  const used = [...fields, ...filters.flatMap((filter) => [...referencesOf(filter)])];
+  const columns = [
+    ...keyOf(table.handle),
+    ...used.map((field) => nth(table.handle.columns, field)),
+  ];
+  if (table.version?.change || !columns.every(isCopied)) return undefined;
+  const seeks = seeksFor(table, filters, fields);
+  return areWholeKeys(seeks.rows) || orderedSeeks(request, seeks) ? undefined : seeks;
+}
+
+/** A covering index never gives up, and a writer must conflict only with changes to what it read. */
+function keepsToIndex(
+  { table, fields }: Request,
+  { index }: { readonly index?: Seeks },
+  { rows }: ScanStatistics,
+  { readsLatest }: ConnectorContext,
+): boolean {
+  return !!index && (rows <= MAX_INDEXED_ROWS || (readsLatest && covers(index, table, fields)));
+}
+
+function isCheaper({ cost }: CopySelection, { rows, rowCost }: ScanStatistics): boolean {
+  return cost < rows * rowCost;
+}
+
 export class CopyScans<Split> {
   constructor(
     private readonly rows: RowKind<Split>,
@@ -59,8 +86,9 @@ export class CopyScans<Split> {
 
   async describe(request: Request, context: ConnectorContext): Promise<ScanStatistics> {
     const statistics = await this.rows.describeScan(request, context);
-    const sought = this.#soughtBy(request, statistics, context);
-    const selection = sought && (await this.#select(request, sought, context));
+    const seeks = this.#isWide(statistics) && seeksOf(request);
+    if (!seeks || keepsToIndex(request, seeks, statistics, context)) return statistics;
+    const selection = await this.#select(request, seeks.rows.ranges, context);
     if (!selection || !isCheaper(selection, statistics)) return statistics;
     const rows = Math.min(statistics.rows, selection.rows + selection.changedRows);
     const rowCost = selection.cost / Math.max(rows, 1);
@@ -74,9 +102,12 @@ export class CopyScans<Split> {
   ): Promise<ScanPlan<CopySplit> | undefined> {
     const { table } = request;
     const { txn } = context;
+    const seeks = seeksOf(request);
+    if (!seeks) return undefined;
     const statistics = await this.rows.describeScan(request, context);
-    const sought = this.#soughtBy(request, statistics, context);
-    if (!sought) return undefined;
+    if (!this.#isWide(statistics) || keepsToIndex(request, seeks, statistics, context))
+      return undefined;
+    const sought = seeks.rows.ranges;
     await lockScanned(table, sought, context);
     const { snapshot } = txn;
     const selection = await this.#select(request, sought, context);
@@ -95,22 +126,8 @@ export class CopyScans<Split> {
     return this.#planOf(request, selection, view, statistics.rows);
   }
 
-  /** The keys that the scan counts as reading, unless it is one that no copy serves. */
-  #soughtBy(request: Request, { rows: count }: ScanStatistics, { readsLatest }: ConnectorContext) {
-    const { table, fields, filters } = request;
-    if (table.version?.change || count < Math.min(MIN_SCANNED_ROWS, this.parts.minRows))
-      return undefined;
-    const { rows, index } = seeksFor(table, filters, fields);
-    if (areWholeKeys(rows) || orderedSeeks(request, { rows, index })) return undefined;
-    // A covering index never gives up, and a writer conflicts only with changes to what it read.
-    if (index && (count <= MAX_INDEXED_ROWS || (readsLatest && covers(index, table, fields))))
-      return undefined;
-    const used = [...fields, ...filters.flatMap((filter) => [...referencesOf(filter)])];
-    const columns = [
-      ...keyOf(table.handle),
-      ...used.map((field) => nth(table.handle.columns, field)),
-    ];
-    return columns.every(isCopied) ? rows.ranges : undefined;
+  #isWide({ rows }: ScanStatistics): boolean {
+    return rows >= Math.min(MIN_SCANNED_ROWS, this.parts.minRows);
   }
 
   async #select(request: Request, sought: readonly KeyRange[], { txn }: ConnectorContext) {
@@ -178,8 +195,4 @@ export class CopyScans<Split> {
       summary: `columnar copy: ${summary}${isOverlaid ? overlay : ''}`,
     };
   }
-}
-
-function isCheaper({ cost }: CopySelection, { rows, rowCost }: ScanStatistics): boolean {
-  return cost < rows * rowCost;
 }

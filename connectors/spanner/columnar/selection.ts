@@ -15,7 +15,7 @@ const JOINED_COST = 4;
 const RETRACTION_COST = 10;
 
 /** JavaScript seeks a changed row, and passes thrice over an unchanged one in a stretch. */
-const CHANGED_COST = 1000;
+const CHANGED_COST = 1500;
 const SPANNED_COST = 600;
 
 export interface CopySelection {

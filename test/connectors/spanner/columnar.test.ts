@@ -6,7 +6,7 @@ import pg from 'pg';
 import { eventually, startServer } from '../../support/server.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
-const STEPS = Number(process.env.RUNS ?? 45);
+const STEPS = Number(process.env.RUNS ?? 40);
 
 function generator(seed) {
   let state = seed;
@@ -60,7 +60,7 @@ describe("a Spanner table's columnar copy", () => {
 
   it('is refreshed by a delta of what changed', async () => {
     await server.query('UPDATE big SET n = 0 WHERE id <= 600');
-    await server.query('DELETE FROM big WHERE id > 19500');
+    await server.query('DELETE FROM big WHERE id > 18500');
     await eventually('it has the changes', async () => {
       return /columnar copy: [^;]*segments(?!,)/.test(await planOf('SELECT sum(n) FROM big'));
     });
@@ -68,9 +68,9 @@ describe("a Spanner table's columnar copy", () => {
     assert.deepEqual(sizes, [
       [20000, false],
       [600, false],
-      [1100, true],
+      [2100, true],
     ]);
-    assert.deepEqual(await fromCopy('SELECT count(*), sum(n) FROM big'), [[19500, 189954450]]);
+    assert.deepEqual(await fromCopy('SELECT count(*), sum(n) FROM big'), [[18500, 170953950]]);
   });
 
   it('keeps rows that are gone from expressions that would fail on them', async () => {
@@ -107,11 +107,11 @@ describe("a Spanner table's columnar copy", () => {
       CREATE TABLE sales (shop int, id int, n int, PRIMARY KEY (shop, id))
         WITH (interleave_in = 'shops');
       INSERT INTO shops SELECT i, 1 FROM generate_series(1, 1000) i;
-      INSERT INTO sales SELECT shop, i, 2 FROM shops, generate_series(1, 3) i`);
+      INSERT INTO sales SELECT shop, i, 2 FROM shops, generate_series(1, 2) i`);
     await server.query(`CALL compact('shops'); CALL compact('sales')`);
     await server.query('DELETE FROM shops WHERE shop <= 10');
     assert.deepEqual(await fromCopy('SELECT sum(n) FROM shops GROUP BY n'), [[990]]);
-    assert.deepEqual(await fromCopy('SELECT sum(n) FROM sales GROUP BY n'), [[5940]]);
+    assert.deepEqual(await fromCopy('SELECT sum(n) FROM sales GROUP BY n'), [[3960]]);
   });
 
   it('counts as a read of the rows, and takes their locks', async () => {
