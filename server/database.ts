@@ -6,8 +6,8 @@ import { sqlError } from '../catalog/errors.ts';
 import { Catalogs } from '../catalog/schema/catalog.ts';
 import { type DataLayout, openDataDirectory } from '../catalog/store/data-directory.ts';
 import { openDirectoryObjects } from '../catalog/store/directory-objects.ts';
-import type { KeyValueReader } from '../catalog/store/key-value.ts';
 import { openLmdb } from '../catalog/store/lmdb.ts';
+import { LoggedStore } from '../catalog/store/logged.ts';
 import { Transactions } from '../catalog/txn/transactions.ts';
 import { createFiles } from '../connectors/files/connector.ts';
 import { createMesa } from '../connectors/mesa/connector.ts';
@@ -75,8 +75,20 @@ function createPool(options: DatabaseOptions, layout: DataLayout, allowed: reado
   });
 }
 
+/** For a kind whose workers read the store: no scan starts before they can see its snapshot. */
+function sharing(store: LoggedStore, kind: TableKind): TableKind {
+  return {
+    ...kind,
+    async planScan(scan, width, context) {
+      const plan = await kind.planScan(scan, width, context);
+      await store.share();
+      return plan;
+    },
+  };
+}
+
 function createConnectors(
-  store: KeyValueReader,
+  store: LoggedStore,
   segments: SegmentLayer,
   layout: DataLayout,
   allowed: readonly string[],
@@ -84,14 +96,15 @@ function createConnectors(
   { failureOf, wake }: Pick<Caretaker, 'failureOf' | 'wake'>,
 ): Connectors {
   const files = createFiles({ allowedDirectories: allowed, dataDirectory: layout.root });
+  const spanner = withColumnarCopies(createSpanner(store), {
+    store,
+    layer: segments,
+    minRows: options.columnarRows,
+    retentionMs: options.retention,
+    wake,
+  });
   const kinds: TableKind[] = [
-    withColumnarCopies(createSpanner(store), {
-      store,
-      layer: segments,
-      minRows: options.columnarRows,
-      retentionMs: options.retention,
-      wake,
-    }),
+    sharing(store, spanner),
     createMesa(segments),
     createNapa(segments),
     createProcella(segments),
@@ -149,7 +162,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
   try {
     const allowed = await Promise.all(options.allowDir.map(resolveAllowed));
     const { layout } = owned(await openDataDirectory(options.data));
-    const store = owned(openLmdb(layout.store));
+    const store = owned(await LoggedStore.open(openLmdb(layout.store), layout.store));
     const transactions = owned(await Transactions.open(store, { retentionMs: options.retention }));
     const catalogs = await Catalogs.open(transactions);
     const workers = owned(createPool(options, layout, allowed));
