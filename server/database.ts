@@ -49,7 +49,12 @@ export interface Database {
   close(): Promise<void>;
 }
 
-function createPool(options: DatabaseOptions, layout: DataLayout, allowed: readonly string[]) {
+function createPool(
+  options: DatabaseOptions,
+  layout: DataLayout,
+  allowed: readonly string[],
+  store: LoggedStore,
+) {
   const poolThreads = Number(process.env.UV_THREADPOOL_SIZE ?? 4);
   const memoryBytes = options.memory / options.workers;
   const workerData: WorkerData = {
@@ -71,6 +76,7 @@ function createPool(options: DatabaseOptions, layout: DataLayout, allowed: reado
     maxQueued: options.maxQueued,
     entry: new URL('./worker-thread.js', import.meta.url),
     workerData,
+    beforeCall: () => store.share(),
     onFault: (description) => logFault('a worker failed and is being replaced', description),
   });
 }
@@ -165,7 +171,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const store = owned(await LoggedStore.open(openLmdb(layout.store), layout.store));
     const transactions = owned(await Transactions.open(store, { retentionMs: options.retention }));
     const catalogs = await Catalogs.open(transactions);
-    const workers = owned(createPool(options, layout, allowed));
+    const workers = owned(createPool(options, layout, allowed, store));
     const cache = owned(
       await SegmentCache.open({
         directory: layout.cache,

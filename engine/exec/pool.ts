@@ -13,6 +13,8 @@ export interface PoolOptions extends AdmissionLimits {
   readonly entry: URL;
   readonly workerData: unknown;
   readonly onFault: (description: string) => void;
+  /** Awaited before each connector's call, which may read what has just been committed. */
+  readonly beforeCall?: () => Promise<void>;
 }
 
 /** A connector's call may be what other tasks are waiting for. */
@@ -138,6 +140,7 @@ export class WorkerPool implements Workers {
     isShort = true,
   ): Promise<Reply> {
     const task: Task = { kind: 'call', connector, request, settings: { timezone: 'UTC' } };
+    await this.options.beforeCall?.();
     const ticket = await this.admission.admit({ ...A_CALL, isShort }, signal);
     return (await this.run(task, ticket, signal)).reply as Reply;
   }
