@@ -159,10 +159,11 @@ export class LoggedStore implements KeyValueStore {
     return entries;
   }
 
-  /** The batches that arrive during one write share the next. */
+  /** The batches that arrive during one write, or one turn of the event loop, share the next. */
   private async drain(): Promise<void> {
     const { queue } = this;
     do {
+      if (this.draining === undefined) await new Promise(setImmediate);
       const isLogged = queue[0]!.entries !== undefined;
       let [count, bytes] = [0, 0];
       while (count < queue.length && (queue[count]!.entries !== undefined) === isLogged) {

@@ -143,7 +143,7 @@ export class Arbiter implements TransactionOwner {
     if (txn.locker) this.parts.locks.release(txn.locker);
     this.parts.retention.release(txn);
     this.active.delete(txn);
-    this.recent.forgetUpTo(this.oldestSnapshot());
+    if (!this.recent.isEmpty) this.recent.forgetUpTo(this.oldestSnapshot());
   }
 
   /** A commit gives its locks up before its sync, so the next holder may have that to wait for. */

@@ -42,6 +42,10 @@ export class RecentCommits {
   /** How many of the first are folds. */
   private folds = 0;
 
+  get isEmpty(): boolean {
+    return this.commits.length === 0;
+  }
+
   add(commit: Commit): void {
     const { commits } = this;
     if (commits.push(commit) <= MAX_COMMITS + this.folds) return;

@@ -202,9 +202,11 @@ export class Session {
         transaction.hasReadLatest = this.#readsLatest(statement);
       }
       let rest: (() => Promise<Timestamp>) | undefined;
+      const { parameters, output, copy, signal, written } = invocation;
+      const afterCommit = isAlone ? (work: typeof rest) => void (rest = work) : undefined;
       completion = await this.#peek(
-        isAlone ? { ...invocation, afterCommit: (work) => (rest = work) } : invocation,
-        (context) => this.#runAsWritten(statement, context, invocation.written),
+        { parameters, output, copy, signal, afterCommit },
+        (context) => this.#runAsWritten(statement, context, written),
         statement,
       );
       if (rest) {
@@ -245,20 +247,20 @@ export class Session {
   }
 
   /** A template is for the fast path alone. Elsewhere constants make better plans and errors. */
-  async #runAsWritten(statement: Node, context: StatementContext, written?: Invocation['written']) {
-    if (!written) return this.#run(statement, context);
-    const completion = await this.#runDirect(statement, context);
-    return completion ?? this.#run(await written(), { ...context, parameters: [] }, false);
+  async #runAsWritten(
+    statement: Node,
+    context: StatementContext,
+    written?: Invocation['written'],
+  ): Promise<Completion> {
+    const isRefused = isReadOnly(context.settings) && !merelyReads(statement);
+    const completion = !isRefused && (await runDirect(statement, context));
+    if (completion) return completion;
+    return written
+      ? this.#run(await written(), { ...context, parameters: [] })
+      : this.#run(statement, context);
   }
 
-  async #runDirect(statement: Node, context: StatementContext): Promise<Completion | undefined> {
-    if (isReadOnly(context.settings) && !merelyReads(statement)) return undefined;
-    return runDirect(statement, context);
-  }
-
-  async #run(statement: Node, context: StatementContext, mayBeDirect = true): Promise<Completion> {
-    const direct = mayBeDirect && (await this.#runDirect(statement, context));
-    if (direct) return direct;
+  async #run(statement: Node, context: StatementContext): Promise<Completion> {
     if ('PrepareStmt' in statement) return this.prepared.prepare(statement.PrepareStmt, context);
     if ('DeallocateStmt' in statement)
       return this.prepared.deallocate(statement.DeallocateStmt.name);
@@ -266,7 +268,7 @@ export class Session {
       const prepared = this.prepared.get(statement.ExecuteStmt.name ?? '').statement;
       const parameters = await this.prepared.argumentsOf(statement.ExecuteStmt, context);
       if (prepared && 'ExecuteStmt' in prepared) throw unsupported('EXECUTE of an EXECUTE');
-      return prepared ? this.#run(prepared, { ...context, parameters }) : { command: '' };
+      return prepared ? this.#runAsWritten(prepared, { ...context, parameters }) : { command: '' };
     }
     if ('DeclareCursorStmt' in statement)
       return this.#cursors.declare(statement.DeclareCursorStmt, context);
@@ -297,7 +299,6 @@ export class Session {
 
   async #commit(signal: AbortSignal): Promise<void> {
     const lastWrites = async () => {
-      if (!this.#hasTemporaryObjects && !this.#mayHaveDefined) return;
       await this.#peek({ signal }, async (context) => {
         this.#mayHaveDefined = false;
         if (temporarySchemaOf(context) === undefined) return;
@@ -305,15 +306,18 @@ export class Session {
         await applyOnCommit(context);
       });
     };
-    await this.transaction.commit(signal, lastWrites);
+    await this.transaction.commit(
+      signal,
+      this.#hasTemporaryObjects || this.#mayHaveDefined ? lastWrites : undefined,
+    );
     this.journal.abandon();
   }
 
   #startJournal(): void {
-    const statistics = { ...this.statistics };
+    const { mode, fragments, rowsScanned } = this.statistics;
     const retract = this.client.mark();
     this.journal.start(() => {
-      this.statistics = { ...statistics };
+      this.statistics = { mode, fragments, rowsScanned };
       return retract();
     });
   }

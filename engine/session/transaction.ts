@@ -133,12 +133,12 @@ export class SessionTransaction {
   }
 
   /** `lastWrites` runs once nothing reads any more. However this fails, the transaction is over. */
-  async commit(signal: AbortSignal, lastWrites: () => Promise<void>): Promise<void> {
+  async commit(signal: AbortSignal, lastWrites?: () => Promise<void>): Promise<void> {
     if (!this.#start) return;
     try {
       for (const reader of this.#readers.keys()) await (reader.hold?.(signal) ?? reader.close());
       if (this.#storage) {
-        if (!this.readsPast) await lastWrites();
+        if (lastWrites && !this.readsPast) await lastWrites();
         signal.throwIfAborted();
         this.timestamp = await this.#storage.commit(patienceOf(this.session.settings, signal));
       }
@@ -146,7 +146,7 @@ export class SessionTransaction {
       await this.rollback();
       throw error;
     }
-    this.#readers.clear();
+    if (this.#readers.size > 0) this.#readers.clear();
     const { session } = this;
     session.role = session.shadowedRole ?? session.role;
     session.shadowedRole = undefined;

@@ -135,18 +135,29 @@ export class Connection {
     if (endsExchange) this.#ready();
   }
 
-  #run(message: Message, signal: AbortSignal): Promise<void> {
+  #run(message: Message, signal: AbortSignal): Promise<void> | undefined {
     const session = this.#session;
     switch (message.type) {
       case 'Q':
         return this.#queries.simple(message.body, signal);
       case 'S':
+        if (session.transaction.status !== 'implicit') return undefined;
         return session.step((inTime) => session.commitImplicit(inTime), signal);
       case 'F':
         return session.step(() => Promise.reject(unsupported('the function call message')), signal);
       default:
-        return session.step(this.#queries.extended(message), signal);
+        return session.step(this.#queries.extended(this.#upToExecute(message)), signal);
     }
+  }
+
+  /** A Bind, with the Describe and Execute that have arrived after it. They make one step. */
+  #upToExecute(first: Message): Message[] {
+    const messages = [first];
+    for (const type of first.type === 'B' ? ['D', 'E'] : []) {
+      const next = this.#inbox.nextType === type ? this.#inbox.poll(limitOf) : 0;
+      if (typeof next !== 'number') messages.push(next);
+    }
+    return messages;
   }
 
   #reportError(error: SqlError): void {
@@ -170,7 +181,7 @@ export class Connection {
     const isIdle = transaction.status === 'implicit';
     if (isIdle) this.#queries.forgetPortals();
     this.#outbox.add(READY_FOR_QUERY[transaction.status]);
-    this.#outbox.flush();
+    this.#outbox.flushSoon();
     const limit = isIdle
       ? settings.idle_session_timeout
       : settings.idle_in_transaction_session_timeout;

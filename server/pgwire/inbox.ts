@@ -109,6 +109,10 @@ export class Inbox {
     return this.#buffered === 0;
   }
 
+  get nextType(): string | undefined {
+    return this.isEmpty ? undefined : String.fromCharCode(this.#chunks[0]![this.#start]!);
+  }
+
   /** Stops reading, so that the stream can be handed on. */
   detach(): void {
     this.stream.off('data', this.#onData).pause();

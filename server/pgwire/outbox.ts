@@ -6,6 +6,9 @@ import type { Retract } from '../../engine/session/journal.ts';
 const MAX_HELD_BYTES = 2 ** 18;
 
 export class Outbox {
+  static readonly #due: Outbox[] = [];
+  #leaving: Uint8Array[] | undefined;
+  #leavingBytes = 0;
   #held: Uint8Array[] = [];
   #heldBytes = 0;
   /** How many pieces have left. */
@@ -14,7 +17,7 @@ export class Outbox {
   constructor(private readonly stream: Duplex) {}
 
   get isFull(): boolean {
-    return this.#heldBytes >= MAX_HELD_BYTES || this.stream.writableNeedDrain;
+    return this.#heldBytes + this.#leavingBytes >= MAX_HELD_BYTES || this.stream.writableNeedDrain;
   }
 
   add(messages: Uint8Array): void {
@@ -30,7 +33,8 @@ export class Outbox {
   }
 
   async makeRoom(signal: AbortSignal): Promise<void> {
-    if (this.#heldBytes >= MAX_HELD_BYTES) this.flush();
+    if (this.#heldBytes >= MAX_HELD_BYTES) this.#release();
+    this.#send();
     if (!this.stream.writableNeedDrain) return;
     await once(this.stream, 'drain', { signal }).catch((error: unknown) => {
       throw signal.aborted ? signal.reason : error;
@@ -38,11 +42,17 @@ export class Outbox {
   }
 
   flush(): void {
-    if (this.#held.length === 0) return;
-    if (this.stream.writable) this.stream.write(Buffer.concat(this.#held, this.#heldBytes));
-    this.#sent += this.#held.length;
-    this.#held = [];
-    this.#heldBytes = 0;
+    this.#release();
+    this.#send();
+  }
+
+  /**
+   * The same, once the other clients that have asked by now are answered too. Waking a client's
+   * process costs more than a key lookup, and replies that leave together wake it once.
+   */
+  flushSoon(): void {
+    this.#release();
+    if (Outbox.#due.push(this) === 1) setImmediate(Outbox.#sendDue);
   }
 
   mark(): Retract {
@@ -52,5 +62,26 @@ export class Outbox {
       for (const { length } of this.#held.splice(position - this.#sent)) this.#heldBytes -= length;
       return true;
     };
+  }
+
+  static #sendDue(this: void): void {
+    for (const outbox of Outbox.#due.splice(0)) outbox.#send();
+  }
+
+  /** What is held can no longer be taken back. */
+  #release(): void {
+    if (this.#held.length === 0) return;
+    this.#leaving = this.#leaving ? this.#leaving.concat(this.#held) : this.#held;
+    this.#leavingBytes += this.#heldBytes;
+    this.#sent += this.#held.length;
+    this.#held = [];
+    this.#heldBytes = 0;
+  }
+
+  #send(): void {
+    if (this.#leaving && this.stream.writable)
+      this.stream.write(Buffer.concat(this.#leaving, this.#leavingBytes));
+    this.#leaving = undefined;
+    this.#leavingBytes = 0;
   }
 }

@@ -81,20 +81,22 @@ export class Queries {
     }
   }
 
-  /** The step for a Parse, Bind, Describe, Execute or Close message. */
-  extended({ type, body }: Message): Step {
-    return (signal) => {
-      const fields = new Fields(body);
-      if (type === 'P') return this.#parse(fields, signal);
-      if (type === 'B') return this.#bind(fields);
-      if (type === 'D') return this.#describe(fields);
-      return type === 'E' ? this.#execute(fields, signal) : this.#close(fields);
+  /** The step for some Parse, Bind, Describe, Execute and Close messages. */
+  extended(messages: readonly Message[]): Step {
+    return async (signal) => {
+      for (const { type, body } of messages) {
+        const fields = new Fields(body);
+        if (type === 'P') await this.#parse(fields, signal);
+        else if (type === 'D') this.#describe(fields);
+        else if (type === 'E') await this.#execute(fields, signal);
+        else await (type === 'B' ? this.#bind(fields) : this.#close(fields));
+      }
     };
   }
 
   /** When a transaction has ended, and with it whatever the portals were running. */
   forgetPortals(): void {
-    this.#portals.clear();
+    if (this.#portals.size > 0) this.#portals.clear();
   }
 
   async #parse(fields: Fields, signal: AbortSignal): Promise<void> {

@@ -4,10 +4,11 @@ import type { TextSettings, Value } from '../../../catalog/values/value.ts';
 import type { Row } from '../../connector.ts';
 import type { Environment } from '../../environment.ts';
 import { nth, reference } from '../../plan/build.ts';
-import type { CallExpr, Column, ColumnId, Expr } from '../../plan/nodes.ts';
+import type { CallExpr, Column, ColumnId, Expr, LiteralExpr } from '../../plan/nodes.ts';
 import { mapArguments } from '../../plan/traverse.ts';
 import { evaluatorOf, isVolatile, sessionCaller } from '../../sql/evaluate.ts';
 import { isStrict } from '../../sql/fold.ts';
+import { PARAMETER, parameterAt } from '../../sql/functions/parameters.ts';
 import { definitionOf } from '../../sql/functions/registry.ts';
 
 export type Compiled = (row: Row, environment: Environment) => Value;
@@ -82,6 +83,10 @@ export function compile(expr: Expr, places: Places, settings: TextSettings): Com
     const place = places.get(expr.id);
     return place === undefined ? undefined : (row) => row[place] ?? null;
   }
+  if (expr.kind === 'call' && expr.signature === PARAMETER) {
+    const place = (expr.args[0] as LiteralExpr).value as number;
+    return (_, environment) => parameterAt(place, environment);
+  }
   const args = compileAll(expr.args, places, settings);
   if (!args) return undefined;
   if (expr.kind === 'and' || expr.kind === 'or') return connective(args, expr.kind === 'or');
@@ -95,7 +100,12 @@ export function compile(expr: Expr, places: Places, settings: TextSettings): Com
       sessionCaller(expr, environment)?.(computeAll(args, row, environment)) as Value;
   }
   const evaluate = evaluatorOf(expr, settings);
-  return evaluate && ((row, environment) => evaluate(computeAll(args, row, environment)));
+  if (!evaluate) return undefined;
+  const [first, second] = args;
+  if (first && args.length === 1) return (row, environment) => evaluate([first(row, environment)]);
+  if (first && second && args.length === 2)
+    return (row, environment) => evaluate([first(row, environment), second(row, environment)]);
+  return (row, environment) => evaluate(computeAll(args, row, environment));
 }
 
 export function compileAll(exprs: readonly Expr[], places: Places, settings: TextSettings) {
