@@ -6,14 +6,16 @@ import { mapInputs } from './plan/traverse.ts';
 import { patienceOf } from './settings.ts';
 
 /** For a connector: the ranges are those of the store that stand for the rows it will read. */
-export async function lockScanned(
+export function lockScanned(
   { lock }: Table,
   ranges: readonly KeyRange[],
   context: ConnectorContext,
-): Promise<void> {
+): Promise<void> | undefined {
   const { txn, settings, signal } = context;
-  if (lock)
-    await txn.lock(ranges, lock.mode, lock.waits ? patienceOf(settings, signal) : { timeoutMs: 0 });
+  return (
+    lock &&
+    txn.lock(ranges, lock.mode, lock.waits ? patienceOf(settings, signal) : { timeoutMs: 0 })
+  );
 }
 
 /** Sets the lock of each scan that the plan's rows come from, which leaves out its subqueries'. */

@@ -10,6 +10,7 @@
  * the key fences the version off: whoever used it can no longer commit. A table has at most two
  * live versions. An online step fences off the older, and any other change both.
  */
+import { andThen, type Soon } from '../soon.ts';
 import { randomUUID } from 'node:crypto';
 import { sqlError } from '../errors.ts';
 import { CATALOG_TOKEN_KEY, nameKey, objectKey, OBJECTS_PREFIX, versionKey } from '../keyspace.ts';
@@ -207,21 +208,27 @@ export class Catalogs {
   }
 
   /** Ask again for each statement: rolling back to a savepoint may have undone a change. */
-  async of(txn: Transaction): Promise<Catalog> {
-    const stored = await txn.peek(CATALOG_TOKEN_KEY);
+  of(txn: Transaction): Soon<Catalog> {
+    const onChange = (token: string, snapshot: CatalogSnapshot) =>
+      this.#own.set(txn, { token, snapshot });
+    return andThen(
+      andThen(txn.peek(CATALOG_TOKEN_KEY), (stored) => this.#snapshotOf(txn, stored)),
+      (snapshot) => new Catalog(snapshot, txn, this.counters, onChange),
+    );
+  }
+
+  #snapshotOf(txn: Transaction, stored: Uint8Array | undefined): Soon<CatalogSnapshot> {
     if (stored !== this.#last.stored)
       this.#last = { stored, token: Buffer.from(stored ?? []).toString() };
     const { token } = this.#last;
     const own = this.#own.get(txn);
-    let snapshot = own?.token === token ? own.snapshot : this.#committed.get(token);
-    if (!snapshot) {
-      snapshot = await load(txn);
+    const known = own?.token === token ? own.snapshot : this.#committed.get(token);
+    if (known) return known;
+    return load(txn).then((snapshot) => {
       if (own) this.#own.set(txn, { token, snapshot });
       else this.#share(token, snapshot);
-    }
-    const onChange = (token: string, snapshot: CatalogSnapshot) =>
-      this.#own.set(txn, { token, snapshot });
-    return new Catalog(snapshot, txn, this.counters, onChange);
+      return snapshot;
+    });
   }
 
   #share(token: string, snapshot: CatalogSnapshot): void {

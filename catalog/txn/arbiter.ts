@@ -3,6 +3,7 @@
  * may commit. Reads take no locks. A commit checks that nothing they saw has changed since.
  */
 import { type SqlError, toSqlError } from '../errors.ts';
+import type { Soon } from '../soon.ts';
 import { type Key, type KeyRange, type KeyValueStore, prefixRange } from '../store/key-value.ts';
 import type { BufferedTransaction, TransactionOwner } from './buffered-transaction.ts';
 import type { CommitStep } from './commit.ts';
@@ -119,10 +120,13 @@ export class Arbiter implements TransactionOwner {
     return this.parts.committer.settled();
   }
 
-  async peek(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined> {
-    const { snapshot } = txn;
+  peek(txn: BufferedTransaction, key: Key): Soon<Uint8Array | undefined> {
     const known = this.peeked.get(key);
-    if (known && known.since <= snapshot) return known.value;
+    return known && known.since <= txn.snapshot ? known.value : this.peekAnew(txn, key);
+  }
+
+  private async peekAnew(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined> {
+    const { snapshot } = txn;
     const [value] = await readKeys(this.parts.store, [key], {
       snapshot,
       spans: this.parts.spans.all,

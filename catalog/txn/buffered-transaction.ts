@@ -1,5 +1,6 @@
 /** One transaction's reads and buffered writes. Whether it may commit is its owner's decision. */
 import { sqlError } from '../errors.ts';
+import type { Soon } from '../soon.ts';
 import type { Key, KeyRange, KeyValueReader } from '../store/key-value.ts';
 import { changeAt, readJournal, summarize } from './journal.ts';
 import { Claim, type Locker } from './locks.ts';
@@ -37,7 +38,7 @@ export interface TransactionOwner {
   ): Promise<void> | undefined;
   pause(locker: Locker): void;
   fence(txn: BufferedTransaction, key: Key): Promise<void>;
-  peek(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined>;
+  peek(txn: BufferedTransaction, key: Key): Soon<Uint8Array | undefined>;
   hold(txn: BufferedTransaction, timestamp: Timestamp): boolean;
   /** Called once, when its snapshot and its locks are no longer needed. */
   release(txn: BufferedTransaction): void;
@@ -100,7 +101,7 @@ export class BufferedTransaction implements Transaction {
     return own.map((value) => (value === undefined ? stored[next++] : (value ?? undefined)));
   }
 
-  async peek(key: Key): Promise<Uint8Array | undefined> {
+  peek(key: Key): Soon<Uint8Array | undefined> {
     this.checkOpen();
     const own = this.buffer?.get(key);
     return own === undefined ? this.owner.peek(this, key) : (own ?? undefined);

@@ -1,4 +1,5 @@
 /** What the catalog and the connectors see of the multi-version transaction layer. */
+import type { Soon } from '../soon.ts';
 import type { Entry, Key, KeyRange } from '../store/key-value.ts';
 
 /** Microseconds since 1970. Commits get distinct, rising timestamps. */
@@ -76,7 +77,7 @@ export interface Transaction {
 
   get(keys: readonly Key[], options?: ReadOptions): Promise<(Uint8Array | undefined)[]>;
   /** For a key that is read often and seldom written, which is kept in memory. It is no read. */
-  peek(key: Key): Promise<Uint8Array | undefined>;
+  peek(key: Key): Soon<Uint8Array | undefined>;
   /** Counts the key as read, for what was learnt of it some other way. */
   dependOn(key: Key): void;
   /** The same, for what may have been learnt before the snapshot moved. */

@@ -61,7 +61,10 @@ export class RowWriter {
       });
       return { row: after, from, to, claims };
     });
-    const taken = await this.#taken(moves.flatMap(({ claims }) => claims));
+    const claimed: Key[] = [];
+    for (const { claims } of moves) for (const key of claims) if (key) claimed.push(key);
+    const stored = claimed.length > 0 ? await this.txn.get(claimed) : [];
+    const taken = new Set(claimed.filter((_, place) => stored[place]));
     const collisions: Collision[] = [];
     for (const { row, from, to, claims } of moves) {
       if (!row || !to) continue;
@@ -155,11 +158,5 @@ export class RowWriter {
     return new Map(
       stored.flatMap((entry, at) => (entry ? [[nth(keys, at), rowKeyOf(this.#rows, entry)]] : [])),
     );
-  }
-
-  async #taken(claims: readonly (Key | undefined)[]): Promise<Set<Key>> {
-    const keys = claims.filter((key) => key !== undefined);
-    const stored = keys.length > 0 ? await this.txn.get(keys) : [];
-    return new Set(keys.filter((_, place) => stored[place]));
   }
 }

@@ -7,7 +7,9 @@
 import { randomInt } from 'node:crypto';
 import type { DiscardMode, Node } from 'libpg-query';
 import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
+import type { Catalog } from '../../catalog/schema/catalog.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
+import { andThen, type Soon } from '../../catalog/soon.ts';
 import { systemClock } from '../../catalog/txn/timestamps.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Attempts } from '../../catalog/txn/attempts.ts';
@@ -198,7 +200,8 @@ export class Session {
       // This resets `read_timestamp` anyway, and has the present's temporary tables to drop.
       if (discardsAll(statement)) state.settings = { ...state.settings, read_timestamp: '' };
       if (needsSnapshot(statement)) {
-        await transaction.takeSnapshot();
+        const taking = transaction.takeSnapshot();
+        if (taking instanceof Promise) await taking;
         transaction.hasReadLatest = this.#readsLatest(statement);
       }
       let rest: (() => Promise<Timestamp>) | undefined;
@@ -353,18 +356,27 @@ export class Session {
     try {
       const isPast = own ? readsPast : past !== undefined;
       const readsLatest = isPast || this.#readsLatest(statement);
-      return await work(await this.#context(txn, invocation, { isPast, readsLatest }));
+      return await andThen(this.#context(txn, invocation, { isPast, readsLatest }), work);
     } finally {
       if (!own) txn.rollback();
     }
   }
 
-  async #context(
+  #context(txn: Transaction, invocation: Invocation, sight: Sight = {}): Soon<StatementContext> {
+    const { isPast, readsLatest = true } = sight;
+    return andThen(
+      isPast ? pastCatalog(txn, this.engine) : this.engine.catalogs.of(txn),
+      (catalog) => this.#contextWith(txn, catalog, invocation, readsLatest),
+    );
+  }
+
+  #contextWith(
     txn: Transaction,
+    catalog: Catalog,
     invocation: Invocation,
-    { isPast, readsLatest = true }: Sight = {},
-  ): Promise<StatementContext> {
-    const { catalogs, connectors, workers, exchanges, upkeep, temporaryDirectory } = this.engine;
+    readsLatest: boolean,
+  ): StatementContext {
+    const { connectors, workers, exchanges, upkeep, temporaryDirectory } = this.engine;
     const { parameters = [], output, copy, afterCommit, signal } = invocation;
     const now = BigInt(systemClock());
     const context: StatementContext = {
@@ -380,7 +392,7 @@ export class Session {
       txn,
       session: this.state,
       settings: this.state.settings,
-      catalog: await (isPast ? pastCatalog(txn, this.engine) : catalogs.of(txn)),
+      catalog,
       systemSchemas: connectors.systemSchemas,
       transactionStart: this.transaction.startTime ?? now,
       statementStart: now,

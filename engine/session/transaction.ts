@@ -1,4 +1,5 @@
 /** A session's present transaction: whether it is a block, its savepoints, and what ends with it. */
+import { andThen, type Soon } from '../../catalog/soon.ts';
 import { sqlError } from '../../catalog/errors.ts';
 import { systemClock } from '../../catalog/txn/timestamps.ts';
 import type { Savepoint, Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
@@ -77,13 +78,16 @@ export class SessionTransaction {
     return this.#storage !== undefined && this.#readTimestamp !== undefined;
   }
 
-  async takeSnapshot(): Promise<Transaction> {
+  takeSnapshot(): Soon<Transaction> {
     const wanted = readTimestampOf(this.session.settings);
     if (!this.#storage) {
       this.#readTimestamp = wanted;
-      this.#storage =
-        wanted === undefined ? this.attempts.begin() : await this.transactions.beginAt(wanted);
-    } else if (wanted !== this.#readTimestamp) {
+      return andThen(
+        wanted === undefined ? this.attempts.begin() : this.transactions.beginAt(wanted),
+        (storage) => (this.#storage = storage),
+      );
+    }
+    if (wanted !== this.#readTimestamp) {
       throw sqlError(
         'activeTransaction',
         'read_timestamp has changed since the transaction took its snapshot',

@@ -182,5 +182,5 @@ export async function runDirect(
   direct.pause = rows ? 1 : Math.min(2 * direct.pause, MAX_PAUSE);
   if (!rows) return undefined;
   context.statistics.fragments++;
-  return direct.run(new KnownRows(direct.fields, rows, context), context);
+  return await direct.run(new KnownRows(direct.fields, rows, context), context);
 }

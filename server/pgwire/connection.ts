@@ -97,14 +97,16 @@ export class Connection {
       for (let count = 1; ; count++) {
         if (this.#outbox.isFull) await this.#outbox.makeRoom(signal);
         if (count % MESSAGES_PER_TURN === 0) await yieldToEventLoop();
-        const next = this.#inbox.poll(limitOf);
-        const message =
-          typeof next === 'number' ? await this.#inbox.message(limitOf, signal) : next;
+        let message: Message | number;
+        while (typeof (message = this.#inbox.poll(limitOf)) === 'number')
+          await this.#inbox.arrival(message, signal);
         signal.throwIfAborted();
         this.#isAwaited = false;
         if (message.type === 'X') return;
         if (message.type === 'S') this.#isSkipping = false;
-        if (!this.#isSkipping) await this.#answer(message);
+        // In a block, a Sync has nothing to commit.
+        if (message.type === 'S' && this.#session.transaction.status !== 'implicit') this.#ready();
+        else if (!this.#isSkipping) await this.#answer(message);
       }
     } finally {
       clearTimeout(this.#idleTimer?.timer);
@@ -135,13 +137,12 @@ export class Connection {
     if (endsExchange) this.#ready();
   }
 
-  #run(message: Message, signal: AbortSignal): Promise<void> | undefined {
+  #run(message: Message, signal: AbortSignal): Promise<void> {
     const session = this.#session;
     switch (message.type) {
       case 'Q':
         return this.#queries.simple(message.body, signal);
       case 'S':
-        if (session.transaction.status !== 'implicit') return undefined;
         return session.step((inTime) => session.commitImplicit(inTime), signal);
       case 'F':
         return session.step(() => Promise.reject(unsupported('the function call message')), signal);

@@ -120,20 +120,20 @@ export class Inbox {
 
   /** The first message of a connection, which has no type. */
   async packet(maxBytes: number, signal: AbortSignal): Promise<Buffer> {
-    if (!this.#has(4)) await this.#fill(4, signal);
+    while (!this.#has(4)) await this.arrival(4, signal);
     const length = this.#chunks[0]!.readInt32BE(this.#start);
     if (length < 8 || length > maxBytes) throw violation('invalid length of startup packet');
-    if (!this.#has(length)) await this.#fill(length, signal);
+    while (!this.#has(length)) await this.arrival(length, signal);
     return this.#take(4, length);
   }
 
   /** Takes nothing if the signal fires. */
   async message(limitOf: LimitOf, signal: AbortSignal): Promise<Message> {
-    signal.throwIfAborted();
     for (;;) {
+      signal.throwIfAborted();
       const next = this.poll(limitOf);
       if (typeof next !== 'number') return next;
-      await this.#fill(next, signal);
+      await this.arrival(next, signal);
     }
   }
 
@@ -156,6 +156,7 @@ export class Inbox {
     this.#chunks.push(chunk);
     this.#buffered += chunk.length;
     if (this.#buffered < this.#wanted) return;
+    this.#wanted = 0;
     if (this.#buffered >= READ_AHEAD_BYTES) this.stream.pause();
     this.#wake();
   };
@@ -171,18 +172,19 @@ export class Inbox {
     return true;
   }
 
-  /** A signal is listened to for good, since most waits are under the same one. */
-  async #fill(count: number, signal: AbortSignal): Promise<void> {
+  /**
+   * Resolves when that many bytes may have arrived, or the signal has fired. A signal is listened to
+   * for good, since most waits are under the same one.
+   */
+  arrival(count: number, signal: AbortSignal): Promise<void> {
     signal.throwIfAborted();
-    if (!this.#heeded.has(signal)) signal.addEventListener('abort', () => this.#wake());
-    this.#heeded.add(signal);
-    this.#wanted = count;
-    while (!signal.aborted && !this.#has(count)) {
-      if (this.stream.isPaused()) this.stream.resume();
-      await new Promise<void>((resolve) => (this.#wake = resolve));
+    if (!this.#heeded.has(signal)) {
+      signal.addEventListener('abort', () => this.#wake());
+      this.#heeded.add(signal);
     }
-    this.#wanted = 0;
-    signal.throwIfAborted();
+    this.#wanted = count;
+    if (this.stream.isPaused()) this.stream.resume();
+    return new Promise((resolve) => (this.#wake = resolve));
   }
 
   /** Takes `count` bytes, and returns all but the first `skipped`. */

@@ -26,6 +26,7 @@ class Progress implements Reader {
   readonly ahead: Uint8Array[] = [];
   rest?: Suspended<Uint8Array>;
   completion?: Completion;
+  isAdopted = false;
   isClosed = false;
 
   async close(): Promise<void> {
@@ -55,6 +56,11 @@ export class Portal {
   /** Once the transaction that it ran in has ended. */
   get isClosed(): boolean {
     return this.#progress?.isClosed ?? false;
+  }
+
+  /** Whether it is run a few rows at a time, and so holds something until it is closed. */
+  get isReading(): boolean {
+    return this.#progress?.isAdopted ?? false;
   }
 
   /** `limit` is the most rows to send, or `Infinity`. */
@@ -95,6 +101,7 @@ export class Portal {
       await run(async (bytes) => void progress.ahead.push(bytes), signal);
     }
     session.transaction.adopt(progress);
+    progress.isAdopted = true;
     return this.#send(progress, limit, signal);
   }
 

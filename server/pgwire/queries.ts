@@ -89,7 +89,11 @@ export class Queries {
         if (type === 'P') await this.#parse(fields, signal);
         else if (type === 'D') this.#describe(fields);
         else if (type === 'E') await this.#execute(fields, signal);
-        else await (type === 'B' ? this.#bind(fields) : this.#close(fields));
+        else if (type === 'C') await this.#close(fields);
+        else {
+          const replaced = this.#bind(fields);
+          if (replaced?.isReading) await replaced.close();
+        }
       }
     };
   }
@@ -116,7 +120,8 @@ export class Queries {
     this.outbox.add(PARSE_COMPLETE);
   }
 
-  async #bind(fields: Fields): Promise<void> {
+  /** Returns the portal that had the name. */
+  #bind(fields: Fields): Portal | undefined {
     const { session } = this;
     const [name, source, formats] = [fields.string(), fields.string(), readFormats(fields)];
     const values = fields.list(() => {
@@ -154,9 +159,9 @@ export class Queries {
     );
     const definition = { name, statement, parameters, fields: columns, binary };
     const old = this.#portals.get(name);
-    if (old) await old.close();
     session.journal.assign(this.#portals, name, new Portal(definition, session, this.outbox));
     this.outbox.add(BIND_COMPLETE);
+    return old;
   }
 
   #describe(fields: Fields): void {

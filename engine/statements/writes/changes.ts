@@ -12,6 +12,7 @@ import type {
   ReferentialAction,
   TableDefinition,
 } from '../../../catalog/schema/objects.ts';
+import { andThen, type Soon } from '../../../catalog/soon.ts';
 import type { Key } from '../../../catalog/store/key-value.ts';
 import type { Row, RowChange } from '../../connector.ts';
 import { nth } from '../../plan/build.ts';
@@ -68,10 +69,14 @@ export class Changes {
 
   constructor(private readonly context: StatementContext) {}
 
-  async writerOf(table: TableDefinition): Promise<TableWriter> {
-    const writer = this.#writers.get(table.id) ?? (await TableWriter.open(table, this.context));
-    this.#writers.set(table.id, writer);
-    return writer;
+  writerOf(table: TableDefinition): Soon<TableWriter> {
+    return andThen(
+      this.#writers.get(table.id) ?? TableWriter.open(table, this.context),
+      (writer) => {
+        this.#writers.set(table.id, writer);
+        return writer;
+      },
+    );
   }
 
   /** Takes the visible columns of new rows, and returns the whole rows. */
@@ -125,7 +130,7 @@ export class Changes {
 
   /** Ends the statement: carries out the referential actions, then checks what they leave. */
   async finish(): Promise<void> {
-    for (const writer of this.#writers.values()) await writer.settle();
+    for (const writer of this.#writers.values()) if (!writer.isSettled) await writer.settle();
     for (const wave of this.#waves) {
       this.#waves.delete(wave);
       await this.#act(wave);

@@ -6,6 +6,7 @@ import {
   placeOfColumn,
   type TableDefinition,
 } from '../../../catalog/schema/objects.ts';
+import { andThen, type Soon } from '../../../catalog/soon.ts';
 import type { Key } from '../../../catalog/store/key-value.ts';
 import { encodeKey } from '../../../catalog/values/key-codec.ts';
 import type { Collision, IndexedRow, Row, RowChange, RowStore } from '../../connector.ts';
@@ -58,7 +59,7 @@ interface Rules<Rule> {
   readonly findKeys: Rule;
 }
 
-type Rule = (rows: readonly Row[], context: StatementContext) => Row[] | Promise<Row[]>;
+type Rule = (rows: readonly Row[], context: StatementContext) => Soon<Row[]>;
 
 /** Those that need no kernel, under the time zone that they were compiled in. */
 const compiledRules = new WeakMap<TableDefinition, { timezone: string; rules: Rules<Rule> }>();
@@ -123,44 +124,49 @@ export class TableWriter {
       );
   }
 
-  static async open(table: TableDefinition, context: StatementContext): Promise<TableWriter> {
+  static open(table: TableDefinition, context: StatementContext): Soon<TableWriter> {
     context.catalog.use(table.id);
     context.upkeep.noteWritten(table.id, context.txn);
     const known = compiledRules.get(table);
     const rules =
-      known?.timezone === context.settings.timezone
-        ? known.rules
-        : await prepareRules(table, context);
-    return new TableWriter(table, rules, context);
+      known?.timezone === context.settings.timezone ? known.rules : prepareRules(table, context);
+    return andThen(rules, (prepared) => new TableWriter(table, prepared, context));
   }
 
   /** Computes the generated columns of new rows, and checks each row by itself. */
-  async finish(proposed: readonly Row[]): Promise<IndexedRow[]> {
-    const { table, context, rules } = this;
-    const rows = (await rules.generate?.(proposed, context)) ?? proposed;
-    const faults = (await rules.findFault?.(rows, context)) ?? [];
-    const faulty = faults.findIndex(([fault]) => fault !== null);
-    if (faulty < 0) return this.index(rows);
+  finish(proposed: readonly Row[]): Soon<IndexedRow[]> {
+    const { context, rules } = this;
+    return andThen(rules.generate?.(proposed, context) ?? proposed, (rows) =>
+      andThen(rules.findFault?.(rows, context) ?? [], (faults) => {
+        const faulty = faults.findIndex(([fault]) => fault !== null);
+        if (faulty < 0) return this.index(rows);
+        throw this.#rejection(nth(rows, faulty), nth(faults, faulty)[0] as string);
+      }),
+    );
+  }
+
+  #rejection(row: Row, fault: string) {
+    const { table, context } = this;
     const mayShow = mayShowRows(table, context);
     const shown = <T>(items: readonly T[]) =>
       items.filter((_, place) => mayShow && !nth(table.columns, place).hidden);
     const types = shown(table.columns).map(({ type }) => type);
-    const fault = nth(faults, faulty)[0] as string;
-    throw rejectedRow(fault, types, shown(nth(rows, faulty)), context.settings);
+    return rejectedRow(fault, types, shown(row), context.settings);
   }
 
   /** Gives finished rows their keys in the table's indexes. */
-  async index(rows: readonly Row[]): Promise<IndexedRow[]> {
-    const entries = await this.rules.findKeys(rows, this.context);
-    return entries.map((entry, place) => {
-      let end = 0;
-      const keys = this.table.indexes.map((index) => {
-        const start = end;
-        end += 1 + index.keys.length;
-        return entry[start] ? entry.slice(start + 1, end) : undefined;
-      });
-      return { values: nth(rows, place), keys };
-    });
+  index(rows: readonly Row[]): Soon<IndexedRow[]> {
+    return andThen(this.rules.findKeys(rows, this.context), (entries) =>
+      entries.map((entry, place) => {
+        let end = 0;
+        const keys = this.table.indexes.map((index) => {
+          const start = end;
+          end += 1 + index.keys.length;
+          return entry[start] ? entry.slice(start + 1, end) : undefined;
+        });
+        return { values: nth(rows, place), keys };
+      }),
+    );
   }
 
   /** An updated key need be unique only at `settle`, so `SET id = id + 1` works. */
@@ -189,6 +195,10 @@ export class TableWriter {
     const collision = await this.store.fillIndex(index, await this.index(rows));
     await this.#spill(true);
     return collision;
+  }
+
+  get isSettled(): boolean {
+    return this.#waiting.length === 0;
   }
 
   async settle(): Promise<void> {
