@@ -325,8 +325,20 @@ export type TableFunction = (args: TableArguments, context: ConnectorContext) =>
 /** `COPY`'s options by lower-case name. One given without a value is `true`. */
 export type CopyOptions = ReadonlyMap<string, string | boolean | readonly string[]>;
 
-/** How `COPY` reaches users' files. */
+/** How `COPY` and foreign tables reach users' files. */
 export interface FileAccess {
+  /** Refuses a foreign table's options if one is unknown, missing or invalid. It touches no file. */
+  checkDeclared(options: Readonly<Record<string, string>>): void;
+  /**
+   * A foreign table's files, with one field for each of `declared`, in order, or with their own
+   * columns if none is declared. The engine casts each field to its declared type, and a text field
+   * may hold any type's text form.
+   */
+  openDeclared(
+    options: Readonly<Record<string, string>>,
+    declared: readonly Field[],
+    context: ConnectorContext,
+  ): Promise<Table>;
   /**
    * The file as a table with one field for each of `targets`, in order. The engine casts each to
    * its target's type, and a text field may hold any type's text form.

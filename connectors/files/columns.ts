@@ -1,5 +1,6 @@
 /** Names a file's columns, and lines up those of several files. */
 import { sqlError } from '../../catalog/errors.ts';
+import type { Field } from '../../catalog/types.ts';
 import type { SourceFile } from './source-file.ts';
 
 /** A missing name becomes `column3` in the third place, and a repeated one gains `_2`. */
@@ -45,4 +46,24 @@ export function itemAt<Item>(items: readonly Item[], index: number | undefined):
   const item = index === undefined ? undefined : items[index];
   if (item === undefined) throw new RangeError(`no item at ${index}`);
   return item;
+}
+
+/** What is left of a name without its letter case and stray spaces. */
+function folded(name: string): string {
+  return name.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase();
+}
+
+/** For each declared column, its place among `names`. With none declared, every place. */
+export function pickColumns(
+  { file, names }: NamedColumns,
+  declared: readonly Field[],
+  isNamed = true,
+): number[] {
+  if (declared.length === 0) return [...names.keys()];
+  return declared.map(({ name }, index) => {
+    const exact = isNamed ? names.indexOf(name) : index;
+    const place = exact < 0 ? names.map(folded).indexOf(folded(name)) : exact;
+    if (place >= 0 && place < names.length) return place;
+    throw sqlError('undefinedColumn', `file "${file.name}" has no column "${name}"`);
+  });
 }

@@ -1,42 +1,38 @@
-/** `read_csv`, `read_json` and `read_parquet`: from their arguments to a table. */
+/** `read_csv` and its kin, and foreign tables: from a path and options to a table. */
 import { sqlError } from '../../catalog/errors.ts';
-import type { ConnectorContext, TableFunction } from '../../engine/connector.ts';
+import type { Field } from '../../catalog/types.ts';
+import type { ConnectorContext, FileAccess, TableFunction } from '../../engine/connector.ts';
 import type { Table } from '../../engine/plan/nodes.ts';
 import type { Bounds } from './confinement.ts';
-import type { CsvOptions, CsvSurvey } from './csv/survey.ts';
-import { csvTable } from './csv/table.ts';
 import { findFiles } from './globs.ts';
-import type { FilesHandle } from './handle.ts';
-import { parseDateFormat } from './inference/spellings.ts';
-import type { JsonSurvey } from './json/survey.ts';
-import { jsonTable } from './json/table.ts';
 import { Options } from './options.ts';
-import type { ParquetSurvey } from './parquet/survey.ts';
-import { parquetTable } from './parquet/table.ts';
-import type { SourceFile } from './source-file.ts';
+import { type Reader, READERS } from './readers.ts';
 import type { Surveys } from './surveys.ts';
 
-type Describe = (
-  files: readonly SourceFile[],
-  options: Options,
-  context: ConnectorContext,
-) => Promise<Pick<Table<FilesHandle>, 'fields' | 'handle'>>;
+type Open = (declared: readonly Field[], context: ConnectorContext) => Promise<Table>;
 
-const CSV_OPTIONS = [
-  'delimiter',
-  'header',
-  'quote',
-  'escape',
-  'null_string',
-  'skip',
-  'all_text',
-  'encoding',
-  'date_format',
-];
+function opener(
+  bounds: Bounds,
+  surveys: Surveys,
+  path: string,
+  reader: Reader,
+  options: Options,
+): Open {
+  const describe = reader.prepare(options);
+  return async (declared, context) => {
+    const files = await findFiles(bounds, path, context.signal);
+    return {
+      connector: 'files',
+      name: path,
+      ...(await describe(files, declared, surveys, context)),
+    };
+  };
+}
 
 export function createTableFunctions(bounds: Bounds, surveys: Surveys): Map<string, TableFunction> {
   const functions = new Map<string, TableFunction>();
-  function define(name: string, validOptions: readonly string[], describe: Describe): void {
+  for (const [format, reader] of Object.entries(READERS)) {
+    const name = `read_${format}`;
     functions.set(name, async ({ positional, named }, context) => {
       const [path] = positional;
       if (typeof path !== 'string' || positional.length > 1) {
@@ -45,42 +41,38 @@ export function createTableFunctions(bounds: Bounds, surveys: Surveys): Map<stri
         });
       }
       const options = new Options(named, name);
-      options.allowOnly(validOptions, 'invalidParameterValue');
-      const files = await findFiles(bounds, path, context.signal);
-      return { connector: 'files', name: path, ...(await describe(files, options, context)) };
+      options.allowOnly(reader.options, 'invalidParameterValue');
+      return opener(bounds, surveys, path, reader, options)([], context);
     });
   }
-
-  define('read_csv', CSV_OPTIONS, async (files, given, context) => {
-    const options = csvOptions(given);
-    const shape = { header: given.boolean('header'), allText: given.boolean('all_text') ?? false };
-    const requests = files.map((file) => ({ format: 'csv', file, options }) as const);
-    return csvTable(await surveys.run<CsvSurvey>(requests, context), { ...options, ...shape });
-  });
-  define('read_json', ['encoding'], async (files, given, context) => {
-    const encoding = given.encoding();
-    const requests = files.map((file) => ({ format: 'json', file, encoding }) as const);
-    return jsonTable(await surveys.run<JsonSurvey>(requests, context), encoding);
-  });
-  define('read_parquet', [], async (files, _, context) => {
-    const requests = files.map((file) => ({ format: 'parquet', file }) as const);
-    return parquetTable(await surveys.run<ParquetSurvey>(requests, context));
-  });
   return functions;
 }
 
-function csvOptions(given: Options): CsvOptions {
-  const quote = given.text('quote') === '' ? '' : (given.character('quote') ?? '"');
-  const dateFormat = given.text('date_format');
-  const options = {
-    delimiter: given.character('delimiter'),
-    quote,
-    escape: given.character('escape') ?? quote,
-    nullString: given.text('null_string') ?? '',
-    skip: given.count('skip') ?? 0,
-    encoding: given.encoding(),
-    dateFormat: dateFormat === undefined ? undefined : parseDateFormat(dateFormat),
+export function createDeclaredTables(
+  bounds: Bounds,
+  surveys: Surveys,
+): Pick<FileAccess, 'checkDeclared' | 'openDeclared'> {
+  function prepare(given: Readonly<Record<string, string>>): Open {
+    const { path } = given;
+    const formats = Object.keys(READERS);
+    const hint = `The formats are ${formats.join(', ')}.`;
+    if (!path) throw sqlError('invalidParameterValue', 'a table on files needs the option "path"');
+    const format =
+      given.format?.toLowerCase().replace(/^(?:ndjson|jsonl)$/, 'json') ??
+      formats.find((each) => READERS[each]?.extension.test(path));
+    if (format === undefined) {
+      const message = `a table on "${path}" needs the option "format"`;
+      throw sqlError('invalidParameterValue', message, { hint });
+    }
+    const reader = formats.includes(format) && READERS[format];
+    if (!reader)
+      throw sqlError('invalidParameterValue', `format "${format}" not recognized`, { hint });
+    const options = new Options(new Map(Object.entries(given)), `a table on ${format} files`);
+    options.allowOnly(['path', 'format', ...reader.options], 'invalidParameterValue');
+    return opener(bounds, surveys, path, reader, options);
+  }
+  return {
+    checkDeclared: (options) => void prepare(options),
+    openDeclared: async (options, declared, context) => prepare(options)(declared, context),
   };
-  given.checkMarks(options, 'null_string');
-  return options;
 }

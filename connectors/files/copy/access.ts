@@ -13,6 +13,7 @@ import type { ParquetSurvey } from '../parquet/survey.ts';
 import { parquetTable } from '../parquet/table.ts';
 import { fileError, openSource, type SourceFile } from '../source-file.ts';
 import type { Surveys } from '../surveys.ts';
+import { createDeclaredTables } from '../table-functions.ts';
 import { layoutOf, parseCopyOptions } from './options.ts';
 
 const BYTES_PER_FIELD = 8;
@@ -47,6 +48,8 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
   }
 
   return {
+    ...createDeclaredTables(bounds, surveys),
+
     async open(name, options, targets, context) {
       const path = await confine(bounds, name);
       const format = parseCopyOptions(options, 'FROM', targets);

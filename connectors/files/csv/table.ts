@@ -1,7 +1,8 @@
 /** Describes the table that surveyed CSV files make together. */
 import { sqlError } from '../../../catalog/errors.ts';
+import type { Field } from '../../../catalog/types.ts';
 import type { Table } from '../../../engine/plan/nodes.ts';
-import { distinctNames, itemAt, placeColumns } from '../columns.ts';
+import { distinctNames, itemAt, pickColumns, placeColumns } from '../columns.ts';
 import type { FilesHandle } from '../handle.ts';
 import {
   emptyProfile,
@@ -24,26 +25,33 @@ export interface CsvTableOptions extends CsvOptions {
 export function csvTable(
   all: readonly Surveyed<CsvSurvey>[],
   options: CsvTableOptions,
+  declared: readonly Field[],
 ): Pick<Table<FilesHandle>, 'fields' | 'handle'> {
   const spellings = csvSpellings(options.dateFormat);
   const surveys = all.filter(({ layout }) => layout.records > 0);
   const [model] = surveys;
   if (!model) {
-    return { fields: [], handle: { format: 'csv', files: [], readings: [], estimatedRows: 0 } };
+    return {
+      fields: declared,
+      handle: { format: 'csv', files: [], readings: [], estimatedRows: 0 },
+    };
   }
   const header = options.header ?? hasHeader(model, spellings);
   const named = ({ file, first }: Surveyed<CsvSurvey>) => ({
     file,
     names: distinctNames(first.map((name) => (header ? (name?.trim() ?? null) : null))),
   });
+  const picks = pickColumns(named(model), declared, header);
   const parts = surveys.map((survey) => ({
     ...survey,
-    places: placeColumns(named(model), named(survey)),
+    places: picks.map((pick) => itemAt(placeColumns(named(model), named(survey)), pick)),
     profiles: header ? survey.profiles : withFirstRow(survey, spellings),
   }));
 
-  const columns = named(model).names.map((name, column) => {
-    if (options.allText) return { name, reading: TEXT_READING };
+  const columns = picks.map((pick, column) => {
+    const name = itemAt(named(model).names, pick);
+    if (options.allText || declared[column]?.type.kind === 'text')
+      return { name, reading: TEXT_READING };
     const profile = parts
       .map(({ profiles, places }) => itemAt(profiles, places[column]))
       .reduce(mergeProfiles);

@@ -1,7 +1,7 @@
 /** Describes the table that surveyed JSON files make together: a column for every key. */
-import { arrayOf, JSON_TYPE } from '../../../catalog/types.ts';
+import { arrayOf, type Field, JSON_TYPE } from '../../../catalog/types.ts';
 import type { Table } from '../../../engine/plan/nodes.ts';
-import { distinctNames, itemAt } from '../columns.ts';
+import { distinctNames, itemAt, pickColumns } from '../columns.ts';
 import type { FilesHandle } from '../handle.ts';
 import { readings, TEXT_READING } from '../inference/profile.ts';
 import type { Surveyed } from '../surveys.ts';
@@ -11,14 +11,17 @@ import { JSON_SPELLINGS, type JsonSurvey, type KeyProfile, mergeKeyProfiles } fr
 export function jsonTable(
   surveys: readonly Surveyed<JsonSurvey>[],
   encoding: string | undefined,
+  declared: readonly Field[],
 ): Pick<Table<FilesHandle>, 'fields' | 'handle'> {
   const keys = new Map<string, KeyProfile>();
   for (const [key, profile] of surveys.flatMap((survey) => survey.keys)) {
     const earlier = keys.get(key);
     keys.set(key, earlier ? mergeKeyProfiles(earlier, profile) : profile);
   }
-  const columns = [...keys].map(([key, profile]) => jsonColumn(key, profile));
-  const names = distinctNames([...keys.keys()]);
+  const all = distinctNames([...keys.keys()]);
+  const picks = pickColumns({ file: itemAt(surveys, 0).file, names: all }, declared);
+  const columns = picks.map((pick) => jsonColumn(...itemAt([...keys], pick)));
+  const names = picks.map((pick) => itemAt(all, pick));
   const files = surveys
     .filter(({ layout }) => layout.records > 0)
     .map(({ file, layout }) => ({ file, encoding, layout }));

@@ -1,19 +1,26 @@
 /** Describes the table that Parquet files make together. */
 import { type SqlError, sqlError } from '../../../catalog/errors.ts';
-import { fullTypeName, type SqlType, TEXT } from '../../../catalog/types.ts';
+import { type Field, fullTypeName, type SqlType, TEXT } from '../../../catalog/types.ts';
 import type { Table } from '../../../engine/plan/nodes.ts';
-import { distinctNames, itemAt, placeColumns } from '../columns.ts';
+import { distinctNames, itemAt, pickColumns, placeColumns } from '../columns.ts';
 import type { FilesHandle, Placed } from '../handle.ts';
 import type { ParquetFile } from './scan.ts';
 import { ourType, widerType } from './types.ts';
 
 export function parquetTable(
   surveys: readonly ParquetFile[],
+  declared: readonly Field[] = [],
 ): Pick<Table<FilesHandle>, 'fields' | 'handle'> {
   const named = ({ file, names }: ParquetFile) => ({ file, names: distinctNames(names) });
   const model = named(itemAt(surveys, 0));
-  const files = surveys.map((file) => ({ ...file, places: placeColumns(model, named(file)) }));
-  const columns = model.names.map((name, column) => ({ name, ...columnType(files, name, column) }));
+  const picks = pickColumns(model, declared);
+  const files = surveys.map((file) => {
+    const places = placeColumns(model, named(file));
+    return { ...file, places: picks.map((pick) => itemAt(places, pick)) };
+  });
+  const columns = picks
+    .map((pick) => itemAt(model.names, pick))
+    .map((name, column) => ({ name, ...columnType(files, name, column) }));
   return {
     fields: columns.map(({ name, type }) => ({ name, type })),
     handle: {
