@@ -7,7 +7,7 @@ import type { IndexDefinition, ObjectId, TableDefinition } from '../catalog/sche
 import type { Timestamp, Transaction } from '../catalog/txn/transaction.ts';
 import type { Field, SqlType } from '../catalog/types.ts';
 import type { Batch, TextSettings, Value } from '../catalog/values/value.ts';
-import type { Environment, SystemSchemas } from './environment.ts';
+import type { Environment } from './environment.ts';
 import type { Ids } from './plan/build.ts';
 import type { Expr, FirstRows, Plan, ScanNode, Table } from './plan/nodes.ts';
 import type { DelimitedLayout } from './results/encoder.ts';
@@ -368,17 +368,6 @@ export interface FileAccess {
   ): Promise<number>;
 }
 
-/** Everything the server plugs into the coordinator. */
-export interface Connectors {
-  readonly all: ReadonlyMap<string, Connector>;
-  readonly tableKinds: ReadonlyMap<string, TableKind>;
-  /** The kinds that hold materialized views: aggregates, rows that come and go, and plain rows. */
-  readonly viewKinds: Readonly<Record<'folded' | 'multiset' | 'plain', string>>;
-  readonly tableFunctions: ReadonlyMap<string, TableFunction>;
-  readonly files: FileAccess;
-  readonly systemSchemas: SystemSchemas;
-}
-
 /**
  * A query in the kernel's SQL. Its columns are called `f0`, `f1` and so on, and have exactly the
  * `kernelType` of their fields. Further columns are ignored, so with no fields select a constant.
@@ -407,6 +396,8 @@ export interface TaskContext {
   onEnd(cleanup: (error?: Error) => void | Promise<void>): void;
   /** Adds to the `rowsScanned` statistic. */
   countScanned(rows: number): void;
+  /** Adds to `sourceRows`, which counts what foreign servers have sent. */
+  countFetched(rows: number): void;
 }
 
 export interface WorkerConnector<Handle = unknown, Split = unknown> {

@@ -1,7 +1,7 @@
 /** What the coordinator is made of: the parts that all of its sessions share. */
 import type { Catalogs } from '../catalog/schema/catalog.ts';
 import type { Transactions } from '../catalog/txn/transactions.ts';
-import type { Connectors } from './connector.ts';
+import type { Connectors } from './connectors.ts';
 import type { Exchanges } from './exec/exchange.ts';
 import type { WorkerPool } from './exec/pool.ts';
 import type { Upkeep } from './upkeep/upkeep.ts';

@@ -21,7 +21,8 @@ import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { withColumnarCopies } from '../connectors/spanner/columnar/kind.ts';
 import { createSpanner } from '../connectors/spanner/connector.ts';
 import { createSystem } from '../connectors/system/connector.ts';
-import type { Connector, Connectors, TableKind } from '../engine/connector.ts';
+import type { Connector, TableKind } from '../engine/connector.ts';
+import type { Connectors } from '../engine/connectors.ts';
 import type { Engine } from '../engine/coordinator.ts';
 import { WorkerPool } from '../engine/exec/pool.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
@@ -122,6 +123,7 @@ function createConnectors(
     tableKinds: byName(kinds),
     viewKinds: { folded: 'mesa', multiset: 'napa', plain: 'procella' },
     tableFunctions: files.tableFunctions,
+    wrappers: new Map(),
     files: files.access,
     systemSchemas: system.schemas,
   };

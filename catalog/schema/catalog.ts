@@ -10,11 +10,11 @@
  * the key fences the version off: whoever used it can no longer commit. A table has at most two
  * live versions. An online step fences off the older, and any other change both.
  */
-import { andThen, type Soon } from '../soon.ts';
 import { randomUUID } from 'node:crypto';
 import { sqlError } from '../errors.ts';
 import { CATALOG_TOKEN_KEY, nameKey, objectKey, OBJECTS_PREFIX, versionKey } from '../keyspace.ts';
 import { deserialize, serialize } from '../serial.ts';
+import { andThen, type Soon } from '../soon.ts';
 import { type Key, prefixRange } from '../store/key-value.ts';
 import type { Counters } from '../txn/counters.ts';
 import type { Transaction } from '../txn/transaction.ts';
@@ -57,7 +57,8 @@ const FIRST_OBJECTS: readonly CatalogObject[] = [
 ];
 
 function alreadyExists(holder: CatalogObject, name: string) {
-  if (holder.object === 'role') return sqlError('duplicateObject', `role "${name}" already exists`);
+  if (holder.object === 'role' || holder.object === 'server')
+    return sqlError('duplicateObject', `${holder.object} "${name}" already exists`);
   if (holder.object === 'schema')
     return sqlError('duplicateSchema', `schema "${name}" already exists`);
   return sqlError('duplicateTable', `relation "${name}" already exists`);

@@ -62,6 +62,15 @@ export interface SchemaDefinition extends Owned {
   readonly temporary?: boolean;
 }
 
+export type ForeignOptions = Readonly<Record<string, string>>;
+
+export interface ServerDefinition extends Owned {
+  readonly object: 'server';
+  readonly wrapper: string;
+  /** They may hold a password. */
+  readonly options: ForeignOptions;
+}
+
 /** A name in stored SQL, and what it meant when the SQL was written. */
 export interface Pin {
   readonly name: string;
@@ -248,7 +257,8 @@ export interface SequenceDefinition extends Relation {
 }
 
 export type RelationDefinition = TableDefinition | ViewDefinition | SequenceDefinition;
-export type CatalogObject = RoleDefinition | SchemaDefinition | RelationDefinition;
+export type CatalogObject =
+  RoleDefinition | SchemaDefinition | ServerDefinition | RelationDefinition;
 export type ObjectOf<Kind extends CatalogObject['object']> = Extract<
   CatalogObject,
   { object: Kind }

@@ -9,6 +9,7 @@ import type {
   RoleDefinition,
   SchemaDefinition,
   SequenceDefinition,
+  ServerDefinition,
   TableDefinition,
 } from './objects.ts';
 
@@ -22,14 +23,14 @@ export interface Reference {
   readonly foreignKey: ForeignKeyDefinition;
 }
 
-/** Roles and schemas each have one namespace. Relations and indexes share their schema's. */
-function qualified(namespace: 'role' | 'schema' | ObjectId, name: string): string {
+/** Roles, schemas and servers each have one namespace. Relations and indexes share their schema's. */
+function qualified(namespace: 'role' | 'schema' | 'server' | ObjectId, name: string): string {
   return `${namespace}.${name}`;
 }
 
 /** The names an object takes, none of which another object may have. */
 export function namesTakenBy(object: CatalogObject): string[] {
-  if (object.object === 'role' || object.object === 'schema') {
+  if (!('schema' in object)) {
     return [qualified(object.object, object.name)];
   }
   const indexes = object.object === 'table' ? object.indexes : [];
@@ -76,6 +77,10 @@ export class CatalogSnapshot {
 
   schema(name: string): SchemaDefinition | undefined {
     return this.#byName.get(qualified('schema', name)) as SchemaDefinition | undefined;
+  }
+
+  server(name: string): ServerDefinition | undefined {
+    return this.#byName.get(qualified('server', name)) as ServerDefinition | undefined;
   }
 
   relation(schema: ObjectId, name: string): RelationDefinition | undefined {

@@ -3,7 +3,8 @@
  * are answered, and it is placed again, until nothing more is asked.
  */
 import type { Batch, Value } from '../../catalog/values/value.ts';
-import { type ConnectorContext, type Connectors, scanRequest } from '../connector.ts';
+import { type ConnectorContext, scanRequest } from '../connector.ts';
+import type { Connectors } from '../connectors.ts';
 import { type Ids, nth } from '../plan/build.ts';
 import { Estimates, type KnownScan } from '../plan/estimates.ts';
 import { addExchanges } from '../plan/exchanges.ts';

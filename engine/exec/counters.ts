@@ -1,6 +1,7 @@
 /** What tasks count as they run, for statistics and `EXPLAIN ANALYZE`. */
 export interface Counters {
   rowsScanned: number;
+  sourceRows: number;
   /** These three are of our own sorts and merges. The kernel's are not known. */
   rowComparisons: number;
   columnComparisons: number;
@@ -8,7 +9,7 @@ export interface Counters {
 }
 
 export function noCounts(): Counters {
-  return { rowsScanned: 0, rowComparisons: 0, columnComparisons: 0, spilledRows: 0 };
+  return { rowsScanned: 0, sourceRows: 0, rowComparisons: 0, columnComparisons: 0, spilledRows: 0 };
 }
 
 export function sumCounts(all: readonly Counters[]): Counters {

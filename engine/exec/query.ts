@@ -1,7 +1,8 @@
 /** A query on the coordinator: planned centrally or over many tasks, then run into one sink. */
 import type { Field } from '../../catalog/types.ts';
 import type { Batch } from '../../catalog/values/value.ts';
-import type { ConnectorContext, Connectors, RowSource } from '../connector.ts';
+import type { ConnectorContext, RowSource } from '../connector.ts';
+import type { Connectors } from '../connectors.ts';
 import type { Ids } from '../plan/build.ts';
 import { cutFragments, type Fragment, isSpread, sourcesOf } from '../plan/fragments.ts';
 import type { Plan } from '../plan/nodes.ts';
@@ -32,6 +33,7 @@ export interface Statistics {
   mode: 'central' | 'distributed';
   fragments: number;
   rowsScanned: number;
+  sourceRows: number;
 }
 
 export interface QueryContext extends ConnectorContext {
@@ -233,6 +235,9 @@ export class Query implements Rows {
     this.runs = runs;
     statistics.fragments += runs.length;
     if (this.planning.isDistributed) statistics.mode = 'distributed';
-    for (const { profile } of runs) statistics.rowsScanned += profile?.counters.rowsScanned ?? 0;
+    for (const { profile } of runs) {
+      statistics.rowsScanned += profile?.counters.rowsScanned ?? 0;
+      statistics.sourceRows += profile?.counters.sourceRows ?? 0;
+    }
   }
 }

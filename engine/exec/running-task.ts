@@ -169,6 +169,10 @@ export class RunningTask implements TaskContext {
     this.#cleanups.push(cleanup);
   }
 
+  countFetched(rows: number): void {
+    this.counters.sourceRows += rows;
+  }
+
   countScanned(rows: number): void {
     this.counters.rowsScanned += rows;
   }

@@ -1,5 +1,6 @@
 /** Turns a fragment into tasks: how many (F1 Query §3.2), and what each of them reads. */
-import type { Connector, ConnectorContext, Connectors } from '../connector.ts';
+import type { Connector, ConnectorContext } from '../connector.ts';
+import type { Connectors } from '../connectors.ts';
 import { type KnownScan, rowBytes } from '../plan/estimates.ts';
 import { type Fragment, isShared } from '../plan/fragments.ts';
 import type { Plan, ReceiveNode, ScanNode } from '../plan/nodes.ts';

@@ -7,14 +7,16 @@ import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { TableArguments } from '../connector.ts';
 import { actorOf } from '../environment.ts';
-import { findRelation, type NamedRelation, requireRelation } from '../names.ts';
+import { findRelation, type NamedRelation, requireRelation, shownName } from '../names.ts';
 import type { Plan, Table } from '../plan/nodes.ts';
 import { statementScope } from '../sql/bind/binder.ts';
 import { functionName } from '../sql/bind/calls.ts';
+import { scanOf } from '../sql/bind/from.ts';
 import type { Binder, Scope } from '../sql/bind/scope.ts';
 import { constantValue } from '../sql/fold.ts';
 import { at, atNode, itemsOf, match, required, walk } from '../sql/parse.ts';
 import type { StatementContext } from './context.ts';
+import { wrapperNamed } from './foreign/servers.ts';
 import { ownerOf, planOf, queryOf, requireReadable } from './relations.ts';
 import { takesBulk } from './tables.ts';
 
@@ -84,6 +86,24 @@ function fileViewsIn(
   return [...views].filter(({ fileOutputs }) => fileOutputs);
 }
 
+/** The tables that the tree names as `server.schema.table`, by those names. */
+async function openRemoteTables(tree: unknown, context: StatementContext) {
+  const names: RangeVar[] = [];
+  walk(tree, ({ RangeVar: name }) => name && names.push(name));
+  const tables = new Map<string, Table>();
+  for (const written of names) {
+    const server = context.catalog.current.server(written.catalogname ?? '');
+    if (!server) continue;
+    context.onUnrepeatable?.();
+    requireSuperuser(actorOf(context), 'use a server');
+    const name = { schema: required(written.schemaname), name: required(written.relname) };
+    const table = await wrapperNamed(server.wrapper, context).openTable(server, name, context);
+    if (!table) throw sqlError('undefinedTable', `relation "${shownName(written)}" does not exist`);
+    tables.set(shownName(written), table);
+  }
+  return tables;
+}
+
 /**
  * The binder does not wait, so the files that the tree and its views name are opened first. Of a
  * materialized view's, that is so only where it is being `refreshed`.
@@ -94,9 +114,13 @@ export async function scopeFor(
   refreshed?: ViewDefinition,
 ): Promise<Scope> {
   const opened = new Map<FuncCall, Table>();
+  const remote = await openRemoteTables(tree, context);
   const scope = statementScope({
     sources: {
-      relation: (name, binder) => readRelation(name, binder, context),
+      relation(name, binder) {
+        const table = remote.get(shownName(name));
+        return table ? scanOf(table, binder) : readRelation(name, binder, context);
+      },
       tableFunction: (call) => opened.get(call),
       takesBulk: (table) => takesBulk(table, context),
     },

@@ -5,7 +5,7 @@ import type {
   ViewDefinition,
 } from '../../catalog/schema/objects.ts';
 import type { Field } from '../../catalog/types.ts';
-import type { Connectors } from '../connector.ts';
+import type { Connectors } from '../connectors.ts';
 import { nth } from '../plan/build.ts';
 import type { Expr } from '../plan/nodes.ts';
 import { resultColumn, sameCall, type Shape, sourceColumn } from './shape.ts';

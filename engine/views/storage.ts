@@ -10,7 +10,7 @@ import type {
 } from '../../catalog/schema/objects.ts';
 import { deserialize, serialize } from '../../catalog/serial.ts';
 import type { ReadOptions, Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
-import type { Connectors } from '../connector.ts';
+import type { Connectors } from '../connectors.ts';
 import { nth } from '../plan/build.ts';
 import type { Table } from '../plan/nodes.ts';
 import { asTable, kindOfTable } from '../statements/tables.ts';

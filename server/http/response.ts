@@ -71,7 +71,7 @@ export class QueryResponse implements RequestOutput {
     const committed = timestampJson(BigInt(timestamp));
     if (this.format === 'json') {
       const elapsedMs = Math.round((performance.now() - this.#start) * 1000) / 1000;
-      const stats = JSON.stringify({ elapsedMs, ...statistics, sourceRows: 0 });
+      const stats = JSON.stringify({ elapsedMs, ...statistics });
       const summary = `"command":${JSON.stringify(command)},"rowCount":${rowCount},"timestamp":${committed}`;
       const noted = notices.length > 0 ? `,"notices":${JSON.stringify(notices)}` : '';
       this.#held.push(Buffer.from(`],${summary}${noted},"stats":${stats}}\n`));

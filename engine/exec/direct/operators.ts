@@ -6,7 +6,8 @@ import { sqlError } from '../../../catalog/errors.ts';
 import { MAX_NUMERIC_PRECISION } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
 import type { TextSettings, Value } from '../../../catalog/values/value.ts';
-import type { Connectors, Row } from '../../connector.ts';
+import type { Row } from '../../connector.ts';
+import type { Connectors } from '../../connectors.ts';
 import { conjuncts, nth, TRUE } from '../../plan/build.ts';
 import type {
   AggregateCall,

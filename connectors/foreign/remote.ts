@@ -1,0 +1,48 @@
+/** A source's tables as its own catalog describes them. All of this is plain data. */
+import type { ObjectId } from '../../catalog/schema/objects.ts';
+import type { SqlType } from '../../catalog/types.ts';
+import type { Plan } from '../../engine/plan/nodes.ts';
+
+export interface RemoteColumn {
+  readonly name: string;
+  /** As the source spells it, in lower case: `bigint unsigned`, `character(3)`, `numeric`. */
+  readonly declared: string;
+  /** What it is read as. */
+  readonly type: SqlType;
+  /** Why it cannot be read. */
+  readonly unsupported?: string;
+  /** Whether it may be NULL once it is read, as a zero date is. */
+  readonly mayBeNull: boolean;
+  /** The name of a text column's collation. On PostgreSQL, `default` is the database's. */
+  readonly collation?: string;
+  /** On PostgreSQL: the collation calls some different strings equal. */
+  readonly isNondeterministic?: boolean;
+  /** An index on the whole table begins with it. */
+  readonly isIndexed: boolean;
+  /** An estimate. */
+  readonly distinct?: number;
+}
+
+export interface RemoteTable {
+  readonly schema: string;
+  readonly name: string;
+  readonly columns: readonly RemoteColumn[];
+  /** An estimate. */
+  readonly rows: number;
+}
+
+/** Its address is looked up in the catalog when a scan is planned, and is in no plan. */
+export interface RemoteServer {
+  readonly id: ObjectId;
+  readonly name: string;
+  /** As it reports it: `15.4`, `10.11.6-MariaDB`, `8.0.36`. */
+  readonly version: string;
+  /** Of the database's text, where it has one for all: `UTF8`, `LATIN1`, `UTF-16le`. */
+  readonly encoding?: string;
+}
+
+/** One of the source's tables, or a plan over some of them that it has taken on. */
+export type ForeignHandle = { readonly server: RemoteServer } & (
+  | { readonly table: RemoteTable; readonly plan?: undefined }
+  | { readonly plan: Plan; readonly table?: undefined }
+);
