@@ -6,5 +6,6 @@ module.exports = {
   'forbid-only': true,
   // Parallel workers would not see the golden runner's flag.
   parallel: !process.argv.includes('--update'),
-  jobs: 2,
+  // Many tests spend their time waiting.
+  jobs: 3,
 };

@@ -5,6 +5,7 @@
  */
 import assert from 'node:assert/strict';
 import pg from 'pg';
+import { effort } from '../support/effort.ts';
 import { startPostgres } from '../support/postgres.ts';
 import { startServer } from '../support/server.ts';
 import { listCalls } from './calls.ts';
@@ -13,7 +14,7 @@ import { generate } from './queries.ts';
 import { setUp } from './tables.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
-const RUNS = Number(process.env.RUNS ?? 300);
+const RUNS = Number(process.env.RUNS ?? effort(100));
 const MAX_FAILURES = 10;
 
 /** The distributed run of each query takes the next of these in turn. */

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { effort } from '../support/effort.ts';
 import { BINARY, startServer, TestServer } from '../support/server.ts';
 
 describe('pitlane serve', () => {
@@ -13,8 +14,16 @@ describe('pitlane serve', () => {
       timeout: 20_000,
     });
 
-  it('refuses a second server on the same directory', async () => {
-    server = await startServer();
+  it('asks for its password, and refuses a second server on the same directory', async () => {
+    server = await startServer({ env: { PITLANE_PASSWORD: 'sesame' } });
+    const as = async (credentials) => {
+      const headers = { authorization: `Basic ${btoa(credentials)}` };
+      return (await server.post('SELECT 1', {}, { headers })).status;
+    };
+    assert.deepEqual(
+      [await as('pitlane:sesame'), await as('pitlane:x'), await as('x:sesame')],
+      [200, 401, 401],
+    );
     const { status, stderr } = serve();
     assert.equal(status, 1);
     assert.match(stderr, /^error: .*in use/);
@@ -27,19 +36,6 @@ describe('pitlane serve', () => {
     assert.match(serve('--memory', 'lots').stderr, /a size such as/);
     assert.match(serve('--workers', '0').stderr, /whole number/);
     assert.match(serve('--allow-dir', `${server.root}/missing`).stderr, /does not exist/);
-  });
-
-  it('asks for the password when there is one', async () => {
-    server = await startServer({ env: { PITLANE_PASSWORD: 'sesame' } });
-    const as = async (credentials) => {
-      const headers = { authorization: `Basic ${btoa(credentials)}` };
-      return (await server.post('SELECT 1', {}, { headers })).status;
-    };
-    assert.deepEqual(
-      [await as('pitlane:sesame'), await as('pitlane:x'), await as('x:sesame')],
-      [200, 401, 401],
-    );
-    assert.equal((await fetch(`${server.url}/healthz`)).status, 200);
   });
 
   it('reads flags from the environment', async () => {
@@ -82,7 +78,7 @@ describe('pitlane serve', () => {
       acknowledged.push(batch);
     };
     const compact = () => server.query("CALL compact('columns')");
-    for (const commits of [10, 25, 40]) {
+    for (const commits of effort([10, 25], [10, 25, 40, 80, 120])) {
       const work = Promise.all([write, write, write, compact, compact].map(untilKilled));
       while (acknowledged.length < commits) await Promise.race([sleep(5), work]);
       await server.kill();

@@ -17,7 +17,7 @@
  *     -- @columns              expect the result's names and types instead of its rows
  *     -- @scanned              expect a last line with the count of rows scanned
  *
- * Each script runs from start to end under each of `CONFIGURATIONS`, and must give the same answers.
+ * Each script runs from start to end under several `CONFIGURATIONS`, and must give the same answers.
  * `EXPLAIN` and `@scanned` are compared in the first alone, where the script's own settings hold.
  * The tables and files that a script made are removed after each run.
  *
@@ -29,6 +29,8 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
+import { crc32 } from 'node:zlib';
+import { IS_LONG } from '../support/effort.ts';
 import { startPostgres } from '../support/postgres.ts';
 import { startServer } from '../support/server.ts';
 import { askPitlane, askPostgres, sameCell } from './answers.ts';
@@ -52,6 +54,13 @@ const CONFIGURATIONS = [
   ['distributed', 'off', 'on', 'procella', 'shuffle', 'auto', '2'],
   ['distributed', 'off', 'off', 'spanner', 'auto', 'auto', '1'],
 ];
+
+/** A short run takes the defaults, one of the next two and one of the last two, by the script's name. */
+function configurationsFor(name) {
+  const bits = crc32(name);
+  const places = [0, 1 + (bits & 1), 3 + ((bits >> 1) & 1)];
+  return CONFIGURATIONS.filter((_, place) => IS_LONG || places.includes(place));
+}
 
 function paramsOf({ directives }) {
   return directives.params && JSON.parse(directives.params);
@@ -182,7 +191,7 @@ describe('golden scripts', () => {
         blocks = await readScript(text);
       });
 
-      for (const configuration of CONFIGURATIONS) {
+      for (const configuration of configurationsFor(name)) {
         const settings = configuration.map((value, index) => `${VARIED[index]}=${value}`);
         it(`holds with ${settings.join(' ') || 'its own settings'}`, async () => {
           const departures = await runOnPitlane(server, blocks, configuration);

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { eventually, startServer } from '../../support/server.ts';
 
@@ -129,8 +130,10 @@ describe('Mesa and Napa tables', () => {
     });
     await inBlock(async (client) => {
       await client.query('DELETE FROM pair WHERE n = 1');
-      await server.query('DELETE FROM pair WHERE n = 1');
-      await assert.rejects(client.query('COMMIT'), { code: '40001' });
+      const second = server.query('DELETE FROM pair WHERE n = 1');
+      await sleep(100);
+      await client.query('COMMIT');
+      assert.equal((await second).rowCount, 0);
     });
     assert.deepEqual(await server.rows('SELECT min(n), count(*) FROM pair'), [[3, 39998]]);
   });

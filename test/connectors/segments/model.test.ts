@@ -1,10 +1,11 @@
 /** Random writes and merges on each columnar kind, against a list of all that was ever written. */
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { effort } from '../../support/effort.ts';
 import { startServer } from '../../support/server.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
-const STEPS = Number(process.env.RUNS ?? 6);
+const STEPS = Number(process.env.RUNS ?? effort(4));
 
 /** A load is an arithmetic series, so that it may be one row or several blocks. */
 const load = fc.record({

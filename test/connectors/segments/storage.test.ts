@@ -5,9 +5,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_SEGMENT_ROWS } from '../../../connectors/segments/segment.ts';
 import { eventually, startServer } from '../../support/server.ts';
 
+const FLAGS = ['--retention', '0', '--workers', '1'];
+
 describe('segments on disk', () => {
   let server;
-  afterEach(() => server.stop());
+  before(async () => (server = await startServer({ flags: FLAGS })));
+  after(() => server.stop());
+  afterEach(async () => {
+    await server.query('DROP TABLE IF EXISTS t, u, kept');
+    await eventually(
+      'no file is left',
+      () => filesIn('objects').length + filesIn('cache').length === 0,
+    );
+  });
 
   const filesIn = (folder) =>
     readdirSync(join(server.data, folder)).map((name) => join(server.data, folder, name));
@@ -26,7 +36,6 @@ describe('segments on disk', () => {
   }
 
   it('merges small segments in order, and collects what was merged, dropped or rolled back', async () => {
-    server = await startServer({ flags: ['--retention', '0'] });
     await server.query('CREATE TABLE t (n int) USING procella');
     for (const n of [3, 1, 2]) await server.query(`INSERT INTO t VALUES (${n})`);
     await server.error('INSERT INTO t VALUES (9); SELECT 1 / 0');
@@ -38,36 +47,20 @@ describe('segments on disk', () => {
   });
 
   it('keeps the files of a running request, both those it reads and those it wrote', async () => {
-    server = await startServer({ flags: ['--retention', '0'] });
     await load('t', 10);
     await server.query('CREATE TABLE kept (n int) USING procella');
     const unread = await server.post(
-      `INSERT INTO kept VALUES (7); SELECT g FROM generate_series(1, 5000000) g`,
+      `INSERT INTO kept VALUES (7); SELECT g, repeat('x', 80) FROM generate_series(1, 500000) g`,
     );
     await server.query('DROP TABLE t');
     await sleep(2500);
     assert.equal(filesIn('objects').length, 2);
-    assert.match((await unread.text()).slice(-300), /"rowCount":5000000/);
+    assert.match((await unread.text()).slice(-300), /"rowCount":500000/);
     await eventually('the dropped one goes', () => filesIn('objects').length === 1);
     assert.deepEqual(await server.rows('SELECT n FROM kept'), [[7]]);
   });
 
-  it('cuts a load that is too large for one segment', async () => {
-    server = await startServer({ flags: ['--cache-size', '0'] });
-    const rows = MAX_SEGMENT_ROWS + 5;
-    await server.query(
-      `CREATE TABLE t USING procella AS SELECT g FROM generate_series(1, ${rows}) g`,
-    );
-    assert.equal(filesIn('objects').length, 2);
-    assert.deepEqual(await server.rows('SELECT count(*), sum(g) FROM t'), [
-      [rows, (rows * (rows + 1)) / 2],
-    ]);
-    const { stats } = await server.query(`SELECT * FROM t WHERE g > ${MAX_SEGMENT_ROWS}`);
-    assert.equal(stats.rowsScanned, 5);
-  });
-
   it('names a damaged segment, and never reads it as data', async () => {
-    server = await startServer();
     await load('t', 5000);
     await server.restart();
     const [segment] = filesIn('objects');
@@ -78,7 +71,6 @@ describe('segments on disk', () => {
   });
 
   it('gives the same answers from the cache, and outlives a damaged copy', async () => {
-    server = await startServer({ flags: ['--retention', '0'] });
     await load('t', 200_000);
     const pruned = 'SELECT sum(g) FROM t WHERE g IN (5, 100000, 199999)';
     const expected = await server.rows(SUMMARY);
@@ -103,16 +95,30 @@ describe('segments on disk', () => {
   });
 
   it('keeps the cache within its size', async () => {
-    server = await startServer();
     await load('t', 100_000);
     await load('u', 100_000);
     await eventually('both are copied', () => filesIn('cache').length === 2);
     const limit = Math.floor(1.5 * statSync(filesIn('cache')[0]).size);
-    server.options.flags = ['--cache-size', String(limit)];
+    server.options.flags = [...FLAGS, '--cache-size', String(limit)];
     await server.restart();
     assert.equal(filesIn('cache').length, 1);
     assert.deepEqual(await server.rows('SELECT count(*) FROM t JOIN u USING (s)'), [[100_000]]);
     await server.kill('SIGTERM');
     assert.ok(filesIn('cache').reduce((bytes, file) => bytes + statSync(file).size, 0) <= limit);
+    server.options.flags = [...FLAGS, '--cache-size', '0'];
+    await server.start();
+  });
+
+  it('cuts a load that is too large for one segment', async () => {
+    const rows = MAX_SEGMENT_ROWS + 5;
+    await server.query(
+      `CREATE TABLE t USING procella AS SELECT g FROM generate_series(1, ${rows}) g`,
+    );
+    assert.equal(filesIn('objects').length, 2);
+    assert.deepEqual(await server.rows('SELECT count(*), sum(g) FROM t'), [
+      [rows, (rows * (rows + 1)) / 2],
+    ]);
+    const { stats } = await server.query(`SELECT * FROM t WHERE g > ${MAX_SEGMENT_ROWS}`);
+    assert.equal(stats.rowsScanned, 5);
   });
 });

@@ -1,9 +1,13 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { effort } from '../../support/effort.ts';
 import { startPostgres } from '../../support/postgres.ts';
 import { startServer } from '../../support/server.ts';
 
-const OPTIONS = { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 300) };
+const OPTIONS = {
+  seed: Number(process.env.SEED ?? 1),
+  numRuns: Number(process.env.RUNS ?? effort(150)),
+};
 
 const SCHEMA = `
   CREATE TABLE a (id int PRIMARY KEY, u int UNIQUE, n int DEFAULT 0 CHECK (n < 40));

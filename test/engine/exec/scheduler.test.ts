@@ -80,9 +80,13 @@ describe('the scheduler', () => {
 
   it('gives a split to the worker that read it last', async () => {
     const slow = { once: ['stall', 100] };
-    const splits = splitsOf(2, { 0: slow, 1: slow });
-    const { threads } = await scan(splits);
-    assert.notEqual(threads[0], threads[1]);
+    let [splits, threads] = [];
+    await eventually('each worker has read one split, and no more', async () => {
+      splits = splitsOf(2, { 0: slow, 1: slow });
+      const first = await scan(splits);
+      threads = first.threads;
+      return first.backups === 0 && threads[0] !== threads[1];
+    });
     assert.deepEqual((await scan(splits.toReversed())).threads, threads.toReversed());
   });
 

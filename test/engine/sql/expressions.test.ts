@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import pg from 'pg';
 import { askPitlane, askPostgres, sameCell } from '../../sql/answers.ts';
+import { effort } from '../../support/effort.ts';
 import { startPostgres } from '../../support/postgres.ts';
 import { startServer } from '../../support/server.ts';
 import { dataFamilies } from './data-cases.ts';
@@ -11,10 +12,10 @@ import { OPERANDS } from './operands.ts';
 const { NUMERIC, INTERVAL } = pg.types.builtins;
 
 const SEED = Number(process.env.SEED ?? 1);
-const SAMPLES = 40;
+const SAMPLES = effort(25);
 
 /** Each failing sample needs a query to itself. */
-const FAILING_SAMPLES = 2;
+const FAILING_SAMPLES = effort(1);
 
 const INTEGERS = ['int2', 'int4', 'int8'];
 const DECIMALS = ['numeric(6,2)', 'numeric(18,4)'];

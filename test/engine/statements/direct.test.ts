@@ -3,10 +3,11 @@ import assert from 'node:assert/strict';
 import pg from 'pg';
 import { parseScript } from '../../../engine/sql/templates.ts';
 import { Random } from '../../generator/random.ts';
+import { effort } from '../../support/effort.ts';
 import { startServer } from '../../support/server.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
-const RUNS = Number(process.env.RUNS ?? 120);
+const RUNS = Number(process.env.RUNS ?? effort(50));
 
 const NUMBERS = '0|1|-1|7|3|-2147483648|2147483647|9223372036854775807|1.5|-0.25|1.005|1e2|NULL';
 const TEXTS = "''|'a'|'A'|'a''b'|'é'|'abcdef'|NULL";

@@ -4,10 +4,11 @@
  */
 import assert from 'node:assert/strict';
 import { Random } from '../../generator/random.ts';
+import { effort } from '../../support/effort.ts';
 import { startServer } from '../../support/server.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
-const STEPS = Number(process.env.STEPS ?? 40);
+const STEPS = Number(process.env.STEPS ?? effort(16));
 
 const SCHEMA = `
   CREATE TABLE shops (id int PRIMARY KEY, city text);
@@ -209,7 +210,7 @@ describe('tables and their views', () => {
       past.push([timestamp, structuredClone(model)]);
       if (random.oneIn(8))
         await run(`CALL compact('${random.pick(['sales', 'clicks', 'visits', 'daily'])}')`);
-      if (step % 25 === 0) await server.restart();
+      if (step % 25 === 10) await server.restart();
       if (random.oneIn(5)) {
         await run("CALL catch_up('sales')");
         await check(model, {});

@@ -1,0 +1,6 @@
+/** How much the seeded tests try: a little in `npm test`, and more in `npm run test:long`. */
+export const IS_LONG = Boolean(process.env.LONG);
+
+export function effort(quick, long = 5 * quick) {
+  return IS_LONG ? long : quick;
+}
