@@ -133,7 +133,12 @@ async function* garbage(
       tombstoneSuffix(decodeTimestamp(key, OVERWRITES_PREFIX.length)),
     );
   }
-  for (const span of spans.due(horizon)) {
+  const due = spans.due(horizon);
+  // One stored record may cover several spans, which a rollback to a savepoint cut apart. So all get
+  // their own at once. This also undoes a commit that was reported as failed, yet reached the disk.
+  const abandoned = due.filter(({ commit }) => commit === null);
+  if (abandoned.length > 0) await store.write({ changes: abandoned.map(spanRecord) });
+  for (const span of due) {
     yield* garbageOfSpan(store, span);
     spans.forget(span);
   }
@@ -142,9 +147,6 @@ async function* garbage(
 /** What its versions replaced if it was committed, and else those versions. Its record goes last. */
 async function* garbageOfSpan(store: KeyValueStore, span: Span): AsyncGenerator<Key[]> {
   const { slot, first, last, commit } = span;
-  const record = spanRecord(span);
-  // A commit that was reported as failed may yet have reached the disk.
-  if (commit === null) await store.write({ changes: [record] });
   const request = { start: spilledAt(slot, first), end: spilledAt(slot, last + 1) };
   const timeOf = ({ key }: Entry) => decodeTimestamp(key, SPILLED_PREFIX.length + 1);
   const isFresh = ({ key }: Entry) => key[request.start.length] === FRESH;
@@ -161,7 +163,7 @@ async function* garbageOfSpan(store: KeyValueStore, span: Span): AsyncGenerator<
     } else if (notes.some(isFresh)) yield notes.filter(isFresh).map(({ key }) => key);
     else yield* overwrittenVersions(store, notes, (note) => tombstoneSuffix(timeOf(note), slot));
   }
-  yield [record[0]];
+  yield [spanRecord(span)[0]];
 }
 
 async function* discardedVersions(store: KeyValueStore, note: Entry): AsyncGenerator<Key[]> {
