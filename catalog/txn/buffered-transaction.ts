@@ -24,6 +24,8 @@ import {
 import { readKeys, readView } from './versions.ts';
 import { type Footprint, WriteSet, type WriteLimits } from './write-set.ts';
 
+type Listener = Parameters<Transaction['onEnd']>[0];
+
 export interface TransactionOwner {
   /** Called at most once, and only if something was written. */
   commit(txn: BufferedTransaction, writes: WriteSet, patience: Patience): Promise<Timestamp>;
@@ -55,7 +57,7 @@ export class BufferedTransaction implements Transaction {
   locker: Locker | undefined;
   /** Once its buffer has been full. */
   spilled: Spill | undefined;
-  private readonly listeners: Parameters<Transaction['onEnd']>[0][] = [];
+  private listeners: Map<string | number, Listener> | undefined;
   private hasEnded = false;
   /** Since the last spill. */
   private hasOnlyAdded = true;
@@ -229,7 +231,7 @@ export class BufferedTransaction implements Transaction {
     } finally {
       this.owner.release(this);
       if (this.spilled) await this.spilled.end();
-      if (this.listeners.length > 0) await this.announce(timestamp !== undefined);
+      if (this.listeners) await announce(this.listeners.values(), timestamp !== undefined);
     }
   }
 
@@ -238,7 +240,7 @@ export class BufferedTransaction implements Transaction {
     this.hasEnded = true;
     this.owner.release(this);
     void this.spilled?.end();
-    if (this.listeners.length > 0) void this.announce(false);
+    if (this.listeners) void announce(this.listeners.values(), false);
   }
 
   /** Once it has ended and is not to be tried again: frees its writes, whoever still refers to it. */
@@ -246,9 +248,10 @@ export class BufferedTransaction implements Transaction {
     if (this.hasEnded) this.buffer = undefined;
   }
 
-  onEnd(listener: (isCommitted: boolean) => void | Promise<void>): void {
+  onEnd(listener: Listener, purpose?: string): void {
     this.checkOpen();
-    this.listeners.push(listener);
+    const listeners = (this.listeners ??= new Map());
+    listeners.set(purpose ?? listeners.size, listener);
   }
 
   private get isEmpty(): boolean {
@@ -292,10 +295,6 @@ export class BufferedTransaction implements Transaction {
     return options?.untracked ? (this.glimpses ??= new ReadSet()) : this.reads;
   }
 
-  private announce(isCommitted: boolean): Promise<unknown> {
-    return Promise.allSettled(this.listeners.map(async (listener) => listener(isCommitted)));
-  }
-
   private async *pagesOf(view: RangeView): AsyncGenerator<StampedEntry[]> {
     for await (const page of readView(this.store, view)) {
       this.checkOpen();
@@ -314,6 +313,10 @@ export class BufferedTransaction implements Transaction {
     this.checkOpen();
     return (this.buffer ??= new WriteSet(this.limits));
   }
+}
+
+function announce(listeners: Iterable<Listener>, isCommitted: boolean): Promise<unknown> {
+  return Promise.allSettled([...listeners].map(async (listener) => listener(isCommitted)));
 }
 
 function ended() {

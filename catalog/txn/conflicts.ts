@@ -4,9 +4,11 @@ import { coarsenRanges, mergeRanges, rangesAround } from './ranges.ts';
 import type { Timestamp } from './transaction.ts';
 import type { Footprint } from './write-set.ts';
 
-/** Past this many commits, the oldest are folded into one with ranges around their keys. */
+/** Past this many commits or keys, the oldest are folded into one with ranges around their keys. */
 const MAX_COMMITS = 200_000;
+const MAX_KEYS = 1_000_000;
 const COMMITS_PER_FOLD = 1024;
+const KEYS_PER_FOLD = 32_768;
 const RANGES_PER_FOLD = 64;
 /** A transaction that stays open through more folds than this can no longer write. */
 const MAX_FOLDS = 8192;
@@ -41,6 +43,8 @@ export class RecentCommits {
   private lost: Timestamp = 0;
   /** How many of the first are folds. */
   private folds = 0;
+  /** How many the others list. */
+  private keys = 0;
 
   get isEmpty(): boolean {
     return this.commits.length === 0;
@@ -48,11 +52,9 @@ export class RecentCommits {
 
   add(commit: Commit): void {
     const { commits } = this;
-    if (commits.push(commit) <= MAX_COMMITS + this.folds) return;
-    const oldest = commits.slice(this.folds, this.folds + COMMITS_PER_FOLD);
-    commits.splice(this.folds, COMMITS_PER_FOLD, fold(oldest));
-    if (this.folds < MAX_FOLDS) this.folds++;
-    else this.lost = commits.shift()!.timestamp;
+    commits.push(commit);
+    this.keys += commit.footprint.keys.length;
+    while (commits.length > MAX_COMMITS + this.folds || this.keys > MAX_KEYS) this.foldOldest();
   }
 
   isWhole(since: Timestamp): boolean {
@@ -76,5 +78,20 @@ export class RecentCommits {
     if (firstNeeded === 0) return;
     const forgotten = this.commits.splice(0, firstNeeded < 0 ? Infinity : firstNeeded);
     this.folds = Math.max(0, this.folds - forgotten.length);
+    for (const { footprint } of forgotten) this.keys -= footprint.keys.length;
+  }
+
+  private foldOldest(): void {
+    const { commits, folds } = this;
+    const oldest: Commit[] = [];
+    let keys = 0;
+    for (const commit of commits.slice(folds, folds + COMMITS_PER_FOLD)) {
+      oldest.push(commit);
+      if ((keys += commit.footprint.keys.length) >= KEYS_PER_FOLD) break;
+    }
+    commits.splice(folds, oldest.length, fold(oldest));
+    this.keys -= keys;
+    if (folds < MAX_FOLDS) this.folds++;
+    else this.lost = commits.shift()!.timestamp;
   }
 }

@@ -6,7 +6,7 @@
 import { type SqlError, sqlError } from '../errors.ts';
 import type { KeyRange } from '../store/key-value.ts';
 import { conflict } from './conflicts.ts';
-import { RangeSet } from './ranges.ts';
+import { coarsenRanges, RangeSet } from './ranges.ts';
 import type { LockMode, Patience } from './transaction.ts';
 
 /** Most holders finish within this long, which costs less than doing their work again. */
@@ -14,6 +14,9 @@ const WOUND_DELAY_MS = 250;
 
 /** A holder whose client is silent for this long loses its locks even to a younger transaction. */
 const MAX_IDLE_MS = 10_000;
+
+/** One that holds more ranges than this, in either mode, trades them for fewer around them. */
+const MAX_HELD_RANGES = 32_768;
 
 /** Taken off the age of one that raises a fence, which then is older than all that have not. */
 const SENIORITY = 2 ** 48;
@@ -42,6 +45,16 @@ export class Claim {
       this.shared.meets(exclusive)
     );
   }
+}
+
+/** The gaps that it closes are asked for like any other keys, since another may hold them. */
+function escalated(claim: Claim, held: Claim): Claim {
+  if (Math.max(held.shared.ranges.length, held.exclusive.ranges.length) <= MAX_HELD_RANGES)
+    return claim;
+  const wider = Claim.of(coarsenRanges(held.exclusive.ranges), 'exclusive');
+  wider.shared.add(coarsenRanges(held.shared.ranges));
+  wider.add(claim);
+  return wider;
 }
 
 interface Request {
@@ -89,7 +102,8 @@ export class LockTable {
   constructor(private readonly maxIdleMs = MAX_IDLE_MS) {}
 
   /** Each of these returns nothing if it did not have to wait. */
-  acquire(locker: Locker, claim: Claim, patience: Patience) {
+  acquire(locker: Locker, wanted: Claim, patience: Patience) {
+    const claim = escalated(wanted, locker.held);
     return this.claim(locker, claim, () => locker.held.add(claim), patience);
   }
 

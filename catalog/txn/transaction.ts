@@ -147,8 +147,11 @@ export interface Transaction {
   commit(patience?: Patience): Promise<Timestamp>;
   /** Ends the transaction without its writes. Does nothing once it has ended. */
   rollback(): void;
-  /** Called once it has ended, either way. A commit waits for the call, and ignores its failure. */
-  onEnd(listener: (isCommitted: boolean) => void | Promise<void>): void;
+  /**
+   * Called once it has ended, either way. A commit waits for the call, and ignores its failure.
+   * It takes the place of an earlier listener with the same `purpose`.
+   */
+  onEnd(listener: (isCommitted: boolean) => void | Promise<void>, purpose?: string): void;
 }
 
 export interface ReadOptions {

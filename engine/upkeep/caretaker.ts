@@ -81,10 +81,10 @@ export class Caretaker implements Upkeep {
   }
 
   noteWritten(id: ObjectId, txn: Transaction, rows = 0): void {
+    txn.onEnd((isCommitted) => void (isCommitted && this.wake(id)), `wake ${id}`);
+    if (rows < MIN_AWAITED_ROWS) return;
     txn.onEnd(async (isCommitted) => {
-      if (!isCommitted) return;
-      this.wake(id);
-      if (rows < MIN_AWAITED_ROWS || this.#own.has(txn)) return;
+      if (!isCommitted || this.#own.has(txn)) return;
       const families = await this.#transact(async (context) => familiesOf([id], context));
       const current = families.filter(({ held }) => held.length === 0);
       await Promise.all(current.map((family) => this.#chores.runNow(this.#maintaining(family))));

@@ -44,6 +44,20 @@ describe('locks', () => {
     for (const txn of [older, younger]) await assert.rejects(lock(txn, 'a1', 'shared'), CONFLICT);
   });
 
+  it('give way to a few ranges when they are many, once the gaps are free', async () => {
+    const keys = Array.from({ length: 33_000 }, (_, at) => `k${100_000 + 2 * at}`);
+    await lock(older, 'k100001');
+    await younger.lock(keys.map(prefixRange), 'exclusive');
+    const locked = lock(younger, 'z');
+    assert.ok(await waits(locked));
+    older.rollback();
+    await locked;
+    assert.ok(younger.locker.held.exclusive.ranges.length < 5000);
+    const other = db.transactions.begin();
+    await lock(other, 'a1');
+    await assert.rejects(lock(other, keys.at(-1), 'shared', { timeoutMs: 0 }), { code: '55P03' });
+  });
+
   it('hold an assumption to the first snapshot', async () => {
     await db.set({ a1: 'new', b1: 'new' });
     await lock(older, 'a1');

@@ -241,6 +241,33 @@ describe('transactions that spill', () => {
     assert.equal((await db.storedKeys()).length, 10_000);
   });
 
+  it('stay rolled back wherever their collection is cut short', async () => {
+    for (let writes = 0, isCut = true; isCut; writes++) {
+      const db = await openDatabase(scratch, TINY);
+      const loader = db.transactions.begin();
+      write(loader, { a1: 'before' });
+      const savepoint = loader.savepoint();
+      write(loader, { a2: 'after' });
+      await spill(loader);
+      await loader.spilled.landed;
+      loader.rollbackTo(savepoint);
+      loader.rollback();
+      await loader.spilled.landed;
+      const { write: store } = db.store;
+      let left = writes;
+      db.store.write = (batch) => (left-- > 0 ? store(batch) : Promise.reject(new Error('cut')));
+      isCut = await db.transactions.collect().then(Boolean, Boolean);
+      await db.close();
+      const reopened = await openDatabase(scratch, TINY, db.directory);
+      assert.deepEqual(
+        [await reopened.read('a1'), await reopened.read('a2')],
+        [undefined, undefined],
+      );
+      await reopened.transactions.collect();
+      assert.deepEqual(await reopened.storedKeys(), []);
+    }
+  });
+
   it('fail early if one of many keys that they read has been written', async () => {
     const db = await openDatabase(scratch, TINY);
     const keys = Array.from({ length: 500 }, (_, n) => `a${1000 + n}`);
@@ -291,6 +318,18 @@ describe('transactions that spill', () => {
       const keys = [timestamp === 5 ? 'm' : `a${timestamp}`, `z${timestamp}`];
       recent.add({ timestamp, footprint: { keys, discards: [] } });
     }
+    const wrote = (key) => recent.latest(0, (writes) => writesWithin(writes, [prefixRange(key)]));
+    assert.deepEqual([Boolean(wrote('m')), Boolean(wrote('n'))], [true, false]);
+  });
+
+  it('have only so many of the keys of those commits kept for them', () => {
+    const recent = new RecentCommits();
+    const keys = Array.from({ length: 10_000 }, (_, at) => `a${10_000 + at}`);
+    for (let timestamp = 1; timestamp <= 110; timestamp++)
+      recent.add({ timestamp, footprint: { keys: timestamp === 5 ? ['m'] : keys, discards: [] } });
+    let listed = 0;
+    recent.latest(0, (writes) => void (listed += writes.keys.length));
+    assert.ok(listed > 900_000 && listed <= 1_000_000, `${listed} keys`);
     const wrote = (key) => recent.latest(0, (writes) => writesWithin(writes, [prefixRange(key)]));
     assert.deepEqual([Boolean(wrote('m')), Boolean(wrote('n'))], [true, false]);
   });
