@@ -5,11 +5,14 @@ export type Step = (signal: AbortSignal) => Promise<void> | void;
 /** Takes back the output since some moment, if none of it has left, and says whether it could. */
 export type Retract = () => boolean;
 
+/** A pipeline that has come to hold more than this is not repeated. */
+const MAX_HELD_BYTES = 32 * 2 ** 20;
+
 export class Journal {
-  #entries: { retract: Retract; steps: Step[]; undos: (() => void)[] } | undefined;
+  #entries: { retract: Retract; steps: Step[]; undos: (() => void)[]; bytes: number } | undefined;
 
   start(retract: Retract): void {
-    this.#entries = { retract, steps: [], undos: [] };
+    this.#entries = { retract, steps: [], undos: [], bytes: 0 };
   }
 
   /** From now on the transaction cannot be repeated. */
@@ -17,8 +20,13 @@ export class Journal {
     this.#entries = undefined;
   }
 
-  record(step: Step): void {
-    this.#entries?.steps.push(step);
+  /** `bytes` is the memory that only the journal would keep. The last of it may be of any size. */
+  record(step: Step, bytes: number): void {
+    const entries = this.#entries;
+    if (!entries) return;
+    if (bytes > 0 && entries.bytes > MAX_HELD_BYTES) return this.abandon();
+    entries.steps.push(step);
+    entries.bytes += bytes;
   }
 
   /** For a change that a rollback leaves in place, and that a repeat would trip over. */

@@ -115,11 +115,14 @@ export class Session {
     this.#cursors = new Cursors(this.transaction, this.journal);
   }
 
-  /** Runs a step under the statement timeout. If it throws, the transaction has failed. */
-  async step(step: Step, signal: AbortSignal): Promise<void> {
+  /**
+   * Runs a step under the statement timeout. If it throws, the transaction has failed. Keeping it
+   * for a repeat takes `bytes`.
+   */
+  async step(step: Step, signal: AbortSignal, bytes = 0): Promise<void> {
     const { journal, transaction } = this;
     if (!transaction.hasBegun) this.#startJournal();
-    journal.record(step);
+    journal.record(step, bytes);
     this.#attempts.resume();
     try {
       for (let steps: readonly Step[] | undefined = [step]; ;) {

@@ -17,6 +17,9 @@ const MAX_LARGE_MESSAGE_BYTES = 256 * 2 ** 20;
 const MAX_SMALL_MESSAGE_BYTES = 10_000;
 const COPY_PIECE_BYTES = 2 ** 18;
 
+/** What a step keeps beside its messages: a portal, its parameters, and the way to undo them. */
+const STEP_OVERHEAD_BYTES = 2048;
+
 /** A long pipeline of statements that need no worker must not keep other clients waiting. */
 const MESSAGES_PER_TURN = 256;
 
@@ -146,8 +149,11 @@ export class Connection {
         return session.step((inTime) => session.commitImplicit(inTime), signal);
       case 'F':
         return session.step(() => Promise.reject(unsupported('the function call message')), signal);
-      default:
-        return session.step(this.#queries.extended(this.#upToExecute(message)), signal);
+      default: {
+        const messages = this.#upToExecute(message);
+        const bytes = messages.reduce((sum, { body }) => sum + body.length, STEP_OVERHEAD_BYTES);
+        return session.step(this.#queries.extended(messages), signal, bytes);
+      }
     }
   }
 

@@ -300,6 +300,31 @@ describe('connections', () => {
     assert.deepEqual(await server.rows('SELECT n FROM counter'), [[40]]);
   });
 
+  it('keep a pipeline for a retry only while it is small', async () => {
+    const client = await open();
+    const race = async (megabytes) => {
+      const filler = run('SELECT $1::text IS NULL', ['x'.repeat(2 ** 20)]);
+      const other = await open();
+      await other.exchange('BEGIN; UPDATE counter SET n = n + 1');
+      const [[before]] = await server.rows(`SELECT nextval('turns')`);
+      const lines = client.exchange([
+        ...run('SELECT n FROM counter'),
+        ...Array(megabytes).fill(filler).flat(),
+        ...run(`SELECT nextval('turns')`),
+        ...run('UPDATE counter SET n = n + 1'),
+        SYNC,
+      ]);
+      await eventually('it has read', async () => {
+        const sql = `SELECT last_value FROM pg_sequences WHERE sequencename = 'turns'`;
+        return (await server.rows(sql))[0][0] > before;
+      });
+      await other.exchange('COMMIT');
+      return (await lines).filter((line) => /^(E|C UPDATE)/.test(line));
+    };
+    await server.query('CREATE SEQUENCE turns');
+    assert.deepEqual([await race(1), await race(33)], [['C UPDATE 1'], ['E 40001']]);
+  });
+
   it('take the snapshot at the first query, and report a race that the client has seen', async () => {
     const client = await open();
     await client.exchange("BEGIN; SET application_name = 'loser'");
