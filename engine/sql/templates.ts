@@ -14,6 +14,9 @@ import { match, parseStatements, walk } from './parse.ts';
 const MAX_TEXT_LENGTH = 4096;
 const MAX_TEMPLATES = 2048;
 
+/** A tree with its plan takes over a hundred times the memory of its text. */
+const MAX_TOTAL_LENGTH = 2 ** 19;
+
 /** Of one text with its constants masked, for different values of those that stay in the tree. */
 const MAX_VARIANTS = 8;
 
@@ -39,11 +42,17 @@ interface Constant {
 
 interface Template {
   readonly statements: readonly Node[];
+  /** Of the text that it was made from. */
+  readonly length: number;
   /** For each constant, its text if it stays in the tree. */
   readonly fixed: readonly (string | undefined)[];
 }
 
-const templates = new LRUCache<string, Template[]>({ max: MAX_TEMPLATES });
+const templates = new LRUCache<string, Template[]>({
+  max: MAX_TEMPLATES,
+  maxSize: MAX_TOTAL_LENGTH,
+  sizeCalculation: (variants) => variants.reduce((sum, { length }) => sum + length, 0),
+});
 
 /** The mask keeps whatever decides how a constant is parsed: its kind and its sign. */
 function mask(text: string): { masked: string; constants: Constant[] } {
@@ -96,7 +105,7 @@ function templateOf(
   walk(statements, (node) => {
     if ('location' in node) node.location = -1;
   });
-  return { statements, fixed };
+  return { statements, length: text.length, fixed };
 }
 
 function listed(statements: readonly Node[], parameters?: readonly Expr[]): ScriptStatement[] {

@@ -25,6 +25,9 @@ import { type Circumstances, circumstancesOf, stillHold } from './plan-cache.ts'
 /** Of one statement, for parameters of different types, and for different roles and settings. */
 const MAX_VARIANTS = 16;
 
+/** A statement with many parameters has large plans, and keeps no more than have this many in all. */
+const MAX_KEPT_PARAMETERS = 1024;
+
 /** A plan that has found too much to read is left alone for up to this many runs. */
 const MAX_PAUSE = 64;
 
@@ -160,7 +163,8 @@ async function addVariant(
     throw error;
   });
   const variant = { circumstances: circumstancesOf(context), parameters, direct };
-  entry.variants = [variant, ...entry.variants].slice(0, MAX_VARIANTS);
+  const most = Math.min(MAX_VARIANTS, Math.ceil(MAX_KEPT_PARAMETERS / entry.uses.length));
+  entry.variants = [variant, ...entry.variants].slice(0, most);
   return variant;
 }
 

@@ -156,7 +156,8 @@ class Compiler {
     );
   }
 
-  #limit({ input, count, offset }: LimitNode) {
+  #limit({ input, count, offset }: LimitNode): Operator | undefined {
+    if (count === 0) return () => Promise.resolve([]);
     const end = offset + (count ?? Infinity);
     return over(
       this.compile(input, count === null ? undefined : { count: end, keys: [] }),

@@ -102,6 +102,15 @@ function bindOverArray(
   return { kind: 'let', id: held.id, type: BOOL, args: [pair, body] };
 }
 
+/** Two or more constants of a list take a common type, so `real IN (0.1, 0.2)` finds what `=` misses. */
+function asListed(value: Expr, list: readonly Expr[], { binder: { coercer } }: Scope) {
+  const isConstant = (item: Expr) => referencesOf(item).size === 0;
+  const constants = list.filter(isConstant);
+  const type = constants.length > 1 ? coercer.commonType([value, ...constants]) : undefined;
+  if (type?.kind !== 'float4') return list;
+  return list.map((item) => (isConstant(item) ? coercer.cast(item, type) : item));
+}
+
 export function bindOperator(written: A_Expr, scope: Scope): Expr {
   const { binder } = scope;
   const where = at(written);
@@ -136,7 +145,7 @@ export function bindOperator(written: A_Expr, scope: Scope): Expr {
       });
     }
     case 'AEXPR_IN': {
-      const found = bindIn(left, list(), scope, where);
+      const found = bindIn(left, asListed(left, list(), scope), scope, where);
       return name === '=' ? found : not(found);
     }
     case 'AEXPR_BETWEEN':

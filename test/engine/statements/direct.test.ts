@@ -196,6 +196,29 @@ describe('the fast path', () => {
     assert.deepEqual((await lookup('SET search_path = other; ')).rows, [[1, 'other']]);
   });
 
+  it('computes nothing under LIMIT 0, and reads a list of constants as reals', async () => {
+    await server.query(`CREATE SEQUENCE unspent; CREATE TABLE reals (k int PRIMARY KEY, r real);
+      INSERT INTO reals VALUES (1, 0.1)`);
+    await server.query(`SELECT nextval('unspent') LIMIT 0`);
+    assert.deepEqual(await server.rows(`SELECT nextval('unspent')`), [[1]]);
+    const conditions = { 'IN (0.1, 2)': 1, 'NOT IN (0.1, 2)': 0, 'IN (0.1, k)': 0, '= 0.1': 0 };
+    for (const execution_mode of ['auto', 'central']) {
+      for (const [condition, count] of Object.entries(conditions)) {
+        const sql = `SELECT count(*) FROM reals WHERE r ${condition}`;
+        assert.deepEqual(await server.rows(sql, { settings: { execution_mode } }), [[count]], sql);
+      }
+    }
+  });
+
+  it('keeps few templates of long texts', async () => {
+    const tree = async (at) =>
+      (await parseScript(`SELECT a${at} FROM t WHERE a = 1`.padEnd(4000)))[0].statement;
+    const first = await tree(0);
+    assert.equal(await tree(0), first);
+    for (let at = 1; at < 140; at++) await tree(at);
+    assert.notEqual(await tree(0), first);
+  });
+
   it('shares a tree only between texts whose constants parse alike', async () => {
     const parse = async (where, rest = '') =>
       (await parseScript(`SELECT a FROM t WHERE ${where} ${rest}`))[0];
