@@ -73,6 +73,18 @@ describe("a Spanner table's columnar copy", () => {
     assert.deepEqual(await fromCopy('SELECT count(*), sum(n) FROM big'), [[18500, 170953950]]);
   });
 
+  it('takes in a commit that is still in the log', async () => {
+    await server.query('CREATE TABLE fresh AS SELECT i, 0 AS n FROM generate_series(1, 2000) i');
+    await server.query(`CALL compact('fresh')`);
+    const client = await connect();
+    for (let n = 1; n <= 3; n++) {
+      await client.query(`INSERT INTO fresh VALUES (0, ${n})`);
+      await client.query(`CALL compact('fresh')`);
+      assert.deepEqual(await fromCopy('SELECT count(*), max(n) FROM fresh'), [[2000 + n, n]]);
+    }
+    await client.end();
+  });
+
   it('keeps rows that are gone from expressions that would fail on them', async () => {
     await server.query(`CREATE TABLE gone AS SELECT i, i % 1000 AS n, 'x' || i % 1000 AS s
       FROM generate_series(1, 3000) i`);
