@@ -109,6 +109,8 @@ const SQLSTATES = {
   ioError: '58030',
   undefinedFile: '58P01',
   snapshotTooOld: '72000',
+  invalidOptionName: 'HV00D',
+  foreignSchemaNotFound: 'HV00Q',
   internalError: 'XX000',
   dataCorrupted: 'XX001',
 } as const;

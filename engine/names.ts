@@ -1,14 +1,17 @@
 /** Finds what a relation's name means, along the search path. */
-import { sqlError, unsupported } from '../catalog/errors.ts';
+import { sqlError } from '../catalog/errors.ts';
 import {
   DATABASE_NAME,
+  type ForeignTableDefinition,
   type RelationDefinition,
   type SchemaDefinition,
+  type ServerDefinition,
 } from '../catalog/schema/objects.ts';
 import { isAllowed, requirePrivilege } from '../catalog/schema/privileges.ts';
 import type { IndexOnTable } from '../catalog/schema/snapshot.ts';
 import { actorOf, type Environment, type SessionState } from './environment.ts';
 import type { Table } from './plan/nodes.ts';
+import { meantBy } from './sql/identifiers.ts';
 import { nearMiss } from './sql/near-miss.ts';
 import { at } from './sql/parse.ts';
 
@@ -65,14 +68,68 @@ export function searchPath(environment: Environment, implicit = true): string[] 
   });
 }
 
+export function undefinedServer(name: string, { catalog }: Environment, where?: QualifiedName) {
+  const names = catalog.current.all('server').map((each) => each.name);
+  const notes = { ...at(where), ...nearMiss(name, names) };
+  return sqlError('undefinedObject', `server "${name}" does not exist`, notes);
+}
+
+/** The transaction comes to depend on its definition. */
+export function requireServer(
+  name: string,
+  environment: Environment,
+  where?: QualifiedName,
+): ServerDefinition {
+  const server = environment.catalog.current.server(name);
+  if (!server) throw undefinedServer(name, environment, where);
+  environment.catalog.use(server.id);
+  return server;
+}
+
+/** The first part of `server.schema.table`. Nothing, for a name within this database. */
+export function serverOf(
+  name: QualifiedName,
+  environment: Environment,
+): ServerDefinition | undefined {
+  const { catalogname: first = DATABASE_NAME } = name;
+  return first === DATABASE_NAME ? undefined : requireServer(first, environment, name);
+}
+
+export function requireLocal(name: QualifiedName, environment: Environment): void {
+  const server = serverOf(name, environment);
+  if (!server) return;
+  const message = `"${shownName(name)}" is on server "${server.name}", whose tables can only be read and inserted into`;
+  throw sqlError('featureNotSupported', message, at(name));
+}
+
 function schemasFor(name: QualifiedName, environment: Environment): string[] {
-  if (name.catalogname !== undefined && name.catalogname !== DATABASE_NAME) {
-    throw unsupported(`the cross-database reference "${shownName(name)}"`, at(name));
-  }
+  requireLocal(name, environment);
   if (name.schemaname === undefined) return searchPath(environment);
   const schema = findSchema(name.schemaname, environment);
   if (schema) requirePrivilege(actorOf(environment), 'USAGE', schema);
   return [name.schemaname];
+}
+
+function foreignTableInAnyCase(
+  name: QualifiedName,
+  environment: Environment,
+): ForeignTableDefinition | undefined {
+  const { catalog } = environment;
+  for (const schemaName of schemasFor(name, environment)) {
+    const id = findSchema(schemaName, environment)?.id;
+    const tables = catalog.current.foreignTables.filter(({ schema }) => schema === id);
+    const [table, another] = meantBy(name.relname ?? '', tables);
+    if (table && another) {
+      throw sqlError('ambiguousAlias', `table reference "${name.relname}" is ambiguous`, {
+        ...at(name),
+        hint: `Write "${table.name}" or "${another.name}", in double quotes.`,
+      });
+    }
+    if (!table) continue;
+    catalog.use(table.id);
+    return table;
+  }
+  return undefined;
 }
 
 /** The transaction comes to depend on the definition that is found. */
@@ -93,7 +150,7 @@ export function findRelation(
     catalog.use(holder.id);
     return index ? { object: 'index', ...index } : relation;
   }
-  return undefined;
+  return foreignTableInAnyCase(name, environment);
 }
 
 export function requireRelation(name: QualifiedName, environment: Environment): NamedRelation {

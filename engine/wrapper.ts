@@ -17,6 +17,8 @@ export interface Wrapper<Handle = unknown, Split = unknown> extends Connector<Ha
   checkOptions(options: ForeignOptions): void | Promise<void>;
   /** The options as anyone may see them. */
   shownOptions(options: ForeignOptions): ForeignOptions;
+  /** Where a foreign table that names no schema is, if not in the one named like its own. */
+  defaultSchema?(options: ForeignOptions): string | undefined;
   /** A schema's tables and views, or nothing if there is no such schema. Names match as below. */
   listTables(
     server: ServerDefinition,

@@ -116,14 +116,15 @@ function createConnectors(
     createNapa(segments),
     createProcella(segments),
   ];
-  const system = createSystem(kinds, failureOf);
+  const wrappers: Connectors['wrappers'] = new Map();
+  const system = createSystem(kinds, failureOf, wrappers);
   const byName = <T extends Connector>(list: T[]) => new Map(list.map((each) => [each.name, each]));
   return {
     all: byName<Connector>([...kinds, segmentsConnector, files.connector, system.connector]),
     tableKinds: byName(kinds),
     viewKinds: { folded: 'mesa', multiset: 'napa', plain: 'procella' },
     tableFunctions: files.tableFunctions,
-    wrappers: new Map(),
+    wrappers,
     files: files.access,
     systemSchemas: system.schemas,
   };

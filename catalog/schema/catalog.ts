@@ -23,6 +23,8 @@ import {
   type CatalogObject,
   DATABASE_NAME,
   EVERYONE,
+  FILES,
+  FILES_SERVER_ID,
   FIRST_ROLE_ID,
   FIRST_USER_ID,
   type ObjectId,
@@ -53,6 +55,15 @@ const FIRST_OBJECTS: readonly CatalogObject[] = [
     owner: FIRST_ROLE_ID,
     grants: [{ grantee: EVERYONE, privileges: ['USAGE'] }],
     comment: 'standard public schema',
+  },
+  {
+    object: 'server',
+    id: FILES_SERVER_ID,
+    name: FILES,
+    owner: FIRST_ROLE_ID,
+    grants: [],
+    wrapper: FILES,
+    options: {},
   },
 ];
 
@@ -197,7 +208,7 @@ export class Catalogs {
 
   private constructor(private readonly counters: Counters) {}
 
-  /** Gives a new database its first user and its `public` schema. */
+  /** Gives a new database its first user, its `public` schema and the server of files. */
   static async open(transactions: Transactions): Promise<Catalogs> {
     const catalogs = new Catalogs(transactions.counters);
     await transactions.run(async (txn) => {

@@ -12,6 +12,10 @@ export const DATABASE_NAME = 'pitlane';
 /** The ids that PostgreSQL gives its first user and its `public` schema. */
 export const FIRST_ROLE_ID: ObjectId = 10;
 export const PUBLIC_SCHEMA_ID: ObjectId = 2200;
+/** The built-in server whose foreign tables are files. Its wrapper has the same name. */
+export const FILES_SERVER_ID: ObjectId = 16_382;
+export const FILES = 'files';
+
 export const DATABASE_ID: ObjectId = 16_383;
 export const FIRST_USER_ID: ObjectId = 16_384;
 
@@ -69,6 +73,9 @@ export interface ServerDefinition extends Owned {
   readonly wrapper: string;
   /** They may hold a password. */
   readonly options: ForeignOptions;
+  /** What `TYPE` and `VERSION` said. They are only shown. */
+  readonly type?: string;
+  readonly version?: string;
 }
 
 /** A name in stored SQL, and what it meant when the SQL was written. */
@@ -204,6 +211,23 @@ export interface TableDefinition extends Relation {
   readonly onCommit?: 'delete rows' | 'drop';
 }
 
+export interface ForeignColumn extends Field {
+  readonly id: number;
+  /** As in PostgreSQL, it is neither enforced nor relied on. */
+  readonly notNull: boolean;
+  readonly options: ForeignOptions;
+  readonly comment?: string;
+}
+
+/** A name, columns and grants of our own, for rows that a server or some files hold. */
+export interface ForeignTableDefinition extends Relation {
+  readonly object: 'foreign table';
+  readonly server: ObjectId;
+  readonly options: ForeignOptions;
+  readonly columns: readonly ForeignColumn[];
+  readonly lastColumnId: number;
+}
+
 /** A relation that a view reads, as it was when the view was defined. */
 export interface ViewSource {
   readonly relation: ObjectId;
@@ -235,8 +259,10 @@ export interface ViewDefinition extends Relation {
   readonly sources: readonly (ViewSource & { readonly name: string })[];
   /** The relations it names in strings. */
   readonly relations?: readonly Pin[];
-  /** For a view that reads files, whose columns may change: the names its query gave at first. */
-  readonly fileOutputs?: readonly string[];
+  /** The servers of its three-part names. */
+  readonly servers?: readonly Pin[];
+  /** Where it names files or servers' tables, whose columns may change: its query's names at first. */
+  readonly firstOutputs?: readonly string[];
   readonly materialized?: Materialization;
 }
 
@@ -256,7 +282,8 @@ export interface SequenceDefinition extends Relation {
   readonly ownedBy?: { readonly table: ObjectId; readonly column: number };
 }
 
-export type RelationDefinition = TableDefinition | ViewDefinition | SequenceDefinition;
+export type RelationDefinition =
+  TableDefinition | ForeignTableDefinition | ViewDefinition | SequenceDefinition;
 export type CatalogObject =
   RoleDefinition | SchemaDefinition | ServerDefinition | RelationDefinition;
 export type ObjectOf<Kind extends CatalogObject['object']> = Extract<

@@ -8,10 +8,11 @@ import {
   type RelationDefinition,
   type RoleDefinition,
   type SchemaDefinition,
+  type ServerDefinition,
 } from './objects.ts';
 import type { CatalogSnapshot } from './snapshot.ts';
 
-export type Securable = SchemaDefinition | RelationDefinition;
+export type Securable = SchemaDefinition | ServerDefinition | RelationDefinition;
 
 const TABLE_PRIVILEGES: readonly Privilege[] = [
   'INSERT',
@@ -26,7 +27,9 @@ const TABLE_PRIVILEGES: readonly Privilege[] = [
 /** What can be granted on each kind of object, in the order of PostgreSQL's access lists. */
 export const PRIVILEGES_ON: Readonly<Record<Securable['object'], readonly Privilege[]>> = {
   schema: ['USAGE', 'CREATE'],
+  server: ['USAGE'],
   table: TABLE_PRIVILEGES,
+  'foreign table': TABLE_PRIVILEGES,
   view: TABLE_PRIVILEGES,
   sequence: ['SELECT', 'UPDATE', 'USAGE'],
 };

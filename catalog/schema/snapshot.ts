@@ -2,6 +2,7 @@
 import type {
   CatalogObject,
   ForeignKeyDefinition,
+  ForeignTableDefinition,
   IndexDefinition,
   ObjectId,
   ObjectOf,
@@ -40,6 +41,7 @@ export function namesTakenBy(object: CatalogObject): string[] {
 export class CatalogSnapshot {
   readonly #byName = new Map<string, CatalogObject>();
   #hasTemporarySchemas: boolean | undefined;
+  #foreignTables: readonly ForeignTableDefinition[] | undefined;
   #references: Map<ObjectId, Reference[]> | undefined;
 
   #asPast: CatalogSnapshot | undefined;
@@ -81,6 +83,10 @@ export class CatalogSnapshot {
 
   server(name: string): ServerDefinition | undefined {
     return this.#byName.get(qualified('server', name)) as ServerDefinition | undefined;
+  }
+
+  get foreignTables(): readonly ForeignTableDefinition[] {
+    return (this.#foreignTables ??= this.all('foreign table'));
   }
 
   relation(schema: ObjectId, name: string): RelationDefinition | undefined {
@@ -127,7 +133,10 @@ export class CatalogSnapshot {
     );
   }
 
-  /** As the past of a later catalog. Each role keeps only the standing that it has in both. */
+  /**
+   * As the past of a later catalog. Each role keeps only the standing that it has in both, and no
+   * server is reached by an address or a login that has been replaced.
+   */
   seenFrom(present: CatalogSnapshot): CatalogSnapshot {
     if (present === this) return this;
     if (this.#asPast?.present === present) return this.#asPast;
@@ -139,6 +148,10 @@ export class CatalogSnapshot {
         superuser: role.superuser && now?.superuser === true,
         memberOf: role.memberOf.filter((id) => now?.memberOf.includes(id)),
       });
+    }
+    for (const server of this.all('server')) {
+      const now = present.objects.get(server.id) as ServerDefinition | undefined;
+      if (now) objects.set(server.id, { ...server, options: now.options });
     }
     return (this.#asPast = new CatalogSnapshot(objects, present));
   }

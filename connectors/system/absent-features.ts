@@ -75,17 +75,6 @@ export const absentFeatures: readonly SystemTable[] = [
     `oid stxrelid:oid stxname:name stxnamespace stxowner:oid stxkeys:int2vector
     stxstattarget:int2 stxkind:char[] stxexprs:text`,
   ),
-  table(
-    'pg_foreign_data_wrapper',
-    2328,
-    `oid:oid fdwname:name fdwowner fdwhandler fdwvalidator:oid fdwacl fdwoptions:text[]`,
-  ),
-  table(
-    'pg_foreign_server',
-    1417,
-    `oid:oid srvname:name srvowner srvfdw:oid srvtype srvversion:text srvacl srvoptions:text[]`,
-  ),
-  table('pg_foreign_table', 3118, `ftrelid ftserver:oid ftoptions:text[]`),
   view('pg_user_mappings', `umid srvid:oid srvname:name umuser:oid usename:name umoptions:text[]`),
   table(
     'pg_default_acl',

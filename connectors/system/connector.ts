@@ -7,10 +7,12 @@ import type { Connector, TableKind } from '../../engine/connector.ts';
 import type { SystemSchemas } from '../../engine/environment.ts';
 import { nth } from '../../engine/plan/build.ts';
 import type { Upkeep } from '../../engine/upkeep/upkeep.ts';
+import type { Wrapper } from '../../engine/wrapper.ts';
 import { absentFeatures, absentStandardFeatures } from './absent-features.ts';
 import { builtIns } from './built-ins.ts';
 import { constraints } from './constraints.ts';
 import { FIRST_VIEW_OID, OIDS, type SystemTable } from './declaration.ts';
+import { foreignData, standardForeignData } from './foreign-data.ts';
 import { jobs } from './jobs.ts';
 import { relations } from './relations.ts';
 import { roles } from './roles.ts';
@@ -21,7 +23,11 @@ import { summaries } from './summaries.ts';
 import { SYSTEM } from './worker.ts';
 
 /** `tableKinds` are listed as access methods. A table's handle is its OID. */
-export function createSystem(tableKinds: readonly TableKind[], failureOf: Upkeep['failureOf']) {
+export function createSystem(
+  tableKinds: readonly TableKind[],
+  failureOf: Upkeep['failureOf'],
+  wrappers: ReadonlyMap<string, Wrapper>,
+) {
   const byOid = new Map<number, SystemTable>();
   const schema = (oid: number, firstViewOid: number, declared: readonly SystemTable[]) => {
     const tables = declared.map((each, place) => {
@@ -33,8 +39,21 @@ export function createSystem(tableKinds: readonly TableKind[], failureOf: Upkeep
     return { oid, tables: new Map(tables) };
   };
   const kindNames = tableKinds.map(({ name }) => name);
-  const native = [relations(kindNames), constraints, roles, builtIns, summaries, absentFeatures];
-  const standard = [standardObjects, standardConstraints, absentStandardFeatures];
+  const native = [
+    relations(kindNames),
+    constraints,
+    roles,
+    builtIns,
+    summaries,
+    foreignData(wrappers),
+    absentFeatures,
+  ];
+  const standard = [
+    standardObjects,
+    standardConstraints,
+    standardForeignData(wrappers),
+    absentStandardFeatures,
+  ];
   const { pg_catalog, information_schema, sys } = OIDS;
   const schemas: SystemSchemas = new Map([
     ['pg_catalog', schema(pg_catalog, FIRST_VIEW_OID, native.flat())],

@@ -1,4 +1,5 @@
 /** How a system table is declared: its columns in a line of text, and a function for its rows. */
+import type { ForeignOptions } from '../../catalog/schema/objects.ts';
 import { builtinNamed } from '../../catalog/type-oids.ts';
 import { arrayOf, type Field } from '../../catalog/types.ts';
 import { parseValue } from '../../catalog/values/parse.ts';
@@ -12,6 +13,7 @@ export const OIDS = {
   sys: 14_000,
   pg_class: 1259,
   pg_authid: 1260,
+  pg_foreign_server: 1417,
   pg_constraint: 2606,
   pg_namespace: 2615,
 };
@@ -52,6 +54,12 @@ function readColumns(declaration: string): SystemColumn[] {
       .split(/\s+/)
       .map((name) => ({ name, type, usual }));
   });
+}
+
+/** Items of the form `name=value`, or NULL where there are none. */
+export function optionList(options: ForeignOptions = {}): string[] | null {
+  const items = Object.entries(options).map(([name, value]) => `${name}=${value}`);
+  return items.length > 0 ? items : null;
 }
 
 /** What PostgreSQL has as a view. Here it is computed like any other system table. */

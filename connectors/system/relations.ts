@@ -18,7 +18,14 @@ import {
 } from '../../engine/sql/functions/catalog/relations.ts';
 import { showDefault } from '../../engine/sql/functions/catalog/stored-sql.ts';
 import { layoutOf } from './built-ins.ts';
-import { FIRST_VIEW_OID, OIDS, type Row, type SystemTable, table } from './declaration.ts';
+import {
+  FIRST_VIEW_OID,
+  OIDS,
+  optionList,
+  type Row,
+  type SystemTable,
+  table,
+} from './declaration.ts';
 import { accessList } from './roles.ts';
 
 const BTREE_OID = 403;
@@ -29,6 +36,7 @@ const FIRST_DEFAULT_OID = 2 ** 30;
 
 const RELATION_KINDS = {
   table: 'r',
+  'foreign table': 'f',
   view: 'v',
   'materialized view': 'm',
   sequence: 'S',
@@ -125,6 +133,7 @@ function attributeRows({ oid, definition }: ListedRelation): Row[] {
       attidentity: identity && (identity === 'always' ? 'a' : 'd'),
       attgenerated: generated && 's',
       attcollation: collation,
+      attfdwoptions: optionList(column.options),
     };
   });
 }

@@ -5,16 +5,13 @@ import {
   FIRST_ROLE_ID,
   type Grant,
   type Privilege,
-  type RelationDefinition,
   type RoleDefinition,
-  type SchemaDefinition,
 } from '../../catalog/schema/objects.ts';
+import { PRIVILEGES_ON, type Securable } from '../../catalog/schema/privileges.ts';
 import { actorOf, type Environment } from '../../engine/environment.ts';
 import { SECRETS_TABLE } from '../../engine/sql/functions/catalog/privileges.ts';
 import { roleName } from '../../engine/sql/functions/catalog/session.ts';
 import { OIDS, type Row, type SystemTable, table, view } from './declaration.ts';
-
-type Securable = SchemaDefinition | RelationDefinition;
 
 /** In the order that PostgreSQL writes them. */
 const LETTERS: Readonly<Record<Privilege, string>> = {
@@ -29,8 +26,6 @@ const LETTERS: Readonly<Record<Privilege, string>> = {
   CREATE: 'C',
 };
 
-const OWNER_LETTERS = { table: 'arwdDxt', view: 'arwdDxt', sequence: 'rwU', schema: 'UC' };
-
 /** A membership has no id of its own, so it is numbered, high above all ids, by its place. */
 const FIRST_MEMBERSHIP_OID = 2 ** 30 + 2 ** 29;
 
@@ -38,7 +33,7 @@ const PRIVILEGES = Object.keys(LETTERS) as Privilege[];
 
 /** The owner's privileges, which need no grant, and then the grants to others. */
 export function effectiveGrants({ object, owner, grants }: Securable): Grant[] {
-  const privileges = PRIVILEGES.filter((each) => OWNER_LETTERS[object].includes(LETTERS[each]));
+  const privileges = PRIVILEGES_ON[object];
   return [{ grantee: owner, privileges }, ...grants.filter(({ grantee }) => grantee !== owner)];
 }
 

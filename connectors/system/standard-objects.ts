@@ -2,11 +2,10 @@
 import {
   DATABASE_NAME,
   EVERYONE,
+  FILES_SERVER_ID,
   FIRST_ROLE_ID,
-  type RelationDefinition,
-  type SchemaDefinition,
 } from '../../catalog/schema/objects.ts';
-import { isAllowed, owns, rolesOf } from '../../catalog/schema/privileges.ts';
+import { isAllowed, owns, rolesOf, type Securable } from '../../catalog/schema/privileges.ts';
 import { builtinOf, typeOfOid } from '../../catalog/type-oids.ts';
 import { secondDigits, type SqlType, typeName } from '../../catalog/types.ts';
 import { actorOf, type Environment } from '../../engine/environment.ts';
@@ -36,6 +35,8 @@ const BINARY_PRECISIONS: Readonly<Record<string, number>> = {
   'double precision': 53,
 };
 
+const TABLE_TYPES: Readonly<Record<string, string>> = { v: 'VIEW', f: 'FOREIGN' };
+
 const MAX_TEXT_BYTES = 2 ** 30;
 const MAX_CHARACTER_BYTES = 4;
 
@@ -44,11 +45,7 @@ export function yesOrNo(holds: boolean | undefined): string {
 }
 
 /** Whether the role owns the object or has some privilege on it, other than `except`. */
-export function mayUse(
-  object: RelationDefinition | SchemaDefinition,
-  environment: Environment,
-  except?: 'SELECT',
-): boolean {
+export function mayUse(object: Securable, environment: Environment, except?: 'SELECT'): boolean {
   if ('schema' in object && isOthersSchema(object.schema, environment)) return false;
   const actor = actorOf(environment);
   return effectiveGrants(object)
@@ -62,9 +59,14 @@ function usableTables(environment: Environment): ListedRelation[] {
       return name !== SECRETS_TABLE || actorOf(environment).role.superuser;
     }
     const isTable =
-      definition.object === 'table' || (definition.object === 'view' && !definition.materialized);
+      'columns' in definition && !('materialized' in definition && definition.materialized);
     return isTable && mayUse(definition, environment);
   });
+}
+
+function takesInserts({ definition }: ListedRelation): boolean {
+  if (definition.object === 'foreign table') return definition.server !== FILES_SERVER_ID;
+  return definition.object === 'table';
 }
 
 export function tableNames(table: { name: string; schema: number }, environment: Environment): Row {
@@ -167,19 +169,20 @@ function grantRows(toEveryone: boolean, environment: Environment): Row[] {
   const enabled = rolesOf(actor);
   if (toEveryone) enabled.add(EVERYONE);
   const views = actor.catalog.all('view').filter(({ materialized }) => !materialized);
-  return [...actor.catalog.all('table'), ...views].flatMap((relation) =>
-    effectiveGrants(relation)
-      .filter(({ grantee }) => enabled.has(grantee) || owns(actor, relation))
-      .flatMap(({ grantee, privileges }) =>
-        privileges.map((privilege) => ({
-          ...tableNames(relation, environment),
-          grantor: roleName(relation.owner, environment),
-          grantee: grantee === EVERYONE ? 'PUBLIC' : roleName(grantee, environment),
-          privilege_type: privilege,
-          is_grantable: yesOrNo(grantee === relation.owner),
-          with_hierarchy: yesOrNo(privilege === 'SELECT'),
-        })),
-      ),
+  return [...actor.catalog.all('table'), ...actor.catalog.foreignTables, ...views].flatMap(
+    (relation) =>
+      effectiveGrants(relation)
+        .filter(({ grantee }) => enabled.has(grantee) || owns(actor, relation))
+        .flatMap(({ grantee, privileges }) =>
+          privileges.map((privilege) => ({
+            ...tableNames(relation, environment),
+            grantor: roleName(relation.owner, environment),
+            grantee: grantee === EVERYONE ? 'PUBLIC' : roleName(grantee, environment),
+            privilege_type: privilege,
+            is_grantable: yesOrNo(grantee === relation.owner),
+            with_hierarchy: yesOrNo(privilege === 'SELECT'),
+          })),
+        ),
   );
 }
 
@@ -225,11 +228,11 @@ export const standardObjects: readonly SystemTable[] = [
     commit_action:varchar`,
     (environment) =>
       usableTables(environment).map((relation) => {
-        const kind = relationKind(relation) === 'v' ? 'VIEW' : 'BASE TABLE';
+        const kind = TABLE_TYPES[relationKind(relation)] ?? 'BASE TABLE';
         return {
           ...tableNames(relation, environment),
           table_type: isTemporary(relation.schema, environment) ? 'LOCAL TEMPORARY' : kind,
-          is_insertable_into: yesOrNo(relation.definition.object === 'table'),
+          is_insertable_into: yesOrNo(takesInserts(relation)),
         };
       }),
   ),

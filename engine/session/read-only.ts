@@ -2,7 +2,7 @@
 import type { Node, RangeVar } from 'libpg-query';
 import { sqlError } from '../../catalog/errors.ts';
 import type { Environment } from '../environment.ts';
-import { findRelation, findSchema } from '../names.ts';
+import { findRelation, findSchema, serverOf } from '../names.ts';
 import { mayBeStale, type Settings } from '../settings.ts';
 import { describeKind, kindOf, type NodeKind, walk } from '../sql/parse.ts';
 import { isAnalyzed } from '../statements/explain.ts';
@@ -39,8 +39,10 @@ export function refuseWrites(statement: Node, environment: Environment): void {
   }
   if (!INSPECTED.includes(kindOf(statement))) throw refusal(describeKind(statement));
   const checkTarget = (command: string, { relation: name }: { relation?: RangeVar }) => {
+    if (name && serverOf(name, environment)) throw refusal(command);
     const relation = name && findRelation(name, environment);
     if (!relation) return;
+    if (relation.object === 'foreign table') throw refusal(command);
     const isTemporary =
       'schema' in relation && relation.schema === findSchema('pg_temp', environment)?.id;
     if (!isTemporary || mayBeStale(environment.settings)) throw refusal(command);

@@ -85,6 +85,7 @@ export class Session {
   statistics: Statistics = { mode: 'central', fragments: 0, rowsScanned: 0, sourceRows: 0 };
   readonly #attempts: Attempts;
   readonly #cursors: Cursors;
+  readonly #onIrrevocable = () => this.journal.abandon();
   #hasTemporaryObjects = false;
   /** It has run a statement that might have made the first of those. */
   #mayHaveDefined = false;
@@ -404,6 +405,7 @@ export class Session {
       output,
       copy,
       afterCommit,
+      onIrrevocable: this.#onIrrevocable,
       signal,
     };
     return context;

@@ -1,4 +1,4 @@
-/** Names inside strings, such as a search path or the argument of `CALL compact`. */
+/** How names are spelled: inside strings such as a search path, in SQL, and by foreign sources. */
 import { keywordKindOf } from '@pgsql/quotes';
 
 /** Reads names as SQL does: lower-cased, unless they are in double quotes. */
@@ -9,6 +9,21 @@ export function splitIdentifiers(text: string, separator: '.' | ','): string[] {
       ? name.slice(1, -1).replaceAll('""', '"')
       : name.replace(/[A-Z]/g, (letter) => letter.toLowerCase()),
   );
+}
+
+/**
+ * The items that have the name. Failing those, one that could have been written without quotes means
+ * the foreign ones that have it in any letter case.
+ */
+export function meantBy<Item extends { readonly name: string }>(
+  name: string,
+  items: readonly Item[],
+  isForeign: (name: string) => boolean = () => true,
+): Item[] {
+  const exact = items.filter((item) => item.name === name);
+  if (exact.length > 0 || /[A-Z]/.test(name)) return exact;
+  const folded = name.toLowerCase();
+  return items.filter((item) => isForeign(item.name) && item.name.toLowerCase() === folded);
 }
 
 /** Quotes a name that would otherwise be read differently, or as a keyword. */

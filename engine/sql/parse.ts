@@ -2,6 +2,7 @@
 import { hasSqlDetails, type Node, parse, type ParseResult, parseSync } from 'libpg-query';
 import { LRUCache } from 'lru-cache';
 import { sqlError, unsupported } from '../../catalog/errors.ts';
+import { mayHoldPassword } from './secrets.ts';
 
 /** Later stages recurse over the tree. An operator adds two levels. */
 const MAX_TREE_DEPTH = 1500;
@@ -45,6 +46,14 @@ function characterOffsets(text: string): Uint32Array {
  */
 const JSON_STAND_IN = 'j$on';
 
+/** The parser quotes the text, and clients show the line that a position points into. */
+function syntaxError(message: string, position: number, text: string) {
+  if (!mayHoldPassword(text)) return sqlError('syntaxError', message, { position });
+  return sqlError('syntaxError', `${message.split(' at or near ')[0]} (at character ${position})`, {
+    detail: 'The text is not shown, since it may hold a password.',
+  });
+}
+
 async function parseText(text: string): Promise<ParseResult> {
   try {
     return await parse(text);
@@ -58,7 +67,7 @@ async function parseText(text: string): Promise<ParseResult> {
       /^(format\s+)json\b/i,
       (_, keyword: string) => keyword + JSON_STAND_IN,
     );
-    if (mended === tail) throw sqlError('syntaxError', error.message, { position: offset + 1 });
+    if (mended === tail) throw syntaxError(error.message, offset + 1, text);
     const tree = await parseText(head + mended);
     walk(tree, (node) => {
       const value = node.defname === 'format' ? match(node.arg as Node, 'String') : undefined;
@@ -155,6 +164,8 @@ export function refuse(clauses: Readonly<Record<string, unknown>>, where?: { loc
 /** The statements that the parser does not name as SQL does. */
 const COMMANDS: Partial<Record<NodeKind, string>> = {
   AlterEnumStmt: 'ALTER TYPE',
+  AlterFdwStmt: 'ALTER FOREIGN DATA WRAPPER',
+  AlterForeignServerStmt: 'ALTER SERVER',
   AlterSeqStmt: 'ALTER SEQUENCE',
   CheckPointStmt: 'CHECKPOINT',
   CompositeTypeStmt: 'CREATE TYPE',
@@ -162,6 +173,8 @@ const COMMANDS: Partial<Record<NodeKind, string>> = {
   CreatedbStmt: 'CREATE DATABASE',
   CreateEnumStmt: 'CREATE TYPE … AS ENUM',
   CreateEventTrigStmt: 'CREATE EVENT TRIGGER',
+  CreateFdwStmt: 'CREATE FOREIGN DATA WRAPPER',
+  CreateForeignServerStmt: 'CREATE SERVER',
   CreateRangeStmt: 'CREATE TYPE … AS RANGE',
   CreateSeqStmt: 'CREATE SEQUENCE',
   CreateStatsStmt: 'CREATE STATISTICS',

@@ -33,6 +33,8 @@ export interface StatementContext extends QueryContext {
   /** Without one, rows are counted and dropped. */
   readonly output?: ResultOutput;
   readonly copy?: CopyChannel;
+  /** Called before a change that no rollback undoes, after which the transaction is never repeated. */
+  readonly onIrrevocable: () => void;
   /**
    * Only for a statement that is alone in its transaction: has that commit as soon as the statement
    * has run, and then waits for the rest of its work, which gives the timestamp of its last commit.

@@ -2,13 +2,15 @@
 import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { CopyStmt } from 'libpg-query';
+import type { CopyStmt, Node } from 'libpg-query';
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import type { ColumnDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
 import { requirePrivilege, requireSuperuser } from '../../catalog/schema/privileges.ts';
+import type { Field } from '../../catalog/types.ts';
+import type { RowSource } from '../connector.ts';
 import { actorOf } from '../environment.ts';
 import { Query } from '../exec/query.ts';
-import type { Table } from '../plan/nodes.ts';
+import type { Plan, Table } from '../plan/nodes.ts';
 import { nth, passThrough, project } from '../plan/build.ts';
 import { canCast } from '../sql/bind/coerce.ts';
 import { scanOf } from '../sql/bind/from.ts';
@@ -18,6 +20,8 @@ import { bindWhere } from '../sql/bind/select.ts';
 import { columnsOf } from '../plan/traverse.ts';
 import { match, namesOf, required } from '../sql/parse.ts';
 import type { Completion, CopyChannel, StatementContext } from './context.ts';
+import { isForeign } from './foreign/sources.ts';
+import { SourceWriter } from './foreign/writer.ts';
 import { readOptions } from './options.ts';
 import { storedRows, targetColumns } from './writes/rows.ts';
 import { scopeFor } from './scope.ts';
@@ -34,14 +38,49 @@ async function copiedColumns(
   return [table, targetColumns(table, names)];
 }
 
+/** Where the rows of `COPY FROM` go. */
+interface Destination {
+  readonly name: string;
+  readonly targets: readonly Field[];
+  readonly shape: (rows: Plan) => Plan;
+  readonly write: (rows: RowSource) => Promise<number>;
+}
+
+async function destinationOf(
+  statement: CopyStmt,
+  scope: Scope,
+  context: StatementContext,
+): Promise<Destination> {
+  const written = required(statement.relation);
+  const name = required(written.relname);
+  if (isForeign(written, context)) {
+    const source = await SourceWriter.open(written, context);
+    const targets = source.columnsNamed(namesOf(statement.attlist).map((name) => ({ name })));
+    for (const { name } of targets) scope.binder.foreignNames.add(name);
+    return {
+      name,
+      targets,
+      shape: (rows) => source.shaped(rows, targets, scope.binder),
+      write: (rows) => source.write(rows, targets, context),
+    };
+  }
+  const [table, targets] = await copiedColumns(statement, context);
+  return {
+    name,
+    targets,
+    shape: (rows) => storedRows(rows, targets, table, scope),
+    write: (rows) => insertRows(table, rows, context),
+  };
+}
+
 async function copyFrom(
   statement: CopyStmt,
-  open: (targets: readonly ColumnDefinition[]) => Promise<Table>,
+  open: (targets: readonly Field[]) => Promise<Table>,
   scope: Scope,
   context: StatementContext,
 ): Promise<number> {
   const { binder } = scope;
-  const [table, targets] = await copiedColumns(statement, context);
+  const { name, targets, shape, write } = await destinationOf(statement, scope, context);
   const file = await open(targets);
   // Text may hold any type's text form. Other types must suit their column, as in an INSERT.
   const typed = castOutputs(scanOf(file, binder), binder, (field, index) => {
@@ -53,10 +92,9 @@ async function copyFrom(
     ...column,
     name: nth(targets, at).name,
   }));
-  const names = { columns, relations: [{ name: table.name, columns }] };
+  const names = { columns, relations: [{ name, columns }] };
   const wanted = bindWhere(typed, statement.whereClause, { ...scope, ...names });
-  const query = await Query.plan(storedRows(wanted, targets, table, scope), binder.ids, context);
-  return insertRows(table, query, context);
+  return write(await Query.plan(shape(wanted), binder.ids, context));
 }
 
 async function bindCopiedRows(statement: CopyStmt, scope: Scope, context: StatementContext) {
@@ -113,7 +151,7 @@ async function copyWithClient(
     );
   }
   const path = join(context.temporaryDirectory, randomUUID());
-  const open = (targets: readonly ColumnDefinition[]) =>
+  const open = (targets: readonly Field[]) =>
     files.receive(() => client.receive(targets.length), path, options, targets, context);
   try {
     return await copyFrom(statement, open, scope, context);
@@ -122,7 +160,19 @@ async function copyWithClient(
   }
 }
 
-export async function runCopy(statement: CopyStmt, context: StatementContext): Promise<Completion> {
+/** What is not ours to store is copied out by a query. */
+function withForeignQuery(statement: CopyStmt, context: StatementContext): CopyStmt {
+  const { relation, is_from: isFrom, attlist = [{ A_Star: {} }] } = statement;
+  if (isFrom || !relation || !isForeign(relation, context)) return statement;
+  const targetList = attlist.map((name): Node => {
+    return { ResTarget: { val: { ColumnRef: { fields: [name] } } } };
+  });
+  const fromClause = [{ RangeVar: relation }];
+  return { ...statement, query: { SelectStmt: { targetList, fromClause } } };
+}
+
+export async function runCopy(written: CopyStmt, context: StatementContext): Promise<Completion> {
+  const statement = withForeignQuery(written, context);
   const path = statement.filename;
   if (statement.is_program) throw sqlError('insufficientPrivilege', 'COPY cannot run programs');
   const scope = await scopeFor([statement.query, statement.whereClause], context);

@@ -3,7 +3,7 @@
  * on the coordinator, straight on the store. Whatever that cannot do is planned afresh for the kernel.
  */
 import type { Node } from 'libpg-query';
-import { SqlError } from '../../catalog/errors.ts';
+import { SqlError, unsupported } from '../../catalog/errors.ts';
 import { type Field, INT4, NUMERIC, sameType } from '../../catalog/types.ts';
 import { compileAll, type Compiled, computeAll } from '../exec/direct/evaluator.ts';
 import { compileDirect } from '../exec/direct/operators.ts';
@@ -129,7 +129,11 @@ async function planDirect(
     ...outer,
     parameters,
     defersSession: true,
-    onUnrepeatable: () => (isRepeatable = false),
+    // It gives up at once, so that a source that is down is not waited for twice.
+    onUnrepeatable() {
+      isRepeatable = false;
+      throw unsupported('keeping this plan');
+    },
   };
   const { connectors, settings } = context;
   const bound = await bindStatement(statement, context);

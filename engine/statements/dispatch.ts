@@ -11,6 +11,7 @@ import { bindSelectInto, intoClauseOf } from './ddl/create-table-as.ts';
 import { ddl } from './ddl/family.ts';
 import { runExplain } from './explain.ts';
 import type { Family } from './family.ts';
+import { foreign } from './foreign/family.ts';
 import { bindSelect, runSelect } from './select.ts';
 import { session } from './session/family.ts';
 import { writes } from './writes/family.ts';
@@ -18,6 +19,7 @@ import { writes } from './writes/family.ts';
 const FAMILIES: readonly Family[] = [
   access,
   ddl,
+  foreign,
   session,
   writes,
   {

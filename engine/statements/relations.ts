@@ -5,21 +5,24 @@ import type {
   ObjectId,
   Pin,
   SequenceDefinition,
+  ServerDefinition,
   ViewDefinition,
   ViewSource,
 } from '../../catalog/schema/objects.ts';
 import { type Actor, requirePrivilege } from '../../catalog/schema/privileges.ts';
-import { BOOL, INT8, REGCLASS, type SqlType, typeName } from '../../catalog/types.ts';
+import { BOOL, INT8, isInteger, REGCLASS, type SqlType, typeName } from '../../catalog/types.ts';
 import type { Environment } from '../environment.ts';
 import { type NamedRelation, shownName } from '../names.ts';
 import { literal, nth, project, reference } from '../plan/build.ts';
-import type { Expr, Plan } from '../plan/nodes.ts';
+import type { Column, Expr, Plan } from '../plan/nodes.ts';
 import { columnsOf } from '../plan/traverse.ts';
+import { canCast } from '../sql/bind/coerce.ts';
 import { scanOf } from '../sql/bind/from.ts';
 import { settleOutputs } from '../sql/bind/outputs.ts';
 import { type Binder, rootScope } from '../sql/bind/scope.ts';
 import { expect, parseStored, required } from '../sql/parse.ts';
 import { isMaterialized, materializedTable } from '../views/storage.ts';
+import { readForeignTable, readServerTable } from './foreign/reading.ts';
 import { applyPins } from './stored-expressions.ts';
 import { withIndexTerms } from './index-terms.ts';
 import { asTable } from './tables.ts';
@@ -38,6 +41,17 @@ export function queryOf(view: ViewDefinition): SelectStmt {
 /** A view reads its sources with its owner's privileges. */
 export function ownerOf(view: ViewDefinition, { catalog: { current } }: Environment): Actor {
   return { role: current.get('role', view.owner), catalog: current };
+}
+
+/** The server that a three-part name in the view's query meant, whatever it is called now. */
+export function pinnedServer(
+  view: ViewDefinition,
+  { catalogname }: RangeVar,
+  { catalog }: Environment,
+): ServerDefinition | undefined {
+  const pin = view.servers?.find(({ name }) => name === catalogname);
+  if (pin) catalog.use(pin.id);
+  return pin && catalog.current.get('server', pin.id);
 }
 
 export function requireReadable(actor: Actor, relation: NamedRelation): void {
@@ -71,11 +85,29 @@ function readSource(source: ViewSource, reader: Actor, binder: Binder, path: Obj
       binder,
     );
   }
+  if (relation.object === 'foreign table')
+    return readForeignTable(relation, binder, source.columns);
   const plan = planOf(relation, binder, path);
   if (relation.object !== 'view') return plan;
   const pinned = ({ id, name }: Pin) =>
     binder.ids.assign(name, reference(nth(columnsOf(plan), id - 1)));
   return project(plan, source.columns.map(pinned));
+}
+
+/** What lies outside may change under a view. A new type will do if the old holds it or fails. */
+function requireAsAtFirst(view: ViewDefinition, outputs: readonly Column[]): void {
+  const { firstOutputs, columns } = view;
+  const fits = ({ name, type }: Column, place: number) => {
+    const declared = nth(columns, place).type;
+    const isLossless =
+      canCast(type, declared, 'implicit') ||
+      declared.kind === 'text' ||
+      (isInteger(type) && isInteger(declared));
+    return name === firstOutputs?.[place] && isLossless;
+  };
+  if (!firstOutputs || (outputs.length === firstOutputs.length && outputs.every(fits))) return;
+  const message = `the ${view.servers ? 'sources' : 'files'} of view "${view.name}" no longer have the columns they had`;
+  throw sqlError('objectNotInPrerequisiteState', message, { hint: 'Create the view again.' });
 }
 
 /** The view's query, also where the view is materialized. */
@@ -90,17 +122,17 @@ export function expandView(
   }
   const owner = ownerOf(view, outer.environment);
   const relation = (written: RangeVar, inner: Binder) => {
+    const server = pinnedServer(view, written, outer.environment);
+    if (server) return readServerTable(server, written, owner, inner);
     const source = required(view.sources.find(({ name }) => name === shownName(written)));
     return readSource(source, owner, inner, [...path, view.id]);
   };
-  const binder: Binder = { ...outer, sources: { ...outer.sources, relation } };
+  const foreignNames = new Set<string>();
+  const binder: Binder = { ...outer, foreignNames, sources: { ...outer.sources, relation } };
   const plan = settleOutputs(binder.query(queryOf(view), rootScope(binder)), binder);
   const outputs = columnsOf(plan);
-  const names = outputs.map(({ name }) => name);
-  if (view.fileOutputs && JSON.stringify(names) !== JSON.stringify(view.fileOutputs)) {
-    const message = `the files of view "${view.name}" no longer have the columns they had`;
-    throw sqlError('objectNotInPrerequisiteState', message, { hint: 'Create the view again.' });
-  }
+  requireAsAtFirst(view, outputs);
+  for (const { name } of view.columns) if (foreignNames.has(name)) outer.foreignNames.add(name);
   const assignments = view.columns.map((column, place) => {
     const output = reference(nth(outputs, place));
     const isAsDeclared = typeName(output.type) === typeName(column.type);
@@ -129,6 +161,8 @@ export function planOf(relation: NamedRelation, binder: Binder, path: ObjectId[]
       return scanOf(relation.table, binder);
     case 'table':
       return scanOf(withIndexTerms(asTable(relation), binder), binder);
+    case 'foreign table':
+      return readForeignTable(relation, binder);
     case 'view':
       if (isMaterialized(relation)) return scanOf(materializedTable(relation), binder);
       return expandView(relation, binder, path);

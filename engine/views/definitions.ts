@@ -50,8 +50,13 @@ function viewsBeneath(view: ViewDefinition, catalog: CatalogSnapshot): Set<ViewD
 /** Throws `Unmaintainable`, or the error that its query gives. */
 export function bindShape(view: ViewDefinition, timezone: string, context: ViewContext): Shape {
   const { catalog, connectors } = context;
-  if ([...viewsBeneath(view, catalog.current)].some(({ fileOutputs }) => fileOutputs))
-    throw new Unmaintainable('it reads a file');
+  for (const { servers, firstOutputs, sources } of viewsBeneath(view, catalog.current)) {
+    if (servers) throw new Unmaintainable("it reads a server's table");
+    if (firstOutputs) throw new Unmaintainable('it reads a file');
+    const read = sources.map(({ relation }) => catalog.current.objects.get(relation));
+    if (read.some((each) => each?.object === 'foreign table'))
+      throw new Unmaintainable('it reads a foreign table');
+  }
   let isRepeatable = true;
   const environment = {
     ...inZone(timezone, context),

@@ -1,7 +1,8 @@
-/** What Tab offers: commands, files, keywords, and the database's tables and columns. */
+/** What Tab offers: commands, files, keywords, and the database's servers, tables and columns. */
 import { readdirSync } from 'node:fs';
 import { kwlist } from '@pgsql/quotes';
-import { quoteIdentifier, splitIdentifiers } from '../../engine/sql/identifiers.ts';
+import { FILES } from '../../catalog/schema/objects.ts';
+import { meantBy, quoteIdentifier, splitIdentifiers } from '../../engine/sql/identifiers.ts';
 import { COMMANDS } from './commands.ts';
 import type { Connection } from './connection.ts';
 import { pathOf } from './input.ts';
@@ -22,7 +23,7 @@ export interface KnownRelation {
 }
 
 const STATEMENTS = `ALTER BEGIN CALL CLOSE COMMENT COMMIT COPY CREATE DEALLOCATE DECLARE DELETE DROP
-  EXECUTE EXPLAIN FETCH GRANT INSERT PREPARE RELEASE RESET REVOKE ROLLBACK SAVEPOINT SELECT SET SHOW
+  EXECUTE EXPLAIN FETCH GRANT IMPORT INSERT PREPARE RELEASE RESET REVOKE ROLLBACK SAVEPOINT SELECT SET SHOW
   TABLE TRUNCATE UPDATE VALUES WITH`.split(/\s+/);
 
 /** The reserved words, and the common ones of the rest. All of those would bury the columns. */
@@ -31,8 +32,10 @@ const KEYWORDS = [
   ...[...kwlist.RESERVED_KEYWORD, ...kwlist.TYPE_FUNC_NAME_KEYWORD].map((word) =>
     word.toUpperCase(),
   ),
-  ...`ADD BETWEEN BY CASCADE CONFLICT EXISTS FILTER INDEX INTERVAL KEY NOTHING NULLS OVER PARTITION
-    PASSWORD RECURSIVE RENAME ROLE ROLLUP SCHEMA SEQUENCE TEMPORARY VIEW`.split(/\s+/),
+  ...`ADD BETWEEN BY CASCADE CONFLICT EXISTS FILTER INDEX INTERVAL KEY NOTHING NULLS OPTIONS OVER
+    PARTITION PASSWORD RECURSIVE RENAME ROLE ROLLUP SCHEMA SEQUENCE SERVER TEMPORARY VIEW WRAPPER`.split(
+    /\s+/,
+  ),
 ];
 
 const BEFORE_RELATION = /^(from|join|into|update|table|truncate|copy|references|view)$/i;
@@ -62,6 +65,11 @@ export async function loadRelations(connection: Connection, signal: AbortSignal)
   return [...relations.values()];
 }
 
+export async function loadServers(connection: Connection, signal: AbortSignal): Promise<string[]> {
+  const rows = await connection.rows('SELECT srvname FROM pg_catalog.pg_foreign_server', signal);
+  return rows.flatMap(([name]) => name ?? []);
+}
+
 function nameOf(token: Token | undefined): string | undefined {
   return token && token.kind !== 'symbol' ? splitIdentifiers(token.text, '.')[0] : undefined;
 }
@@ -72,10 +80,12 @@ function columnsIn(tokens: readonly Token[], known: readonly KnownRelation[], al
     const name = nameOf(token);
     const schema = tokens[at - 1]?.text === '.' ? nameOf(tokens[at - 2]) : undefined;
     const following = nameOf(tokens[at + (nameOf(tokens[at + 1]) === 'as' ? 2 : 1)]);
-    if (alias !== undefined && alias !== name && alias !== following) return [];
-    const isNamed = (each: KnownRelation) =>
-      each.name === name && (schema === undefined ? each.isVisible : each.schema === schema);
-    return known.find(isNamed)?.columns.map(quoteIdentifier) ?? [];
+    if (name === undefined || (alias !== undefined && alias !== name && alias !== following))
+      return [];
+    const near = known.filter((each) =>
+      schema === undefined ? each.isVisible : each.schema === schema,
+    );
+    return meantBy(name, near)[0]?.columns.map(quoteIdentifier) ?? [];
   });
 }
 
@@ -96,11 +106,12 @@ function matching(typed: string, candidates: readonly string[]): Completions {
   return { typed, choices: choices.sort() };
 }
 
-/** Keywords come in the case that is being typed. The relations are asked for only if needed. */
+/** Keywords come in the case that is being typed. The names are asked for only if needed. */
 export async function complete(
   before: string,
   after: string,
   relations: () => Promise<readonly KnownRelation[]>,
+  servers: () => Promise<readonly string[]>,
 ): Promise<Completions> {
   const line = before.slice(before.lastIndexOf('\n') + 1).trimStart();
   if (/^\\\S*$/.test(line))
@@ -120,6 +131,9 @@ export async function complete(
     words.map((word) => (/[a-z]/.test(typed) ? word.toLowerCase() : word));
   if (statement.length === 0) return matching(typed, cased(STATEMENTS));
 
+  if (/^server$/i.test(statement.at(-1)?.text ?? ''))
+    return matching(typed, (await servers()).map(quoteIdentifier));
+
   const known = await relations();
   const inSchema = known
     .filter(({ schema }) => schema === qualifier)
@@ -133,12 +147,13 @@ export async function complete(
       .filter(({ isVisible }) => isVisible)
       .map(({ name }) => quoteIdentifier(name));
     const own = matching(typed, names);
-    return own.choices.length > 0
-      ? own
-      : matching(
-          typed,
-          offered.map(({ schema }) => `${quoteIdentifier(schema)}.`),
-        );
+    if (own.choices.length > 0) return own;
+    const sources = (await servers()).filter((name) => name !== FILES);
+    const qualifiers = [...offered.map(({ schema }) => schema), ...sources];
+    return matching(
+      typed,
+      qualifiers.map((name) => `${quoteIdentifier(name)}.`),
+    );
   }
   const columns = columnsIn([...statement, ...tokensOf(after)], known, qualifier);
   if (qualifier !== undefined) return matching(typed, [...columns, ...inSchema]);

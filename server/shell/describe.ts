@@ -1,6 +1,6 @@
 /** The `\d` family, which reads `pg_catalog`. */
 import pg from 'pg';
-import { splitIdentifiers } from '../../engine/sql/identifiers.ts';
+import { quoteIdentifier, splitIdentifiers } from '../../engine/sql/identifiers.ts';
 import type { Shell, Turn } from './shell.ts';
 import { formatTable, printable, type TableRow } from './table.ts';
 
@@ -43,9 +43,20 @@ function inSchema(column: string, isVisible: string, pattern: string): string {
   return `${like(column, name)} AND ${schema === undefined ? isVisible : like('n.nspname', schema)}`;
 }
 
+/** As in a query, a foreign table's name is found in any letter case. */
 function relationsMatching(pattern: string): string {
-  return inSchema('c.relname', 'pg_catalog.pg_table_is_visible(c.oid)', pattern);
+  const by = (column: string) => inSchema(column, 'pg_catalog.pg_table_is_visible(c.oid)', pattern);
+  return `(${by('c.relname')} OR c.relkind = 'f' AND ${by('lower(c.relname)')})`;
 }
+
+/** A `text[]` of options, as they would be written. */
+function optionsIn(column: string): string {
+  return `(SELECT string_agg(quote_ident(option_name) || ' ' || quote_literal(option_value), ', ')
+    FROM pg_catalog.pg_options_to_table(${column}))`;
+}
+
+const FOREIGN_TABLES = `pg_catalog.pg_foreign_table f
+  JOIN pg_catalog.pg_foreign_server s ON s.oid = f.ftserver`;
 
 function relations(of: string, kinds: string, extra = '', join = '') {
   const sql = (pattern: string) => `
@@ -100,12 +111,18 @@ export const LISTINGS: Readonly<Record<string, { of: string; sql: (pattern: stri
       of: 'foreign servers',
       sql: (pattern) => `
       SELECT s.srvname AS "Name", pg_catalog.pg_get_userbyid(s.srvowner) AS "Owner",
-        w.fdwname AS "Foreign-data wrapper"
+        w.fdwname AS "Foreign-data wrapper", ${optionsIn('s.srvoptions')} AS "Options"
       FROM pg_catalog.pg_foreign_server s
       JOIN pg_catalog.pg_foreign_data_wrapper w ON w.oid = s.srvfdw
       WHERE ${named('s.srvname', pattern)}
       ORDER BY 1`,
     },
+    det: relations(
+      'foreign tables',
+      'f',
+      ', s.srvname AS "Server"',
+      `JOIN (${FOREIGN_TABLES}) ON f.ftrelid = c.oid`,
+    ),
     du: {
       of: 'roles',
       sql: (pattern) => `
@@ -140,6 +157,10 @@ function columnsOf(oid: number): string {
 function footersOf(oid: number, kind: string): [heading: string, sql: string][] {
   if (kind.endsWith('view'))
     return [['Definition', `SELECT pg_catalog.pg_get_viewdef(${oid}::oid, true)`]];
+  if (kind === 'foreign table') {
+    const server = `s.srvname || coalesce(' (' || ${optionsIn('f.ftoptions')} || ')', '')`;
+    return [['Server', `SELECT ${server} FROM ${FOREIGN_TABLES} WHERE f.ftrelid = ${oid}`]];
+  }
   if (!kind.endsWith('table')) return [];
   const constraints = (condition: string, prefix = "''") => `
     SELECT ${prefix} || '"' || k.conname || '" ' || pg_catalog.pg_get_constraintdef(k.oid, true)
@@ -178,8 +199,25 @@ async function describeRelation(relation: TableRow, read: (sql: string) => Promi
   return `${printable(lines.join('\n'))}\n\n`;
 }
 
+/** No system table lists a server's tables, so this asks for none of the table's rows. */
+async function describeServerTable(shell: Shell, name: readonly string[], turn: Turn) {
+  let rows: string[] = [];
+  const toRow = ({ name, dataTypeID: type, dataTypeModifier: modifier }: pg.FieldDef, at: number) =>
+    `(${at}, ${pg.escapeLiteral(name)}, pg_catalog.format_type(${type}, ${modifier}))`;
+  await shell.connection.run(
+    `SELECT * FROM ${name.map(quoteIdentifier).join('.')} LIMIT 0`,
+    { begin: (fields) => (rows = fields.map(toRow)), row() {}, complete() {} },
+    turn.signal,
+  );
+  if (rows.length === 0) return shell.remark('The table has no columns.');
+  const columns = `(VALUES ${rows.join(', ')}) c (place, "Column", "Type")`;
+  await shell.runSql(`SELECT "Column", "Type" FROM ${columns} ORDER BY place`, turn);
+}
+
 /** As CSV or JSON, a description is its columns alone. */
 export async function describeRelations(shell: Shell, pattern: string, turn: Turn): Promise<void> {
+  const parts = splitIdentifiers(pattern, '.');
+  if (parts.length === 3) return describeServerTable(shell, parts, turn);
   const read = (sql: string) => shell.connection.rows(sql, turn.signal);
   const found = await read(`
     SELECT n.nspname, c.relname, c.oid, ${KIND} FROM ${RELATIONS}

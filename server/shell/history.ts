@@ -2,12 +2,10 @@
 import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
+import { mayHoldPassword } from '../../engine/sql/secrets.ts';
 
 const MAX_ENTRIES = 1000;
 const OWNER_ONLY = { mode: 0o600 };
-
-/** A password as such, or in a URL. */
-const SECRET = /\bpassword\s*(?:e?'|\$|u&')|:\/\/[^\s/@]*:[^\s/@]*@/i;
 
 function readEntry(line: string): string[] {
   try {
@@ -46,7 +44,7 @@ export class History {
   add(entry: string): void {
     if (entry.trim() === '' || entry === this.entries.at(-1)) return;
     this.entries.push(entry);
-    if (!SECRET.test(entry))
+    if (!mayHoldPassword(entry))
       ifPossible(() => appendFileSync(this.#path, toLine(entry), OWNER_ONLY));
   }
 }

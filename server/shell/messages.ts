@@ -1,5 +1,6 @@
 /** Lays out errors and notices, with a caret under the place that an error names. */
 import stringWidth from 'string-width';
+import { mayHoldPassword } from '../../engine/sql/secrets.ts';
 import type { ServerMessage } from './connection.ts';
 import { printable } from './table.ts';
 
@@ -31,7 +32,9 @@ export function formatMessage(report: ServerMessage, sql?: string): string {
     text ? [`${label}:  ${printable(text)}`] : [];
   const lines = [
     ...labelled(severity, message),
-    ...(sql !== undefined && position ? pointAt(sql, Number(position)) : []),
+    ...(sql !== undefined && position && !mayHoldPassword(sql)
+      ? pointAt(sql, Number(position))
+      : []),
     ...labelled('DETAIL', detail),
     ...labelled('HINT', hint),
     ...labelled('CONTEXT', where),

@@ -1,5 +1,5 @@
 /** The shell at a terminal: read an entry, run it, and go on whatever came of it. */
-import { complete, type KnownRelation, loadRelations } from './completion.ts';
+import { complete, type KnownRelation, loadRelations, loadServers } from './completion.ts';
 import type { Connection } from './connection.ts';
 import { Editor, type Language } from './editor.ts';
 import { History } from './history.ts';
@@ -14,8 +14,9 @@ const COMPLETION_TIMEOUT_MS = 5000;
 
 function sqlLanguage({ connection }: Shell, history: History): Language {
   let relations: Promise<KnownRelation[]> | undefined;
-  const load = () =>
-    loadRelations(connection, AbortSignal.timeout(COMPLETION_TIMEOUT_MS)).catch(() => []);
+  let servers: Promise<string[]> | undefined;
+  const load = <Item>(read: (from: Connection, signal: AbortSignal) => Promise<Item[]>) =>
+    read(connection, AbortSignal.timeout(COMPLETION_TIMEOUT_MS)).catch(() => []);
   return {
     history: history.entries,
     prompts(text) {
@@ -31,7 +32,13 @@ function sqlLanguage({ connection }: Shell, history: History): Language {
       const { items, unfinished } = split(text);
       return unfinished === undefined || items.some((item) => item.text.startsWith('\\'));
     },
-    complete: (before, after) => complete(before, after, () => (relations ??= load())),
+    complete: (before, after) =>
+      complete(
+        before,
+        after,
+        () => (relations ??= load(loadRelations)),
+        () => (servers ??= load(loadServers)),
+      ),
   };
 }
 

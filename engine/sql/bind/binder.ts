@@ -14,6 +14,7 @@ export function statementScope(
     ids: new Ids(),
     coercer: new Coercer(given.environment.settings),
     merged: new Map(),
+    foreignNames: new Set(),
     expr: bindExpression,
     query: bindQuery,
   });

@@ -24,6 +24,7 @@ import {
   TIMESTAMP,
   TIMESTAMPTZ,
   UNKNOWN,
+  OID,
 } from '../../../catalog/types.ts';
 import { and, literal, not, nth, or, reference } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
@@ -38,7 +39,7 @@ import { numberLiteral } from './literals.ts';
 import { requireComparable } from './ordering.ts';
 import { bindBooleanTest, bindNullTest, bindOperator } from './predicates.ts';
 import { rowOf, wholeRow } from './records.ts';
-import { findColumn, findRelation, type Scope } from './scope.ts';
+import { called, findColumn, findRelation, type Scope } from './scope.ts';
 import { bindSubquery } from './subqueries.ts';
 import { bindType } from './type-names.ts';
 
@@ -54,7 +55,20 @@ function bindConstant(written: A_Const): Expr {
   return literal(UNKNOWN, null);
 }
 
+/** `t.tableoid`, by which psql joins a system table to its comments. */
+function bindTableOid(ref: ColumnRef, scope: Scope): Expr | undefined {
+  const { fields = [] } = ref;
+  if (fields.length < 2 || match(fields.at(-1), 'String')?.sval !== 'tableoid') return undefined;
+  const { oid, columns, presence } = findRelation(scope, ref);
+  if (oid === undefined || called('tableoid', columns, scope.binder).length > 0) return undefined;
+  const value = literal(OID, oid);
+  if (!presence) return value;
+  return { kind: 'case', type: OID, args: [reference(presence), value, literal(OID, null)] };
+}
+
 function bindColumn(ref: ColumnRef, scope: Scope): Expr {
+  const oid = bindTableOid(ref, scope);
+  if (oid) return oid;
   const isStar = match(ref.fields?.at(-1), 'A_Star') && ref.fields?.length !== 1;
   const found = isStar ? findRelation(scope, ref) : findColumn(scope, ref);
   return 'columns' in found ? wholeRow(found) : reference(found);

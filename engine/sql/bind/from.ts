@@ -28,6 +28,8 @@ import { renameColumns, settleOutputs } from './outputs.ts';
 import { bindComparison } from './comparisons.ts';
 import {
   type Binder,
+  called,
+  databaseOf,
   forClause,
   type Namespace,
   type Relation,
@@ -56,11 +58,14 @@ export function scanOf(table: Table, binder: Binder): ScanNode {
 
 /** Brings a scan's visible columns into scope. */
 export function scanItem(scan: ScanNode, name: string, alias?: Alias): FromItem {
-  const { fields, key } = scan.table;
+  const { fields, key, oid } = scan.table;
   const visible = scan.columns.filter(({ field }) => !nth(fields, field).hidden);
   const item = named(scan, visible, name, alias);
   const keyIds = key?.map((field) => nth(scan.columns, field).id);
-  return { ...item, relations: item.relations.map((relation) => ({ ...relation, key: keyIds })) };
+  return {
+    ...item,
+    relations: item.relations.map((relation) => ({ ...relation, key: keyIds, oid })),
+  };
 }
 
 function withOrigin(item: FromItem, origin: RangeVar): FromItem {
@@ -110,6 +115,7 @@ function bindFunctionTable(written: RangeFunction, outer: Scope, earlier: Namesp
   }
   const extras = written.ordinality ?? written.is_rowsfrom ?? written.coldeflist;
   refuse({ 'WITH ORDINALITY, ROWS FROM or a column list on a file': extras }, call);
+  for (const { name } of table.fields) binder.foreignNames.add(name);
   return scanItem(scanOf(table, binder), functionName(call), written.alias);
 }
 
@@ -130,10 +136,12 @@ function concatenate(left: Namespace, right: Namespace): Namespace {
   };
 }
 
-/** Two relations may share a name only if they are tables of different schemas. */
+/** Two relations may share a name only if they are tables of different schemas or servers. */
 function sideBySide(left: Namespace, right: Namespace, binder: Binder): Namespace {
+  const areNeighbours = (a: Relation, b: Relation) =>
+    databaseOf(a) === databaseOf(b) && schemaOf(a, binder) === schemaOf(b, binder);
   const clash = (a: Relation, b: Relation) =>
-    a.name === b.name && (!a.origin || !b.origin || schemaOf(a, binder) === schemaOf(b, binder));
+    a.name === b.name && (!a.origin || !b.origin || areNeighbours(a, b));
   for (const relation of right.relations) {
     const { name } = relation;
     if (name && left.relations.some((other) => clash(relation, other))) {
@@ -143,8 +151,8 @@ function sideBySide(left: Namespace, right: Namespace, binder: Binder): Namespac
   return concatenate(left, right);
 }
 
-function usingColumn({ columns }: Namespace, name: string, side: string): Column {
-  const [column, another] = columns.filter((candidate) => candidate.name === name);
+function usingColumn({ columns }: Namespace, name: string, side: string, binder: Binder): Column {
+  const [column, another] = called(name, columns, binder);
   if (column && !another) return column;
   throw column
     ? sqlError('ambiguousColumn', `common column name "${name}" appears twice in ${side} table`)
@@ -162,21 +170,34 @@ function joinOf(written: JoinExpr, left: Plan, right: Plan, condition: Expr): Pl
   return { kind: 'join', type, left, right, condition };
 }
 
+/** For `NATURAL`: the names that mean a column on either side. */
+function commonNames(left: Namespace, right: Namespace, binder: Binder): string[] {
+  return left.columns.flatMap((column) => {
+    const isCommon = (name: string) =>
+      called(name, right.columns, binder).length > 0 &&
+      called(name, left.columns, binder).includes(column);
+    return [column.name, column.name.toLowerCase()].find(isCommon) ?? [];
+  });
+}
+
 /** `USING` and `NATURAL`: each pair of columns is compared, and shown as one. */
 function bindJoinUsing(written: JoinExpr, left: FromItem, right: FromItem, scope: Scope): FromItem {
   const { ids, coercer } = scope.binder;
-  const inRight = (name: string) => right.columns.some((column) => column.name === name);
   const names = written.isNatural
-    ? left.columns.map(({ name }) => name).filter(inRight)
+    ? commonNames(left, right, scope.binder)
     : namesOf(written.usingClause);
   if (!written.isNatural && new Set(names).size < names.length) {
     throw sqlError('duplicateColumn', 'a column name appears more than once in USING clause');
   }
   const conditions: Expr[] = [];
   const computed: Assignment[] = [];
-  const merged = names.map((name): Column => {
-    const a = reference(usingColumn(left, name, 'left'));
-    const b = reference(usingColumn(right, name, 'right'));
+  const paired = new Set<Column>();
+  const merged = names.map((common): Column => {
+    const first = usingColumn(left, common, 'left', scope.binder);
+    const second = usingColumn(right, common, 'right', scope.binder);
+    paired.add(first).add(second);
+    const { name } = first;
+    const [a, b] = [reference(first), reference(second)];
     const args = coercer.unifyAll([a, b], 'JOIN/USING');
     conditions.push(bindComparison('=', [a, b], scope, {}));
     const side = nth(args, written.jointype === 'JOIN_RIGHT' ? 1 : 0);
@@ -196,7 +217,7 @@ function bindJoinUsing(written: JoinExpr, left: FromItem, right: FromItem, scope
       ? project(join, [...columnsOf(join).map(passThrough), ...computed])
       : join,
     relations: usingAlias ? [...relations, { name: usingAlias, columns: merged }] : relations,
-    columns: [...merged, ...columns.filter(({ name }) => !names.includes(name))],
+    columns: [...merged, ...columns.filter((column) => !paired.has(column))],
   };
 }
 

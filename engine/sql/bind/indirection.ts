@@ -8,7 +8,7 @@ import { atNode, expect, match, required } from '../parse.ts';
 import { call } from './calls.ts';
 import type { Target } from './ordering.ts';
 import { fieldsOf } from './records.ts';
-import { expandStar, type Scope } from './scope.ts';
+import { called, expandStar, type Scope } from './scope.ts';
 
 function namedFields(record: Expr, where: ErrorNotes): Target[] {
   const { type } = record;
@@ -47,8 +47,10 @@ export function bindIndirection({ arg, indirection = [] }: A_Indirection, scope:
         return bindSubscript(value, subscript, scope, where);
       }
       if (match(step, 'A_Star')) return value;
-      const name = expect(step, 'String').sval;
-      const field = namedFields(value, where).find((each) => each.name === name);
+      const name = expect(step, 'String').sval ?? '';
+      const [field, another] = called(name, namedFields(value, where), scope.binder);
+      if (another && another.name !== field?.name)
+        throw sqlError('ambiguousColumn', `column reference "${name}" is ambiguous`, where);
       if (field) return field.expr;
       throw sqlError(
         'undefinedColumn',

@@ -1,6 +1,6 @@
 /** `FOR UPDATE` and `FOR SHARE`. */
 import type { LockingClause, SelectStmt } from 'libpg-query';
-import { sqlError } from '../../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
 import { withLocks } from '../../locking.ts';
@@ -38,7 +38,7 @@ function tablesNamed({ lockedRels }: LockingClause, { fromClause }: SelectStmt, 
 }
 
 export function bindLocking(statement: SelectStmt, body: Plan, scope: Scope): Plan {
-  const { environment } = scope.binder;
+  const { environment, sources } = scope.binder;
   return (statement.lockingClause ?? []).reduce((plan, node) => {
     const clause = expect(node, 'LockingClause');
     const { strength = '', waitPolicy } = clause;
@@ -51,7 +51,12 @@ export function bindLocking(statement: SelectStmt, body: Plan, scope: Scope): Pl
       );
     const named = tablesNamed(clause, statement, scope);
     const mode = name.endsWith('SHARE') ? 'shared' : 'exclusive';
-    return withLocks(plan, ({ oid = 0, lock }) => {
+    return withLocks(plan, (scanned) => {
+      const { oid = 0, lock } = scanned;
+      if (!named && sources.isOnServer?.(scanned)) {
+        const hint = 'Name the tables to lock after OF.';
+        throw unsupported(`${name} on a server's table`, { hint });
+      }
       const table = environment.catalog.current.objects.get(oid);
       if (table?.object !== 'table' || named?.includes(oid) === false) return lock;
       requirePrivilege(actorOf(environment), 'UPDATE', table);

@@ -11,7 +11,7 @@ import { constantValue } from '../fold.ts';
 import { at, atNode, expect, match, namesOf, required } from '../parse.ts';
 import { call } from './calls.ts';
 import { bindComparison, isComparable } from './comparisons.ts';
-import { forClause, ownsColumn, type Scope } from './scope.ts';
+import { called, forClause, ownsColumn, type Scope } from './scope.ts';
 
 /** An item of the select list. */
 export interface Target {
@@ -26,7 +26,7 @@ export function bareName(node: Node): string | undefined {
 }
 
 /** The item of the select list that the node names, by position or by its output name. */
-export function findTarget(node: Node, targets: readonly Target[], clause: string) {
+export function findTarget(node: Node, targets: readonly Target[], clause: string, scope: Scope) {
   const constant = match(node, 'A_Const');
   if (constant) {
     if (!constant.ival) {
@@ -39,7 +39,7 @@ export function findTarget(node: Node, targets: readonly Target[], clause: strin
     throw sqlError('invalidColumnReference', message, at(constant));
   }
   const name = bareName(node);
-  const [first, ...others] = targets.filter((target) => target.name === name);
+  const [first, ...others] = name === undefined ? [] : called(name, targets, scope.binder);
   if (first && others.some((other) => !sameExpr(other.expr, first.expr))) {
     throw sqlError('ambiguousColumn', `${clause} "${name}" is ambiguous`, atNode(node));
   }
@@ -64,7 +64,8 @@ export function bindSortKeys(
     if (using !== undefined && using !== '<' && using !== '>') {
       throw unsupported(`ORDER BY USING ${using}`, at(written));
     }
-    const expr = (targets && findTarget(key, targets, 'ORDER BY')) ?? scope.binder.expr(key, scope);
+    const expr =
+      (targets && findTarget(key, targets, 'ORDER BY', scope)) ?? scope.binder.expr(key, scope);
     const descending = written.sortby_dir === 'SORTBY_DESC' || using === '>';
     const nulls = written.sortby_nulls;
     const nullsFirst =

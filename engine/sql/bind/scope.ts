@@ -1,7 +1,7 @@
 /** What names mean at one place in a statement. */
 import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt, WindowDef } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
-import type { TableDefinition } from '../../../catalog/schema/objects.ts';
+import { DATABASE_NAME, type TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { Environment } from '../../environment.ts';
 import { findRelation as lookUp, searchPath } from '../../names.ts';
 import type { Ids } from '../../plan/build.ts';
@@ -15,6 +15,7 @@ import type {
   Table,
   WindowCall,
 } from '../../plan/nodes.ts';
+import { meantBy } from '../identifiers.ts';
 import { nearMiss } from '../near-miss.ts';
 import { at, match, namesOf } from '../parse.ts';
 import type { Coercer } from './coerce.ts';
@@ -25,6 +26,9 @@ export interface Sources {
   relation(name: RangeVar, binder: Binder): Plan;
   /** Nothing, if the call is not to a connector's table function. */
   tableFunction(call: FuncCall): Table | undefined;
+  /** A server's table or a foreign table's rows, if that was opened for the statement. */
+  opened?(key: string): Table | undefined;
+  isOnServer?(table: Table): boolean;
   /** Whether a table that is written takes its rows in bulk, as its plan leaves them. */
   takesBulk?(table: TableDefinition): boolean;
 }
@@ -38,6 +42,8 @@ export interface Binder {
   readonly parameters: readonly Expr[];
   /** What each column that a full join merges by `USING` stands for. */
   readonly merged: Map<ColumnId, Expr>;
+  /** The names that have come from servers and files, which match in any letter case. */
+  readonly foreignNames: Set<string>;
   expr(node: Node, scope: Scope): Expr;
   /** The plan's columns are the query's outputs. Those that are bare literals are still untyped. */
   query(statement: SelectStmt, outer: Scope): Plan;
@@ -51,6 +57,8 @@ export interface Relation {
   readonly columns: readonly Column[];
   /** The columns that determine all the others. */
   readonly key?: readonly ColumnId[];
+  /** A table's number in the system tables. */
+  readonly oid?: number;
   /** A function with one column is that value, and not a row that holds it. */
   readonly isFunction?: boolean;
   /** NULL in the rows where an outer join has padded the relation. */
@@ -118,13 +126,31 @@ export function schemaOf({ origin }: Relation, { environment }: Binder): string 
   );
 }
 
+export function databaseOf({ origin }: Relation): string {
+  return origin?.catalogname ?? DATABASE_NAME;
+}
+
+/** The columns, relations or outputs that a name means. */
+export function called<Item extends { readonly name: string }>(
+  name: string,
+  items: readonly Item[],
+  { foreignNames }: Binder,
+): Item[] {
+  return meantBy(name, items, (each) => foreignNames.has(each));
+}
+
 /** The relation that qualifies a column or a star. */
 export function findRelation(scope: Scope, ref: ColumnRef): Relation {
-  const [name = '', schema] = namesOf(ref.fields?.slice(0, -1)).reverse();
-  const isMeant = (relation: Relation) =>
-    relation.name === name && (schema === undefined || schemaOf(relation, scope.binder) === schema);
+  const { binder } = scope;
+  const [name = '', schema, database, more] = namesOf(ref.fields?.slice(0, -1)).reverse();
+  if (more !== undefined)
+    throw sqlError('syntaxError', 'improper qualified name (too many dotted names)', at(ref));
+  const isThere = (relation: Relation) =>
+    (database === undefined || databaseOf(relation) === database) &&
+    (schema === undefined ||
+      called(schema, [{ name: schemaOf(relation, binder) ?? '' }], binder).length > 0);
   for (const { relations } of enclosing(scope)) {
-    const [relation, another] = relations.filter(isMeant);
+    const [relation, another] = called(name, relations.filter(isThere), binder);
     if (another)
       throw sqlError('ambiguousAlias', `table reference "${name}" is ambiguous`, at(ref));
     if (relation) return relation;
@@ -154,14 +180,14 @@ export function findColumn(scope: Scope, ref: ColumnRef): Column | Relation {
   const [name = '', qualifier] = namesOf(ref.fields).reverse();
   const levels = qualifier === undefined ? enclosing(scope) : [findRelation(scope, ref)];
   for (const { columns } of levels) {
-    const [column, another] = columns.filter((candidate) => candidate.name === name);
+    const [column, another] = called(name, columns, scope.binder);
     if (another) {
       throw sqlError('ambiguousColumn', `column reference "${name}" is ambiguous`, at(ref));
     }
     if (column) return column;
   }
   const relations = enclosing(scope).flatMap((level) => level.relations);
-  const whole = qualifier === undefined && relations.find((relation) => relation.name === name);
+  const whole = qualifier === undefined && called(name, relations, scope.binder)[0];
   if (whole) return whole;
   const shown = qualifier === undefined ? `"${name}"` : `${qualifier}.${name}`;
   const names = levels.flatMap(({ columns }) => columns.map((column) => column.name));

@@ -30,7 +30,7 @@ import {
   type Target,
 } from './ordering.ts';
 import { outputName } from './outputs.ts';
-import { forClause, type Scope } from './scope.ts';
+import { called, forClause, type Scope } from './scope.ts';
 import { generateSets } from './sets.ts';
 
 export function bindTargets(nodes: readonly Node[] = [], scope: Scope): Target[] {
@@ -54,9 +54,10 @@ export function bindWhere(input: Plan, node: Node | undefined, scope: Scope): Pl
 
 /** Here a bare name means an input column before it means an output, unlike in `ORDER BY`. */
 function bindGroupKey(node: Node, targets: readonly Target[], scope: Scope): Expr {
-  const isInput = scope.columns.some(({ name }) => name === bareName(node));
+  const name = bareName(node);
+  const isInput = name !== undefined && called(name, scope.columns, scope.binder).length > 0;
   const key =
-    (isInput ? undefined : findTarget(node, targets, 'GROUP BY')) ??
+    (isInput ? undefined : findTarget(node, targets, 'GROUP BY', scope)) ??
     scope.binder.expr(node, { ...forClause(scope, 'GROUP BY'), sets: scope.sets });
   const used = referencesOf(key);
   const isUsed = ({ column }: { column: Column }) => used.has(column.id);
@@ -94,7 +95,7 @@ function bindDistinctOn(
   const nodes = statement.distinctClause?.filter((node) => Object.keys(node).length > 0);
   if (!nodes?.length) return undefined;
   const keys = nodes.map(
-    (node) => findTarget(node, targets, 'DISTINCT ON') ?? scope.binder.expr(node, scope),
+    (node) => findTarget(node, targets, 'DISTINCT ON', scope) ?? scope.binder.expr(node, scope),
   );
   const other = order.findIndex(({ expr }) => !keys.some((key) => sameExpr(key, expr)));
   const leads = (key: Expr) => order.slice(0, other).some(({ expr }) => sameExpr(key, expr));

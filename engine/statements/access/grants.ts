@@ -1,8 +1,9 @@
-/** `GRANT` and `REVOKE` of privileges on schemas, tables, views and sequences. */
+/** `GRANT` and `REVOKE` of privileges on schemas, servers, tables, views and sequences. */
 import type { GrantStmt, Node, RangeVar } from 'libpg-query';
 import { sqlError, sqlState, unsupported } from '../../../catalog/errors.ts';
 import {
   EVERYONE,
+  FILES_SERVER_ID,
   type Grant,
   nounOf,
   type ObjectId,
@@ -17,7 +18,7 @@ import {
   type Securable,
 } from '../../../catalog/schema/privileges.ts';
 import { actorOf, type Environment } from '../../environment.ts';
-import { findSchema, requireRelation } from '../../names.ts';
+import { findSchema, requireRelation, requireServer } from '../../names.ts';
 import { expect, namesOf, refuse, required } from '../../sql/parse.ts';
 import type { Completion } from '../context.ts';
 import { requireRole } from './role-names.ts';
@@ -30,6 +31,13 @@ function schemaNamed(name: string, environment: Environment): SchemaDefinition {
   const schema = findSchema(name, environment);
   if (schema) return schema;
   throw sqlError('invalidSchemaName', `schema "${name}" does not exist`);
+}
+
+function serverNamed(name: string, environment: Environment): Securable {
+  const server = requireServer(name, environment);
+  if (server.id !== FILES_SERVER_ID) return server;
+  const hint = 'Create a foreign table on the file, and grant SELECT on that.';
+  throw unsupported(`a grant on the server "${name}"`, { hint });
 }
 
 function relationNamed(name: RangeVar, mustBeSequence: boolean, environment: Environment) {
@@ -46,6 +54,8 @@ function targetsOf(statement: GrantStmt, environment: Environment): Securable[] 
   const { objtype = '', objects = [], targtype } = statement;
   const schemas = () => namesOf(objects).map((name) => schemaNamed(name, environment));
   if (objtype === 'OBJECT_SCHEMA') return schemas();
+  if (objtype === 'OBJECT_FOREIGN_SERVER')
+    return namesOf(objects).map((name) => serverNamed(name, environment));
   const isSequence = objtype === 'OBJECT_SEQUENCE';
   if (!isSequence && objtype !== 'OBJECT_TABLE') {
     throw unsupported(`a grant ON ${objtype.replace('OBJECT_', '').replaceAll('_', ' ')}`);
@@ -127,8 +137,8 @@ export function runGrant(statement: GrantStmt, environment: Environment): Comple
     const privileges = privilegesFor(target, names);
     if (owns(actorOf(environment), target)) {
       const grants = changedGrants(target, grantees, privileges, isGrant);
-      const version = target.object === 'table' && { version: target.version + 1 };
-      environment.catalog.put({ ...target, ...version, grants });
+      const next = target.object === 'table' ? { ...target, version: target.version + 1 } : target;
+      environment.catalog.put({ ...next, grants });
     } else declineToGrant(target, isGrant, environment);
   }
   return { command: isGrant ? 'GRANT' : 'REVOKE' };

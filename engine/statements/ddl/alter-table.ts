@@ -4,6 +4,7 @@ import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { ObjectId } from '../../../catalog/schema/objects.ts';
 import { expect, itemsOf, match, required } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
+import { alterForeignTable } from '../foreign/alter-table.ts';
 import { kindOfTable } from '../tables.ts';
 import {
   type Action,
@@ -136,6 +137,11 @@ export async function runAlterTable(
       changes,
       mayGoOnline ? context : { ...context, afterCommit: undefined },
     );
+  } else if (relation.object === 'foreign table') {
+    for (const command of changes) {
+      if (!(await alterForeignTable(relation.id, command, context)))
+        throw unsupported(`ALTER FOREIGN TABLE … ${describe(command)}`);
+    }
   } else if (first) {
     const message = `ALTER action ${describe(first)} cannot be performed on relation "${name.relname}"`;
     throw sqlError(kind === 'table' ? 'wrongObjectType' : 'featureNotSupported', message);

@@ -4,10 +4,11 @@ import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { Pin } from '../../../catalog/schema/objects.ts';
 import { requireOwner, requireSuperuser } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
-import { qualifiedName } from '../../names.ts';
+import { qualifiedName, requireServer } from '../../names.ts';
 import { itemsOf, match, namesOf, required } from '../../sql/parse.ts';
 import { roleNamed } from '../access/role-names.ts';
 import type { Completion, StatementContext } from '../context.ts';
+import { requireForeignColumn } from '../foreign/columns.ts';
 import { withColumn } from './columns.ts';
 import {
   isRelationKind,
@@ -29,6 +30,11 @@ const onColumn: Setter = (path, comment, context) => {
   const relation = ownedRelation(qualifiedName(path.slice(0, -1)), undefined, context);
   if (relation.object === 'table') {
     saveTable(withColumn(relation, { ...requireColumn(relation, name), comment }), context);
+    return;
+  }
+  if (relation.object === 'foreign table') {
+    const column = { ...requireForeignColumn(relation, name), comment };
+    context.catalog.put({ ...relation, columns: replaced(relation.columns, column) });
     return;
   }
   if (relation.object !== 'view') throw wrongKind(path.at(-2), 'table');
@@ -62,6 +68,12 @@ const onSchema: Setter = ([name = ''], comment, context) => {
   context.catalog.put({ ...schema, comment });
 };
 
+const onServer: Setter = ([name = ''], comment, context) => {
+  const server = requireServer(name, context);
+  requireOwner(actorOf(context), server);
+  context.catalog.put({ ...server, comment });
+};
+
 const onRole: Setter = ([name = ''], comment, context) => {
   const role = roleNamed(name, context);
   requireSuperuser(actorOf(context), 'comment on roles');
@@ -70,7 +82,13 @@ const onRole: Setter = ([name = ''], comment, context) => {
 
 function setterFor(kind: string): Setter | undefined {
   if (!isRelationKind(kind)) {
-    return { column: onColumn, tabconstraint: onConstraint, schema: onSchema, role: onRole }[kind];
+    return {
+      column: onColumn,
+      tabconstraint: onConstraint,
+      schema: onSchema,
+      server: onServer,
+      role: onRole,
+    }[kind];
   }
   return (path, comment, context) => {
     const relation = ownedRelation(qualifiedName(path), kind, context);

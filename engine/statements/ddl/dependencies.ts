@@ -2,16 +2,16 @@
 import {
   type ColumnDefinition,
   columnOf,
+  type ForeignTableDefinition,
   type IndexDefinition,
   nounOf,
   type ObjectId,
   type Pin,
   primaryKeyOf,
-  type RelationDefinition,
-  type SchemaDefinition,
   type TableDefinition,
   type ViewDefinition,
 } from '../../../catalog/schema/objects.ts';
+import type { Securable } from '../../../catalog/schema/privileges.ts';
 import type { CatalogSnapshot } from '../../../catalog/schema/snapshot.ts';
 import { referencedIndex } from './constraints.ts';
 import { indexUses } from './index-keys.ts';
@@ -26,13 +26,16 @@ export interface Part {
   readonly description: string;
 }
 
-export function objectPart(object: SchemaDefinition | RelationDefinition): Part {
+export function objectPart(object: Securable): Part {
   const { id, name } = object;
   return { kind: 'object', holder: id, id, description: `${nounOf(object)} ${name}` };
 }
 
-export function columnPart(table: TableDefinition, { id, name }: ColumnDefinition): Part {
-  const description = `column ${name} of table ${table.name}`;
+export function columnPart(
+  table: TableDefinition | ForeignTableDefinition,
+  { id, name }: Pin,
+): Part {
+  const description = `column ${name} of ${table.object} ${table.name}`;
   return { kind: 'column', holder: table.id, id, description };
 }
 
@@ -134,11 +137,21 @@ function ofIndex(parent: TableDefinition, id: ObjectId, catalog: CatalogSnapshot
   return { automatic: [], separate: [...foreignKeys, ...views.map(objectPart)] };
 }
 
+function ofServer(id: ObjectId, catalog: CatalogSnapshot): Dependents {
+  const tables = catalog.foreignTables.filter(({ server }) => server === id);
+  const views = catalog.all('view').filter(({ servers }) => pins(servers, id));
+  return { automatic: [], separate: [...tables, ...views].map(objectPart) };
+}
+
 function dependentsOf({ kind, holder, id }: Part, catalog: CatalogSnapshot): Dependents {
+  const whole = catalog.objects.get(holder)?.object;
+  if (whole === 'server') return ofServer(id, catalog);
+  if (whole === 'foreign table' && kind === 'column')
+    return { automatic: [], separate: viewsUsing(holder, id, catalog).map(objectPart) };
   if (kind === 'column') return ofColumn(catalog.get('table', holder), id, catalog);
   if (kind === 'index') return ofIndex(catalog.get('table', holder), id, catalog);
   if (kind !== 'object') return { automatic: [], separate: [] };
-  if (catalog.objects.get(id)?.object !== 'schema') return ofRelation(id, catalog);
+  if (whole !== 'schema') return ofRelation(id, catalog);
   return { automatic: [], separate: catalog.relationsIn(id).map(objectPart) };
 }
 

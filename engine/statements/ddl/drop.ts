@@ -1,4 +1,4 @@
-/** `DROP` of tables, views, sequences, indexes and schemas. */
+/** `DROP` of tables, views, sequences, indexes, schemas and servers. */
 import type { DropStmt, Node } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { nounOf } from '../../../catalog/schema/objects.ts';
@@ -7,6 +7,7 @@ import { actorOf } from '../../environment.ts';
 import { findRelation, findSchema, qualifiedName } from '../../names.ts';
 import { expect, itemsOf, namesOf, required } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
+import { serverToDrop } from '../foreign/servers.ts';
 import { columnPart, indexPart, objectPart, type Part } from './dependencies.ts';
 import {
   isRelationKind,
@@ -89,12 +90,13 @@ function relationTarget(
 export async function runDrop(statement: DropStmt, context: StatementContext): Promise<Completion> {
   const kind = objectWord(statement.removeType);
   const command = `DROP ${kind.toUpperCase()}`;
-  if (kind !== 'schema' && !isRelationKind(kind)) throw unsupported(command);
-  const targets = required(statement.objects).flatMap((node) =>
-    kind === 'schema'
-      ? schemaTarget(node, statement.missing_ok, context)
-      : relationTarget(node, kind, statement.missing_ok, context),
-  );
+  const { missing_ok: ifExists } = statement;
+  const targets = required(statement.objects).flatMap((node) => {
+    if (kind === 'schema') return schemaTarget(node, ifExists, context);
+    if (kind === 'server') return serverToDrop(node, ifExists, context).map(objectPart);
+    if (isRelationKind(kind)) return relationTarget(node, kind, ifExists, context);
+    throw unsupported(command);
+  });
   for (const { holder } of kind === 'index' ? targets : [])
     await requireSettled(context.catalog.current.get('table', holder), context);
   await dropParts(targets, statement.behavior, context);

@@ -1,6 +1,5 @@
 /** Statements that change the catalog's schemas and relations. */
 import type { Family } from '../family.ts';
-import { runCreateServer } from '../foreign/servers.ts';
 import { runAlterTable } from './alter-table.ts';
 import { runComment } from './comments.ts';
 import { runCreateIndex } from './create-index.ts';
@@ -29,7 +28,6 @@ export const ddl: Family = {
     AlterSeqStmt: runAlterSequence,
     AlterTableStmt: runAlterTable,
     CommentStmt: runComment,
-    CreateForeignServerStmt: runCreateServer,
     CreateSchemaStmt: runCreateSchema,
     CreateSeqStmt: runCreateSequence,
     CreateStmt: runCreateTable,

@@ -3,12 +3,13 @@ import type { RoleSpec } from 'libpg-query';
 import { type ErrorNotes, sqlError } from '../../../catalog/errors.ts';
 import {
   type ColumnDefinition,
+  FILES_SERVER_ID,
   nounOf,
   type RoleDefinition,
   type TableDefinition,
   visibleColumns,
 } from '../../../catalog/schema/objects.ts';
-import { requireOwner, rolesOf } from '../../../catalog/schema/privileges.ts';
+import { requireOwner, requireSuperuser, rolesOf } from '../../../catalog/schema/privileges.ts';
 import { actorOf, type Environment } from '../../environment.ts';
 import {
   findRelation,
@@ -28,14 +29,21 @@ type OfKind<Kind> = Extract<
   { object: Kind extends 'materialized view' ? 'view' : Kind }
 >;
 
+const WORDS: Readonly<Record<string, string>> = {
+  OBJECT_FDW: 'foreign data wrapper',
+  OBJECT_FOREIGN_SERVER: 'server',
+  OBJECT_MATVIEW: 'materialized view',
+};
+
 /** The parser's `OBJECT_FOREIGN_TABLE` is `foreign table`. */
 export function objectWord(type = ''): string {
-  if (type === 'OBJECT_MATVIEW') return 'materialized view';
-  return type.replace('OBJECT_', '').replaceAll('_', ' ').toLowerCase();
+  return WORDS[type] ?? type.replace('OBJECT_', '').replaceAll('_', ' ').toLowerCase();
 }
 
 export function isRelationKind(word: string): word is RelationKind {
-  return ['table', 'view', 'materialized view', 'sequence', 'index'].includes(word);
+  return ['table', 'foreign table', 'view', 'materialized view', 'sequence', 'index'].includes(
+    word,
+  );
 }
 
 export function wrongKind(name: string | undefined, kind: RelationKind, notes?: ErrorNotes) {
@@ -71,7 +79,10 @@ export function relationToAlter(
     notice(context, `relation "${name.relname}" does not exist, skipping`);
     return undefined;
   }
-  return ownedRelation(name, kind === 'table' ? undefined : kind, context);
+  const relation = ownedRelation(name, kind === 'table' ? undefined : kind, context);
+  if (relation.object === 'foreign table' && relation.server === FILES_SERVER_ID)
+    requireSuperuser(actorOf(context), 'change a foreign table on files');
+  return relation;
 }
 
 export function findColumn(table: TableDefinition, name?: string): ColumnDefinition | undefined {

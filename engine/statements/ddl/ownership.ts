@@ -6,6 +6,7 @@ import { requireOwner, requirePrivilege } from '../../../catalog/schema/privileg
 import { actorOf } from '../../environment.ts';
 import { expect, required } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
+import { changeServerOwner } from '../foreign/servers.ts';
 import { futureOwner, objectWord } from './lookup.ts';
 import { requireSchema } from './placement.ts';
 import { requireDatabaseOwner } from './schemas.ts';
@@ -31,6 +32,8 @@ export function changeOwner(id: ObjectId, written: RoleSpec, context: StatementC
 }
 
 export function runAlterOwner(statement: AlterOwnerStmt, context: StatementContext): Completion {
+  if (statement.objectType === 'OBJECT_FOREIGN_SERVER')
+    return changeServerOwner(statement, context);
   const command = `ALTER ${objectWord(statement.objectType).toUpperCase()}`;
   if (statement.objectType !== 'OBJECT_SCHEMA') throw unsupported(command);
   const schema = requireSchema(expect(statement.object, 'String').sval ?? '', context);

@@ -1,10 +1,10 @@
 /** Decides which schema a new relation goes into. */
 import type { RangeVar } from 'libpg-query';
-import { sqlError, unsupported } from '../../../catalog/errors.ts';
-import { DATABASE_NAME, EVERYONE, type SchemaDefinition } from '../../../catalog/schema/objects.ts';
+import { sqlError } from '../../../catalog/errors.ts';
+import { EVERYONE, type SchemaDefinition } from '../../../catalog/schema/objects.ts';
 import { requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { actorOf, type Environment } from '../../environment.ts';
-import { findSchema, searchPath, shownName, temporarySchemaName } from '../../names.ts';
+import { findSchema, requireLocal, searchPath, temporarySchemaName } from '../../names.ts';
 import { at, required } from '../../sql/parse.ts';
 import { isRelationName } from './naming.ts';
 import { failOrSkip } from './notices.ts';
@@ -35,9 +35,7 @@ async function temporarySchema(context: Environment): Promise<SchemaDefinition> 
 
 /** Changes nothing, so the session's temporary schema may yet need `ensureSchema`. */
 export async function schemaFor(name: RangeVar, context: Environment): Promise<SchemaDefinition> {
-  if (name.catalogname !== undefined && name.catalogname !== DATABASE_NAME) {
-    throw unsupported(`the cross-database reference "${shownName(name)}"`, at(name));
-  }
+  requireLocal(name, context);
   const isTemporary = name.relpersistence === 't';
   const prefersTemporary = isTemporary || context.settings.search_path[0] === 'pg_temp';
   const schemaName =

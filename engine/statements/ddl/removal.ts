@@ -18,7 +18,7 @@ function without<Item extends { id: number }>(list: readonly Item[], ids: readon
   return list.filter(({ id }) => !ids.includes(id));
 }
 
-/** Removes all but the indexes and columns among the parts, which may call for work on the rows. */
+/** Removes all but stored tables' indexes and columns, which may call for work on the rows. */
 export async function removeDefinitions(
   parts: readonly Part[],
   context: CatalogContext,
@@ -39,6 +39,8 @@ export async function removeDefinitions(
     const object = catalog.current.objects.get(holder);
     if (kind === 'object') {
       catalog.remove(id);
+    } else if (object?.object === 'foreign table') {
+      catalog.put({ ...object, columns: without(object.columns, [id]) });
     } else if (object?.object === 'table' && kind === 'default') {
       const column = { ...columnOf(object, id), default: undefined, identity: undefined };
       saveTable(withColumn(object, column), context);
@@ -117,6 +119,7 @@ export async function dropParts(
   await removeDefinitions(parts, context);
   const stored = parts.filter(({ kind }) => kind === 'index' || kind === 'column');
   for (const id of new Set(stored.map(({ holder }) => holder))) {
-    await removeStoredParts(catalog.current.get('table', id), stored, context);
+    const table = catalog.current.objects.get(id);
+    if (table?.object === 'table') await removeStoredParts(table, stored, context);
   }
 }

@@ -7,6 +7,8 @@ import { actorOf } from '../../environment.ts';
 import { required } from '../../sql/parse.ts';
 import { renameRole } from '../access/roles.ts';
 import type { Completion, StatementContext } from '../context.ts';
+import { renameForeignColumn } from '../foreign/alter-table.ts';
+import { renameServer } from '../foreign/servers.ts';
 import { duplicateColumn } from './alter-columns.ts';
 import { withColumn } from './columns.ts';
 import { relationString } from './constants.ts';
@@ -48,6 +50,7 @@ function renameColumn(
   name: string,
   context: StatementContext,
 ) {
+  if (relation.object === 'foreign table') return renameForeignColumn(relation, old, name, context);
   if (relation.object === 'view') {
     const has = (wanted: string) => relation.columns.some((column) => column.name === wanted);
     if (!has(old)) throw sqlError('undefinedColumn', `column "${old}" does not exist`);
@@ -118,6 +121,7 @@ export function runRename(statement: RenameStmt, context: StatementContext): Com
   const what = objectWord(statement.renameType);
   if (what === 'role') return renameRole(old, name, context);
   if (what === 'schema') return renameSchema(old, name, context);
+  if (what === 'server') return renameServer(statement, context);
   const kind =
     what === 'column' ? objectWord(statement.relationType) : what.replace('tabconstraint', 'table');
   const command = `ALTER ${kind.toUpperCase()}`;

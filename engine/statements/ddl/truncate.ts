@@ -1,6 +1,6 @@
 /** `TRUNCATE`, which gives each table new storage and so takes no time. */
 import type { TruncateStmt } from 'libpg-query';
-import { sqlError } from '../../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import { requireOwner, requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
@@ -25,6 +25,7 @@ export async function runTruncate(
       const name = expect(node, 'RangeVar');
       const found = requireRelation({ ...name, location: undefined }, context);
       if (found.object === 'table') return found;
+      if (found.object === 'foreign table') throw unsupported('TRUNCATE of a foreign table');
       throw found.object === 'system table'
         ? systemCatalog(name)
         : wrongKind(name.relname, 'table');

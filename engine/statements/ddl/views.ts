@@ -9,7 +9,7 @@ import {
 import { requireOwner } from '../../../catalog/schema/privileges.ts';
 import { type Field, type SqlType, fullTypeName, typeName } from '../../../catalog/types.ts';
 import { actorOf } from '../../environment.ts';
-import { type NamedRelation, requireRelation, shownName } from '../../names.ts';
+import { type NamedRelation, requireRelation, serverOf, shownName } from '../../names.ts';
 import { nth } from '../../plan/build.ts';
 import type { Column, ColumnId, Plan } from '../../plan/nodes.ts';
 import { allNodes, columnsOf, expressionsOf, referencesOf } from '../../plan/traverse.ts';
@@ -17,8 +17,10 @@ import { settleOutputs } from '../../sql/bind/outputs.ts';
 import { type Binder, rootScope } from '../../sql/bind/scope.ts';
 import { at, expect, namesOf, refuse, required, walk } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
+import { readServerTable } from '../foreign/reading.ts';
+import { tableFunctionCalls } from '../outside.ts';
 import { planOf } from '../relations.ts';
-import { scopeFor, tableFunctionCalls } from '../scope.ts';
+import { scopeFor } from '../scope.ts';
 import { requireStorable } from './columns.ts';
 import { ConstantReader } from './constants.ts';
 import { intoClauseOf } from './create-table-as.ts';
@@ -35,7 +37,10 @@ interface Mention {
   readonly columns: readonly Column[];
 }
 
-type Body = Pick<ViewDefinition, 'sql' | 'columns' | 'sources' | 'relations' | 'fileOutputs'>;
+type Body = Pick<
+  ViewDefinition,
+  'sql' | 'columns' | 'sources' | 'relations' | 'servers' | 'firstOutputs'
+>;
 
 function idOf(relation: NamedRelation, written: RangeVar): ObjectId {
   if (relation.object === 'index') return relation.index.id;
@@ -47,7 +52,13 @@ function idOf(relation: NamedRelation, written: RangeVar): ObjectId {
 /** Binds the query, and notes what it reads. The table `keyless` is read as if it had no key. */
 function bindNoting(query: SelectStmt, outer: Binder, keyless?: ObjectId) {
   const mentions: Mention[] = [];
+  const servers = new Map<string, ObjectId>();
   const read = (written: RangeVar, inner: Binder): Plan => {
+    const server = serverOf(written, outer.environment);
+    if (server) {
+      servers.set(server.name, server.id);
+      return readServerTable(server, written, actorOf(outer.environment), inner);
+    }
     const relation = requireRelation(written, outer.environment);
     const id = idOf(relation, written);
     const isKeyless = relation.object === 'table' && id === keyless;
@@ -56,7 +67,8 @@ function bindNoting(query: SelectStmt, outer: Binder, keyless?: ObjectId) {
     return plan;
   };
   const binder = { ...outer, parameters: [], sources: { ...outer.sources, relation: read } };
-  return { plan: settleOutputs(binder.query(query, rootScope(binder)), binder), mentions };
+  const plan = settleOutputs(binder.query(query, rootScope(binder)), binder);
+  return { plan, mentions, servers: [...servers].map(([name, id]) => ({ name, id })) };
 }
 
 function needsKey(query: SelectStmt, { id, relation }: Mention, binder: Binder): boolean {
@@ -88,8 +100,11 @@ function pinSources(query: SelectStmt, plan: Plan, mentions: Mention[], binder: 
     const alike = mentions.filter((mention) => mention.name === name);
     const first = nth(alike, 0);
     const pins = first.columns.flatMap((column, place) => {
-      const stored =
-        first.relation.object === 'table' ? nth(first.relation.columns, place) : undefined;
+      const { relation } = first;
+      const stored: { id: number; hidden?: boolean } | undefined =
+        relation.object === 'table' || relation.object === 'foreign table'
+          ? relation.columns[place]
+          : undefined;
       const isUsed = usesAll || alike.some(({ columns }) => referenced.has(nth(columns, place).id));
       return stored?.hidden ? [] : { name: column.name, id: stored?.id ?? place + 1, isUsed };
     });
@@ -112,7 +127,7 @@ export async function defineBody(
     throw sqlError('featureNotSupported', 'views must not contain SELECT INTO');
   const coercer = new ConstantReader(context);
   const binder = { ...(await scopeFor(query, context)).binder, coercer };
-  const { plan, mentions } = bindNoting(query, binder);
+  const { plan, mentions, servers } = bindNoting(query, binder);
   const outputs = columnsOf(plan);
   const names = namesOf(statement.aliases);
   if (names.length > outputs.length) {
@@ -122,13 +137,14 @@ export async function defineBody(
   requireStorable(columns);
   const tree: Node = { SelectStmt: structuredClone(query) };
   const relations = coercer.settleIn(tree);
-  const readsFiles = tableFunctionCalls(query, context).length > 0;
+  const readsOutside = servers.length > 0 || tableFunctionCalls(query, context).length > 0;
   return {
     sql: queryText(tree),
     columns,
     sources: pinSources(query, plan, mentions, binder),
     relations,
-    fileOutputs: readsFiles ? outputs.map(({ name }) => name) : undefined,
+    servers: servers.length > 0 ? servers : undefined,
+    firstOutputs: readsOutside ? outputs.map(({ name }) => name) : undefined,
   };
 }
 

@@ -1,6 +1,5 @@
 /** `INSERT`. */
 import type { InsertStmt, Node } from 'libpg-query';
-import { sqlError } from '../../../catalog/errors.ts';
 import {
   type ColumnDefinition,
   type TableDefinition,
@@ -8,12 +7,14 @@ import {
 } from '../../../catalog/schema/objects.ts';
 import type { Plan } from '../../plan/nodes.ts';
 import { columnsOf } from '../../plan/traverse.ts';
-import { valuesRows } from '../../sql/bind/query.ts';
 import { forClause, type Scope } from '../../sql/bind/scope.ts';
-import { at, expect, match, refuse, required } from '../../sql/parse.ts';
+import { match, required } from '../../sql/parse.ts';
 import type { BoundStatement, StatementContext } from '../context.ts';
+import { bindSourceInsert } from '../foreign/insert.ts';
+import { isForeign } from '../foreign/sources.ts';
 import { requireRowStore } from '../tables.ts';
 import { bindConflictClause } from './conflict-clause.ts';
+import { listedColumns, plainValues, requireWidth } from './insert-lists.ts';
 import { bindReturning, withReturning } from './returning.ts';
 import { finishedInBulk, rowShaper, storedRows, targetColumns, valueNotAllowed } from './rows.ts';
 import { insertRows } from './store.ts';
@@ -50,19 +51,9 @@ function bindColumns(
   width: number,
   isGiven: (place: number) => boolean,
 ): (ColumnDefinition | undefined)[] {
-  const names = (statement.cols ?? []).map((node) => {
-    const target = expect(node, 'ResTarget');
-    refuse({ 'inserting into part of a column': target.indirection }, target);
-    return { name: required(target.name), where: at(target) };
-  });
+  const names = listedColumns(statement);
   const targets = names.length > 0 ? targetColumns(table, names) : visibleColumns(table);
-  if (width > targets.length) {
-    throw sqlError('syntaxError', 'INSERT has more expressions than target columns');
-  }
-  if (width < names.length) {
-    const message = 'INSERT has more target columns than expressions';
-    throw sqlError('syntaxError', message, names[width]?.where);
-  }
+  requireWidth(width, targets.length, names);
   return targets.slice(0, width).map((column, place) => {
     if (column.identity && statement.override === 'OVERRIDING_USER_VALUE') return undefined;
     const isFixed =
@@ -75,9 +66,8 @@ function bindColumns(
 function bindSource(statement: InsertStmt, table: TableDefinition, scope: Scope): Plan {
   const query = match(statement.selectStmt, 'SelectStmt');
   if (!query) return bindRows([[]], [], table, scope);
-  const { valuesLists, sortClause, limitCount, limitOffset, withClause } = query;
-  if (valuesLists && !(sortClause ?? limitCount ?? limitOffset ?? withClause)) {
-    const rows = valuesRows(valuesLists);
+  const rows = plainValues(query);
+  if (rows) {
     const isGiven = (place: number) => rows.some((row) => !match(row[place], 'SetToDefault'));
     const targets = bindColumns(statement, table, rows[0]?.length ?? 0, isGiven);
     return bindRows(rows, targets, table, scope);
@@ -91,6 +81,7 @@ export async function bindInsert(
   statement: InsertStmt,
   context: StatementContext,
 ): Promise<BoundStatement> {
+  if (isForeign(required(statement.relation), context)) return bindSourceInsert(statement, context);
   const target = await bindTarget(statement, 'INSERT', context);
   const { table, outer } = target;
   const plan = target.underCommonTables(bindSource(statement, table, outer));

@@ -39,8 +39,8 @@ export async function bindTarget(
   if (relation.object === 'view' && relation.materialized) {
     throw sqlError('wrongObjectType', `cannot change materialized view "${relation.name}"`);
   }
-  if (relation.object === 'view') {
-    throw unsupported(`${privilege} on a view`, at(name));
+  if (relation.object === 'view' || relation.object === 'foreign table') {
+    throw unsupported(`${privilege} on a ${relation.object}`, at(name));
   }
   const table = requireTable(name, context);
   requirePrivilege(actorOf(context), privilege, table);

@@ -79,7 +79,7 @@ describe('clients that read the system tables', () => {
 
     it('lists objects as it does on PostgreSQL', async () => {
       const commands = String.raw`\d, \dt, \dt archive.*, \dt c?st*, \di, \dv, \ds, \dm, \dn+, \df,
-        \du (staff|clerk), \dp, \des, \dT, \dD, \dx absent, \dRp`;
+        \du (staff|clerk), \dp, \des absent, \dT, \dD, \dx absent, \dRp`;
       assert.match(
         await agreed((url) => psql(url, commands.split(/,\s+/))),
         /archive\|note\|table/,

@@ -77,10 +77,15 @@ describe("the shell's completion", () => {
     ['SELECT * FROM orders WH|', ['WHEN', 'WHERE']],
     ['\\ti|', ['\\timing']],
     ['\\d o|', ['orders']],
+    ['select * from cr|', ['crm.']],
+    ['drop server |', ['crm', 'files']],
     ['\\i package.j|', ['package.json']],
   ]) {
     it(text, async () =>
-      assert.deepEqual((await complete(...text.split('|'), relations)).choices, choices),
+      assert.deepEqual(
+        (await complete(...text.split('|'), relations, async () => ['crm', 'files'])).choices,
+        choices,
+      ),
     );
   }
 });

@@ -1,15 +1,15 @@
 /** The comments on objects, as `pg_description` lists them and `obj_description` finds them. */
-import { visibleColumns } from '../../../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../../../catalog/schema/snapshot.ts';
 import { TEXT } from '../../../../catalog/types.ts';
 import type { Environment } from '../../../environment.ts';
 import { type FunctionDefinition, scalar } from '../definition.ts';
-import { listedConstraints, listedRelations } from './relations.ts';
+import { columnsOf, listedConstraints, listedRelations } from './relations.ts';
 
 export interface Comment {
   readonly oid: number;
   /** The system table that lists the object. */
-  readonly catalog: 'pg_namespace' | 'pg_class' | 'pg_constraint' | 'pg_authid';
+  readonly catalog:
+    'pg_namespace' | 'pg_class' | 'pg_constraint' | 'pg_authid' | 'pg_foreign_server';
   /** A column's number, or 0 for the whole object. */
   readonly column: number;
   readonly text: string;
@@ -23,15 +23,14 @@ function findComments(environment: Environment): Map<string, Comment> {
   const { current } = environment.catalog;
   for (const { id, comment } of current.all('role')) add('pg_authid', id, comment);
   for (const { id, comment } of current.all('schema')) add('pg_namespace', id, comment);
+  for (const { id, comment } of current.all('server')) add('pg_foreign_server', id, comment);
   for (const { oid, comment } of listedConstraints(environment).values()) {
     add('pg_constraint', oid, comment);
   }
   for (const { oid, definition } of listedRelations(environment).values()) {
     if (definition.object === 'system table') continue;
     add('pg_class', oid, (definition.object === 'index' ? definition.index : definition).comment);
-    if (definition.object !== 'table' && definition.object !== 'view') continue;
-    const columns = definition.object === 'table' ? visibleColumns(definition) : definition.columns;
-    columns.forEach(({ comment }, place) => add('pg_class', oid, comment, place + 1));
+    columnsOf(definition).forEach(({ comment }, place) => add('pg_class', oid, comment, place + 1));
   }
   return comments;
 }

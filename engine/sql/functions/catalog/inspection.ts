@@ -1,5 +1,6 @@
 /** The small functions that clients call while they read the system tables. */
 import { kwlist } from '@pgsql/quotes';
+import { sqlError } from '../../../../catalog/errors.ts';
 import { BOOL, INT4, INT8, recordOf, REGCLASS, TEXT } from '../../../../catalog/types.ts';
 import type { Value } from '../../../../catalog/values/value.ts';
 import { searchPath } from '../../../names.ts';
@@ -50,6 +51,17 @@ const KEYWORD = recordOf([
   { name: 'catcode', type: { kind: 'text', declared: '"char"' } },
   { name: 'catdesc', type: TEXT },
 ]);
+
+const OPTION = recordOf([
+  { name: 'option_name', type: TEXT },
+  { name: 'option_value', type: TEXT },
+]);
+
+function splitOption(option: string | null): Value {
+  if (option === null) throw sqlError('nullValueNotAllowed', 'an option cannot be null');
+  const end = option.indexOf('=');
+  return end < 0 ? [option, null] : [option.slice(0, end), option.slice(end + 1)];
+}
 
 function numberedElement({ type }: Operand) {
   return recordOf([
@@ -106,6 +118,9 @@ export function inspectionFunctions(procedures: () => readonly Procedure[]): Fun
     ),
     ...UNKNOWN_SIZES.map((signature) => scalar(signature, INT8, { evaluate: () => null })),
     setReturning('pg_get_keywords()', KEYWORD, { evaluate: keywords }),
+    setReturning('pg_options_to_table(text[])', OPTION, {
+      evaluate: ([options]: [(string | null)[]]) => options.map(splitOption),
+    }),
     setReturning('information_schema._pg_expandarray(T[])', numberedElement, {
       evaluate: ([array]: [Value[]]) => array.map((element, place) => [element, place + 1]),
     }),

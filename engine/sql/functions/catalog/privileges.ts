@@ -5,12 +5,17 @@ import {
   DATABASE_NAME,
   EVERYONE,
   type Privilege,
-  type RelationDefinition,
-  type SchemaDefinition,
 } from '../../../../catalog/schema/objects.ts';
-import { type Actor, isAllowed, owns, rolesOf } from '../../../../catalog/schema/privileges.ts';
+import {
+  type Actor,
+  isAllowed,
+  owns,
+  rolesOf,
+  type Securable,
+} from '../../../../catalog/schema/privileges.ts';
 import { BOOL } from '../../../../catalog/types.ts';
 import { actorOf, type Environment } from '../../../environment.ts';
+import { requireServer } from '../../../names.ts';
 import { type FunctionDefinition, scalar } from '../definition.ts';
 import { relationNamed, requireRoleOid, requireSchemaOid } from './references.ts';
 import { columnsOf, listedRelations, schemaName } from './relations.ts';
@@ -33,7 +38,7 @@ interface Subject {
   ) => Holds | undefined;
 }
 
-function byGrants(object: RelationDefinition | SchemaDefinition): Holds {
+function byGrants(object: Securable): Holds {
   return (actor, privilege, passOn) => {
     if (actor)
       return passOn ? owns(actor, object) : isAllowed(actor, privilege as Privilege, object);
@@ -93,6 +98,14 @@ const SUBJECTS: Readonly<Record<string, Subject>> = {
       const schema = environment.catalog.current.objects.get(oid);
       if (schema?.object === 'schema') return byGrants(schema);
       return schemaName(oid, environment) === undefined ? undefined : openFor('USAGE');
+    },
+  },
+  has_server_privilege: {
+    privileges: ['USAGE'],
+    find(environment, object) {
+      if (typeof object === 'string') return byGrants(requireServer(object, environment));
+      const server = environment.catalog.current.objects.get(object);
+      return server?.object === 'server' ? byGrants(server) : undefined;
     },
   },
   has_database_privilege: {

@@ -2,6 +2,7 @@
 import {
   type CheckDefinition,
   type ColumnDefinition,
+  type ForeignColumn,
   type ForeignKeyDefinition,
   type IndexDefinition,
   type ObjectId,
@@ -144,10 +145,13 @@ const SEQUENCE_COLUMNS = [
 ];
 
 /** A relation's columns, in the order of their numbers. */
-export function columnsOf(relation: NamedRelation): readonly (Field & Partial<ColumnDefinition>)[] {
+export function columnsOf(
+  relation: NamedRelation,
+): readonly (Field & Partial<ColumnDefinition & ForeignColumn>)[] {
   switch (relation.object) {
     case 'table':
       return visibleColumns(relation);
+    case 'foreign table':
     case 'view':
       return relation.columns;
     case 'sequence':

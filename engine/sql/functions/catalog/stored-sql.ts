@@ -6,18 +6,18 @@ import {
   type TableDefinition,
   type ViewDefinition,
   type ViewSource,
-  visibleColumns,
 } from '../../../../catalog/schema/objects.ts';
 import { oidOfType } from '../../../../catalog/type-oids.ts';
 import type { Environment } from '../../../environment.ts';
 import { shownName } from '../../../names.ts';
 import { quoteIdentifier } from '../../identifiers.ts';
 import { expect, match, namesOf, required, walk } from '../../parse.ts';
-import { listedRelations, relationName } from './relations.ts';
+import { columnsOf, listedRelations, relationName } from './relations.ts';
 import { formatType } from './type-names.ts';
 
 const IDENTIFIER = String.raw`(?:"(?:[^"]|"")*"|[\w$\P{ASCII}]+)`;
 const DOTTED_NAME = new RegExp(String.raw`^${IDENTIFIER}(?:\s*\.\s*${IDENTIFIER})*`, 'u');
+const FIRST_NAME = new RegExp(`^${IDENTIFIER}`, 'u');
 const STRING = /^[Ee]?'(?:[^']|'')*'/;
 
 const SELECT = 'SELECT ';
@@ -99,11 +99,8 @@ export function showDefault(
 /** A select list that gives a source's columns as the view knew them, if they have changed since. */
 function formerColumns(source: ViewSource, environment: Environment): string | undefined {
   const relation = environment.catalog.current.objects.get(source.relation);
-  if (relation?.object !== 'table' && relation?.object !== 'view') return undefined;
-  const columns =
-    relation.object === 'table'
-      ? visibleColumns(relation)
-      : relation.columns.map(({ name }, place) => ({ name, id: place + 1 }));
+  if (!relation || !('columns' in relation)) return undefined;
+  const columns = columnsOf(relation).map(({ name, id }, place) => ({ name, id: id ?? place + 1 }));
   const items = source.columns.flatMap(({ id, name }) => {
     const now = columns.find((column) => column.id === id)?.name;
     if (now === undefined) return [];
@@ -118,6 +115,13 @@ export function showView(view: ViewDefinition, environment: Environment): string
   const edits: Edit[] = [];
   walk(parseSync(view.sql).stmts, (node) => {
     const written = node.RangeVar as RangeVar | undefined;
+    const { fields = [], location = written?.location } = (node.ColumnRef ?? {}) as ColumnRef;
+    const first = fields.length === 4 ? namesOf(fields.slice(0, 1))[0] : written?.catalogname;
+    const pin = view.servers?.find(({ name }) => name === first);
+    if (pin) {
+      const text = quoteIdentifier(environment.catalog.current.get('server', pin.id).name);
+      edits.push({ location, token: FIRST_NAME, text });
+    }
     const source = written && view.sources.find(({ name }) => name === shownName(written));
     const relation = source && listedRelations(environment).get(source.relation);
     if (!relation) return;
