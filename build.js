@@ -14,7 +14,11 @@ const options = {
 rmSync(new URL('dist', import.meta.url), { recursive: true, force: true });
 await build({
   ...options,
-  entryPoints: ['server/cli.ts', 'server/worker-thread.ts'],
+  entryPoints: {
+    cli: 'server/cli.ts',
+    'worker-thread': 'server/worker-thread.ts',
+    'sqlite-process': 'connectors/sqlite/process.ts',
+  },
   bundle: true,
   splitting: true,
   packages: 'external',

@@ -398,6 +398,8 @@ export interface TaskContext {
   countScanned(rows: number): void;
   /** Adds to `sourceRows`, which counts what foreign servers have sent. */
   countFetched(rows: number): void;
+  /** For a task that is kept waiting from outside: lets another be admitted in its place. */
+  standAside(): void;
 }
 
 export interface WorkerConnector<Handle = unknown, Split = unknown> {

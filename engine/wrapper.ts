@@ -45,6 +45,8 @@ export interface Wrapper<Handle = unknown, Split = unknown> extends Connector<Ha
     rows: RowSource,
     context: ConnectorContext,
   ): Promise<number>;
+  /** Closes its idle connections to a server that has been altered or dropped. */
+  forget(server: ServerDefinition): void;
   /** Lets go of its connections. */
   close(): Promise<void>;
 }

@@ -10,6 +10,9 @@ import { openLmdb } from '../catalog/store/lmdb.ts';
 import { LoggedStore } from '../catalog/store/logged.ts';
 import { Transactions } from '../catalog/txn/transactions.ts';
 import { createFiles } from '../connectors/files/connector.ts';
+import { PermitOffice } from '../connectors/foreign/permits.ts';
+import type { Reach } from '../connectors/foreign/pool.ts';
+import { createWrapper } from '../connectors/foreign/wrapper.ts';
 import { createMesa } from '../connectors/mesa/connector.ts';
 import { createNapa } from '../connectors/napa/connector.ts';
 import { createProcella } from '../connectors/procella/connector.ts';
@@ -28,8 +31,10 @@ import { WorkerPool } from '../engine/exec/pool.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { removeLeftovers } from '../engine/statements/ddl/temporary.ts';
 import { Caretaker } from '../engine/upkeep/caretaker.ts';
+import type { Wrapper } from '../engine/wrapper.ts';
 import { logFault } from './log.ts';
 import type { DatabaseOptions } from './options.ts';
+import { SOURCES } from './sources.ts';
 import type { WorkerData } from './worker-thread.ts';
 
 const MIN_COLLECTION_PAUSE_MS = 1000;
@@ -53,13 +58,14 @@ export interface Database {
 function createPool(
   options: DatabaseOptions,
   layout: DataLayout,
-  allowed: readonly string[],
+  reach: Reach,
   store: LoggedStore,
 ) {
   const poolThreads = Number(process.env.UV_THREADPOOL_SIZE ?? 4);
   const memoryBytes = options.memory / options.workers;
   const workerData: WorkerData = {
     layout,
+    reach,
     kernel: {
       threads: Math.max(
         1,
@@ -67,7 +73,7 @@ function createPool(
       ),
       memoryBytes,
       maxCalls: Math.max(1, Math.floor((poolThreads * KERNEL_SHARE_OF_THREADS) / options.workers)),
-      directories: [...allowed, layout.objects, layout.cache, layout.temp],
+      directories: [...reach.bounds.allowedDirectories, layout.objects, layout.cache, layout.temp],
       temporaryDirectory: layout.temp,
     },
   };
@@ -97,12 +103,12 @@ function sharing(store: LoggedStore, kind: TableKind): TableKind {
 function createConnectors(
   store: LoggedStore,
   segments: SegmentLayer,
-  layout: DataLayout,
-  allowed: readonly string[],
+  { bounds }: Reach,
+  sources: readonly Wrapper[],
   options: DatabaseOptions,
   { failureOf, wake }: Pick<Caretaker, 'failureOf' | 'wake'>,
 ): Connectors {
-  const files = createFiles({ allowedDirectories: allowed, dataDirectory: layout.root });
+  const files = createFiles(bounds);
   const spanner = withColumnarCopies(createSpanner(store), {
     store,
     layer: segments,
@@ -116,11 +122,17 @@ function createConnectors(
     createNapa(segments),
     createProcella(segments),
   ];
-  const wrappers: Connectors['wrappers'] = new Map();
+  const wrappers = new Map(sources.map((wrapper) => [wrapper.name, wrapper]));
   const system = createSystem(kinds, failureOf, wrappers);
   const byName = <T extends Connector>(list: T[]) => new Map(list.map((each) => [each.name, each]));
   return {
-    all: byName<Connector>([...kinds, segmentsConnector, files.connector, system.connector]),
+    all: byName<Connector>([
+      ...kinds,
+      ...sources,
+      segmentsConnector,
+      files.connector,
+      system.connector,
+    ]),
     tableKinds: byName(kinds),
     viewKinds: { folded: 'mesa', multiset: 'napa', plain: 'procella' },
     tableFunctions: files.tableFunctions,
@@ -174,7 +186,12 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const store = owned(await LoggedStore.open(openLmdb(layout.store), layout.store));
     const transactions = owned(await Transactions.open(store, { retentionMs: options.retention }));
     const catalogs = await Catalogs.open(transactions);
-    const workers = owned(createPool(options, layout, allowed, store));
+    const reach: Reach = {
+      bounds: { allowedDirectories: allowed, dataDirectory: layout.root },
+      permitChannel: owned(new PermitOffice()).channelName,
+    };
+    const wrappers = SOURCES.map((source) => owned(createWrapper(source, reach, layout.temp)));
+    const workers = owned(createPool(options, layout, reach, store));
     const cache = owned(
       await SegmentCache.open({
         directory: layout.cache,
@@ -192,7 +209,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       stop.abort();
       return collecting;
     });
-    const connectors = createConnectors(store, segments, layout, allowed, options, {
+    const connectors = createConnectors(store, segments, reach, wrappers, options, {
       failureOf: (id) => upkeep.failureOf(id),
       wake: (id) => upkeep.wake(id),
     });

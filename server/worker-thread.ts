@@ -4,6 +4,8 @@ import type { DataLayout } from '../catalog/store/data-directory.ts';
 import { openDirectoryObjects } from '../catalog/store/directory-objects.ts';
 import { openLmdbReader } from '../catalog/store/lmdb.ts';
 import { createFilesWorker } from '../connectors/files/worker.ts';
+import type { Reach } from '../connectors/foreign/pool.ts';
+import { createForeignWorker } from '../connectors/foreign/worker.ts';
 import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { createSegmentsWorker } from '../connectors/segments/worker.ts';
 import { COLUMNAR } from '../connectors/spanner/columnar/protocol.ts';
@@ -14,14 +16,16 @@ import type { WorkerConnector } from '../engine/connector.ts';
 import type { KernelOptions } from '../engine/exec/protocol.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { serveTasks } from '../engine/exec/worker.ts';
+import { SOURCES } from './sources.ts';
 
 export interface WorkerData {
   readonly layout: DataLayout;
   readonly kernel: KernelOptions;
+  readonly reach: Reach;
 }
 
 if (!parentPort) throw new Error('this module runs only as a worker thread');
-const { layout, kernel } = workerData as WorkerData;
+const { layout, kernel, reach } = workerData as WorkerData;
 const segments = createSegmentsWorker(openDirectoryObjects(layout.objects), layout.cache);
 const store = openLmdbReader(layout.store);
 
@@ -37,6 +41,7 @@ serveTasks(
     [SEGMENTS, segments],
     ['files', createFilesWorker()],
     [SYSTEM, systemWorker],
+    ...SOURCES.map((source) => [source.name, createForeignWorker(source, reach)] as const),
   ]),
   spooledExchanges(layout.temp),
 );

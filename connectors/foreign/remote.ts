@@ -5,7 +5,7 @@ import type { Plan } from '../../engine/plan/nodes.ts';
 
 export interface RemoteColumn {
   readonly name: string;
-  /** As the source spells it, in lower case: `bigint unsigned`, `character(3)`, `numeric`. */
+  /** As the source spells it, in lower case: `bigint unsigned`, `character(3)`, `numeric`. A domain is its base type. */
   readonly declared: string;
   /** What it is read as. */
   readonly type: SqlType;
@@ -29,6 +29,12 @@ export interface RemoteTable {
   readonly columns: readonly RemoteColumn[];
   /** An estimate. */
   readonly rows: number;
+  /** Tells this definition of the table from every other that would be read differently. */
+  readonly stamp: string;
+  /** An integer that is never NULL and has an index, by which scans can be cut. */
+  readonly cutBy?: string;
+  /** On PostgreSQL: `COPY` does to it just what `INSERT` does. */
+  readonly takesCopy?: boolean;
 }
 
 /** Its address is looked up in the catalog when a scan is planned, and is in no plan. */

@@ -31,7 +31,7 @@ export interface Ticket {
   readonly worker: number;
   /** Whether the worker had another task at any time. */
   readonly hadCompany: boolean;
-  /** Gives up its place, since a task that sends rows may wait on its client without end. */
+  /** Gives up its place, since a task may wait on its client, or on a source, for very long. */
   stream(): void;
   /** Both may be called more than once. */
   end(): void;

@@ -21,6 +21,7 @@ export interface PoolOptions extends AdmissionLimits {
 const A_CALL: Demand = { isShort: true, memory: 0, patienceMs: 0 };
 
 interface Assigned {
+  readonly ticket: Ticket;
   output(output: Output, restart?: Restart): void;
   readonly answer?: TaskHandlers['answer'];
   settle(outcome: TaskResult | SqlError): void;
@@ -121,7 +122,7 @@ export class WorkerPool implements Workers {
       void handled.then(() => setImmediate(tell, member, { kind: 'acknowledge', id }));
     };
     const outcome = await new Promise<TaskResult | SqlError>((settle) => {
-      member.tasks.set(id, { output, answer, settle });
+      member.tasks.set(id, { ticket, output, answer, settle });
     });
     member.tasks.delete(id);
     ticket.end();
@@ -188,6 +189,7 @@ export class WorkerPool implements Workers {
         const refuse = () => Promise.reject(new Error('this task cannot call the coordinator'));
         return void reply(message.path, () => (assigned?.answer ?? refuse)(message.question));
       }
+      if (message.kind === 'waiting') return assigned?.ticket.stream();
       if (message.kind === 'output') return assigned?.output(message.output, message.restart);
       if (message.kind === 'done') return assigned?.settle(message.result);
       return assigned?.settle(new SqlError(message.error, { cause: message.stack }));

@@ -119,6 +119,7 @@ export type FromWorker =
       readonly question: Question;
       readonly path: ReplyPath;
     }
+  | { readonly kind: 'waiting'; readonly id: number }
   | { readonly kind: 'ready' }
   /** The worker takes no more tasks, and will exit when those it has are done. */
   | { readonly kind: 'retiring'; readonly reason: string };

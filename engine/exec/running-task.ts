@@ -21,6 +21,7 @@ type Cleanup = Parameters<TaskContext['onEnd']>[0];
 
 export class RunningTask implements TaskContext {
   readonly counters = noCounts();
+  standAside = () => {};
   readonly #cleanups: Cleanup[] = [];
   #loadedTables = 0;
   #droppedTables = 0;

@@ -112,6 +112,7 @@ class WorkerThread {
     const kernel = await this.#kernel;
     const connector = (name: string) => this.#connector(name);
     const perform = async (task: RunningTask) => {
+      task.standAside = () => this.#send({ kind: 'waiting', id });
       if (description.kind === 'fragment')
         return runFragment(description, { id, task, exchanges: this.exchanges, connector, emit });
       return { reply: await connector(description.connector).call?.(description.request, task) };

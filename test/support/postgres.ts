@@ -44,7 +44,7 @@ async function findBinaries(scratch: string) {
   return path.join(scratch, 'native', 'bin');
 }
 
-async function freePort() {
+export async function freePort() {
   const server = createServer().listen(0, '127.0.0.1');
   await once(server, 'listening');
   const { port } = server.address() as AddressInfo;
@@ -52,17 +52,17 @@ async function freePort() {
   return port;
 }
 
-function untilReady(server: ChildProcessWithoutNullStreams) {
+export function untilReady(server: ChildProcessWithoutNullStreams, words: string) {
   return new Promise<void>((resolve, reject) => {
     let log = '';
     server.stderr.on('data', function collect(chunk) {
       log += chunk;
-      if (!log.includes('ready to accept connections')) return;
+      if (!log.includes(words)) return;
       server.stderr.off('data', collect).resume();
       resolve();
     });
     server.on('error', reject);
-    server.on('close', () => reject(new Error(`PostgreSQL did not start:\n${log}`)));
+    server.on('close', () => reject(new Error(`${server.spawnfile} did not start:\n${log}`)));
   });
 }
 
@@ -91,7 +91,7 @@ export async function startPostgres(more: readonly string[] = []): Promise<{
     const port = await freePort();
     const settings = [...SETTINGS, ...more, `port=${port}`].flatMap((setting) => ['-c', setting]);
     server = spawn(path.join(binaries, 'postgres'), ['-D', 'data', ...settings], options);
-    await untilReady(server);
+    await untilReady(server, 'ready to accept connections');
 
     const url = `postgres://postgres@127.0.0.1:${port}/postgres`;
     const client = new pg.Client(url);

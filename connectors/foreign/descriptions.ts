@@ -1,0 +1,70 @@
+/** Finds a source's tables by name, and keeps their descriptions for as long as their stamps hold. */
+import { createHash } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { sqlError } from '../../catalog/errors.ts';
+import { MAX_NUMERIC_PRECISION, NUMERIC, numeric, type SqlType } from '../../catalog/types.ts';
+import type { RemoteName } from '../../engine/wrapper.ts';
+import type { Connection, Description, Endpoint, Source } from './source.ts';
+
+/** Only estimates can be out of date. */
+const STATISTICS_AGE_MS = 60_000;
+const MAX_TABLES = 2000;
+
+/** Without statistics, as for most views. */
+export const GUESSED_ROWS = 1000;
+
+export function stampOf(facts: unknown): string {
+  return createHash('sha256').update(JSON.stringify(facts)).digest('base64url');
+}
+
+/** For a declared decimal. One with more digits than ours is read as far as its values fit. */
+export function decimalType(precision: number, scale: number): SqlType {
+  const [digits, decimals] = [Math.max(precision - Math.min(scale, 0), scale), Math.max(scale, 0)];
+  if (digits <= MAX_NUMERIC_PRECISION) return numeric(digits, decimals);
+  return decimals <= 18 ? numeric(MAX_NUMERIC_PRECISION, decimals) : NUMERIC;
+}
+
+function matching(wanted: string, names: readonly string[]): string | undefined {
+  if (names.includes(wanted)) return wanted;
+  const alike = names.filter((name) => name.toLowerCase() === wanted);
+  if (alike.length < 2) return alike[0];
+  throw sqlError('ambiguousAlias', `the name "${wanted}" is ambiguous`, {
+    hint: `Write one of ${alike.map((name) => `"${name}"`).join(', ')}, in quotes.`,
+  });
+}
+
+export class Descriptions {
+  readonly #known = new LRUCache<string, Description>({ max: MAX_TABLES, ttl: STATISTICS_AGE_MS });
+
+  constructor(private readonly source: Source) {}
+
+  async list(connection: Connection, wanted: string): Promise<RemoteName[] | undefined> {
+    const schema = matching(wanted, await this.source.schemas(connection));
+    if (schema === undefined) return undefined;
+    return (await this.source.tables(connection, schema)).sort().map((name) => ({ schema, name }));
+  }
+
+  async find(connection: Connection, server: Endpoint, wanted: RemoteName) {
+    const exact = await this.#exactly(connection, server, wanted);
+    if (exact) return exact;
+    const all = (await this.list(connection, wanted.schema)) ?? [];
+    const name = matching(
+      wanted.name,
+      all.map((each) => each.name),
+    );
+    const found = all.find((each) => each.name === name);
+    return found && this.#exactly(connection, server, found);
+  }
+
+  async #exactly(connection: Connection, server: Endpoint, name: RemoteName) {
+    const stamp = await this.source.stamp(connection, name);
+    if (stamp === undefined) return undefined;
+    const key = stampOf([server.id, server.options, name.schema, name.name]);
+    const known = this.#known.get(key);
+    if (known?.table.stamp === stamp) return known;
+    const description = await this.source.describe(connection, name);
+    // An empty table is the likeliest to be far from its estimate soon.
+    this.#known.set(key, description?.table.rows ? description : undefined);
+    return description;
+  }
+}
