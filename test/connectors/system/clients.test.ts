@@ -92,6 +92,23 @@ describe('clients that read the system tables', () => {
       assert.match(await agreed((url) => psql(url, commands.split(/,\s+/))), /Referenced by:/);
     });
 
+    it('describes servers and foreign tables as it does on PostgreSQL', async () => {
+      await rowsOf(urls[1], 'CREATE FOREIGN DATA WRAPPER postgres');
+      const commands = String.raw`BEGIN
+        CREATE SERVER crm VERSION '9' FOREIGN DATA WRAPPER postgres OPTIONS (url 'postgres://crm.invalid/crm')
+        COMMENT ON SERVER crm IS 'ours'; GRANT USAGE ON FOREIGN SERVER crm TO clerk
+        CREATE FOREIGN TABLE lead (id int NOT NULL, name text OPTIONS (column_name 'N')) SERVER crm OPTIONS (table_name 't')
+        COMMENT ON FOREIGN TABLE lead IS 'cold'; COMMENT ON COLUMN lead.id IS 'theirs'
+        \des+ crm
+        \det+
+        \dE
+        \d+ lead
+        SELECT * FROM information_schema.foreign_servers JOIN information_schema.foreign_tables USING (foreign_server_name)
+        TABLE information_schema.column_options
+        ROLLBACK`;
+      assert.match(await agreed((url) => psql(url, commands.split(/\n\s+/))), /Server: crm/);
+    });
+
     it('lists what is our own', async () => {
       const commands = String.raw`\l+, \dt+ line, \d+ unpaid, \df+ pg_sleep, \dT int4, \dx, \dA, \du`;
       const output = await psql(urls[0], commands.split(', '));

@@ -33,6 +33,7 @@ describe('pitlane shell, on scripts', () => {
       CREATE TABLE cities (id int PRIMARY KEY, name text NOT NULL DEFAULT 'x', CHECK (id > 0));
       CREATE TABLE shops (city int REFERENCES cities);
       CREATE VIEW names AS SELECT name FROM cities;
+      CREATE FOREIGN TABLE "Towns" (name text) SERVER files OPTIONS (path 'towns.csv');
       CREATE USER ann PASSWORD 'sesame';
       INSERT INTO cities VALUES (1, '東京'), (20, 'a,"b"')`);
   });
@@ -120,6 +121,8 @@ COPY (SELECT name FROM c ORDER BY id) TO STDOUT;`;
       'dn',
       'df upper',
       'des',
+      'det',
+      'd towns',
       'du',
       '?',
     ];
@@ -137,6 +140,8 @@ COPY (SELECT name FROM c ORDER BY id) TO STDOUT;`;
       / public \| pitlane\n/,
       /pg_catalog \| upper \| text/,
       /Foreign-data wrapper/,
+      /Towns \| foreign table \| pitlane \| files/,
+      /Server:\n +files \(path 'towns.csv'\)/,
       / ann +\| f +\| t/,
       /\\timing \[on\|off\]/,
     ]) {
