@@ -63,6 +63,7 @@ export interface Source<Link extends Connection = Connection> {
   readonly leastConnections: number;
   checkOptions(options: ForeignOptions, bounds: Bounds): Promise<unknown>;
   shownOptions(options: ForeignOptions): ForeignOptions;
+  defaultSchema?(options: ForeignOptions): string | undefined;
   /** Lets go of all that it has opened if the signal fires first. */
   connect(options: ForeignOptions, bounds: Bounds, signal: AbortSignal): Promise<Link>;
 

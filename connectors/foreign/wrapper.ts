@@ -72,6 +72,7 @@ export function createWrapper(source: Source, reach: Reach, temporaryDirectory: 
     },
 
     shownOptions: (options) => source.shownOptions(options),
+    defaultSchema: (options) => source.defaultSchema?.(options),
 
     listTables: (server, schema, { signal }) =>
       pool.use(server, signal, (connection) => descriptions.list(connection, schema)),

@@ -121,6 +121,7 @@ export const mysql: Source<MysqlConnection> = {
   leastConnections: 1,
   checkOptions: (options, bounds) => addressOf(options, SCHEME, bounds),
   shownOptions: withoutPassword,
+  defaultSchema: ({ url = '' }) => decodeURIComponent(new URL(url).pathname.slice(1)) || undefined,
   connect: async (options, bounds, signal) =>
     MysqlConnection.open(await addressOf(options, SCHEME, bounds), signal),
   schemas: (connection) => names(connection, 'SHOW DATABASES'),

@@ -129,6 +129,7 @@ export const sqlite: Source<SqliteConnection> = {
   leastConnections: 1,
   checkOptions: (options, bounds) => confine(bounds, requiredOption(options, 'path')),
   shownOptions: (options) => options,
+  defaultSchema: () => 'main',
   async connect(options, bounds) {
     const waitMs = limitsOf(options).readMs * LOCK_SHARE_OF_TIMEOUT;
     return new SqliteConnection(requiredOption(options, 'path'), bounds, waitMs);

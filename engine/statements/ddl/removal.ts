@@ -28,6 +28,8 @@ export async function removeDefinitions(
     kind === 'object' ? (catalog.current.objects.get(id) ?? []) : [],
   );
   const tables = going.filter((object) => object.object === 'table');
+  for (const server of going.filter((object) => object.object === 'server'))
+    context.connectors.wrappers.get(server.wrapper)?.forget(server);
   // Views go first, since they sign off with tables that may be going too.
   for (const { holder } of parts) {
     const object = catalog.current.objects.get(holder);

@@ -6,7 +6,7 @@ import { runAlterServer, runCreateServer } from './servers.ts';
 
 function refuseUserMapping(): never {
   throw unsupported('a user mapping', {
-    hint: "Put the login in the server's url. For another login, create another server.",
+    hint: "Put the login in the server's options. For another login, create another server.",
   });
 }
 

@@ -83,7 +83,11 @@ export async function runAlterServer(
 ): Promise<Completion> {
   const server = serverToAlter(required(statement.servername), context);
   const options = changedOptions(server.options, statement.options);
-  if (statement.options) await wrapperNamed(server.wrapper, context).checkOptions(options);
+  if (statement.options) {
+    const wrapper = wrapperNamed(server.wrapper, context);
+    await wrapper.checkOptions(options);
+    wrapper.forget(server);
+  }
   const { version } = statement.has_version ? statement : server;
   context.catalog.put({ ...server, options, version });
   return ALTERED;

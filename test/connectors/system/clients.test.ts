@@ -95,7 +95,7 @@ describe('clients that read the system tables', () => {
     it('describes servers and foreign tables as it does on PostgreSQL', async () => {
       await rowsOf(urls[1], 'CREATE FOREIGN DATA WRAPPER postgres');
       const commands = String.raw`BEGIN
-        CREATE SERVER crm VERSION '9' FOREIGN DATA WRAPPER postgres OPTIONS (url 'postgres://crm.invalid/crm')
+        CREATE SERVER crm VERSION '9' FOREIGN DATA WRAPPER postgres OPTIONS (url '${postgres.url}')
         COMMENT ON SERVER crm IS 'ours'; GRANT USAGE ON FOREIGN SERVER crm TO clerk
         CREATE FOREIGN TABLE lead (id int NOT NULL, name text OPTIONS (column_name 'N')) SERVER crm OPTIONS (table_name 't')
         COMMENT ON FOREIGN TABLE lead IS 'cold'; COMMENT ON COLUMN lead.id IS 'theirs'

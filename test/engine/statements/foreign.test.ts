@@ -1,7 +1,7 @@
 /** Servers, three-part names and foreign tables, over a real SQLite file and a real PostgreSQL. */
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { join } from 'node:path';
 import Database from 'libsql';
@@ -295,16 +295,12 @@ describe('foreign data', () => {
   });
 
   it('reads a source as it is now, by its present options, under read_timestamp', async () => {
-    lite.exec("VACUUM INTO '" + file('old.db') + "'");
     const { timestamp } = await server.query(
-      `CREATE SERVER moved FOREIGN DATA WRAPPER sqlite OPTIONS (path '${file('old.db')}')`,
+      `CREATE SERVER moved FOREIGN DATA WRAPPER postgres OPTIONS (url '${postgres.url}_gone')`,
     );
-    renameSync(file('old.db'), file('new.db'));
-    await rows(`ALTER SERVER moved OPTIONS (SET path '${file('new.db')}')`);
-    const read = [
-      'SELECT count(*) FROM moved.main.genre',
-      { settings: { read_timestamp: timestamp } },
-    ];
+    await rows(`ALTER SERVER moved OPTIONS (SET url '${postgres.url}')`);
+    await postgres.client.query('INSERT INTO log VALUES (2)');
+    const read = ['SELECT n FROM moved.public.log', { settings: { read_timestamp: timestamp } }];
     assert.deepEqual(await server.rows(...read), [[2]]);
     await rows('DROP SERVER moved');
     assert.equal((await server.error(...read)).code, '42704');
