@@ -3,6 +3,7 @@
  * coordinator, and `WorkerConnector` moves rows on the workers. What passes between them (handles,
  * splits, requests and replies) is plain data that only the connector understands.
  */
+import type { SqlError } from '../catalog/errors.ts';
 import type { IndexDefinition, ObjectId, TableDefinition } from '../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../catalog/txn/transaction.ts';
 import type { Field, SqlType } from '../catalog/types.ts';
@@ -357,6 +358,8 @@ export interface FileAccess {
     targets: readonly Field[],
     context: ConnectorContext,
   ): Promise<Table>;
+  /** The error that a load from one of those tables met, with the line and column of its cause. */
+  locate(table: Table, error: SqlError, context: ConnectorContext): Promise<SqlError>;
   /** How rows are to be sent to a client. */
   layout(options: CopyOptions, fields: readonly Field[]): DelimitedLayout;
   /** Writes the rows, whole or not at all, and returns how many. */

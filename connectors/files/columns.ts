@@ -1,6 +1,5 @@
 /** Names a file's columns, and lines up those of several files. */
 import { sqlError } from '../../catalog/errors.ts';
-import type { Field } from '../../catalog/types.ts';
 import type { SourceFile } from './source-file.ts';
 
 /** A missing name becomes `column3` in the third place, and a repeated one gains `_2`. */
@@ -23,22 +22,40 @@ export interface NamedColumns {
   readonly names: readonly string[];
 }
 
+/** What is left of a name without its letter case, stray spaces and underscores. */
+function folded(name: string): string {
+  return name
+    .normalize('NFKC')
+    .toLowerCase()
+    .replace(/[\s_]+/g, ' ')
+    .trim();
+}
+
+/** The place of a name: as it is spelled or, failing that, loosely. -1 if it is not there. */
+export function findColumn(names: readonly (string | null)[], name: string): number {
+  const exact = names.indexOf(name);
+  if (exact >= 0) return exact;
+  const wanted = folded(name);
+  return names.findIndex((each) => each !== null && folded(each) === wanted);
+}
+
 /** Where each of `model`'s columns is in `other`, which must have the same ones in any order. */
 export function placeColumns(model: NamedColumns, other: NamedColumns): number[] {
-  for (const [has, lacks] of [
-    [model, other],
-    [other, model],
-  ] as const) {
-    const present = new Set(lacks.names);
-    const missing = has.names.find((name) => !present.has(name));
-    if (missing === undefined) continue;
-    throw sqlError(
-      'badCopyFormat',
-      `file "${lacks.file.name}" lacks the column "${missing}" of file "${has.file.name}"`,
-      { hint: 'Files that are read together must have the same columns.' },
-    );
-  }
-  return model.names.map((name) => other.names.indexOf(name));
+  const places = model.names.map((name) => findColumn(other.names, name));
+  const lacking = model.names.find((_, column) => !isSoleTaker(places, column));
+  const extra = other.names.find((_, place) => !places.includes(place));
+  if (lacking === undefined && extra === undefined) return places;
+  const [has, lacks] = lacking === undefined ? [other, model] : [model, other];
+  throw sqlError(
+    'badCopyFormat',
+    `file "${lacks.file.name}" lacks the column "${lacking ?? extra}" of file "${has.file.name}"`,
+    { hint: 'Files that are read together must have the same columns.' },
+  );
+}
+
+function isSoleTaker(places: readonly number[], column: number): boolean {
+  const place = itemAt(places, column);
+  return place >= 0 && places.indexOf(place) === column;
 }
 
 /** An element that plain data built by this connector is sure to have. */
@@ -46,24 +63,4 @@ export function itemAt<Item>(items: readonly Item[], index: number | undefined):
   const item = index === undefined ? undefined : items[index];
   if (item === undefined) throw new RangeError(`no item at ${index}`);
   return item;
-}
-
-/** What is left of a name without its letter case and stray spaces. */
-function folded(name: string): string {
-  return name.normalize('NFKC').trim().replace(/\s+/g, ' ').toLowerCase();
-}
-
-/** For each declared column, its place among `names`. With none declared, every place. */
-export function pickColumns(
-  { file, names }: NamedColumns,
-  declared: readonly Field[],
-  isNamed = true,
-): number[] {
-  if (declared.length === 0) return [...names.keys()];
-  return declared.map(({ name }, index) => {
-    const exact = isNamed ? names.indexOf(name) : index;
-    const place = exact < 0 ? names.map(folded).indexOf(folded(name)) : exact;
-    if (place >= 0 && place < names.length) return place;
-    throw sqlError('undefinedColumn', `file "${file.name}" has no column "${name}"`);
-  });
 }

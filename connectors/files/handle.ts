@@ -1,44 +1,66 @@
 /** What passes from the connector's coordinator half to its worker half. All is plain data. */
 import type { ErrorFields } from '../../catalog/errors.ts';
 import type { Field } from '../../catalog/types.ts';
-import type { CopyFormat, TextCopy } from './copy/options.ts';
-import type { CsvFile } from './csv/scan.ts';
-import type { CsvOptions } from './csv/survey.ts';
+import type { OutputFormat } from './copy/options.ts';
+import type { Grid, GridOptions, Target } from './grid/grid.ts';
+import type { Check } from './grid/validation.ts';
 import type { Reading } from './inference/profile.ts';
 import type { JsonColumn, JsonFile } from './json/scan.ts';
-import type { ParquetFile } from './parquet/scan.ts';
+import type { ParquetSurvey } from './parquet/survey.ts';
+import type { PartitionColumn } from './partitions.ts';
 import type { SourceFile } from './source-file.ts';
-import type { TextFile } from './text/cursor.ts';
+import type { TypedFile } from './typed-table.ts';
 
-/** For each of the table's fields, its place among one file's columns. */
+/** For each of the files' common columns, its place in one file. */
 export interface Placed {
   readonly places: readonly number[];
 }
 
+interface Findings {
+  readonly estimatedRows: number;
+  /** For each column that cannot be read, the error that selecting it raises. */
+  readonly faults?: readonly (ErrorFields | undefined)[];
+}
+
+export interface GridHandle extends Findings {
+  readonly format: 'grid';
+  readonly files: readonly (Grid & Placed)[];
+  readonly readings: readonly Reading[];
+  /** Where the columns were declared. Each is then text, to be cast to its target's type. */
+  readonly targets?: readonly Target[];
+}
+
 type Contents =
-  | {
-      readonly format: 'csv';
-      readonly files: readonly (CsvFile & Placed)[];
-      readonly readings: readonly Reading[];
-    }
-  | {
-      readonly format: 'json';
-      readonly files: readonly JsonFile[];
-      readonly columns: readonly JsonColumn[];
-    }
-  | { readonly format: 'parquet'; readonly files: readonly (ParquetFile & Placed)[] }
-  | { readonly format: 'copyText'; readonly files: readonly [TextFile]; readonly copy: TextCopy }
-  | {
-      readonly format: 'copyJson';
-      readonly files: readonly [TextFile];
-      readonly targets: readonly Field[];
-    };
+  | GridHandle
+  | (Findings &
+      (
+        | {
+            readonly format: 'json';
+            readonly files: readonly JsonFile[];
+            readonly columns: readonly JsonColumn[];
+          }
+        | { readonly format: 'parquet'; readonly files: readonly TypedFile<ParquetSurvey>[] }
+        | { readonly format: 'arrow'; readonly files: readonly TypedFile[] }
+      ));
+
+/** The columns that some files have in common, and how to read them. */
+export interface Described {
+  readonly fields: readonly Field[];
+  readonly handle: Contents;
+}
 
 export type FilesHandle = Contents & {
-  readonly estimatedRows: number;
-  /** For each field that cannot be read, the error that selecting it raises. */
-  readonly faults?: readonly (ErrorFields | undefined)[];
+  /** For each of the table's fields: a column of the files, or a key in their directories' names. */
+  readonly origins: readonly (number | PartitionColumn)[];
+  /** Further files, which count after `files`. Each fails a query whose filters do not rule it out. */
+  readonly damaged?: readonly ErrorFields[];
 };
+
+/** Expressions in the kernel's SQL, over a relation that also has the column `file_index`. */
+export interface Selection {
+  readonly values: readonly string[];
+  readonly from: string;
+}
 
 /** A file by its place in the handle: all of it, or the rows from `from` up to before `to`. */
 export interface Piece {
@@ -49,14 +71,16 @@ export interface Piece {
 export type FilesSplit = readonly Piece[];
 
 export type SurveyRequest = { readonly file: SourceFile } & (
-  | { readonly format: 'csv'; readonly options: CsvOptions }
-  | { readonly format: 'json'; readonly encoding?: string }
-  | { readonly format: 'parquet' }
+  | { readonly format: 'grid'; readonly options: GridOptions }
+  | { readonly format: 'check'; readonly grid: Grid; readonly check: Check }
+  | { readonly format: 'json'; readonly encoding?: string; readonly dateFormat?: string }
+  | { readonly format: 'parquet' | 'arrow' }
 );
 
 export interface WriteRequest {
   /** An empty file that the coordinator made, and will rename or remove. */
   readonly path: string;
-  readonly gzip: boolean;
-  readonly copy: CopyFormat;
+  /** The name that it will have. */
+  readonly name: string;
+  readonly output: OutputFormat;
 }

@@ -30,6 +30,23 @@ export class Options {
     throw this.invalid(name, 'must be a string');
   }
 
+  /** A string or a whole number, as text. */
+  label(name: string): string | undefined {
+    return typeof this.values.get(name) === 'string'
+      ? this.text(name)
+      : this.count(name)?.toString();
+  }
+
+  choice<const Choice extends string>(
+    name: string,
+    choices: readonly Choice[],
+  ): Choice | undefined {
+    const text = this.text(name)?.toLowerCase();
+    const chosen = choices.find((choice) => choice === text);
+    if (text === undefined || chosen) return chosen;
+    throw this.invalid(name, `must be one of ${choices.map((choice) => `'${choice}'`).join(', ')}`);
+  }
+
   /** One character that cannot end a line. `\t` is accepted for a tab. */
   character(name: string): string | undefined {
     const text = this.text(name);

@@ -1,25 +1,29 @@
-/** The formats that can be queried: each one's options, and how its files become a table. */
-import type { Field } from '../../catalog/types.ts';
-import type { ConnectorContext } from '../../engine/connector.ts';
-import type { Table } from '../../engine/plan/nodes.ts';
-import type { CsvOptions, CsvSurvey } from './csv/survey.ts';
-import { csvTable } from './csv/table.ts';
-import type { FilesHandle } from './handle.ts';
+/** The formats that can be read: each one's options, and how its files become a table. */
+import { isInteger, type SqlType } from '../../catalog/types.ts';
+import { findColumn } from './columns.ts';
+import { declaredTable } from './grid/declared.ts';
+import { isNumber } from './grid/evidence.ts';
+import type { GridOptions, TableOptions, Target } from './grid/grid.ts';
+import { inferredTable } from './grid/inferred.ts';
+import type { GridSurvey } from './grid/survey.ts';
+import type { Described, SurveyRequest } from './handle.ts';
 import { parseDateFormat } from './inference/spellings.ts';
 import type { JsonSurvey } from './json/survey.ts';
 import { jsonTable } from './json/table.ts';
 import type { Options } from './options.ts';
 import type { ParquetSurvey } from './parquet/survey.ts';
-import { parquetTable } from './parquet/table.ts';
 import type { SourceFile } from './source-file.ts';
-import type { Surveys } from './surveys.ts';
+import type { Surveyed } from './surveys.ts';
+import { type TypedSurvey, typedTable } from './typed-table.ts';
+import { parseRange } from './xlsx/references.ts';
 
-type Describe = (
-  files: readonly SourceFile[],
-  declared: readonly Field[],
-  surveys: Surveys,
-  context: ConnectorContext,
-) => Promise<Pick<Table<FilesHandle>, 'fields' | 'handle'>>;
+/** Has each of the files surveyed. */
+export type Surveyor = <Survey>(
+  request: (file: SourceFile) => SurveyRequest,
+) => Promise<Surveyed<Survey>[]>;
+
+/** The result has the targets for columns if its handle says so, and otherwise the files' own. */
+export type Describe = (survey: Surveyor, targets: readonly Target[]) => Promise<Described>;
 
 export interface Reader {
   readonly options: readonly string[];
@@ -28,58 +32,124 @@ export interface Reader {
   prepare(given: Options): Describe;
 }
 
+/** Those that CSV files and worksheets share, in the functions and in `COPY`. */
+export const TABLE_OPTIONS = ['header', 'skip', 'footer', 'date_format', 'decimal_separator'];
+export const SHEET_OPTIONS = ['sheet', 'range', 'error_cells'];
+const CSV_OPTIONS = ['delimiter', 'quote', 'escape', 'encoding', 'trim', 'skip_empty_rows'];
+
+export function tableOptions(given: Options): Omit<TableOptions, 'targets' | 'header'> {
+  const dateFormat = given.text('date_format');
+  return {
+    skip: given.count('skip'),
+    footer: given.count('footer'),
+    allText: given.boolean('all_text'),
+    dateFormat: dateFormat === undefined ? undefined : parseDateFormat(dateFormat),
+    decimalMark: given.choice('decimal_separator', ['.', ',']),
+  };
+}
+
+export function sheetOptions(given: Options, nullOption: string) {
+  const text = given.text('range');
+  const range = text === undefined ? undefined : parseRange(text);
+  if (text !== undefined && !range)
+    throw given.invalid('range', "must be cells such as 'B2:D10' or 'B2:D'");
+  return {
+    kind: 'sheet',
+    sheet: given.label('sheet'),
+    range,
+    nullString: given.text(nullOption) ?? '',
+    errorCells: given.choice('error_cells', ['error', 'null', 'text']),
+  } as const;
+}
+
+export async function describeGrids(survey: Surveyor, options: GridOptions): Promise<Described> {
+  const surveys = await survey<GridSurvey>((file) => ({ format: 'grid', file, options }));
+  if (options.targets.length === 0) return inferredTable(surveys, options);
+  const handle = declaredTable(surveys, options);
+  const fields = options.targets.map(({ name }, at) => ({ name, type: handle.readings[at]!.type }));
+  return { fields, handle };
+}
+
+export const describeParquet: Describe = async (survey) => {
+  const { fields, ...rest } = typedTable(
+    await survey<ParquetSurvey>((file) => ({ format: 'parquet', file })),
+  );
+  return { fields, handle: { format: 'parquet', ...rest } };
+};
+
+export const describeArrow: Describe = async (survey) => {
+  const { fields, ...rest } = typedTable(
+    await survey<TypedSurvey>((file) => ({ format: 'arrow', file })),
+  );
+  return { fields, handle: { format: 'arrow', ...rest } };
+};
+
+/** Whether a cast from the type that was inferred gives what a cast from the text would. */
+function suits(inferred: SqlType | undefined, declared: SqlType): boolean {
+  if (inferred?.kind === 'int8' || inferred?.kind === 'numeric') {
+    return isNumber(declared) && (isInteger(inferred) || !isInteger(declared));
+  }
+  return inferred?.kind === declared.kind && declared.kind !== 'array';
+}
+
 export const READERS: Readonly<Record<string, Reader>> = {
   csv: {
-    options: 'delimiter header quote escape null_string skip all_text encoding date_format'.split(
-      ' ',
-    ),
+    options: [...CSV_OPTIONS, ...TABLE_OPTIONS, 'null_string', 'all_text'],
     extension: /\.(?:csv|tsv|tab|txt)(?:\.gz)?$/i,
     prepare(given) {
-      const options = csvOptions(given);
-      const shape = {
+      const quote = given.text('quote') === '' ? '' : (given.character('quote') ?? '"');
+      const options = {
+        ...tableOptions(given),
+        kind: 'csv',
+        syntax: 'csv',
         header: given.boolean('header'),
-        allText: given.boolean('all_text') ?? false,
-      };
-      return async (files, declared, surveys, context) => {
-        const requests = files.map((file) => ({ format: 'csv', file, options }) as const);
-        const surveyed = await surveys.run<CsvSurvey>(requests, context);
-        return csvTable(surveyed, { ...options, ...shape }, declared);
-      };
+        delimiter: given.character('delimiter'),
+        quote,
+        escape: given.character('escape') ?? quote,
+        nullString: given.text('null_string') ?? '',
+        encoding: given.encoding(),
+        trims: given.boolean('trim'),
+        skipEmptyRows: given.boolean('skip_empty_rows'),
+      } as const;
+      given.checkMarks(options, 'null_string');
+      return (survey, targets) => describeGrids(survey, { ...options, targets });
+    },
+  },
+  xlsx: {
+    options: [...SHEET_OPTIONS, ...TABLE_OPTIONS, 'null_string', 'all_text'],
+    extension: /\.xls[xm]$/i,
+    prepare(given) {
+      const header = given.boolean('header');
+      const options = { ...tableOptions(given), ...sheetOptions(given, 'null_string'), header };
+      return (survey, targets) => describeGrids(survey, { ...options, targets });
     },
   },
   json: {
-    options: ['encoding'],
+    options: ['encoding', 'date_format'],
     extension: /\.(?:json|ndjson|jsonl)(?:\.gz)?$/i,
     prepare(given) {
       const encoding = given.encoding();
-      return async (files, declared, surveys, context) => {
-        const requests = files.map((file) => ({ format: 'json', file, encoding }) as const);
-        return jsonTable(await surveys.run<JsonSurvey>(requests, context), encoding, declared);
+      const { dateFormat } = tableOptions(given);
+      return async (survey, targets) => {
+        const surveys = await survey<JsonSurvey>((file) => ({
+          format: 'json',
+          file,
+          encoding,
+          dateFormat,
+        }));
+        const own = jsonTable(surveys, encoding, dateFormat);
+        const names = own.fields.map(({ name }) => name);
+        const isSuited = ({ name, type }: Target) => {
+          const place = findColumn(names, name);
+          const isSole = findColumn(names.toSpliced(place, 1), name) < 0;
+          return isSole && suits(own.fields[place]?.type, type);
+        };
+        // The kernel's own reader is several times faster, but knows only the inferred types.
+        if (targets.every(isSuited)) return own;
+        return describeGrids(survey, { kind: 'objects', encoding, dateFormat, targets });
       };
     },
   },
-  parquet: {
-    options: [],
-    extension: /\.(?:parquet|pq)$/i,
-    prepare: () => async (files, declared, surveys, context) => {
-      const requests = files.map((file) => ({ format: 'parquet', file }) as const);
-      return parquetTable(await surveys.run<ParquetSurvey>(requests, context), declared);
-    },
-  },
+  parquet: { options: [], extension: /\.(?:parquet|pq)$/i, prepare: () => describeParquet },
+  arrow: { options: [], extension: /\.(?:arrows?|feather|ipc)$/i, prepare: () => describeArrow },
 };
-
-function csvOptions(given: Options): CsvOptions {
-  const quote = given.text('quote') === '' ? '' : (given.character('quote') ?? '"');
-  const dateFormat = given.text('date_format');
-  const options = {
-    delimiter: given.character('delimiter'),
-    quote,
-    escape: given.character('escape') ?? quote,
-    nullString: given.text('null_string') ?? '',
-    skip: given.count('skip') ?? 0,
-    encoding: given.encoding(),
-    dateFormat: dateFormat === undefined ? undefined : parseDateFormat(dateFormat),
-  };
-  given.checkMarks(options, 'null_string');
-  return options;
-}

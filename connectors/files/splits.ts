@@ -1,8 +1,13 @@
 /** Cuts a scan of files into splits of about equal size, which keep the order of the rows. */
 import type { FilesHandle, FilesSplit, Piece } from './handle.ts';
 
-export function planSplits(handle: FilesHandle, width: number): FilesSplit[] {
+export function planSplits(
+  handle: FilesHandle,
+  width: number,
+  isKept = (file: number) => file >= 0,
+): FilesSplit[] {
   const units = handle.files.flatMap((source, file): { piece: Piece; bytes: number }[] => {
+    if (!isKept(file)) return [];
     const { size } = source.file;
     const groups = 'groups' in source ? source.groups : [];
     const total = groups.reduce((sum, rows) => sum + rows, 0);

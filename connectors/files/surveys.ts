@@ -1,6 +1,7 @@
 /** Has workers survey files, and remembers what they found for as long as a file is unchanged. */
 import { availableParallelism } from 'node:os';
 import type { ConnectorContext } from '../../engine/connector.ts';
+import { itemAt } from './columns.ts';
 import type { SurveyRequest } from './handle.ts';
 import type { SourceFile } from './source-file.ts';
 
@@ -17,10 +18,11 @@ export class Surveys {
   private readonly remembered = new Map<string, { survey: unknown; size: number }>();
   private size = 0;
 
-  /** Of several failures, that of the first file is thrown. */
+  /** Of several failures, that of the first file is thrown, unless `onFailure` takes them. */
   async run<Survey>(
     requests: readonly SurveyRequest[],
     context: ConnectorContext,
+    onFailure?: (file: SourceFile, error: unknown) => void,
   ): Promise<Surveyed<Survey>[]> {
     const surveyed: Surveyed<Survey>[] = [];
     const width = availableParallelism();
@@ -31,9 +33,10 @@ export class Surveys {
           file: request.file,
         })),
       );
-      for (const outcome of outcomes) {
-        if (outcome.status === 'rejected') throw outcome.reason;
-        surveyed.push(outcome.value);
+      for (const [index, outcome] of outcomes.entries()) {
+        if (outcome.status === 'fulfilled') surveyed.push(outcome.value);
+        else if (onFailure) onFailure(itemAt(requests, at + index).file, outcome.reason);
+        else throw outcome.reason;
       }
     }
     return surveyed;

@@ -8,6 +8,7 @@ import { findFiles } from './globs.ts';
 import { Options } from './options.ts';
 import { type Reader, READERS } from './readers.ts';
 import type { Surveys } from './surveys.ts';
+import { tableOf } from './tables.ts';
 
 type Open = (declared: readonly Field[], context: ConnectorContext) => Promise<Table>;
 
@@ -19,13 +20,11 @@ function opener(
   options: Options,
 ): Open {
   const describe = reader.prepare(options);
+  const isPartitioned = options.boolean('hive_partitioning') ?? true;
   return async (declared, context) => {
     const files = await findFiles(bounds, path, context.signal);
-    return {
-      connector: 'files',
-      name: path,
-      ...(await describe(files, declared, surveys, context)),
-    };
+    const request = { files, describe, isPartitioned, declared };
+    return { connector: 'files', name: path, ...(await tableOf(request, surveys, context)) };
   };
 }
 
@@ -41,7 +40,7 @@ export function createTableFunctions(bounds: Bounds, surveys: Surveys): Map<stri
         });
       }
       const options = new Options(named, name);
-      options.allowOnly(reader.options, 'invalidParameterValue');
+      options.allowOnly([...reader.options, 'hive_partitioning'], 'invalidParameterValue');
       return opener(bounds, surveys, path, reader, options)([], context);
     });
   }
@@ -68,7 +67,10 @@ export function createDeclaredTables(
     if (!reader)
       throw sqlError('invalidParameterValue', `format "${format}" not recognized`, { hint });
     const options = new Options(new Map(Object.entries(given)), `a table on ${format} files`);
-    options.allowOnly(['path', 'format', ...reader.options], 'invalidParameterValue');
+    options.allowOnly(
+      ['path', 'format', ...reader.options, 'hive_partitioning'],
+      'invalidParameterValue',
+    );
     return opener(bounds, surveys, path, reader, options);
   }
   return {

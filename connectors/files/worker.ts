@@ -1,4 +1,5 @@
 /** The workers' half of the connector for users' own files. */
+import type { SqlType } from '../../catalog/types.ts';
 import type {
   KernelQuery,
   ScanRequest,
@@ -7,18 +8,29 @@ import type {
 } from '../../engine/connector.ts';
 import { fieldList } from '../../engine/sql/print/kernel-values.ts';
 import { itemAt } from './columns.ts';
-import { copyFromJson, copyFromText } from './copy/from.ts';
 import { copyTo } from './copy/to.ts';
-import { scanCsv } from './csv/scan.ts';
-import { surveyCsv } from './csv/survey.ts';
-import type { FilesHandle, FilesSplit, Piece, SurveyRequest, WriteRequest } from './handle.ts';
+import { kindOfCsv } from './csv/scan.ts';
+import { checkGrid, scanGrids, surveyGrid } from './grid/survey.ts';
+import type {
+  FilesHandle,
+  FilesSplit,
+  Piece,
+  Placed,
+  Selection,
+  SurveyRequest,
+  WriteRequest,
+} from './handle.ts';
 import { convertText } from './inference/profile.ts';
 import { scanJson } from './json/scan.ts';
 import { surveyJson } from './json/survey.ts';
 import { scanParquet } from './parquet/scan.ts';
 import { surveyParquet } from './parquet/survey.ts';
+import { partitionValue } from './partitions.ts';
 import { checkUnchanged } from './source-file.ts';
 import { joinPieces } from './splits.ts';
+
+/** apache-arrow costs start-up time and memory that most servers never need to spend. */
+const arrowReader = () => import('./arrow/reader.ts');
 
 export function createFilesWorker(): WorkerConnector {
   const worker: WorkerConnector<FilesHandle, FilesSplit> = {
@@ -38,14 +50,18 @@ export function createFilesWorker(): WorkerConnector {
 
 type Source = FilesHandle['files'][number];
 
-function survey(request: SurveyRequest, task: TaskContext): Promise<unknown> {
+async function survey(request: SurveyRequest, task: TaskContext): Promise<unknown> {
   switch (request.format) {
-    case 'csv':
-      return surveyCsv(request.file, request.options, task.signal);
+    case 'grid':
+      return surveyGrid(request.file, request.options, task);
+    case 'check':
+      return checkGrid(request.grid, request.check, task);
     case 'json':
       return surveyJson(request, task.signal);
     case 'parquet':
       return surveyParquet(request.file, task);
+    case 'arrow':
+      return (await arrowReader()).surveyArrow(request.file);
   }
 }
 
@@ -65,12 +81,12 @@ function alikeRuns(handle: FilesHandle, pieces: readonly Piece[]): Piece[][] {
 function kindOfFile(handle: FilesHandle, file: number): string | undefined {
   switch (handle.format) {
     case 'parquet': {
-      const { names, types } = itemAt(handle.files, file);
-      return JSON.stringify([names, types]);
+      const { names, stored } = itemAt(handle.files, file);
+      return JSON.stringify([names, stored]);
     }
-    case 'csv': {
-      const { layout, places } = itemAt(handle.files, file);
-      return JSON.stringify([{ ...layout, records: 0 }, places]);
+    case 'grid': {
+      const grid = itemAt(handle.files, file);
+      return grid.kind === 'csv' ? JSON.stringify([kindOfCsv(grid), grid.places]) : undefined;
     }
     case 'json':
       return JSON.stringify({ ...itemAt(handle.files, file).layout, records: 0 });
@@ -84,46 +100,72 @@ async function readRun(
   run: readonly Piece[],
   task: TaskContext,
 ): Promise<KernelQuery> {
-  const { handle } = table;
+  const { origins } = table.handle;
+  const columns = fields.flatMap((field) => {
+    const column = origins[field];
+    return typeof column === 'number' ? { column, type: itemAt(table.fields, field).type } : [];
+  });
+  const { values, from } = await select(table.handle, columns, run, task);
+  const files = run.map(({ file }) => file);
+  let next = 0;
+  const all = fields
+    .map((field) => itemAt(origins, field))
+    .map((origin) =>
+      typeof origin === 'number' ? itemAt(values, next++) : partitionValue(origin, files),
+    );
+  return `SELECT ${fieldList(all)} FROM ${from}`;
+}
+
+async function select(
+  handle: FilesHandle,
+  columns: readonly { readonly column: number; readonly type: SqlType }[],
+  run: readonly Piece[],
+  task: TaskContext,
+): Promise<Selection> {
   const sources = <Item>(all: readonly Item[]) => run.map(({ file }) => itemAt(all, file));
+  const chosen = ({ places }: Placed) =>
+    columns.map(({ column, type }) => ({ place: itemAt(places, column), type }));
   switch (handle.format) {
     case 'parquet': {
       const files = sources(handle.files);
       const model = itemAt(files, 0);
-      const columns = fields.map((field) => ({
-        place: itemAt(model.places, field),
-        type: itemAt(table.fields, field).type,
-      }));
-      const paths = files.map(({ file }) => file.path);
-      return scanParquet(paths, model, columns, run[0]?.rows);
-    }
-    case 'csv': {
-      const files = sources(handle.files);
-      if (fields.length === 0) {
-        return emptyRows(files.map(({ layout, header }) => layout.records - Number(header)));
-      }
-      const { places } = itemAt(files, 0);
-      const values = fields.map((field) =>
-        convertText(itemAt(handle.readings, field), `c${itemAt(places, field)}`),
+      return scanParquet(
+        files.map(({ file }) => file.path),
+        model,
+        chosen(model),
+        run[0]?.rows,
       );
-      return `SELECT ${fieldList(values)} FROM ${await scanCsv(files, task)}`;
+    }
+    case 'arrow': {
+      const source = itemAt(sources(handle.files), 0);
+      return (await arrowReader()).scanArrow(source.file, chosen(source), task);
+    }
+    case 'grid': {
+      const files = sources(handle.files);
+      const counts = files.flatMap(({ rows }) => rows ?? []);
+      if (columns.length === 0 && counts.length === files.length) return emptyRows(counts);
+      const { places } = itemAt(files, 0);
+      const values = columns.map(({ column }) =>
+        convertText(itemAt(handle.readings, column), `c${itemAt(places, column)}`),
+      );
+      return { values, from: await scanGrids(files, task) };
     }
     case 'json': {
       const files = sources(handle.files);
-      if (fields.length === 0) return emptyRows(files.map(({ layout }) => layout.records));
-      const columns = fields.map((field) => itemAt(handle.columns, field));
-      return scanJson(files, columns, task);
+      if (columns.length === 0) return emptyRows(files.map(({ layout }) => layout.records));
+      return scanJson(
+        files,
+        columns.map(({ column }) => itemAt(handle.columns, column)),
+        task,
+      );
     }
-    case 'copyText':
-      return copyFromText(handle.files[0], handle.copy, table.fields, fields, task);
-    case 'copyJson':
-      return copyFromJson(handle.files[0], handle.targets, fields, task);
   }
 }
 
 /** Rows without fields need no reading: the survey counted them. */
-function emptyRows(counts: readonly number[]): KernelQuery {
-  return `SELECT ${fieldList([])} FROM range(${counts.reduce((sum, rows) => sum + rows, 0)})`;
+function emptyRows(counts: readonly number[]): Selection {
+  const files = counts.map((rows, index) => `SELECT ${index} AS file_index FROM range(${rows})`);
+  return { values: [], from: `(${unionAll(files)})` };
 }
 
 /** Nests evenly, because the kernel limits the depth of a query. */

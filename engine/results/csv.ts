@@ -12,7 +12,7 @@ const NEEDS_QUOTES = /[",\r\n]|^$/;
 const NEEDS_QUOTES_WHEN_ALONE = /[",\r\n]|^(?:\\\.)?$/;
 
 /** No value of any other type ever needs quotes. */
-const FREE_TEXT: ReadonlySet<TypeKind> = new Set([
+export const FREE_TEXT: ReadonlySet<TypeKind> = new Set([
   'text',
   'unknown',
   'json',

@@ -2,6 +2,7 @@
 import type { Field } from '../../catalog/types.ts';
 import { textFormatter } from '../../catalog/values/format.ts';
 import type { Batch, TextSettings } from '../../catalog/values/value.ts';
+import { FREE_TEXT } from './csv.ts';
 import type { DelimitedLayout, ResultEncoder } from './encoder.ts';
 
 type Protect = (text: string, force?: boolean) => string;
@@ -36,6 +37,18 @@ function csvQuoter(
   };
 }
 
+/** A spreadsheet may split the line at any of these, whatever the file's own delimiter. */
+const CELL_BREAK = /[,;\t\r\n]/;
+const FORMULA_START = /(?<=^|[,;\t\r\n])(?=[ "]*[-=+@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r\n])/g;
+
+/** Quotes keep a value in one cell. Without them, each part of it that could start a cell is marked. */
+function formulaGuard(protect: Protect, isQuoted: boolean): Protect {
+  return (text, force) => {
+    const safe = text.replace(FORMULA_START, (_, at: number) => (at === 0 || !isQuoted ? "'" : ''));
+    return protect(safe, force || safe !== text || CELL_BREAK.test(text));
+  };
+}
+
 /** Characters as they stand inside a regular expression's brackets. */
 function inClass(characters: string): string {
   return characters.replace(/[\\\]^-]/g, '\\$&');
@@ -50,8 +63,12 @@ export function delimitedLines(
   const { delimiter, nullString, forceQuote } = layout;
   const protect = layout.quote === '' ? textEscaper(layout) : csvQuoter(layout, fields.length);
   const formatters = fields.map(({ type }) => textFormatter(type, settings));
+  const protectText = layout.escapesFormulas ? formulaGuard(protect, layout.quote !== '') : protect;
+  const protectors = fields.map(({ type }) => (FREE_TEXT.has(type.kind) ? protectText : protect));
   return {
-    header: layout.header ? [`${fields.map(({ name }) => protect(name)).join(delimiter)}\n`] : [],
+    header: layout.header
+      ? [`${fields.map(({ name }) => protectText(name)).join(delimiter)}\n`]
+      : [],
     rows: ({ rowCount, columns }: Batch): string[] => {
       const lines: string[] = [];
       for (let row = 0; row < rowCount; row++) {
@@ -59,7 +76,8 @@ export function delimitedLines(
         for (const [column, format] of formatters.entries()) {
           const value = columns[column]?.[row] ?? null;
           if (column > 0) text += delimiter;
-          text += value === null ? nullString : protect(format(value), forceQuote[column]);
+          text +=
+            value === null ? nullString : protectors[column]!(format(value), forceQuote[column]);
         }
         lines.push(`${text}\n`);
       }

@@ -18,6 +18,8 @@ export interface DelimitedLayout {
   readonly header: boolean;
   /** For each column. */
   readonly forceQuote: readonly boolean[];
+  /** Text that a spreadsheet would run as a formula gains an apostrophe. */
+  readonly escapesFormulas?: boolean;
 }
 
 /** Whole messages of PostgreSQL's protocol, one for each row. */

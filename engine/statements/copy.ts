@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { CopyStmt, Node } from 'libpg-query';
-import { sqlError, unsupported } from '../../catalog/errors.ts';
+import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
 import type { ColumnDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
 import { requirePrivilege, requireSuperuser } from '../../catalog/schema/privileges.ts';
 import type { Field } from '../../catalog/types.ts';

@@ -2,49 +2,40 @@
 import { randomUUID } from 'node:crypto';
 import { chmod, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import { SqlError, sqlError, unsupported } from '../../../catalog/errors.ts';
 import { syncDirectory, syncFile } from '../../../catalog/store/durable-files.ts';
-import { type Field, TEXT } from '../../../catalog/types.ts';
 import type { ConnectorContext, FileAccess } from '../../../engine/connector.ts';
 import type { Table } from '../../../engine/plan/nodes.ts';
 import { type Bounds, confine } from '../confinement.ts';
 import type { FilesHandle, WriteRequest } from '../handle.ts';
-import type { ParquetSurvey } from '../parquet/survey.ts';
-import { parquetTable } from '../parquet/table.ts';
+import { describeArrow, describeGrids, describeParquet, type Surveyor } from '../readers.ts';
 import { fileError, openSource, type SourceFile } from '../source-file.ts';
 import type { Surveys } from '../surveys.ts';
 import { createDeclaredTables } from '../table-functions.ts';
-import { layoutOf, parseCopyOptions } from './options.ts';
-
-const BYTES_PER_FIELD = 8;
-
-function notDelimited(format: string) {
-  return unsupported(`COPY with STDIN or STDOUT in format ${format}`);
-}
+import { findBadValues } from '../tables.ts';
+import { type InputFormat, parseInputFormat, parseOutputFormat } from './options.ts';
 
 export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
   async function tableOf(
     file: SourceFile,
-    { copy, encoding }: ReturnType<typeof parseCopyOptions>,
-    targets: readonly Field[],
+    input: InputFormat,
+    width: number,
     context: ConnectorContext,
-  ): Promise<Table> {
+  ): Promise<Table<FilesHandle>> {
     const { name } = file;
-    if (copy.format === 'parquet') {
-      const request = { format: 'parquet', file } as const;
-      const table = parquetTable(await surveys.run<ParquetSurvey>([request], context));
-      if (table.fields.length === targets.length) return { connector: 'files', name, ...table };
-      const counts = `${table.fields.length} columns instead of ${targets.length}`;
-      throw sqlError('badCopyFormat', `file "${name}" has ${counts}`);
+    const survey: Surveyor = (request) => surveys.run([request(file)], context);
+    const { fields, handle } = await (input.kind === 'parquet'
+      ? describeParquet(survey, [])
+      : input.kind === 'arrow'
+        ? describeArrow(survey, [])
+        : describeGrids(survey, input));
+    if (fields.length !== width) {
+      throw sqlError(
+        'badCopyFormat',
+        `file "${name}" has ${fields.length} columns instead of ${width}`,
+      );
     }
-    const files = [{ file, encoding }] as const;
-    const estimatedRows = Math.ceil(file.size / (BYTES_PER_FIELD * Math.max(targets.length, 1)));
-    const handle: FilesHandle =
-      copy.format === 'json'
-        ? { format: 'copyJson', files, targets, estimatedRows }
-        : { format: 'copyText', files, copy, estimatedRows };
-    const fields = targets.map((target) => ({ name: target.name, type: TEXT }));
-    return { connector: 'files', name, fields, handle };
+    return { connector: 'files', name, fields, handle: { ...handle, origins: [...fields.keys()] } };
   }
 
   return {
@@ -52,39 +43,50 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
 
     async open(name, options, targets, context) {
       const path = await confine(bounds, name);
-      const format = parseCopyOptions(options, 'FROM', targets);
-      return tableOf(await openSource(path, name), format, targets, context);
+      const input = parseInputFormat(options, targets);
+      return tableOf(await openSource(path, name), input, targets.length, context);
     },
 
     async receive(bytes, path, options, targets, context) {
-      const format = parseCopyOptions(options, 'FROM', targets);
-      if (format.copy.format !== 'delimited') throw notDelimited(format.copy.format);
+      const given = parseInputFormat(options, targets);
       await writeFile(path, bytes(), { flag: 'wx', mode: 0o600 });
       // psql sends along the `\.` that ends the rows of a script, in CSV too.
-      const copy = { ...format.copy, dialect: { ...format.copy.dialect, hasEndMarker: true } };
-      return tableOf(await openSource(path, 'STDIN'), { ...format, copy }, targets, context);
+      const input = given.kind === 'csv' ? { ...given, hasEndMarker: true } : given;
+      return tableOf(await openSource(path, 'STDIN'), input, targets.length, context);
+    },
+
+    async locate(table, error, context) {
+      const handle = table.handle as FilesHandle;
+      const nulls = error.is('notNullViolation');
+      const isLocated = handle.faults?.some((fault) => fault?.message === error.message);
+      if (handle.format !== 'grid' || isLocated || !(nulls || error.code.startsWith('22')))
+        return error;
+      const found = (await findBadValues(handle, nulls, surveys, context)).flat();
+      const [first] = found.filter((bad) => bad !== undefined).sort((a, b) => a.row - b.row);
+      return first
+        ? new SqlError({ ...first.error, ...(nulls && { detail: error.detail }) })
+        : error;
     },
 
     layout(options, fields) {
-      const { copy } = parseCopyOptions(options, 'TO', fields);
-      if (copy.format !== 'delimited') throw notDelimited(copy.format);
-      return layoutOf(copy);
+      const output = parseOutputFormat(options, fields);
+      if (output.format === 'delimited') return output.layout;
+      throw unsupported(`COPY TO STDOUT in format ${output.format}`);
     },
 
     async write(name, options, rows) {
       const target = await confine(bounds, name);
-      const { copy } = parseCopyOptions(options, 'TO', rows.fields);
+      const output = parseOutputFormat(options, rows.fields);
       // The kernel would rename a Parquet column that differs from another in letter case alone.
       const names = rows.fields.map((field) =>
-        copy.format === 'parquet' ? field.name.toLowerCase() : field.name,
+        output.format === 'parquet' ? field.name.toLowerCase() : field.name,
       );
       const repeated = names.find((column, index) => names.indexOf(column) < index);
-      if (copy.format !== 'delimited' && repeated !== undefined) {
+      if (output.format !== 'delimited' && output.format !== 'xlsx' && repeated !== undefined) {
         throw sqlError('duplicateColumn', `column "${repeated}" specified more than once`);
       }
-      const gzip = copy.format !== 'parquet' && name.endsWith('.gz');
       return replaceFile(target, name, (path) =>
-        rows.writeWith<number>('files', { path, gzip, copy } satisfies WriteRequest),
+        rows.writeWith<number>('files', { path, name, output } satisfies WriteRequest),
       );
     },
   };

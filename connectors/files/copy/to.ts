@@ -4,22 +4,24 @@ import { rm } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import type { Field, SqlType } from '../../../catalog/types.ts';
+import type { Batch, TextSettings } from '../../../catalog/values/value.ts';
 import type { KernelQuery, TaskContext } from '../../../engine/connector.ts';
+import type { ResultEncoder } from '../../../engine/results/encoder.ts';
 import { delimitedEncoder } from '../../../engine/results/delimited.ts';
 import { createEncoder } from '../../../engine/results/formats.ts';
 import { quoteName, quoteString, toParquet } from '../../../engine/sql/print/kernel-values.ts';
 import type { WriteRequest } from '../handle.ts';
-import { layoutOf } from './options.ts';
 
 /** Returns the number of rows. */
 export async function copyTo(
-  { path, gzip, copy }: WriteRequest,
+  request: WriteRequest,
   { query, fields }: { readonly query: KernelQuery; readonly fields: readonly Field[] },
   task: TaskContext,
 ): Promise<number> {
+  const { path, name: target, output } = request;
   // The coordinator may give up on a cancelled task, and clean up, before the file is opened here.
   task.onEnd((error) => (error || task.signal.aborted ? rm(path, { force: true }) : undefined));
-  if (copy.format === 'parquet') {
+  if (output.format === 'parquet') {
     const columns = fields.map(
       ({ name, type }, index) => `${parquetValue(type, `f${index}`)} AS ${quoteName(name)}`,
     );
@@ -28,23 +30,45 @@ export async function copyTo(
       `COPY (${select}) TO ${quoteString(path)} (FORMAT parquet, USE_TMP_FILE false)`,
     );
   }
-  const encoder =
-    copy.format === 'json'
-      ? await createEncoder('ndjson', fields, task.settings)
-      : delimitedEncoder(layoutOf(copy), fields, task.settings);
-  const types = fields.map(({ type }) => type);
   let count = 0;
-  async function* bytes(): AsyncGenerator<Uint8Array> {
-    yield encoder.start();
-    for await (const batch of task.read(query, types)) {
+  async function* batches(): AsyncGenerator<Batch> {
+    for await (const batch of task.read(
+      query,
+      fields.map(({ type }) => type),
+    )) {
       count += batch.rowCount;
-      yield encoder.encode(batch);
+      yield batch;
     }
+  }
+  async function* encoded(): AsyncGenerator<Uint8Array> {
+    const encoder = await encoderOf(request, fields, task.settings);
+    yield encoder.start();
+    for await (const batch of batches()) yield encoder.encode(batch);
     yield encoder.end();
   }
-  const file = createWriteStream(path);
-  await (gzip ? pipeline(bytes, createGzip(), file) : pipeline(bytes, file));
+  if (output.format === 'xlsx') {
+    const { workbookBytes } = await import('../xlsx/writer.ts');
+    await pipeline(
+      workbookBytes(fields, batches(), output, task.settings),
+      createWriteStream(path),
+    );
+  } else if (output.format !== 'arrow' && target.endsWith('.gz')) {
+    await pipeline(encoded, createGzip(), createWriteStream(path));
+  } else await pipeline(encoded, createWriteStream(path));
   return count;
+}
+
+async function encoderOf(
+  { name, output }: WriteRequest,
+  fields: readonly Field[],
+  settings: TextSettings,
+): Promise<ResultEncoder> {
+  if (output.format === 'delimited') return delimitedEncoder(output.layout, fields, settings);
+  if (output.format === 'json') return createEncoder('ndjson', fields, settings);
+  const stream = await createEncoder('arrow', fields, settings);
+  return /\.arrows$/i.test(name)
+    ? stream
+    : (await import('../arrow/writer.ts')).asArrowFile(stream);
 }
 
 function parquetValue(type: SqlType, sql: string): string {

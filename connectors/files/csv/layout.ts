@@ -5,6 +5,7 @@
  * its own ideas about stray quotes. A file is regular if it has only what we and the kernel read
  * alike. Any other is parsed here and staged.
  */
+import type { RowObserver } from '../grid/grid.ts';
 import type { TextCursor } from '../text/cursor.ts';
 import type { Storage } from '../text/decoding.ts';
 import { literalPattern } from '../text/patterns.ts';
@@ -19,17 +20,21 @@ export interface Layout {
   readonly width: number;
   /** With the header, if there is one. */
   readonly records: number;
+  /** How many of those have nothing but delimiters. */
+  readonly emptyRows: number;
   readonly regular: boolean;
   readonly newline: string;
   readonly multiline: boolean;
   readonly maxBytes: number;
 }
 
-export interface RowObserver {
-  /** `position` is where the row begins in the cursor's window. */
-  observe(row: TextRow, index: number, position: number): void;
-  /** For each column, the values that need not be observed, if that is not all of them. */
-  settled(end: string): readonly (string | undefined)[] | undefined;
+export interface Shape {
+  readonly width: number;
+  /** The first record is a header, and is not observed. */
+  readonly header: boolean;
+  /** Nor are the empty ones. */
+  readonly skipsEmpty: boolean;
+  readonly names?: TextRow;
 }
 
 /** How many records are parsed before the pattern that passes over them is built anew. */
@@ -38,20 +43,22 @@ const PATTERN_INTERVAL = 200;
 /** A pattern for more typed columns than this compiles too slowly, if at all. */
 const MAX_PATTERN_COLUMNS = 400;
 
-/** Reads to the end of the file. With no `width`, the first record gives it. */
+/** Reads to the end of the file. */
 export async function checkLayout(
   cursor: TextCursor,
   dialect: Dialect,
-  width: number | undefined,
-  observer?: RowObserver,
+  { width, header, skipsEmpty, names = [] }: Shape,
+  observer: RowObserver,
 ): Promise<Layout> {
   const reader = new RecordReader(cursor, dialect);
   const start = cursor.offset;
   const regularRecord = recordPattern(dialect);
-  let regular = dialect.delimiter < '\x80' && dialect.quote < '\x80';
-  let [records, parsed, longest, multiline] = [0, 0, 0, false];
+  const where = () => cursor.where(reader.start);
+  let regular = dialect.delimiter < '\x80' && dialect.quote < '\x80' && !dialect.trims;
+  let [records, emptyRows, parsed, longest, multiline] = [0, 0, 0, 0, false];
   let familiar: RegExp | undefined;
   reader.width = width;
+  reader.names = names;
   do {
     for (;;) {
       // Most records are like those before them, and one match passes over each unparsed.
@@ -75,7 +82,14 @@ export async function checkLayout(
       regular &&= at === reader.end || text.slice(reader.end, at) === newline;
       multiline ||= /[\r\n]/.test(line);
       longest = Math.max(longest, line.length);
-      observer?.observe(row, records, reader.start);
+      if (!header || records > 0) {
+        const isEmpty = reader.isEmpty();
+        // The kernel knows an empty row by its NULLs.
+        if (isEmpty) regular &&= row.every((value) => value === null);
+        if (isEmpty) emptyRows++;
+        const index = records - Number(header) - (skipsEmpty ? emptyRows : 0);
+        if (!isEmpty || !skipsEmpty) observer.observe(row, where, index);
+      }
       records++;
       if (++parsed % PATTERN_INTERVAL === 0) {
         const source = familiarPattern(dialect, row.length, { newline, multiline }, observer);
@@ -87,8 +101,9 @@ export async function checkLayout(
     dialect,
     storage: cursor.storage,
     start,
-    width: reader.width ?? 0,
+    width,
     records,
+    emptyRows,
     regular,
     newline: reader.newline ?? '\n',
     multiline,
@@ -124,22 +139,34 @@ function familiarPattern(
   dialect: Dialect,
   width: number,
   { newline, multiline }: Pick<Layout, 'newline' | 'multiline'>,
-  observer: RowObserver | undefined,
+  observer: RowObserver,
 ): string | undefined {
   const delimiter = literalPattern(dialect.delimiter);
   const quote = literalPattern(dialect.quote);
   const anything = fieldPattern(dialect, multiline);
   // A carriage return at the end of the window may be the start of a longer line ending.
   const ending = newline === '\r' ? '\\r(?=[^\\n])' : literalPattern(newline);
-  const isRecord = dialect.hasEndMarker ? '(?!(?:\\\\\\.)?[\\r\\n])' : '(?![\\r\\n])';
-  if (!observer) return `${isRecord}${anything}(?:${delimiter}${anything}){${width - 1}}${ending}`;
+  const filler = dialect.syntax === 'csv' ? ` \\t${quote}` : '';
+  const unusual = [
+    `[${delimiter}${filler}]*[\\r\\n]`,
+    ...(dialect.hasEndMarker ? ['\\\\\\.[\\r\\n]'] : []),
+    ...(observer.notable ? [observer.notable] : []),
+  ];
+  const isRecord = `(?!${unusual.join('|')})`;
+  const settled = observer.settled?.(`[${delimiter}${quote}\\r\\n]`);
+  const typed = settled?.filter((value) => value !== undefined).length ?? Infinity;
+  if (typed === 0)
+    return `${isRecord}${anything}(?:${delimiter}${anything}){${width - 1}}${ending}`;
+  // The observer's patterns must not run over a delimiter or a quote.
+  const isMistakable = /[\w .:/+()'\\-]|[^\0-\x7f]/.test(dialect.delimiter + dialect.quote);
+  if (!settled || isMistakable || width > MAX_PATTERN_COLUMNS) return undefined;
 
-  const settled = observer.settled(`[${delimiter}${quote}\\r\\n]`);
-  if (!settled || width > MAX_PATTERN_COLUMNS) return undefined;
   const isNull = `${literalPattern(dialect.nullString)}(?=[${delimiter}\\r\\n])`;
-  const fields = settled.map((value) => {
+  const fields = Array.from({ length: width }, (_, column) => {
+    const value = settled[column];
     if (value === undefined) return anything;
-    return `(?:${isNull}|(?!${isNull})${value}${quote && `|${quote}${value}${quote}`})`;
+    const bare = value.replace(new RegExp(`(?<!\\[)${literalPattern(delimiter)}`, 'g'), '(?!)');
+    return `(?:${isNull}|(?!${isNull})${bare}${quote && `|${quote}${value}${quote}`})`;
   });
   return isRecord + fields.join(delimiter) + ending;
 }

@@ -1,6 +1,7 @@
 /** Splits delimited text into records. This defines what a file means; the kernel only agrees. */
 import { isUtf8 } from 'node:buffer';
 import { sqlError } from '../../../catalog/errors.ts';
+import { trimSpaces } from '../inference/profile.ts';
 import type { TextCursor } from '../text/cursor.ts';
 import { literalPattern } from '../text/patterns.ts';
 import type { TextRow } from '../text/staging.ts';
@@ -19,6 +20,8 @@ export interface Dialect {
   readonly nullString: string;
   /** Whether a line of just `\.` ends the data. */
   readonly hasEndMarker?: boolean;
+  /** Spaces around a field are no part of it, unless they are inside its quotes. */
+  readonly trims?: boolean;
 }
 
 const CONTROLS: Readonly<Record<string, string>> = {
@@ -35,6 +38,10 @@ const TEXT_ESCAPE = /(?:\\(?:[0-7]{1,3}|x[\da-fA-F]{1,2}))+|\\([^])/g;
 export class RecordReader {
   /** How many fields each record must have. The first record sets it, if nothing has. */
   width: number | undefined;
+  /** For messages. */
+  names: TextRow = [];
+  /** A broken quote is no error. */
+  forgives = false;
   /** The first line's ending. */
   newline: string | undefined;
   /** Where in the window the last record began, and where its line ending did. */
@@ -45,29 +52,33 @@ export class RecordReader {
   /** The end-of-data marker was met, and what follows it is ignored. */
   ended = false;
   private at = 0;
-  private problem: { text: string; hint?: string } | undefined;
+  private problem: { text: string; hint?: string; column?: number } | undefined;
   private readonly cursor: TextCursor;
   private readonly dialect: Dialect;
   private readonly unquoted: RegExp;
   private readonly quoted: RegExp;
   private readonly padding: RegExp;
+  private readonly empty: RegExp;
 
   constructor(cursor: TextCursor, dialect: Dialect) {
     const { syntax, delimiter, quote, escape } = dialect;
-    const special = { csv: '', copyCsv: quote, copyText: '\\' }[syntax];
+    const special = { csv: '', copyCsv: dialect.trims ? '' : quote, copyText: '\\' }[syntax];
     this.cursor = cursor;
     this.dialect = dialect;
     this.unquoted = new RegExp(`[^${literalPattern(delimiter + special)}\\r\\n]*`, 'y');
     this.quoted = new RegExp(`[^${literalPattern(quote + escape)}]*`, 'y');
     this.padding = delimiter === ' ' ? /(?:)/y : / */y;
+    const mark = literalPattern(delimiter);
+    const filler = `|(?!${mark})[ \\t]${quote && `|${literalPattern(quote + quote)}`}`;
+    this.empty = new RegExp(`^(?:${mark}${syntax === 'csv' ? filler : ''})*$`);
   }
 
-  /** The next row, or nothing if the window holds no more. Blank lines are passed over. */
+  /** The next row, or nothing if the window holds no more. Blank lines of another width are passed over. */
   nextRow(): TextRow | undefined {
     for (let record = this.nextRecord(); record; record = this.nextRecord()) {
-      if (this.width !== 1 && record.length === 1 && this.isBlank()) continue;
       this.width ??= record.length;
-      return record.length === this.width ? record : this.fit(record, this.width);
+      if (record.length === this.width) return record;
+      if (!this.isBlank()) return this.fit(record, this.width);
     }
     return undefined;
   }
@@ -81,8 +92,10 @@ export class RecordReader {
     this.start = this.at = cursor.at;
     this.problem = undefined;
     const record = [];
-    do record.push(this.field());
-    while (text[this.at++] === dialect.delimiter);
+    do {
+      record.push(this.field());
+      this.noteColumn(record.length - 1);
+    } while (text[this.at++] === dialect.delimiter);
     this.end = this.at - 1;
     if (text.startsWith('\r\n', this.end)) this.at++;
     if (this.at >= text.length && !cursor.done) return undefined;
@@ -97,13 +110,31 @@ export class RecordReader {
     if (ending === '\r' && (this.newline ?? ending) !== ending) {
       this.problem ??= { text: 'has a carriage return that is neither quoted nor a line ending' };
     }
-    if (this.problem) throw this.cursor.malformed(this.problem.text, { hint: this.problem.hint });
+    if (this.problem && !this.forgives) {
+      const { text, hint, column } = this.problem;
+      const place = column === undefined ? '' : `, in ${this.describe(column)}`;
+      throw this.cursor.malformed(text + place, { hint });
+    }
     if (ending) this.newline ??= ending;
+  }
+
+  private noteColumn(column: number): void {
+    if (this.problem) this.problem.column ??= column;
+  }
+
+  private describe(column: number): string {
+    const name = this.names[column];
+    return name ? `column "${name}"` : `column ${column + 1}`;
+  }
+
+  /** Whether the last record has nothing but its delimiters. */
+  isEmpty(): boolean {
+    return this.empty.test(this.cursor.text.slice(this.start, this.end));
   }
 
   private isBlank(): boolean {
     const line = this.cursor.text.slice(this.start, this.end);
-    return (this.dialect.syntax === 'csv' ? line.trim() : line) === '';
+    return this.dialect.syntax === 'copyText' ? line === '' : line.trim() === '' || this.isEmpty();
   }
 
   private fit(record: TextRow, width: number): TextRow {
@@ -114,9 +145,13 @@ export class RecordReader {
     }
     const found = `${record.length} ${record.length === 1 ? 'column' : 'columns'}`;
     const hint = lenient
-      ? 'Check the delimiter and quote options. Pass over lines above the header with skip => N.'
+      ? 'Check the delimiter and quote options. Pass over lines above the header with skip => N, and below the table with footer => N.'
       : 'Check the FORMAT and DELIMITER options, and the list of columns.';
-    throw this.cursor.malformed(`has ${found} instead of ${width}`, { hint }, this.start);
+    const place =
+      record.length < width
+        ? `${this.describe(record.length)} is missing`
+        : `there is more after ${this.describe(width - 1)}`;
+    throw this.cursor.malformed(`has ${found} instead of ${width}: ${place}`, { hint }, this.start);
   }
 
   private field(): string | null {
@@ -124,7 +159,7 @@ export class RecordReader {
       case 'csv':
         return this.csvField();
       case 'copyCsv':
-        return this.copyCsvField();
+        return this.dialect.trims ? this.csvField() : this.copyCsvField();
       case 'copyText':
         return this.copyTextField();
     }
@@ -143,7 +178,8 @@ export class RecordReader {
     if (text[from] === ' ') this.take(this.padding);
     if (text[this.at] !== this.dialect.quote) {
       this.at = from;
-      const value = this.take(this.unquoted);
+      const raw = this.take(this.unquoted);
+      const value = this.dialect.trims ? trimSpaces(raw) : raw;
       return value === this.dialect.nullString ? null : value;
     }
     const value = this.quotedPart();

@@ -1,5 +1,7 @@
 /** Finds the type that holds every number of a column with all its digits. */
 import { FLOAT8, INT8, MAX_NUMERIC_PRECISION, type SqlType } from '../../../catalog/types.ts';
+import { literalPattern } from '../text/patterns.ts';
+import { type DecimalMark, groupedPattern } from './notations.ts';
 
 export interface NumberShape {
   /** The most digits before the point. */
@@ -7,8 +9,8 @@ export interface NumberShape {
   minScale: number;
   maxScale: number;
   beyondInt8: boolean;
-  /** Some value has a point that cannot be a separator of thousands, as the one in 1.234 can. */
-  decimalPoint: boolean;
+  /** Some value has more than digits, a sign and a decimal mark, such as groups of thousands. */
+  dressed: boolean;
   /** Some value has an exponent or is not finite, or the column is known to be printed doubles. */
   floating: boolean;
   /** Some value would lose a digit as a double. */
@@ -19,8 +21,6 @@ export interface NumberShape {
 
 /** A leading zero or plus sign is data, as in a postal code or a telephone number. */
 const NUMBER = /^-?(?=\.?\d)(0|[1-9]\d*)?(?:\.(\d+))?([eE][+-]?\d+)?$/;
-const GROUPED = '[1-9]\\d{0,2}\\.\\d{3}(?!\\d)';
-const GROUPED_NUMBER = new RegExp(`^-?${GROUPED}$`);
 const NOT_FINITE = /^(?:NaN|nan|-?(?:Infinity|Inf|inf))$/;
 
 const DOUBLE_DIGITS = 15;
@@ -38,7 +38,7 @@ export function emptyShape(): NumberShape {
     minScale: Infinity,
     maxScale: 0,
     beyondInt8: false,
-    decimalPoint: false,
+    dressed: false,
     floating: false,
     beyondDouble: false,
     printedDoubles: 0,
@@ -56,7 +56,6 @@ export function observeNumber(shape: NumberShape, text: string): boolean {
   shape.whole = Math.max(shape.whole, whole.length);
   shape.minScale = Math.min(shape.minScale, fraction.length);
   shape.maxScale = Math.max(shape.maxScale, fraction.length);
-  shape.decimalPoint ||= fraction !== '' && !GROUPED_NUMBER.test(text);
   if (exponent) shape.floating = true;
   else if (whole.length + fraction.length <= DOUBLE_DIGITS) return hasType(shape);
 
@@ -84,7 +83,7 @@ export function mergeShapes(a: NumberShape, b: NumberShape): NumberShape | undef
     minScale: Math.min(a.minScale, b.minScale),
     maxScale: Math.max(a.maxScale, b.maxScale),
     beyondInt8: a.beyondInt8 || b.beyondInt8,
-    decimalPoint: a.decimalPoint || b.decimalPoint,
+    dressed: a.dressed || b.dressed,
     floating: a.floating || b.floating,
     beyondDouble: a.beyondDouble || b.beyondDouble,
     printedDoubles: a.printedDoubles + b.printedDoubles,
@@ -109,20 +108,22 @@ export function numberType(shape: NumberShape): SqlType {
 }
 
 /** Matches only numbers that would leave the column's type as it is. */
-export function numberPattern(shape: NumberShape): string {
+export function numberPattern(shape: NumberShape, mark: DecimalMark): string {
+  const point = literalPattern(mark);
+  const digit = `(?:\\d|${point})`;
   const short = `(?!\\d{${DOUBLE_DIGITS + 1}})`;
   if (shape.floating) {
     const convinced = shape.printedDoubles >= CONVINCING_DOUBLES;
     const digits = convinced ? MAX_PRINTED_DOUBLE_DIGITS : DOUBLE_DIGITS;
-    const fits = `(?=0\\.0{0,20}\\d{1,${digits}}(?!\\d)|[\\d.]{1,${digits + 1}}(?![\\d.]))`;
-    return `-?${short}${fits}(?:0|[1-9]\\d*)(?:\\.\\d+)?(?:[eE][+-]?\\d\\d?)?`;
+    const fits = `(?=0${point}0{0,20}\\d{1,${digits}}(?!\\d)|${digit}{1,${digits + 1}}(?!${digit}))`;
+    const fraction = shape.maxScale > 0 ? `(?:${point}\\d+)?` : '';
+    return `-?${short}${fits}(?:0|[1-9]\\d*)${fraction}(?:[eE][+-]?\\d\\d?)?`;
   }
   const { whole, minScale, maxScale } = shape;
-  let guards = maxScale > 0 && !shape.decimalPoint ? `(?=${GROUPED}|\\d+(?![\\d.]))` : '';
-  if (!shape.beyondDouble && whole + maxScale > DOUBLE_DIGITS) {
-    guards += `(?![\\d.]{${DOUBLE_DIGITS + 1}})`;
-  }
+  const isShort = whole + maxScale <= DOUBLE_DIGITS;
+  let guards = shape.beyondDouble || isShort ? '' : `(?!${digit}{${DOUBLE_DIGITS + 1}})`;
   if (!shape.beyondInt8 && whole > 18) guards += '(?!9\\d{18}|\\d{20})';
-  const point = `(?:\\.\\d{${Math.max(minScale, 1)},${maxScale}})${minScale === 0 ? '?' : ''}`;
-  return `-?${guards}(?:0|[1-9]\\d{0,${Math.max(whole - 1, 0)}})${maxScale > 0 ? point : ''}`;
+  const grouped = shape.dressed && isShort ? `|${groupedPattern(mark, whole)}` : '';
+  const fraction = `(?:${point}\\d{${Math.max(minScale, 1)},${maxScale}})${minScale === 0 ? '?' : ''}`;
+  return `-?${guards}(?:0|[1-9]\\d{0,${Math.max(whole - 1, 0)}}${grouped})${maxScale > 0 ? fraction : ''}`;
 }

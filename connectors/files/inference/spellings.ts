@@ -8,8 +8,8 @@ export interface Spelling {
   /** Matches valid values only, so never the 30th of February, and each in one way. */
   readonly pattern: string;
   readonly exactly: RegExp;
-  /** For the kernel's `strptime`, where a plain cast will not do. */
-  readonly format?: string;
+  /** For the kernel's `strptime`, where a plain cast will not do. The first has no more than needed. */
+  readonly formats?: readonly string[];
 }
 
 const MONTHS =
@@ -26,20 +26,23 @@ const CALENDAR = [
   { months: [2], days: '29', leap: true },
 ];
 
-function formatPattern(format: string): string {
+function formatPattern(format: string, isPadded = false): string {
   // A leading zero may be left out only where something separates the fields.
-  const zero = /%.%/.test(format) ? '0' : '0?';
+  const zero = isPadded || /%.%/.test(format) ? '0' : '0?';
   const anyOf = (texts: string[]) => `(?:${texts.join('|')})`;
+  const inEachCase = (name: string) => [name, name.toUpperCase(), name.toLowerCase()];
   const alternatives = CALENDAR.map(({ months, days, leap }) => {
     const names = months.map((month) => MONTHS[month - 1] ?? '');
     const fields: Readonly<Record<string, string>> = {
       '%Y': leap ? `(?:\\d\\d${LEAP}|${LEAP}00)` : '(?!0000)\\d{4}',
       '%y': leap ? `(?:00|${LEAP})` : '\\d\\d',
       '%m': anyOf(months.map((month) => `${month < 10 ? zero : ''}${month}`)),
-      '%b': anyOf(names.flatMap((name) => [name.slice(0, 3), name.slice(0, 3).toUpperCase()])),
-      '%B': anyOf(names),
+      '%b': anyOf(names.flatMap((name) => inEachCase(name.slice(0, 3)))),
+      '%B': anyOf(names.flatMap(inEachCase)),
       '%d': days ?? `(?:${zero}[1-9]|1\\d|2[0-8])`,
       '%H': `(?:${zero}\\d|1\\d|2[0-3])`,
+      '%I': `(?:${zero}[1-9]|1[0-2])`,
+      '%p': '(?:AM|PM|am|pm)',
       '%M': '[0-5]\\d',
       '%S': '[0-5]\\d',
     };
@@ -48,12 +51,21 @@ function formatPattern(format: string): string {
   return anyOf(alternatives);
 }
 
-function spelling(type: SqlType, pattern: string, format?: string): Spelling {
-  return { type, pattern, exactly: new RegExp(`^${pattern}$`), format };
+function spelling(type: SqlType, pattern: string, formats?: readonly string[]): Spelling {
+  return { type, pattern, exactly: new RegExp(`^${pattern}$`), formats };
 }
 
-function formatted(format: string): Spelling {
-  return spelling(format.includes('%H') ? TIMESTAMP : DATE, formatPattern(format), format);
+const TIMES = ['', ' %H:%M', ' %H:%M:%S', ' %H:%M:%S.%f', ' %I:%M %p', ' %I:%M:%S %p'];
+const TIME_OF_DAY =
+  '(?:\\u0020(?:(?:[01]?\\d|2[0-3]):[0-5]\\d(?::[0-5]\\d(?:\\.\\d{1,6})?)?' +
+  '|(?:0?[1-9]|1[0-2]):[0-5]\\d(?::[0-5]\\d)?\\u0020(?:AM|PM|am|pm)))?';
+
+/** A format as that of dates, and then as that of dates with or without a time. */
+function formatted(format: string, isPadded = false): Spelling[] {
+  const pattern = formatPattern(format, isPadded);
+  if (format.includes('%M')) return [spelling(TIMESTAMP, pattern, [format])];
+  const formats = TIMES.map((time) => format + time);
+  return [spelling(DATE, pattern, [format]), spelling(TIMESTAMP, pattern + TIME_OF_DAY, formats)];
 }
 
 const ISO_DATE = formatPattern('%Y-%m-%d');
@@ -72,16 +84,35 @@ export const ISO_SPELLINGS: readonly Spelling[] = [
   spelling(TIME, `${MINUTES}${SECONDS}`),
 ];
 
-const LOCAL_FORMATS = ['%d/%m/%Y', '%m/%d/%Y', '%d.%m.%Y', '%m.%d.%Y', '%d-%m-%Y', '%m-%d-%Y']
-  .concat('%Y/%m/%d')
-  .flatMap((date) => [date, `${date} %H:%M`, `${date} %H:%M:%S`]);
+/** The start of a date whose first two fields are the day and the month, in either order. */
+export const DAY_AND_MONTH = /^(\d\d?)([-./])(\d\d?)\2(\d{4}|\d\d)(?!\d)/;
+
+/** Where both orders are listed, the day comes first. */
+const LOCAL_FORMATS = [
+  ['%d/%m/%Y', '%m/%d/%Y', '%d.%m.%Y', '%m.%d.%Y', '%d-%m-%Y', '%m-%d-%Y', '%d/%m/%y', '%m/%d/%y'],
+  ['%Y/%m/%d', '%Y.%m.%d', '%d %b %Y', '%d %B %Y', '%d-%b-%Y', '%d-%b-%y'],
+  ['%b %d, %Y', '%B %d, %Y', '%b %d %Y', '%B %d %Y'],
+].flat();
+
+/** Without their leading zeros, these would take in numbers of versions. */
+const PADDED_FORMATS = ['%d.%m.%y', '%m.%d.%y'];
+
+let detected: readonly Spelling[] | undefined;
 
 /** In order of preference. The user's format, if there is one, is the only one beside ISO's. */
 export function csvSpellings(dateFormat: string | undefined): readonly Spelling[] {
   const standard = [BOOLEAN_SPELLING, ...ISO_SPELLINGS];
-  if (dateFormat === undefined) return [...standard, ...LOCAL_FORMATS.map(formatted)];
-  const times = dateFormat.includes('%H') ? [''] : ['', ' %H:%M', ' %H:%M:%S'];
-  return [...times.map((time) => formatted(dateFormat + time)), ...standard];
+  if (dateFormat !== undefined) return [...formatted(dateFormat), ...standard];
+  return (detected ??= [
+    ...standard,
+    ...LOCAL_FORMATS.flatMap((format) => formatted(format)),
+    ...PADDED_FORMATS.flatMap((format) => formatted(format, true)),
+  ]);
+}
+
+/** All that the user's format matches. */
+export function givenSpelling(dateFormat: string): Spelling {
+  return formatted(dateFormat).reduce((_, wider) => wider);
 }
 
 const TEMPLATE_FIELDS: Readonly<Record<string, string>> = {
@@ -92,9 +123,17 @@ const TEMPLATE_FIELDS: Readonly<Record<string, string>> = {
   MM: '%m',
   DD: '%d',
   HH24: '%H',
+  HH12: '%I',
   MI: '%M',
   SS: '%S',
+  AM: '%p',
 };
+
+/** A format in `to_date`'s notation. */
+export function templateOf(format: string): string {
+  const fields = Object.entries(TEMPLATE_FIELDS);
+  return format.replace(/%./g, (field) => fields.find(([, own]) => own === field)?.[0] ?? field);
+}
 
 /** A `date_format` in `strptime`'s notation or in `to_date`'s, as the former. */
 export function parseDateFormat(text: string): string {
@@ -106,7 +145,7 @@ export function parseDateFormat(text: string): string {
     .map((field) => field.replace(/[bB]/, 'm').replace('y', 'Y'))
     .sort()
     .join('');
-  if (/^(?:%H%M(?:%S)?)?%Y%d%m$/.test(fields)) return format;
+  if (/^(?:(?:%H%M(?:%S)?)?%Y%d%m|%I%M(?:%S)?%Y%d%m%p)$/.test(fields)) return format;
   throw sqlError('invalidParameterValue', `invalid date_format "${text}"`, {
     hint: `Give a year, month and day, as in 'DD/MM/YYYY' or '%d/%m/%Y'. The fields are ${Object.keys(TEMPLATE_FIELDS).join(', ')}.`,
   });

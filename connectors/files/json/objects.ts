@@ -52,9 +52,10 @@ export class ObjectReader {
   repeatedKeys = false;
   /** The most characters in one object. */
   longest = 0;
+  /** Where in the window the last object began. */
+  start = 0;
   private expected: 'first' | 'object' | 'comma' | 'nothing' = 'first';
   private lineStart = true;
-  private start = 0;
   private at = 0;
   private readonly cursor: TextCursor;
 

@@ -1,11 +1,12 @@
 /** Gives the kernel the chosen keys of a surveyed JSON file, as values of their types. */
 import type { TaskContext } from '../../../engine/connector.ts';
-import { fieldList, quoteName } from '../../../engine/sql/print/kernel-values.ts';
+import { quoteName } from '../../../engine/sql/print/kernel-values.ts';
 import { itemAt } from '../columns.ts';
+import type { Selection } from '../handle.ts';
 import { convertText, type Reading } from '../inference/profile.ts';
 import { kernelPaths } from '../source-file.ts';
 import type { TextFile } from '../text/cursor.ts';
-import { stageRows } from '../text/staging.ts';
+import { stageFiles } from '../text/staging.ts';
 import { arrayElements, minify, ObjectReader } from './objects.ts';
 import type { JsonLayout } from './survey.ts';
 
@@ -27,12 +28,13 @@ export async function scanJson(
   files: readonly JsonFile[],
   columns: readonly JsonColumn[],
   task: TaskContext,
-): Promise<string> {
+): Promise<Selection> {
   // The kernel's column names are not empty, and ignore letter case.
   const names = new Set(columns.map(({ key }) => key.toLowerCase()).filter(Boolean));
   const direct =
     itemAt(files, 0).layout.regular &&
     names.size === columns.length &&
+    !names.has('file_index') &&
     !columns.some(({ delicate }) => delicate);
   const relation = direct ? readDirectly(files, columns) : await stage(files, columns, task);
   const values = columns.map(({ list, reading }, index) =>
@@ -40,7 +42,7 @@ export async function scanJson(
       ? `list_transform(c${index} ->> '$[*]', lambda element: ${convertText(reading, 'element')})`
       : convertText(reading, `c${index}`),
   );
-  return `SELECT ${fieldList(values)} FROM ${relation}`;
+  return { values, from: relation };
 }
 
 function readDirectly(files: readonly JsonFile[], columns: readonly JsonColumn[]): string {
@@ -57,7 +59,7 @@ function readDirectly(files: readonly JsonFile[], columns: readonly JsonColumn[]
   ];
   const paths = kernelPaths(files.map(({ file }) => file.path));
   const relation = `read_json(${paths}, ${options.join(', ')})`;
-  return `(SELECT ${texts.join(', ')} FROM ${relation})`;
+  return `(SELECT ${texts.join(', ')}, file_index FROM ${relation})`;
 }
 
 function stage(
@@ -65,7 +67,7 @@ function stage(
   columns: readonly JsonColumn[],
   task: TaskContext,
 ): Promise<string> {
-  return stageRows(files, columns.length, task, async (cursor) => {
+  return stageFiles(files, columns.length, task, async (cursor) => {
     const reader = new ObjectReader(cursor);
     const cell = ({ list, reading }: JsonColumn, json = 'null'): string | null => {
       if (json === 'null') return null;

@@ -1,7 +1,12 @@
 /** Reads a whole JSON file once, on a worker, to learn its keys and what their values are. */
 import { sqlError } from '../../../catalog/errors.ts';
 import { emptyProfile, mergeProfiles, observe, type Profile } from '../inference/profile.ts';
-import { BOOLEAN_SPELLING, ISO_SPELLINGS } from '../inference/spellings.ts';
+import {
+  BOOLEAN_SPELLING,
+  csvSpellings,
+  ISO_SPELLINGS,
+  type Spelling,
+} from '../inference/spellings.ts';
 import { type TextFile, withCursor } from '../text/cursor.ts';
 import { bufferBytes } from '../text/staging.ts';
 import {
@@ -12,7 +17,11 @@ import {
   withoutStrings,
 } from './objects.ts';
 
-export const JSON_SPELLINGS = [BOOLEAN_SPELLING, ...ISO_SPELLINGS];
+/** The boolean comes first. Dates other than ISO's are read only in the user's format. */
+export function jsonSpellings(dateFormat: string | undefined): readonly Spelling[] {
+  const dates = dateFormat === undefined ? ISO_SPELLINGS : csvSpellings(dateFormat);
+  return [BOOLEAN_SPELLING, ...dates.filter((spelling) => spelling !== BOOLEAN_SPELLING)];
+}
 
 /** All the values of one key. Scalars inside arrays count with those outside. */
 export interface KeyProfile {
@@ -45,7 +54,11 @@ const MAX_KEYS = 1600;
 
 const LONG_FRACTION = /(?<![\d.])(?=[\d.]{17})\d+[.eE]|\d[eE]-?\d{3}/;
 
-export function surveyJson(source: TextFile, signal: AbortSignal): Promise<JsonSurvey> {
+export function surveyJson(
+  source: TextFile & { readonly dateFormat?: string },
+  signal: AbortSignal,
+): Promise<JsonSurvey> {
+  const spellings = jsonSpellings(source.dateFormat);
   return withCursor(source, signal, async (cursor) => {
     const reader = new ObjectReader(cursor);
     const keys = new Map<string, KeyProfile>();
@@ -54,8 +67,8 @@ export function surveyJson(source: TextFile, signal: AbortSignal): Promise<JsonS
       for (let members = reader.next(); members; members = reader.next(), records++) {
         for (const [name, json] of members) {
           let key = keys.get(name);
-          if (!key) keys.set(name, (key = emptyKeyProfile()));
-          observeValue(key, json, reader);
+          if (!key) keys.set(name, (key = emptyKeyProfile(spellings)));
+          observeValue(key, json, reader, spellings);
         }
         if (keys.size <= MAX_KEYS) continue;
         const message = `file "${source.file.name}" has more than ${MAX_KEYS} different keys`;
@@ -72,8 +85,8 @@ export function surveyJson(source: TextFile, signal: AbortSignal): Promise<JsonS
   });
 }
 
-function emptyKeyProfile(): KeyProfile {
-  const profile = emptyProfile(JSON_SPELLINGS);
+function emptyKeyProfile(spellings: readonly Spelling[]): KeyProfile {
+  const profile = emptyProfile(spellings, '.');
   return {
     scalars: false,
     lists: false,
@@ -84,24 +97,34 @@ function emptyKeyProfile(): KeyProfile {
   };
 }
 
-function observeValue(key: KeyProfile, json: string, reader: ObjectReader): void {
+function observeValue(
+  key: KeyProfile,
+  json: string,
+  reader: ObjectReader,
+  spellings: readonly Spelling[],
+): void {
   if (json === 'null') return;
   if (isScalar(json)) {
     key.scalars = true;
-    observeScalar(key, json, reader);
+    observeScalar(key, json, reader, spellings);
     return;
   }
   const elements = json.startsWith('[') ? arrayElements(json) : undefined;
   if (elements?.every(isScalar)) {
     key.lists = true;
-    for (const element of elements) observeScalar(key, element, reader);
+    for (const element of elements) observeScalar(key, element, reader, spellings);
   } else {
     key.nested = true;
     key.longNumbers ||= LONG_FRACTION.test(json) && LONG_FRACTION.test(withoutStrings(json));
   }
 }
 
-function observeScalar(key: KeyProfile, json: string, reader: ObjectReader): void {
+function observeScalar(
+  key: KeyProfile,
+  json: string,
+  reader: ObjectReader,
+  spellings: readonly Spelling[],
+): void {
   const { profile } = key;
   const text = reader.text(json);
   if (text === null) return;
@@ -113,7 +136,7 @@ function observeScalar(key: KeyProfile, json: string, reader: ObjectReader): voi
     key.numbers = true;
     key.longNumbers ||= LONG_FRACTION.test(json);
   }
-  observe(profile, text, JSON_SPELLINGS);
+  observe(profile, text, spellings);
 }
 
 export function mergeKeyProfiles(a: KeyProfile, b: KeyProfile): KeyProfile {

@@ -1,27 +1,26 @@
 /** Describes the table that surveyed JSON files make together: a column for every key. */
-import { arrayOf, type Field, JSON_TYPE } from '../../../catalog/types.ts';
-import type { Table } from '../../../engine/plan/nodes.ts';
-import { distinctNames, itemAt, pickColumns } from '../columns.ts';
-import type { FilesHandle } from '../handle.ts';
-import { readings, TEXT_READING } from '../inference/profile.ts';
+import { arrayOf, JSON_TYPE } from '../../../catalog/types.ts';
+import { distinctNames, itemAt } from '../columns.ts';
+import type { Described } from '../handle.ts';
+import { plainReading } from '../inference/profile.ts';
+import type { Spelling } from '../inference/spellings.ts';
 import type { Surveyed } from '../surveys.ts';
 import type { JsonColumn } from './scan.ts';
-import { JSON_SPELLINGS, type JsonSurvey, type KeyProfile, mergeKeyProfiles } from './survey.ts';
+import { jsonSpellings, type JsonSurvey, type KeyProfile, mergeKeyProfiles } from './survey.ts';
 
 export function jsonTable(
   surveys: readonly Surveyed<JsonSurvey>[],
   encoding: string | undefined,
-  declared: readonly Field[],
-): Pick<Table<FilesHandle>, 'fields' | 'handle'> {
+  dateFormat: string | undefined,
+): Described {
   const keys = new Map<string, KeyProfile>();
   for (const [key, profile] of surveys.flatMap((survey) => survey.keys)) {
     const earlier = keys.get(key);
     keys.set(key, earlier ? mergeKeyProfiles(earlier, profile) : profile);
   }
-  const all = distinctNames([...keys.keys()]);
-  const picks = pickColumns({ file: itemAt(surveys, 0).file, names: all }, declared);
-  const columns = picks.map((pick) => jsonColumn(...itemAt([...keys], pick)));
-  const names = picks.map((pick) => itemAt(all, pick));
+  const spellings = jsonSpellings(dateFormat);
+  const columns = [...keys].map(([key, profile]) => jsonColumn(key, profile, spellings));
+  const names = distinctNames([...keys.keys()]);
   const files = surveys
     .filter(({ layout }) => layout.records > 0)
     .map(({ file, layout }) => ({ file, encoding, layout }));
@@ -35,12 +34,12 @@ export function jsonTable(
   };
 }
 
-function jsonColumn(key: string, values: KeyProfile): JsonColumn {
+function jsonColumn(key: string, values: KeyProfile, spellings: readonly Spelling[]): JsonColumn {
   const { scalars, lists, nested, numbers, longNumbers, profile } = values;
   if (nested || (scalars && lists)) {
     return { key, list: false, reading: { type: JSON_TYPE }, delicate: longNumbers };
   }
-  const [reading = TEXT_READING] = readings(profile, JSON_SPELLINGS);
+  const reading = plainReading(profile, spellings);
   const { kind } = reading.type;
   const delicate = kind === 'text' ? numbers : kind === 'numeric' && longNumbers;
   return { key, list: lists, reading, delicate };

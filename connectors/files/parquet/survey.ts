@@ -6,11 +6,12 @@ import type { TaskContext } from '../../../engine/connector.ts';
 import { fieldList } from '../../../engine/sql/print/kernel-values.ts';
 import { itemAt } from '../columns.ts';
 import { fileError, kernelPaths, type SourceFile } from '../source-file.ts';
+import type { TypedSurvey } from '../typed-table.ts';
+import { ourType } from './types.ts';
 
-export interface ParquetSurvey {
-  readonly names: readonly string[];
-  /** As the kernel spells them. */
-  readonly types: readonly string[];
+export interface ParquetSurvey extends TypedSurvey {
+  /** The types as the kernel spells them. */
+  readonly stored: readonly string[];
   /** The number of rows in each row group. */
   readonly groups: readonly number[];
 }
@@ -49,15 +50,19 @@ export async function surveyParquet(file: SourceFile, task: TaskContext): Promis
       `parquet_metadata(${path}) WHERE column_id = 0 ORDER BY row_group_id`,
     );
     const columns = topLevelColumns(schema);
+    // The kernel would read a wider decimal as a double, and lose digits.
+    const stored = columns.map(({ precision }, index) =>
+      precision > MAX_NUMERIC_PRECISION
+        ? `decimal of ${precision} digits`
+        : itemAt(described, index)[0],
+    );
+    const sizes = groups.map(([rows]) => Number(rows));
     return {
       names: columns.map(({ name }) => name),
-      // The kernel would read a wider decimal as a double, and lose digits.
-      types: columns.map(({ precision }, index) =>
-        precision > MAX_NUMERIC_PRECISION
-          ? `decimal of ${precision} digits`
-          : itemAt(described, index)[0],
-      ),
-      groups: groups.map(([rows]) => Number(rows)),
+      stored,
+      types: stored.map((name) => ourType(name) ?? name),
+      groups: sizes,
+      rows: sizes.reduce((sum, rows) => sum + rows, 0),
     };
   } catch (error) {
     const named = fileError('read Parquet file', file.name, error);

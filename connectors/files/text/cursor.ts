@@ -6,6 +6,8 @@ import { decodeFile, EncodingFault, type Storage, type TextChunk } from './decod
 export interface TextFile {
   readonly file: SourceFile;
   readonly encoding?: string;
+  /** The character before which the text is taken to end. */
+  readonly end?: number;
 }
 
 /** The most characters in one record. It bounds what an unclosed quote can make us hold. */
@@ -21,6 +23,8 @@ export class TextCursor {
   /** The window reaches the end of the file. */
   done = false;
   storage: Storage = 'plain';
+  isForeign = false;
+  private readonly end: number;
   private dropped = 0;
   private linesDropped = 0;
   private lineBreak: string | undefined;
@@ -28,7 +32,8 @@ export class TextCursor {
   private readonly name: string;
   private readonly signal: AbortSignal;
 
-  constructor({ file, encoding }: TextFile, signal: AbortSignal) {
+  constructor({ file, encoding, end = Infinity }: TextFile, signal: AbortSignal) {
+    this.end = end;
     this.chunks = decodeFile(file.path, encoding);
     this.name = file.name;
     this.signal = signal;
@@ -64,6 +69,7 @@ export class TextCursor {
         this.done = next.done === true;
         if (next.done) break;
         this.storage = next.value.storage;
+        this.isForeign = next.value.isForeign;
         parts.push(next.value.text);
         wanted -= next.value.text.length;
       }
@@ -73,7 +79,21 @@ export class TextCursor {
     }
     this.signal.throwIfAborted();
     this.text = parts.join('');
+    if (this.dropped + this.text.length > this.end) {
+      this.text = this.text.slice(0, this.end - this.dropped);
+      this.storage = 'converted';
+      this.done = true;
+    }
     return true;
+  }
+
+  /** Moves on to the character `offset` of the file. */
+  async seek(offset: number): Promise<void> {
+    while (this.dropped + this.text.length < offset && !this.done) {
+      this.at = this.text.length;
+      await this.more();
+    }
+    this.at = offset - this.dropped;
   }
 
   line(position = this.at): number {
@@ -103,7 +123,7 @@ export class TextCursor {
   private explain(error: unknown): SqlError {
     if (error instanceof EncodingFault) {
       return sqlError('invalidEncoding', `${this.where(this.text.length)} ${error.message}`, {
-        hint: "Save the file as UTF-8, or give its encoding option, such as 'windows-1252'.",
+        hint: "Save the file as UTF-8, or give its encoding option, such as 'windows-1250', 'windows-1251', 'gbk' or 'sjis'.",
       });
     }
     const { code, message } = error as NodeJS.ErrnoException;

@@ -1,11 +1,12 @@
 /** Turns a file's bytes into text: gzip, byte-order marks and character encodings. */
-import { isUtf8 } from 'node:buffer';
+import { isAscii, isUtf8 } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { pipeline } from 'node:stream';
 import { TextDecoder } from 'node:util';
 import { createGunzip } from 'node:zlib';
 import { sqlError } from '../../../catalog/errors.ts';
+import { findForeignText } from './code-page.ts';
 
 const CHUNK_BYTES = 1 << 18;
 
@@ -53,9 +54,14 @@ export type Storage = 'plain' | 'marked' | 'converted';
 export interface TextChunk {
   readonly text: string;
   readonly storage: Storage;
+  /** It has a byte-order mark or an encoding that had to be guessed, as files from Windows do. */
+  readonly isForeign: boolean;
 }
 
-/** A byte-order mark overrules `declared`, and is left out of the text. */
+/**
+ * A byte-order mark overrules `declared`, and is left out of the text. `guess` is UTF-8, or else
+ * UTF-16 or Windows-1252 where the bytes plainly are that.
+ */
 export async function* decodeFile(path: string, declared = 'utf-8'): AsyncGenerator<TextChunk> {
   const compressed = await isGzip(path);
   const raw = createReadStream(path, { highWaterMark: CHUNK_BYTES });
@@ -65,19 +71,32 @@ export async function* decodeFile(path: string, declared = 'utf-8'): AsyncGenera
     ? pipeline(raw, createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined)
     : raw;
   let decode: Decode | undefined;
-  let storage: Storage = 'converted';
+  const form = { storage: 'converted' as Storage, isForeign: false };
   for await (let chunk of bytes as AsyncIterable<Buffer>) {
     if (!decode) {
-      const [mark = '', encoding = declared] =
+      const [mark = '', marked] =
         MARKS.find(([hex]) => chunk.toString('hex', 0, 4).startsWith(hex)) ?? [];
+      const found = marked ?? (declared === 'guess' ? unmarkedUtf16(chunk) : undefined);
+      const encoding = found ?? declared;
       if (encoding === 'utf-32') throw new EncodingFault('is UTF-32, which cannot be read');
-      if (encoding === 'utf-8' && !compressed) storage = mark ? 'marked' : 'plain';
-      decode = encoding === 'utf-8' ? utf8Decoder() : otherDecoder(encoding);
+      const isUnicode = encoding === 'utf-8' || encoding === 'guess';
+      if (isUnicode && !compressed) form.storage = mark ? 'marked' : 'plain';
+      form.isForeign = found !== undefined;
+      const onGuess = () => Object.assign(form, { storage: 'converted', isForeign: true });
+      decode = isUnicode
+        ? utf8Decoder(encoding === 'guess' ? onGuess : undefined)
+        : otherDecoder(encoding);
       chunk = chunk.subarray(mark.length / 2);
     }
-    yield* checked(decode(chunk), storage);
+    yield* checked(decode(chunk), form);
   }
-  if (decode) yield* checked(decode(), storage);
+  if (decode) yield* checked(decode(), form);
+}
+
+/** A file that begins with ASCII letters in UTF-16 has a zero in every other byte. */
+function unmarkedUtf16(start: Buffer): string | undefined {
+  const zeros = [...start.subarray(0, 8)].map((byte) => (byte === 0 ? '0' : '1')).join('');
+  return { '10101010': 'utf-16le', '01010101': 'utf-16be' }[zeros];
 }
 
 const MARKS = [
@@ -98,25 +117,35 @@ async function isGzip(path: string): Promise<boolean> {
   }
 }
 
-/** With `invalidIn`, the text has U+FFFD where the bytes were not of that encoding. */
 interface Decoded {
   readonly text: string;
-  readonly invalidIn?: string;
+  /** Where the bytes were not of the encoding, and what to say of that. */
+  readonly fault?: { readonly at: number; readonly problem: string };
+}
+
+function invalid(text: string, encoding: string): Decoded {
+  const at = Math.max(text.indexOf('\ufffd'), 0);
+  return { text, fault: { at, problem: `is not valid ${encoding.toUpperCase()}` } };
 }
 
 /** Called with each chunk, then with none. */
 type Decode = (chunk?: Buffer) => Decoded;
 
-function* checked({ text, invalidIn }: Decoded, storage: Storage): Generator<TextChunk> {
-  const fault = text.indexOf(invalidIn ? '\ufffd' : '\0');
-  yield { text: fault < 0 ? text : text.slice(0, fault), storage };
-  if (invalidIn) throw new EncodingFault(`is not valid ${invalidIn.toUpperCase()}`);
-  if (fault >= 0) throw new EncodingFault('has a zero byte, as binary files and UTF-16 do');
+function* checked({ text, fault }: Decoded, form: Omit<TextChunk, 'text'>): Generator<TextChunk> {
+  const zero = text.indexOf('\0');
+  const at = zero < 0 ? fault?.at : zero;
+  yield { text: at === undefined ? text : text.slice(0, at), ...form };
+  if (zero >= 0) throw new EncodingFault('has a zero byte, as binary files and UTF-16 do');
+  if (fault) throw new EncodingFault(fault.problem);
 }
 
-/** Several times faster than a streaming `TextDecoder`. */
-function utf8Decoder(): Decode {
+/**
+ * Several times faster than a streaming `TextDecoder`. With `onGuess`, it turns to Windows-1252 if
+ * the first bytes beyond ASCII are not UTF-8.
+ */
+function utf8Decoder(onGuess?: () => void): Decode {
   let held: Buffer = Buffer.alloc(0);
+  let western: Decode | undefined;
   return (chunk) => {
     const bytes = chunk && held.length > 0 ? Buffer.concat([held, chunk]) : (chunk ?? held);
     let end = bytes.length;
@@ -127,8 +156,27 @@ function utf8Decoder(): Decode {
     }
     held = bytes.subarray(end);
     const whole = bytes.subarray(0, end);
-    return { text: whole.toString(), invalidIn: isUtf8(whole) ? undefined : 'utf-8' };
+    if (!western && isUtf8(whole)) {
+      if (onGuess && !isAscii(whole)) onGuess = undefined;
+      return { text: whole.toString() };
+    }
+    // UTF-8 with one stray byte is still UTF-8.
+    const lossy = whole.toString();
+    if (!onGuess || (!western && /[^\0-\x7f\ufffd]/.test(lossy) && !isChance(lossy))) {
+      return invalid(lossy, 'utf-8');
+    }
+    onGuess();
+    const { text } = (western ??= otherDecoder('windows-1252'))(whole);
+    const at = findForeignText(text);
+    const problem = 'is not valid UTF-8, and does not look like Windows-1252';
+    return { text, fault: at < 0 ? undefined : { at, problem } };
   };
+}
+
+/** In a code page, a few pairs of bytes are valid UTF-8 by chance. */
+function isChance(lossy: string): boolean {
+  const count = (pattern: RegExp) => lossy.match(pattern)?.length ?? 0;
+  return count(/[^\0-\x7f\ufffd]/g) * 10 < count(/\ufffd/g);
 }
 
 function otherDecoder(encoding: string): Decode {
@@ -138,8 +186,7 @@ function otherDecoder(encoding: string): Decode {
       // Without `stream`, some versions of Node read windows-1252 as ISO 8859-1.
       return { text: chunk ? strict.decode(chunk, { stream: true }) : strict.decode() };
     } catch {
-      const text = new TextDecoder(encoding).decode(chunk, { stream: true });
-      return { text, invalidIn: encoding };
+      return invalid(new TextDecoder(encoding).decode(chunk, { stream: true }), encoding);
     }
   };
 }

@@ -3,7 +3,7 @@ import { writeFile } from 'node:fs/promises';
 import type { TaskContext } from '../../../engine/connector.ts';
 import { quoteString } from '../../../engine/sql/print/kernel-values.ts';
 import { kernelPaths } from '../source-file.ts';
-import { type TextCursor, type TextFile, withCursor } from './cursor.ts';
+import { TextCursor, type TextFile, withCursor } from './cursor.ts';
 
 export type TextRow = readonly (string | null)[];
 
@@ -19,6 +19,9 @@ export interface KernelCsv {
   readonly multiline: boolean;
   readonly maxBytes: number;
 }
+
+/** The most characters that are gathered before they are written. */
+const MAX_PENDING = 1 << 20;
 
 /** A buffer size that holds a record of so many characters. */
 export function bufferBytes(longest: number): number {
@@ -63,39 +66,39 @@ export async function stageText(
 }
 
 /**
- * Writes out rows that we parse ourselves, and returns their relation. For each file, `open` returns
- * a function that yields each next row, or nothing when the cursor needs more text.
+ * Writes out the rows of some files, a stretch at a time, and returns their relation. Like the
+ * kernel's own readers, it has the column `file_index`.
  */
 export async function stageRows(
-  sources: readonly TextFile[],
+  files: readonly (() => AsyncIterable<Iterable<TextRow>>)[],
   width: number,
   task: TaskContext,
-  open: (cursor: TextCursor) => Promise<() => TextRow | undefined>,
 ): Promise<string> {
   let longest = 0;
   let multiline = false;
-  async function* lines(cursor: TextCursor): AsyncGenerator<string> {
-    const next = await open(cursor);
-    do {
-      let text = '';
-      for (let row = next(); row; row = next()) {
-        let line = '';
-        for (const value of row) line += value === null ? ',' : `"${value.replaceAll('"', '""')}",`;
-        longest = Math.max(longest, line.length);
-        multiline ||= /[\r\n]/.test(line);
-        // The extra column keeps a row that is one NULL from being an empty line.
-        text += `${line}0\n`;
+  async function* lines(): AsyncGenerator<string> {
+    for (const [index, stretches] of files.entries()) {
+      for await (const rows of stretches()) {
+        let text = '';
+        for (const row of rows) {
+          let line = '';
+          for (const value of row)
+            line += value === null ? ',' : `"${value.replaceAll('"', '""')}",`;
+          longest = Math.max(longest, line.length);
+          multiline ||= /[\r\n]/.test(line);
+          // The last column also keeps a row that is one NULL from being an empty line.
+          text += `${line}${index}\n`;
+          if (text.length < MAX_PENDING) continue;
+          yield text;
+          text = '';
+        }
+        yield text;
       }
-      yield text;
-    } while (await cursor.more());
+    }
   }
   const path = task.temporaryPath();
-  for (const source of sources) {
-    await withCursor(source, task.signal, (cursor) =>
-      writeFile(path, lines(cursor), { flag: 'a' }),
-    );
-  }
-  return csvRelation([path], {
+  await writeFile(path, lines());
+  const relation = csvRelation([path], {
     width: width + 1,
     delimiter: ',',
     quote: '"',
@@ -105,4 +108,36 @@ export async function stageRows(
     multiline,
     maxBytes: bufferBytes(longest),
   });
+  return `(SELECT *, CAST(c${width} AS BIGINT) AS file_index FROM ${relation})`;
+}
+
+/**
+ * Stages rows that we parse ourselves. For each file, `open` returns a function that yields each
+ * next row, or nothing when the cursor needs more text.
+ */
+export function stageFiles(
+  sources: readonly TextFile[],
+  width: number,
+  task: TaskContext,
+  open: (cursor: TextCursor) => Promise<() => TextRow | undefined>,
+): Promise<string> {
+  async function* windows(source: TextFile): AsyncGenerator<TextRow[]> {
+    const cursor = new TextCursor(source, task.signal);
+    try {
+      await cursor.more();
+      const next = await open(cursor);
+      do {
+        const rows = [];
+        for (let row = next(); row; row = next()) rows.push(row);
+        yield rows;
+      } while (await cursor.more());
+    } finally {
+      await cursor.close();
+    }
+  }
+  return stageRows(
+    sources.map((source) => () => windows(source)),
+    width,
+    task,
+  );
 }

@@ -1,0 +1,147 @@
+/** Describes the table that grids make for declared columns. Each field is text to be cast. */
+import { type ErrorFields, sqlError } from '../../../catalog/errors.ts';
+import { isInteger, TEXT } from '../../../catalog/types.ts';
+import { itemAt } from '../columns.ts';
+import { withoutEmptyRows } from '../csv/scan.ts';
+import type { GridHandle } from '../handle.ts';
+import { chooseMark, type DecimalMark, type Habits } from '../inference/notations.ts';
+import type { Reading } from '../inference/profile.ts';
+import { DAY_AND_MONTH } from '../inference/spellings.ts';
+import { type Evidence, isDated, isNumber, locate, type Sighting } from './evidence.ts';
+import { type Grid, type GridOptions, shown, type Target } from './grid.ts';
+import { dayOrMonth, decimalsOrThousands, isDayFirstByHabit } from './inferred.ts';
+import type { GridSurvey } from './survey.ts';
+
+interface Column {
+  readonly reading?: Partial<Reading>;
+  readonly fault?: ErrorFields;
+}
+
+interface Surroundings {
+  readonly habits: Habits;
+  readonly options: GridOptions;
+  /** PostgreSQL could have written the file, as far as anything shows. */
+  readonly isPlain: boolean;
+}
+
+function mergeEvidence(a: Evidence, b: Evidence): Evidence {
+  const known = Object.entries(a).filter(([, value]) => value);
+  return { ...b, ...Object.fromEntries(known) };
+}
+
+export function declaredTable(surveys: readonly GridSurvey[], options: GridOptions): GridHandle {
+  const { targets } = options;
+  const evidence = targets.map((_, target) =>
+    surveys.map((survey) => survey.evidence[target] ?? {}).reduce(mergeEvidence),
+  );
+  const marks = new Set<DecimalMark>();
+  for (const [target, { plain, local }] of evidence.entries()) {
+    if (!isNumber(itemAt(targets, target).type)) continue;
+    if (plain) marks.add('.');
+    if (local) marks.add(',');
+  }
+  const habits = { marks, semicolons: surveys.some(({ head }) => head.semicolons) };
+  const isPlain = surveys.every((survey) => survey.isPlain) && !evidence.some(({ local }) => local);
+  const columns = targets.map((target, index) => {
+    const own = itemAt(evidence, index);
+    const choose = isNumber(target.type)
+      ? chooseNumbers
+      : isDated(target.type)
+        ? chooseDates
+        : undefined;
+    const { reading, fault } = choose?.(own, target, { habits, options, isPlain }) ?? {};
+    const cell = surveys
+      .map(({ faults, head }) => faults?.[itemAt(head.places, index)])
+      .find(Boolean);
+    return {
+      reading: { type: TEXT, padded: own.padded, ...reading, ...nullRules(options, index) },
+      fault: cell ?? own.fault ?? fault,
+    };
+  });
+  const files = surveys.map(({ grid, head }) => ({
+    ...settleEmptyRows(grid, options, isPlain),
+    places: head.places,
+  }));
+  return {
+    format: 'grid',
+    files: files.filter(({ rows }) => rows !== 0),
+    readings: columns.map(({ reading }) => reading),
+    faults: columns.map(({ fault }) => fault),
+    estimatedRows: files.reduce(
+      (sum, { rows, file }) => sum + (rows ?? Math.ceil(file.size / 100)),
+      0,
+    ),
+    targets,
+  };
+}
+
+function nullRules(options: GridOptions, target: number): Partial<Reading> {
+  if (options.kind !== 'csv') return {};
+  return {
+    nullIf: options.forceNull?.[target] ? options.nullString : undefined,
+    ifNull: options.forceNotNull?.[target] ? options.nullString : undefined,
+  };
+}
+
+/**
+ * To PostgreSQL `,,` is a row of NULLs, and to a spreadsheet no row at all. `COPY` sides with the
+ * spreadsheet only if one saved the file, or if the table would refuse such a row.
+ */
+function settleEmptyRows(grid: Grid, options: GridOptions, isPlain: boolean): Grid {
+  if (grid.kind !== 'csv' || options.kind !== 'csv' || options.syntax !== 'copyCsv') return grid;
+  const { skipEmptyRows, nullString, forceNotNull, targets } = options;
+  const areNulls = nullString === '' && !forceNotNull?.includes(true) && targets.length > 1;
+  if (skipEmptyRows !== undefined || !areNulls) return grid;
+  return isPlain && !targets.some(({ notNull }) => notNull) ? grid : withoutEmptyRows(grid);
+}
+
+function mixed(
+  condition: 'invalidText' | 'invalidDatetimeFormat',
+  a: Sighting,
+  b: Sighting,
+  problem: string,
+  name: string,
+) {
+  const error = sqlError(
+    condition,
+    `${shown(b.text)} ${problem}, unlike ${shown(a.text)} in ${a.where}`,
+  );
+  return { fault: locate(error.toJSON(), b.where, name) };
+}
+
+function chooseNumbers(evidence: Evidence, { name, type }: Target, around: Surroundings): Column {
+  const { plain, local, doubt, commaDoubt, dressed } = evidence;
+  const { habits, options } = around;
+  if (plain && local) return mixed('invalidText', plain, local, 'has a decimal comma', name);
+  const seen = { point: doubt !== undefined, comma: commaDoubt !== undefined };
+  const unsure = commaDoubt ?? doubt;
+  let mark: DecimalMark | undefined = plain ? '.' : local ? ',' : chooseMark(seen, habits);
+  if (!plain && !local && seen.point !== seen.comma) {
+    // An integer has no decimals, so these are thousands, unless the mark is foreign to the file.
+    if (
+      isInteger(type) &&
+      seen.point === habits.semicolons &&
+      !habits.marks.has(seen.point ? '.' : ',')
+    ) {
+      mark = seen.point ? ',' : '.';
+    } else if (seen.point && around.isPlain) mark = '.';
+  }
+  if (mark) return { reading: { mark: mark === ',' || dressed ? mark : undefined } };
+  const error = decimalsOrThousands(shown(unsure?.text ?? ''), options);
+  return { fault: locate(error, unsure?.where ?? '', name) };
+}
+
+function chooseDates(
+  { plain, local, doubt }: Evidence,
+  { name }: Target,
+  { habits, options }: Surroundings,
+): Column {
+  if (options.dateFormat) return { reading: { dateFormat: options.dateFormat } };
+  if (plain && local)
+    return mixed('invalidDatetimeFormat', plain, local, 'has the day first', name);
+  if (plain || local || !doubt) return { reading: { dayFirst: local !== undefined } };
+  const [, , separator = '', , year = ''] = DAY_AND_MONTH.exec(doubt.text) ?? [];
+  const format = ['%d', '%m', year.length === 2 ? '%y' : '%Y'].join(separator);
+  if (isDayFirstByHabit(format, habits)) return { reading: { dayFirst: true } };
+  return { fault: locate(dayOrMonth(shown(doubt.text), format, options), doubt.where, name) };
+}

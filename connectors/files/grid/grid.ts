@@ -1,0 +1,81 @@
+/**
+ * A grid is a file that holds rows of text: delimited text, a worksheet, or JSON objects taken by
+ * given keys. Its types are either inferred or declared, in the same way for all three.
+ */
+import type { Field } from '../../../catalog/types.ts';
+import type { CsvOptions } from '../csv/survey.ts';
+import type { CsvFile } from '../csv/scan.ts';
+import type { DecimalMark } from '../inference/notations.ts';
+import type { ObjectsFile } from '../json/rows.ts';
+import type { TextRow } from '../text/staging.ts';
+import type { SheetFile, SheetOptions } from '../xlsx/grid.ts';
+
+/** What a survey found, by which the rows can be read again. */
+export type Grid = CsvFile | SheetFile | ObjectsFile;
+
+export interface Target extends Field {
+  readonly notNull?: boolean;
+}
+
+export interface TableOptions {
+  /** With `match` the header must name the targets in order, and with `names` in any order. */
+  readonly header?: boolean | 'match' | 'names';
+  readonly skip?: number;
+  readonly footer?: number;
+  readonly allText?: boolean;
+  readonly dateFormat?: string;
+  readonly decimalMark?: DecimalMark;
+  /** The columns to be filled. With none, the file's own are inferred. */
+  readonly targets: readonly Target[];
+  /** Options are then spelled as in `COPY`, and every column of the file must go somewhere. */
+  readonly isCopy?: boolean;
+}
+
+export type GridOptions = TableOptions &
+  (
+    | ({ readonly kind: 'csv' } & CsvOptions)
+    | ({ readonly kind: 'sheet' } & SheetOptions)
+    | { readonly kind: 'objects'; readonly encoding?: string }
+  );
+
+/** The top of a table. */
+export interface Head {
+  /** The place of the header, or else of the first row, among the rows sampled. */
+  readonly start: number;
+  readonly names?: TextRow;
+  readonly width: number;
+  /** For each target, its column. */
+  readonly places: readonly number[];
+  /** Columns that must be empty, since nothing takes their values. */
+  readonly spare: readonly number[];
+  readonly semicolons?: boolean;
+}
+
+/** The start of a message about the row at hand. It is slow, and valid only during the call. */
+export type Where = () => string;
+
+export interface RowObserver {
+  /** `index` counts the rows that are not empty. */
+  observe(row: TextRow, where: Where, index: number): void;
+  /**
+   * For each column, a pattern of the values that need not be observed, if that is not all of
+   * them. `end` matches what follows a value. A comma or space is spelled by `literalPattern`.
+   */
+  settled?(end: string): readonly (string | undefined)[];
+  /** A pattern for the start of rows that must be observed all the same. */
+  readonly notable?: string;
+}
+
+/** How a user would write an option, for hints. */
+export function spellOption({ isCopy }: TableOptions, name: string, value: string): string {
+  return isCopy ? `${name.toUpperCase()} ${value}` : `${name} => ${value}`;
+}
+
+export function isBlank(cell: string | null | undefined): boolean {
+  return !cell?.trim();
+}
+
+/** A value as a message quotes it. */
+export function shown(value: string): string {
+  return `"${value.length > 60 ? `${value.slice(0, 60).toWellFormed()}...` : value}"`;
+}
