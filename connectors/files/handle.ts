@@ -1,6 +1,7 @@
 /** What passes from the connector's coordinator half to its worker half. All is plain data. */
 import type { ErrorFields } from '../../catalog/errors.ts';
 import type { Field } from '../../catalog/types.ts';
+import type { Notice } from '../../engine/environment.ts';
 import type { OutputFormat } from './copy/options.ts';
 import type { Grid, GridOptions, Target } from './grid/grid.ts';
 import type { Check } from './grid/validation.ts';
@@ -47,6 +48,7 @@ type Contents =
 export interface Described {
   readonly fields: readonly Field[];
   readonly handle: Contents;
+  readonly notices?: readonly Notice[];
 }
 
 export type FilesHandle = Contents & {

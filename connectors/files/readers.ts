@@ -1,10 +1,11 @@
 /** The formats that can be read: each one's options, and how its files become a table. */
-import { isInteger, type SqlType } from '../../catalog/types.ts';
+import { isInteger, type SqlType, TEXT } from '../../catalog/types.ts';
 import { findColumn } from './columns.ts';
 import { declaredTable } from './grid/declared.ts';
 import { isNumber } from './grid/evidence.ts';
 import type { GridOptions, TableOptions, Target } from './grid/grid.ts';
 import { inferredTable } from './grid/inferred.ts';
+import { noticesOf } from './grid/notices.ts';
 import type { GridSurvey } from './grid/survey.ts';
 import type { Described, SurveyRequest } from './handle.ts';
 import { parseDateFormat } from './inference/spellings.ts';
@@ -37,6 +38,8 @@ export const TABLE_OPTIONS = ['header', 'skip', 'footer', 'date_format', 'decima
 export const SHEET_OPTIONS = ['sheet', 'range', 'error_cells'];
 const CSV_OPTIONS = ['delimiter', 'quote', 'escape', 'encoding', 'trim', 'skip_empty_rows'];
 
+const MAX_NOTICES = 5;
+
 export function tableOptions(given: Options): Omit<TableOptions, 'targets' | 'header'> {
   const dateFormat = given.text('date_format');
   return {
@@ -64,10 +67,16 @@ export function sheetOptions(given: Options, nullOption: string) {
 
 export async function describeGrids(survey: Surveyor, options: GridOptions): Promise<Described> {
   const surveys = await survey<GridSurvey>((file) => ({ format: 'grid', file, options }));
-  if (options.targets.length === 0) return inferredTable(surveys, options);
-  const handle = declaredTable(surveys, options);
-  const fields = options.targets.map(({ name }, at) => ({ name, type: handle.readings[at]!.type }));
-  return { fields, handle };
+  const { targets } = options;
+  const { fields, handle } =
+    targets.length === 0
+      ? inferredTable(surveys, options)
+      : {
+          fields: targets.map(({ name }) => ({ name, type: TEXT })),
+          handle: declaredTable(surveys, options),
+        };
+  const notices = surveys.flatMap((each) => noticesOf(each, handle.estimatedRows, options));
+  return { fields, handle, notices: notices.slice(0, MAX_NOTICES) };
 }
 
 export const describeParquet: Describe = async (survey) => {

@@ -4,7 +4,7 @@ import type { FilesHandle, FilesSplit, Piece } from './handle.ts';
 export function planSplits(
   handle: FilesHandle,
   width: number,
-  isKept = (file: number) => file >= 0,
+  isKept: (file: number) => boolean = () => true,
 ): FilesSplit[] {
   const units = handle.files.flatMap((source, file): { piece: Piece; bytes: number }[] => {
     if (!isKept(file)) return [];

@@ -80,6 +80,7 @@ export async function tableOf(
       ? lenientSurveyor(files, damaged, surveys, context)
       : (request) => surveys.run(files.map(request), context);
   const own = await describe(survey, targets);
+  for (const notice of own.notices ?? []) context.session.notify(notice);
   const handle = await validated(own.handle, surveys, context);
   const names = own.fields.map(({ name }) => name);
   const listed = [...handle.files.map(({ file }) => file), ...damaged.keys()];

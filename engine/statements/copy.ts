@@ -85,7 +85,8 @@ async function copyFrom(
   // Text may hold any type's text form. Other types must suit their column, as in an INSERT.
   const typed = castOutputs(scanOf(file, binder), binder, (field, index) => {
     const target = nth(targets, index);
-    const isText = field.type.kind === 'text' && canCast(field.type, target.type, 'explicit');
+    const { kind } = field.type.kind === 'array' ? field.type.element : field.type;
+    const isText = kind === 'text' && canCast(field.type, target.type, 'explicit');
     return isText ? binder.coercer.cast(field, target.type) : binder.coercer.assign(field, target);
   });
   const columns = columnsOf(typed).map((column, at) => ({
@@ -94,7 +95,14 @@ async function copyFrom(
   }));
   const names = { columns, relations: [{ name, columns }] };
   const wanted = bindWhere(typed, statement.whereClause, { ...scope, ...names });
-  return write(await Query.plan(shape(wanted), binder.ids, context));
+  return write(await Query.plan(shape(wanted), binder.ids, context)).catch(
+    async (error: unknown) => {
+      // The first NULL in the file may be in a row that the condition leaves out.
+      const isSought =
+        error instanceof SqlError && !(statement.whereClause && error.is('notNullViolation'));
+      throw isSought ? await context.connectors.files.locate(file, error, context) : error;
+    },
+  );
 }
 
 async function bindCopiedRows(statement: CopyStmt, scope: Scope, context: StatementContext) {

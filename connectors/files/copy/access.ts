@@ -24,11 +24,16 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
   ): Promise<Table<FilesHandle>> {
     const { name } = file;
     const survey: Surveyor = (request) => surveys.run([request(file)], context);
-    const { fields, handle } = await (input.kind === 'parquet'
+    const {
+      fields,
+      handle,
+      notices = [],
+    } = await (input.kind === 'parquet'
       ? describeParquet(survey, [])
       : input.kind === 'arrow'
         ? describeArrow(survey, [])
         : describeGrids(survey, input));
+    for (const notice of notices) context.session.notify(notice);
     if (fields.length !== width) {
       throw sqlError(
         'badCopyFormat',

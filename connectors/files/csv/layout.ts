@@ -22,6 +22,8 @@ export interface Layout {
   readonly records: number;
   /** How many of those have nothing but delimiters. */
   readonly emptyRows: number;
+  /** Some line is blank, and no record. */
+  readonly hasGaps: boolean;
   readonly regular: boolean;
   readonly newline: string;
   readonly multiline: boolean;
@@ -56,6 +58,7 @@ export async function checkLayout(
   const where = () => cursor.where(reader.start);
   let regular = dialect.delimiter < '\x80' && dialect.quote < '\x80' && !dialect.trims;
   let [records, emptyRows, parsed, longest, multiline] = [0, 0, 0, 0, false];
+  let hasGaps = false;
   let familiar: RegExp | undefined;
   reader.width = width;
   reader.names = names;
@@ -73,6 +76,7 @@ export async function checkLayout(
       const { text, at } = cursor;
       const newline = reader.newline ?? '\n';
       const blanks = text.slice(from, row ? reader.start : at);
+      hasGaps ||= blanks !== '' && !reader.ended;
       regular &&= blanks === '' || (reader.width !== 1 && blanks.replaceAll(newline, '') === '');
       if (reader.ended) familiar = undefined;
       if (!row) break;
@@ -104,6 +108,7 @@ export async function checkLayout(
     width,
     records,
     emptyRows,
+    hasGaps,
     regular,
     newline: reader.newline ?? '\n',
     multiline,

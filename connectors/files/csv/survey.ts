@@ -65,7 +65,7 @@ export async function surveyCsv(
       grid: { kind: 'csv', ...source, layout, header, skipsEmpty, rows: count },
       head,
       count,
-      isPlain: plain !== undefined && !isFromWindows,
+      isPlain: plain?.spare.length === 0 && !isFromWindows && !layout.hasGaps,
     };
   });
 }

@@ -2,9 +2,11 @@
 import { type ErrorFields, sqlError, toSqlError } from '../../../catalog/errors.ts';
 import { isFloat, isInteger, NUMERIC, type SqlType } from '../../../catalog/types.ts';
 import { parseValue } from '../../../catalog/values/parse.ts';
+import { findColumn } from '../columns.ts';
 import { notationPattern, numberReader } from '../inference/notations.ts';
 import { trimSpaces } from '../inference/profile.ts';
 import { DAY_AND_MONTH, givenSpelling, templateOf } from '../inference/spellings.ts';
+import type { TextRow } from '../text/staging.ts';
 import {
   type GridOptions,
   type Head,
@@ -47,6 +49,13 @@ export function isDated({ kind }: SqlType): boolean {
 /** The error of a value, with its place. */
 export function locate(error: ErrorFields, where: string, column: string): ErrorFields {
   return { ...error, message: `${where}, column "${column}": ${error.message}` };
+}
+
+/** The same for a cell's value. In the first row, a target's own name is most likely a header. */
+export function blameCell(thrown: unknown, row: TextRow, index: number, where: Where, name: string): ErrorFields {
+  const error = locate(toSqlError(thrown).toJSON(), where(), name);
+  if (index > 0 || findColumn(row, name) < 0) return error;
+  return { ...error, hint: 'If that line is a header, add the HEADER option.' };
 }
 
 interface Witness {
@@ -141,7 +150,7 @@ export function gatherEvidence(all: Evidence[], head: Head, options: GridOptions
     return witness ? { name, evidence, witness, place: head.places[target] ?? target } : [];
   });
   return {
-    observe(row, where) {
+    observe(row, where, index) {
       for (const { name, evidence, witness, place } of columns) {
         const value = row[place] ?? null;
         if (value === null || evidence.fault) continue;
@@ -150,7 +159,7 @@ export function gatherEvidence(all: Evidence[], head: Head, options: GridOptions
         try {
           if (text !== '') witness.see(text, where);
         } catch (error) {
-          evidence.fault = locate(toSqlError(error).toJSON(), where(), name);
+          evidence.fault = blameCell(error, row, index, where, name);
         }
       }
       for (const column of head.spare) {

@@ -1,5 +1,6 @@
 /** Reads the top of a table from a sample of its rows: its header, and which column is which. */
 import { sqlError } from '../../../catalog/errors.ts';
+import type { SqlType } from '../../../catalog/types.ts';
 import { parseValue } from '../../../catalog/values/parse.ts';
 import { findColumn } from '../columns.ts';
 import { commonest } from '../csv/delimiter.ts';
@@ -99,7 +100,11 @@ export function findPlainHead(
     if (start > 0 && (isBroken || namesTargets(names, options) || holdsWords(names, options))) {
       return undefined;
     }
-    if (usual > targets.length && namesTargets(first, options)) return undefined;
+    const isShuffled = targets.some(({ name }, column) => findColumn(first, name) !== column);
+    const isMisplaced =
+      isShuffled &&
+      below.some((row) => targets.some(({ type }, column) => !takes(type, row[column])));
+    if ((usual > targets.length || isMisplaced) && namesTargets(first, options)) return undefined;
   }
   if (first && header === 'match') checkMatch(first, options, () => sample.where(0));
   const endsEmpty = below.every((row) => row.length === usual && usedWidth(row) <= targets.length);
@@ -107,18 +112,20 @@ export function findPlainHead(
   return { start: 0, names: header ? first : undefined, width, ...byPosition(width, options) };
 }
 
+function takes(type: SqlType, cell: string | null | undefined): boolean {
+  try {
+    if (cell && !isBlank(cell)) parseValue(type, cell, { timezone: 'UTC' });
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Whether a row has a word in a place where the target could not take one. */
 function holdsWords(row: TextRow, { targets }: TableOptions): boolean {
-  return targets.some(({ type }, column) => {
-    const cell = row[column] ?? '';
-    if (isBlank(cell) || /\d/.test(cell)) return false;
-    try {
-      parseValue(type, cell, { timezone: 'UTC' });
-      return false;
-    } catch {
-      return true;
-    }
-  });
+  return targets.some(
+    ({ type }, column) => !/\d/.test(row[column] ?? '') && !takes(type, row[column]),
+  );
 }
 
 function checkMatch(names: TextRow, { targets }: TableOptions, where: () => string): void {

@@ -22,10 +22,14 @@ import {
   type Head,
   isBlank,
   type RowObserver,
+  shown,
   spellOption,
   type TableOptions,
 } from './grid.ts';
 import type { GridSurvey } from './survey.ts';
+
+/** Whoever looks at the top of a file will not see a value this far down. */
+const UNSEEN_ROWS = 100;
 
 export function gatherProfiles(
   profiles: Profile[],
@@ -37,10 +41,13 @@ export function gatherProfiles(
   const mark = options.decimalMark ?? (options.kind === 'sheet' ? '.' : undefined);
   while (profiles.length < width) profiles.push(emptyProfile(spellings, mark));
   return {
-    observe(row) {
+    observe(row, where, index) {
       for (const [column, profile] of profiles.entries()) {
         const value = row[column] ?? null;
-        if (value !== null && !isText(profile)) observe(profile, value, spellings);
+        if (value === null || isText(profile)) continue;
+        const isLate = profile.filled && index >= UNSEEN_ROWS;
+        observe(profile, value, spellings);
+        if (isLate && isText(profile)) profile.oddity = `${where()} has ${shown(value)}`;
       }
     },
     settled: (end) => profiles.map((profile) => settledPattern(profile, spellings, end)),

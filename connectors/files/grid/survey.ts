@@ -21,6 +21,8 @@ export interface Outline {
   readonly count: number;
   /** Nothing about it says that a spreadsheet saved it, so `COPY` reads it as PostgreSQL does. */
   readonly isPlain?: boolean;
+  /** The visible sheets that were passed over, where the user named none. */
+  readonly otherSheets?: readonly string[];
   /** By column, a cell that has no value to give. */
   readonly faults?: readonly (ErrorFields | undefined)[];
 }

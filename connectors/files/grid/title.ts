@@ -64,13 +64,15 @@ export function findTable(rows: readonly TextRow[], options: TableOptions): numb
       row.some(
         (name, column) => !isBlank(name) && holdsValues(below.map((each) => each[column] ?? null)),
       );
-    // One column of names such as `Doe, Jane` would look like a title over two.
-    const isProse = row.slice(1).every((cell) => cell?.startsWith(' '));
+    // One column of values such as `Doe, Jane` or `red;blue` would look like a title over two.
+    const isOneColumn =
+      row.slice(1).every((cell) => cell?.startsWith(' ')) ||
+      above.some(([title]) => !/\S \S/.test(title ?? ''));
     const isLikely =
       fullest <= 1 &&
       count === used &&
       above.length <= below.length &&
-      (isCut ? !isProse : used > 2);
+      (isCut ? !isOneColumn : used > 2);
     if (isSparse ? isProven || isApart || isLikely : isProven && isApart) return at;
   }
   return first;

@@ -1,12 +1,12 @@
 /** Finds the line and column of a value that its target cannot take. The kernel's casts name neither. */
-import { type ErrorFields, sqlError, toSqlError } from '../../../catalog/errors.ts';
+import { type ErrorFields, sqlError } from '../../../catalog/errors.ts';
 import { type SqlType, TEXT } from '../../../catalog/types.ts';
 import type { TextSettings } from '../../../catalog/values/value.ts';
 import { castValue } from '../../../engine/sql/casts.ts';
-import { findColumn, itemAt } from '../columns.ts';
+import { itemAt } from '../columns.ts';
 import { type Reading, respeller } from '../inference/profile.ts';
 import { ISO_SPELLINGS } from '../inference/spellings.ts';
-import { locate } from './evidence.ts';
+import { blameCell } from './evidence.ts';
 import type { RowObserver, Target } from './grid.ts';
 
 export interface Check {
@@ -61,12 +61,7 @@ export function checkValues({ targets, readings, places, nulls }: Check, setting
           if (!nulls && text !== null)
             castValue(text, { from: TEXT, to: type, explicit: false }, settings);
         } catch (thrown) {
-          const isHeader = row === 0 && findColumn(cells, name) >= 0;
-          const hint = isHeader ? { hint: 'If that line is a header, add the HEADER option.' } : {};
-          faults[target] = {
-            row,
-            error: { ...locate(toSqlError(thrown).toJSON(), where(), name), ...hint },
-          };
+          faults[target] = { row, error: blameCell(thrown, cells, row, where, name) };
         }
       }
     },

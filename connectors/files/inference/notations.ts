@@ -79,5 +79,6 @@ export function chooseMark(
     if (!seen.point) return '.';
     return semicolons ? shown : shown === ',' ? undefined : '.';
   }
+  if (semicolons && shown === '.') return undefined;
   return shown ?? (semicolons && !seen.point && marks.size === 0 ? ',' : undefined);
 }

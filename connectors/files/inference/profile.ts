@@ -23,6 +23,8 @@ export interface Profile {
   comma?: NumberShape;
   /** Some date would be another if its day and month were swapped. */
   uneven?: boolean;
+  /** Describes the value that made text of a column which had long been of another type. */
+  oddity?: string;
   /** The spellings that fit every value, by their place in the reader's list. */
   spellings: readonly number[];
 }
@@ -109,6 +111,7 @@ export function mergeProfiles(a: Profile, b: Profile): Profile {
     filled: a.filled || b.filled,
     padded: a.padded || b.padded,
     uneven: a.uneven || b.uneven,
+    oddity: a.oddity ?? b.oddity,
     number: a.number && b.number && mergeShapes(a.number, b.number),
     comma: a.comma && b.comma && mergeShapes(a.comma, b.comma),
     spellings: a.spellings.filter((index) => b.spellings.includes(index)),
@@ -171,7 +174,11 @@ export function convertText(reading: Reading, column: string): string {
   let sql = nullIf === undefined ? column : `nullif(${column}, ${quoteString(nullIf)})`;
   if (padded) sql = `nullif(trim(${sql}, ' '), '')`;
   if (mark) sql = plainNumberSql(mark, sql);
-  if (dayFirst) sql = `regexp_replace(${sql}, ${quoteString(TWO_FIELDS.source)}, '\\2/\\1/')`;
+  if (dayFirst) {
+    // The kernel casts ISO's spelling by itself, which is several times faster.
+    sql = `regexp_replace(${sql}, '^(\\d\\d)[-./](\\d\\d)[-./](\\d{4})$', '\\3-\\2-\\1')`;
+    sql = `regexp_replace(${sql}, ${quoteString(TWO_FIELDS.source)}, '\\2/\\1/')`;
+  }
   if (dateFormat) {
     const parsed = `try_strptime(${sql}, ${list(givenSpelling(dateFormat).formats)})`;
     sql = `coalesce(CAST(${parsed} AS VARCHAR), ${sql})`;

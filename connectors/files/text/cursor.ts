@@ -123,7 +123,7 @@ export class TextCursor {
   private explain(error: unknown): SqlError {
     if (error instanceof EncodingFault) {
       return sqlError('invalidEncoding', `${this.where(this.text.length)} ${error.message}`, {
-        hint: "Save the file as UTF-8, or give its encoding option, such as 'windows-1250', 'windows-1251', 'gbk' or 'sjis'.",
+        hint: "Save the file as UTF-8, or give its encoding option, such as 'windows-1252', 'windows-1251', 'gbk' or 'sjis'.",
       });
     }
     const { code, message } = error as NodeJS.ErrnoException;

@@ -153,7 +153,16 @@ export function surveySheet(
       begin(head),
       isChosen ? undefined : { options, left: whole.left },
     );
-    return { grid: { ...grid, rows: count }, head, count, faults };
+    const others = book.sheets.filter(
+      (each) => options.sheet === undefined && each !== sheet && !each.isHidden,
+    );
+    return {
+      grid: { ...grid, rows: count },
+      head,
+      count,
+      faults,
+      otherSheets: others.map(({ name }) => name),
+    };
   });
 }
 

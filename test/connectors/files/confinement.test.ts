@@ -81,7 +81,7 @@ describe('files: paths', () => {
     box.put('parts/year=1/.hidden.csv', 'n\n0\n');
     mkdirSync(box.path('parts/folder.csv'));
     symlinkSync('year=2', box.path('parts/latest'));
-    assert.deepEqual(await box.rows(`SELECT * FROM read_csv('${box.path('parts/year*/*.csv')}')`), [
+    assert.deepEqual(await box.rows(`SELECT n FROM read_csv('${box.path('parts/year*/*.csv')}')`), [
       [1],
       [2],
       [3],

@@ -102,9 +102,11 @@ describe('COPY', () => {
       [',\n"",""\n', '(FORMAT csv, FORCE_NULL (a), FORCE_NOT_NULL (b))'],
       ['x,x\n"x","x"\n', "(FORMAT csv, NULL 'x', FORCE_NULL (a, b), FORCE_NOT_NULL (b))"],
       [Buffer.from('é,ü\n', 'latin1'), "(FORMAT csv, ENCODING 'LATIN1')"],
-      [Buffer.from('é,ü\n', 'latin1'), '(FORMAT csv)'],
-      ['a;b\n', '(FORMAT csv)'],
-      ['1,2,\n', '(FORMAT csv)'],
+      [Buffer.from('é\tü\n', 'latin1'), ''],
+      ['a;b,c\n', '(FORMAT csv)'],
+      ['b,a\n 1, 2\n,\n', '(FORMAT csv, HEADER)'],
+      ['title\nx,y\nz,w\n', '(FORMAT csv, HEADER)'],
+      ['1,2\n3,4,\n5,6\n', '(FORMAT csv)'],
       ['1,"2\n', '(FORMAT csv)'],
       ['', "(QUOTE '\"')"],
       ['', '(FORMAT xml)'],
@@ -180,7 +182,7 @@ describe('COPY', () => {
     }
   });
 
-  for (const format of ['text', 'csv', 'json', 'parquet']) {
+  for (const format of ['text', 'csv', 'json', 'parquet', 'arrow']) {
     it(`reads back every type that it writes as ${format}`, async () => {
       const name = await table(columns);
       const path = box.path(`round.${format}`);
@@ -212,7 +214,7 @@ describe('COPY', () => {
     const path = box.put('kept/file', 'old');
     chmodSync(path, 0o640);
     const failing = 'SELECT 1 / (300000 - n) AS q FROM generate_series(1, 300000) AS s (n)';
-    for (const format of ['text', 'csv', 'json', 'parquet']) {
+    for (const format of ['text', 'csv', 'json', 'parquet', 'arrow', 'xlsx']) {
       await box.fails(`COPY (${failing}) TO '${path}' (FORMAT '${format}')`, '22012');
       assert.deepEqual(readdirSync(box.path('kept')), ['file']);
       assert.equal(readFileSync(path, 'utf8'), 'old');

@@ -44,6 +44,24 @@ describe('read_csv', () => {
     [['2024-01-02 03:04:05+01'], 'timestamp with time zone', '2024-01-02 02:04:05+00'],
     [['2024-01-02 03:04:05.123456789'], 'text', '2024-01-02 03:04:05.123456789'],
     [['03:04:05.6'], 'time without time zone', '03:04:05.6'],
+    [['"1,234.50"', '(7.25)', '\u22123', '4.5-'], 'numeric', '1234.5', '-7.25', '-3', '-4.5'],
+    [['"1.234,50"', '"-0,05"'], 'numeric', '1234.50', '-0.05'],
+    [['"1,234,567"', '1\u00a0000', "2'000"], 'bigint', '1234567', '1000', '2000'],
+    [['"1,2"', '"3,4"'], 'text', '1,2', '3,4'],
+    [['612 345 678', '(1)'], 'text', '612 345 678', '(1)'],
+    [['10.100.120.200'], 'text', '10.100.120.200'],
+    [['1.2.10'], 'text', '1.2.10'],
+    [['01/01/2020', '02/02/2021'], 'date', '2020-01-01', '2021-02-02'],
+    [['31.01.24'], 'date', '2024-01-31'],
+    [['5 May 2024', '31 JAN 2024'], 'date', '2024-05-05', '2024-01-31'],
+    [['"January 5, 2024"'], 'date', '2024-01-05'],
+    [
+      ['1/31/24 1:05 PM', '2/1/24', '2/1/24 0:00:01.5'],
+      'timestamp without time zone',
+      '2024-01-31 13:05:00',
+      '2024-02-01 00:00:00',
+      '2024-02-01 00:00:01.5',
+    ],
     [['', '""', ' a '], 'text', null, '', ' a '],
   ];
   for (const [values, ...expected] of COLUMNS) {
@@ -64,7 +82,7 @@ describe('read_csv', () => {
         const body = Array(450).fill(usual);
         assert.deepEqual(await summary([...body, odd]), await summary([odd, ...body]));
       }),
-      { seed: 1, numRuns: 25 },
+      { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 25) },
     );
   });
 
@@ -86,20 +104,24 @@ describe('read_csv', () => {
 
   it('does not guess whether 1.234 among semicolons is over a thousand', async () => {
     const body = `k;n\n${'a;1.234\nb;56\n'.repeat(300)}`;
-    await box.fails(all(body), '22P02', /"n".*thousands/);
+    await box.fails(all(body), '22P02', /"n".*thousands.*decimal_separator => ','/s);
+    assert.deepEqual((await read(body, "decimal_separator => ','"))[0], ['a', 1234]);
+    assert.deepEqual((await read(`${body}c;0,5\n`))[0], ['a', 1234]);
+    assert.deepEqual(await read('n;price\n1.200;3,50\n'), [[1200, 3.5]]);
+    assert.deepEqual(await read('k;n\na;1,234\n'), [['a', 1.234]]);
+    await box.fails(all('k,n\na,"1,234"\n'), '22P02', /thousands/);
     assert.deepEqual((await read(`${body}c;0.5\n`))[0], ['a', 1.234]);
     assert.deepEqual((await read(body.replaceAll(';', ',')))[0], ['a', 1.234]);
   });
 
-  it('widens for a number far down, and names the line of any other odd value', async () => {
-    const body = `note,n\n"two\nlines",0\n${'x,1\n'.repeat(100_000)}`;
-    const sum = (last, options) => `SELECT sum(n) FROM ${from(body + last, options)}`;
-    assert.deepEqual(await box.rows(sum('x,0.5\n')), [[100_000.5]]);
-    await box.fails(sum('x,n/a\n'), '22P02', /line 100004 .*"n\/a".*all_text/s);
-    await box.fails(sum('x,007\n'), '22P02', /line 100004 .*"007"/);
-    assert.deepEqual(await box.rows(sum('x,n/a\n', "null_string => 'n/a'")), [[100_000]]);
-    const longest = `SELECT max(n) FROM ${from(`${body}x,n/a\n`, 'all_text => true')}`;
-    assert.deepEqual(await box.rows(longest), [['n/a']]);
+  it('widens for a number far down, and is text for any other odd value', async () => {
+    const body = `note,n\n"two\nlines",0\n${'x,1\n'.repeat(30_000)}`;
+    const select = (what, last, options) =>
+      box.rows(`SELECT ${what} FROM ${from(body + last, options)}`);
+    assert.deepEqual(await select('sum(n)', 'x,0.5\n'), [[30_000.5]]);
+    assert.deepEqual(await select('max(n), count(n)', 'x,n/a\n'), [['n/a', 30_002]]);
+    assert.deepEqual(await select("count(*) FILTER (WHERE n = '007')", 'x,007\n'), [[1]]);
+    assert.deepEqual(await select('sum(n)', 'x,n/a\n', "null_string => 'n/a'"), [[30_000]]);
   });
 
   it('reads the same rows however the file was saved', async () => {
@@ -169,12 +191,20 @@ describe('read_csv', () => {
       [`${long}3,4,5\n`, '22P04', /line 50002 .* 3 columns/],
       ['a,b\n1,"x\n2,y\n', '22P04', /line 2 .* never closed/],
       ['a,b\n1,"x"y\n', '22P04', /line 2 .* after a closing quote/],
-      ['Report\na;b\n1;2\n', '22P04', /line 2 .*skip/s],
-      ['Report,,\na,b,c\n1,2,3\n', '22P04', /title.*skip/s],
+      ['tags\na;b\nc;d\n', '22P04', /line 2 .*skip/s],
+      ['a,b\nx,y,z\nu,v,w\n', '22P04', /line 2 .* more after column "b"/],
+      ['Report,\na,b\nc,d\n', '22P04', /title.*skip/s],
+      ['a,b\nx,1\ny,2\nTotal,3\n', '22P04', /line 4 .*totals.*footer => 1/s],
       ['a;b\n1;2;3\n4\n5\n', '22P04', /line 2 /],
       ['a;b,c\n1;2,3\n', '22P04', /delimiter =>/],
-      [Buffer.from(`${long}é,1\n`, 'latin1'), '22021', /line 50002 .*encoding/s],
-      [Buffer.from('a,b\n1,2\n', 'utf16le'), '22021', /UTF-16/],
+      [
+        Buffer.from(`${long}\xcc\xee\xf1\xea\xe2\xe0,1\n`, 'latin1'),
+        '22021',
+        /line 50002 .*encoding/s,
+      ],
+      [Buffer.from('a,b\n\xa3\xf3d\x9f,1\n', 'latin1'), '22021', /line 2 .*encoding/s],
+      [Buffer.from('a,b\n\xc3\xa9,1\n\xe9,2\n', 'latin1'), '22021', /line 3 .*UTF-8/],
+      ['a,b\n1,2\0\n', '22021', /zero byte/],
       [packed.subarray(0, packed.length >> 1), '22000', /decompress file ".*file\.csv"/],
     ]) {
       await box.fails(`SELECT count(*) FROM ${from(content)}`, code, message);
@@ -182,7 +212,7 @@ describe('read_csv', () => {
   });
 
   it('lists the options when one is unknown, and checks their values', async () => {
-    await box.fails(all('a\n', "sep => ';'"), '22023', /"sep".*delimiter, header.*date_format/);
+    await box.fails(all('a\n', "sep => ';'"), '22023', /"sep".*delimiter.*header.*date_format/);
     for (const options of [
       "delimiter => 'ab'",
       "delimiter => '\"'",

@@ -67,7 +67,6 @@ describe('read_parquet', () => {
     const rows = await box.rows(`SELECT id, amount FROM ${source} ORDER BY id`);
     assert.deepEqual(rows.flat(), [1, 2, 5_000_000_000, 2.5]);
     await box.fails(`SELECT mixed FROM ${source}`, '42804', /"mixed" of file ".*b\.parquet"/);
-    await box.fails(`SELECT year FROM ${source}`, '42703');
   });
 
   it('reads each row once when row groups are spread over workers', async () => {
