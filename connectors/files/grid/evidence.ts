@@ -52,7 +52,13 @@ export function locate(error: ErrorFields, where: string, column: string): Error
 }
 
 /** The same for a cell's value. In the first row, a target's own name is most likely a header. */
-export function blameCell(thrown: unknown, row: TextRow, index: number, where: Where, name: string): ErrorFields {
+export function blameCell(
+  thrown: unknown,
+  row: TextRow,
+  index: number,
+  where: Where,
+  name: string,
+): ErrorFields {
   const error = locate(toSqlError(thrown).toJSON(), where(), name);
   if (index > 0 || findColumn(row, name) < 0) return error;
   return { ...error, hint: 'If that line is a header, add the HEADER option.' };

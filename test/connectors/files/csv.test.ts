@@ -82,7 +82,7 @@ describe('read_csv', () => {
         const body = Array(450).fill(usual);
         assert.deepEqual(await summary([...body, odd]), await summary([odd, ...body]));
       }),
-      { seed: Number(process.env.SEED ?? 1), numRuns: Number(process.env.RUNS ?? 25) },
+      { seed: 1, numRuns: 25 },
     );
   });
 
