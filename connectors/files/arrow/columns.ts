@@ -180,7 +180,7 @@ function dictionaryColumn(entry: Column): Column {
       const entries =
         known.get(dictionary) ??
         dictionary.data.flatMap((part) => {
-          const get = getterOf(entry, part);
+          const get = getterOf(entry, part as arrow.Data);
           return Array.from({ length: part.length }, (_, row) => get(row));
         });
       known.set(dictionary, entries);
@@ -195,7 +195,7 @@ function dictionaryColumn(entry: Column): Column {
 
 function nestedColumn(type: arrow.DataType): Column | undefined {
   const fields = (type.typeId === Type.Map ? (type.children[0]?.type as arrow.DataType) : type)
-    .children as arrow.Field[];
+    .children;
   const members = fields.flatMap((field) => columnOf(field) ?? []);
   const [first, second] = members;
   if (members.length < fields.length) return undefined;
