@@ -64,3 +64,14 @@ export function itemAt<Item>(items: readonly Item[], index: number | undefined):
   if (item === undefined) throw new RangeError(`no item at ${index}`);
   return item;
 }
+
+/** For each of the files' common columns, its place in one file. */
+export interface Placed {
+  readonly places: readonly number[];
+}
+
+/** Expressions in the kernel's SQL, over a relation that also has the column `file_index`. */
+export interface Selection {
+  readonly values: readonly string[];
+  readonly from: string;
+}

@@ -2,20 +2,15 @@
 import type { ErrorFields } from '../../catalog/errors.ts';
 import type { Field } from '../../catalog/types.ts';
 import type { Notice } from '../../engine/environment.ts';
-import type { OutputFormat } from './copy/options.ts';
-import type { Grid, GridOptions, Target } from './grid/grid.ts';
+import type { Placed } from './columns.ts';
+import type { Target } from './grid/grid.ts';
+import type { Grid, GridOptions } from './grid/kinds.ts';
 import type { Check } from './grid/validation.ts';
 import type { Reading } from './inference/profile.ts';
 import type { JsonColumn, JsonFile } from './json/scan.ts';
 import type { ParquetSurvey } from './parquet/survey.ts';
-import type { PartitionColumn } from './partitions.ts';
 import type { SourceFile } from './source-file.ts';
 import type { TypedFile } from './typed-table.ts';
-
-/** For each of the files' common columns, its place in one file. */
-export interface Placed {
-  readonly places: readonly number[];
-}
 
 interface Findings {
   readonly estimatedRows: number;
@@ -58,12 +53,6 @@ export type FilesHandle = Contents & {
   readonly damaged?: readonly ErrorFields[];
 };
 
-/** Expressions in the kernel's SQL, over a relation that also has the column `file_index`. */
-export interface Selection {
-  readonly values: readonly string[];
-  readonly from: string;
-}
-
 /** A file by its place in the handle: all of it, or the rows from `from` up to before `to`. */
 export interface Piece {
   readonly file: number;
@@ -79,10 +68,8 @@ export type SurveyRequest = { readonly file: SourceFile } & (
   | { readonly format: 'parquet' | 'arrow' }
 );
 
-export interface WriteRequest {
-  /** An empty file that the coordinator made, and will rename or remove. */
-  readonly path: string;
-  /** The name that it will have. */
-  readonly name: string;
-  readonly output: OutputFormat;
+export interface PartitionColumn {
+  readonly reading: Reading;
+  /** For each file. */
+  readonly values: readonly (string | null)[];
 }

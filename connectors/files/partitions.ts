@@ -7,22 +7,10 @@ import { compile, type Compiled } from '../../engine/exec/direct/evaluator.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
 import { referencesOf } from '../../engine/plan/traverse.ts';
 import { quoteString } from '../../engine/sql/print/kernel-values.ts';
-import type { FilesHandle } from './handle.ts';
-import {
-  convertText,
-  plainReading,
-  profileOf,
-  type Reading,
-  TEXT_READING,
-} from './inference/profile.ts';
+import type { FilesHandle, PartitionColumn } from './handle.ts';
+import { convertText, plainReading, profileOf, TEXT_READING } from './inference/profile.ts';
 import { BOOLEAN_SPELLING, ISO_SPELLINGS } from './inference/spellings.ts';
 import type { SourceFile } from './source-file.ts';
-
-export interface PartitionColumn {
-  readonly reading: Reading;
-  /** For each file. */
-  readonly values: readonly (string | null)[];
-}
 
 const SPELLINGS = [BOOLEAN_SPELLING, ...ISO_SPELLINGS];
 const NULLS = ['__HIVE_DEFAULT_PARTITION__', 'NULL', ''];

@@ -2,9 +2,9 @@
 import { isInteger, type SqlType, TEXT } from '../../catalog/types.ts';
 import { findColumn } from './columns.ts';
 import { declaredTable } from './grid/declared.ts';
-import { isNumber } from './grid/evidence.ts';
-import type { GridOptions, TableOptions, Target } from './grid/grid.ts';
+import { isNumber, type TableOptions, type Target } from './grid/grid.ts';
 import { inferredTable } from './grid/inferred.ts';
+import type { GridOptions } from './grid/kinds.ts';
 import { noticesOf } from './grid/notices.ts';
 import type { GridSurvey } from './grid/survey.ts';
 import type { Described, SurveyRequest } from './handle.ts';
@@ -13,8 +13,7 @@ import type { JsonSurvey } from './json/survey.ts';
 import { jsonTable } from './json/table.ts';
 import type { Options } from './options.ts';
 import type { ParquetSurvey } from './parquet/survey.ts';
-import type { SourceFile } from './source-file.ts';
-import type { Surveyed } from './surveys.ts';
+import type { SourceFile, Surveyed } from './source-file.ts';
 import { type TypedSurvey, typedTable } from './typed-table.ts';
 import { parseRange } from './xlsx/references.ts';
 

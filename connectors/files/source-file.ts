@@ -66,3 +66,5 @@ export function kernelPaths(paths: readonly string[]): string {
   });
   return `[${literals.join(', ')}]`;
 }
+
+export type Surveyed<Survey> = Survey & { readonly file: SourceFile };

@@ -3,15 +3,13 @@ import { availableParallelism } from 'node:os';
 import type { ConnectorContext } from '../../engine/connector.ts';
 import { itemAt } from './columns.ts';
 import type { SurveyRequest } from './handle.ts';
-import type { SourceFile } from './source-file.ts';
+import type { SourceFile, Surveyed } from './source-file.ts';
 
 /** The most that is remembered, in characters of JSON. */
 const CAPACITY = 8_000_000;
 
 /** File times are coarse, so a file this young could change again and keep its version. */
 const SETTLING_MS = 2000;
-
-export type Surveyed<Survey> = Survey & { readonly file: SourceFile };
 
 export class Surveys {
   /** In order of last use. */

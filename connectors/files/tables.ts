@@ -8,8 +8,8 @@ import type { BadValue } from './grid/validation.ts';
 import type { Described, FilesHandle, GridHandle, SurveyRequest } from './handle.ts';
 import { partitionColumn, partitionKeys } from './partitions.ts';
 import type { Describe, Surveyor } from './readers.ts';
-import type { SourceFile } from './source-file.ts';
-import type { Surveyed, Surveys } from './surveys.ts';
+import type { SourceFile, Surveyed } from './source-file.ts';
+import type { Surveys } from './surveys.ts';
 
 export interface TableRequest {
   readonly files: readonly SourceFile[];

@@ -1,10 +1,9 @@
 /** Describes the table that files with types of their own, Parquet and Arrow, make together. */
 import { type SqlError, sqlError } from '../../catalog/errors.ts';
 import { fullTypeName, type SqlType, TEXT } from '../../catalog/types.ts';
-import { distinctNames, itemAt, placeColumns } from './columns.ts';
-import type { Described, Placed } from './handle.ts';
+import { distinctNames, itemAt, placeColumns, type Placed } from './columns.ts';
 import { widerType } from './parquet/types.ts';
-import type { Surveyed } from './surveys.ts';
+import type { Surveyed } from './source-file.ts';
 
 export interface TypedSurvey {
   readonly names: readonly string[];
@@ -26,7 +25,7 @@ export function typedTable<Survey extends TypedSurvey>(surveys: readonly Surveye
   const model = named(itemAt(surveys, 0));
   const files = surveys.map((file) => ({ ...file, places: placeColumns(model, named(file)) }));
   const columns = model.names.map((name, column) => ({ name, ...columnType(files, name, column) }));
-  const fields: Described['fields'] = columns.map(({ name, type }) => ({ name, type }));
+  const fields = columns.map(({ name, type }) => ({ name, type }));
   return {
     fields,
     files,

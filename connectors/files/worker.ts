@@ -7,19 +7,11 @@ import type {
   WorkerConnector,
 } from '../../engine/connector.ts';
 import { fieldList } from '../../engine/sql/print/kernel-values.ts';
-import { itemAt } from './columns.ts';
-import { copyTo } from './copy/to.ts';
+import { itemAt, type Placed, type Selection } from './columns.ts';
+import { copyTo, type WriteRequest } from './copy/to.ts';
 import { kindOfCsv } from './csv/scan.ts';
 import { checkGrid, scanGrids, surveyGrid } from './grid/survey.ts';
-import type {
-  FilesHandle,
-  FilesSplit,
-  Piece,
-  Placed,
-  Selection,
-  SurveyRequest,
-  WriteRequest,
-} from './handle.ts';
+import type { FilesHandle, FilesSplit, Piece, SurveyRequest } from './handle.ts';
 import { convertText } from './inference/profile.ts';
 import { scanJson } from './json/scan.ts';
 import { surveyJson } from './json/survey.ts';

@@ -1,17 +1,16 @@
 /** Reads Arrow IPC files and streams on a worker, a record batch at a time. */
 import { open } from 'node:fs/promises';
-import * as arrow from 'apache-arrow';
 import { decompress as unzstd } from 'fzstd';
-import lz4 from 'lz4js';
 import { SqlError, sqlError } from '../../../catalog/errors.ts';
 import type { Batch } from '../../../catalog/values/value.ts';
 import type { TaskContext } from '../../../engine/connector.ts';
 import { kernelType } from '../../../engine/sql/print/kernel-values.ts';
-import { itemAt } from '../columns.ts';
-import type { Selection } from '../handle.ts';
+import { itemAt, type Selection } from '../columns.ts';
 import { fileError, type SourceFile } from '../source-file.ts';
 import type { ChosenColumn, TypedSurvey } from '../typed-table.ts';
 import { type Column, columnOf, getterOf } from './columns.ts';
+import * as arrow from 'apache-arrow';
+import lz4 from 'lz4js';
 
 const FILE_MARK = 'ARROW1';
 const STREAM_MARK = 0xffffffff;

@@ -7,13 +7,14 @@ import { syncDirectory, syncFile } from '../../../catalog/store/durable-files.ts
 import type { ConnectorContext, FileAccess } from '../../../engine/connector.ts';
 import type { Table } from '../../../engine/plan/nodes.ts';
 import { type Bounds, confine } from '../confinement.ts';
-import type { FilesHandle, WriteRequest } from '../handle.ts';
+import type { FilesHandle } from '../handle.ts';
 import { describeArrow, describeGrids, describeParquet, type Surveyor } from '../readers.ts';
 import { fileError, openSource, type SourceFile } from '../source-file.ts';
 import type { Surveys } from '../surveys.ts';
 import { createDeclaredTables } from '../table-functions.ts';
 import { findBadValues } from '../tables.ts';
 import { type InputFormat, parseInputFormat, parseOutputFormat } from './options.ts';
+import type { WriteRequest } from './to.ts';
 
 export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
   async function tableOf(

@@ -3,7 +3,8 @@ import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { Field } from '../../../catalog/types.ts';
 import type { CopyOptions } from '../../../engine/connector.ts';
 import type { DelimitedLayout } from '../../../engine/results/encoder.ts';
-import type { GridOptions, Target } from '../grid/grid.ts';
+import type { Target } from '../grid/grid.ts';
+import type { GridOptions } from '../grid/kinds.ts';
 import { Options } from '../options.ts';
 import { SHEET_OPTIONS, sheetOptions, TABLE_OPTIONS, tableOptions } from '../readers.ts';
 

@@ -6,11 +6,19 @@ import { createGzip } from 'node:zlib';
 import type { Field, SqlType } from '../../../catalog/types.ts';
 import type { Batch, TextSettings } from '../../../catalog/values/value.ts';
 import type { KernelQuery, TaskContext } from '../../../engine/connector.ts';
-import type { ResultEncoder } from '../../../engine/results/encoder.ts';
 import { delimitedEncoder } from '../../../engine/results/delimited.ts';
+import type { ResultEncoder } from '../../../engine/results/encoder.ts';
 import { createEncoder } from '../../../engine/results/formats.ts';
 import { quoteName, quoteString, toParquet } from '../../../engine/sql/print/kernel-values.ts';
-import type { WriteRequest } from '../handle.ts';
+import type { OutputFormat } from './options.ts';
+
+export interface WriteRequest {
+  /** An empty file that the coordinator made, and will rename or remove. */
+  readonly path: string;
+  /** The name that it will have. */
+  readonly name: string;
+  readonly output: OutputFormat;
+}
 
 /** Returns the number of rows. */
 export async function copyTo(

@@ -1,7 +1,6 @@
 /** Reads a whole delimited file on a worker: finds its dialect and its head, and checks the rest. */
-import type { Head, RowObserver, TableOptions } from '../grid/grid.ts';
+import type { Head, Outline, RowObserver, TableOptions } from '../grid/grid.ts';
 import { findHead, findPlainHead, SAMPLE_ROWS } from '../grid/head.ts';
-import type { Outline } from '../grid/survey.ts';
 import type { SourceFile } from '../source-file.ts';
 import { type TextCursor, type TextFile, withCursor } from '../text/cursor.ts';
 import type { TextRow } from '../text/staging.ts';
@@ -29,7 +28,7 @@ export async function surveyCsv(
   options: AllOptions,
   begin: (head: Head) => RowObserver,
   signal: AbortSignal,
-): Promise<Outline> {
+): Promise<Outline<CsvFile>> {
   const { syntax, footer } = options;
   const whole = {
     file,

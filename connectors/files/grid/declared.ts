@@ -7,9 +7,10 @@ import type { GridHandle } from '../handle.ts';
 import { chooseMark, type DecimalMark, type Habits } from '../inference/notations.ts';
 import type { Reading } from '../inference/profile.ts';
 import { DAY_AND_MONTH } from '../inference/spellings.ts';
-import { type Evidence, isDated, isNumber, locate, type Sighting } from './evidence.ts';
-import { type Grid, type GridOptions, shown, type Target } from './grid.ts';
+import { type Evidence, locate, type Sighting } from './evidence.ts';
+import { isDated, isNumber, shown, type Target } from './grid.ts';
 import { dayOrMonth, decimalsOrThousands, isDayFirstByHabit } from './inferred.ts';
+import type { Grid, GridOptions } from './kinds.ts';
 import type { GridSurvey } from './survey.ts';
 
 interface Column {

@@ -8,13 +8,15 @@ import { trimSpaces } from '../inference/profile.ts';
 import { DAY_AND_MONTH, givenSpelling, templateOf } from '../inference/spellings.ts';
 import type { TextRow } from '../text/staging.ts';
 import {
-  type GridOptions,
   type Head,
   isBlank,
+  isDated,
+  isNumber,
   type RowObserver,
   shown,
   type Where,
 } from './grid.ts';
+import type { GridOptions } from './kinds.ts';
 
 export interface Sighting {
   readonly where: string;
@@ -36,14 +38,6 @@ export interface Evidence {
   padded?: boolean;
   /** Can be read in neither way. */
   fault?: ErrorFields;
-}
-
-export function isNumber(type: SqlType): boolean {
-  return isInteger(type) || isFloat(type) || type.kind === 'numeric';
-}
-
-export function isDated({ kind }: SqlType): boolean {
-  return kind === 'date' || kind === 'timestamp' || kind === 'timestamptz';
 }
 
 /** The error of a value, with its place. */

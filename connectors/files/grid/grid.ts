@@ -2,16 +2,10 @@
  * A grid is a file that holds rows of text: delimited text, a worksheet, or JSON objects taken by
  * given keys. Its types are either inferred or declared, in the same way for all three.
  */
-import type { Field } from '../../../catalog/types.ts';
-import type { CsvOptions } from '../csv/survey.ts';
-import type { CsvFile } from '../csv/scan.ts';
+import type { ErrorFields } from '../../../catalog/errors.ts';
+import { type Field, isFloat, isInteger, type SqlType } from '../../../catalog/types.ts';
 import type { DecimalMark } from '../inference/notations.ts';
-import type { ObjectsFile } from '../json/rows.ts';
 import type { TextRow } from '../text/staging.ts';
-import type { SheetFile, SheetOptions } from '../xlsx/grid.ts';
-
-/** What a survey found, by which the rows can be read again. */
-export type Grid = CsvFile | SheetFile | ObjectsFile;
 
 export interface Target extends Field {
   readonly notNull?: boolean;
@@ -30,13 +24,6 @@ export interface TableOptions {
   /** Options are then spelled as in `COPY`, and every column of the file must go somewhere. */
   readonly isCopy?: boolean;
 }
-
-export type GridOptions = TableOptions &
-  (
-    | ({ readonly kind: 'csv' } & CsvOptions)
-    | ({ readonly kind: 'sheet' } & SheetOptions)
-    | { readonly kind: 'objects'; readonly encoding?: string }
-  );
 
 /** The top of a table. */
 export interface Head {
@@ -78,4 +65,26 @@ export function isBlank(cell: string | null | undefined): boolean {
 /** A value as a message quotes it. */
 export function shown(value: string): string {
   return `"${value.length > 60 ? `${value.slice(0, 60).toWellFormed()}...` : value}"`;
+}
+
+/** What a format makes of a file. */
+export interface Outline<Found> {
+  readonly grid: Found;
+  readonly head: Head;
+  /** How many rows were observed or passed over as settled. */
+  readonly count: number;
+  /** Nothing about it says that a spreadsheet saved it, so `COPY` reads it as PostgreSQL does. */
+  readonly isPlain?: boolean;
+  /** The visible sheets that were passed over, where the user named none. */
+  readonly otherSheets?: readonly string[];
+  /** By column, a cell that has no value to give. */
+  readonly faults?: readonly (ErrorFields | undefined)[];
+}
+
+export function isNumber(type: SqlType): boolean {
+  return isInteger(type) || isFloat(type) || type.kind === 'numeric';
+}
+
+export function isDated({ kind }: SqlType): boolean {
+  return kind === 'date' || kind === 'timestamp' || kind === 'timestamptz';
 }

@@ -4,55 +4,17 @@ import { distinctNames, itemAt, placeColumns } from '../columns.ts';
 import type { Described } from '../handle.ts';
 import { chooseMark, type DecimalMark, type Habits } from '../inference/notations.ts';
 import {
-  emptyProfile,
-  isText,
   mergeProfiles,
   numberReading,
-  observe,
   type Profile,
   type Reading,
-  settledPattern,
   spelledReadings,
   TEXT_READING,
 } from '../inference/profile.ts';
 import { csvSpellings, templateOf } from '../inference/spellings.ts';
-import type { Surveyed } from '../surveys.ts';
-import {
-  type GridOptions,
-  type Head,
-  isBlank,
-  type RowObserver,
-  shown,
-  spellOption,
-  type TableOptions,
-} from './grid.ts';
+import type { Surveyed } from '../source-file.ts';
+import { isBlank, spellOption, type TableOptions } from './grid.ts';
 import type { GridSurvey } from './survey.ts';
-
-/** Whoever looks at the top of a file will not see a value this far down. */
-const UNSEEN_ROWS = 100;
-
-export function gatherProfiles(
-  profiles: Profile[],
-  { width }: Head,
-  options: GridOptions,
-): RowObserver {
-  const spellings = csvSpellings(options.dateFormat);
-  // A workbook's own numbers are spelled with a point, whatever its text has.
-  const mark = options.decimalMark ?? (options.kind === 'sheet' ? '.' : undefined);
-  while (profiles.length < width) profiles.push(emptyProfile(spellings, mark));
-  return {
-    observe(row, where, index) {
-      for (const [column, profile] of profiles.entries()) {
-        const value = row[column] ?? null;
-        if (value === null || isText(profile)) continue;
-        const isLate = profile.filled && index >= UNSEEN_ROWS;
-        observe(profile, value, spellings);
-        if (isLate && isText(profile)) profile.oddity = `${where()} has ${shown(value)}`;
-      }
-    },
-    settled: (end) => profiles.map((profile) => settledPattern(profile, spellings, end)),
-  };
-}
 
 /** Where the table leaves out a column that has neither a name nor a value. */
 function namedColumns({ file, head, profiles }: Surveyed<GridSurvey>) {

@@ -2,7 +2,7 @@
 import { sqlError } from '../../../catalog/errors.ts';
 import type { Notice } from '../../../engine/environment.ts';
 import { findColumn } from '../columns.ts';
-import type { GridOptions } from './grid.ts';
+import type { GridOptions } from './kinds.ts';
 import type { GridSurvey } from './survey.ts';
 
 function notice(message: string, hint: string): Notice {

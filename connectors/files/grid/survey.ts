@@ -1,5 +1,4 @@
 /** Reads a whole grid on a worker: once to learn what it holds, and again to find a bad value. */
-import type { ErrorFields } from '../../../catalog/errors.ts';
 import type { TaskContext } from '../../../engine/connector.ts';
 import { itemAt } from '../columns.ts';
 import { scanCsv } from '../csv/scan.ts';
@@ -8,26 +7,13 @@ import type { Profile } from '../inference/profile.ts';
 import { scanObjects, surveyObjects, walkObjects } from '../json/rows.ts';
 import type { SourceFile } from '../source-file.ts';
 import { type Evidence, gatherEvidence } from './evidence.ts';
-import type { Grid, GridOptions, Head, RowObserver } from './grid.ts';
-import { gatherProfiles } from './inferred.ts';
+import type { Head, Outline, RowObserver } from './grid.ts';
+import type { Grid, GridOptions } from './kinds.ts';
+import { gatherProfiles } from './profiles.ts';
 import { watchTotals } from './totals.ts';
 import { type Check, checkValues } from './validation.ts';
 
-/** What a format makes of a file. */
-export interface Outline {
-  readonly grid: Grid;
-  readonly head: Head;
-  /** How many rows were observed or passed over as settled. */
-  readonly count: number;
-  /** Nothing about it says that a spreadsheet saved it, so `COPY` reads it as PostgreSQL does. */
-  readonly isPlain?: boolean;
-  /** The visible sheets that were passed over, where the user named none. */
-  readonly otherSheets?: readonly string[];
-  /** By column, a cell that has no value to give. */
-  readonly faults?: readonly (ErrorFields | undefined)[];
-}
-
-export interface GridSurvey extends Outline {
+export interface GridSurvey extends Outline<Grid> {
   /** For each column, where the types are inferred. */
   readonly profiles: readonly Profile[];
   /** For each target. */

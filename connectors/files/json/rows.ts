@@ -4,9 +4,13 @@ import type { Field, SqlType } from '../../../catalog/types.ts';
 import { formatArray } from '../../../catalog/values/array.ts';
 import type { TaskContext } from '../../../engine/connector.ts';
 import { findColumn } from '../columns.ts';
-import { isDated } from '../grid/evidence.ts';
-import type { Head, RowObserver, TableOptions } from '../grid/grid.ts';
-import type { Outline } from '../grid/survey.ts';
+import {
+  type Head,
+  isDated,
+  type Outline,
+  type RowObserver,
+  type TableOptions,
+} from '../grid/grid.ts';
 import type { SourceFile } from '../source-file.ts';
 import { type TextCursor, type TextFile, withCursor } from '../text/cursor.ts';
 import { stageFiles, type TextRow } from '../text/staging.ts';
@@ -60,7 +64,7 @@ export async function surveyObjects(
   { targets, encoding, isCopy = false }: TableOptions & { readonly encoding?: string },
   begin: (head: Head) => RowObserver,
   signal: AbortSignal,
-): Promise<Outline> {
+): Promise<Outline<ObjectsFile>> {
   const grid = { kind: 'objects', file, encoding, targets, isCopy } as const;
   const head = { start: 0, width: targets.length, places: [...targets.keys()], spare: [] };
   const observer = begin(head);

@@ -1,8 +1,7 @@
 /** Gives the kernel the chosen keys of a surveyed JSON file, as values of their types. */
 import type { TaskContext } from '../../../engine/connector.ts';
 import { quoteName } from '../../../engine/sql/print/kernel-values.ts';
-import { itemAt } from '../columns.ts';
-import type { Selection } from '../handle.ts';
+import { itemAt, type Selection } from '../columns.ts';
 import { convertText, type Reading } from '../inference/profile.ts';
 import { kernelPaths } from '../source-file.ts';
 import type { TextFile } from '../text/cursor.ts';

@@ -4,7 +4,7 @@ import { distinctNames, itemAt } from '../columns.ts';
 import type { Described } from '../handle.ts';
 import { plainReading } from '../inference/profile.ts';
 import type { Spelling } from '../inference/spellings.ts';
-import type { Surveyed } from '../surveys.ts';
+import type { Surveyed } from '../source-file.ts';
 import type { JsonColumn } from './scan.ts';
 import { jsonSpellings, type JsonSurvey, type KeyProfile, mergeKeyProfiles } from './survey.ts';
 

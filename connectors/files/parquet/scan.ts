@@ -1,6 +1,5 @@
 /** The kernel's query for pieces of Parquet files. */
-import { itemAt } from '../columns.ts';
-import type { Selection } from '../handle.ts';
+import { itemAt, type Selection } from '../columns.ts';
 import type { ChosenColumn } from '../typed-table.ts';
 import { parquetRelation, type ParquetSurvey } from './survey.ts';
 import { convertColumn } from './types.ts';

@@ -18,9 +18,12 @@ const SIGNS = [
   '[ÂÃÄÅÐÑ][\\u00a1-\\u00bf]|â€',
 ];
 
+/** Runs of the commonest Western letters, which spell next to nothing in other scripts. */
+const FAMILIAR = new RegExp(`(?<![${ACCENTED}])[äöüßåæøéèêàçñÄÖÜÅÆØÉ]{3,}(?![${ACCENTED}])`, 'g');
+
 const FOREIGN = new RegExp(SIGNS.join('|'));
 
 /** Where the first sign of another encoding is, or -1. */
 export function findForeignText(text: string): number {
-  return text.search(FOREIGN);
+  return text.replace(FAMILIAR, (run) => 'x'.repeat(run.length)).search(FOREIGN);
 }

@@ -5,12 +5,12 @@ import { findColumn, itemAt } from '../columns.ts';
 import {
   type Head,
   isBlank,
+  type Outline,
   type RowObserver,
   spellOption,
   type TableOptions,
 } from '../grid/grid.ts';
 import { findHead, SAMPLE_ROWS } from '../grid/head.ts';
-import type { Outline } from '../grid/survey.ts';
 import { findTable } from '../grid/title.ts';
 import type { SourceFile } from '../source-file.ts';
 import { stageRows, type TextRow } from '../text/staging.ts';
@@ -118,7 +118,7 @@ export function surveySheet(
   options: SheetOptions & TableOptions,
   begin: (head: Head) => RowObserver,
   signal: AbortSignal,
-): Promise<Outline> {
+): Promise<Outline<SheetFile>> {
   const { range: given, nullString, decimalMark, errorCells } = options;
   const whole = { left: 0, ...given, top: (given?.top ?? 1) + (options.skip ?? 0) };
   return withWorkbook(file, signal, async (book) => {

@@ -59,6 +59,13 @@ describe('files as people save them', () => {
     }
   });
 
+  it('takes the Western languages for Windows-1252', async () => {
+    const text =
+      "Größe äöüß, São João, l'été «déjà», ¿Qué año?, Þórður, Søren, jäätelö, £5, 3 m³, 20 °C";
+    const content = Buffer.from(`v\n"${text}"\n`, 'latin1');
+    assert.deepEqual(await box.rows(load(content, 'HEADER', 'v text')), [[text]]);
+  });
+
   it('takes options for what cannot be told', async () => {
     for (const [content, options] of [
       [`${CLEAN}Total,,1227.25,\n\nPage 1\n`, 'HEADER, FOOTER 2'],
