@@ -1,5 +1,6 @@
 /** Hive partitions, in every format. */
 import assert from 'node:assert/strict';
+import { IS_LONG } from '../../support/effort.ts';
 import { sandbox } from './sandbox.ts';
 
 const DIRECTORIES = [
@@ -11,7 +12,7 @@ const DIRECTORIES = [
 describe('files: partitions', () => {
   const box = sandbox();
 
-  for (const format of ['csv', 'json', 'parquet', 'arrow', 'xlsx']) {
+  for (const format of ['csv', 'parquet', ...(IS_LONG ? ['json', 'arrow', 'xlsx'] : [])]) {
     it(`gives typed columns, and passes over ${format} files by them`, async () => {
       const copies = DIRECTORIES.map((directory, n) => {
         const path = box.put(`${format}/${directory}/part.${format}`, '');
