@@ -69,6 +69,8 @@ export interface ScanStatistics {
   readonly hierarchy?: { readonly root: ObjectId; readonly share: number };
   /** Where this scan differs from the connector's others. */
   readonly isSerial?: boolean;
+  /** See `Connector.isRemote`. */
+  readonly isRemote?: boolean;
   field?(field: number): FieldStatistics;
   /** For a clustered field: ascending values that cut the rows into at most `parts` like parts. */
   cuts?(field: number, parts: number): Promise<Value[]>;
@@ -120,10 +122,31 @@ export interface Seeker {
     | undefined;
 }
 
+/** A plan that a connector can run by itself. */
+export interface Absorption<Handle = unknown> {
+  /** It has the plan's rows, in no order, and a field for each of its columns. */
+  readonly table: Table<Handle>;
+  /**
+   * About how many rows it yields for each that the plan's scans would. Infinite, if it would take
+   * far longer to compute them than we do.
+   */
+  readonly share: number;
+}
+
 export interface Connector<Handle = unknown, Split = unknown> {
   readonly name: string;
   /** Answers each conjunct of a scan's filter. All that are accepted come back in `planScan`. */
   filterSupport?(table: Table<Handle>, filters: readonly Expr[]): FilterSupport[];
+  /**
+   * Is offered uncorrelated plans over its own tables, those that it has made here among them. It
+   * answers only where it would give the very rows that we would.
+   */
+  absorb?(plan: Plan): Absorption<Handle> | undefined;
+  /**
+   * Its rows come from another system. So any filter is worth sending, with or without an index, and
+   * a scan is not repeated, since it may find other rows.
+   */
+  readonly isRemote?: boolean;
   /** A task reads its splits on one thread, so only more tasks make a scan faster. */
   readonly isSerial?: boolean;
   /** Its rows lie in the order of a key, so a scan gains by knowing which come `first`. */

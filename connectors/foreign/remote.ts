@@ -1,7 +1,7 @@
 /** A source's tables as its own catalog describes them. All of this is plain data. */
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import type { SqlType } from '../../catalog/types.ts';
-import type { Plan } from '../../engine/plan/nodes.ts';
+import type { Plan, ScanNode } from '../../engine/plan/nodes.ts';
 
 export interface RemoteColumn {
   readonly name: string;
@@ -52,3 +52,18 @@ export type ForeignHandle = { readonly server: RemoteServer } & (
   | { readonly table: RemoteTable; readonly plan?: undefined }
   | { readonly plan: Plan; readonly table?: undefined }
 );
+
+export interface RemoteOutput {
+  /** For messages. */
+  readonly name: string;
+  readonly type: SqlType;
+  /** The column whose values these are, unchanged. Without one, they are computed. */
+  readonly origin?: RemoteColumn;
+}
+
+/** For a scan within a plan that a source has taken on. */
+export function remoteTableOf(scan: ScanNode): RemoteTable {
+  const { table } = scan.table.handle as ForeignHandle;
+  if (!table) throw new Error(`${scan.table.name} is no table of the source's own`);
+  return table;
+}

@@ -30,7 +30,8 @@ export async function describeScans(plan: Plan, context: Context): Promise<Map<n
     if (node.kind !== 'scan') continue;
     const connector = connectorOf(node, context.connectors);
     const statistics = await connector.describeScan?.(scanRequest(node), context);
-    scans.set(node.id, { isSerial: connector.isSerial ?? false, ...(statistics ?? A_SMALL_TABLE) });
+    const { isSerial = false, isRemote } = connector;
+    scans.set(node.id, { isSerial, isRemote, ...(statistics ?? A_SMALL_TABLE) });
   }
   return scans;
 }

@@ -8,6 +8,7 @@ import { cutFragments, type Fragment, isSpread, sourcesOf } from '../plan/fragme
 import type { Plan } from '../plan/nodes.ts';
 import { exploitOrder } from '../plan/orderings.ts';
 import { exchange } from '../plan/placement/distribution.ts';
+import { standsAlone } from '../plan/placement/sharing.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import { encodeBatch } from '../results/formats.ts';
@@ -110,8 +111,13 @@ export class Query implements Rows {
     };
     const nodes = allNodes(logical);
     const isAsked = mode === 'distributed' && (logical.kind !== 'values' || nodes.length > 1);
+    const maySendKeys = () =>
+      settings.pushdown &&
+      nodes.some((node) => node.kind === 'scan' && connectorOf(node, connectors).isRemote) &&
+      standsAlone(logical, new Map());
     const needsPlacing =
-      (strategy === 'merge' || strategy === 'lookup') && nodes.some(({ kind }) => kind === 'join');
+      nodes.some(({ kind }) => kind === 'join') &&
+      (strategy === 'merge' || strategy === 'lookup' || maySendKeys());
     const mayGain =
       mode === 'auto' &&
       nodes.some((node) => node.kind === 'scan' && connectorOf(node, connectors).isSerial);

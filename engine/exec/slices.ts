@@ -3,11 +3,12 @@ import type { Value } from '../../catalog/values/value.ts';
 import { type Connector, type ConnectorContext, type ScanPlan, scanRequest } from '../connector.ts';
 import { and, compare, isNull, literal, nth, or, reference } from '../plan/build.ts';
 import type { Expr, ScanNode } from '../plan/nodes.ts';
-import { fieldOf, isOneOf } from '../plan/placement/key-passing.ts';
+import { fieldOf, isOneOf, MAX_BATCH_KEYS } from '../plan/placement/key-passing.ts';
 import { substitute } from '../plan/traverse.ts';
 import type { Slice } from './protocol.ts';
 
-const MAX_BATCH_KEYS = 8192;
+/** `EXPLAIN` shows no more of what a batch of keys asks of a source. */
+const MAX_BATCH_SUMMARY = 2000;
 
 export interface SlicedScan {
   /** Disjoint, and in order. */
@@ -77,6 +78,10 @@ function cutsOf(scan: ScanNode, width: number, ranges?: KeyRanges): Cut[] | unde
     : undefined;
 }
 
+function abridged(text: string): string {
+  return text.length > MAX_BATCH_SUMMARY ? `${text.slice(0, MAX_BATCH_SUMMARY)}…` : text;
+}
+
 export async function sliceScan(
   scan: ScanNode,
   { width, ranges }: { readonly width: number; readonly ranges?: KeyRanges },
@@ -89,7 +94,8 @@ export async function sliceScan(
     const planned = await connector.planScan({ ...scanRequest(scan), filters }, splits, context);
     return { ...planned, filters: filters === scan.filters ? undefined : filters };
   };
-  const cuts = cutsOf(scan, width, ranges);
+  // Each batch is a query, for which a source with no index reads its whole table.
+  const cuts = cutsOf(scan, connector.isRemote ? 1 : width, ranges);
   if (!cuts) {
     const {
       splits,
@@ -104,19 +110,28 @@ export async function sliceScan(
       filters,
       affinity: affinities?.[at],
     }));
-    return { slices, rows, digits, summary: lookup ? undefined : summary };
+    return { slices, rows, digits, summary: lookup && !connector.isRemote ? undefined : summary };
   }
   const asColumns = new Map(scan.columns.map((column) => [column.field, reference(column)]));
   const slices = [];
   let rows = 0;
   let digits: ScanPlan['digits'];
+  let sent: string | undefined;
   for (const { asked, within: conditions } of cuts) {
-    const { splits, filters, affinities, estimatedRows, digits: own } = await plan(asked, 1);
+    const {
+      splits,
+      filters,
+      affinities,
+      estimatedRows,
+      digits: own,
+      summary,
+    } = await plan(asked, 1);
+    if (connector.isRemote && summary) sent ??= `; ${abridged(summary)}`;
     const within = conditions.length > 0 ? substitute(and(conditions), asColumns) : undefined;
     slices.push({ splits, filters, within, affinity: affinities?.[0] });
     rows += estimatedRows;
     digits = digits?.map((most, at) => most && own?.[at] && Math.max(most, own[at])) ?? own;
   }
-  const summary = lookup && `keys: ${lookup.count}, batches: ${cuts.length}`;
+  const summary = lookup && `keys: ${lookup.count}, batches: ${cuts.length}${sent ?? ''}`;
   return { slices, rows, digits, summary };
 }

@@ -81,6 +81,12 @@ export function project(input: Plan, assignments: readonly Assignment[]): Plan {
   return { kind: 'project', input, assignments };
 }
 
+/** Whether any of the rows passes the condition. */
+export function hasMatch(rows: Plan, condition: Expr): Expr {
+  const plan = project(filter(rows, [condition]), []);
+  return { kind: 'subquery', form: 'exists', type: BOOL, args: [], plan };
+}
+
 export function isOneRow(node: Plan): boolean {
   return node.kind === 'values' && node.columns.length === 0 && node.rows.length === 1;
 }

@@ -4,6 +4,7 @@
  */
 import { nth, project, reference } from './build.ts';
 import type { Expr, HashPartitioning, Plan, SharedNode, UnionAllNode } from './nodes.ts';
+import { isSorted } from './orderings.ts';
 import { Costs } from './placement/costs.ts';
 import {
   broadcast,
@@ -29,11 +30,6 @@ import {
   mapSubqueries,
   subqueriesOf,
 } from './traverse.ts';
-
-function isSorted(node: Plan): boolean {
-  const keepsOrder = node.kind === 'project' || node.kind === 'filter' || node.kind === 'limit';
-  return keepsOrder ? isSorted(node.input) : node.kind === 'sort';
-}
 
 class Placement implements Placer {
   readonly inquiries: Inquiry[] = [];
@@ -95,9 +91,10 @@ class Placement implements Placer {
 
   isRepeatable(node: Plan): boolean {
     if (this.findings.stored.has(node)) return true;
+    if (node.kind === 'scan') return !this.estimates.scan(node).isRemote;
     // A join that is repeated is the kernel's own, whatever strategy was asked for.
     if (node.kind === 'join' && this.settings.join_strategy !== 'auto') return false;
-    const isPlain = /^(scan|values|shared|filter|project|join|unionAll)$/.test(node.kind);
+    const isPlain = /^(values|shared|filter|project|join|unionAll)$/.test(node.kind);
     if (!isPlain || !expressionsOf(node).every(isPortable)) return false;
     return inputsOf(node).every((input) => this.isRepeatable(input));
   }

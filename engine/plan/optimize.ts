@@ -1,6 +1,8 @@
 /** The optimizer: which rules run, and in what order. The kernel orders joins within a fragment. */
+import type { Ids } from './build.ts';
 import type { Plan } from './nodes.ts';
 import { absorbLateralSets } from './rules/absorb-lateral-sets.ts';
+import { absorbSubplans } from './rules/absorb-subplans.ts';
 import { flattenUnions } from './rules/flatten-unions.ts';
 import { foldConstants } from './rules/fold-constants.ts';
 import { inlineShared, unshareUnderCorrelation } from './rules/inline-shared.ts';
@@ -16,7 +18,7 @@ import { skipFolding } from './rules/skip-folding.ts';
 import { skipTimeZone } from './rules/skip-time-zone.ts';
 import { subqueriesToJoins } from './rules/subqueries-to-joins.ts';
 import { unwrapCasts } from './rules/unwrap-casts.ts';
-import { mapChildren } from './traverse.ts';
+import { allNodes, numberScans } from './traverse.ts';
 
 /** These look for the shapes that the binder makes, so they run before any filter has moved. */
 const RESHAPE = [
@@ -36,30 +38,31 @@ const SIMPLIFY = [
   pushJoinConditions,
 ];
 
-/** A subplan may have been put in several places, and each copy has its own filters by now. */
-function numberScans(root: Plan): Plan {
-  let scans = 0;
-  const visit = (node: Plan): Plan =>
-    node.kind === 'scan' ? { ...node, id: ++scans } : mapChildren(node, visit);
-  return visit(root);
-}
-
 /** The first half, after which views are matched. It asks nothing of connectors. */
 export function simplify(bound: Plan, context: RuleContext): Plan {
   return applyUntilSettled(SIMPLIFY, applyOnce(RESHAPE, bound, context), context);
 }
 
-export function specialize(simplified: Plan, context: RuleContext): Plan {
+/** Unused columns go first, since one that a connector cannot compute would hold back the rest. */
+function withSubplansAbsorbed(plan: Plan, context: RuleContext, ids: Ids): Plan {
+  const mayAbsorb = (node: Plan) =>
+    node.kind === 'scan' && context.connectors.get(node.table.connector)?.absorb !== undefined;
+  if (!context.environment.settings.pushdown || !allNodes(plan).some(mayAbsorb)) return plan;
+  return applyOnce([absorbSubplans], pruneColumns(plan), { ...context, ids });
+}
+
+export function specialize(simplified: Plan, context: RuleContext, ids: Ids): Plan {
   const mirrored = applyUntilSettled(
     [pushFilters, pushJoinConditions, mirrorKeyFilters],
     simplified,
     context,
   );
-  const pushed = applyOnce([skipFolding, pushIntoConnectors], mirrored, context);
+  const absorbed = withSubplansAbsorbed(mirrored, context, ids);
+  const pushed = applyOnce([skipFolding, pushIntoConnectors], absorbed, context);
   const pruned = pruneColumns(applyOnce([skipTimeZone], pushed, context));
   return numberScans(applyOnce([pushLimits], pruned, context));
 }
 
-export function optimize(bound: Plan, context: RuleContext): Plan {
-  return specialize(simplify(bound, context), context);
+export function optimize(bound: Plan, context: RuleContext, ids: Ids): Plan {
+  return specialize(simplify(bound, context), context, ids);
 }

@@ -58,6 +58,12 @@ export function canFold(call: AggregateCall): boolean {
   return foldOf(call) !== undefined;
 }
 
+/** Whether the node's rows come in the order of a sort. */
+export function isSorted(node: Plan): boolean {
+  const keepsOrder = node.kind === 'project' || node.kind === 'filter' || node.kind === 'limit';
+  return keepsOrder ? isSorted(node.input) : node.kind === 'sort';
+}
+
 /** Whether one of our operators runs the node, and not the kernel. */
 export function isSortBased(node: Plan): boolean {
   if (node.kind === 'sort') return node.method === 'ovc';

@@ -248,3 +248,11 @@ export function substitute(root: Expr, replacements: ReadonlyMap<ColumnId, Expr>
   };
   return inExpr(root);
 }
+
+/** A subplan may have been put in several places, and each copy has its own filters by now. */
+export function numberScans(root: Plan): Plan {
+  let scans = 0;
+  const visit = (node: Plan): Plan =>
+    node.kind === 'scan' ? { ...node, id: ++scans } : mapChildren(node, visit);
+  return visit(root);
+}

@@ -75,7 +75,8 @@ class Choice {
     const names = [...chosen.values()].map(({ name }) => name);
     const key = names.includes(undefined) ? undefined : names.join();
     const plan =
-      this.#plans.get(key ?? '') ?? optimize(replaced(this.root, chosen), rulesOf(context));
+      this.#plans.get(key ?? '') ??
+      optimize(replaced(this.root, chosen), rulesOf(context), this.ids);
     if (key && this.#plans.size < MAX_KEPT_PLANS) this.#plans.set(key, plan);
     return plan;
   }
@@ -148,7 +149,8 @@ class Choice {
       isNamedView(node)
         ? { kind: 'shared', id: 0, name: '', columns: node.columns }
         : mapChildren(node, withoutNamed);
-    const optimized = this.#costed.get(plan) ?? optimize(withoutNamed(plan), rulesOf(context));
+    const optimized =
+      this.#costed.get(plan) ?? optimize(withoutNamed(plan), rulesOf(context), this.ids);
     this.#costed.set(plan, optimized);
     const scans = await describeScans(optimized, context);
     return [...scans.values()].reduce((sum, { rows, rowCost }) => sum + rows * rowCost, 0);
@@ -170,6 +172,6 @@ export function prepareQuery(bound: Plan, ids: Ids, context: QueryContext): Prep
     const choice = new Choice(root, sitesOf(root, ids, context), ids);
     return (run) => choice.planFor(run);
   }
-  const plan = specialize(simplified, rulesOf(context));
+  const plan = specialize(simplified, rulesOf(context), ids);
   return () => plan;
 }

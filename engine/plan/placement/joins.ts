@@ -9,6 +9,7 @@ import { joined, type JoinKey, type Sides, sidesOf, swapped } from './join-sides
 import { lookupJoin, pruned } from './key-passing.ts';
 import { byRangesOf, isClusteredOn } from './key-ranges.ts';
 import type { Placer } from './placer.ts';
+import { remoteLookup } from './remote-keys.ts';
 import { heavyKeys } from './samples.ts';
 
 /** A build side with less than this share of a task's rows is as quickly read whole. */
@@ -179,6 +180,8 @@ export function placeJoin(node: JoinNode, placer: Placer): Placed {
   const { isDistributed, settings } = placer;
   const preference = settings.join_strategy;
   const written = sidesOf(node);
+  const sent = preference === 'auto' && remoteLookup(written, placer);
+  if (sent) return sent;
   const isOpen = preference === 'auto' && isDistributed;
   const inPlace = isOpen && alongHierarchy(written, placer);
   if (inPlace) return inPlace;

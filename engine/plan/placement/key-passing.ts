@@ -10,10 +10,13 @@ import type { Placer } from './placer.ts';
 import { distinctKeys, keySpan } from './samples.ts';
 
 /** The coordinator holds a lookup's keys. */
-const MAX_LOOKUP_KEYS = 1_000_000;
+export const MAX_LOOKUP_KEYS = 1_000_000;
+
+/** One filter of a lookup lists no more. */
+export const MAX_BATCH_KEYS = 8192;
 
 /** Past this many keys, only their span prunes. */
-const MAX_LISTED_KEYS = 1000;
+export const MAX_LISTED_KEYS = 1000;
 
 /** Pruning is tried where the build side has at most this share of the probe's keys and cost. */
 const MAX_PRUNING_SHARE = 1 / 8;
@@ -30,7 +33,7 @@ export function isOneOf(value: Expr, keys: readonly Value[]): Expr {
 }
 
 /** How many keys the build side is expected to have. */
-function keyCount({ build }: Sides, key: JoinKey, { estimates }: Placer): number {
+export function keyCount({ build }: Sides, key: JoinKey, { estimates }: Placer): number {
   return Math.ceil(estimates.groups([key.build], estimates.rows(build)));
 }
 
@@ -38,6 +41,8 @@ function keyCount({ build }: Sides, key: JoinKey, { estimates }: Placer): number
 function lookupSaving(sides: Sides, key: JoinKey, placer: Placer): number | undefined {
   const { scan, field } = sourceOf(sides.probe, key.probe) ?? {};
   if (!scan || field === undefined || placer.findings.stored.has(sides.probe)) return undefined;
+  if (placer.estimates.scan(scan).isRemote && placer.settings.join_strategy !== 'lookup')
+    return undefined;
   const count = keyCount(sides, key, placer);
   if (count > MAX_LOOKUP_KEYS || !placer.accepts(scan, isOneOf(fieldOf(scan, field), [null])))
     return undefined;
@@ -47,18 +52,35 @@ function lookupSaving(sides: Sides, key: JoinKey, placer: Placer): number | unde
   return saving > 0 ? saving : -1 / (costs.work(scan) + 1);
 }
 
-/**
- * The outer side's keys are deduplicated and sorted, and sought in batches (F1 Query §3.4). A side
- * whose unmatched rows are kept must be read whole.
- */
-export function lookupJoin(written: Sides, placer: Placer): Placed | undefined {
+/** The ways round in which the probe side may lose rows. One whose unmatched rows are kept may not. */
+export function seekingWays(written: Sides): Sides[] {
   const { type } = written.node;
-  const ways = [
+  return [
     ...(type === 'inner' || type === 'semi' ? [written] : []),
     ...(type === 'full' ? [] : [swapped(written)]),
   ];
+}
+
+/** The join, given a probe side that reads only the rows of `count` keys. */
+export function joinedByLookup(
+  sides: Sides,
+  sought: Placed,
+  count: number,
+  placer: Placer,
+): Placed {
+  const { type, left } = sides.node;
+  const isOuterLarger = placer.estimates.rows(sides.build) > count;
+  if (type === 'inner' ? !isOuterLarger : sides.probe === left)
+    return joined(sides, sought, placer.whole(sides.build, sought.spread !== undefined), 'lookup');
+  const outer = placer.place(sides.build);
+  const found = (outer.spread ? broadcast : gather)(sought, count);
+  return joined(swapped(sides), outer, found, 'lookup');
+}
+
+/** The outer side's keys are deduplicated and sorted, and sought in batches (F1 Query §3.4). */
+export function lookupJoin(written: Sides, placer: Placer): Placed | undefined {
   const least = placer.settings.join_strategy === 'lookup' ? -Infinity : 0;
-  const [best] = ways
+  const [best] = seekingWays(written)
     .flatMap((sides) =>
       sides.keys.map((key) => ({ sides, key, saving: lookupSaving(sides, key, placer) ?? least })),
     )
@@ -73,16 +95,8 @@ export function lookupJoin(written: Sides, placer: Placer): Placed | undefined {
   if (!source || lookup || typeof share === 'object' || (keys?.length ?? 0) > MAX_LOOKUP_KEYS)
     return undefined;
   const count = keys?.length ?? keyCount(sides, key, placer);
-  const sought = {
-    ...placed,
-    plan: source.withAccess({ lookup: { field: source.field, count, keys } }),
-  };
-  const isOuterLarger = placer.estimates.rows(sides.build) > count;
-  if (type === 'inner' ? !isOuterLarger : sides === written)
-    return joined(sides, sought, placer.whole(sides.build, sought.spread !== undefined), 'lookup');
-  const outer = placer.place(sides.build);
-  const found = (outer.spread ? broadcast : gather)(sought, count);
-  return joined(swapped(sides), outer, found, 'lookup');
+  const plan = source.withAccess({ lookup: { field: source.field, count, keys } });
+  return joinedByLookup(sides, { ...placed, plan }, count, placer);
 }
 
 /** A side that is not stored anyway is computed a second time for its keys. */

@@ -21,7 +21,7 @@ function boundsOn(node: Plan, key: Expr, other: Expr): Expr[] {
 function useful(bounds: readonly Expr[], side: Plan, key: Expr, { connectors }: RuleContext) {
   const source = bounds.length > 0 ? sourceOf(side, key) : undefined;
   const connector = source && connectors.get(source.scan.table.connector);
-  if (!source || !connector?.isOrdered || key.kind !== 'column') return [];
+  if (!source || !(connector?.isOrdered || connector?.isRemote) || key.kind !== 'column') return [];
   const { scan, field } = source;
   const asField = new Map([[key.id, { ...key, id: field }]]);
   const isSought = (bound: Expr) =>

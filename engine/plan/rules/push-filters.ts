@@ -3,7 +3,7 @@ import { and, conjuncts, filter, nth, reference } from '../build.ts';
 import type { Assignment, Expr, GenerateNode, JoinNode, Plan } from '../nodes.ts';
 import { columnIdsOf, columnsOf, hasSubquery, referencesOf, substitute } from '../traverse.ts';
 import { definitionsOf } from './merge-projections.ts';
-import type { Rule } from './rule.ts';
+import { applyUntilSettled, type Rule } from './rule.ts';
 
 /** Moving a volatile filter changes how often it runs, and a subquery is best run on few rows. */
 function isMovable(condition: Expr): boolean {
@@ -102,7 +102,7 @@ function pushInto(node: Plan, conditions: Expr[]): Plan {
  * Moves filters toward the scans. None crosses a limit, which would change the rows it keeps, and
  * none enters a side that an outer join pads, which would turn a dropped row into a padded one.
  */
-export const pushFilters: Rule = {
+export const pushFilters: Rule<unknown> = {
   name: 'push-filters',
   apply(node, context) {
     if (node.kind !== 'filter') return node;
@@ -134,7 +134,12 @@ function pushCondition(node: JoinNode): Plan {
  * Moves the parts of a join's condition that concern one side into that side. Not valid for a side
  * whose unmatched rows are kept: a left row that fails `ON` is padded, not dropped.
  */
-export const pushJoinConditions: Rule = {
+export const pushJoinConditions: Rule<unknown> = {
   name: 'push-join-conditions',
   apply: (node) => (node.kind === 'join' && node.type !== 'full' ? pushCondition(node) : node),
 };
+
+/** The plan with each of its conditions as near to the scans as it can go. */
+export function withFiltersPushed(plan: Plan): Plan {
+  return applyUntilSettled([pushFilters, pushJoinConditions], plan, undefined);
+}

@@ -9,17 +9,21 @@ export interface RuleContext {
   readonly connectors: ReadonlyMap<string, Connector>;
 }
 
-export interface Rule {
+export interface Rule<Context = RuleContext> {
   readonly name: string;
   /** Returns a plan with the same columns and rows, or the very node where it does not apply. */
-  apply(node: Plan, context: RuleContext): Plan;
+  apply(node: Plan, context: Context): Plan;
 }
 
 /** Every rule moves the plan one way, so this bounds only the time spent on a monstrous one. */
 const MAX_PASSES = 20;
 
 /** Offers each node to each rule, parents first. */
-export function applyOnce(rules: readonly Rule[], root: Plan, context: RuleContext): Plan {
+export function applyOnce<Context>(
+  rules: readonly Rule<Context>[],
+  root: Plan,
+  context: Context,
+): Plan {
   const visit = (node: Plan): Plan =>
     mapChildren(
       rules.reduce((current, rule) => rule.apply(current, context), node),
@@ -28,7 +32,11 @@ export function applyOnce(rules: readonly Rule[], root: Plan, context: RuleConte
   return visit(root);
 }
 
-export function applyUntilSettled(rules: readonly Rule[], root: Plan, context: RuleContext): Plan {
+export function applyUntilSettled<Context>(
+  rules: readonly Rule<Context>[],
+  root: Plan,
+  context: Context,
+): Plan {
   let plan = root;
   for (let pass = 0; pass < MAX_PASSES; pass++) {
     const next = applyOnce(rules, plan, context);

@@ -4,12 +4,12 @@ import type { TextSettings } from '../../../catalog/values/value.ts';
 import { castValue } from '../../sql/casts.ts';
 import { asNumeric, wholeDigits } from '../../sql/functions/numeric-types.ts';
 import { literal } from '../build.ts';
-import type { Expr } from '../nodes.ts';
+import type { Expr, LiteralExpr } from '../nodes.ts';
 import { mapArguments, mapExpressions } from '../traverse.ts';
 import type { Rule } from './rule.ts';
 
 /** Whether the cast keeps order and never makes two values one. */
-function isWidening(from: SqlType, to: SqlType): boolean {
+export function isWidening(from: SqlType, to: SqlType): boolean {
   if (from.kind === 'date') return to.kind === 'timestamp';
   const isExact = (type: SqlType) => isInteger(type) || type.kind === 'numeric';
   if (!isExact(from) || !isExact(to) || (isInteger(to) && !isInteger(from))) return false;
@@ -17,8 +17,18 @@ function isWidening(from: SqlType, to: SqlType): boolean {
   return a.scale <= b.scale && wholeDigits(a) <= wholeDigits(b);
 }
 
+/** What an expression is before the casts that only widen it. */
+export function unwidened(expr: Expr): Expr {
+  const inner = expr.kind === 'cast' && expr.args[0];
+  return inner && isWidening(inner.type, expr.type) ? unwidened(inner) : expr;
+}
+
 /** The constant as a value of `type`, if it is exactly one. */
-function narrow(constant: Expr, type: SqlType, settings: TextSettings): Expr | undefined {
+export function narrow(
+  constant: Expr,
+  type: SqlType,
+  settings: TextSettings,
+): LiteralExpr | undefined {
   if (constant.kind !== 'literal') return undefined;
   try {
     const value = castValue(

@@ -2,15 +2,11 @@
 import { literal, TRUE } from '../../plan/build.ts';
 import type { AggregateCall, Expr, FrameBound, SortKey, Window } from '../../plan/nodes.ts';
 import { definitionOf } from '../functions/registry.ts';
-import type { Term } from './dialect.ts';
-import { printExpr, type Surroundings } from './expressions.ts';
+import type { Surroundings, Term } from './dialect.ts';
+import { printExpr } from './expressions.ts';
 
 export function printSortKeys(keys: readonly SortKey[], around: Surroundings): string {
-  const printed = keys.map(({ expr, descending, nullsFirst }) => {
-    const direction = `${descending ? 'DESC' : 'ASC'} NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
-    return `${around.dialect.comparable(printExpr(expr, around))} ${direction}`;
-  });
-  return printed.join(', ');
+  return keys.map((key) => around.dialect.sortKey(key, around)).join(', ');
 }
 
 /** The kernel computes an aggregate's arguments even for the rows that its filter rejects. */

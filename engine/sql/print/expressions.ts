@@ -2,21 +2,10 @@
 import type { SqlType } from '../../../catalog/types.ts';
 import { conjuncts, nth } from '../../plan/build.ts';
 import { maxRows } from '../../plan/cardinality.ts';
-import type { ColumnId, Comparison, Expr, LiteralExpr, Plan } from '../../plan/nodes.ts';
+import type { ColumnId, Comparison, Expr, LiteralExpr } from '../../plan/nodes.ts';
 import { argumentsOf, isCorrelated, referencesOf, someExpr } from '../../plan/traverse.ts';
 import { asNumeric, digitCount } from '../functions/numeric-types.ts';
-import type { Dialect, Term } from './dialect.ts';
-
-/** What an expression can see where it is printed. */
-export interface Surroundings {
-  readonly dialect: Dialect;
-  /** Inside a `CASE` or `COALESCE`, which some rows may not reach. */
-  readonly isConditional?: boolean;
-  /** Inside a correlated subquery or a lateral side, at any depth. */
-  readonly isPerRow?: boolean;
-  column(id: ColumnId): Term;
-  subquery(plan: Plan, outer: Surroundings): string;
-}
+import type { Dialect, Surroundings, Term } from './dialect.ts';
 
 /** Guards repeat what comes before them, so nested ones must stop growing somewhere. */
 const MAX_GUARD_LENGTH = 4000;
@@ -77,7 +66,7 @@ function guarded(connective: Expr, args: readonly Term[]): string[] {
 export function printCondition(condition: Expr, around: Surroundings): string {
   return (
     conjuncts(condition)
-      .map((part) => printExpr(part, around).sql)
+      .map((part) => around.dialect.condition?.(part, around) ?? printExpr(part, around).sql)
       .join(' AND ') || 'true'
   );
 }
@@ -143,6 +132,8 @@ function printOperation(
 }
 
 export function printExpr(expr: Expr, around: Surroundings): Term {
+  const own = around.dialect.expression?.(expr, around);
+  if (own) return own;
   if (expr.kind === 'column') return around.column(expr.id);
   if (expr.kind === 'literal') return printLiteral(expr, around.dialect);
   if (expr.kind === 'let') {

@@ -3,13 +3,23 @@ import { arrayOf, BYTEA, isInteger, JSONB, type SqlType } from '../../../catalog
 import { compareValues } from '../../../catalog/values/compare.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
-import type { AggregateCall, CallExpr, CastExpr, Expr, Plan } from '../../plan/nodes.ts';
+import type {
+  AggregateCall,
+  CallExpr,
+  CastExpr,
+  Expr,
+  JoinType,
+  Plan,
+  SortKey,
+} from '../../plan/nodes.ts';
 import { elementType } from '../functions/arrays.ts';
 import { raise, type Returns, returnType, type Template } from '../functions/definition.ts';
 import { asNumeric, wholeDigits } from '../functions/numeric-types.ts';
 import { definitionOf } from '../functions/registry.ts';
-import type { AggregateParts, Dialect, Source, Term } from './dialect.ts';
+import type { AggregateParts, Dialect, FromClause, Source, Surroundings, Term } from './dialect.ts';
+import { printExpr } from './expressions.ts';
 import { castTemplate } from './kernel-casts.ts';
+import { reshape } from './kernel-shapes.ts';
 import { convertParts, intervalLength, kernelLiteral, kernelType } from './kernel-values.ts';
 
 /** Templates that repeat their arguments nest, so past this length an argument is bound once. */
@@ -48,6 +58,10 @@ function unwrapped(sum: string, { sql, type, volatile }: Term, distinct: boolean
 }
 
 export class KernelDialect implements Dialect {
+  /** It filters a scan by the keys that a join has found. */
+  readonly leaksPastLimits = true;
+  readonly losesEmptyAggregates = true;
+  readonly reshape = reshape;
   #bindings = 0;
   readonly #intervals = new Map<string, NonNullable<Value>>();
 
@@ -86,6 +100,27 @@ export class KernelDialect implements Dialect {
 
   source(node: Plan): Source | undefined {
     return this.host.source(node);
+  }
+
+  /** Inner joins stay flat, for the kernel to reorder. */
+  join(type: JoinType, left: string, right: string, condition: string): FromClause {
+    if (type !== 'inner')
+      return { from: `${left} ${type.toUpperCase()} JOIN ${right} ON ${condition}` };
+    return { from: `${left} CROSS JOIN ${right}`, where: condition === 'true' ? [] : [condition] };
+  }
+
+  sortKey({ expr, descending, nullsFirst }: SortKey, around: Surroundings): string {
+    const direction = `${descending ? 'DESC' : 'ASC'} NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
+    return `${this.comparable(printExpr(expr, around))} ${direction}`;
+  }
+
+  groupKey(term: Term) {
+    const by = this.comparable(term);
+    return by === term.sql ? { value: term } : { value: { ...term, sql: `min(${term.sql})` }, by };
+  }
+
+  output({ sql }: Term, type: SqlType): string {
+    return this.typed(sql, type);
   }
 
   #asCompared(term: Term, { type }: Expr): Term {
@@ -141,10 +176,6 @@ export class KernelDialect implements Dialect {
     const name = `bound${++this.#bindings}`;
     const element = { sql: name, type: elementType(array) };
     return `list_transform(${array.sql}, lambda ${name}: ${body(element)})`;
-  }
-
-  hasLambda(sql: string): boolean {
-    return sql.includes('lambda ');
   }
 
   onlyValue(query: string, type: SqlType): string {

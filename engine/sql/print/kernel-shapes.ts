@@ -2,6 +2,7 @@
 import {
   compare,
   filter,
+  hasMatch,
   literal,
   not,
   nth,
@@ -27,7 +28,8 @@ import {
   referencesOf,
 } from '../../plan/traverse.ts';
 import { isVolatile } from '../evaluate.ts';
-import { printExpr, type Surroundings } from './expressions.ts';
+import type { Surroundings } from './dialect.ts';
+import { printExpr } from './expressions.ts';
 
 /** The columns that a node's own expressions take from the queries around it. */
 function borrowedBy(node: Plan): ColumnId[] {
@@ -35,11 +37,6 @@ function borrowedBy(node: Plan): ColumnId[] {
   for (const expr of expressionsOf(node)) referencesOf(expr, used);
   for (const { id } of inputsOf(node).flatMap(columnsOf)) used.delete(id);
   return [...used];
-}
-
-function hasMatch(rows: Plan, condition: Expr): Expr {
-  const plan = project(filter(rows, [condition]), []);
-  return { kind: 'subquery', form: 'exists', type: BOOL, args: [], plan };
 }
 
 /** A left join, and the right side's rows that it leaves out. */
@@ -88,7 +85,7 @@ function needsOwnColumns(node: Plan, outer: Surroundings, borrowed: readonly Col
     column: (id) => ({ sql: 'column', type: types.get(id) ?? outer.column(id).type }),
     subquery: () => 'subquery',
   };
-  return expressionsOf(node).some((expr) => outer.dialect.hasLambda(printExpr(expr, sketch).sql));
+  return expressionsOf(node).some((expr) => printExpr(expr, sketch).sql.includes('lambda '));
 }
 
 /** Copies the outer columns into the node's input, under the same ids. */

@@ -5,25 +5,23 @@
  * clause comes later than all that are there; otherwise the input becomes a derived table. That
  * keeps a filter from crossing a limit, and keeps inner joins flat for the reader to reorder.
  */
-import type { SqlType } from '../../../catalog/types.ts';
 import { isOneRow, nth } from '../../plan/build.ts';
 import type {
   AggregateNode,
   Column,
   ColumnId,
-  Expr,
   JoinNode,
   Plan,
   ProjectNode,
   GenerateNode,
   RecursiveNode,
+  ScanNode,
   ValuesNode,
 } from '../../plan/nodes.ts';
 import { columnsOf, isCorrelated, reads, subqueriesOf } from '../../plan/traverse.ts';
 import { printAggregate, printSortKeys } from './aggregates.ts';
-import type { Dialect, Source, Term } from './dialect.ts';
-import { printCondition, printExpr, type Surroundings, withDigits } from './expressions.ts';
-import { reshape } from './kernel-shapes.ts';
+import type { Dialect, Source, Surroundings, Term } from './dialect.ts';
+import { printCondition, printExpr, withDigits } from './expressions.ts';
 import { fieldList } from './kernel-values.ts';
 
 /** A `SELECT` that may still take more clauses. */
@@ -41,8 +39,6 @@ interface Select {
   readonly orderBy?: string;
   readonly limit?: string;
 }
-
-const JOIN_WORDS = { left: 'LEFT', full: 'FULL', semi: 'SEMI', anti: 'ANTI' };
 
 function render(select: Select, outputs = [...select.columns.values()].map(({ sql }) => sql)) {
   const { commonTables, from, where, groupBy, orderBy, limit } = select;
@@ -79,10 +75,11 @@ class Printer {
   select(node: Plan, outer?: Surroundings): Select {
     const source = this.dialect.source(node);
     if (source) return this.#fromSource(source, columnsOf(node));
-    const reshaped = reshape(node, outer);
+    const reshaped = this.dialect.reshape(node, outer);
     if (reshaped !== node) return this.select(reshaped, outer);
     switch (node.kind) {
       case 'scan':
+        return this.#scan(node);
       case 'receive':
       case 'exchange':
         throw new Error(`a ${node.kind} has no source to print`);
@@ -133,7 +130,8 @@ class Printer {
         const count = node.count ?? Number.MAX_SAFE_INTEGER;
         const limit = `LIMIT ${count}${node.offset ? ` OFFSET ${node.offset}` : ''}`;
         const limited = { ...(input.limit ? this.#derive(input) : input), limit };
-        return isOutermost(node, this.root) ? limited : this.#sealed(limited);
+        const mayLeak = this.dialect.leaksPastLimits && !isOutermost(node, this.root);
+        return mayLeak ? this.#sealed(limited) : limited;
       }
     }
   }
@@ -152,13 +150,25 @@ class Printer {
     };
   }
 
+  #scan(node: ScanNode): Select {
+    const table = this.dialect.table?.(node, `t${++this.#aliases}`);
+    if (!table) throw new Error('a scan has no source to print');
+    const { from, where, terms } = table;
+    return {
+      from,
+      where,
+      columns: new Map(node.columns.map(({ id }, at) => [id, nth(terms, at)])),
+    };
+  }
+
   #fromTable(
     table: string,
-    columns: readonly { id: ColumnId; type: SqlType; digits?: number }[],
+    columns: readonly (Pick<Term, 'type' | 'digits' | 'note'> & { id: ColumnId })[],
   ): Select {
     const alias = `t${++this.#aliases}`;
     const terms = columns.map(
-      ({ id, type, digits }, index) => [id, { sql: `${alias}.f${index}`, type, digits }] as const,
+      ({ id, type, digits, note }, index) =>
+        [id, { sql: `${alias}.f${index}`, type, digits, note }] as const,
     );
     return { from: `${table} AS ${alias}`, columns: new Map(terms) };
   }
@@ -173,11 +183,16 @@ class Printer {
   }
 
   #derive(select: Select): Select {
-    const columns = [...select.columns].map(([id, { type, digits }]) => ({ id, type, digits }));
+    const columns = [...select.columns].map(([id, { type, digits, note }]) => ({
+      id,
+      type,
+      digits,
+      note,
+    }));
     return this.#fromTable(`(${render(select)})`, columns);
   }
 
-  /** The kernel filters a scan by the keys that a join has found, even across a limit. */
+  /** Hides from the reader which columns a limit's rows come from. */
   #sealed(limited: Select): Select {
     const select = this.#derive(limited);
     const hidden = [...select.columns].map(
@@ -216,7 +231,11 @@ class Printer {
     if (repeats || (!onlyPicks && (input.isComputed || input.limit))) input = this.#derive(input);
     const around = this.#around(input.columns, outer);
     const terms = assignments.map(
-      ({ column, expr }) => [column.id, printExpr(expr, around)] as const,
+      ({ column, expr }) =>
+        [
+          column.id,
+          expr.kind === 'column' ? around.column(expr.id) : printExpr(expr, around),
+        ] as const,
     );
     return { ...input, columns: new Map(terms), isComputed: input.isComputed || !onlyPicks };
   }
@@ -238,13 +257,9 @@ class Printer {
       : this.#joinSide(node.right, node.type === 'inner', outer);
     const both = new Map([...left.columns, ...right.columns]);
     const condition = printCondition(node.condition, this.#around(both, outer));
-    const where = [...(left.where ?? []), ...(right.where ?? [])];
     const other = right.isJoin ? `(${right.from})` : `${isLateral ? 'LATERAL ' : ''}${right.from}`;
-    if (node.type === 'inner') {
-      if (condition !== 'true') where.push(condition);
-      return { from: `${left.from} CROSS JOIN ${other}`, isJoin: true, where, columns: both };
-    }
-    const from = `${left.from} ${JOIN_WORDS[node.type]} JOIN ${other} ON ${condition}`;
+    const { from, where: own = [] } = this.dialect.join(node.type, left.from, other, condition);
+    const where = [...(left.where ?? []), ...(right.where ?? []), ...own];
     const isFilter = node.type === 'semi' || node.type === 'anti';
     return { from, isJoin: true, where, columns: isFilter ? left.columns : both };
   }
@@ -252,21 +267,19 @@ class Printer {
   #aggregate(node: AggregateNode, outer?: Surroundings): Select {
     const input = this.#plain(node.input, outer);
     const around = this.#around(input.columns, outer);
-    const print = (expr: Expr) => printExpr(expr, around);
     const columns = new Map<ColumnId, Term>();
     // A column that the select list does not name would shift these positions, so derive at once.
     const groups = node.keys.map(({ column, expr }, index) => {
-      const term = print(expr);
-      const key = this.dialect.comparable(term);
-      columns.set(column.id, key === term.sql ? term : { ...term, sql: `min(${term.sql})` });
-      return key === term.sql ? index + 1 : key;
+      const { value, by } = this.dialect.groupKey(printExpr(expr, around));
+      columns.set(column.id, value);
+      return by ?? index + 1;
     });
     for (const call of node.aggregates) {
       columns.set(call.column.id, printAggregate(call, around, node.step === 'final'));
     }
     const grouped = { ...input, columns, groupBy: groups.join(', ') };
-    if (!outer || groups.length > 0) return this.#derive(grouped);
-    // Under a correlation the kernel keeps the row for an empty input only if it has a count.
+    if (!outer || groups.length > 0 || !this.dialect.losesEmptyAggregates)
+      return this.#derive(grouped);
     const outputs = [...[...columns.values()].map(({ sql }) => sql), 'count(*)'];
     return this.#fromTable(
       `(${render(grouped, outputs)})`,
@@ -315,12 +328,12 @@ class Printer {
   }
 }
 
-/** Each column is given exactly its type, inside the `SELECT` that carries the order. */
+/** Each column is given its final form inside the `SELECT` that carries the order. */
 export function printQuery(plan: Plan, dialect: Dialect): string {
   const select = new Printer(dialect, plan).select(plan);
   const terms = [...select.columns.values()];
   return render(
     select,
-    columnsOf(plan).map(({ type }, index) => dialect.typed(nth(terms, index).sql, type)),
+    columnsOf(plan).map(({ type }, index) => dialect.output(nth(terms, index), type)),
   );
 }

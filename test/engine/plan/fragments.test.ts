@@ -42,7 +42,7 @@ async function fragmentsOf(sql, strategy, parameters = []) {
     throw error;
   });
   const connectors = new Map([['rows', { filterSupport: (_, all) => all.map(() => 'exact') }]]);
-  const optimized = optimize(bound, { environment, connectors });
+  const optimized = optimize(bound, { environment, connectors }, ids);
   const scans = new Map(
     allNodes(optimized).flatMap((node) =>
       node.kind === 'scan' ? [[node.id, statisticsOf(node)]] : [],

@@ -1,0 +1,103 @@
+/**
+ * Sends the keys of one side of a join to the source of the other. Every row that a source keeps is
+ * a gain, so this needs no index, and estimates decide only whether the keys are worth counting.
+ */
+import type { Value } from '../../../catalog/values/value.ts';
+import { literal } from '../build.ts';
+import type { Expr } from '../nodes.ts';
+import { narrow, unwidened } from '../rules/unwrap-casts.ts';
+import type { Placed } from './distribution.ts';
+import type { JoinKey, Sides } from './join-sides.ts';
+import {
+  fieldOf,
+  isOneOf,
+  joinedByLookup,
+  keyCount,
+  MAX_BATCH_KEYS,
+  MAX_LISTED_KEYS,
+  MAX_LOOKUP_KEYS,
+  seekingWays,
+} from './key-passing.ts';
+import { sourceOf } from './lineage.ts';
+import type { Placer } from './placer.ts';
+import { distinctKeys } from './samples.ts';
+
+/** A long list of keys is sent if it has at most this share of the source's. */
+const MAX_KEY_SHARE = 1 / 8;
+
+/** With no index, each batch reads the whole table. */
+const MAX_UNINDEXED_BATCHES = 2;
+
+/** Keys are counted even if this many times too many are expected, since filters defy estimates. */
+const DOUBT = 10;
+
+/** A side of so few rows is small beside any table, whose statistics may be out of date. */
+const FEW_ROWS = 100;
+
+interface Way {
+  readonly sides: Sides;
+  readonly key: JoinKey;
+  /** The probe side's key, in the type that the source has it in. */
+  readonly column: Expr;
+  /** The most keys that are worth sending. */
+  readonly most: number;
+  readonly rowsSaved: number;
+}
+
+function wayOf(sides: Sides, key: JoinKey, placer: Placer): Way | undefined {
+  const { estimates, costs, findings } = placer;
+  const column = unwidened(key.probe);
+  const source = sourceOf(sides.probe, column);
+  if (!source || findings.stored.has(sides.probe)) return undefined;
+  const { scan, field } = source;
+  const { rows, isRemote, field: statisticsOf } = estimates.scan(scan);
+  if (!isRemote || !placer.accepts(scan, isOneOf(fieldOf(scan, field), [null]))) return undefined;
+  const held = Math.max(estimates.groups([column], rows), 1);
+  const isIndexed = statisticsOf?.(field).seekCost !== undefined;
+  const most = Math.min(
+    Math.max(MAX_LISTED_KEYS, Math.floor(held * MAX_KEY_SHARE)),
+    isIndexed ? MAX_LOOKUP_KEYS : MAX_UNINDEXED_BATCHES * MAX_BATCH_KEYS,
+  );
+  const count = keyCount(sides, key, placer);
+  const isWorthCounting =
+    estimates.rows(sides.build) <= Math.max(rows, FEW_ROWS)
+      ? count <= most * DOUBT
+      : count <= Math.min(most, held / 2) && costs.work(sides.build) <= costs.work(scan);
+  const rowsSaved = rows * (1 - count / (held + count));
+  return isWorthCounting ? { sides, key, column, most, rowsSaved } : undefined;
+}
+
+/** The keys in the column's own type. One that has no twin there matches no row. */
+function narrowed(keys: readonly Value[], { key, column }: Way): readonly Value[] {
+  if (column === key.probe) return keys;
+  // No widening cast depends on the time zone.
+  const twins = keys.map((value) =>
+    narrow(literal(key.build.type, value), column.type, { timezone: 'UTC' }),
+  );
+  return twins.flatMap((twin) => (twin ? [twin.value] : []));
+}
+
+export function remoteLookup(written: Sides, placer: Placer): Placed | undefined {
+  const [way] = seekingWays(written)
+    .flatMap((sides) => sides.keys.flatMap((key) => wayOf(sides, key, placer) ?? []))
+    .sort((a, b) => b.rowsSaved - a.rowsSaved);
+  if (!way) return undefined;
+  const { sides, key, column, most } = way;
+  const found = distinctKeys(sides.build, key.build, most, placer);
+  if (found && found.length > most) return undefined;
+  const keys = found && narrowed(found, way);
+  const placed = placer.place(sides.probe);
+  const source = sourceOf(placed.plan, column);
+  if (!source) return undefined;
+  const { scan, field } = source;
+  const count = keys?.length ?? keyCount(sides, key, placer);
+  const listed = keys && isOneOf(fieldOf(scan, field), keys.length > 0 ? keys : [null]);
+  if (listed && !placer.accepts(scan, listed)) return undefined;
+  // A scan is cut into batches by one join. The keys of any other go with each batch.
+  const { lookup, hints = [] } = scan.access ?? {};
+  if (lookup && count > MAX_LISTED_KEYS) return undefined;
+  const plan = source.withAccess(
+    lookup ? { hints: listed ? [...hints, listed] : hints } : { lookup: { field, count, keys } },
+  );
+  return joinedByLookup(sides, { ...placed, plan }, count, placer);
+}
