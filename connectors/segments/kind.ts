@@ -134,6 +134,8 @@ type SharedParts = Required<
     | 'name'
     | 'define'
     | 'isSerial'
+    | 'isRemote'
+    | 'absorb'
     | 'seeker'
     | 'evict'
     | 'isOrdered'
