@@ -2,7 +2,7 @@
  * The printer's dialect for any source. A column stays as it is stored while it only passes through.
  * Whatever computes with it first turns it into the value that we would have read.
  */
-import { INT8, isInteger, sameType, type SqlType } from '../../catalog/types.ts';
+import { INT8, isInteger, sameType, secondDigits, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { filter, hasMatch, not, nth, project, reference } from '../../engine/plan/build.ts';
 import { maxRows } from '../../engine/plan/cardinality.ts';
@@ -23,6 +23,7 @@ import { foldOf, isSorted } from '../../engine/plan/orderings.ts';
 import { sidesOf } from '../../engine/plan/placement/join-sides.ts';
 import { isWidening } from '../../engine/plan/rules/unwrap-casts.ts';
 import { columnsOf, reads, referencesOf } from '../../engine/plan/traverse.ts';
+import { asNumeric } from '../../engine/sql/functions/numeric-types.ts';
 import type {
   AggregateParts,
   Dialect,
@@ -71,6 +72,9 @@ export interface Finish {
 }
 
 function changesNothing(from: SqlType, to: SqlType): boolean {
+  if (from.kind !== to.kind) return false;
+  if (from.kind.startsWith('time')) return (secondDigits(from) ?? 6) <= (secondDigits(to) ?? 6);
+  if (from.kind === 'numeric') return from.scale === asNumeric(to).scale && isWidening(from, to);
   if (from.kind !== 'text' || to.kind !== 'text') return sameType(from, to);
   const fits = (from.length ?? Infinity) <= (to.length ?? Infinity);
   return fits && (!to.declared || to.declared === 'varchar' || to.declared === from.declared);
@@ -275,7 +279,8 @@ export class RemoteDialect implements Dialect {
   }
 
   cast({ type, args }: CastExpr, operand: Term): Term {
-    if (changesNothing(nth(args, 0).type, type)) return { ...operand, type };
+    if (changesNothing(nth(args, 0).type, type)) return operand;
+    if ((secondDigits(type) ?? 6) < 6) refuse();
     return { sql: this.language.cast(operand, type), type };
   }
 

@@ -13,7 +13,7 @@ export interface RemoteColumn {
   readonly unsupported?: string;
   /** Whether it may be NULL once it is read, as a zero date is. */
   readonly mayBeNull: boolean;
-  /** The name of a text column's collation. On PostgreSQL, `default` is the database's. */
+  /** The name of a text column's collation. On PostgreSQL, `default` is the database's. On SQLite, it is that of its index. */
   readonly collation?: string;
   /** On PostgreSQL: the collation calls some different strings equal. */
   readonly isNondeterministic?: boolean;

@@ -116,7 +116,8 @@ export class RemoteEstimates {
       if (!a || !b || type === 'full') return false;
       const sides = [a, b].map((column) => ({ sql: '', type: column.type, note: { column } }));
       if (!unlessRefused(() => language.native('=', sides))) return false;
-      const makesIndex = language.joinsBy === 'temporary index' && /inner|left/.test(type);
+      const makesIndex =
+        language.joinsBy === 'temporary index' && /inner|left/.test(type) && a.type.kind !== 'text';
       return makesIndex || b.isIndexed || (type === 'inner' && a.isIndexed);
     });
     const rows = (plan: Plan) => this.#estimates.rows(plan);

@@ -25,7 +25,8 @@ const SETTINGS = [
   'sql_select_limit = 18446744073709551615',
   'max_sort_length = 131072',
   'sort_buffer_size = GREATEST(@@sort_buffer_size, 8388608)',
-  'net_write_timeout = 600',
+  // MariaDB would answer a subquery for 'A' with what it found for 'a'.
+  "net_write_timeout = 600 /*M! , optimizer_switch = 'subquery_cache=off' */",
 ];
 
 export type Row = readonly (string | null)[];

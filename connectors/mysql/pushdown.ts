@@ -2,7 +2,7 @@
  * What MySQL and MariaDB can be asked to do with no change to an answer. Text is computed with as
  * its UTF-8 bytes, since even a binary collation may ignore trailing spaces.
  */
-import { isInteger, secondDigits, type SqlType, TIMESTAMP } from '../../catalog/types.ts';
+import { isInteger, type SqlType, TIMESTAMP } from '../../catalog/types.ts';
 import { formatValue } from '../../catalog/values/format.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { isWidening } from '../../engine/plan/rules/unwrap-casts.ts';
@@ -31,8 +31,8 @@ import {
 import { createPushdown } from '../foreign/pushdown.ts';
 import type { RemoteColumn, RemoteServer } from '../foreign/remote.ts';
 
-/** At four bytes each, these fit `max_sort_length`, past which a sort ignores the rest. */
-const MAX_SORTED_CHARACTERS = 255;
+/** A sort ignores what lies past `max_sort_length`, and fails if its keys are too long together. */
+const MAX_SORTED_CHARACTERS = 2048;
 
 /** It keeps 30 decimals, and a whole constant is spelled with one. */
 const MAX_SCALE = 24;
@@ -93,7 +93,7 @@ function read(sql: string, column: RemoteColumn) {
       // Arithmetic with an unsigned operand fails below zero.
       if (!/unsigned|zerofill/.test(declared) || type.kind === 'float8') return { sql };
       if (type.kind !== 'numeric') return { sql: `CAST(${sql} AS SIGNED)` };
-      return { sql: `CAST(${sql} AS DECIMAL(${type.precision},${type.scale}))` };
+      return { sql: `CAST(${sql} AS ${/^decimal\(.*?\)/.exec(declared)?.[0] ?? 'decimal(20,0)'})` };
     case 'year':
       return { sql: `CAST(${sql} AS SIGNED)` };
     case 'moment':
@@ -138,7 +138,7 @@ function native(test: Test, sides: readonly Term[]) {
 function cast({ sql, type: from }: Term, to: SqlType): string {
   if (from.kind === 'timestamp' && to.kind === 'date') return `CAST(${sql} AS DATE)`;
   if (from.kind === 'bool' && to.kind === 'int4') return sql;
-  if (!isWidening(from, to) || secondDigits(to) !== undefined) refuse();
+  if (!isWidening(from, to)) refuse();
   if (to.kind === 'timestamp') return `CAST(${sql} AS DATETIME)`;
   return to.kind === 'numeric' && isInteger(from) ? `CAST(${sql} AS DECIMAL(19,0))` : sql;
 }
@@ -153,7 +153,8 @@ const field = (name: string) => `CAST(${name}($2) AS DECIMAL(9,0))`;
 const start = (format: string) => `CAST(date_format($2, '${format}') AS DATETIME)`;
 
 const CALENDAR = {
-  year: field('year'),
+  // There is no year 0: it is 1 BC.
+  year: 'CAST(year($2) - (year($2) = 0) AS DECIMAL(9,0))',
   quarter: field('quarter'),
   month: field('month'),
   day: field('dayofmonth'),

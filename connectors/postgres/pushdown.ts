@@ -1,5 +1,5 @@
 /** What PostgreSQL can be asked to do with no change to an answer. */
-import { isFloat, isInteger, secondDigits, type SqlType, typeName } from '../../catalog/types.ts';
+import { isFloat, isInteger, type SqlType, typeName } from '../../catalog/types.ts';
 import { formatValue } from '../../catalog/values/format.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { isWidening } from '../../engine/plan/rules/unwrap-casts.ts';
@@ -83,7 +83,7 @@ function native(test: Test, sides: readonly Term[]) {
 function cast({ sql, type: from }: Term, to: SqlType): string {
   const isExact = isInteger(from) || from.kind === 'numeric';
   const isSame =
-    (isWidening(from, to) && secondDigits(to) === undefined) ||
+    isWidening(from, to) ||
     (to.kind === 'float8' && (isExact || isFloat(from))) ||
     (from.kind === 'timestamp' && to.kind === 'date') ||
     (from.kind === 'bool' && to.kind === 'int4');

@@ -1,8 +1,8 @@
 /**
- * What SQLite can be asked to do with no change to an answer. Any column may hold a value of any type,
- * so each is checked as it is used. A decimal is computed with as an integer: its digits.
+ * What SQLite can be asked to do with no change to an answer. A decimal is computed with as an integer,
+ * its digits, and a date or timestamp as text in one spelling.
  */
-import { fullTypeName, isInteger, type SqlType, TIMESTAMP, typeName } from '../../catalog/types.ts';
+import { isInteger, type SqlType, TIMESTAMP, typeName } from '../../catalog/types.ts';
 import { formatValue } from '../../catalog/values/format.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { nth } from '../../engine/plan/build.ts';
@@ -11,6 +11,7 @@ import { asNumeric, digitCount, wholeDigits } from '../../engine/sql/functions/n
 import type { Term } from '../../engine/sql/print/dialect.ts';
 import { quoteName, quoteString } from '../../engine/sql/print/kernel-values.ts';
 import {
+  byUnit,
   exactProduct,
   integerCalls,
   type PatternPart,
@@ -25,6 +26,7 @@ import {
   nativeTest,
   noteOf,
   refuse,
+  spellTest,
   storedColumns,
   type Test,
   WIDE_SUM,
@@ -32,23 +34,12 @@ import {
 import { createPushdown } from '../foreign/pushdown.ts';
 import type { RemoteColumn, RemoteServer } from '../foreign/remote.ts';
 import { reshapeSums, testWide, wideSortKeys, wideSum } from './sums.ts';
+import { hasTextAffinity, isMoment, looseBound, raise, read } from './values.ts';
 
 /** All numbers of so many digits fit its integers. */
 const MAX_DIGITS = 18;
 
-/** A float tells apart the decimals of so many digits, and the halves between them. */
-const MAX_FLOAT_DIGITS = 14;
-
-const OWN_KINDS = /^(bool|int\d|numeric|float8|text)$/;
-
-/** SQL that fails the query: an ill-formed JSON path is quoted in its error. */
-function raise(code: string, message: string): string {
-  return `json_extract('0', ${quoteString(`${code} ${message}`)})`;
-}
-
-function hasTextAffinity({ declared, type }: RemoteColumn): boolean {
-  return type.kind === 'text' && /char|clob|text/.test(declared) && !declared.includes('int');
-}
+const OWN_KINDS = /^(bool|int\d|numeric|float8|text|date|timestamp|timestamptz)$/;
 
 /** It does not always read a float's digits to the nearest float, but it does divide so. */
 function floatLiteral(value: number): string {
@@ -60,7 +51,7 @@ function floatLiteral(value: number): string {
 }
 
 function literal(type: SqlType, value: Value): string {
-  if (!OWN_KINDS.test(type.kind) && !isMoment(type)) refuse();
+  if (!OWN_KINDS.test(type.kind)) refuse();
   if (value === null) return 'NULL';
   if (type.kind === 'bool') return value ? '1' : '0';
   if (type.kind === 'text') return quoteString(checkedText(value));
@@ -71,51 +62,54 @@ function literal(type: SqlType, value: Value): string {
   return /^\d{4}-[\d :.-]+$/.test(spelled) ? quoteString(spelled) : refuse();
 }
 
-function isMoment({ kind }: SqlType): boolean {
-  return kind === 'date' || kind === 'timestamp' || kind === 'timestamptz';
+/** Of its index, where we are sure to have it. Any of these takes equal bytes for equal. */
+function collationOf({ collation = '' }: RemoteColumn): string {
+  return /^(NOCASE|RTRIM)$/.test(collation) ? collation : 'BINARY';
 }
 
-/** The digits of the float's shortest spelling, rounded half away from zero. */
-function digitsOf(sql: string, scale: number): string {
-  const below = `CAST(abs(${sql}) * ${10 ** scale} AS INTEGER)`;
-  return `sign(${sql}) * (${below} + (abs(${sql}) >= (${below} + 0.5) / ${10 ** scale}))`;
+/** The same text may be stored as a blob. */
+function nativeText(sides: readonly Term[]): string | undefined {
+  const sought = sides.flatMap((side, place) => {
+    const { column } = noteOf(side);
+    if (!column?.isIndexed) return [];
+    const others = sides.filter((_, other) => other !== place);
+    const forms = others.flatMap(({ sql, value }) => [
+      value === undefined ? `CAST(${sql} AS TEXT)` : sql,
+      `CAST(${sql} AS BLOB)`,
+    ]);
+    return spellTest('in', [`${side.sql} COLLATE ${collationOf(column)}`, ...forms]);
+  });
+  return sought.length > 0 ? sought.join(' AND ') : undefined;
 }
 
-function read(sql: string, column: RemoteColumn) {
-  const { name, type } = column;
-  const checked = (isValid: string, value: string) => {
-    const message = `column "${name}" has a value that is no ${fullTypeName(type)}`;
-    return { sql: `iif(${isValid}, ${value}, ${raise('22P02', message)})` };
-  };
-  if (hasTextAffinity(column)) return { sql: `(CAST(${sql} AS TEXT) COLLATE BINARY)` };
-  if (type.kind === 'int8') return checked(`typeof(${sql}) IN ('integer', 'null')`, sql);
-  if (type.kind === 'bool') return checked(`coalesce(+${sql}, 0) IN (0, 1)`, sql);
-  if (type.kind === 'float8')
-    return checked(`typeof(${sql}) IN ('real', 'integer', 'null')`, `CAST(${sql} AS REAL)`);
-  if (type.kind !== 'numeric' || type.precision > MAX_FLOAT_DIGITS) refuse();
-  const limit = 10 ** wholeDigits(type);
-  return checked(`coalesce(+${sql}, 0) BETWEEN -${limit} AND ${limit}`, digitsOf(sql, type.scale));
-}
-
-/** A moment in SQLite's own spelling compares as text. One in any other is left for us to judge. */
-function nativeMoment(test: Test, sides: readonly Term[]) {
-  const { sql, type } = nth(sides, 0);
-  if (storedColumns(sides).length > 1) return undefined;
-  const respelled = `${type.kind === 'date' ? 'date' : 'datetime'}(${sql}, '+0 days')`;
-  return {
-    sql: `(${nativeTest(test, sides, false).sql} OR +${sql} IS NOT ${respelled})`,
-    isExact: false,
-  };
+/** A range around the constants. A moment may also be stored as a number, and those sort before text. */
+function nativeRange(test: Test, [column, ...constants]: readonly Term[]): string | undefined {
+  const values = constants.flatMap(({ value }) => (value ?? []) as bigint | number);
+  if (!column || values.length === 0) return undefined;
+  const { sql, type } = column;
+  const [least, greatest] = [
+    values.reduce((a, b) => (b < a ? b : a)),
+    values.reduce((a, b) => (b > a ? b : a)),
+  ];
+  const range = [
+    !test.startsWith('<') && `${sql} >= ${looseBound(type, least, -1)}`,
+    !test.startsWith('>') && `${sql} <= ${looseBound(type, greatest, 1)}`,
+  ]
+    .filter(Boolean)
+    .join(' AND ');
+  return isMoment(type) ? `(${sql} < '' OR ${range})` : range;
 }
 
 function native(test: Test, sides: readonly Term[]) {
   const columns = storedColumns(sides);
-  if (columns.every(({ type }) => type.kind === 'int8'))
-    return test === '<>' ? undefined : nativeTest(test, sides, false);
-  if (columns.every(({ type }) => isMoment(type))) return nativeMoment(test, sides);
-  return isEquality(test) && columns.every(hasTextAffinity)
-    ? nativeTest(test, sides, false)
-    : undefined;
+  if (test === '<>' || (test === 'in' && columns.length > 1)) return undefined;
+  if (columns.every(({ type }) => type.kind === 'int8')) return nativeTest(test, sides, false);
+  const { type } = nth(columns, 0);
+  let sql: string | undefined;
+  if (columns.every(hasTextAffinity)) sql = isEquality(test) ? nativeText(sides) : undefined;
+  else if (columns.length === 1 && (isMoment(type) || type.kind === 'numeric'))
+    sql = nativeRange(test, sides);
+  return sql === undefined ? undefined : { sql, isExact: false };
 }
 
 /** An integer that overflows becomes a float. */
@@ -145,7 +139,9 @@ function additive(operator: string): Call {
 function cast(value: Term, to: SqlType): string {
   const { sql, type: from } = value;
   if (from.kind === 'bool' && to.kind === 'int4') return sql;
-  if (isMoment(from) || !isWidening(from, to)) refuse();
+  if (from.kind === 'timestamp' && to.kind === 'date') return `substr(${sql}, 1, 10)`;
+  if (from.kind === 'date' && to.kind === 'timestamp') return `(${sql} || ' 00:00:00')`;
+  if (!isWidening(from, to)) refuse();
   return isInteger(to) ? sql : atScale(value, asNumeric(to).scale);
 }
 
@@ -161,6 +157,16 @@ function globPattern(parts: readonly PatternPart[]): string {
 /** It refuses a pattern of 50,000 bytes. */
 const MAX_PATTERN_LENGTH = 10_000;
 
+const field = (from: number, length = 2) => `CAST(substr($2, ${from}, ${length}) AS INTEGER)`;
+const start = (rest: string) => `(substr($2, 1, ${19 - rest.length}) || '${rest}')`;
+
+/** There is no year 0: it is 1 BC. */
+const CALENDAR = {
+  year: `coalesce(nullif(${field(1, 4)}, 0), iif($2 ISNULL, NULL, -1))`,
+  month: field(6),
+  day: field(9),
+};
+
 const CALLS: Language['calls'] = {
   ...integerCalls(checkedInteger),
   '+(numeric, numeric)': additive('+'),
@@ -169,6 +175,16 @@ const CALLS: Language['calls'] = {
     asNumeric(type).precision > MAX_DIGITS ? refuse() : exactProduct(args, type),
   '-(numeric)': template('(- $1)'),
   [WIDE_SUM]: wideSum,
+  'extract(text, date)': byUnit(CALENDAR),
+  'extract(text, timestamp)': byUnit({ ...CALENDAR, hour: field(12), minute: field(15) }),
+  'date_trunc(text, timestamp)': byUnit({
+    year: start('-01-01 00:00:00'),
+    month: start('-01 00:00:00'),
+    day: start(' 00:00:00'),
+    hour: start(':00:00'),
+  }),
+  ':utc_clock(timestamptz)': template('$1'),
+  ':utc_moment(timestamp)': template('$1'),
   ...textCalls({
     matches: ({ sql }, pattern) => `(${sql} GLOB ${globPattern(pattern)})`,
     length: ({ sql }) => `length(${sql})`,
@@ -189,7 +205,7 @@ function languageOf({ encoding = 'UTF-8' }: RemoteServer): Language {
     calls: CALLS,
     quote: quoteName,
     literal,
-    read,
+    read: (sql, column) => ({ sql: read(sql, column) }),
     native,
     sortsAsStored: ({ type }) => type.kind === 'int8',
     comparable,

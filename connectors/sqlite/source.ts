@@ -67,8 +67,8 @@ async function describe(
     name,
   );
   const indexes = await connection.select(
-    `SELECT c.name, i."unique" AND (SELECT count(*) FROM pragma_index_info(i.name)) = 1, origin
-    FROM pragma_index_list(?) i, pragma_index_info(i.name) c WHERE seqno = 0 AND NOT partial`,
+    `SELECT c.name, i."unique" AND (SELECT count(*) FROM pragma_index_info(i.name)) = 1, origin, upper(coll)
+    FROM pragma_index_list(?) i, pragma_index_xinfo(i.name) c WHERE seqno = 0 AND NOT partial`,
     name,
   );
   const isStored = kind === 'table' || kind === 'shadow';
@@ -85,6 +85,7 @@ async function describe(
       declared: String(declared),
       type: typeOf(String(declared)),
       mayBeNull: !(isStored && (isRequired || isRowid)),
+      collation: own[0] && String(own[0][3]),
       isIndexed: isRowid || own.length > 0,
       distinct: isRowid || own.some(([, isUnique]) => isUnique) ? rows : undefined,
     };

@@ -23,8 +23,7 @@ import type { Value } from '../../catalog/values/value.ts';
 import { decimalType } from '../foreign/descriptions.ts';
 import { unwritable } from '../foreign/errors.ts';
 import { UTC } from '../foreign/insert.ts';
-import type { RemoteOutput } from '../foreign/pushdown.ts';
-import type { RemoteColumn } from '../foreign/remote.ts';
+import type { RemoteColumn, RemoteOutput } from '../foreign/remote.ts';
 import type { Binding } from './protocol.ts';
 
 /** The digits that SQLite keeps of a decimal, and shows of a float. */
@@ -83,9 +82,15 @@ function decimalText(value: string, scale: number): string {
 }
 
 /** Julian days of the years 1 to 9999, and Unix times from 1973 on. Lesser numbers could be anything. */
-function momentText(value: string): string {
+export function momentText(value: string): string {
   const isKnown = `${value} BETWEEN 1721425.5 AND 5373484.4 OR ${value} >= 1e8`;
   return `CASE WHEN ${isKnown} THEN strftime('%Y-%m-%d %H:%M:%f', ${value}, 'auto') END`;
+}
+
+/** A float as text: with 15 digits if they give it back, and otherwise with 17. */
+export function floatText(value: string): string {
+  const shown = `CAST(${value} AS TEXT)`;
+  return `CASE WHEN CAST(${shown} AS REAL) = ${value} THEN ${shown} ELSE printf('%!.17g', ${value}) END`;
 }
 
 /** For each kind of stored value that the type can take: its text, or NULL if it cannot after all. */
@@ -111,7 +116,7 @@ function spellings(value: string, type: SqlType): Record<string, string> {
       return { text };
     default: {
       const shown = `CAST(${value} AS TEXT)`;
-      const shortest = `CASE WHEN CAST(${shown} AS REAL) = ${value} THEN ${shown} ELSE ${real} END`;
+      const shortest = floatText(value);
       const checked = `CASE WHEN json_valid(${value}) THEN ${text} END`;
       if (type.kind === 'json') return { text: checked, integer, real: shortest };
       return { text, integer, real: shortest, blob: escaped(shown) };

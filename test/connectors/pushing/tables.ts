@@ -43,7 +43,6 @@ function commonColumns(types, text = texts) {
 
 export const SOURCES = {
   postgres: {
-    schema: 'public',
     before: `
       CREATE EXTENSION IF NOT EXISTS citext;
       CREATE COLLATION folded (provider = icu, locale = 'und-u-ks-level1', deterministic = false);
@@ -92,18 +91,21 @@ export const SOURCES = {
     },
   },
   sqlite: {
-    schema: 'main',
     before: '',
     after: 'ANALYZE',
     columns: {
       ...commonColumns({
         folded: 'varchar(9) COLLATE NOCASE',
         moment: 'datetime',
-        moments: ['2020-01-01T00:00:00', '2020-01-01', '2020-01-01 00:00:00.000'],
+        days: ['2020-01-01 00:00:00', '2020-02-29T00:00:00Z', '1577836800', '2458849.5'],
+        moments: list(
+          '2020-01-01T00:00:00|2020-01-01|2020-01-01 00:00:00.500Z|2019-12-31 19:00:00-05:00|2020-01-01 01:59:59.999999+02:00|1577836800|2458849.75',
+        ),
       }),
-      n: ['decimal', 'decimal(8,2)', [...DECIMALS, '0.1 + 0.2', '1.005', '-2.675', '0.125']],
-      ch: ['text', 'text COLLATE RTRIM', texts(WORDS)],
-      loose: ['text', '', [...texts(['a', '9', '10']), '9', '10', '1.5']],
+      n: ['decimal', 'decimal(8,2)', [...DECIMALS, '0.1 + 0.2']],
+      wide: ['decimal', 'numeric', [...DECIMALS, '0.123456789', '0.1 + 0.2']],
+      ch: ['text', 'text COLLATE RTRIM', [...texts(WORDS), "x'61'", "x'42'"]],
+      loose: ['text', '', [...texts(['a', '9', '10']), '9', '10', '1.5', '0.1 + 0.2']],
       flag: ['bool', 'boolean', ['1', '0']],
     },
   },
