@@ -10,7 +10,7 @@ import type { Placer } from './placer.ts';
 import { distinctKeys, keySpan } from './samples.ts';
 
 /** The coordinator holds a lookup's keys. */
-export const MAX_LOOKUP_KEYS = 1_000_000;
+const MAX_LOOKUP_KEYS = 1_000_000;
 
 /** One filter of a lookup lists no more. */
 export const MAX_BATCH_KEYS = 8192;

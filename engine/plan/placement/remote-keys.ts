@@ -15,7 +15,6 @@ import {
   keyCount,
   MAX_BATCH_KEYS,
   MAX_LISTED_KEYS,
-  MAX_LOOKUP_KEYS,
   seekingWays,
 } from './key-passing.ts';
 import { sourceOf } from './lineage.ts';
@@ -23,10 +22,10 @@ import type { Placer } from './placer.ts';
 import { distinctKeys } from './samples.ts';
 
 /** A long list of keys is sent if it has at most this share of the source's. */
-const MAX_KEY_SHARE = 1 / 8;
+const MAX_KEY_SHARE = 1 / 16;
 
-/** With no index, each batch reads the whole table. */
-const MAX_UNINDEXED_BATCHES = 2;
+/** The coordinator prints each batch, and for each a source with no index reads its whole table. */
+const MAX_BATCHES = { indexed: 16, unindexed: 2 };
 
 /** Keys are counted even if this many times too many are expected, since filters defy estimates. */
 const DOUBT = 10;
@@ -56,7 +55,7 @@ function wayOf(sides: Sides, key: JoinKey, placer: Placer): Way | undefined {
   const isIndexed = statisticsOf?.(field).seekCost !== undefined;
   const most = Math.min(
     Math.max(MAX_LISTED_KEYS, Math.floor(held * MAX_KEY_SHARE)),
-    isIndexed ? MAX_LOOKUP_KEYS : MAX_UNINDEXED_BATCHES * MAX_BATCH_KEYS,
+    MAX_BATCHES[isIndexed ? 'indexed' : 'unindexed'] * MAX_BATCH_KEYS,
   );
   const count = keyCount(sides, key, placer);
   const isWorthCounting =

@@ -3,7 +3,9 @@
  * the random queries.
  */
 import assert from 'node:assert/strict';
-import { effort } from '../../support/effort.ts';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { effort, IS_LONG } from '../../support/effort.ts';
 import { startServer } from '../../support/server.ts';
 import { startSources, stopSources } from '../../support/sources.ts';
 import { compare } from './compare.ts';
@@ -11,8 +13,39 @@ import { generate } from './queries.ts';
 import { setUp, SOURCES } from './tables.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
-const RUNS = Number(process.env.RUNS ?? effort(25));
+const RUNS = Number(process.env.RUNS ?? effort(20));
 const MAX_FAILURES = 6;
+
+/** Queries, and the most rows that the source may send for each. `@` is the source, `%` another. */
+const ECONOMIES = [
+  ["SELECT id FROM @a WHERE s IN ('a', 'B') AND t LIKE '%'", 6],
+  ["SELECT id FROM @a WHERE id < 3 OR (id > 57 AND lower(s) <> '')", 5],
+  ['SELECT upper(s) FROM @a ORDER BY s DESC, id LIMIT 2 OFFSET 30', 2],
+  ['SELECT count(DISTINCT t), sum(big), avg(d), max(ts), min(s) FROM @a', 1],
+  ['SELECT k, sum(big) FROM @a GROUP BY k HAVING sum(d) > 1 ORDER BY 2, 1 LIMIT 3', 3],
+  ['SELECT DISTINCT day FROM @a', 8],
+  ['SELECT count(b.id) FROM @a LEFT JOIN @b ON a.s = b.s AND b.k > 2', 1],
+  ['SELECT count(*) FROM @a WHERE k IN (SELECT k FROM @c) AND id NOT IN (SELECT id FROM @b)', 1],
+  ['SELECT count(*) FROM @a WHERE NOT EXISTS (SELECT FROM @b WHERE b.s = a.s)', 1],
+  ['SELECT a.s, b.s FROM @a JOIN few ON a.id = few.id JOIN @b ON b.id = few.id', 2],
+  ['SELECT a.s FROM @a LEFT JOIN few USING (id) ORDER BY a.id LIMIT 3', 3],
+  ['SELECT a.id, b.id FROM @a, @b', 90],
+  ['SELECT c.s, count(*), sum(a.d) FROM @a JOIN %c ON a.k = c.id GROUP BY 1', 16],
+];
+
+/** The same for a small side's keys, which must reach the source in every mode. */
+const LOOKUPS = [
+  ['SELECT s FROM few JOIN @a USING (id)', 2],
+  ["SELECT a.id FROM read_csv('{csv}') AS file LEFT JOIN @a ON a.t = file.word", 6],
+  ['SELECT s FROM @a WHERE id IN (SELECT id FROM %c WHERE id < 2)', 4],
+];
+
+const SEEKS = {
+  postgres: /SELECT count\(\*\) .* WHERE \(t1."s" = 'a'\)/,
+  mysql: /SELECT count\(\*\) .* WHERE \(\(t1.`s` = 'a'\) AND .* = _binary'a'/,
+  sqlite:
+    /SELECT count\(\*\) .* WHERE \(\(t1."s" COLLATE NOCASE IN \('a', .* COLLATE BINARY\) = 'a'/,
+};
 
 describe('pushdown into sources', () => {
   let server;
@@ -21,11 +54,27 @@ describe('pushdown into sources', () => {
   before(async () => {
     server = await startServer();
     sources = await startSources(server.files);
+    writeFileSync(join(server.files, 'words.csv'), 'word,n\nab,1\nZ,2\n');
+    await server.query('CREATE TABLE few (id bigint); INSERT INTO few VALUES (7), (20), (1e12)');
   });
 
   after(async () => {
     await server?.stop();
     await stopSources(sources);
+  });
+
+  it('does not let SQLite compute with a value that cannot be read', async () => {
+    await sources.sqlite.run(`CREATE TABLE loose (n integer, p decimal(5,2), day date);
+      INSERT INTO loose VALUES (1, 1, '2020-01-01'), ('one', 1.005, 'today')`);
+    await server.query(sources.sqlite.definition('lite'));
+    for (const [call, name] of [
+      ['sum(n)', 'n'],
+      ['sum(p)', 'p'],
+      ['min(day)', 'day'],
+    ]) {
+      const { message } = await server.error(`SELECT ${call} FROM lite.main.loose`);
+      assert.match(message, new RegExp(`column "${name}" has a value that cannot be read`));
+    }
   });
 
   for (const [kind, { columns }] of Object.entries(SOURCES)) {
@@ -40,6 +89,44 @@ describe('pushdown into sources', () => {
         tables.away = `other_${kind}.${source.schema}`;
         await server.query(`${source.definition(kind)}; ${source.definition(`other_${kind}`)}`);
         await server.query(`CREATE TABLE ${tables.own} AS SELECT * FROM ${tables.home}.c`);
+      });
+
+      async function assertSends(written, most, settings = {}) {
+        const sql = written
+          .replaceAll('@', `${tables.home}.`)
+          .replace(/%(?=c)/, `${tables.away}.`)
+          .replace('{csv}', join(server.files, 'words.csv'));
+        const [on, off] = await Promise.all(
+          [settings, { pushdown: 'off' }].map((each) => server.query(sql, { settings: each })),
+        );
+        assert.deepEqual(on.rows.sort(), off.rows.sort(), sql);
+        assert.ok(on.stats.sourceRows <= most, `${on.stats.sourceRows} rows came for ${sql}`);
+      }
+
+      it('is sent the work that spares rows', async () => {
+        for (const [sql, most] of ECONOMIES) await assertSends(sql, most);
+      });
+
+      it('is sent the keys of a small side', async () => {
+        for (const [place, mode] of ['auto', 'central', 'distributed'].entries()) {
+          const lookups = IS_LONG ? LOOKUPS : [LOOKUPS[place]];
+          for (const [sql, most] of lookups) await assertSends(sql, most, { execution_mode: mode });
+        }
+      });
+
+      it('fails on an overflow, as we do', async () => {
+        for (const sum of ['k + 2147483647', 'big + big']) {
+          const { code } = await server.error(`SELECT count(${sum}) FROM ${tables.home}.a`);
+          assert.equal(code, '22003', sum);
+        }
+      });
+
+      it('shows its SQL in EXPLAIN, with a test that an index serves', async () => {
+        const sql = `EXPLAIN SELECT count(*) FROM ${tables.home}.a WHERE s = 'a'`;
+        const plan = async (pushdown) =>
+          (await server.rows(sql, { settings: { pushdown } })).join();
+        assert.match(await plan('on'), SEEKS[kind]);
+        assert.doesNotMatch(await plan('off'), /SELECT.*(count|WHERE)/);
       });
 
       it('gives the same answers to random queries', async function () {
