@@ -21,8 +21,9 @@ import { type RemoteColumn, remoteTableOf } from './remote.ts';
 const ROW_COST = 100;
 const SEEK_COST = 300;
 
-/** For a column of which nothing is known. It is taken to be no key. */
+/** For a column with no statistics. One with an index is worth both joining and grouping by. */
 const ROWS_PER_VALUE = 10;
+const ROWS_PER_INDEXED_VALUE = 2;
 
 /** A source may be made to look at this many rows or pairs, or at so many for each that it reads. */
 const TOLERABLE_WORK = 10_000_000;
@@ -32,7 +33,9 @@ const TOLERABLE_WORK_PER_ROW = 20;
 const MAX_HASHED_ROWS = 50_000;
 
 function distinctIn({ distinct, isIndexed }: RemoteColumn, rows: number): number {
-  const guess = isIndexed ? rows : Math.max(rows / ROWS_PER_VALUE, Math.min(rows, ROWS_PER_VALUE));
+  const guess = isIndexed
+    ? rows / ROWS_PER_INDEXED_VALUE
+    : Math.max(rows / ROWS_PER_VALUE, Math.min(rows, ROWS_PER_VALUE));
   return Math.max(distinct ?? guess, 1);
 }
 

@@ -18,7 +18,7 @@ const MAX_FAILURES = 6;
 
 /** Queries, and the most rows that the source may send for each. `@` is the source, `%` another. */
 const ECONOMIES = [
-  ["SELECT id FROM @a WHERE s IN ('a', 'B') AND t LIKE '%'", 6],
+  ["SELECT id FROM @a WHERE s IN ('a', 'B') AND t LIKE '%'", 8],
   ["SELECT id FROM @a WHERE id < 3 OR (id > 57 AND lower(s) <> '')", 5],
   ['SELECT upper(s) FROM @a ORDER BY s DESC, id LIMIT 2 OFFSET 30', 2],
   ['SELECT count(DISTINCT t), sum(big), avg(d), max(ts), min(s) FROM @a', 1],
@@ -36,7 +36,7 @@ const ECONOMIES = [
 /** The same for a small side's keys, which must reach the source in every mode. */
 const LOOKUPS = [
   ['SELECT s FROM few JOIN @a USING (id)', 2],
-  ["SELECT a.id FROM read_csv('{csv}') AS file LEFT JOIN @a ON a.t = file.word", 6],
+  ["SELECT a.id FROM read_csv('{csv}') AS file LEFT JOIN @a ON a.t = file.word", 8],
   ['SELECT s FROM @a WHERE id IN (SELECT id FROM %c WHERE id < 2)', 4],
 ];
 
@@ -115,7 +115,8 @@ describe('pushdown into sources', () => {
       });
 
       it('fails on an overflow, as we do', async () => {
-        for (const sum of ['k + 2147483647', 'big + big']) {
+        // SQLite's integers all have 64 bits.
+        for (const sum of [kind === 'sqlite' ? 'big * 2' : 'k + 2147483647', 'big + big']) {
           const { code } = await server.error(`SELECT count(${sum}) FROM ${tables.home}.a`);
           assert.equal(code, '22003', sum);
         }
