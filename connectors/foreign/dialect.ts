@@ -2,7 +2,7 @@
  * The printer's dialect for any source. A column stays as it is stored while it only passes through.
  * Whatever computes with it first turns it into the value that we would have read.
  */
-import { INT8, isInteger, sameType, secondDigits, type SqlType } from '../../catalog/types.ts';
+import { INT8, isInteger, secondDigits, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { filter, hasMatch, not, nth, project, reference } from '../../engine/plan/build.ts';
 import { maxRows } from '../../engine/plan/cardinality.ts';
@@ -21,9 +21,8 @@ import type {
 } from '../../engine/plan/nodes.ts';
 import { foldOf, isSorted } from '../../engine/plan/orderings.ts';
 import { sidesOf } from '../../engine/plan/placement/join-sides.ts';
-import { isWidening } from '../../engine/plan/rules/unwrap-casts.ts';
+import { changesNothing, isWidening } from '../../engine/plan/rules/unwrap-casts.ts';
 import { columnsOf, reads, referencesOf } from '../../engine/plan/traverse.ts';
-import { asNumeric } from '../../engine/sql/functions/numeric-types.ts';
 import type {
   AggregateParts,
   Dialect,
@@ -69,15 +68,6 @@ export interface Finish {
   readonly mayWeaken?: boolean;
   output(sql: string, output: Omit<RemoteOutput, 'name'>): string;
   readonly restriction?: (alias: string) => string;
-}
-
-function changesNothing(from: SqlType, to: SqlType): boolean {
-  if (from.kind !== to.kind) return false;
-  if (from.kind.startsWith('time')) return (secondDigits(from) ?? 6) <= (secondDigits(to) ?? 6);
-  if (from.kind === 'numeric') return from.scale === asNumeric(to).scale && isWidening(from, to);
-  if (from.kind !== 'text' || to.kind !== 'text') return sameType(from, to);
-  const fits = (from.length ?? Infinity) <= (to.length ?? Infinity);
-  return fits && (!to.declared || to.declared === 'varchar' || to.declared === from.declared);
 }
 
 /** Without the casts that no comparison is changed by, and that would hide a column from its index. */

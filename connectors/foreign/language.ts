@@ -30,8 +30,8 @@ export function unlessRefused<T>(print: () => T): T | undefined {
 export interface Note {
   /** The term is this column as the source stores it, which may not be how we read it. */
   readonly column?: RemoteColumn;
-  /** Text that the source sorts by all of its bytes. */
-  readonly isShort?: boolean;
+  /** For text that the source sorts by all of its bytes: whether it may be too long to do so often. */
+  readonly size?: 'short' | 'long';
   /** A sum that may have outgrown the source's integers, and is then its digits as text. */
   readonly isWide?: boolean;
 }

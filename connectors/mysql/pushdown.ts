@@ -23,6 +23,7 @@ import {
   isEquality,
   type Language,
   nativeTest,
+  type Note,
   noteOf,
   refuse,
   storedColumns,
@@ -32,7 +33,8 @@ import { createPushdown } from '../foreign/pushdown.ts';
 import type { RemoteColumn, RemoteServer } from '../foreign/remote.ts';
 
 /** A sort ignores what lies past `max_sort_length`, and fails if its keys are too long together. */
-const MAX_SORTED_CHARACTERS = 2048;
+const MAX_SHORT_CHARACTERS = 2048;
+const MAX_LONG_KEYS = 3;
 
 /** It keeps 30 decimals, and a whole constant is spelled with one. */
 const MAX_SCALE = 24;
@@ -79,11 +81,13 @@ function literal(type: SqlType, value: Value): string {
   return `${type.kind === 'date' ? 'DATE' : 'TIMESTAMP'} '${spelled}'`;
 }
 
-function isShort({ declared }: RemoteColumn): boolean {
+function sizeOf({ declared, collation = '' }: RemoteColumn): Note['size'] {
   const length = Number(/^(?:var)?char\((\d+)\)/.exec(declared)?.[1] ?? Infinity);
   // A label is no longer than the list of them.
   const most = /^(enum|set|tinytext)/.test(declared) ? declared.length : length;
-  return most <= MAX_SORTED_CHARACTERS;
+  if (most <= MAX_SHORT_CHARACTERS) return 'short';
+  // These hold 65,535 bytes, which grow no longer if they are UTF-8 already.
+  return /^(text|varchar)\b/.test(declared) && collation.startsWith('utf8') ? 'long' : undefined;
 }
 
 function read(sql: string, column: RemoteColumn) {
@@ -100,7 +104,7 @@ function read(sql: string, column: RemoteColumn) {
       return { sql: `CASE WHEN month(${sql}) > 0 AND dayofmonth(${sql}) > 0 THEN ${sql} END` };
     case 'text':
     case 'label':
-      return { sql: asBytes(asCharacters(sql)), note: { isShort: isShort(column) } };
+      return { sql: asBytes(asCharacters(sql)), note: { size: sizeOf(column) } };
   }
 }
 
@@ -138,7 +142,7 @@ function native(test: Test, sides: readonly Term[]) {
 function cast({ sql, type: from }: Term, to: SqlType): string {
   if (from.kind === 'timestamp' && to.kind === 'date') return `CAST(${sql} AS DATE)`;
   if (from.kind === 'bool' && to.kind === 'int4') return sql;
-  if (!isWidening(from, to)) refuse();
+  if (!isWidening(from, to)) return isInteger(from) && isInteger(to) ? checked(sql, to) : refuse();
   if (to.kind === 'timestamp') return `CAST(${sql} AS DATETIME)`;
   return to.kind === 'numeric' && isInteger(from) ? `CAST(${sql} AS DECIMAL(19,0))` : sql;
 }
@@ -188,7 +192,7 @@ const CALLS = {
 };
 
 function isLong(value: Term): boolean {
-  return value.type.kind === 'text' && !noteOf(value).isShort;
+  return value.type.kind === 'text' && noteOf(value).size !== 'short';
 }
 
 function comparable({ sql, type }: Term): string {
@@ -205,7 +209,6 @@ const LANGUAGE: Omit<Language, 'joinsBy'> = {
   native,
   sortsAsStored: (column) => familyOf(column) === 'number',
   comparable,
-  sortable: (value) => (isLong(value) ? refuse() : [comparable(value)]),
   // Groups may be found by a sort.
   groupable: (value) => (isLong(value) ? `sha2(${value.sql}, 256)` : comparable(value)),
   cast,
@@ -218,7 +221,17 @@ function hashes({ version }: RemoteServer): boolean {
   return !isOlder && !/mariadb/i.test(version);
 }
 
-export const pushdown = createPushdown((server) => ({
-  ...LANGUAGE,
-  joinsBy: hashes(server) ? 'hash' : 'loop',
-}));
+/** For one query. */
+function languageOf(server: RemoteServer): Language {
+  let longKeys = 0;
+  return {
+    ...LANGUAGE,
+    joinsBy: hashes(server) ? 'hash' : 'loop',
+    sortable(value) {
+      if (isLong(value) && (!noteOf(value).size || ++longKeys > MAX_LONG_KEYS)) refuse();
+      return [comparable(value)];
+    },
+  };
+}
+
+export const pushdown = createPushdown(languageOf);

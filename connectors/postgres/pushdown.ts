@@ -84,6 +84,7 @@ function cast({ sql, type: from }: Term, to: SqlType): string {
   const isExact = isInteger(from) || from.kind === 'numeric';
   const isSame =
     isWidening(from, to) ||
+    (isInteger(from) && isInteger(to)) ||
     (to.kind === 'float8' && (isExact || isFloat(from))) ||
     (from.kind === 'timestamp' && to.kind === 'date') ||
     (from.kind === 'bool' && to.kind === 'int4');

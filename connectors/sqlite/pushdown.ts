@@ -141,7 +141,8 @@ function cast(value: Term, to: SqlType): string {
   if (from.kind === 'bool' && to.kind === 'int4') return sql;
   if (from.kind === 'timestamp' && to.kind === 'date') return `substr(${sql}, 1, 10)`;
   if (from.kind === 'date' && to.kind === 'timestamp') return `(${sql} || ' 00:00:00')`;
-  if (!isWidening(from, to)) refuse();
+  if (!isWidening(from, to))
+    return isInteger(from) && isInteger(to) ? checkedInteger(sql, to) : refuse();
   return isInteger(to) ? sql : atScale(value, asNumeric(to).scale);
 }
 

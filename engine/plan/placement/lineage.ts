@@ -1,6 +1,7 @@
 /** Follows a column down to the scan that reads it, through nodes that only drop or repeat rows. */
 import type { SqlType } from '../../../catalog/types.ts';
 import type { Expr, Plan, ScanAccess, ScanNode } from '../nodes.ts';
+import { changesNothing } from '../rules/unwrap-casts.ts';
 import { columnIdsOf, mapInputs } from '../traverse.ts';
 
 export interface Source {
@@ -35,6 +36,8 @@ export function stepDown(node: Plan, key: Expr & { kind: 'column' }): [Plan, Exp
 
 /** Dropping the scan's rows that have some value drops just the plan's rows that have it. */
 export function sourceOf(node: Plan, key: Expr): Source | undefined {
+  const operand = key.kind === 'cast' && key.args[0];
+  if (operand && changesNothing(operand.type, key.type)) return sourceOf(node, operand);
   if (key.kind !== 'column' || !isSeekable(key.type)) return undefined;
   if (node.kind === 'scan') {
     const field = node.columns.find(({ id }) => id === key.id)?.field;

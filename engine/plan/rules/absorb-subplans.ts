@@ -2,6 +2,7 @@ import { withFirstRowsAbsorbed } from '../absorption/first-rows.ts';
 import { withJoinsAbsorbed } from '../absorption/joins.ts';
 import { absorbed, type AbsorptionContext, soleConnector } from '../absorption/offers.ts';
 import { withPartialAbsorbed } from '../absorption/partial-aggregates.ts';
+import { withScalarsJoined } from '../absorption/scalars.ts';
 import type { Plan } from '../nodes.ts';
 import { subqueriesOf } from '../traverse.ts';
 import { applyOnce, type Rule } from './rule.ts';
@@ -17,7 +18,8 @@ function absorbAt(node: Plan, context: AbsorptionContext): Plan | undefined {
       return absorbed(node, context) ?? withJoinsAbsorbed(node, context);
     case 'filter':
       // Any other filter is offered by `push-into-connectors`, and leaves the scan its splits.
-      return subqueriesOf(node).length > 0 ? absorbed(node, context) : undefined;
+      if (subqueriesOf(node).length === 0) return undefined;
+      return absorbed(node, context) ?? withScalarsJoined(node, context);
     default:
       return undefined;
   }

@@ -1,5 +1,5 @@
 import { SqlError } from '../../../catalog/errors.ts';
-import { isInteger, type SqlType } from '../../../catalog/types.ts';
+import { isInteger, sameType, secondDigits, type SqlType } from '../../../catalog/types.ts';
 import type { TextSettings } from '../../../catalog/values/value.ts';
 import { castValue } from '../../sql/casts.ts';
 import { asNumeric, wholeDigits } from '../../sql/functions/numeric-types.ts';
@@ -15,6 +15,16 @@ export function isWidening(from: SqlType, to: SqlType): boolean {
   if (!isExact(from) || !isExact(to) || (isInteger(to) && !isInteger(from))) return false;
   const [a, b] = [asNumeric(from), asNumeric(to)];
   return a.scale <= b.scale && wholeDigits(a) <= wholeDigits(b);
+}
+
+/** Whether the cast leaves every value just as it is held. */
+export function changesNothing(from: SqlType, to: SqlType): boolean {
+  if (from.kind !== to.kind) return false;
+  if (from.kind.startsWith('time')) return (secondDigits(from) ?? 6) <= (secondDigits(to) ?? 6);
+  if (from.kind === 'numeric') return from.scale === asNumeric(to).scale && isWidening(from, to);
+  if (from.kind !== 'text' || to.kind !== 'text') return sameType(from, to);
+  const fits = (from.length ?? Infinity) <= (to.length ?? Infinity);
+  return fits && (!to.declared || to.declared === 'varchar' || to.declared === from.declared);
 }
 
 /** What an expression is before the casts that only widen it. */

@@ -23,7 +23,8 @@ export async function compare(server, query, seed) {
   const timezone = seed % 4 === 0 ? 'America/New_York' : 'UTC';
   const run = (settings) => outcome(server, query, { timezone, ...settings });
   const modes = [{}, OTHER_MODES[seed % OTHER_MODES.length]];
-  const [expected, ...pushed] = await Promise.all([{ pushdown: 'off' }, ...modes].map(run));
+  const expected = await run({ pushdown: 'off' });
+  const pushed = [await run(modes[0]), await run(modes[1])];
   const differences = pushed.flatMap(({ answer, error }, place) => {
     if (isDeepStrictEqual(answer, expected.answer) || [answer, expected.answer].includes(OVERFLOW))
       return [];

@@ -12,7 +12,21 @@ const CONSTANTS = {
   bool: ['true', 'false'],
 };
 
-const PATTERNS = ['a%', 'A%', '_', '__', '%b', 'a\\_b', 'a\\%', '%\\\\', 'a!', '[a]', 'a*', '%s%', 'a'];
+const PATTERNS = [
+  'a%',
+  'A%',
+  '_',
+  '__',
+  '%b',
+  'a\\_b',
+  'a\\%',
+  '%\\\\',
+  'a!',
+  '[a]',
+  'a*',
+  '%s%',
+  'a',
+];
 
 class Writer {
   #aliases = 0;
@@ -48,6 +62,7 @@ class Writer {
         () => `(${small()} ${random.pick('+|-|*')} ${random.pick([small(), '3', '-2'])})`,
         () => `(${column()} ${random.pick('/|%')} ${random.pick('2|-3|7')})`,
         () => `(${column()} ${random.pick('+|-')} ${small()})`,
+        () => `${column()}::${random.pick('int|bigint')}`,
         () => `length(${this.column(scope, 'text')})`,
       ],
       decimal: [
@@ -69,7 +84,8 @@ class Writer {
     return random.either(
       ...(own[kind] ?? []),
       () => `coalesce(${column()}, ${random.pick([column(), this.constant(kind)])})`,
-      () => `CASE WHEN ${this.condition(scope, 0)} THEN ${column()} ELSE ${this.constant(kind)} END`,
+      () =>
+        `CASE WHEN ${this.condition(scope, 0)} THEN ${column()} ELSE ${this.constant(kind)} END`,
     );
   }
 
@@ -167,7 +183,10 @@ class Writer {
     return random.either(
       () => [`count(*)${only}`, 'integer'],
       () => [`count(${random.pick('|DISTINCT ')}${this.value(scope, kind)})${only}`, 'integer'],
-      () => [`${random.pick('sum|sum|avg')}(${distinct}${this.value(scope, number)})${only}`, number],
+      () => [
+        `${random.pick('sum|sum|avg')}(${distinct}${this.value(scope, number)})${only}`,
+        number,
+      ],
       () => [`${extreme}(${this.value(scope, kind)})${only}`, kind],
     );
   }
@@ -175,7 +194,8 @@ class Writer {
   query() {
     const { random } = this;
     const { scope, sql: from } = this.from();
-    const values = (least, most) => random.several(least, most, () => this.value(scope, this.kind()));
+    const values = (least, most) =>
+      random.several(least, most, () => this.value(scope, this.kind()));
     const isGrouped = random.oneIn(2);
     const keys = isGrouped ? values(0, 2) : values(1, 3);
     const calls = isGrouped ? random.several(1, 3, () => this.aggregate(scope)) : [];
@@ -188,10 +208,14 @@ class Writer {
     }
     if (random.oneIn(2)) return { sql, isOrdered: false };
     const order = outputs.map(
-      (_, place) => `${outputs.length - place} ${random.pick('ASC|DESC|NULLS FIRST|DESC NULLS LAST')}`,
+      (_, place) =>
+        `${outputs.length - place} ${random.pick('ASC|DESC|NULLS FIRST|DESC NULLS LAST')}`,
     );
     const offset = random.pick('|| OFFSET 2');
-    return { sql: `${sql} ORDER BY ${order} LIMIT ${random.pick('1|3|10')}${offset}`, isOrdered: true };
+    return {
+      sql: `${sql} ORDER BY ${order} LIMIT ${random.pick('1|3|10')}${offset}`,
+      isOrdered: true,
+    };
   }
 }
 

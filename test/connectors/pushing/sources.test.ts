@@ -29,6 +29,8 @@ const ECONOMIES = [
   ['SELECT count(*) FROM @a WHERE NOT EXISTS (SELECT FROM @b WHERE b.s = a.s)', 1],
   ['SELECT a.s, b.s FROM @a JOIN few ON a.id = few.id JOIN @b ON b.id = few.id', 2],
   ['SELECT a.s FROM @a LEFT JOIN few USING (id) ORDER BY a.id LIMIT 3', 3],
+  ['SELECT s FROM @a WHERE id = (SELECT min(id) FROM few)', 1],
+  ['SELECT id FROM @a ORDER BY t DESC NULLS LAST, id LIMIT 9', 9],
   ['SELECT a.id, b.id FROM @a, @b', 90],
   ['SELECT c.s, count(*), sum(a.d) FROM @a JOIN %c ON a.k = c.id GROUP BY 1', 16],
 ];
@@ -52,7 +54,7 @@ describe('pushdown into sources', () => {
   let sources;
 
   before(async () => {
-    server = await startServer();
+    server = await startServer({ flags: ['--workers', '2'] });
     sources = await startSources(server.files);
     writeFileSync(join(server.files, 'words.csv'), 'word,n\nab,1\nZ,2\n');
     await server.query('CREATE TABLE few (id bigint); INSERT INTO few VALUES (7), (20), (1e12)');
