@@ -1,11 +1,11 @@
 /** Reshapes an optimized plan, once, so that exchanges fit between its nodes. */
 import { type Ids, nth, passThrough, project, reference, TRUE } from '../build.ts';
-import { maxRows } from '../cardinality.ts';
+import { limitSubqueries } from '../cardinality.ts';
 import { sameExpr } from '../equality.ts';
 import { Estimates, type KnownScan } from '../estimates.ts';
 import type { AggregateCall, AggregateNode, Expr, Plan, WindowNode } from '../nodes.ts';
 import { narrowInputs } from '../rules/prune-columns.ts';
-import { columnsOf, isCorrelated, mapArguments, mapChildren, mapExpressions } from '../traverse.ts';
+import { columnsOf, isCorrelated, mapChildren } from '../traverse.ts';
 import { orderJoins } from './join-order.ts';
 import { isPortable } from './placer.ts';
 import { type Definitions, extractShared } from './sharing.ts';
@@ -78,18 +78,9 @@ function splitDistinct(node: AggregateNode, ids: Ids): Plan {
   return { kind: 'with', id, name: 'input', definition: node.input, input };
 }
 
-/** One row answers `EXISTS`, and two are enough to refuse a scalar subquery. */
-function limitSubqueries(original: Expr): Expr {
-  const expr = mapArguments(original, limitSubqueries);
-  if (expr.kind !== 'subquery' || expr.form === 'any' || isCorrelated(expr.plan)) return expr;
-  const count = expr.form === 'exists' ? 1 : 2;
-  if (maxRows(expr.plan) <= count) return expr;
-  return { ...expr, plan: { kind: 'limit', input: expr.plan, count, offset: 0 } };
-}
-
 function splitSteps(original: Plan, ids: Ids): Plan {
   if (original.kind === 'recursive') return original;
-  const limited = mapExpressions(original, limitSubqueries);
+  const limited = limitSubqueries(original);
   const node = mapChildren(limited, (child) => splitSteps(child, ids));
   if (node.kind === 'window' && !isCorrelated(node)) return splitWindows(node);
   const isPlain = node.kind === 'aggregate' && !node.step && !node.method;

@@ -3,6 +3,7 @@ import { withJoinsAbsorbed } from '../absorption/joins.ts';
 import { absorbed, type AbsorptionContext, soleConnector } from '../absorption/offers.ts';
 import { withPartialAbsorbed } from '../absorption/partial-aggregates.ts';
 import { withScalarsJoined } from '../absorption/scalars.ts';
+import { limitSubqueries } from '../cardinality.ts';
 import type { Plan } from '../nodes.ts';
 import { subqueriesOf } from '../traverse.ts';
 import { applyOnce, type Rule } from './rule.ts';
@@ -34,6 +35,7 @@ export const absorbSubplans: Rule<AbsorptionContext> = {
   apply(node, context) {
     // A connector does not know the session's time zone, so it takes only what needs none.
     const plain = soleConnector(node, context) ? applyOnce([skipTimeZone], node, context) : node;
-    return absorbAt(plain, context) ?? plain;
+    const isOffered = (subquery: Plan) => soleConnector(subquery, context) !== undefined;
+    return limitSubqueries(absorbAt(plain, context) ?? plain, isOffered);
   },
 };

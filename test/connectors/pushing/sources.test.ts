@@ -5,9 +5,10 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import pg from 'pg';
 import { effort, IS_LONG } from '../../support/effort.ts';
 import { startServer } from '../../support/server.ts';
-import { startSources, stopSources } from '../../support/sources.ts';
+import { startSources, startSqliteSource, stopSources } from '../../support/sources.ts';
 import { compare } from './compare.ts';
 import { generate } from './queries.ts';
 import { setUp, SOURCES } from './tables.ts';
@@ -31,6 +32,7 @@ const ECONOMIES = [
   ['SELECT a.s FROM @a LEFT JOIN few USING (id) ORDER BY a.id LIMIT 3', 3],
   ['SELECT s FROM @a WHERE id = (SELECT min(id) FROM few)', 1],
   ['SELECT id FROM @a ORDER BY t DESC NULLS LAST, id LIMIT 9', 9],
+  ['SELECT EXISTS (SELECT FROM @a WHERE k > 1)', 1],
   ['SELECT a.id, b.id FROM @a, @b', 90],
   ['SELECT c.s, count(*), sum(a.d) FROM @a JOIN %c ON a.k = c.id GROUP BY 1', 16],
 ];
@@ -76,6 +78,27 @@ describe('pushdown into sources', () => {
     ]) {
       const { message } = await server.error(`SELECT ${call} FROM lite.main.loose`);
       assert.match(message, new RegExp(`column "${name}" has a value that cannot be read`));
+    }
+  });
+
+  it('orders text by code point in a database of another encoding', async () => {
+    const rows = "CREATE TABLE t (s text); INSERT INTO t VALUES ('€'), ('é'), ('z'), ('Š')";
+    await sources.postgres.run(
+      "CREATE DATABASE western ENCODING 'WIN1252' LOCALE 'C' TEMPLATE template0",
+    );
+    const url = sources.postgres.url.replace(/\/\w+$/, '/western');
+    const client = new pg.Client(url);
+    await client.connect();
+    await client.query(`SET client_encoding = 'UTF8'`);
+    await client.query(rows).finally(() => client.end());
+    const wide = startSqliteSource(server.files, 'wide.db');
+    await wide.run(`PRAGMA encoding = 'UTF-16le'; ${rows}`).finally(wide.stop);
+    await server.query(
+      `${sources.postgres.definition('western', { url })}; ${wide.definition('wide')}`,
+    );
+    for (const table of ['western.public.t', 'wide.main.t']) {
+      const sql = `SELECT min(s), max(s), count(*) FILTER (WHERE s IN ('é', '😀')) FROM ${table}`;
+      assert.deepEqual(await server.rows(sql), [['z', '€', 1]], table);
     }
   });
 
