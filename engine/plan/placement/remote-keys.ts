@@ -49,10 +49,11 @@ function wayOf(sides: Sides, key: JoinKey, placer: Placer): Way | undefined {
   const source = sourceOf(sides.probe, column);
   if (!source || findings.stored.has(sides.probe)) return undefined;
   const { scan, field } = source;
-  const { rows, isRemote, field: statisticsOf } = estimates.scan(scan);
+  const statistics = estimates.scan(scan);
+  const { rows, isRemote } = statistics;
   if (!isRemote || !placer.accepts(scan, isOneOf(fieldOf(scan, field), [null]))) return undefined;
   const held = Math.max(estimates.groups([column], rows), 1);
-  const isIndexed = statisticsOf?.(field).seekCost !== undefined;
+  const isIndexed = statistics.field?.(field).seekCost !== undefined;
   const most = Math.min(
     Math.max(MAX_LISTED_KEYS, Math.floor(held * MAX_KEY_SHARE)),
     MAX_BATCHES[isIndexed ? 'indexed' : 'unindexed'] * MAX_BATCH_KEYS,

@@ -1,7 +1,7 @@
 /** The kernel's dialect: fills in the templates of the function registry and of casts. */
 import { arrayOf, BYTEA, isInteger, JSONB, type SqlType } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
-import type { Value } from '../../../catalog/values/value.ts';
+import { MICROS_PER_DAY, TIMESTAMP_INFINITY, type Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
 import type {
   AggregateCall,
@@ -57,6 +57,13 @@ function unwrapped(sum: string, { sql, type, volatile }: Term, distinct: boolean
   return `CASE WHEN abs(${rough}) > 1.7e${38 - scale} THEN ${overflow} ELSE ${sum} END`;
 }
 
+const LAST_TIMESTAMP_DAY = Number(TIMESTAMP_INFINITY / MICROS_PER_DAY);
+
+function isBeyondTimestamps(expr: Expr): boolean {
+  const isDate = expr.kind === 'literal' && expr.type.kind === 'date';
+  return isDate && Math.abs(expr.value as number) >= LAST_TIMESTAMP_DAY;
+}
+
 export class KernelDialect implements Dialect {
   /** It filters a scan by the keys that a join has found. */
   readonly leaksPastLimits = true;
@@ -107,6 +114,14 @@ export class KernelDialect implements Dialect {
     if (type !== 'inner')
       return { from: `${left} ${type.toUpperCase()} JOIN ${right} ON ${condition}` };
     return { from: `${left} CROSS JOIN ${right}`, where: condition === 'true' ? [] : [condition] };
+  }
+
+  /** The kernel restates `moment::date = day` as a range of moments, and fails if the day has none. */
+  expression(expr: Expr, around: Surroundings): Term | undefined {
+    if (expr.kind !== 'compare' || expr.operator !== '=' || !expr.args.some(isBeyondTimestamps))
+      return undefined;
+    const differs = printExpr({ ...expr, operator: '<>' }, around);
+    return { ...differs, sql: `(NOT ${this.opaque(differs)})` };
   }
 
   sortKey({ expr, descending, nullsFirst }: SortKey, around: Surroundings): string {

@@ -14,7 +14,7 @@ import { generate } from './queries.ts';
 import { setUp, SOURCES } from './tables.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
-const RUNS = Number(process.env.RUNS ?? effort(20));
+const RUNS = Number(process.env.RUNS ?? effort(12, 200));
 const MAX_FAILURES = 6;
 
 /** Queries, and the most rows that the source may send for each. `@` is the source, `%` another. */
@@ -33,6 +33,7 @@ const ECONOMIES = [
   ['SELECT s FROM @a WHERE id = (SELECT min(id) FROM few)', 1],
   ['SELECT id FROM @a ORDER BY t DESC NULLS LAST, id LIMIT 9', 9],
   ['SELECT EXISTS (SELECT FROM @a WHERE k > 1)', 1],
+  ["SELECT id FROM @c WHERE ts::date = 'infinity'", 8],
   ['SELECT a.id, b.id FROM @a, @b', 90],
   ['SELECT c.s, count(*), sum(a.d) FROM @a JOIN %c ON a.k = c.id GROUP BY 1', 16],
 ];
