@@ -258,7 +258,11 @@ export class RemoteDialect implements Dialect {
     const query = `(${around.subquery(project(plan, [{ column, expr: value }]), around)})`;
     if (form === 'scalar') return maxRows(plan) <= 1 ? query : refuse();
     if (operator !== '=') refuse();
-    return `(${this.language.comparable(printExpr(nth(args, 0), around), 'equality')} IN ${query})`;
+    const { language } = this;
+    const sought = printExpr(nth(args, 0), around);
+    if (!language.listable) return `(${language.comparable(sought, 'equality')} IN ${query})`;
+    const item = language.listable({ sql: 'listed.f0', type: column.type });
+    return `(${language.listable(sought)} IN (SELECT ${item} FROM ${query} AS listed))`;
   }
 
   call({ signature, type }: CallExpr, args: readonly Term[]): Term {

@@ -80,6 +80,8 @@ export interface Language {
   sortable?(value: Term): readonly string[];
   /** What to group by, likewise. */
   groupable?(value: Term): string;
+  /** The form for both sides of `IN (SELECT …)`, likewise. */
+  listable?(value: Term): string;
   /** A test of a wide sum. */
   testWide?(test: Test, sides: readonly Term[]): string;
   /** For a cast that does not leave its operand as it is. */

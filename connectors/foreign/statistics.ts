@@ -94,20 +94,16 @@ export class RemoteEstimates {
       if (node.kind === 'scan') read += this.#estimates.rows(node);
       if (node.kind === 'join') work += this.#pairsTried(node, language);
       const tested = inputsOf(node).reduce((sum, input) => sum + this.#estimates.rows(input), 0);
-      for (const expr of expressionsOf(node)) work += tested * this.#rowsSearched(expr, language);
+      for (const expr of expressionsOf(node)) work += tested * this.#rowsSearched(expr);
     }
     return work > Math.max(TOLERABLE_WORK, read * TOLERABLE_WORK_PER_ROW);
   }
 
-  #rowsSearched(expr: Expr, language: Language): number {
-    const below = argumentsOf(expr).reduce(
-      (sum, arg) => sum + this.#rowsSearched(arg, language),
-      0,
-    );
+  #rowsSearched(expr: Expr): number {
+    const below = argumentsOf(expr).reduce((sum, arg) => sum + this.#rowsSearched(arg), 0);
     if (expr.kind !== 'subquery' || expr.form !== 'any') return below;
     const rows = this.#estimates.rows(expr.plan);
-    const isLong = language.joinsBy === 'loop' && nth(expr.args, 0).type.kind === 'text';
-    return below + (rows <= MAX_HASHED_ROWS && !isLong ? 0 : rows);
+    return below + (rows <= MAX_HASHED_ROWS ? 0 : rows);
   }
 
   #pairsTried(node: JoinNode, language: Language): number {

@@ -199,6 +199,16 @@ function comparable({ sql, type }: Term): string {
   return OWN_KINDS.test(type.kind) ? sql : refuse();
 }
 
+/** MariaDB finds false, where it should find NULL, for a value that does not fit the list's type. */
+function listable({ sql, type }: Term): string {
+  if (isInteger(type) || type.kind === 'numeric')
+    return asNumeric(type).scale > MAX_SCALE
+      ? refuse()
+      : `CAST(${sql} AS DECIMAL(65,${asNumeric(type).scale}))`;
+  if (type.kind === 'text') return `unhex(sha2(${sql}, 256))`;
+  return type.kind === 'date' ? sql : refuse();
+}
+
 const LANGUAGE: Omit<Language, 'joinsBy'> = {
   hasFullJoin: false,
   isStandard: false,
@@ -211,6 +221,7 @@ const LANGUAGE: Omit<Language, 'joinsBy'> = {
   comparable,
   // Groups may be found by a sort.
   groupable: (value) => (isLong(value) ? `sha2(${value.sql}, 256)` : comparable(value)),
+  listable,
   cast,
   output: (value, type) => (type.kind === 'text' ? asCharacters(value.sql) : comparable(value)),
 };

@@ -61,7 +61,12 @@ export async function startMysqlSource(flags = []) {
   if (!MARIADB) return void console.warn('\nSkipping the tests of MySQL: mariadbd was not found.');
   const directory = mkdtempSync(join(tmpdir(), 'pitlane-mariadb-'));
   const port = await freePort();
-  const place = [`--datadir=${directory}`, `--socket=${directory}/socket`, `--port=${port}`];
+  const place = [
+    `--datadir=${directory}`,
+    `--tmpdir=${directory}`,
+    `--socket=${directory}/socket`,
+    `--port=${port}`,
+  ];
   const user = `--user=${userInfo().username}`;
   const child = spawn(MARIADB, ['--no-defaults', user, ...place, ...MARIADB_FLAGS, ...flags]);
   const kill = () => child.kill('SIGKILL');

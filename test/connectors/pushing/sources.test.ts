@@ -34,6 +34,7 @@ const ECONOMIES = [
   ['SELECT id FROM @a ORDER BY t DESC NULLS LAST, id LIMIT 9', 9],
   ['SELECT EXISTS (SELECT FROM @a WHERE k > 1)', 1],
   ["SELECT id FROM @c WHERE ts::date = 'infinity'", 8],
+  ['SELECT count(*) FROM @a WHERE n NOT IN (SELECT d FROM @b)', 60],
   ['SELECT a.id, b.id FROM @a, @b', 90],
   ['SELECT c.s, count(*), sum(a.d) FROM @a JOIN %c ON a.k = c.id GROUP BY 1', 16],
 ];
