@@ -4,6 +4,7 @@ import { version as duckdbVersion } from '@duckdb/node-api';
 import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import type { Settings } from './pitlane.ts';
 import type { Bench, Suite } from './suite.ts';
+import { federation } from './suites/federation.ts';
 import { live } from './suites/live.ts';
 import { load } from './suites/load.ts';
 import { merge } from './suites/merge.ts';
@@ -16,7 +17,7 @@ import { starWorkload } from './workloads/star.ts';
 import { tpchWorkload } from './workloads/tpch.ts';
 import type { Workload } from './workloads/workload.ts';
 
-const SUITES: readonly Suite[] = [startup, load, queries, result, merge, spill, rollups, live];
+const SUITES: readonly Suite[] = [startup, load, queries, result, merge, spill, rollups, live, federation];
 
 interface Options {
   readonly scale: number;

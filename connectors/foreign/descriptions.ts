@@ -17,6 +17,11 @@ export function stampOf(facts: unknown): string {
   return createHash('sha256').update(JSON.stringify(facts)).digest('base64url');
 }
 
+/** A server whose options have changed starts afresh: with no connections, and no descriptions. */
+export function keyOf({ id, options }: Endpoint): string {
+  return stampOf([id, options]);
+}
+
 /** For a declared decimal. One with more digits than ours is read as far as its values fit. */
 export function decimalType(precision: number, scale: number): SqlType {
   const [digits, decimals] = [Math.max(precision - Math.min(scale, 0), scale), Math.max(scale, 0)];
@@ -59,7 +64,7 @@ export class Descriptions {
   async #exactly(connection: Connection, server: Endpoint, name: RemoteName) {
     const stamp = await this.source.stamp(connection, name);
     if (stamp === undefined) return undefined;
-    const key = stampOf([server.id, server.options, name.schema, name.name]);
+    const key = JSON.stringify([keyOf(server), name.schema, name.name]);
     const known = this.#known.get(key);
     if (known?.table.stamp === stamp) return known;
     const description = await this.source.describe(connection, name);

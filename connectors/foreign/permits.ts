@@ -4,7 +4,6 @@
  */
 import { randomUUID } from 'node:crypto';
 import { BroadcastChannel, threadId, type Worker } from 'node:worker_threads';
-import type { ObjectId } from '../../catalog/schema/objects.ts';
 
 interface Claim {
   readonly ticket: string;
@@ -13,7 +12,8 @@ interface Claim {
   readonly since: number;
 }
 
-type Message = { readonly server: ObjectId } & (
+/** A server goes by its `keyOf`. */
+type Message = { readonly server: string } & (
   | { readonly kind: 'ask'; readonly claim: Claim }
   /** Gives up a permit, or the wait for one. */
   | { readonly kind: 'return'; readonly ticket: string }
@@ -39,7 +39,7 @@ function listen(name: string, receive: (message: Message) => void) {
 export class PermitOffice {
   readonly channelName = randomUUID();
   readonly #channel = listen(this.channelName, (message) => this.#receive(message));
-  readonly #servers = new Map<ObjectId, { held: Claim[]; waiting: Claim[] }>();
+  readonly #servers = new Map<string, { held: Claim[]; waiting: Claim[] }>();
 
   /** A thread's connections end with it. */
   readonly #watch = (worker: Worker) => {
@@ -65,7 +65,7 @@ export class PermitOffice {
       this.#update(message.server, ({ ticket }) => ticket !== message.ticket);
   }
 
-  #update(server: ObjectId, stays: (claim: Claim) => boolean, added?: Claim): void {
+  #update(server: string, stays: (claim: Claim) => boolean, added?: Claim): void {
     const before = this.#servers.get(server) ?? { held: [], waiting: [] };
     const [held, waiting] = [before.held.filter(stays), before.waiting.filter(stays)];
     if (added) waiting.push(added);
@@ -84,10 +84,10 @@ export class PermitOffice {
 export class Permits {
   readonly #channel;
   readonly #asked = new Map<string, () => void>();
-  readonly #firsts = new Map<ObjectId, Claim | undefined>();
+  readonly #firsts = new Map<string, Claim | undefined>();
 
   /** `onUnwanted` is told of a server whose idle connections should be closed: one, or all. */
-  constructor(channelName: string, onUnwanted: (server: ObjectId, all: boolean) => void) {
+  constructor(channelName: string, onUnwanted: (server: string, all: boolean) => void) {
     this.#channel = listen(channelName, (message) => {
       const { server } = message;
       if (message.kind === 'grant') this.#asked.get(message.ticket)?.();
@@ -99,7 +99,7 @@ export class Permits {
   }
 
   /** Returns what gives up the permit, or the wait for it. */
-  ask(server: ObjectId, cap: number, onGrant: () => void): () => void {
+  ask(server: string, cap: number, onGrant: () => void): () => void {
     const claim = { ticket: randomUUID(), thread: threadId, cap, since: Date.now() };
     this.#asked.set(claim.ticket, onGrant);
     this.#channel.post({ kind: 'ask', server, claim });
@@ -110,13 +110,13 @@ export class Permits {
   }
 
   /** If another thread is first in line: how long it has waited. */
-  othersWaitMs(server: ObjectId): number | undefined {
+  othersWaitMs(server: string): number | undefined {
     const first = this.#firsts.get(server);
     return first && first.thread !== threadId ? Date.now() - first.since : undefined;
   }
 
   /** Has the other threads close their idle connections to the server. */
-  forget(server: ObjectId): void {
+  forget(server: string): void {
     this.#channel.post({ kind: 'forget', server });
   }
 

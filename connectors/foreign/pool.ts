@@ -3,11 +3,11 @@
  * nothing but its source: not for a client, and not for a second connection. So any cap is safe.
  */
 import { type SqlError, sqlError } from '../../catalog/errors.ts';
-import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { abandonable, withChildSignal } from '../../engine/exec/signals.ts';
 import type { Bounds } from '../files/confinement.ts';
+import { keyOf } from './descriptions.ts';
 import { couldNotConnect, isConnectionLoss, onServer } from './errors.ts';
-import { limitsOf } from './limits.ts';
+import { type Limits, limitsOf } from './limits.ts';
 import { Permits } from './permits.ts';
 import type { Connection, Endpoint, Source } from './source.ts';
 
@@ -38,19 +38,16 @@ export interface Lease {
 
 interface Pooled {
   readonly connection: Connection;
-  readonly server: Endpoint;
+  readonly key: string;
+  readonly limits: Limits;
   readonly returnPermit: () => void;
   isUsed?: boolean;
   idleTimer?: NodeJS.Timeout;
 }
 
 interface Waiter {
-  readonly server: Endpoint;
+  readonly key: string;
   settle(outcome: Pooled | SqlError): void;
-}
-
-function isSame(a: Endpoint, b: Endpoint): boolean {
-  return a.id === b.id && JSON.stringify(a.options) === JSON.stringify(b.options);
 }
 
 function noAnswer(option: string, milliseconds: number): SqlError {
@@ -71,7 +68,7 @@ export class Pool {
     private readonly source: Source,
     private readonly reach: Reach,
   ) {
-    this.#permits = new Permits(reach.permitChannel, (id, all) => this.#closeIdle(id, all));
+    this.#permits = new Permits(reach.permitChannel, (key, all) => this.#closeIdle(key, all));
   }
 
   async use<T>(server: Endpoint, signal: AbortSignal, work: Work<T>): Promise<T> {
@@ -94,15 +91,15 @@ export class Pool {
         return { lease, result: await lease.run(work, signal) };
       } catch (error) {
         if (!isUsed || connection.answers > answers || !isConnectionLoss(error)) throw error;
-        this.#closeIdle(server.id, true);
+        this.#closeIdle(pooled.key, true);
       }
     }
   }
 
   /** Closes the server's idle connections, on every thread. */
-  forget(id: ObjectId): void {
-    this.#closeIdle(id, true);
-    this.#permits.forget(id);
+  forget(server: Endpoint): void {
+    this.#closeIdle(keyOf(server), true);
+    this.#permits.forget(keyOf(server));
   }
 
   async close(): Promise<void> {
@@ -113,7 +110,7 @@ export class Pool {
 
   async #run<T>(pooled: Pooled, server: Endpoint, work: Work<T>, signal: AbortSignal): Promise<T> {
     const { connection } = pooled;
-    const { connectMs, readMs } = limitsOf(server.options);
+    const { connectMs, readMs } = pooled.limits;
     const greeted = pooled.isUsed ? connection.answers : -1;
     let timer: NodeJS.Timeout | undefined;
     // Counting ticks keeps a stall of this thread from being taken for one of the source.
@@ -142,8 +139,9 @@ export class Pool {
 
   async #acquire(server: Endpoint, signal: AbortSignal): Promise<Pooled> {
     signal.throwIfAborted();
-    for (const pooled of this.#idle.filter((each) => each.server.id === server.id).reverse()) {
-      if (pooled.connection.isOpen && isSame(pooled.server, server)) return this.#wake(pooled);
+    const key = keyOf(server);
+    for (const pooled of this.#idle.filter((each) => each.key === key).reverse()) {
+      if (pooled.connection.isOpen) return this.#wake(pooled);
       this.#discard(pooled);
     }
     return new Promise((resolve, reject) => {
@@ -158,9 +156,9 @@ export class Pool {
         else resolve(outcome);
       };
       const giveUp = () => settle(signal.reason as Error);
-      const waiter = { server, settle };
+      const waiter = { key, settle };
       const { maxConnections } = limitsOf(server.options);
-      const returnPermit = this.#permits.ask(server.id, maxConnections, () => {
+      const returnPermit = this.#permits.ask(key, maxConnections, () => {
         leave();
         this.#connect(server, returnPermit, signal).then(resolve, settle);
       });
@@ -172,13 +170,14 @@ export class Pool {
   /** Those who wait behind a failure share it, or each would add its own timeout to the next one's. */
   #connect(server: Endpoint, returnPermit: () => void, signal: AbortSignal): Promise<Pooled> {
     return withChildSignal(signal, async (attempt) => {
-      const { connectMs } = limitsOf(server.options);
+      const [key, limits] = [keyOf(server), limitsOf(server.options)];
+      const { connectMs } = limits;
       const timeout = () => attempt.abort(noAnswer('connect_timeout', connectMs));
       const timer = setTimeout(timeout, connectMs);
       const connecting = this.source.connect(server.options, this.reach.bounds, attempt.signal);
       try {
         const connection = await abandonable(connecting, attempt.signal);
-        const pooled = { connection, server, returnPermit };
+        const pooled = { connection, key, limits, returnPermit };
         this.#open.add(pooled);
         return pooled;
       } catch (thrown) {
@@ -186,7 +185,7 @@ export class Pool {
         signal.throwIfAborted();
         const error = couldNotConnect(server.name, thrown);
         for (const waiter of isConnectionLoss(error) ? this.#waiters : [])
-          if (isSame(waiter.server, server)) waiter.settle(error);
+          if (waiter.key === key) waiter.settle(error);
         throw error;
       } finally {
         clearTimeout(timer);
@@ -196,15 +195,15 @@ export class Pool {
 
   #release(pooled: Pooled): void {
     if (!this.#open.has(pooled)) return;
-    const { server, connection } = pooled;
-    const next = [...this.#waiters].find((waiter) => waiter.server.id === server.id);
-    const othersWaitMs = this.#permits.othersWaitMs(server.id);
+    const { key, limits, connection } = pooled;
+    const next = [...this.#waiters].find((waiter) => waiter.key === key);
+    const othersWaitMs = this.#permits.othersWaitMs(key);
     const isOwed = othersWaitMs !== undefined && (!next || othersWaitMs > MAX_OVERTAKING_MS);
-    if (isOwed || !connection.isOpen || (next && !isSame(next.server, server)))
+    if (isOwed || !connection.isOpen)
       return this.#discard(pooled);
     pooled.isUsed = true;
     if (next) return next.settle(pooled);
-    pooled.idleTimer = setTimeout(() => this.#discard(pooled), limitsOf(server.options).idleMs);
+    pooled.idleTimer = setTimeout(() => this.#discard(pooled), limits.idleMs);
     this.#idle.push(pooled);
   }
 
@@ -223,8 +222,8 @@ export class Pool {
     this.#closing.add(closing);
   }
 
-  #closeIdle(id: ObjectId, all: boolean): void {
-    const idle = this.#idle.filter(({ server }) => server.id === id);
+  #closeIdle(key: string, all: boolean): void {
+    const idle = this.#idle.filter((pooled) => pooled.key === key);
     for (const pooled of all ? idle : idle.slice(0, 1)) this.#discard(pooled);
   }
 }

@@ -92,11 +92,11 @@ class Reading {
     return origin !== undefined && (isInteger(type) || type.kind === 'float8');
   }
 
-  of(field: string): string {
+  of(field: string, hasEscapes: boolean): string {
     const { type } = this.output;
     if (this.isDirect) return field;
-    const mayHaveEscapes = kernelType(type) === 'VARCHAR' || type.kind === 'array';
-    return this.#value(mayHaveEscapes ? unescaped(field) : field, type);
+    const isString = kernelType(type) === 'VARCHAR' || type.kind === 'array';
+    return this.#value(isString && hasEscapes ? unescaped(field) : field, type);
   }
 
   #value(text: string, type: SqlType): string {
@@ -164,5 +164,7 @@ export function spoolQuery(
     "auto_detect = false, compression = 'none', hive_partitioning = false",
   ];
   const relation = `read_csv(${kernelPaths(files.map(({ path }) => path))}, ${options.join(', ')})`;
-  return `SELECT ${fieldList(readings.map((each, place) => each.of(`c${place}`)))} FROM ${relation}`;
+  const hasEscapes = files.some((file) => file.hasEscapes);
+  const values = readings.map((each, place) => each.of(`c${place}`, hasEscapes));
+  return `SELECT ${fieldList(values)} FROM ${relation}`;
 }

@@ -6,6 +6,7 @@
 import type { Transaction } from '../../catalog/txn/transaction.ts';
 import type { ConnectorContext } from '../../engine/connector.ts';
 import { abandonable } from '../../engine/exec/signals.ts';
+import { keyOf } from './descriptions.ts';
 import { type Lease, type Pool, UNINTERRUPTED } from './pool.ts';
 import type { Endpoint, Source } from './source.ts';
 
@@ -109,7 +110,7 @@ export class Snapshots {
   }
 
   #take(server: Endpoint, txn: Transaction): Promise<Snapshot> {
-    const key = JSON.stringify(server);
+    const key = keyOf(server);
     const entry = this.#servers.get(key) ?? {
       holders: new Holders(server, this.pool, this.exporter),
       users: 0,

@@ -23,6 +23,7 @@ export interface SpoolFile {
   bytes: number;
   /** No line is longer. */
   longest: number;
+  hasEscapes: boolean;
 }
 
 /** A source marks a value of the wrong kind by sending NUL and the kind's name in its place. */
@@ -87,7 +88,8 @@ export class Spool {
     if (lines.includes(0) || !isUtf8(lines)) refuse(lines, this.outputs);
     if (!this.#current) {
       const path = this.task.temporaryPath();
-      this.#current = { file: { path, bytes: 0, longest: 0 }, descriptor: openSync(path, 'w') };
+      const file = { path, bytes: 0, longest: 0, hasEscapes: false };
+      this.#current = { file, descriptor: openSync(path, 'w') };
       // A header, since the kernel would take a U+FEFF that began the file for a byte-order mark.
       writeFileSync(
         this.#current.descriptor,
@@ -97,6 +99,7 @@ export class Spool {
     const { file, descriptor } = this.#current;
     writeFileSync(descriptor, lines);
     file.bytes += lines.length;
+    file.hasEscapes ||= lines.includes('\\') && /\\[^N]/.test(lines.toString('latin1'));
     file.longest = Math.max(file.longest, lines.length);
   }
 

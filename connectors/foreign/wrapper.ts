@@ -15,6 +15,9 @@ import type { ForeignHandle, RemoteColumn, RemoteServer, RemoteTable } from './r
 import { Snapshots } from './snapshots.ts';
 import type { Endpoint, ForeignSplit, Source } from './source.ts';
 
+/** With its query at the source, a split costs as much as this many of the least tasks. */
+const TASKS_PER_SPLIT = 25;
+
 function endpointOf({ id, name }: RemoteServer, { catalog }: ConnectorContext): Endpoint {
   const server = catalog.current.objects.get(id);
   if (server?.object === 'server') return { id, name: server.name, options: server.options };
@@ -41,12 +44,13 @@ export function createWrapper(source: Source, reach: Reach, temporaryDirectory: 
   const descriptions = new Descriptions(source);
   const snapshots = source.snapshots && new Snapshots(pool, source.snapshots);
 
-  /** A split must be worth a task, and a query at the source. */
+  /** Where there are fewer splits than `width`, a power of two is likeliest to share out evenly. */
   async function cut(scan: ScanRequest<ForeignHandle>, width: number, context: ConnectorContext) {
     const { server, table } = scan.table.handle;
     const { rows = 0, rowCost = 1 } =
       (await pushdown.capabilities.describeScan?.(scan, context)) ?? {};
-    const parts = Math.min(width, Math.floor((rows * rowCost) / context.settings.task_rows));
+    const worth = (rows * rowCost) / (TASKS_PER_SPLIT * context.settings.task_rows);
+    const parts = Math.min(width, 2 ** Math.floor(Math.log2(worth)));
     if (parts < 2 || !table || !pushdown.canSplit(scan)) return { rows, restrictions: [] };
     const restrictions = await pool.use(endpointOf(server, context), context.signal, (connection) =>
       source.cut(connection, table, parts),
@@ -120,7 +124,7 @@ export function createWrapper(source: Source, reach: Reach, temporaryDirectory: 
       return insertRows({ source, pool, server }, request, rows, context.signal);
     },
 
-    forget: (server) => pool.forget(server.id),
+    forget: (server) => pool.forget(server),
     close: () => pool.close(),
   };
   return wrapper;

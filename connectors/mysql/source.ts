@@ -19,6 +19,10 @@ function qualified({ schema, name }: RemoteName): string {
   return `${quoteName(schema)}.${quoteName(name)}`;
 }
 
+function isNamed({ schema, name }: RemoteName): string {
+  return `table_schema = ${quoteText(schema)} AND table_name = ${quoteText(name)}`;
+}
+
 /** The catalog may match names in any letter case, so what it finds is compared again. */
 async function about(
   connection: MysqlConnection,
@@ -31,13 +35,15 @@ async function about(
   if (/[\u{10000}-\u{10ffff}]/u.test(schema + name)) return [];
   const rows = await connection.select(
     `SELECT table_schema, table_name, ${fields} FROM information_schema.${view}
-    WHERE table_schema = ${quoteText(schema)} AND table_name = ${quoteText(name)} ${rest}`,
+    WHERE ${isNamed({ schema, name })} ${rest}`,
   );
   return rows.filter((row) => row[0] === schema && row[1] === name).map((row) => row.slice(2));
 }
 
+/** With each comes the time when the table was made, which tells it from one swapped into its place. */
 function columnRows(connection: MysqlConnection, name: RemoteName): Promise<Row[]> {
-  const fields = 'column_name, column_type, is_nullable, collation_name, column_key';
+  const fields = `column_name, column_type, is_nullable, collation_name, column_key,
+    (SELECT create_time FROM information_schema.tables WHERE ${isNamed(name)} AND engine = 'InnoDB' LIMIT 1)`;
   return about(connection, 'columns', name, fields, 'ORDER BY ordinal_position');
 }
 
@@ -72,7 +78,7 @@ async function describe(
   });
   const key = indexes.find(([, , index]) => index === 'PRIMARY')?.[0];
   const cutBy = columns.find(
-    ({ name, declared }) => name === key && /^\w*int\b(?<!point)/.test(declared),
+    ({ name, declared }) => name === key && /^(tiny|small|medium|big)?int\b/.test(declared),
   );
   const rows = Number(count ?? GUESSED_ROWS);
   const table = { ...name, columns, rows, stamp: stampOf(found), cutBy: cutBy?.name };

@@ -1,5 +1,4 @@
 /** A connection to PostgreSQL. It takes nothing from the environment, and can be cancelled. */
-import { once } from 'node:events';
 import { Socket } from 'node:net';
 import { pipeline } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -8,6 +7,7 @@ import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
 import { type Address, openSocket } from '../foreign/address.ts';
 import { connectionLost } from '../foreign/errors.ts';
 import type { Connection } from '../foreign/source.ts';
+import { copyDataFilter } from './copy-data.ts';
 
 const CANCEL_CODE = 80877102;
 const CLOSING_MS = 1000;
@@ -105,27 +105,27 @@ export class PostgresConnection implements Connection {
     return [results].flat().at(-1) ?? results;
   }
 
-  /** Returns the number of rows. `ending` is the statement to run next. */
-  async copyOut(sql: string, write: (bytes: Buffer) => void, ending: string): Promise<number> {
-    const { default: streams } = await import('pg-copy-streams');
-    const stream = this.client.query(streams.to(sql));
-    let failure: Error | undefined;
-    await new Promise((resolve, reject) => {
-      const fail = (error: Error) => reject((failure ??= error));
-      this.#track(once(stream, 'end')).then(resolve, fail);
-      stream.on('error', (error) => fail(restate(error)));
-      stream.on('data', (bytes: Buffer) => {
+  /** Returns the number of rows. After a failure the connection is of no more use. */
+  async copyOut(sql: string, write: (bytes: Buffer) => void): Promise<number> {
+    const { stream } = this.client.connection;
+    const [parse] = stream.listeners('data') as [(bytes: Buffer) => void];
+    const { rowCount } = await new Promise<QueryResult>((resolve, reject) => {
+      let hasFailed = false;
+      const filter = copyDataFilter((bytes) => {
         try {
-          if (!failure) write(bytes);
+          if (!hasFailed) write(bytes);
         } catch (error) {
-          fail(toSqlError(error));
+          hasFailed = true;
+          reject(toSqlError(error));
         }
-      });
+      }, parse);
+      stream.on('data', filter).off('data', parse);
+      this.run(sql).then((result) => {
+        stream.on('data', parse).off('data', filter);
+        resolve(result);
+      }, reject);
     });
-    // The count, or an error, may follow the last of the data.
-    await this.run(ending);
-    if (failure) throw failure;
-    return stream.rowCount;
+    return rowCount ?? 0;
   }
 
   async copyIn(sql: string, blocks: AsyncIterable<Buffer>): Promise<number> {

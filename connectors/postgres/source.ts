@@ -103,7 +103,9 @@ export const postgres: Source<PostgresConnection> = {
       ${READING}; ${locally(`client_encoding = ${encoding}`)}`,
     );
     const padded = outputs.length < 2 ? `SELECT *, '' FROM (${sql}) AS narrow` : sql;
-    return connection.copyOut(`COPY (${padded}) TO STDOUT`, write, 'COMMIT');
+    const rows = await connection.copyOut(`COPY (${padded}) TO STDOUT`, write);
+    await connection.run('COMMIT');
+    return rows;
   },
   insertion,
 };

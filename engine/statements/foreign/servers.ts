@@ -77,6 +77,12 @@ export async function runCreateServer(
   return completion;
 }
 
+/** Once the change is committed, no idle connection is left that was made under the old definition. */
+function disconnectOnCommit(server: ServerDefinition, context: StatementContext): void {
+  const wrapper = wrapperNamed(server.wrapper, context);
+  context.txn.onEnd((isCommitted) => (isCommitted ? wrapper.forget(server) : undefined));
+}
+
 export async function runAlterServer(
   statement: AlterForeignServerStmt,
   context: StatementContext,
@@ -90,6 +96,7 @@ export async function runAlterServer(
   }
   const { version } = statement.has_version ? statement : server;
   context.catalog.put({ ...server, options, version });
+  disconnectOnCommit(server, context);
   return ALTERED;
 }
 
@@ -123,5 +130,6 @@ export function serverToDrop(
   }
   const server = userServer(name, context);
   requireOwner(actorOf(context), server);
+  disconnectOnCommit(server, context);
   return [server];
 }
