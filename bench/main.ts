@@ -17,7 +17,17 @@ import { starWorkload } from './workloads/star.ts';
 import { tpchWorkload } from './workloads/tpch.ts';
 import type { Workload } from './workloads/workload.ts';
 
-const SUITES: readonly Suite[] = [startup, load, queries, result, merge, spill, rollups, live, federation];
+const SUITES: readonly Suite[] = [
+  startup,
+  load,
+  queries,
+  result,
+  merge,
+  spill,
+  rollups,
+  live,
+  federation,
+];
 
 interface Options {
   readonly scale: number;

@@ -26,7 +26,9 @@ async function answer({ client }: Postgres, text: string): Promise<unknown[][]> 
 }
 
 async function fill({ client }: Postgres, table: string, query: string): Promise<void> {
-  await client.query(`CREATE TABLE ${table} AS ${query}; ALTER TABLE ${table} ADD PRIMARY KEY (id)`);
+  await client.query(
+    `CREATE TABLE ${table} AS ${query}; ALTER TABLE ${table} ADD PRIMARY KEY (id)`,
+  );
   await client.query(`VACUUM ANALYZE ${table}`);
 }
 
@@ -68,7 +70,8 @@ async function measure(bench: Bench, shop: Postgres, crm: Postgres, hub: Postgre
   await pitlane.query(
     imports(
       [shop, crm],
-      (name, url) => `CREATE SERVER ${name} FOREIGN DATA WRAPPER postgres OPTIONS (url '${url.href}')`,
+      (name, url) =>
+        `CREATE SERVER ${name} FOREIGN DATA WRAPPER postgres OPTIONS (url '${url.href}')`,
     ),
   );
 

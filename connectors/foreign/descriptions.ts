@@ -6,8 +6,9 @@ import { MAX_NUMERIC_PRECISION, NUMERIC, numeric, type SqlType } from '../../cat
 import type { RemoteName } from '../../engine/wrapper.ts';
 import type { Connection, Description, Endpoint, Source } from './source.ts';
 
-/** Only estimates can be out of date. */
-const STATISTICS_AGE_MS = 60_000;
+/** Only estimates can be out of date. A small table's is the likeliest to be far off soon. */
+const STATISTICS_AGE_MS = { small: 2000, large: 60_000 };
+const SMALL_TABLE_ROWS = 10_000;
 const MAX_TABLES = 2000;
 
 /** Without statistics, as for most views. */
@@ -29,6 +30,10 @@ export function decimalType(precision: number, scale: number): SqlType {
   return decimals <= 18 ? numeric(MAX_NUMERIC_PRECISION, decimals) : NUMERIC;
 }
 
+function tableKey(server: Endpoint, { schema, name }: RemoteName): string {
+  return JSON.stringify([keyOf(server), schema, name]);
+}
+
 function matching(wanted: string, names: readonly string[]): string | undefined {
   if (names.includes(wanted)) return wanted;
   const alike = names.filter((name) => name.toLowerCase() === wanted);
@@ -39,7 +44,7 @@ function matching(wanted: string, names: readonly string[]): string | undefined 
 }
 
 export class Descriptions {
-  readonly #known = new LRUCache<string, Description>({ max: MAX_TABLES, ttl: STATISTICS_AGE_MS });
+  readonly #known = new LRUCache<string, Description>({ max: MAX_TABLES });
 
   constructor(private readonly source: Source) {}
 
@@ -61,15 +66,19 @@ export class Descriptions {
     return found && this.#exactly(connection, server, found);
   }
 
+  forget(server: Endpoint, name: RemoteName): void {
+    this.#known.delete(tableKey(server, name));
+  }
+
   async #exactly(connection: Connection, server: Endpoint, name: RemoteName) {
     const stamp = await this.source.stamp(connection, name);
     if (stamp === undefined) return undefined;
-    const key = JSON.stringify([keyOf(server), name.schema, name.name]);
+    const key = tableKey(server, name);
     const known = this.#known.get(key);
     if (known?.table.stamp === stamp) return known;
     const description = await this.source.describe(connection, name);
-    // An empty table is the likeliest to be far from its estimate soon.
-    this.#known.set(key, description?.table.rows ? description : undefined);
+    const size = (description?.table.rows ?? 0) < SMALL_TABLE_ROWS ? 'small' : 'large';
+    this.#known.set(key, description, { ttl: STATISTICS_AGE_MS[size] });
     return description;
   }
 }

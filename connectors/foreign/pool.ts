@@ -199,8 +199,7 @@ export class Pool {
     const next = [...this.#waiters].find((waiter) => waiter.key === key);
     const othersWaitMs = this.#permits.othersWaitMs(key);
     const isOwed = othersWaitMs !== undefined && (!next || othersWaitMs > MAX_OVERTAKING_MS);
-    if (isOwed || !connection.isOpen)
-      return this.#discard(pooled);
+    if (isOwed || !connection.isOpen) return this.#discard(pooled);
     pooled.isUsed = true;
     if (next) return next.settle(pooled);
     pooled.idleTimer = setTimeout(() => this.#discard(pooled), limits.idleMs);

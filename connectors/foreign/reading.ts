@@ -64,19 +64,24 @@ function interval(text: string): string {
   );
 }
 
-/** Sources speak UTC, so there is no need for the kernel's slow reading of time zones. */
-function dated(text: string, { kind }: SqlType, hasOffsets: boolean): string {
+/** For a source that speaks UTC, which spares the kernel its slow reading of time zones. */
+function dated(text: string, { kind }: SqlType): string {
   const moved = `regexp_replace(${text}, '^(\\S+)(.*) BC$', '\\1 (BC)\\2')`;
   const spelled = `CASE WHEN suffix(${text}, 'BC') THEN ${moved} ELSE ${text} END`;
   if (kind === 'date') return `TRY_CAST(${spelled} AS DATE)`;
   const plain = `TRY_CAST(${spelled} AS TIMESTAMP)`;
-  const zoned = `TRY_CAST(${text} AS TIMESTAMPTZ)`;
-  if (kind === 'timestamptz' && !hasOffsets)
-    return `CASE WHEN suffix(${text}, 'y') THEN ${zoned} ELSE make_timestamptz(epoch_us(${plain})) END`;
-  const utc = hasOffsets
-    ? `CASE WHEN regexp_matches(${text}, '[+-]\\d\\d:\\d\\d$') THEN make_timestamp(epoch_us(${zoned})) ELSE ${plain} END`
-    : plain;
-  return kind === 'timestamp' ? utc : `make_timestamptz(epoch_us(${utc}))`;
+  if (kind === 'timestamp') return plain;
+  const infinite = `TRY_CAST(${text} AS TIMESTAMPTZ)`;
+  return `CASE WHEN suffix(${text}, 'y') THEN ${infinite} ELSE make_timestamptz(epoch_us(${plain})) END`;
+}
+
+/** For text as some program stored it. It is in UTC unless it ends in an offset. */
+function storedDated(text: string, type: SqlType): string {
+  if (type.kind === 'date') return `TRY_CAST(left(${text}, 10) AS DATE)`;
+  const withSeconds = `regexp_replace(${text}, '^(.{16})([Z+-])', '\\1:00\\2')`;
+  const zoned = `epoch_us(TRY_CAST(${withSeconds} AS TIMESTAMPTZ))`;
+  const plain = `epoch_us(TRY_CAST(${text} AS TIMESTAMP))`;
+  return `make_${type.kind}(CASE WHEN regexp_matches(${text}, ':.*[Z+-]') THEN ${zoned} ELSE ${plain} END)`;
 }
 
 class Reading {
@@ -126,7 +131,7 @@ class Reading {
     if (type.kind === 'interval') return interval(text);
     if (type.kind === 'quotient')
       return `CASE WHEN isfinite(${double}) THEN ${significant(double)} END`;
-    if (DATED.has(type.kind)) return dated(text, type, this.spellings !== undefined);
+    if (DATED.has(type.kind)) return (this.spellings ? storedDated : dated)(text, type);
     if (type.kind !== 'array') return `TRY_CAST(${text} AS ${kernelType(type)})`;
     const element = this.#value('element', type.element);
     return `list_transform(from_json(${text}, '["VARCHAR"]'), lambda element: ${element})`;

@@ -18,6 +18,9 @@ import type { Endpoint, ForeignSplit, Source } from './source.ts';
 /** With its query at the source, a split costs as much as this many of the least tasks. */
 const TASKS_PER_SPLIT = 25;
 
+/** An insert of this share of a table's rows outdates its statistics. */
+const NOTABLE_GROWTH = 0.1;
+
 function endpointOf({ id, name }: RemoteServer, { catalog }: ConnectorContext): Endpoint {
   const server = catalog.current.objects.get(id);
   if (server?.object === 'server') return { id, name: server.name, options: server.options };
@@ -114,14 +117,16 @@ export function createWrapper(source: Source, reach: Reach, temporaryDirectory: 
       };
     },
 
-    insert({ handle }, fields, rows, context) {
+    async insert({ handle }, fields, rows, context) {
       const server = endpointOf(handle.server, context);
       const table = nth(tablesOf(handle), 0);
       const columns = fields.map((field) => nth(table.columns, field));
       for (const column of columns) requireSupported(column, server);
       const path = join(temporaryDirectory, randomUUID());
       const request = { server: server.name, table, columns, path };
-      return insertRows({ source, pool, server }, request, rows, context.signal);
+      const count = await insertRows({ source, pool, server }, request, rows, context.signal);
+      if (count > table.rows * NOTABLE_GROWTH) descriptions.forget(server, table);
+      return count;
     },
 
     forget: (server) => pool.forget(server),

@@ -55,6 +55,7 @@ function bound(text: string | null, binding?: Binding): unknown {
 }
 
 const calls: Calls = {
+  greet: () => null,
   /** A file that has been copied over, or renamed over, is opened anew. */
   begin({ path, isWriting, waitMs }) {
     const file = statSync(path, { bigint: true });

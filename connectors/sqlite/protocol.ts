@@ -6,6 +6,7 @@ export type Row = readonly (string | bigint | number | null)[];
 export type Binding = 'text' | 'number' | 'real' | 'blob';
 
 export interface Calls {
+  greet(request: null): null;
   /** Returns what tells this file from one that takes its place. */
   begin(request: { path: string; isWriting: boolean; waitMs: number }): string;
   commit(request: null): null;

@@ -19,7 +19,7 @@ const MAX_COUNTED_ROWS = 100_000;
 const LEAST_ROW_BYTES = 16;
 
 /** A wait for a lock ends before the server's `read_timeout`, so that the error can say why. */
-const LOCK_SHARE_OF_TIMEOUT = 0.8;
+const LOCK_SHARE_OF_TIMEOUT = 0.5;
 
 const READABLE =
   "sqlite_schema WHERE type IN ('table', 'view') AND name NOT LIKE 'sqlite\\_%' ESCAPE '\\'";
@@ -131,9 +131,12 @@ export const sqlite: Source<SqliteConnection> = {
   checkOptions: (options, bounds) => confine(bounds, requiredOption(options, 'path')),
   shownOptions: (options) => options,
   defaultSchema: () => 'main',
-  async connect(options, bounds) {
+  async connect(options, bounds, signal) {
     const waitMs = limitsOf(options).readMs * LOCK_SHARE_OF_TIMEOUT;
-    return new SqliteConnection(requiredOption(options, 'path'), bounds, waitMs);
+    const connection = new SqliteConnection(requiredOption(options, 'path'), bounds, waitMs);
+    signal.addEventListener('abort', () => void connection.close(), { once: true });
+    await connection.call('greet', null);
+    return connection;
   },
   schemas: async () => [SCHEMA],
   async tables(connection) {

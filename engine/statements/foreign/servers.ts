@@ -77,12 +77,6 @@ export async function runCreateServer(
   return completion;
 }
 
-/** Once the change is committed, no idle connection is left that was made under the old definition. */
-function disconnectOnCommit(server: ServerDefinition, context: StatementContext): void {
-  const wrapper = wrapperNamed(server.wrapper, context);
-  context.txn.onEnd((isCommitted) => (isCommitted ? wrapper.forget(server) : undefined));
-}
-
 export async function runAlterServer(
   statement: AlterForeignServerStmt,
   context: StatementContext,
@@ -96,7 +90,6 @@ export async function runAlterServer(
   }
   const { version } = statement.has_version ? statement : server;
   context.catalog.put({ ...server, options, version });
-  disconnectOnCommit(server, context);
   return ALTERED;
 }
 
@@ -130,6 +123,5 @@ export function serverToDrop(
   }
   const server = userServer(name, context);
   requireOwner(actorOf(context), server);
-  disconnectOnCommit(server, context);
   return [server];
 }

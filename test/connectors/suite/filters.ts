@@ -1,16 +1,15 @@
-// Every table kind, given random filters, must return what an unaided scan of the same rows does.
-import assert from 'node:assert/strict';
+// The suite's large table, and random filters that fall on the edges of its blocks.
 import fc from 'fast-check';
-import { startServer } from '../support/server.ts';
 
-const ROWS = 26_000;
+export const ROWS = 26_000;
 const PREFIX = 'a long shared prefix that outruns any bound é';
 
-const SOURCE = `
+/** Rows that span several blocks. Only some connectors can hold NaN and infinity. */
+export const rowsQuery = (hasSpecials) => `
   SELECT (g / 1000 - 10)::int2 AS a, '${PREFIX}' || (100 + g % 1000 / 10) AS b, g AS c,
     CASE WHEN g BETWEEN 8000 AND 17000 THEN NULL ELSE g * 0.25 END::numeric(8,2) AS d,
-    CASE WHEN g = 9000 THEN 'NaN' ELSE g::float8 END AS f,
-    CASE WHEN g = 3 THEN 'infinity' ELSE DATE '2020-01-01' + g / 100 END AS day
+    CASE WHEN g = 9000 AND ${hasSpecials} THEN 'NaN' ELSE g::float8 END AS f,
+    CASE WHEN g = 3 AND ${hasSpecials} THEN 'infinity' ELSE DATE '2020-01-01' + g / 100 END AS day
   FROM generate_series(1, ${ROWS}) g`;
 
 const near = (...points) =>
@@ -48,7 +47,7 @@ const comparison = fc
     );
   });
 
-const filter = fc
+export const filter = fc
   .array(
     fc.oneof(
       comparison,
@@ -58,40 +57,3 @@ const filter = fc
     { minLength: 1, maxLength: 3 },
   )
   .map((parts) => parts.join(' AND '));
-
-describe('pushed filters', () => {
-  let server;
-  before(async () => {
-    server = await startServer();
-    await server.query(`
-      CREATE TABLE procella USING procella AS ${SOURCE};
-      CREATE TABLE spanner (a int2, b text, c int, d numeric(8,2), f float8, day date, PRIMARY KEY (a, b, c));
-      INSERT INTO spanner SELECT * FROM procella`);
-  });
-  after(() => server.stop());
-
-  for (const [table, numRuns] of [
-    ['procella', 200],
-    ['spanner', 100],
-  ]) {
-    it(`change no answer from a ${table} table`, async () => {
-      let skipped = 0;
-      const property = fc.asyncProperty(
-        filter,
-        fc.constantFrom('central', 'distributed'),
-        async (where, execution_mode) => {
-          const only = `FILTER (WHERE ${where})`;
-          const expected = await server.rows(
-            `SELECT count(*) ${only}, sum(c) ${only} FROM procella`,
-          );
-          const sql = `SELECT count(*), sum(c) FROM ${table} WHERE ${where}`;
-          const { rows, stats } = await server.query(sql, { settings: { execution_mode } });
-          assert.deepEqual(rows, expected);
-          skipped += ROWS - stats.rowsScanned;
-        },
-      );
-      await fc.assert(property, { seed: 7, numRuns });
-      assert.ok(skipped > 5 * ROWS, `the filters saved only ${skipped} rows`);
-    });
-  }
-});
