@@ -82,6 +82,11 @@ const calls: Calls = {
     return null;
   },
   select: ({ sql, parameters }) => select(sql, parameters),
+  origins: ({ sql }) =>
+    database()
+      .prepare(sql)
+      .columns()
+      .map(({ type }) => type),
   lines({ sql }) {
     if (sql !== undefined) cursor = database().prepare(sql).raw().iterate();
     let [hex, rows, isLast] = ['', 0, false];

@@ -11,6 +11,8 @@ export interface Calls {
   begin(request: { path: string; isWriting: boolean; waitMs: number }): string;
   commit(request: null): null;
   select(request: { sql: string; parameters: readonly string[] }): Row[];
+  /** For each of the query's columns, the type with which a table declares it, if one does. */
+  origins(request: { sql: string }): (string | null)[];
   /** Starts the query, if one is given, and goes on with it. Its one column is a line in hex. */
   lines(request: { sql?: string }): { bytes: Uint8Array; rows: number; isLast: boolean };
   /** Each line is a JSON array of values. Returns how many rows went in. */

@@ -72,18 +72,25 @@ async function describe(
     name,
   );
   const isStored = kind === 'table' || kind === 'shadow';
+  // A view calls a column `blob` where it merely has no type.
+  const origins =
+    kind === 'view' &&
+    (await connection.call('origins', { sql: `SELECT * FROM ${quoteName(name)}` }));
   const taken = found.map(([column]) => String(column).toLowerCase());
   const hasRowid = isStored && !lacksRowid;
   const cutBy = ['rowid', '_rowid_', 'oid'].find((each) => hasRowid && !taken.includes(each));
   const rows = isStored ? await estimateRows(connection, name, cutBy) : GUESSED_ROWS;
-  const columns = found.map(([column, declared, isRequired, placeInKey]): RemoteColumn => {
+  const columns = found.map(([column, listed, isRequired, placeInKey], place): RemoteColumn => {
+    const declared = String(
+      origins && listed === 'blob' ? (origins[place] ?? '') : listed,
+    ).toLowerCase();
     // A primary key with no index of its own is the rowid.
     const isRowid = hasRowid && placeInKey === 1n && indexes.every((index) => index[2] !== 'pk');
     const own = indexes.filter(([first]) => first === column);
     return {
       name: String(column),
-      declared: String(declared),
-      type: typeOf(String(declared)),
+      declared,
+      type: typeOf(declared),
       mayBeNull: !(isStored && (isRequired || isRowid)),
       collation: own[0] && String(own[0][3]),
       isIndexed: isRowid || own.length > 0,

@@ -1,7 +1,6 @@
 // Pooling, cancelling, and sources that fail.
 import assert from 'node:assert/strict';
 import { eventually } from '../../support/server.ts';
-import { SPLIT } from './contract.ts';
 import { ROWS } from './filters.ts';
 import { Relay } from './relay.ts';
 
@@ -17,7 +16,8 @@ const RUNNING = {
   mysql: "SELECT 1 FROM information_schema.processlist WHERE state = 'User sleep'",
 };
 
-const UNPUSHED = { settings: { ...SPLIT.settings, pushdown: 'off' } };
+/** Central tasks get no backups, whose cancelling would take connections of its own. */
+const UNPUSHED = { settings: { execution_mode: 'central', pushdown: 'off' } };
 
 /** Gives `use` a server called `relayed`, and its copy of the suite's large table. */
 function relayed(options, use) {
@@ -78,7 +78,6 @@ export function connectionCases({ each }) {
     'that are silent, stall or break give an error, and no short result',
     relayed({}, async ({ relay, server, large }) => {
       const sql = `SELECT count(b) FROM ${large}`;
-      const central = { settings: { pushdown: 'off', execution_mode: 'central' } };
       for (const [budget, fault, change, expected] of [
         [200_000, 'cut', "ADD idle_timeout '9'", /^08006 server "relayed": /],
         [
@@ -91,12 +90,12 @@ export function connectionCases({ each }) {
       ]) {
         await server.query(`ALTER SERVER relayed OPTIONS (${change})`);
         Object.assign(relay, { budget, fault });
-        const { code, message } = await server.error(sql, central);
+        const { code, message } = await server.error(sql, UNPUSHED);
         assert.match(`${code} ${message}`, expected);
       }
       relay.budget = Infinity;
       await server.query('ALTER SERVER relayed OPTIONS (DROP read_timeout, DROP connect_timeout)');
-      assert.deepEqual(await server.rows(sql, central), [[ROWS]]);
+      assert.deepEqual(await server.rows(sql, UNPUSHED), [[ROWS]]);
     }),
   );
 

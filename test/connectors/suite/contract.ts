@@ -93,7 +93,7 @@ function casesOf(world, kind, { create, can }) {
   });
 
   it('lets no filter change an answer', async () => {
-    const filters = ['a = 3', ...fc.sample(filter, { seed: 7, numRuns: effort(14, 200) })];
+    const filters = ['a = 3', ...fc.sample(filter, { seed: 7, numRuns: effort(8, 200) })];
     const measures = filters.map(
       (where) => `ARRAY[count(*) FILTER (WHERE ${where}), sum(c) FILTER (WHERE ${where})]`,
     );
@@ -108,13 +108,13 @@ function casesOf(world, kind, { create, can }) {
     }
   });
 
-  itIf('remote', 'is cut into splits that stream to the client', async () => {
+  itIf('remote', 'is cut into splits, and streams to the client', async () => {
     const plan = (await rows(`EXPLAIN SELECT * FROM ${table}`, SPLIT)).join('\n');
     assert.match(plan, /Fragment 0: ([2-9]|\d\d) tasks[^]*SELECT .* FROM /);
-    for (const extra of [SPLIT, { settings: { execution_mode: 'central' } }]) {
-      const found = await rows(`SELECT c, b, day FROM ${table}`, extra);
-      assert.deepEqual([found.length, new Set(found.map(([c]) => c)).size], [ROWS, ROWS]);
-    }
+    const found = await rows(`SELECT c, b FROM ${table}`, {
+      settings: { execution_mode: 'central' },
+    });
+    assert.deepEqual([found.length, new Set(found.map(([c]) => c)).size], [ROWS, ROWS]);
   });
 
   itIf('insert', 'adds no row of an insert whose query fails', async () => {

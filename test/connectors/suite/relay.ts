@@ -18,7 +18,9 @@ export class Relay {
     const relay = new Relay();
     const url = new URL(source.url);
     const port = Number(url.port);
-    relay.listener = createServer((near) => relay.#join(near, connect(port, '127.0.0.1')));
+    relay.listener = createServer({ allowHalfOpen: true }, (near) =>
+      relay.#join(near, connect(port, '127.0.0.1')),
+    );
     await once(relay.listener.listen(0, '127.0.0.1'), 'listening');
     url.port = relay.listener.address().port;
     relay.url = url.href;
