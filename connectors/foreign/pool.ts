@@ -42,6 +42,8 @@ interface Pooled {
   readonly limits: Limits;
   readonly returnPermit: () => void;
   isUsed?: boolean;
+  /** It is to be closed once it is released. */
+  isRetired?: boolean;
   idleTimer?: NodeJS.Timeout;
 }
 
@@ -68,7 +70,9 @@ export class Pool {
     private readonly source: Source,
     private readonly reach: Reach,
   ) {
-    this.#permits = new Permits(reach.permitChannel, (key, all) => this.#closeIdle(key, all));
+    this.#permits = new Permits(reach.permitChannel, (key, all) =>
+      all ? this.#retire(key) : this.#makeRoom(key),
+    );
   }
 
   async use<T>(server: Endpoint, signal: AbortSignal, work: Work<T>): Promise<T> {
@@ -91,14 +95,14 @@ export class Pool {
         return { lease, result: await lease.run(work, signal) };
       } catch (error) {
         if (!isUsed || connection.answers > answers || !isConnectionLoss(error)) throw error;
-        this.#closeIdle(pooled.key, true);
+        this.#retire(pooled.key);
       }
     }
   }
 
-  /** Closes the server's idle connections, on every thread. */
+  /** Closes the server's connections on every thread, each as soon as it is idle. */
   forget(server: Endpoint): void {
-    this.#closeIdle(keyOf(server), true);
+    this.#retire(keyOf(server));
     this.#permits.forget(keyOf(server));
   }
 
@@ -199,7 +203,7 @@ export class Pool {
     const next = [...this.#waiters].find((waiter) => waiter.key === key);
     const othersWaitMs = this.#permits.othersWaitMs(key);
     const isOwed = othersWaitMs !== undefined && (!next || othersWaitMs > MAX_OVERTAKING_MS);
-    if (isOwed || !connection.isOpen) return this.#discard(pooled);
+    if (isOwed || pooled.isRetired || !connection.isOpen) return this.#discard(pooled);
     pooled.isUsed = true;
     if (next) return next.settle(pooled);
     pooled.idleTimer = setTimeout(() => this.#discard(pooled), limits.idleMs);
@@ -221,8 +225,13 @@ export class Pool {
     this.#closing.add(closing);
   }
 
-  #closeIdle(key: string, all: boolean): void {
-    const idle = this.#idle.filter((pooled) => pooled.key === key);
-    for (const pooled of all ? idle : idle.slice(0, 1)) this.#discard(pooled);
+  #makeRoom(key: string): void {
+    const oldest = this.#idle.find((pooled) => pooled.key === key);
+    if (oldest) this.#discard(oldest);
+  }
+
+  #retire(key: string): void {
+    for (const pooled of this.#open) pooled.isRetired ||= pooled.key === key;
+    for (const pooled of this.#idle.filter(({ isRetired }) => isRetired)) this.#discard(pooled);
   }
 }

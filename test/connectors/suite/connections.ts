@@ -40,7 +40,7 @@ export function connectionCases({ each }) {
   each(
     'postgres mysql',
     'stay under the cap, however many scans there are',
-    relayed({ max_connections: 3 }, async ({ relay, server, small }) => {
+    relayed({ max_connections: 3, idle_timeout: 600 }, async ({ relay, server, small }) => {
       const scans = Array.from({ length: 5 }, () => `SELECT c FROM ${small} WHERE c < 3`);
       const sql = `SELECT sum(c) FROM (${scans.join(' UNION ALL ')}) AS scans`;
       const answers = await Promise.all(

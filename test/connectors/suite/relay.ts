@@ -23,7 +23,8 @@ export class Relay {
     );
     await once(relay.listener.listen(0, '127.0.0.1'), 'listening');
     url.port = relay.listener.address().port;
-    relay.url = url.href;
+    // Under TLS a connection ends a moment before its socket does, and would be counted too long.
+    relay.url = `${url.href}?sslmode=disable`;
     return relay;
   }
 
