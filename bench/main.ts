@@ -8,6 +8,7 @@ import { federation } from './suites/federation.ts';
 import { live } from './suites/live.ts';
 import { load } from './suites/load.ts';
 import { merge } from './suites/merge.ts';
+import { pgbench } from './suites/pgbench.ts';
 import { queries } from './suites/queries.ts';
 import { result } from './suites/result.ts';
 import { rollups } from './suites/rollups.ts';
@@ -26,6 +27,7 @@ const SUITES: readonly Suite[] = [
   spill,
   rollups,
   live,
+  pgbench,
   federation,
 ];
 
