@@ -53,6 +53,7 @@ export function createSpanner(store: KeyValueReader): RowKind<RowSplit> {
 
   function open(table: TableDefinition, context: ConnectorContext): RowStore {
     const { txn } = context;
+    samples.noteWrite();
     const finder = new RowFinder(table, store, context);
     const patience = patienceOf(context.settings, context.signal);
     const writer = new RowWriter(table, txn, patience);

@@ -19,13 +19,14 @@ const SAMPLED_KEYS = 64;
 /** A sample is kept for this many times as long as it took, which bounds what sampling costs. */
 const LIFETIME_FACTOR = 50;
 
-/** A query waits for a new sample only if the last one took less than this. */
-const MAX_AWAITED_MS = 5;
+/** With no more entries than this, a sample is cheap enough to wait for, and to take after any write. */
+const MAX_SMALL_ENTRIES = 4096;
 
 interface Taken {
   readonly sample: KeySample;
-  readonly tookMs: number;
-  expires: number;
+  readonly expires: number;
+  /** How many writes had begun. */
+  readonly writes: number;
 }
 
 /** Of ascending keys, those at which all of `parts` like parts but the first begin. */
@@ -39,15 +40,22 @@ export function evenCuts<T>(keys: readonly T[], parts: number): T[] {
 export class Samples {
   readonly #taken = new LRUCache<Key, Taken>({ max: 4096 });
   readonly #underWay = new Map<Key, Promise<KeySample>>();
+  #writes = 0;
 
   constructor(private readonly store: KeyValueReader) {}
+
+  noteWrite(): void {
+    this.#writes++;
+  }
 
   /** The stored keys, with their versions' suffixes. */
   async of(prefix: Key): Promise<KeySample> {
     const known = this.#taken.get(prefix);
-    if (known && performance.now() < known.expires) return known.sample;
+    const isSmall = !known || known.sample.entries <= MAX_SMALL_ENTRIES;
+    const isCurrent = !isSmall || known?.writes === this.#writes;
+    if (known && isCurrent && performance.now() < known.expires) return known.sample;
     const fresh = this.#underWay.get(prefix) ?? this.#take(prefix);
-    if (!known || known.tookMs < MAX_AWAITED_MS) return fresh;
+    if (isSmall) return fresh;
     fresh.catch(() => this.#taken.delete(prefix));
     return known.sample;
   }
@@ -75,12 +83,12 @@ export class Samples {
   }
 
   #take(prefix: Key): Promise<KeySample> {
-    const start = performance.now();
+    const [start, writes] = [performance.now(), this.#writes];
     const taking = this.store
       .sample(prefixRange(prefix), SAMPLED_KEYS)
       .then((sample) => {
         const tookMs = performance.now() - start;
-        this.#taken.set(prefix, { sample, tookMs, expires: start + tookMs * LIFETIME_FACTOR });
+        this.#taken.set(prefix, { sample, writes, expires: start + tookMs * LIFETIME_FACTOR });
         return sample;
       })
       .finally(() => this.#underWay.delete(prefix));
