@@ -5,7 +5,7 @@ import { declaredTable } from './grid/declared.ts';
 import { isNumber, type TableOptions, type Target } from './grid/grid.ts';
 import { inferredTable } from './grid/inferred.ts';
 import type { GridOptions } from './grid/kinds.ts';
-import { noticesOf } from './grid/notices.ts';
+import { fewOfEach, noticesOf } from './grid/notices.ts';
 import type { GridSurvey } from './grid/survey.ts';
 import type { Described, SurveyRequest } from './handle.ts';
 import { parseDateFormat } from './inference/spellings.ts';
@@ -36,8 +36,6 @@ export interface Reader {
 export const TABLE_OPTIONS = ['header', 'skip', 'footer', 'date_format', 'decimal_separator'];
 export const SHEET_OPTIONS = ['sheet', 'range', 'error_cells'];
 const CSV_OPTIONS = ['delimiter', 'quote', 'escape', 'encoding', 'trim', 'skip_empty_rows'];
-
-const MAX_NOTICES = 5;
 
 export function tableOptions(given: Options): Omit<TableOptions, 'targets' | 'header'> {
   const dateFormat = given.text('date_format');
@@ -75,7 +73,7 @@ export async function describeGrids(survey: Surveyor, options: GridOptions): Pro
           handle: declaredTable(surveys, options),
         };
   const notices = surveys.flatMap((each) => noticesOf(each, handle.estimatedRows, options));
-  return { fields, handle, notices: notices.slice(0, MAX_NOTICES) };
+  return { fields, handle, notices: fewOfEach(notices) };
 }
 
 export const describeParquet: Describe = async (survey) => {

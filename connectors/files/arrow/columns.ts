@@ -42,7 +42,24 @@ export interface Column {
 const UTC = { timezone: 'UTC' };
 const { Type, TimeUnit, IntervalUnit, DateUnit, Precision } = arrow;
 
+/** Elements without a buffer, such as NULLs, cost a file nothing however many it claims. */
+const MAX_ELEMENTS = 1 << 24;
+
+function checkElements(count: number): number {
+  if (count <= MAX_ELEMENTS) return count;
+  throw sqlError('programLimitExceeded', `a list or dictionary has over ${MAX_ELEMENTS} elements`);
+}
+
+/** The library would read zeros past the end of a buffer. */
+function checkBuffers({ type, length, values, valueOffsets }: arrow.Data): void {
+  const stored = (valueOffsets ?? values) as ArrayBufferView | undefined;
+  const { bitWidth = type.typeId === Type.Bool ? 1 : 8 } = type as { bitWidth?: number };
+  if (stored && stored.byteLength * 8 < length * bitWidth)
+    throw new RangeError('a buffer is too short for its rows');
+}
+
 export function getterOf({ read }: Column, data: arrow.Data): Getter {
+  if (data.nullCount < data.length) checkBuffers(data);
   const get = read(data);
   return data.nullCount === 0 ? get : (row) => (data.getValid(row) ? get(row) : null);
 }
@@ -128,7 +145,7 @@ function span(data: arrow.Data, row: number): number[] {
   );
   if (!(from <= to && to <= (data.children[0]?.length ?? 0)))
     throw new RangeError('a list is out of bounds');
-  return Array.from({ length: to - from }, (_, step) => from + step);
+  return Array.from({ length: checkElements(to - from) }, (_, step) => from + step);
 }
 
 function listColumn(element: Column, isNested: boolean): Column {
@@ -181,7 +198,7 @@ function dictionaryColumn(entry: Column): Column {
         known.get(dictionary) ??
         dictionary.data.flatMap((part) => {
           const get = getterOf(entry, part as arrow.Data);
-          return Array.from({ length: part.length }, (_, row) => get(row));
+          return Array.from({ length: checkElements(part.length) }, (_, row) => get(row));
         });
       known.set(dictionary, entries);
       return (row) => {

@@ -1,6 +1,5 @@
 /** Reads Arrow IPC files and streams on a worker, a record batch at a time. */
 import { open } from 'node:fs/promises';
-import { decompress as unzstd } from 'fzstd';
 import { SqlError, sqlError } from '../../../catalog/errors.ts';
 import type { Batch } from '../../../catalog/values/value.ts';
 import type { TaskContext } from '../../../engine/connector.ts';
@@ -8,22 +7,16 @@ import { kernelType } from '../../../engine/sql/print/kernel-values.ts';
 import { itemAt, type Selection } from '../columns.ts';
 import { fileError, type SourceFile } from '../source-file.ts';
 import type { ChosenColumn, TypedSurvey } from '../typed-table.ts';
+import { registerCodecs } from './codecs.ts';
 import { type Column, columnOf, getterOf } from './columns.ts';
 import * as arrow from 'apache-arrow';
-import lz4 from 'lz4js';
 
 const FILE_MARK = 'ARROW1';
 const STREAM_MARK = 0xffffffff;
 const BATCH_ROWS = 2048;
 const GUESSED_FIELD_BYTES = 8;
 
-arrow.compressionRegistry.set(arrow.CompressionType.LZ4_FRAME, {
-  decode: (bytes) => lz4.decompress(bytes),
-});
-// The copy is aligned, as the typed arrays over it must be.
-arrow.compressionRegistry.set(arrow.CompressionType.ZSTD, {
-  decode: (bytes) => unzstd(bytes).slice(),
-});
+registerCodecs();
 
 function explain(file: SourceFile, error: unknown): SqlError {
   if (error instanceof SqlError || (error as NodeJS.ErrnoException).syscall) {

@@ -1,6 +1,7 @@
 /** Reads a whole delimited file on a worker: finds its dialect and its head, and checks the rest. */
 import type { Head, Outline, RowObserver, TableOptions } from '../grid/grid.ts';
 import { findHead, findPlainHead, SAMPLE_ROWS } from '../grid/head.ts';
+import { titleOf } from '../grid/title.ts';
 import type { SourceFile } from '../source-file.ts';
 import { type TextCursor, type TextFile, withCursor } from '../text/cursor.ts';
 import type { TextRow } from '../text/staging.ts';
@@ -46,6 +47,7 @@ export async function surveyCsv(
         ? undefined
         : findPlainHead(sample, options, syntax === 'copyCsv');
     const head = { ...(plain ?? findHead(sample, options)), semicolons: found.delimiter === ';' };
+    const title = titleOf(rows.slice(0, head.start), sample.where);
     const trims = options.trims ?? (syntax === 'csv' && isSpacedOut(rows.slice(head.start)));
     const dialect = { ...found, trims };
 
@@ -64,6 +66,8 @@ export async function surveyCsv(
       grid: { kind: 'csv', ...source, layout, header, skipsEmpty, rows: count },
       head,
       count,
+      title,
+      guessedLine: cursor.guessedLine,
       isPlain: plain?.spare.length === 0 && !isFromWindows && !layout.hasGaps,
     };
   });
@@ -112,7 +116,20 @@ async function findDialect(cursor: TextCursor, options: AllOptions): Promise<Dia
     (syntax === 'csv'
       ? detectDelimiter(cursor, quote)
       : delimiterFor(cursor, quote, targets.length));
-  return { syntax, delimiter, quote, escape, nullString, hasEndMarker, trims: options.trims };
+  const dialect = {
+    syntax,
+    delimiter,
+    quote,
+    escape,
+    nullString,
+    hasEndMarker,
+    trims: options.trims,
+  };
+  if (syntax !== 'copyCsv' || delimiter === ',' || (options.delimiter ?? named)) return dialect;
+  // Detection knows neither PostgreSQL's escapes nor its quotes in the middle of a field.
+  const commas = { ...dialect, delimiter: ',' };
+  const records = await sampleRecords(cursor, commas);
+  return records.every(({ row }) => row.length === targets.length) ? commas : dialect;
 }
 
 /** The first records, with their places in the window. The cursor stays where it is. */

@@ -9,7 +9,12 @@ import type { Reading } from '../inference/profile.ts';
 import { DAY_AND_MONTH } from '../inference/spellings.ts';
 import { type Evidence, locate, type Sighting } from './evidence.ts';
 import { isDated, isNumber, shown, type Target } from './grid.ts';
-import { dayOrMonth, decimalsOrThousands, isDayFirstByHabit } from './inferred.ts';
+import {
+  areOfMixedOrigin,
+  dayOrMonth,
+  decimalsOrThousands,
+  isDayFirstByHabit,
+} from './inferred.ts';
 import type { Grid, GridOptions } from './kinds.ts';
 import type { GridSurvey } from './survey.ts';
 
@@ -43,6 +48,7 @@ export function declaredTable(surveys: readonly GridSurvey[], options: GridOptio
   }
   const habits = { marks, semicolons: surveys.some(({ head }) => head.semicolons) };
   const isPlain = surveys.every((survey) => survey.isPlain) && !evidence.some(({ local }) => local);
+  const apart = areOfMixedOrigin(surveys) ? surveys : [];
   const columns = targets.map((target, index) => {
     const own = itemAt(evidence, index);
     const choose = isNumber(target.type)
@@ -54,9 +60,12 @@ export function declaredTable(surveys: readonly GridSurvey[], options: GridOptio
     const cell = surveys
       .map(({ faults, head }) => faults?.[itemAt(head.places, index)])
       .find(Boolean);
+    const doubt = apart
+      .map((survey) => unsettled(survey.evidence[index] ?? {}, target, options))
+      .find(Boolean);
     return {
       reading: { type: TEXT, padded: own.padded, ...reading, ...nullRules(options, index) },
-      fault: cell ?? own.fault ?? fault,
+      fault: cell ?? own.fault ?? fault ?? doubt,
     };
   });
   const files = surveys.map(({ grid, head }) => ({
@@ -74,6 +83,25 @@ export function declaredTable(surveys: readonly GridSurvey[], options: GridOptio
     ),
     targets,
   };
+}
+
+/** The error for a value that can be read in two ways, if its own column does not settle which. */
+function unsettled(
+  { plain, local, doubt, commaDoubt }: Evidence,
+  { name, type }: Target,
+  options: GridOptions,
+): ErrorFields | undefined {
+  const unsure = commaDoubt ?? doubt;
+  if (!unsure || plain || local) return undefined;
+  const error = isNumber(type)
+    ? decimalsOrThousands(shown(unsure.text), options)
+    : dayOrMonth(shown(unsure.text), dayFirstFormat(unsure), options);
+  return locate(error, unsure.where, name);
+}
+
+function dayFirstFormat({ text }: Sighting): string {
+  const [, , separator = '', , year = ''] = DAY_AND_MONTH.exec(text) ?? [];
+  return ['%d', '%m', year.length === 2 ? '%y' : '%Y'].join(separator);
 }
 
 function nullRules(options: GridOptions, target: number): Partial<Reading> {
@@ -110,12 +138,12 @@ function mixed(
   return { fault: locate(error.toJSON(), b.where, name) };
 }
 
-function chooseNumbers(evidence: Evidence, { name, type }: Target, around: Surroundings): Column {
+function chooseNumbers(evidence: Evidence, target: Target, around: Surroundings): Column {
+  const { name, type } = target;
   const { plain, local, doubt, commaDoubt, dressed } = evidence;
   const { habits, options } = around;
   if (plain && local) return mixed('invalidText', plain, local, 'has a decimal comma', name);
   const seen = { point: doubt !== undefined, comma: commaDoubt !== undefined };
-  const unsure = commaDoubt ?? doubt;
   let mark: DecimalMark | undefined = plain ? '.' : local ? ',' : chooseMark(seen, habits);
   if (!plain && !local && seen.point !== seen.comma) {
     // An integer has no decimals, so these are thousands, unless the mark is foreign to the file.
@@ -128,21 +156,19 @@ function chooseNumbers(evidence: Evidence, { name, type }: Target, around: Surro
     } else if (seen.point && around.isPlain) mark = '.';
   }
   if (mark) return { reading: { mark: mark === ',' || dressed ? mark : undefined } };
-  const error = decimalsOrThousands(shown(unsure?.text ?? ''), options);
-  return { fault: locate(error, unsure?.where ?? '', name) };
+  return { fault: unsettled(evidence, target, options) };
 }
 
 function chooseDates(
-  { plain, local, doubt }: Evidence,
-  { name }: Target,
+  evidence: Evidence,
+  target: Target,
   { habits, options }: Surroundings,
 ): Column {
+  const { plain, local, doubt } = evidence;
   if (options.dateFormat) return { reading: { dateFormat: options.dateFormat } };
   if (plain && local)
-    return mixed('invalidDatetimeFormat', plain, local, 'has the day first', name);
+    return mixed('invalidDatetimeFormat', plain, local, 'has the day first', target.name);
   if (plain || local || !doubt) return { reading: { dayFirst: local !== undefined } };
-  const [, , separator = '', , year = ''] = DAY_AND_MONTH.exec(doubt.text) ?? [];
-  const format = ['%d', '%m', year.length === 2 ? '%y' : '%Y'].join(separator);
-  if (isDayFirstByHabit(format, habits)) return { reading: { dayFirst: true } };
-  return { fault: locate(dayOrMonth(shown(doubt.text), format, options), doubt.where, name) };
+  if (isDayFirstByHabit(dayFirstFormat(doubt), habits)) return { reading: { dayFirst: true } };
+  return { fault: unsettled(evidence, target, options) };
 }

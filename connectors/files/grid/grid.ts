@@ -75,6 +75,10 @@ export interface Outline<Found> {
   readonly count: number;
   /** Nothing about it says that a spreadsheet saved it, so `COPY` reads it as PostgreSQL does. */
   readonly isPlain?: boolean;
+  /** The first line that is not UTF-8, where the encoding was guessed. */
+  readonly guessedLine?: number;
+  /** The first of the rows that were taken for a title, and how many there are. */
+  readonly title?: { readonly where: string; readonly text: string; readonly rows: number };
   /** The visible sheets that were passed over, where the user named none. */
   readonly otherSheets?: readonly string[];
   /** By column, a cell that has no value to give. */

@@ -13,7 +13,7 @@ import {
 } from '../inference/profile.ts';
 import { csvSpellings, templateOf } from '../inference/spellings.ts';
 import type { Surveyed } from '../source-file.ts';
-import { isBlank, spellOption, type TableOptions } from './grid.ts';
+import { isBlank, isNumber, spellOption, type TableOptions } from './grid.ts';
 import type { GridSurvey } from './survey.ts';
 
 /** Where the table leaves out a column that has neither a name nor a value. */
@@ -53,13 +53,22 @@ export function inferredTable(
     ),
     semicolons: first.head.semicolons === true,
   };
+  const apart = areOfMixedOrigin(surveys) ? parts : [];
   const columns = model.names.map((name, column): Column => {
     const where = `column "${name}" of file "${first.file.name}"`;
     const read = options.allText
       ? { reading: TEXT_READING }
       : chooseReading(itemAt(profiles, column), sureMarks[column], { habits, options, where });
     const fault = parts.map(({ faults, places }) => faults?.[itemAt(places, column)]).find(Boolean);
-    return { ...read, fault: fault ?? read.fault };
+    const unsure = apart.find(({ profiles: own, places }) => {
+      const profile = itemAt(own, places[column]);
+      return profile.number && profile.comma && hasMarks(profile);
+    });
+    const doubt =
+      unsure && isNumber(read.reading.type)
+        ? decimalsOrThousands(`numbers in column "${name}" of file "${unsure.file.name}"`, options)
+        : undefined;
+    return { ...read, fault: fault ?? read.fault ?? doubt };
   });
   return {
     fields: columns.map(({ reading }, column) => ({
@@ -74,6 +83,12 @@ export function inferredTable(
       estimatedRows: parts.reduce((rows, { grid }) => rows + (grid.rows ?? 0), 0),
     },
   };
+}
+
+/** Semicolons tell of another country, so one file's spellings then say nothing of another's. */
+export function areOfMixedOrigin(surveys: readonly GridSurvey[]): boolean {
+  const filled = surveys.filter(({ count }) => count > 0);
+  return new Set(filled.map(({ head }) => head.semicolons)).size > 1;
 }
 
 /** One that cannot be read still has a type, so that a query gets as far as its error. */

@@ -4,7 +4,7 @@ import { commonest } from '../csv/delimiter.ts';
 import { isTyped, profileOf } from '../inference/profile.ts';
 import { csvSpellings } from '../inference/spellings.ts';
 import type { TextRow } from '../text/staging.ts';
-import { isBlank, type TableOptions } from './grid.ts';
+import { isBlank, type Outline, type TableOptions } from './grid.ts';
 
 const MAX_TITLE_ROWS = 30;
 
@@ -14,13 +14,24 @@ export function countFilled(row: TextRow): number {
 
 /** As at the head of a table that has a column for each year. */
 export function areYears(values: TextRow): boolean {
-  const isNext = (value: string | null, index: number) =>
-    /^(?:19|20)\d\d$/.test(value ?? '') && Number(value) > Number(values[index - 1] ?? 0);
-  return values.length > 1 && values.every(isNext);
+  const isNext = (value: string | null, index: number, all: TextRow) =>
+    /^(?:19|20)\d\d$/.test(value ?? '') && Number(value) > Number(all[index - 1] ?? 0);
+  return values.length > 1 && (values.every(isNext) || values.toReversed().every(isNext));
 }
 
 export function namesTargets(row: TextRow, { targets }: TableOptions): boolean {
   return targets.length > 0 && targets.every(({ name }) => findColumn(row, name) >= 0);
+}
+
+/** Describes the rows above a table, unless they are all empty. */
+export function titleOf(
+  above: readonly TextRow[],
+  where: (row: number) => string,
+): Outline<unknown>['title'] {
+  const filled = above.filter((row) => countFilled(row) > 0);
+  const [first] = filled;
+  const text = first?.find((cell) => !isBlank(cell)) ?? '';
+  return first && { where: where(above.indexOf(first)), text, rows: filled.length };
 }
 
 /**
@@ -35,6 +46,7 @@ export function findTable(rows: readonly TextRow[], options: TableOptions): numb
     return Math.max(first, 0);
   const width = commonest(rows.filter((_, at) => filled[at]).map((row) => row.length)) ?? 0;
   const used = Math.max(...filled);
+  if (filled[first] === used && namesTargets(rows[first] ?? [], options)) return first;
   const holdsValues = (cells: TextRow) => isTyped(profileOf(cells, spellings));
   const isComment = (row: TextRow) =>
     /^(?:#|\/\/)/.test(row[0] ?? '') &&

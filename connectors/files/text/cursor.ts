@@ -24,6 +24,8 @@ export class TextCursor {
   done = false;
   storage: Storage = 'plain';
   isForeign = false;
+  /** The first line that had to be taken for Windows-1252. */
+  guessedLine: number | undefined;
   private readonly end: number;
   private dropped = 0;
   private linesDropped = 0;
@@ -71,6 +73,10 @@ export class TextCursor {
         this.storage = next.value.storage;
         this.isForeign = next.value.isForeign;
         parts.push(next.value.text);
+        if (next.value.isGuessed && this.guessedLine === undefined) {
+          this.text = parts.join('');
+          this.guessedLine = this.line(this.text.search(/[^\0-\x7f]/));
+        }
         wanted -= next.value.text.length;
       }
     } catch (error) {

@@ -56,6 +56,8 @@ export interface TextChunk {
   readonly storage: Storage;
   /** It has a byte-order mark or an encoding that had to be guessed, as files from Windows do. */
   readonly isForeign: boolean;
+  /** It is not UTF-8 from its first character beyond ASCII on, and is taken for Windows-1252. */
+  readonly isGuessed: boolean;
 }
 
 /**
@@ -71,7 +73,7 @@ export async function* decodeFile(path: string, declared = 'utf-8'): AsyncGenera
     ? pipeline(raw, createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined)
     : raw;
   let decode: Decode | undefined;
-  const form = { storage: 'converted' as Storage, isForeign: false };
+  const form = { storage: 'converted' as Storage, isForeign: false, isGuessed: false };
   for await (let chunk of bytes as AsyncIterable<Buffer>) {
     if (!decode) {
       const [mark = '', marked] =
@@ -82,7 +84,8 @@ export async function* decodeFile(path: string, declared = 'utf-8'): AsyncGenera
       const isUnicode = encoding === 'utf-8' || encoding === 'guess';
       if (isUnicode && !compressed) form.storage = mark ? 'marked' : 'plain';
       form.isForeign = found !== undefined;
-      const onGuess = () => Object.assign(form, { storage: 'converted', isForeign: true });
+      const onGuess = () =>
+        Object.assign(form, { storage: 'converted', isForeign: true, isGuessed: true });
       decode = isUnicode
         ? utf8Decoder(encoding === 'guess' ? onGuess : undefined)
         : otherDecoder(encoding);

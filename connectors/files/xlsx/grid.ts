@@ -1,5 +1,6 @@
 /** A worksheet as a grid: finds its table, and reads that table's rows. */
 import { type ErrorFields, sqlError } from '../../../catalog/errors.ts';
+import { isFloat } from '../../../catalog/types.ts';
 import type { TaskContext } from '../../../engine/connector.ts';
 import { findColumn, itemAt } from '../columns.ts';
 import {
@@ -11,7 +12,7 @@ import {
   type TableOptions,
 } from '../grid/grid.ts';
 import { findHead, SAMPLE_ROWS } from '../grid/head.ts';
-import { findTable } from '../grid/title.ts';
+import { findTable, titleOf } from '../grid/title.ts';
 import type { SourceFile } from '../source-file.ts';
 import { stageRows, type TextRow } from '../text/staging.ts';
 import { Archive } from './archive.ts';
@@ -125,7 +126,8 @@ export function surveySheet(
     const { sheet, rows } = await sampleSheet(book, whole, options);
     const sampled = Math.max(0, ...rows.map(({ cells }) => cells.length));
     const all = rows.map(({ cells }) => padded(cells, sampled));
-    const table = rows.slice(given ? 0 : findTable(all, options));
+    const start = given ? 0 : findTable(all, options);
+    const table = rows.slice(start);
     const indents = table.map(({ cells }) => cells.findIndex((cell) => cell !== undefined));
     const indent = given ? 0 : Math.min(sampled, ...indents.filter((column) => column >= 0));
     const width =
@@ -143,7 +145,10 @@ export function surveySheet(
       left: whole.left + indent,
       right: whole.right,
     };
-    const cells = { nullString, decimalMark, errorCells };
+    const unrounded = options.targets.flatMap(({ type }, target) =>
+      isFloat(type) ? range.left + itemAt(head.places, target) : [],
+    );
+    const cells = { nullString, decimalMark, errorCells, unrounded };
     const grid = { kind: 'sheet', file, sheet, range, width: head.width, cells, rows: 0 } as const;
     const isChosen =
       head.names !== undefined && options.targets.length > 0 && head.spare.length === 0;
@@ -161,6 +166,9 @@ export function surveySheet(
       head,
       count,
       faults,
+      title: titleOf(all.slice(0, start), (row) =>
+        placeOf(file, sheet, `row ${rows[row]?.number}`),
+      ),
       otherSheets: others.map(({ name }) => name),
     };
   });

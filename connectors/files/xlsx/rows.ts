@@ -17,6 +17,8 @@ export interface CellOptions {
   readonly decimalMark?: DecimalMark;
   /** What becomes of `#DIV/0!` and its like. By default `#N/A` is NULL, and the others are faults. */
   readonly errorCells?: 'error' | 'null' | 'text';
+  /** The columns that are read as doubles, and so keep all their digits. */
+  readonly unrounded?: readonly number[];
 }
 
 export interface SheetRow {
@@ -105,10 +107,10 @@ function problemOf({ attributes: { t }, hasFormula }: Cell, stored: string): str
 }
 
 function spell(
-  { attributes: { t = 'n', s = '0' } }: Cell,
+  { column, attributes: { t = 'n', s = '0' } }: Cell,
   stored: string,
   book: Workbook,
-  { decimalMark = '.' }: CellOptions,
+  { decimalMark = '.', unrounded }: CellOptions,
 ): string | undefined {
   if (stored === '') return '';
   switch (t) {
@@ -123,7 +125,10 @@ function spell(
       const format = book.formats[Number(s)] ?? PLAIN_NUMBER;
       return (
         spellMoment(Number(stored), format, book.is1904) ??
-        spellNumber(stored, format).replace('.', decimalMark)
+        (unrounded?.includes(column) ? stored : spellNumber(stored, format)).replace(
+          '.',
+          decimalMark,
+        )
       );
     }
     default:

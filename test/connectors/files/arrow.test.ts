@@ -40,6 +40,26 @@ describe('Arrow', () => {
     }
   });
 
+  it('refuses a buffer that claims or unpacks to another size than is sound', async () => {
+    for (const [name, magic, damage, code, message] of [
+      ['lz4.arrow', '04224d18', (bytes, at) => bytes.writeUInt8(1, at - 4), '54000', /too large/],
+      ['lz4.arrow', '04224d18', (bytes, at) => bytes.writeUInt8(1, at - 6), '22000', /claims/],
+      ['zstd.arrows', '28b52ffd', (bytes, at) => bytes.writeUInt8(1, at - 6), '22000', /claims/],
+      // The frame's own header asks for a window of 1 GB.
+      [
+        'zstd.arrows',
+        '28b52ffd',
+        (bytes, at) => bytes.writeUInt16BE(0xa0, at + 4),
+        '54000',
+        /too large/,
+      ],
+    ]) {
+      const bytes = readFileSync(`${import.meta.dirname}/fixtures/${name}`);
+      damage(bytes, bytes.indexOf(magic, 'hex'));
+      await box.fails(`SELECT i8 FROM ${from(name, bytes)}`, code, message);
+    }
+  });
+
   it('writes a file or a stream by its name, and refuses either once it is cut short', async () => {
     for (const name of ['n.arrow', 'n.arrows']) {
       await box.rows(

@@ -66,6 +66,48 @@ describe('files as people save them', () => {
     assert.deepEqual(await box.rows(load(content, 'HEADER', 'v text')), [[text]]);
   });
 
+  it('says what it guessed or left out', async () => {
+    const said = async (sql) =>
+      ((await box.query(sql)).notices ?? [])
+        .map(({ message, hint }) => `${message} ${hint}`)
+        .join();
+    const content = western(`Umsatz;;;\r\n${GERMAN}`);
+    const table = await foreign('in.csv', content);
+    const read = (options) => `SELECT * FROM read_csv('${box.path('in.csv')}'${options})`;
+    for (const sql of [load(content), read(''), `TABLE ${table}`]) {
+      assert.match(
+        await said(sql),
+        /line 3 .*Windows-1252.*option encoding.*line 1 .*"Umsatz".*skip/i,
+      );
+    }
+    assert.equal(await said(read(", encoding => 'cp1252', skip => 1")), '');
+    assert.match(await said(load('a,b\r\n,\r\n', 'HEADER', 'a int, b int')), /left out/);
+    const long = western(`v\n${`${'x'.repeat(999)}\n`.repeat(300)}Jörg\n`);
+    assert.match(await said(load(long, 'HEADER', 'v text')), /line 302 /);
+  });
+
+  it('takes no row for a title or a header, nor text for a delimiter', async () => {
+    assert.deepEqual(await box.rows(load('a\n\na\n', 'HEADER', 'a text')), [[null], ['a']]);
+    assert.deepEqual(
+      await box.rows(load('"\\"\n1;2\n3;4\n",x\n', "ESCAPE '\\'", 'a text, b text')),
+      [['"\n1;2\n3;4\n', 'x']],
+    );
+    const years = box.put('in.csv', 'item,2024,2023\nrent,5,7\n');
+    await box.fails(`SELECT * FROM read_csv('${years}')`, '22P04', /may not be a header/);
+  });
+
+  it("does not read one country's file by the spellings of another's", async () => {
+    box.put('mixed/de.csv', 'n;d\n1,5;31.01.2024\n');
+    box.put('mixed/us.csv', 'n,d\n1.234,01/02/2024\n');
+    const path = box.path('mixed/*.csv');
+    await box.rows(
+      `CREATE FOREIGN TABLE m (n float8, d date) SERVER files OPTIONS (path '${path}')`,
+    );
+    await box.fails(`SELECT n FROM read_csv('${path}')`, '22P02', /us\.csv.*thousands/);
+    await box.fails('SELECT n FROM m', '22P02', /us\.csv.*thousands/);
+    await box.fails('SELECT d FROM m', '22007', /us\.csv.*month first/);
+  });
+
   it('takes options for what cannot be told', async () => {
     for (const [content, options] of [
       [`${CLEAN}Total,,1227.25,\n\nPage 1\n`, 'HEADER, FOOTER 2'],

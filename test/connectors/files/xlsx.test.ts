@@ -171,6 +171,12 @@ describe('xlsx', () => {
       await asText(`read_xlsx('${box.path('out.xlsx')}', sheet => 'R&D')`),
       await asText(`(${query}) q`),
     );
+    const file = `'${box.path('out.xlsx')}' (FORMAT xlsx)`;
+    assert.deepEqual(
+      await box.rows(`COPY (SELECT 0.1::float8 + 0.2::float8 AS a) TO ${file};
+        CREATE TEMP TABLE t (a float8); COPY t FROM ${file}; TABLE t`),
+      [[0.1 + 0.2]],
+    );
   });
 
   it('refuses what is damaged, or would unpack beyond all proportion', async () => {
