@@ -6,12 +6,15 @@ import type { SourceFile } from './source-file.ts';
 export function distinctNames(names: readonly (string | null)[]): string[] {
   const given = new Set(names);
   const used = new Set<string>();
+  const copies = new Map<string, number>();
   return names.map((name, index) => {
     const base = name || `column${index + 1}`;
     let candidate = base;
-    for (let copy = 2; used.has(candidate) || (candidate !== name && given.has(candidate));) {
+    let copy = copies.get(base) ?? 2;
+    while (used.has(candidate) || (candidate !== name && given.has(candidate))) {
       candidate = `${base}_${copy++}`;
     }
+    copies.set(base, copy);
     used.add(candidate);
     return candidate;
   });
@@ -41,6 +44,10 @@ export function findColumn(names: readonly (string | null)[], name: string): num
 
 /** Where each of `model`'s columns is in `other`, which must have the same ones in any order. */
 export function placeColumns(model: NamedColumns, other: NamedColumns): number[] {
+  const isSame = (name: string, place: number) => name === other.names[place];
+  if (model.names.length === other.names.length && model.names.every(isSame)) {
+    return [...model.names.keys()];
+  }
   const places = model.names.map((name) => findColumn(other.names, name));
   const lacking = model.names.find((_, column) => !isSoleTaker(places, column));
   const extra = other.names.find((_, place) => !places.includes(place));

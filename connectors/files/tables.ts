@@ -65,12 +65,32 @@ async function validated(handle: Described['handle'], surveys: Surveys, context:
   return { ...handle, faults };
 }
 
-export async function tableOf(
+/** The keys that give columns. Where columns are declared, the first file says which it has itself. */
+async function keysOf(
   { files, describe, isPartitioned, declared }: TableRequest,
   surveys: Surveys,
   context: ConnectorContext,
-): Promise<Pick<Table<FilesHandle>, 'fields' | 'handle'>> {
+): Promise<string[]> {
   const keys = isPartitioned ? partitionKeys(files) : [];
+  if (!declared.some(({ name }) => findColumn(keys, name) >= 0)) return keys;
+  try {
+    const first: Surveyor = (request) => surveys.run([request(itemAt(files, 0))], context);
+    const names = (await describe(first, [])).fields.map(({ name }) => name);
+    return keys.filter((key) => findColumn(names, key) < 0);
+  } catch (error) {
+    if (PASSING_ERRORS.test(toSqlError(error).code)) throw error;
+    // The survey proper reports what is wrong with the file.
+    return keys;
+  }
+}
+
+export async function tableOf(
+  table: TableRequest,
+  surveys: Surveys,
+  context: ConnectorContext,
+): Promise<Pick<Table<FilesHandle>, 'fields' | 'handle'>> {
+  const { files, describe, declared } = table;
+  const keys = await keysOf(table, surveys, context);
   const targets = declared
     .filter(({ name }) => findColumn(keys, name) < 0)
     .map(({ name, type }) => ({ name, type }));

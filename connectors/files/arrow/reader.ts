@@ -9,6 +9,7 @@ import { fileError, type SourceFile } from '../source-file.ts';
 import type { ChosenColumn, TypedSurvey } from '../typed-table.ts';
 import { registerCodecs } from './codecs.ts';
 import { type Column, columnOf, getterOf } from './columns.ts';
+import { checkVectorLengths } from './metadata.ts';
 import * as arrow from 'apache-arrow';
 
 const FILE_MARK = 'ARROW1';
@@ -17,6 +18,7 @@ const BATCH_ROWS = 2048;
 const GUESSED_FIELD_BYTES = 8;
 
 registerCodecs();
+checkVectorLengths();
 
 function explain(file: SourceFile, error: unknown): SqlError {
   if (error instanceof SqlError || (error as NodeJS.ErrnoException).syscall) {
@@ -70,7 +72,9 @@ export function scanArrow(
   return withReader(file, async (reader, fields) => {
     const columns = chosen.map(({ place }) => columnOf(itemAt(fields, place)) as Column);
     async function* batches(): AsyncGenerator<Batch> {
+      let unread = reader.isFile() ? reader.numRecordBatches : 0;
       for await (const { data, numRows } of reader as AsyncIterable<arrow.RecordBatch>) {
+        unread--;
         const getters = columns.map((column, at) =>
           getterOf(column, itemAt(data.children, chosen[at]?.place)),
         );
@@ -82,6 +86,8 @@ export function scanArrow(
           yield { rowCount, columns: read };
         }
       }
+      // The library takes a batch that is not where the footer says for the end of the file.
+      if (unread > 0) throw new Error('a record batch is missing');
     }
     const loaded = await task.load(
       columns.map(({ type }) => type),

@@ -1,6 +1,7 @@
 /** Finds a CSV file's delimiter from its first lines, or refuses to guess. */
 import type { TextCursor } from '../text/cursor.ts';
 import { literalPattern } from '../text/patterns.ts';
+import { MAX_FIELDS } from './records.ts';
 
 const CANDIDATES = ['\t', ',', ';', '|'];
 
@@ -21,7 +22,7 @@ export function commonest(numbers: readonly number[]): number | undefined {
 }
 
 function tally(lines: readonly string[], delimiter: string): Tally {
-  const widths = lines.map((line) => line.split(delimiter).length);
+  const widths = lines.map((line) => line.split(delimiter, MAX_FIELDS + 1).length);
   const width = commonest(widths.filter((each) => each > 1)) ?? 0;
   return { delimiter, widths, width, agreeing: widths.filter((each) => each === width).length };
 }

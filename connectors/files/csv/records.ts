@@ -24,6 +24,9 @@ export interface Dialect {
   readonly trims?: boolean;
 }
 
+/** As many as a spreadsheet has columns. */
+export const MAX_FIELDS = 16_384;
+
 const CONTROLS: Readonly<Record<string, string>> = {
   b: '\b',
   f: '\f',
@@ -93,7 +96,9 @@ export class RecordReader {
     this.problem = undefined;
     const record = [];
     do {
-      record.push(this.field());
+      if (record.push(this.field()) > MAX_FIELDS) {
+        throw sqlError('tooManyColumns', `${cursor.where()} has more than ${MAX_FIELDS} columns`);
+      }
       this.noteColumn(record.length - 1);
     } while (text[this.at++] === dialect.delimiter);
     this.end = this.at - 1;

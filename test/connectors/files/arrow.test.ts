@@ -60,6 +60,13 @@ describe('Arrow', () => {
     }
   });
 
+  it('refuses metadata that claims more fields than it has room for', async () => {
+    const bytes = readFileSync(`${import.meta.dirname}/fixtures/zstd.arrows`);
+    const count = bytes.indexOf(Buffer.from([Object.keys(VALUES).length + 1, 0, 0, 0]));
+    bytes.writeInt32LE(2 ** 30, count);
+    await box.fails(`SELECT i8 FROM ${from('damaged', bytes)}`, '22000', /metadata is damaged/);
+  });
+
   it('writes a file or a stream by its name, and refuses either once it is cut short', async () => {
     for (const name of ['n.arrow', 'n.arrows']) {
       await box.rows(
@@ -76,6 +83,12 @@ describe('Arrow', () => {
         /end is missing/,
       );
     }
+    const holed = readFileSync(box.path('n.arrow'));
+    const { offset } = RecordBatchReader.from(holed).open().footer.getRecordBatch(1);
+    await box.fails(
+      `SELECT sum(n) FROM ${from('holed', holed.fill(0, offset, offset + 8))}`,
+      '22000',
+    );
     await box.fails(`SELECT * FROM ${from('text', 'a,b\n1,2\n')}`, '22000', /"[^"]*text".*IPC/);
   });
 });

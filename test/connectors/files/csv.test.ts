@@ -191,6 +191,7 @@ describe('read_csv', () => {
       [`${long}3,4,5\n`, '22P04', /line 50002 .* 3 columns/],
       ['a,b\n1,"x\n2,y\n', '22P04', /line 2 .* never closed/],
       ['a,b\n1,"x"y\n', '22P04', /line 2 .* after a closing quote/],
+      [`a,b\n${','.repeat(20_000)}\n`, '54011', /line 2 .* 16384 columns/],
       ['tags\na;b\nc;d\n', '22P04', /line 2 .*skip/s],
       ['a,b\nx,y,z\nu,v,w\n', '22P04', /line 2 .* more after column "b"/],
       ['Report,\na,b\nc,d\n', '22P04', /title.*skip/s],

@@ -186,6 +186,7 @@ describe('files as people save them', () => {
       [2, 'y'],
     ]);
     assert.deepEqual(await rows('a.csv', '', 'n int'), []);
+    assert.deepEqual(await rows('n=5/k=6/a.csv', 'n\n1\n', 'n int, k int'), [[1, 6]]);
     assert.deepEqual(await rows('a.json', '{"N":1,"s":"x"}', 's text, n int'), [['x', 1]]);
     const json = '{"D":"31/01/2024","n":1.50}';
     assert.deepEqual(await rows('a.json', json, 'n text, d date, more int'), [
