@@ -429,6 +429,8 @@ export interface TaskContext {
 }
 
 export interface WorkerConnector<Handle = unknown, Split = unknown> {
+  /** `read` fetches every row before it returns, so a scan that wants few takes `readLegs`. */
+  readonly fetchesAll?: boolean;
   /** The rows of one or more splits of a scan. */
   read(
     scan: ScanRequest<Handle>,

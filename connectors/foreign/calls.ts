@@ -10,6 +10,9 @@ type Calls = Record<string, Call>;
 
 const INTEGERS = ['int2', 'int4', 'int8'];
 
+/** MySQL's decimals have no more. */
+const MAX_PRODUCT_DIGITS = 65;
+
 /** `$1` is the first argument. */
 export function template(sql: string): Call {
   return (args) => sql.replace(/\$(\d)/g, (_, place: string) => nth(args, Number(place) - 1).sql);
@@ -38,12 +41,13 @@ export function integerCalls(checked: (sql: string, type: SqlType) => string, di
   return calls;
 }
 
-/** We round some factors, and fail on a product of too many digits. Neither may be at stake. */
+/** We round some factors. The type of one with all of our digits may hide a product with more. */
 export function exactProduct(args: readonly Term[], type: SqlType): string {
   const isRounded = args.some(
     (arg) => factorScale(asNumeric(arg.type)) < asNumeric(arg.type).scale,
   );
-  if (isRounded || asNumeric(type).precision >= MAX_NUMERIC_PRECISION) refuse();
+  const [a = 0, b = 0] = args.map((arg) => asNumeric(arg.type).precision);
+  if (isRounded || Math.max(a, b) >= MAX_NUMERIC_PRECISION || a + b > MAX_PRODUCT_DIGITS) refuse();
   return template('($1 * $2)')(args, type);
 }
 

@@ -21,7 +21,11 @@ import type {
 } from '../../engine/plan/nodes.ts';
 import { foldOf, isSorted } from '../../engine/plan/orderings.ts';
 import { sidesOf } from '../../engine/plan/placement/join-sides.ts';
-import { changesNothing, isWidening } from '../../engine/plan/rules/unwrap-casts.ts';
+import {
+  assignsInteger,
+  changesNothing,
+  isWidening,
+} from '../../engine/plan/rules/unwrap-casts.ts';
 import { columnsOf, reads, referencesOf } from '../../engine/plan/traverse.ts';
 import type {
   AggregateParts,
@@ -75,7 +79,8 @@ export function compared(expr: Expr): Expr {
   const inner = expr.kind === 'cast' && expr.args[0];
   if (!inner) return expr;
   const widensInteger = isInteger(expr.type) && isWidening(inner.type, expr.type);
-  return widensInteger || changesNothing(inner.type, expr.type) ? compared(inner) : expr;
+  const isSame = widensInteger || assignsInteger(expr) || changesNothing(inner.type, expr.type);
+  return isSame ? compared(inner) : expr;
 }
 
 function testOf(expr: Expr): { test: Test; sides: readonly Expr[] } | undefined {
@@ -278,8 +283,10 @@ export class RemoteDialect implements Dialect {
     return { sql: this.language.cast(operand, type), type };
   }
 
-  sortKey({ expr, descending, nullsFirst }: SortKey, around: Surroundings): string {
+  sortKey(key: SortKey, around: Surroundings): string {
     const { language, finish } = this;
+    const { descending, nullsFirst } = key;
+    const expr = compared(key.expr);
     const term = expr.kind === 'column' ? around.column(expr.id) : printExpr(expr, around);
     const { column } = noteOf(term);
     const value = () => (column ? this.#value(term) : term);

@@ -78,7 +78,7 @@ function dated(text: string, { kind }: SqlType): string {
 /** For text as some program stored it. It is in UTC unless it ends in an offset. */
 function storedDated(text: string, type: SqlType): string {
   if (type.kind === 'date') return `TRY_CAST(left(${text}, 10) AS DATE)`;
-  const withSeconds = `regexp_replace(${text}, '^(.{16})([Z+-])', '\\1:00\\2')`;
+  const withSeconds = `regexp_replace(regexp_replace(${text}, ' ([Z+-])', '\\1'), '^(.{16})([Z+-])', '\\1:00\\2')`;
   const zoned = `epoch_us(TRY_CAST(${withSeconds} AS TIMESTAMPTZ))`;
   const plain = `epoch_us(TRY_CAST(${text} AS TIMESTAMP))`;
   return `make_${type.kind}(CASE WHEN regexp_matches(${text}, ':.*[Z+-]') THEN ${zoned} ELSE ${plain} END)`;

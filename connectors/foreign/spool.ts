@@ -42,10 +42,18 @@ function refuse(lines: Buffer, outputs: readonly RemoteOutput[]): never {
   throw new Error('the faulty field was not found');
 }
 
+function countLines(bytes: Buffer): number {
+  let count = 0;
+  for (let at = bytes.indexOf(NEWLINE); at >= 0; at = bytes.indexOf(NEWLINE, at + 1)) count++;
+  return count;
+}
+
 /** Its writes are synchronous. They go to the page cache, and so nothing piles up in memory. */
 export class Spool {
   /** How many bytes it has been given. */
   received = 0;
+  /** Counted only on request: a fetch that runs to its end has the source's count. */
+  lines = 0;
   #pending: Buffer[] = [];
   #pendingBytes = 0;
   #current?: { readonly file: SpoolFile; readonly descriptor: number };
@@ -56,12 +64,14 @@ export class Spool {
     private readonly outputs: readonly RemoteOutput[],
     private readonly task: TaskContext,
     private readonly onFile: (file: SpoolFile) => void,
+    private readonly countsLines: boolean,
   ) {}
 
   /** The bytes may end within a line. */
   write(bytes: Buffer): void {
     if (this.#isClosed) return;
     this.received += bytes.length;
+    if (this.countsLines) this.lines += countLines(bytes);
     this.#pendingBytes += bytes.length;
     const end = this.#pendingBytes < BLOCK_BYTES ? 0 : bytes.lastIndexOf(NEWLINE) + 1;
     this.#pending.push(end === 0 ? bytes : bytes.subarray(0, end));

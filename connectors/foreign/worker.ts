@@ -46,29 +46,37 @@ export function createForeignWorker(source: Source, reach: Reach): WorkerConnect
     task: TaskContext,
     signal: AbortSignal,
     onFile: (file: SpoolFile) => void,
+    mayStop = false,
   ): Promise<void> {
-    const spool = new Spool(nth(splits, 0).outputs, task, onFile);
-    let received = 0;
+    const spool = new Spool(nth(splits, 0).outputs, task, onFile, mayStop);
+    let [received, rows] = [0, 0];
     const watch = setInterval(() => {
       if (spool.received === received) task.standAside();
       received = spool.received;
     }, PATIENCE_MS);
     try {
-      for (const split of splits) task.countFetched(await fetchSplit(split, spool, signal));
+      for (const split of splits) rows += await fetchSplit(split, spool, signal);
     } finally {
+      task.countFetched(Math.max(rows, spool.lines));
       clearInterval(watch);
       spool.close();
     }
   }
 
   /** Fetching runs ahead, at the source's own pace. */
-  async function* filesOf(splits: readonly ForeignSplit[], task: TaskContext) {
+  async function* filesOf(splits: readonly ForeignSplit[], task: TaskContext, mayStop: boolean) {
     const events = new EventEmitter();
     const arrivals = on(events, 'file') as AsyncIterable<[SpoolFile?]>;
     let stop = () => {};
     const fetching = withChildSignal(task.signal, (controller) => {
       stop = () => controller.abort();
-      return fetchAll(splits, task, controller.signal, (file) => events.emit('file', file));
+      return fetchAll(
+        splits,
+        task,
+        controller.signal,
+        (file) => events.emit('file', file),
+        mayStop,
+      );
     });
     const ended = fetching.catch(() => undefined).then(() => events.emit('file'));
     try {
@@ -83,14 +91,15 @@ export function createForeignWorker(source: Source, reach: Reach): WorkerConnect
   }
 
   const worker: WorkerConnector<ForeignHandle, ForeignSplit> = {
+    fetchesAll: true,
     async read(_, splits, task) {
       const files: SpoolFile[] = [];
       await fetchAll(splits, task, task.signal, (file) => files.push(file));
       return spoolQuery(files, nth(splits, 0), source);
     },
     /** A source need not send its rows in the same order twice, so there are no positions. */
-    async *readLegs(_, splits, task) {
-      for await (const file of filesOf(splits, task)) {
+    async *readLegs({ first }, splits, task) {
+      for await (const file of filesOf(splits, task, first !== undefined)) {
         yield { query: spoolQuery([file], nth(splits, 0), source), position: undefined };
         await rm(file.path);
       }

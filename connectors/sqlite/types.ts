@@ -53,10 +53,10 @@ export function typeOf(declared: string): SqlType {
 
 const DAY = String.raw`\d{4}-\d\d-\d\d`;
 const CLOCK = String.raw`\d\d:\d\d(:\d\d(\.\d{1,6}0*)?)?`;
-const MOMENT = String.raw`${DAY}([ T]${CLOCK}(Z|[+-]\d\d:\d\d)?)?`;
+const MOMENT = String.raw`${DAY}([ T]${CLOCK}( ?Z| ?[+-]\d\d:\d\d)?)?`;
 
 export const SPELLINGS = {
-  date: String.raw`${DAY}([ T]00:00(:00(\.0+)?)?(Z|\+00:00)?)?`,
+  date: String.raw`${DAY}([ T]00:00(:00(\.0+)?)?( ?Z| ?\+00:00)?)?`,
   time: CLOCK,
   timestamp: MOMENT,
   timestamptz: MOMENT,
@@ -87,6 +87,13 @@ export function momentText(value: string): string {
   return `CASE WHEN ${isKnown} THEN strftime('%Y-%m-%d %H:%M:%f', ${value}, 'auto') END`;
 }
 
+/** 1 or 0. Before SQLite had `TRUE`, many programs stored words. */
+export function truthOf(value: string): string {
+  const words = "WHEN 't' THEN 1 WHEN 'true' THEN 1 WHEN 'f' THEN 0 WHEN 'false' THEN 0";
+  const spelled = `CASE WHEN typeof(${value}) = 'text' THEN CASE lower(${value}) ${words} END END`;
+  return `iif(${value} IN (0, 1), ${value}, ${spelled})`;
+}
+
 /** A float as text: with 15 digits if they give it back, and otherwise with 17. */
 export function floatText(value: string): string {
   const shown = `CAST(${value} AS TEXT)`;
@@ -105,7 +112,7 @@ function spellings(value: string, type: SqlType): Record<string, string> {
     case 'numeric':
       return { real: decimalText(value, type.scale), integer, text };
     case 'bool':
-      return { integer: `CASE WHEN ${value} IN (0, 1) THEN ${value} END` };
+      return { integer: truthOf(value), text: truthOf(value) };
     case 'bytea':
       return { blob: `hex(${value})`, text: `hex(${value})` };
     case 'date':

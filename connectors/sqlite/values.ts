@@ -10,7 +10,7 @@ import { quoteString } from '../../engine/sql/print/kernel-values.ts';
 import { unreadable } from '../foreign/errors.ts';
 import { refuse } from '../foreign/language.ts';
 import type { RemoteColumn } from '../foreign/remote.ts';
-import { floatText, momentText } from './types.ts';
+import { floatText, momentText, truthOf } from './types.ts';
 
 /** A float has a digit to spare for decimals of so many. */
 const MAX_FLOAT_DIGITS = 14;
@@ -49,7 +49,7 @@ const trimmed = (fraction: string) => `rtrim(rtrim(${fraction}, '0'), '.')`;
 /** In UTC, as we spell it. SQLite's own functions would round its fraction of a second. */
 function timestampOf(sql: string): string {
   const zone = `iif(${sql} GLOB '*:*[+-]??:??', substr(${sql}, -6), '')`;
-  const clock = `rtrim(substr(${sql}, 1, length(${sql}) - length(${zone})), 'Z')`;
+  const clock = `rtrim(substr(${sql}, 1, length(${sql}) - length(${zone})), 'Z ')`;
   const whole = `datetime(substr(${clock}, 1, 19) || ${zone}, '+0 days')`;
   return (
     `CASE WHEN typeof(${sql}) IN ('integer', 'real') THEN ${trimmed(momentText(sql))}` +
@@ -81,7 +81,7 @@ export function read(sql: string, column: RemoteColumn): string {
     case 'float8':
       return checked("'real', 'integer'", `CAST(${sql} AS REAL)`);
     case 'bool':
-      return `iif(coalesce(${sql}, 0) IN (0, 1), ${sql}, ${failure})`;
+      return unlessLost(truthOf(sql));
     case 'numeric':
       return unlessLost(digitsOf(sql, type));
     case 'date':

@@ -1,9 +1,10 @@
 /** Runs a fragment on a worker: opens its leaves, prints it as kernel SQL, and feeds its sink. */
+import type { Batch } from '../../catalog/values/value.ts';
 import { type KernelQuery, scanRequest, type WorkerConnector } from '../connector.ts';
-import { filter, nth } from '../plan/build.ts';
+import { filter, nth, reference } from '../plan/build.ts';
 import { isShared } from '../plan/fragments.ts';
-import type { Plan, ReceiveNode, ScanNode } from '../plan/nodes.ts';
-import { allNodes, columnsOf } from '../plan/traverse.ts';
+import type { FirstRows, Plan, ReceiveNode, ScanNode } from '../plan/nodes.ts';
+import { allNodes, columnsOf, substitute } from '../plan/traverse.ts';
 import { maxRows } from '../plan/cardinality.ts';
 import { createEncoder } from '../results/formats.ts';
 import type { Source } from '../sql/print/dialect.ts';
@@ -32,6 +33,39 @@ export interface FragmentContext {
   readonly emit: (output: Output, restart?: Restart) => Promise<void>;
 }
 
+/** For a plan whose only leaf is the scan. */
+function printOver(plan: Plan, scan: ScanNode, rows: Source, context: FragmentContext) {
+  const openLeaf = async (leaf: Plan) => (leaf === scan ? rows : undefined);
+  return new Stretches({ ...context, openLeaf, runsOf: () => [] }).print(plan);
+}
+
+/** The rows that a limit above the scan wants, from no more legs than it takes to find them. */
+async function readFirst(
+  node: ScanNode,
+  { count, conditions }: FirstRows,
+  legs: AsyncIterable<{ readonly query: KernelQuery }>,
+  context: FragmentContext,
+): Promise<KernelQuery> {
+  const { task } = context;
+  const types = node.columns.map(({ type }) => type);
+  const columns = new Map(node.columns.map((column) => [column.field, reference(column)]));
+  const input = filter(
+    node,
+    conditions.map((condition) => substitute(condition, columns)),
+  );
+  const batches: Batch[] = [];
+  let wanted = count;
+  for await (const { query } of legs) {
+    const plan: Plan = { kind: 'limit', input, count: wanted, offset: 0 };
+    for await (const batch of task.read(await printOver(plan, node, { query }, context), types)) {
+      batches.push(batch);
+      wanted -= batch.rowCount;
+    }
+    if (wanted === 0) break;
+  }
+  return task.load(types, batches);
+}
+
 /** A slice's rows, less those that belong to other slices. */
 async function readSlice(
   node: ScanNode,
@@ -39,10 +73,14 @@ async function readSlice(
   context: FragmentContext,
 ): Promise<KernelQuery> {
   const connector = context.connector(node.table.connector);
-  const query = await connector.read({ ...scanRequest(node), filters }, splits, context.task);
-  if (!within) return query;
-  const openLeaf = async (leaf: Plan) => (leaf === node ? { query } : undefined);
-  return new Stretches({ ...context, openLeaf, runsOf: () => [] }).print(filter(node, [within]));
+  const request = { ...scanRequest(node), filters };
+  const { first } = node;
+  if (connector.fetchesAll && !within && first && first.count <= MAX_UNSTREAMED_ROWS) {
+    const legs = first.keys.length === 0 && connector.readLegs?.(request, splits, context.task);
+    if (legs) return readFirst(node, first, legs, context);
+  }
+  const query = await connector.read(request, splits, context.task);
+  return within ? printOver(filter(node, [within]), node, { query }, context) : query;
 }
 
 async function readScan(node: ScanNode, all: readonly Slice[], context: FragmentContext) {
@@ -117,8 +155,7 @@ function legsOf(plan: Plan, fragment: FragmentTask, context: FragmentContext, re
   const types = columnsOf(plan).map(({ type }) => type);
   return (async function* (): AsyncGenerator<ResultLeg> {
     for await (const { query, position } of legs) {
-      const openLeaf = async (leaf: Plan) => (leaf === scan ? { query, digits } : undefined);
-      const sql = await new Stretches({ ...context, openLeaf, runsOf: () => [] }).print(plan);
+      const sql = await printOver(plan, scan, { query, digits }, context);
       yield { batches: task.read(sql, types), position };
       await task.unload();
     }

@@ -3,6 +3,7 @@ import type { Ids } from './build.ts';
 import type { Plan } from './nodes.ts';
 import { absorbLateralSets } from './rules/absorb-lateral-sets.ts';
 import { absorbSubplans } from './rules/absorb-subplans.ts';
+import { factorJoinConditions } from './rules/factor-join-conditions.ts';
 import { flattenUnions } from './rules/flatten-unions.ts';
 import { foldConstants } from './rules/fold-constants.ts';
 import { inlineShared, unshareUnderCorrelation } from './rules/inline-shared.ts';
@@ -35,6 +36,7 @@ const SIMPLIFY = [
   unwrapCasts,
   narrowOuterJoins,
   pushFilters,
+  factorJoinConditions,
   pushJoinConditions,
 ];
 

@@ -4,7 +4,7 @@ import { maxRows } from '../cardinality.ts';
 import type { Expr, FilterNode, Plan } from '../nodes.ts';
 import { sourceOf } from '../placement/lineage.ts';
 import type { RuleContext } from '../rules/rule.ts';
-import { unwidened } from '../rules/unwrap-casts.ts';
+import { keepsValue } from '../rules/unwrap-casts.ts';
 import { columnsOf, isCorrelated } from '../traverse.ts';
 
 /** Not valid for a subquery that may have several rows, which must be an error. */
@@ -14,7 +14,7 @@ function asJoin(left: Plan, condition: Expr, { connectors }: RuleContext): Plan 
   const key = condition.args.find((side) => side !== subquery);
   if (subquery?.form !== 'scalar' || !key) return undefined;
   const { plan: right } = subquery;
-  const table = sourceOf(left, unwidened(key))?.scan.table;
+  const table = sourceOf(left, key, keepsValue)?.scan.table;
   const isRemote = table && connectors.get(table.connector)?.isRemote;
   if (!isRemote || maxRows(right) > 1 || isCorrelated(right)) return undefined;
   const matches = compare('=', key, reference(nth(columnsOf(right), 0)));

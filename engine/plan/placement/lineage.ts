@@ -1,6 +1,7 @@
 /** Follows a column down to the scan that reads it, through nodes that only drop or repeat rows. */
 import type { SqlType } from '../../../catalog/types.ts';
-import type { Expr, Plan, ScanAccess, ScanNode } from '../nodes.ts';
+import { nth } from '../build.ts';
+import type { CastExpr, Expr, Plan, ScanAccess, ScanNode } from '../nodes.ts';
 import { changesNothing } from '../rules/unwrap-casts.ts';
 import { columnIdsOf, mapInputs } from '../traverse.ts';
 
@@ -34,10 +35,16 @@ export function stepDown(node: Plan, key: Expr & { kind: 'column' }): [Plan, Exp
   }
 }
 
-/** Dropping the scan's rows that have some value drops just the plan's rows that have it. */
-export function sourceOf(node: Plan, key: Expr): Source | undefined {
-  const operand = key.kind === 'cast' && key.args[0];
-  if (operand && changesNothing(operand.type, key.type)) return sourceOf(node, operand);
+function isIdle({ args, type }: CastExpr): boolean {
+  return changesNothing(nth(args, 0).type, type);
+}
+
+/**
+ * Dropping the scan's rows that have some value drops just the plan's rows that have it. It follows
+ * the key through the casts that `passes` accepts.
+ */
+export function sourceOf(node: Plan, key: Expr, passes = isIdle): Source | undefined {
+  if (key.kind === 'cast' && passes(key)) return sourceOf(node, nth(key.args, 0), passes);
   if (key.kind !== 'column' || !isSeekable(key.type)) return undefined;
   if (node.kind === 'scan') {
     const field = node.columns.find(({ id }) => id === key.id)?.field;
@@ -45,7 +52,7 @@ export function sourceOf(node: Plan, key: Expr): Source | undefined {
     return field === undefined ? undefined : { scan: node, field, withAccess };
   }
   const [input, inner] = stepDown(node, key) ?? [];
-  const source = input && inner && sourceOf(input, inner);
+  const source = input && inner && sourceOf(input, inner, passes);
   if (!source) return undefined;
   const withAccess = (access: ScanAccess) =>
     mapInputs(node, (each) => (each === input ? source.withAccess(access) : each));

@@ -2,10 +2,11 @@
  * Sends the keys of one side of a join to the source of the other. Every row that a source keeps is
  * a gain, so this needs no index, and estimates decide only whether the keys are worth counting.
  */
+import type { SqlType } from '../../../catalog/types.ts';
 import type { Value } from '../../../catalog/values/value.ts';
+import { kernelType } from '../../sql/print/kernel-values.ts';
 import { literal } from '../build.ts';
-import type { Expr } from '../nodes.ts';
-import { narrow, unwidened } from '../rules/unwrap-casts.ts';
+import { keepsValue, narrow, unwidened } from '../rules/unwrap-casts.ts';
 import type { Placed } from './distribution.ts';
 import type { JoinKey, Sides } from './join-sides.ts';
 import {
@@ -36,8 +37,8 @@ const FEW_ROWS = 100;
 interface Way {
   readonly sides: Sides;
   readonly key: JoinKey;
-  /** The probe side's key, in the type that the source has it in. */
-  readonly column: Expr;
+  /** The type in which the source has the probe side's key. */
+  readonly type: SqlType;
   /** The most keys that are worth sending. */
   readonly most: number;
   readonly rowsSaved: number;
@@ -45,14 +46,13 @@ interface Way {
 
 function wayOf(sides: Sides, key: JoinKey, placer: Placer): Way | undefined {
   const { estimates, costs, findings } = placer;
-  const column = unwidened(key.probe);
-  const source = sourceOf(sides.probe, column);
+  const source = sourceOf(sides.probe, key.probe, keepsValue);
   if (!source || findings.stored.has(sides.probe)) return undefined;
   const { scan, field } = source;
   const statistics = estimates.scan(scan);
   const { rows, isRemote } = statistics;
   if (!isRemote || !placer.accepts(scan, isOneOf(fieldOf(scan, field), [null]))) return undefined;
-  const held = Math.max(estimates.groups([column], rows), 1);
+  const held = Math.max(estimates.groups([unwidened(key.probe)], rows), 1);
   const isIndexed = statistics.field?.(field).seekCost !== undefined;
   const most = Math.min(
     Math.max(MAX_LISTED_KEYS, Math.floor(held * MAX_KEY_SHARE)),
@@ -64,15 +64,16 @@ function wayOf(sides: Sides, key: JoinKey, placer: Placer): Way | undefined {
       ? count <= most * DOUBT
       : count <= Math.min(most, held / 2) && costs.work(sides.build) <= costs.work(scan);
   const rowsSaved = rows * (1 - count / (held + count));
-  return isWorthCounting ? { sides, key, column, most, rowsSaved } : undefined;
+  const { type } = fieldOf(scan, field);
+  return isWorthCounting ? { sides, key, type, most, rowsSaved } : undefined;
 }
 
 /** The keys in the column's own type. One that has no twin there matches no row. */
-function narrowed(keys: readonly Value[], { key, column }: Way): readonly Value[] {
-  if (column === key.probe) return keys;
-  // No widening cast depends on the time zone.
+function narrowed(keys: readonly Value[], { key, type }: Way): readonly Value[] {
+  if (kernelType(type) === kernelType(key.build.type)) return keys;
+  // No cast that keeps a value depends on the time zone.
   const twins = keys.map((value) =>
-    narrow(literal(key.build.type, value), column.type, { timezone: 'UTC' }),
+    narrow(literal(key.build.type, value), type, { timezone: 'UTC' }),
   );
   return twins.flatMap((twin) => (twin ? [twin.value] : []));
 }
@@ -82,12 +83,12 @@ export function remoteLookup(written: Sides, placer: Placer): Placed | undefined
     .flatMap((sides) => sides.keys.flatMap((key) => wayOf(sides, key, placer) ?? []))
     .sort((a, b) => b.rowsSaved - a.rowsSaved);
   if (!way) return undefined;
-  const { sides, key, column, most } = way;
+  const { sides, key, most } = way;
   const found = distinctKeys(sides.build, key.build, most, placer);
   if (found && found.length > most) return undefined;
   const keys = found && narrowed(found, way);
   const placed = placer.place(sides.probe);
-  const source = sourceOf(placed.plan, column);
+  const source = sourceOf(placed.plan, key.probe, keepsValue);
   if (!source) return undefined;
   const { scan, field } = source;
   const count = keys?.length ?? keyCount(sides, key, placer);

@@ -31,7 +31,10 @@ function tell(node: Plan, first: FirstRows, context: RuleContext): Plan {
     return below(node.input, { keys: restateKeys(keys, definitionsOf(node.assignments)) });
   if (node.kind === 'filter' && node.input.kind === 'scan')
     return below(node.input, { conditions: conjuncts(node.condition) });
-  if (node.kind !== 'scan' || !context.connectors.get(node.table.connector)?.isOrdered) return node;
+  if (node.kind !== 'scan') return node;
+  const { isOrdered, isRemote } = context.connectors.get(node.table.connector) ?? {};
+  // A source has been sent the limit itself, unless a condition stands between.
+  if (!isOrdered && !(isRemote && keys.length === 0 && conditions.length > 0)) return node;
   const fields = asFields(node);
   const isOwn = (expr: Expr) =>
     !isVolatile(expr) &&

@@ -3,8 +3,8 @@ import { isInteger, sameType, secondDigits, type SqlType } from '../../../catalo
 import type { TextSettings } from '../../../catalog/values/value.ts';
 import { castValue } from '../../sql/casts.ts';
 import { asNumeric, wholeDigits } from '../../sql/functions/numeric-types.ts';
-import { literal } from '../build.ts';
-import type { Expr, LiteralExpr } from '../nodes.ts';
+import { literal, nth } from '../build.ts';
+import type { CastExpr, Expr, LiteralExpr } from '../nodes.ts';
 import { mapArguments, mapExpressions } from '../traverse.ts';
 import type { Rule } from './rule.ts';
 
@@ -25,6 +25,18 @@ export function changesNothing(from: SqlType, to: SqlType): boolean {
   if (from.kind !== 'text' || to.kind !== 'text') return sameType(from, to);
   const fits = (from.length ?? Infinity) <= (to.length ?? Infinity);
   return fits && (!to.declared || to.declared === 'varchar' || to.declared === from.declared);
+}
+
+/** Whether it is an assignment from one integer type to another, which keeps the value or fails. */
+export function assignsInteger(expr: Expr): boolean {
+  if (expr.kind !== 'cast' || expr.explicit) return false;
+  return isInteger(expr.type) && isInteger(nth(expr.args, 0).type);
+}
+
+/** Whether every value that comes out of the cast equals the one that went in. */
+export function keepsValue(cast: CastExpr): boolean {
+  const { type } = nth(cast.args, 0);
+  return changesNothing(type, cast.type) || isWidening(type, cast.type) || assignsInteger(cast);
 }
 
 /** What an expression is before the casts that only widen it. */

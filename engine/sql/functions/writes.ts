@@ -32,8 +32,9 @@ export function rejectedRow(
   settings: TextSettings,
 ): SqlError {
   const shown = showValues(types, row, settings, MAX_SHOWN_CHARACTERS);
-  const detail = row.length > 0 ? `Failing row contains ${shown}.` : undefined;
-  return new SqlError({ ...(JSON.parse(fault) as ErrorFields), detail });
+  const fields = JSON.parse(fault) as ErrorFields;
+  const detail = row.length > 0 ? `Failing row contains ${shown}.` : fields.detail;
+  return new SqlError({ ...fields, detail });
 }
 
 export const writes: readonly FunctionDefinition[] = [

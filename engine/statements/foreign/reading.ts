@@ -1,15 +1,18 @@
 /** The plans that read a three-part name and a foreign table, once `scopeFor` has opened them. */
-import { sqlError } from '../../../catalog/errors.ts';
-import type {
-  ForeignTableDefinition,
-  Pin,
-  ServerDefinition,
+import { SqlError, sqlError } from '../../../catalog/errors.ts';
+import {
+  FILES_SERVER_ID,
+  type ForeignColumn,
+  type ForeignTableDefinition,
+  type Pin,
+  type ServerDefinition,
 } from '../../../catalog/schema/objects.ts';
 import { type Actor, requirePrivilege } from '../../../catalog/schema/privileges.ts';
-import type { SqlType } from '../../../catalog/types.ts';
+import { BOOL, type SqlType, TEXT } from '../../../catalog/types.ts';
 import type { QualifiedName } from '../../names.ts';
-import { nth, project, reference } from '../../plan/build.ts';
-import type { Assignment, Plan, ScanNode } from '../../plan/nodes.ts';
+import { literal, nth, project, reference } from '../../plan/build.ts';
+import type { Assignment, Expr, Plan, ScanNode } from '../../plan/nodes.ts';
+import { changesNothing } from '../../plan/rules/unwrap-casts.ts';
 import { scanOf } from '../../sql/bind/from.ts';
 import type { Binder } from '../../sql/bind/scope.ts';
 import { converted, fieldOf } from './columns.ts';
@@ -37,11 +40,26 @@ export function readServerTable(
   return scan;
 }
 
-/** Whether every value of the one is, as it stands, a value of the other. */
-function isWithin(source: SqlType, declared: SqlType): boolean {
-  if (source.kind !== 'text' || declared.kind !== 'text') return false;
-  const isPlain = declared.declared === undefined || declared.declared === 'varchar';
-  return isPlain && (source.length ?? Infinity) <= (declared.length ?? Infinity);
+function isPlainText(type: SqlType): type is SqlType & { kind: 'text' } {
+  return type.kind === 'text' && (type.declared === undefined || type.declared === 'varchar');
+}
+
+/** Like `NOT NULL`, a length is not held against a server's rows: that would stop all pushdown. */
+function typeRead(declared: SqlType, source: SqlType, table: ForeignTableDefinition): SqlType {
+  if (table.server === FILES_SERVER_ID || !isPlainText(declared) || source.kind !== 'text')
+    return declared;
+  return changesNothing(source, declared) ? declared : { ...declared, length: undefined };
+}
+
+/** For a column that the source lacks, it fails once it is computed, so the others stay usable. */
+function valueOf(column: ForeignColumn, table: ForeignTableDefinition, scan: ScanNode): Expr {
+  try {
+    return reference(nth(scan.columns, fieldOf(column, table, scan.table)));
+  } catch (error) {
+    if (!(error instanceof SqlError)) throw error;
+    const args = [literal(TEXT, JSON.stringify(error))];
+    return { kind: 'call', signature: ':reject_row(...any)', type: BOOL, args };
+  }
 }
 
 /**
@@ -60,9 +78,10 @@ export function readForeignTable(
     const column = table.columns.find((each) => each.id === id);
     if (!column) return [];
     foreignNames.add(name);
-    const value = reference(nth(scan.columns, fieldOf(column, table, scan.table)));
-    const { type } = column;
-    const expr = isWithin(value.type, type) ? value : converted(value, type, coercer);
+    const value = valueOf(column, table, scan);
+    const type = typeRead(column.type, value.type, table);
+    const isWithin = isPlainText(type) && changesNothing(value.type, type);
+    const expr = isWithin ? value : converted(value, type, coercer);
     return [{ column: ids.column(name, type), expr }];
   });
   return project(scan, assignments);

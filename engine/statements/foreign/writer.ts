@@ -48,9 +48,14 @@ export class SourceWriter {
       throw unsupported('writing to a foreign table on files', { ...at(written), hint });
     }
     const table = await openForeignTable(relation, context);
-    const columns = relation.columns.map((column) => {
-      return { name: column.name, type: column.type, field: fieldOf(column, relation, table) };
-    });
+    const columns = relation.columns.map((column) => ({
+      name: column.name,
+      type: column.type,
+      // A column that the source lacks fails only a statement that fills it.
+      get field() {
+        return fieldOf(column, relation, table);
+      },
+    }));
     const server = context.catalog.current.get('server', relation.server);
     return new SourceWriter(relation.name, columns, server, table);
   }

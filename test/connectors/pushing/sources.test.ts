@@ -36,6 +36,7 @@ const ECONOMIES = [
   ["SELECT id FROM @c WHERE ts::date = 'infinity'", 8],
   ['SELECT count(*) FROM @a WHERE n NOT IN (SELECT d FROM @b)', 60],
   ['SELECT a.id, b.id FROM @a, @b', 90],
+  ['SELECT count(*) FROM @a, @b WHERE (a.id = b.id AND a.k = 1) OR (a.id = b.id AND b.k > 2)', 1],
   ['SELECT c.s, count(*), sum(a.d) FROM @a JOIN %c ON a.k = c.id GROUP BY 1', 16],
 ];
 
@@ -81,6 +82,27 @@ describe('pushdown into sources', () => {
       const { message } = await server.error(`SELECT ${call} FROM lite.main.loose`);
       assert.match(message, new RegExp(`column "${name}" has a value that cannot be read`));
     }
+  });
+
+  it('stops a fetch once a limit that stays here has its rows', async () => {
+    await sources.sqlite.run(`CREATE VIEW endless AS
+      WITH RECURSIVE g(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM g)
+      SELECT n, printf('%100s', n) AS s FROM g`);
+    const { rows, stats } = await server.query(
+      `${sources.sqlite.definition('endless')};
+      SELECT n FROM endless.main.endless WHERE s ~ '000$' LIMIT 2 OFFSET 11`,
+    );
+    assert.deepEqual(rows, [['12000'], ['13000']]);
+    assert.ok(stats.sourceRows >= 13_000);
+  });
+
+  it('multiplies wide decimals at the source', async () => {
+    await sources.postgres.run(
+      'CREATE TABLE wide AS SELECT 1.25::decimal(15,2) AS d FROM (VALUES (1), (2)) v',
+    );
+    const { rows, stats } = await server.query(`${sources.postgres.definition('products')};
+      SELECT sum(d * (1 - d) * (1 + d))::text FROM products.public.wide`);
+    assert.deepEqual([rows, stats.sourceRows], [[['-1.406250']], 1]);
   });
 
   it('orders text by code point in a database of another encoding', async () => {
@@ -139,6 +161,17 @@ describe('pushdown into sources', () => {
           const lookups = IS_LONG ? LOOKUPS : [LOOKUPS[place]];
           for (const [sql, most] of lookups) await assertSends(sql, most, { execution_mode: mode });
         }
+      });
+
+      it('is sent the same through a foreign table that declares other types', async () => {
+        const table = `declared_${kind}`;
+        const id = kind === 'sqlite' ? 'int' : 'bigint';
+        await server.query(`CREATE FOREIGN TABLE ${table} (id ${id}, t varchar(2), gone int)
+          SERVER ${kind} OPTIONS (table_name 'a')`);
+        await assertSends(`SELECT t FROM few JOIN ${table} USING (id)`, 2);
+        await assertSends(`SELECT max(t) FROM ${table} WHERE id < 9 AND t <> 'a'`, 1);
+        const { code, message } = await server.error(`SELECT gone FROM ${table}`);
+        assert.match(`${code} ${message}`, /^42703 column "gone"/);
       });
 
       it('fails on an overflow, as we do', async () => {
