@@ -259,3 +259,12 @@ Fragment 0: 1 task
 SELECT count(*) FROM (SELECT DISTINCT 1 AS one, b FROM t) s;
 ----
 3
+
+-- A key that every alternative repeats is the join's. One that an alternative lacks is not.
+WITH v(k, n) AS (VALUES (1, 1), (1, 2), (NULL, 3))
+SELECT
+  (SELECT count(*) FROM v a LEFT JOIN v b ON (a.k = b.k AND a.n < b.n) OR (b.n = 2 AND a.k = b.k)),
+  (SELECT count(*) FROM v a JOIN v b ON (a.k = b.k AND a.n < b.n) OR a.k = b.k),
+  (SELECT count(*) FROM v a JOIN v b ON (a.k = b.k AND a.n < b.n) OR b.n = 3);
+----
+3 | 4 | 4
