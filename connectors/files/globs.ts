@@ -17,6 +17,9 @@ import { fileError, openSource, type SourceFile } from './source-file.ts';
 
 const WILDCARD = /[*?[{]/;
 
+/** What Spark and Hadoop leave beside their output, which holds none of its rows. */
+const MARKER = /(^|\/)_(SUCCESS|(common_)?metadata|(started|committed)_\d+)$/;
+
 /** The files in order of name, at least one. A name that exists is never taken for a pattern. */
 export async function findFiles(
   bounds: Bounds,
@@ -81,5 +84,5 @@ async function crawl(
   });
   signal.throwIfAborted();
   if (failure) throw failure;
-  return matches.sort();
+  return matches.filter((match) => !MARKER.test(match)).sort();
 }

@@ -88,6 +88,8 @@ describe('files: paths', () => {
     ]);
     assert.deepEqual(await values(box.path('parts/year={1,3}/part (?).csv')), [1, 3]);
     assert.deepEqual(await values(box.path('parts/l*/*.csv')), [2]);
+    box.put('parts/year=3/_SUCCESS', '{}');
+    assert.deepEqual(await values(box.path('parts/year=3/*')), [3]);
     assert.deepEqual((await values(box.path('parts/**/*.csv'))).sort(), [1, 2, 3]);
   });
 
