@@ -1,5 +1,7 @@
 /** Everything the server plugs into the coordinator. */
-import type { Connector, FileAccess, TableFunction, TableKind } from './connector.ts';
+import type { Connector } from './connector.ts';
+import type { FileAccess, TableFunction } from './file-access.ts';
+import type { TableKind } from './table-kind.ts';
 import type { SystemSchemas } from './environment.ts';
 import type { Wrapper } from './wrapper.ts';
 

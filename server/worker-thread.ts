@@ -12,7 +12,7 @@ import { COLUMNAR } from '../connectors/spanner/columnar/protocol.ts';
 import { createCopyWorker, withCopyReading } from '../connectors/spanner/columnar/worker.ts';
 import { createSpannerWorker } from '../connectors/spanner/worker.ts';
 import { SYSTEM, systemWorker } from '../connectors/system/worker.ts';
-import type { WorkerConnector } from '../engine/connector.ts';
+import type { WorkerConnector } from '../engine/worker-connector.ts';
 import type { KernelOptions } from '../engine/exec/protocol.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { serveTasks } from '../engine/exec/worker.ts';

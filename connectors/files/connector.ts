@@ -1,6 +1,7 @@
 /** The coordinator's half of the connector for users' own files. It never loads the kernel. */
 import { SqlError } from '../../catalog/errors.ts';
-import type { Connector, FileAccess, TableFunction } from '../../engine/connector.ts';
+import type { Connector } from '../../engine/connector.ts';
+import type { FileAccess, TableFunction } from '../../engine/file-access.ts';
 import { itemAt } from './columns.ts';
 import type { Bounds } from './confinement.ts';
 import { createFileAccess } from './copy/access.ts';

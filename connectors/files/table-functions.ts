@@ -1,7 +1,8 @@
 /** `read_csv` and its kin, and foreign tables: from a path and options to a table. */
 import { sqlError } from '../../catalog/errors.ts';
 import type { Field } from '../../catalog/types.ts';
-import type { ConnectorContext, FileAccess, TableFunction } from '../../engine/connector.ts';
+import type { ConnectorContext } from '../../engine/connector.ts';
+import type { FileAccess, TableFunction } from '../../engine/file-access.ts';
 import type { Table } from '../../engine/plan/nodes.ts';
 import type { Bounds } from './confinement.ts';
 import { findFiles } from './globs.ts';

@@ -1,11 +1,7 @@
 /** The workers' half of the connector for users' own files. */
 import type { SqlType } from '../../catalog/types.ts';
-import type {
-  KernelQuery,
-  ScanRequest,
-  TaskContext,
-  WorkerConnector,
-} from '../../engine/connector.ts';
+import type { ScanRequest } from '../../engine/connector.ts';
+import type { KernelQuery, TaskContext, WorkerConnector } from '../../engine/worker-connector.ts';
 import { fieldList } from '../../engine/sql/print/kernel-values.ts';
 import { itemAt, type Placed, type Selection } from './columns.ts';
 import { copyTo, type WriteRequest } from './copy/to.ts';

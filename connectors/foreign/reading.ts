@@ -1,7 +1,7 @@
 /** The kernel's SQL that turns spooled text into values: exactly, or failing with the column's name. */
 import type { Condition } from '../../catalog/errors.ts';
 import { isFloat, isInteger, type NumericType, type SqlType } from '../../catalog/types.ts';
-import type { KernelQuery } from '../../engine/connector.ts';
+import type { KernelQuery } from '../../engine/worker-connector.ts';
 import { raise } from '../../engine/sql/functions/definition.ts';
 import { significant } from '../../engine/sql/functions/numeric-types.ts';
 import {

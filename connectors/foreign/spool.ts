@@ -6,7 +6,7 @@
 import { isUtf8 } from 'node:buffer';
 import { closeSync, openSync, writeFileSync } from 'node:fs';
 import { sqlError } from '../../catalog/errors.ts';
-import type { TaskContext } from '../../engine/connector.ts';
+import type { TaskContext } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { unreadable } from './errors.ts';
 import type { RemoteOutput } from './pushdown.ts';

@@ -2,7 +2,7 @@
 import { EventEmitter, on } from 'node:events';
 import { rm } from 'node:fs/promises';
 import { SqlError } from '../../catalog/errors.ts';
-import type { TaskContext, WorkerConnector } from '../../engine/connector.ts';
+import type { TaskContext, WorkerConnector } from '../../engine/worker-connector.ts';
 import { withChildSignal } from '../../engine/exec/signals.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { tableChanged } from './errors.ts';

@@ -1,5 +1,5 @@
 /** Mesa tables: sorted deltas, in which the rows of one key fold together. */
-import type { TableKind } from '../../engine/connector.ts';
+import type { TableKind } from '../../engine/table-kind.ts';
 import { IN_BACKGROUND, ON_REQUEST, SMALL_TABLE_ROWS } from '../segments/compaction.ts';
 import { addedBy, rowsIn } from '../segments/deltas.ts';
 import { nameOverflow } from '../segments/folding.ts';

@@ -9,7 +9,7 @@ import {
   type TableDefinition,
 } from '../../catalog/schema/objects.ts';
 import { typeName } from '../../catalog/types.ts';
-import type { TableOption } from '../../engine/connector.ts';
+import type { TableOption } from '../../engine/table-kind.ts';
 import { keyColumnsOf } from '../../engine/statements/ddl/index-keys.ts';
 import { streamedFold } from '../segments/merge-plans.ts';
 import { columnsNamed, invalidOption, requireSortable } from '../segments/options.ts';

@@ -1,6 +1,6 @@
 /** Napa tables: a multiset of rows in sorted deltas, read at its queryable timestamp. */
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import type { TableKind } from '../../engine/connector.ts';
+import type { TableKind } from '../../engine/table-kind.ts';
 import { IN_BACKGROUND, ON_REQUEST, SMALL_TABLE_ROWS } from '../segments/compaction.ts';
 import { addedBy, type Delta, retractedBy } from '../segments/deltas.ts';
 import { asPieces, blocksIn, cutKeys, meeting, within } from '../segments/key-ranges.ts';

@@ -3,7 +3,7 @@ import { sqlError } from '../../catalog/errors.ts';
 import { columnOf, type TableDefinition, type TableOptions } from '../../catalog/schema/objects.ts';
 import { intervalSpan } from '../../catalog/values/compare.ts';
 import { parseInterval } from '../../catalog/values/interval-input.ts';
-import type { TableOption } from '../../engine/connector.ts';
+import type { TableOption } from '../../engine/table-kind.ts';
 import { requireKeyless } from '../segments/kind.ts';
 import { columnsNamed, invalidOption, requireSortable } from '../segments/options.ts';
 import type { Arrangement } from '../segments/segment.ts';

@@ -1,5 +1,5 @@
 /** Procella tables: columns in segments, where every write is visible as soon as it commits. */
-import type { TableKind } from '../../engine/connector.ts';
+import type { TableKind } from '../../engine/table-kind.ts';
 import { IN_BACKGROUND, ON_REQUEST } from '../segments/compaction.ts';
 import { accessUncombined, deltaKind, requireKeyless } from '../segments/kind.ts';
 import type { SegmentLayer } from '../segments/layer.ts';

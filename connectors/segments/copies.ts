@@ -4,7 +4,7 @@ import { existsSync } from 'node:fs';
 import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { SqlError } from '../../catalog/errors.ts';
-import type { TaskContext } from '../../engine/connector.ts';
+import type { TaskContext } from '../../engine/worker-connector.ts';
 import { parquetFiles, quoteString } from '../../engine/sql/print/kernel-values.ts';
 import { BLOCK_ROWS, copyName, type Segment } from './segment.ts';
 

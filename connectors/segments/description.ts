@@ -3,7 +3,7 @@ import { sqlError } from '../../catalog/errors.ts';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import { FLOAT8, INT4, isInteger, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
-import type { TaskContext } from '../../engine/connector.ts';
+import type { TaskContext } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { fieldList, kernelType, parquetFiles } from '../../engine/sql/print/kernel-values.ts';
 import { type Arrangement, BLOCK_ROWS, type Description, isNumber, storedName } from './segment.ts';

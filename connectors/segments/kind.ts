@@ -2,14 +2,8 @@
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
-import type {
-  ChangeSize,
-  ConnectorContext,
-  History,
-  ScanRequest,
-  SegmentReport,
-  TableKind,
-} from '../../engine/connector.ts';
+import type { ConnectorContext, ScanRequest } from '../../engine/connector.ts';
+import type { ChangeSize, History, SegmentReport, TableKind } from '../../engine/table-kind.ts';
 import { lockScanned } from '../../engine/locking.ts';
 import { LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
 import { verifyDelta } from './checks.ts';

@@ -1,7 +1,8 @@
 /** Turns a `Reading` into kernel SQL, on a worker. */
 import { isDeepStrictEqual } from 'node:util';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
-import type { KernelQuery, Row } from '../../engine/connector.ts';
+import type { Row } from '../../engine/connector.ts';
+import type { KernelQuery } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import {
   constantQuery,

@@ -3,7 +3,7 @@ import { SqlError } from '../../catalog/errors.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { ObjectStore } from '../../catalog/store/objects.ts';
 import { FLOAT8 } from '../../catalog/types.ts';
-import type { TaskContext, WorkerConnector } from '../../engine/connector.ts';
+import type { TaskContext, WorkerConnector } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { fieldList } from '../../engine/sql/print/kernel-values.ts';
 import { CachedCopies } from './copies.ts';

@@ -1,7 +1,7 @@
 /** Writes a query's rows as segments, on a worker. */
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import { FLOAT8 } from '../../catalog/types.ts';
-import type { KernelQuery, TaskContext } from '../../engine/connector.ts';
+import type { KernelQuery, TaskContext } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import {
   convertParts,

@@ -5,7 +5,8 @@ import { type Key, type KeyValueReader, prefixRange } from '../../catalog/store/
 import type { RangeView, StampedEntry } from '../../catalog/txn/transaction.ts';
 import { decodeRows } from '../../catalog/values/row-codec.ts';
 import { rowsOfBatch } from '../../catalog/values/value.ts';
-import type { ConnectorContext, RowBatch } from '../../engine/connector.ts';
+import type { ConnectorContext } from '../../engine/connector.ts';
+import type { RowBatch } from '../../engine/table-kind.ts';
 import { rowOrder, tableRange } from './keys.ts';
 import { readOrder } from './reads.ts';
 

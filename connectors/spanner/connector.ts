@@ -6,7 +6,8 @@ import { type KeyValueReader, prefixRange } from '../../catalog/store/key-value.
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import { INT8, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
-import type { ConnectorContext, RowStore } from '../../engine/connector.ts';
+import type { ConnectorContext } from '../../engine/connector.ts';
+import type { RowStore } from '../../engine/table-kind.ts';
 import { patienceOf } from '../../engine/settings.ts';
 import { readBatch } from './batches.ts';
 import type { RowKind } from './columnar/scans.ts';

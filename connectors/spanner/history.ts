@@ -5,7 +5,7 @@ import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { KeyRange } from '../../catalog/store/key-value.ts';
 import { intersectRanges, mergeRanges } from '../../catalog/txn/ranges.ts';
 import type { Change, Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
-import type { History } from '../../engine/connector.ts';
+import type { History } from '../../engine/table-kind.ts';
 import { LATEST, type Version } from '../../engine/plan/nodes.ts';
 import { tableRange } from './keys.ts';
 

@@ -5,7 +5,7 @@ import type { Entry, Key, KeyRange, KeyValueReader } from '../../catalog/store/k
 import { prefixRange } from '../../catalog/store/key-value.ts';
 import { rangesHold } from '../../catalog/txn/ranges.ts';
 import type { RangeView } from '../../catalog/txn/transaction.ts';
-import type { TaskContext } from '../../engine/connector.ts';
+import type { TaskContext } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import type { Table } from '../../engine/plan/nodes.ts';
 import { coveredIn, indexOrder, rowKeyOf, rowOrder } from './keys.ts';

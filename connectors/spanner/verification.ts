@@ -10,7 +10,8 @@ import { discardedRanges } from '../../catalog/txn/collection.ts';
 import { mergeRanges } from '../../catalog/txn/ranges.ts';
 import { readKeys } from '../../catalog/txn/versions.ts';
 import { rowDecoder } from '../../catalog/values/row-codec.ts';
-import type { ConnectorContext, IndexedRow, Indexer, Row } from '../../engine/connector.ts';
+import type { ConnectorContext, Row } from '../../engine/connector.ts';
+import type { IndexedRow, Indexer } from '../../engine/table-kind.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { showValues } from '../../engine/sql/functions/writes.ts';
 import {

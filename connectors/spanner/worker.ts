@@ -2,7 +2,8 @@
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Key, KeyValueReader } from '../../catalog/store/key-value.ts';
 import { decodeRows } from '../../catalog/values/row-codec.ts';
-import type { ScanRequest, TaskContext, WorkerConnector } from '../../engine/connector.ts';
+import type { ScanRequest } from '../../engine/connector.ts';
+import type { TaskContext, WorkerConnector } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { readSplits, type RowPage, type RowSplit } from './splits.ts';
 

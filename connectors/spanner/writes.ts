@@ -4,7 +4,8 @@ import type { IndexDefinition, TableDefinition } from '../../catalog/schema/obje
 import { type Key, prefixRange } from '../../catalog/store/key-value.ts';
 import type { Patience, Transaction } from '../../catalog/txn/transaction.ts';
 import { encodeRow } from '../../catalog/values/row-codec.ts';
-import type { Collision, IndexedRow, Row, RowChange } from '../../engine/connector.ts';
+import type { Row } from '../../engine/connector.ts';
+import type { Collision, IndexedRow, RowChange } from '../../engine/table-kind.ts';
 import { nth } from '../../engine/plan/build.ts';
 import {
   entryKey,

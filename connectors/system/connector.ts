@@ -3,7 +3,8 @@
  * the statement's catalog, and its one split carries the wanted columns to a worker.
  */
 import type { Batch } from '../../catalog/values/value.ts';
-import type { Connector, TableKind } from '../../engine/connector.ts';
+import type { Connector } from '../../engine/connector.ts';
+import type { TableKind } from '../../engine/table-kind.ts';
 import type { SystemSchemas } from '../../engine/environment.ts';
 import { nth } from '../../engine/plan/build.ts';
 import type { Upkeep } from '../../engine/upkeep/upkeep.ts';

@@ -7,7 +7,8 @@ import {
 } from '../../catalog/schema/objects.ts';
 import { isAllowed } from '../../catalog/schema/privileges.ts';
 import { justifyHours } from '../../catalog/values/interval.ts';
-import type { ConnectorContext, SegmentReport, TableKind } from '../../engine/connector.ts';
+import type { ConnectorContext } from '../../engine/connector.ts';
+import type { SegmentReport, TableKind } from '../../engine/table-kind.ts';
 import { actorOf } from '../../engine/environment.ts';
 import { isOthersSchema, schemaName } from '../../engine/sql/functions/catalog/relations.ts';
 import type { Upkeep } from '../../engine/upkeep/upkeep.ts';

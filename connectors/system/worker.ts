@@ -1,6 +1,6 @@
 /** Hands the rows of a system table, which arrive in its split, to the kernel. */
 import type { Batch } from '../../catalog/values/value.ts';
-import type { WorkerConnector } from '../../engine/connector.ts';
+import type { WorkerConnector } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 
 export const SYSTEM = 'system';

@@ -5,7 +5,7 @@
  * deadlock (F1 Query §3.3).
  */
 import type { Field } from '../../catalog/types.ts';
-import type { KernelQuery, TaskContext } from '../connector.ts';
+import type { KernelQuery, TaskContext } from '../worker-connector.ts';
 
 export type Location = string;
 

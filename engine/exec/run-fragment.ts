@@ -1,6 +1,7 @@
 /** Runs a fragment on a worker: opens its leaves, prints it as kernel SQL, and feeds its sink. */
 import type { Batch } from '../../catalog/values/value.ts';
-import { type KernelQuery, scanRequest, type WorkerConnector } from '../connector.ts';
+import { scanRequest } from '../connector.ts';
+import type { KernelQuery, WorkerConnector } from '../worker-connector.ts';
 import { filter, nth, reference } from '../plan/build.ts';
 import { isShared } from '../plan/fragments.ts';
 import type { FirstRows, Plan, ReceiveNode, ScanNode } from '../plan/nodes.ts';

@@ -7,7 +7,7 @@ import duckdb from '@duckdb/node-bindings';
 import { sqlError } from '../../catalog/errors.ts';
 import { BOOL, type SqlType } from '../../catalog/types.ts';
 import { type Batch, rowsOfBatch, type TextSettings } from '../../catalog/values/value.ts';
-import type { KernelQuery, TaskContext } from '../connector.ts';
+import type { KernelQuery, TaskContext } from '../worker-connector.ts';
 import { constantQuery, kernelType, quoteString } from '../sql/print/kernel-values.ts';
 import { noCounts } from './counters.ts';
 import type { Kernel, Lease } from './kernel.ts';

@@ -2,7 +2,7 @@
  * Turns a task's plan into kernel SQL. Our sort-based operators cut the plan into stretches: each
  * is one query, which reads the operators below it as tables and feeds the one above.
  */
-import type { KernelQuery } from '../connector.ts';
+import type { KernelQuery } from '../worker-connector.ts';
 import type { Plan, ReceiveNode, WithNode } from '../plan/nodes.ts';
 import { carriesCodes, isSortBased } from '../plan/orderings.ts';
 import { allNodes, columnsOf, inputsOf, mapChildren, subqueriesOf } from '../plan/traverse.ts';

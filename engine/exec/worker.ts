@@ -5,7 +5,7 @@
 import { setMaxListeners } from 'node:events';
 import type { MessagePort } from 'node:worker_threads';
 import { sqlError, toSqlError } from '../../catalog/errors.ts';
-import type { WorkerConnector } from '../connector.ts';
+import type { WorkerConnector } from '../worker-connector.ts';
 import type { Exchanges } from './exchange.ts';
 import { Kernel } from './kernel.ts';
 import {

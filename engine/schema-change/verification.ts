@@ -1,7 +1,7 @@
 /** `CALL verify` for one table: what its kind stores, and then its public constraints. */
 import { SqlError, sqlError } from '../../catalog/errors.ts';
 import { type TableDefinition, visibleColumns } from '../../catalog/schema/objects.ts';
-import type { Indexer } from '../connector.ts';
+import type { Indexer } from '../table-kind.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { kindOfTable, takesBulk } from '../statements/tables.ts';
 import {

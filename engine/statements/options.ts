@@ -1,7 +1,7 @@
 /** Reads the `(name value, …)` lists of `COPY`, `EXPLAIN` and `WITH`. */
 import type { Node } from 'libpg-query';
 import { sqlError } from '../../catalog/errors.ts';
-import type { CopyOptions } from '../connector.ts';
+import type { CopyOptions } from '../file-access.ts';
 import { at, expect, match, namesOf, required } from '../sql/parse.ts';
 
 function valueOf(node: Node | undefined): string | boolean | string[] {

@@ -4,7 +4,7 @@ import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
 import type { ViewDefinition } from '../../catalog/schema/objects.ts';
 import { requireSuperuser } from '../../catalog/schema/privileges.ts';
 import type { Value } from '../../catalog/values/value.ts';
-import type { TableArguments } from '../connector.ts';
+import type { TableArguments } from '../file-access.ts';
 import { actorOf } from '../environment.ts';
 import { requireRelation, serverOf } from '../names.ts';
 import type { Plan, Table } from '../plan/nodes.ts';

@@ -2,7 +2,7 @@
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import { placeOfColumn, type TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Transaction } from '../../catalog/txn/transaction.ts';
-import type { TableKind } from '../connector.ts';
+import type { TableKind } from '../table-kind.ts';
 import type { Connectors } from '../connectors.ts';
 import type { Environment } from '../environment.ts';
 import { type QualifiedName, requireRelation } from '../names.ts';

@@ -2,7 +2,7 @@
 import { SqlError } from '../../catalog/errors.ts';
 import type { ObjectId, TableDefinition, ViewDefinition } from '../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
-import type { History } from '../connector.ts';
+import type { History } from '../table-kind.ts';
 import type { Connectors } from '../connectors.ts';
 import type { Environment } from '../environment.ts';
 import type { Table } from '../plan/nodes.ts';

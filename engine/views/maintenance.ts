@@ -1,7 +1,7 @@
 /** Brings a view's stored rows up to a version of its tables, by ordinary queries (Napa §7). */
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
-import type { AppendMode } from '../connector.ts';
+import type { AppendMode } from '../table-kind.ts';
 import { Query } from '../exec/query.ts';
 import { Ids } from '../plan/build.ts';
 import type { Plan } from '../plan/nodes.ts';

@@ -1,7 +1,8 @@
 /** How far a view's stored rows are from some version of each of its tables. */
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
-import type { ChangeSize, ConnectorContext } from '../connector.ts';
+import type { ConnectorContext } from '../connector.ts';
+import type { ChangeSize } from '../table-kind.ts';
 import type { Connectors } from '../connectors.ts';
 import { historyOf, type Maintained } from './definitions.ts';
 import { progressOf } from './storage.ts';

@@ -2,7 +2,7 @@
 import { open } from 'node:fs/promises';
 import { SqlError, sqlError } from '../../../catalog/errors.ts';
 import type { Batch } from '../../../catalog/values/value.ts';
-import type { TaskContext } from '../../../engine/connector.ts';
+import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { kernelType } from '../../../engine/sql/print/kernel-values.ts';
 import { itemAt, type Selection } from '../columns.ts';
 import { fileError, type SourceFile } from '../source-file.ts';

@@ -1,7 +1,7 @@
 /** `COPY`'s options: PostgreSQL's, with its defaults and checks, and our own. */
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { Field } from '../../../catalog/types.ts';
-import type { CopyOptions } from '../../../engine/connector.ts';
+import type { CopyOptions } from '../../../engine/file-access.ts';
 import type { DelimitedLayout } from '../../../engine/results/encoder.ts';
 import type { Target } from '../grid/grid.ts';
 import type { GridOptions } from '../grid/kinds.ts';

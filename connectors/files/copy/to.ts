@@ -5,7 +5,7 @@ import { pipeline } from 'node:stream/promises';
 import { createGzip } from 'node:zlib';
 import type { Field, SqlType } from '../../../catalog/types.ts';
 import type { Batch, TextSettings } from '../../../catalog/values/value.ts';
-import type { KernelQuery, TaskContext } from '../../../engine/connector.ts';
+import type { KernelQuery, TaskContext } from '../../../engine/worker-connector.ts';
 import { delimitedEncoder } from '../../../engine/results/delimited.ts';
 import type { ResultEncoder } from '../../../engine/results/encoder.ts';
 import { createEncoder } from '../../../engine/results/formats.ts';

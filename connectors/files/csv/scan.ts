@@ -1,5 +1,5 @@
 /** Gives the kernel a delimited file whose layout is known, as columns of text. */
-import type { TaskContext } from '../../../engine/connector.ts';
+import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { itemAt } from '../columns.ts';
 import type { TextFile } from '../text/cursor.ts';
 import { csvRelation, stageFiles, stageText } from '../text/staging.ts';

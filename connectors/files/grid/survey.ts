@@ -1,5 +1,5 @@
 /** Reads a whole grid on a worker: once to learn what it holds, and again to find a bad value. */
-import type { TaskContext } from '../../../engine/connector.ts';
+import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { itemAt } from '../columns.ts';
 import { scanCsv } from '../csv/scan.ts';
 import { surveyCsv, walkCsv } from '../csv/survey.ts';

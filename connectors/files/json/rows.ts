@@ -2,7 +2,7 @@
 import { sqlError } from '../../../catalog/errors.ts';
 import type { Field, SqlType } from '../../../catalog/types.ts';
 import { formatArray } from '../../../catalog/values/array.ts';
-import type { TaskContext } from '../../../engine/connector.ts';
+import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { findColumn } from '../columns.ts';
 import {
   type Head,

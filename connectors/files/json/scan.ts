@@ -1,5 +1,5 @@
 /** Gives the kernel the chosen keys of a surveyed JSON file, as values of their types. */
-import type { TaskContext } from '../../../engine/connector.ts';
+import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { quoteName } from '../../../engine/sql/print/kernel-values.ts';
 import { itemAt, type Selection } from '../columns.ts';
 import { convertText, type Reading } from '../inference/profile.ts';

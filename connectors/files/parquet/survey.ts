@@ -2,7 +2,7 @@
 import { SqlError, sqlError } from '../../../catalog/errors.ts';
 import { INT4, INT8, MAX_NUMERIC_PRECISION, type SqlType, TEXT } from '../../../catalog/types.ts';
 import type { Value } from '../../../catalog/values/value.ts';
-import type { TaskContext } from '../../../engine/connector.ts';
+import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { fieldList } from '../../../engine/sql/print/kernel-values.ts';
 import { itemAt } from '../columns.ts';
 import { fileError, kernelPaths, type SourceFile } from '../source-file.ts';

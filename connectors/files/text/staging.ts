@@ -1,6 +1,6 @@
 /** Temporary copies of the files that the kernel cannot read, or would misread, as they are. */
 import { writeFile } from 'node:fs/promises';
-import type { TaskContext } from '../../../engine/connector.ts';
+import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { quoteString } from '../../../engine/sql/print/kernel-values.ts';
 import { kernelPaths } from '../source-file.ts';
 import { TextCursor, type TextFile, withCursor } from './cursor.ts';

@@ -1,7 +1,7 @@
 /** A worksheet as a grid: finds its table, and reads that table's rows. */
 import { type ErrorFields, sqlError } from '../../../catalog/errors.ts';
 import { isFloat } from '../../../catalog/types.ts';
-import type { TaskContext } from '../../../engine/connector.ts';
+import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { findColumn, itemAt } from '../columns.ts';
 import {
   type Head,

@@ -1,7 +1,8 @@
 /** Adds columnar copies to the kind of table that stores rows. The rows stay the truth. */
 import { unsupported } from '../../../catalog/errors.ts';
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
-import type { ConnectorContext, TableKind } from '../../../engine/connector.ts';
+import type { ConnectorContext } from '../../../engine/connector.ts';
+import type { TableKind } from '../../../engine/table-kind.ts';
 import { reportsOf } from '../../segments/kind.ts';
 import { blockTest } from '../../segments/pruning.ts';
 import { Backlogs } from './backlog.ts';

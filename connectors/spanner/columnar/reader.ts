@@ -4,7 +4,11 @@ import type { Entry, Key, KeyValueReader } from '../../../catalog/store/key-valu
 import { BOOL } from '../../../catalog/types.ts';
 import { decodeRows } from '../../../catalog/values/row-codec.ts';
 import type { Batch } from '../../../catalog/values/value.ts';
-import type { KernelQuery, TaskContext, WorkerConnector } from '../../../engine/connector.ts';
+import type {
+  KernelQuery,
+  TaskContext,
+  WorkerConnector,
+} from '../../../engine/worker-connector.ts';
 import { nth } from '../../../engine/plan/build.ts';
 import { fieldList, toComparable } from '../../../engine/sql/print/kernel-values.ts';
 import type { SegmentSplit } from '../../segments/reading.ts';

@@ -9,8 +9,8 @@ import type {
   ScanPlan,
   ScanRequest,
   ScanStatistics,
-  TableKind,
 } from '../../../engine/connector.ts';
+import type { TableKind } from '../../../engine/table-kind.ts';
 import { lockScanned } from '../../../engine/locking.ts';
 import { nth } from '../../../engine/plan/build.ts';
 import { LATEST } from '../../../engine/plan/nodes.ts';

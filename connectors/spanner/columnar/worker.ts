@@ -3,12 +3,12 @@ import { SqlError } from '../../../catalog/errors.ts';
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { Entry } from '../../../catalog/store/key-value.ts';
 import { FLOAT8 } from '../../../catalog/types.ts';
+import type { ScanRequest } from '../../../engine/connector.ts';
 import type {
   KernelQuery,
-  ScanRequest,
   TaskContext,
   WorkerConnector,
-} from '../../../engine/connector.ts';
+} from '../../../engine/worker-connector.ts';
 import { filter, nth } from '../../../engine/plan/build.ts';
 import type { ScanNode } from '../../../engine/plan/nodes.ts';
 import { referencesOf } from '../../../engine/plan/traverse.ts';

@@ -1,6 +1,6 @@
 /** Reads the result of a kernel query as a stream of rows with normalized keys. */
 import { BYTEA, MAX_NUMERIC_PRECISION, type SqlType } from '../../../catalog/types.ts';
-import type { KernelQuery } from '../../connector.ts';
+import type { KernelQuery } from '../../worker-connector.ts';
 import { nth } from '../../plan/build.ts';
 import { awaiting } from '../../sort/pacing.ts';
 import { deriveCodes } from '../../sort/presorted.ts';

@@ -3,7 +3,7 @@ import { DuckDBTableFunction } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
 import { type SqlError, toSqlError } from '../../../catalog/errors.ts';
 import { BOOL, type SqlType } from '../../../catalog/types.ts';
-import type { KernelQuery } from '../../connector.ts';
+import type { KernelQuery } from '../../worker-connector.ts';
 import { TURN_MS } from '../../sort/pacing.ts';
 import { type Block, endOf, isBlock, type Rows } from '../../sort/rows.ts';
 import { RAISED_MARK } from '../../sql/functions/definition.ts';

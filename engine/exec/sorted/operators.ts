@@ -2,7 +2,7 @@
  * Runs the sort-based nodes of a plan. All that they need from the kernel is read first, into a
  * sort or a spool. What remains is a pipeline that needs no connection, and can be run again.
  */
-import type { KernelQuery } from '../../connector.ts';
+import type { KernelQuery } from '../../worker-connector.ts';
 import { nth, passThrough, project, reference } from '../../plan/build.ts';
 import type {
   AggregateNode,

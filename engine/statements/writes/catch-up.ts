@@ -5,7 +5,8 @@
 import { versionKey } from '../../../catalog/keyspace.ts';
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../../../catalog/txn/transaction.ts';
-import type { AppendMode, ChangeSize, History, RowSource } from '../../connector.ts';
+import type { RowSource } from '../../connector.ts';
+import type { AppendMode, ChangeSize, History } from '../../table-kind.ts';
 import { Query } from '../../exec/query.ts';
 import { LATEST, type Table } from '../../plan/nodes.ts';
 import type { StatementContext } from '../context.ts';

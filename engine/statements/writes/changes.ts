@@ -14,7 +14,8 @@ import type {
 } from '../../../catalog/schema/objects.ts';
 import { andThen, type Soon } from '../../../catalog/soon.ts';
 import type { Key } from '../../../catalog/store/key-value.ts';
-import type { Row, RowChange } from '../../connector.ts';
+import type { Row } from '../../connector.ts';
+import type { RowChange } from '../../table-kind.ts';
 import { nth } from '../../plan/build.ts';
 import { castValue } from '../../sql/casts.ts';
 import type { StatementContext } from '../context.ts';

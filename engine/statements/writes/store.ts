@@ -1,7 +1,8 @@
 /** Puts rows into a table, for `COPY`, `CREATE TABLE AS` and a plain `INSERT`. */
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import { rowsOfBatch } from '../../../catalog/values/value.ts';
-import type { AppendMode, Row, RowSource } from '../../connector.ts';
+import type { Row, RowSource } from '../../connector.ts';
+import type { AppendMode } from '../../table-kind.ts';
 import { KnownRows } from '../../exec/known-rows.ts';
 import type { StatementContext } from '../context.ts';
 import { kindOfTable } from '../tables.ts';

@@ -9,7 +9,8 @@ import {
 import { andThen, type Soon } from '../../../catalog/soon.ts';
 import type { Key } from '../../../catalog/store/key-value.ts';
 import { encodeKey } from '../../../catalog/values/key-codec.ts';
-import type { Collision, IndexedRow, Row, RowChange, RowStore } from '../../connector.ts';
+import type { Row } from '../../connector.ts';
+import type { Collision, IndexedRow, RowChange, RowStore } from '../../table-kind.ts';
 import { literal, nth, reference } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import { patienceOf } from '../../settings.ts';

@@ -4,7 +4,8 @@ import type { IndexDefinition, TableDefinition } from '../../../catalog/schema/o
 import type { Key } from '../../../catalog/store/key-value.ts';
 import { encodeNullableKey } from '../../../catalog/values/key-codec.ts';
 import { rowsOfBatch } from '../../../catalog/values/value.ts';
-import type { IndexedRow, Row, RowChange, RowSource } from '../../connector.ts';
+import type { Row, RowSource } from '../../connector.ts';
+import type { IndexedRow, RowChange } from '../../table-kind.ts';
 import { nth } from '../../plan/build.ts';
 import { required } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';

@@ -1,0 +1,64 @@
+/** How statements reach users' files: table functions, foreign tables and `COPY`. */
+import type { SqlError } from '../catalog/errors.ts';
+import type { Field } from '../catalog/types.ts';
+import type { Value } from '../catalog/values/value.ts';
+import type { ConnectorContext, RowSource } from './connector.ts';
+import type { Table } from './plan/nodes.ts';
+import type { DelimitedLayout } from './results/encoder.ts';
+
+/** The constant arguments of a table function, such as `read_csv('a.csv', header => false)`. */
+export interface TableArguments {
+  readonly positional: readonly Value[];
+  readonly named: ReadonlyMap<string, Value>;
+}
+
+/** A function in `FROM` whose columns depend on its arguments. */
+export type TableFunction = (args: TableArguments, context: ConnectorContext) => Promise<Table>;
+
+/** `COPY`'s options by lower-case name. One given without a value is `true`. */
+export type CopyOptions = ReadonlyMap<string, string | boolean | readonly string[]>;
+
+/** How `COPY` and foreign tables reach users' files. */
+export interface FileAccess {
+  /** Refuses a foreign table's options if one is unknown, missing or invalid. It touches no file. */
+  checkDeclared(options: Readonly<Record<string, string>>): void;
+  /**
+   * A foreign table's files, with one field for each of `declared`, in order, or with their own
+   * columns if none is declared. The engine casts each field to its declared type, and a text field
+   * may hold any type's text form.
+   */
+  openDeclared(
+    options: Readonly<Record<string, string>>,
+    declared: readonly Field[],
+    context: ConnectorContext,
+  ): Promise<Table>;
+  /**
+   * The file as a table with one field for each of `targets`, in order. The engine casts each to
+   * its target's type, and a text field may hold any type's text form.
+   */
+  open(
+    path: string,
+    options: CopyOptions,
+    targets: readonly Field[],
+    context: ConnectorContext,
+  ): Promise<Table>;
+  /** The same for what a client sends, which is kept at `path`. The caller removes that file. */
+  receive(
+    bytes: () => AsyncIterable<Uint8Array>,
+    path: string,
+    options: CopyOptions,
+    targets: readonly Field[],
+    context: ConnectorContext,
+  ): Promise<Table>;
+  /** The error that a load from one of those tables met, with the line and column of its cause. */
+  locate(table: Table, error: SqlError, context: ConnectorContext): Promise<SqlError>;
+  /** How rows are to be sent to a client. */
+  layout(options: CopyOptions, fields: readonly Field[]): DelimitedLayout;
+  /** Writes the rows, whole or not at all, and returns how many. */
+  write(
+    path: string,
+    options: CopyOptions,
+    rows: RowSource,
+    context: ConnectorContext,
+  ): Promise<number>;
+}

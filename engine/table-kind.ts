@@ -1,0 +1,176 @@
+/** What a connector adds to store Pitlane's own tables: writes, history and upkeep. */
+import type { IndexDefinition, ObjectId, TableDefinition } from '../catalog/schema/objects.ts';
+import type { Timestamp, Transaction } from '../catalog/txn/transaction.ts';
+import type { Connector, ConnectorContext, Row, RowSource } from './connector.ts';
+
+/** A row with all of its table's columns, hidden ones included. */
+export interface IndexedRow {
+  readonly values: Row;
+  /** Its key in each of the table's indexes, or nothing where a partial index leaves it out. */
+  readonly keys: readonly (Row | undefined)[];
+}
+
+/** With no `before` the row is inserted, and with no `after` it is deleted. */
+export interface RowChange {
+  readonly before?: IndexedRow;
+  readonly after?: IndexedRow;
+}
+
+/** A row whose key in a unique index is another row's. */
+export interface Collision {
+  readonly row: IndexedRow;
+  readonly index: IndexDefinition;
+}
+
+/** Gives rows their keys in the table's indexes. */
+export type Indexer = (rows: readonly Row[]) => Promise<IndexedRow[]>;
+
+export interface RowBatch {
+  readonly rows: readonly Row[];
+  /** Where to go on, in any later transaction, unless these were the last. */
+  readonly next?: string;
+}
+
+/** One table's rows and index entries, read and written through one transaction. */
+export interface RowStore {
+  /** A new row, from the values of its visible columns. */
+  complete(visible: Row): Row;
+  /** For each key, the rows that have those values in the columns with these ids. None is NULL. */
+  find(columns: readonly number[], keys: readonly Row[]): Promise<Row[][]>;
+  /** For each key, the row that another with that key would collide with. It may lock both. */
+  findUnique(
+    index: IndexDefinition,
+    keys: readonly (Row | undefined)[],
+    isForUpdate?: boolean,
+  ): Promise<(Row | undefined)[]>;
+  /**
+   * Removes every `before`, then adds every `after` in order. One that collides is left out and
+   * returned, with its `before` removed all the same.
+   */
+  apply(changes: readonly RowChange[]): Promise<Collision[]>;
+  /** Enters stored rows into a new index, and stops at the first that collides. */
+  fillIndex(index: IndexDefinition, rows: readonly IndexedRow[]): Promise<Collision | undefined>;
+  dropIndex(index: IndexDefinition): void;
+  /** The next rows in key order. It waits no longer than `waitMs` for their writers. */
+  readBatch(from: string | undefined, most: number, waitMs: number): Promise<RowBatch>;
+  /** Sees the latest rows, and keeps others from changing any until the transaction ends. */
+  lockAll(): Promise<void>;
+}
+
+/** About how many rows each side of a change has. Zero is exact. */
+export interface ChangeSize {
+  readonly added: number;
+  readonly removed: number;
+}
+
+/** What lets a view follow a table from version to version. These read metadata, not rows. */
+export interface History {
+  /** Plain scans wait for the followers, so those must all move together. */
+  readonly lags?: boolean;
+  /**
+   * The version that a plain scan would read: a queryable timestamp, or else `LATEST`, and then the
+   * whole table counts as read.
+   */
+  current(table: TableDefinition, context: ConnectorContext): Promise<Timestamp>;
+  /** The newest committed version that followers may move to. It is at most the snapshot. */
+  ready(table: TableDefinition, context: ConnectorContext): Promise<Timestamp>;
+  /**
+   * If this answers, the transaction can scan the change and both versions. It does not where the
+   * past is no longer kept, or where `since` is the later and something was written in between.
+   */
+  between(
+    table: TableDefinition,
+    since: Timestamp,
+    until: Timestamp,
+    context: ConnectorContext,
+  ): Promise<ChangeSize | undefined>;
+  /**
+   * Records how far a follower has come, or that it is gone. The table keeps what the follower has
+   * yet to read, and its queryable timestamp waits for it. This conflicts with no write.
+   */
+  follow(
+    table: TableDefinition,
+    follower: ObjectId,
+    version: Timestamp | undefined,
+    txn: Transaction,
+  ): Promise<void>;
+}
+
+/**
+ * `add` puts rows in. `remove` takes out one equal row for each, in a kind that `canRemove`.
+ * `replace` puts them in place of all the table's rows, which the query may itself be reading.
+ * With `update`, each row is two side by side: one to remove, and one to add.
+ */
+export type AppendMode = 'add' | 'remove' | 'replace' | 'update';
+
+/** Sets an option of `WITH`, or with no value puts it back to its default. */
+export type TableOption = (table: TableDefinition, value: string | undefined) => TableDefinition;
+
+export interface SegmentReport {
+  readonly name: string;
+  /** The index that it is part of, if not of the table itself. */
+  readonly index?: string;
+  /** Of its delta, and the commits that this covers. */
+  readonly level: 'singleton' | 'cumulative' | 'base';
+  readonly first: Timestamp;
+  readonly last: Timestamp;
+  /** Whether a read of the latest version takes it. */
+  readonly isLive: boolean;
+  readonly isRetraction: boolean;
+  readonly rows: number;
+  readonly bytes: number;
+}
+
+export interface StorageReport {
+  readonly segments: readonly SegmentReport[];
+  /** How many deltas a plain query merges, and how many more lie past the queryable timestamp. */
+  readonly deltas: number;
+  readonly pendingDeltas: number;
+  /** The snapshot, if nothing is held back. */
+  readonly queryableTimestamp: Timestamp;
+  /** The first commit that is held back. */
+  readonly oldestPending?: Timestamp;
+}
+
+/** A kind of table that Pitlane itself stores. Its tables' handles are their definitions. */
+export interface TableKind<Split = unknown> extends Connector<TableDefinition, Split> {
+  /** Refuses a definition that this kind cannot store, or adds the hidden columns it needs. */
+  define(table: TableDefinition): TableDefinition;
+  /** By name. What they return is yet to be defined. */
+  readonly options?: ReadonlyMap<string, TableOption>;
+  /** Whether rows that were stored under one definition cannot be read under the other. */
+  needsRewrite?(before: TableDefinition, after: TableDefinition): boolean;
+  drop(table: TableDefinition, txn: Transaction): void;
+  /** Deletes an interleaved table's rows, which `drop` leaves to the root of its hierarchy. */
+  evict?(table: TableDefinition, txn: Transaction): Promise<void>;
+  /**
+   * How rows get in. `append` takes checked rows of the visible columns in bulk, and returns how
+   * many. Unique keys and foreign keys need a kind that can `open` its rows. Any other sees to its
+   * own indexes, in `tend`.
+   */
+  readonly writes:
+    | {
+        append(
+          table: TableDefinition,
+          rows: RowSource,
+          context: ConnectorContext,
+          mode?: AppendMode,
+        ): Promise<number>;
+        readonly canRemove?: boolean;
+      }
+    | { open(table: TableDefinition, context: ConnectorContext): RowStore };
+  readonly history?: History;
+  /**
+   * Does one piece of the background work that is due, and says whether there was any. Each call
+   * has a transaction of its own, and two may run at once.
+   */
+  tend?(table: TableDefinition, context: ConnectorContext): Promise<boolean>;
+  /** In milliseconds, or nothing if the table needs no tending. Without it there is no pause. */
+  pauseBeforeTending?(table: TableDefinition): number | undefined;
+  /** For the `sys` schema. Nothing, if the table has no segments to speak of. */
+  inspect?(table: TableDefinition, context: ConnectorContext): Promise<StorageReport | undefined>;
+  /** Reads all that the table stores, and fails on the first damage, by name. */
+  verify?(table: TableDefinition, context: ConnectorContext, withKeys: Indexer): Promise<void>;
+  /** Does now the merging that is due. Where it `isAsked` by name, it may also build what is optional. */
+  compact?(table: TableDefinition, context: ConnectorContext, isAsked?: boolean): Promise<void>;
+}
