@@ -12,7 +12,7 @@ export function scanParquet(
   rows?: { readonly from: number; readonly to: number },
 ): Selection {
   const values = columns.map(({ place, type }) =>
-    convertColumn(itemAt(model.stored, place), type, `c${place}`),
+    convertColumn(itemAt(model.stored, place), type, `c${place}`, itemAt(model.names, place)),
   );
   // Renamed, no column of the file can hide the kernel's `file_row_number` or `file_index`.
   const aliases = model.names.map((_, place) => `c${place}`).join(', ');

@@ -42,7 +42,12 @@ export async function surveyParquet(file: SourceFile, task: TaskContext): Promis
       `(DESCRIBE SELECT * FROM ${parquetRelation([file.path])})`,
     );
     const schema = await select<SchemaElement>(
-      { name: TEXT, 'CAST(num_children AS INTEGER)': INT4, 'CAST(precision AS INTEGER)': INT4 },
+      {
+        name: TEXT,
+        'CAST(num_children AS INTEGER)': INT4,
+        'CAST(precision AS INTEGER)': INT4,
+        type: TEXT,
+      },
       `parquet_schema(${path})`,
     );
     const groups = await select<[bigint]>(
@@ -50,12 +55,12 @@ export async function surveyParquet(file: SourceFile, task: TaskContext): Promis
       `parquet_metadata(${path}) WHERE column_id = 0 ORDER BY row_group_id`,
     );
     const columns = topLevelColumns(schema);
-    // The kernel would read a wider decimal as a double, and lose digits.
-    const stored = columns.map(({ precision }, index) =>
-      precision > MAX_NUMERIC_PRECISION
-        ? `decimal of ${precision} digits`
-        : itemAt(described, index)[0],
-    );
+    const stored = columns.map(({ precision, type }, index) => {
+      // The kernel would read a wider decimal as a double, and lose digits.
+      if (precision > MAX_NUMERIC_PRECISION) return `decimal of ${precision} digits`;
+      const [name] = itemAt(described, index);
+      return type === 'INT96' && name === 'TIMESTAMP' ? type : name;
+    });
     const sizes = groups.map(([rows]) => Number(rows));
     return {
       names: columns.map(({ name }) => name),
@@ -72,16 +77,21 @@ export async function surveyParquet(file: SourceFile, task: TaskContext): Promis
   }
 }
 
-type SchemaElement = [name: string, children: number | null, precision: number | null];
+type SchemaElement = [
+  name: string,
+  children: number | null,
+  precision: number | null,
+  type: string | null,
+];
 
 /**
  * The schema is a tree in preorder. The names are taken from it because the kernel renames those
  * that differ only in letter case. `precision` is the greatest anywhere in the column.
  */
-function topLevelColumns(schema: readonly SchemaElement[]): { name: string; precision: number }[] {
+function topLevelColumns(schema: readonly SchemaElement[]) {
   const columns = [];
   for (let at = 1; at < schema.length;) {
-    const column = { name: itemAt(schema, at)[0], precision: 0 };
+    const column = { name: itemAt(schema, at)[0], precision: 0, type: itemAt(schema, at)[3] };
     for (let pending = 1; pending > 0; pending--) {
       const [, children, precision] = itemAt(schema, at++);
       pending += children ?? 0;

@@ -24,10 +24,14 @@ import {
   TIMESTAMPTZ,
   UUID,
 } from '../../../catalog/types.ts';
+import { raise } from '../../../engine/sql/functions/definition.ts';
 import { fromParquet, kernelType } from '../../../engine/sql/print/kernel-values.ts';
 
 /** How `toParquet` stores an interval. */
 const INTERVAL_STRUCT = /^STRUCT\("?months"? BIGINT, "?days"? BIGINT, micros BIGINT\)(\[\])?$/;
+
+/** An INT96 counts days from here, so an earlier one is its writer's overflow. */
+const FIRST_JULIAN_DAY = "TIMESTAMP '4714-11-24 (BC)'";
 
 const SCALARS: Readonly<Record<string, SqlType>> = {
   BOOLEAN: BOOL,
@@ -51,6 +55,7 @@ const SCALARS: Readonly<Record<string, SqlType>> = {
   TIME_NS: TIME,
   'TIME WITH TIME ZONE': TIME,
   TIMESTAMP,
+  INT96: TIMESTAMP,
   TIMESTAMP_S: TIMESTAMP,
   TIMESTAMP_MS: TIMESTAMP,
   TIMESTAMP_NS: TIMESTAMP,
@@ -76,7 +81,14 @@ export function ourType(name: string): SqlType | undefined {
 }
 
 /** Converts a column of the kernel's type `name` to `type`, which is `ourType` or wider. */
-export function convertColumn(name: string, type: SqlType, sql: string): string {
+export function convertColumn(name: string, type: SqlType, sql: string, column: string): string {
+  if (name === 'INT96') {
+    const failure = raise(
+      'datetimeOverflow',
+      `column "${column}" has an INT96 timestamp out of range`,
+    );
+    return `CASE WHEN ${sql} < ${FIRST_JULIAN_DAY} THEN ${failure} ELSE ${sql} END`;
+  }
   if (INTERVAL_STRUCT.test(name)) return fromParquet(type, sql);
   if (flatType(name)) return `CAST(${sql} AS ${kernelType(type)})`;
   const json = `CAST(CAST(${sql} AS JSON) AS VARCHAR)`;

@@ -78,6 +78,29 @@ describe('read_parquet', () => {
     }
   });
 
+  it('reads INT96 timestamps, and refuses one that its writer overflowed', async () => {
+    // DuckDB cannot write this type. The file has one required column, `t`, and one row.
+    const page = '1500151815182c15021500150615060000';
+    const schema = '1502192c48017215020015062500180174001602';
+    const group = '191c191c26081c15061915001918017415001602163a163a26080000163a16020000';
+    const source = (julianDay) => {
+      const [value, footer] = [Buffer.alloc(12), Buffer.from(schema + group, 'hex')];
+      value.writeInt32LE(julianDay, 8);
+      const parts = [
+        'PAR1',
+        Buffer.from(page, 'hex'),
+        value,
+        footer,
+        [footer.length, 0, 0, 0],
+        'PAR1',
+      ];
+      const file = Buffer.concat(parts.map((part) => Buffer.from(part)));
+      return `SELECT t::text FROM read_parquet('${box.put(`day${julianDay}.parquet`, file)}')`;
+    };
+    assert.deepEqual(await box.rows(source(2_440_588)), [['1970-01-01 00:00:00']]);
+    await box.fails(source(-105_862_232), '22008', /column "t" has an INT96/);
+  });
+
   it('names a file that is damaged or is not Parquet', async () => {
     await write('whole.parquet', 'SELECT 1 AS n');
     const whole = readFileSync(box.path('whole.parquet'));
