@@ -81,11 +81,6 @@ export function intersect(type: SqlType, a: readonly ValueRange[], b: readonly V
   return common;
 }
 
-/** The one value in the range, if it has just one. */
-export function pointOf(type: SqlType, { low, high }: ValueRange): Value | undefined {
-  return low && high && compareValues(type, low.value, high.value) === 0 ? low.value : undefined;
-}
-
 /** Whether every value of the range lies below `value`. */
 export function endsBefore(type: SqlType, { high }: ValueRange, value: NonNullable<Value>) {
   return high !== undefined && compareValues(type, high.value, value) < (high.inclusive ? 0 : 1);

@@ -36,10 +36,6 @@ export function isBlock(step: Block | Pause): step is Block {
   return step instanceof Int32Array;
 }
 
-export function isDuplicate(words: Int32Array, row: number): boolean {
-  return words[row + OFFSET] === words[row + KEY_WORDS];
-}
-
 export function payloadOf(words: Int32Array, row: number): number {
   return row + HEADER + words[row + KEY_WORDS]!;
 }

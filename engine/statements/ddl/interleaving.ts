@@ -61,7 +61,8 @@ function mismatch(table: TableDefinition, parent: TableDefinition): string | und
   for (const [place, id] of parent.rowKey.entries()) {
     const [own, other] = [columnOf(table, nth(table.rowKey, place)), columnOf(parent, id)];
     if (areStoredAlike(own.type, other.type)) continue;
-    return `Column "${own.name}" is of type ${fullTypeName(own.type)}, and the parent's "${other.name}" of type ${fullTypeName(other.type)}.`;
+    const [ownType, otherType] = [fullTypeName(own.type), fullTypeName(other.type)];
+    return `Column "${own.name}" is of type ${ownType}, and the parent's "${other.name}" of type ${otherType}.`;
   }
   return undefined;
 }

@@ -33,9 +33,14 @@ function workbook(sheets, { strings = '', is1904 = false, compress = true } = {}
     (name) =>
       `<x:sheet name="${name}" r:id="${name}"${name === 'Secret' ? ' state="hidden"' : ''}/>`,
   );
+  const links = [
+    ...names.map((name) => link(name, 'worksheet', `/${name}.xml`)),
+    link('s', 'sharedStrings', 's.xml'),
+    link('t', 'styles', 't.xml'),
+  ];
   const parts = {
     '_rels/.rels': `<r>${link('a', 'officeDocument', 'xl/book.xml')}</r>`,
-    'xl/_rels/book.xml.rels': `<r>${names.map((name) => link(name, 'worksheet', `/${name}.xml`)).join('')}${link('s', 'sharedStrings', 's.xml')}${link('t', 'styles', 't.xml')}</r>`,
+    'xl/_rels/book.xml.rels': `<r>${links.join('')}</r>`,
     'xl/book.xml': `<x:workbook><x:workbookPr date1904="${is1904}"/><x:sheets>${list.join('')}</x:sheets></x:workbook>`,
     'xl/s.xml': `<sst>${strings}</sst>`,
     'xl/t.xml': `<s><numFmts><numFmt numFmtId="164" formatCode="[$-407]d/ mmm yy;@"/>
