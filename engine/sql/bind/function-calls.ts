@@ -14,6 +14,7 @@ import { overloadsOf } from '../functions/registry.ts';
 import { at, match, refuse, required } from '../parse.ts';
 import { applyAt, call, functionName, isAggregate, refuseInside } from './calls.ts';
 import { bindSortKeys } from './ordering.ts';
+import { bestOverloads, fitArguments } from './overloads.ts';
 import { forClause, type Scope } from './scope.ts';
 import { bindWindow } from './windows.ts';
 
@@ -47,10 +48,10 @@ function bindArguments(name: string, written: FuncCall, scope: Scope): readonly 
     overloads.some(({ parameters }) => parameters.length === positional.length)
   )
     return positional;
-  for (const overload of overloads) {
-    if (overload.kind !== 'scalar' || overload.parameters.length < positional.length) continue;
+  const fitting = overloads.flatMap((overload) => {
+    if (overload.kind !== 'scalar' || overload.parameters.length < positional.length) return [];
     const { names = [], defaults = [] } = overload;
-    if (![...named.keys()].every((each) => names.indexOf(each) >= positional.length)) continue;
+    if (![...named.keys()].every((each) => names.indexOf(each) >= positional.length)) return [];
     const args = overload.parameters.map((_, place) => {
       const fallback = defaults[place];
       return (
@@ -59,7 +60,15 @@ function bindArguments(name: string, written: FuncCall, scope: Scope): readonly 
         (fallback === undefined ? undefined : literal(UNKNOWN, fallback))
       );
     });
-    if (args.every((arg) => arg !== undefined)) return args;
+    return args.every((arg) => arg !== undefined) ? [{ overload, args }] : [];
+  });
+  if (fitting.length > 0) {
+    // Untyped arguments get their types here, or an overload with other names could take them.
+    const { args } = nth(fitting, 0);
+    const { coercer } = scope.binder;
+    const candidates = fitting.map(({ overload }) => overload);
+    const [best, rival] = named.size > 0 ? bestOverloads(candidates, args, coercer) : [];
+    return best && !rival ? fitArguments(best, args, coercer) : args;
   }
   if (named.size === 0 || overloads.length === 0) return positional;
   const list = [...named.keys()].join(', ');

@@ -10,6 +10,7 @@ import { dateConstructors } from './date-constructors.ts';
 import { dateFields } from './date-fields.ts';
 import { dateTruncation } from './date-truncation.ts';
 import { type Expansion, type FunctionDefinition, macro, scalar } from './definition.ts';
+import { timeBuckets } from './time-buckets.ts';
 import { timeZones } from './time-zones.ts';
 
 /** Subtracts field by field. A month that is borrowed has the length of the earlier one's. */
@@ -58,6 +59,7 @@ export const dates: readonly FunctionDefinition[] = [
   ...dateConstructors,
   ...dateFields,
   ...dateTruncation,
+  ...timeBuckets,
   ...timeZones,
   ...['time', 'timestamp', 'timestamptz'].map((kind) =>
     scalar(`:overlaps(${kind}, ${kind}, ${kind}, ${kind})`, BOOL, {

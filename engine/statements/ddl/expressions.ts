@@ -34,7 +34,7 @@ export interface Use {
 }
 
 /** Those that take or give a moment in time, and yet do not look at the session's time zone. */
-const ZONELESS = /^(timezone|isfinite|date_bin|:greatest|:least|:array|:subscript)$/;
+const ZONELESS = /^(timezone|isfinite|date_bin|time_bucket|:greatest|:least|:array|:subscript)$/;
 const ZONELESS_SIGNATURES = ['-(timestamptz, timestamptz)', 'to_timestamp(float8)'];
 
 const kindOfElement = (type: SqlType) => (type.kind === 'array' ? type.element : type).kind;
