@@ -90,13 +90,15 @@ export interface ConnectorContext extends Environment {
   readonly workers: Workers;
   /** Else the statement only reads, and a table may be read at its queryable timestamp. */
   readonly readsLatest: boolean;
-  /** Plans a query in this transaction, as one task. */
-  readonly query: (plan: Plan, ids: Ids) => Promise<RowSource>;
+  /** Plans a query in this transaction, as one task. By default it has the session's time zone. */
+  readonly query: (plan: Plan, ids: Ids, timezone?: string) => Promise<RowSource>;
 }
 
 /** The rows of a planned query, which may be taken once, in either of two ways. */
 export interface RowSource {
   readonly fields: readonly Field[];
+  /** The rows, if the coordinator has them already. */
+  readonly known?: readonly Row[];
   /** Brings the rows to the coordinator, no faster than it takes them. Returns how many. */
   forEachBatch(consume: (batch: Batch) => void | Promise<void>): Promise<number>;
   /** Leaves the rows on a worker, and hands them to the named connector's `write` there. */

@@ -2,6 +2,7 @@
 import type { IndexDefinition, ObjectId, TableDefinition } from '../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../catalog/txn/transaction.ts';
 import type { Connector, ConnectorContext, Row, RowSource } from './connector.ts';
+import type { Environment } from './environment.ts';
 
 /** A row with all of its table's columns, hidden ones included. */
 export interface IndexedRow {
@@ -104,19 +105,25 @@ export interface History {
 export type AppendMode = 'add' | 'remove' | 'replace' | 'update';
 
 /** Sets an option of `WITH`, or with no value puts it back to its default. */
-export type TableOption = (table: TableDefinition, value: string | undefined) => TableDefinition;
+export type TableOption = (
+  table: TableDefinition,
+  value: string | undefined,
+  environment: Environment,
+) => TableDefinition;
 
 export interface SegmentReport {
   readonly name: string;
   /** The index that it is part of, if not of the table itself. */
   readonly index?: string;
   /** Of its delta, and the commits that this covers. */
-  readonly level: 'singleton' | 'cumulative' | 'base';
+  readonly level: 'tail' | 'singleton' | 'cumulative' | 'base';
   readonly first: Timestamp;
   readonly last: Timestamp;
   /** Whether a read of the latest version takes it. */
   readonly isLive: boolean;
   readonly isRetraction: boolean;
+  /** As text, where all of its rows are of one. */
+  readonly partition?: string;
   readonly rows: number;
   readonly bytes: number;
 }
@@ -132,12 +139,20 @@ export interface StorageReport {
   readonly oldestPending?: Timestamp;
 }
 
+export interface Sweep {
+  readonly hasChanged: boolean;
+  /** Nothing, if only a write can make more work. */
+  readonly againInMs?: number;
+}
+
 /** A kind of table that Pitlane itself stores. Its tables' handles are their definitions. */
 export interface TableKind<Split = unknown> extends Connector<TableDefinition, Split> {
   /** Refuses a definition that this kind cannot store, or adds the hidden columns it needs. */
   define(table: TableDefinition): TableDefinition;
   /** By name. What they return is yet to be defined. */
   readonly options?: ReadonlyMap<string, TableOption>;
+  /** Refuses a definition whose options no longer suit its columns. */
+  checkOptions?(table: TableDefinition, environment: Environment): void;
   /** Whether rows that were stored under one definition cannot be read under the other. */
   needsRewrite?(before: TableDefinition, after: TableDefinition): boolean;
   drop(table: TableDefinition, txn: Transaction): void;
@@ -167,6 +182,11 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
   tend?(table: TableDefinition, context: ConnectorContext): Promise<boolean>;
   /** In milliseconds, or nothing if the table needs no tending. Without it there is no pause. */
   pauseBeforeTending?(table: TableDefinition): number | undefined;
+  /**
+   * Does the work that time alone makes due, such as expiry. It is called a while after each write,
+   * and again when it asks to be. A failure here holds no tending back.
+   */
+  sweep?(table: TableDefinition, context: ConnectorContext): Promise<Sweep>;
   /** For the `sys` schema. Nothing, if the table has no segments to speak of. */
   inspect?(table: TableDefinition, context: ConnectorContext): Promise<StorageReport | undefined>;
   /** Reads all that the table stores, and fails on the first damage, by name. */

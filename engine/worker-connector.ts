@@ -2,6 +2,7 @@
 import type { Field, SqlType } from '../catalog/types.ts';
 import type { Batch, TextSettings } from '../catalog/values/value.ts';
 import type { ScanRequest } from './connector.ts';
+import type { Expr } from './plan/nodes.ts';
 
 /**
  * A query in the kernel's SQL. Its columns are called `f0`, `f1` and so on, and have exactly the
@@ -25,6 +26,8 @@ export interface TaskContext {
     types: readonly SqlType[],
     batches: AsyncIterable<Batch> | Iterable<Batch>,
   ): Promise<KernelQuery>;
+  /** Computes expressions over a query's rows. A column's id is its place among `types`. */
+  compute(query: KernelQuery, types: readonly SqlType[], exprs: readonly Expr[]): KernelQuery;
   /** A fresh path on the data directory's volume. What is still there at the end is removed. */
   temporaryPath(): string;
   /** Runs when the task has ended, with its error if it failed. */

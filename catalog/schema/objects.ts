@@ -173,6 +173,13 @@ export interface TableOptions {
   readonly orderBy?: readonly number[];
   readonly maxDeltas?: number;
   readonly freshnessMs?: number;
+  /** Segments store each key as one more column, under an id that no real column has. */
+  readonly partitionBy?: readonly { readonly id: number; readonly key: StoredExpression }[];
+  readonly expireWhen?: StoredExpression;
+  /** A query that compaction puts a partition's rows through, and what it calls the table. */
+  readonly compactWith?: { readonly sql: string; readonly table: string };
+  readonly compactWhen?: StoredExpression;
+  readonly maxTailRows?: number;
   /** In a view's table: a sum that is zero for a key which is gone, and need not be kept. */
   readonly weight?: number;
 }

@@ -6,6 +6,7 @@ import { nameOverflow } from '../segments/folding.ts';
 import { deltaKind } from '../segments/kind.ts';
 import type { SegmentLayer } from '../segments/layer.ts';
 import type { SegmentSplit } from '../segments/reading.ts';
+import { sortedMerges } from '../segments/sorted-merges.ts';
 import { accessMesa } from './access.ts';
 import { aggregateOption, arrangementOf, defineMesa, needsRewrite } from './definition.ts';
 import { MesaIndexes } from './indexes.ts';
@@ -17,18 +18,18 @@ const MAX_DELTAS = 6;
 const APART_ROWS = 1_000_000;
 
 const MERGES = {
-  inBackground: {
+  inBackground: sortedMerges({
     ...IN_BACKGROUND,
     smallTable: SMALL_TABLE_ROWS,
     maxDeltas: MAX_DELTAS,
     apartRows: APART_ROWS,
-  },
-  onRequest: { ...ON_REQUEST, maxDeltas: MAX_DELTAS },
+  }),
+  onRequest: sortedMerges({ ...ON_REQUEST, maxDeltas: MAX_DELTAS }),
 };
 
 export function createMesa(layer: SegmentLayer): TableKind<SegmentSplit> {
   const shared = deltaKind(layer, {
-    arrangementOf,
+    arrangementOf: (table) => arrangementOf(table),
     accessOf: accessMesa,
     mergesOf: () => MERGES,
     sizeOfChange(change, earlier) {

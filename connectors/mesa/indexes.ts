@@ -8,9 +8,9 @@ import { isFloat } from '../../catalog/types.ts';
 import type { ConnectorContext } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { summedColumns, unequalTotal, verifyDelta } from '../segments/checks.ts';
-import type { MergePolicy } from '../segments/compaction.ts';
 import type { Delta } from '../segments/deltas.ts';
 import { requireSpan, type SegmentLayer } from '../segments/layer.ts';
+import type { MergeStrategy } from '../segments/merger.ts';
 import { mergeContents } from '../segments/merging.ts';
 import { type CallRequest, type Folded, whole } from '../segments/reading.ts';
 import { newStem, SEGMENTS } from '../segments/segment.ts';
@@ -24,7 +24,7 @@ export class MesaIndexes {
   ) {}
 
   /** Does one piece of work, and says whether there was any. */
-  async tend(policy: MergePolicy): Promise<boolean> {
+  async tend(strategy: MergeStrategy): Promise<boolean> {
     const { layer, table, context } = this;
     await this.#removeDropped();
     for (const index of secondaryIndexes(table)) {
@@ -32,22 +32,22 @@ export class MesaIndexes {
       if (layer.merger.isFree(name, context.txn) && (await this.#lags(index))) {
         layer.merger.hold(name, context.txn);
         await this.#catchUp(index);
-        await layer.merger.tend(this.#subjectOf(index), policy, context);
+        await layer.merger.tend(this.#subjectOf(index), strategy, context);
         return true;
       }
-      if (await layer.merger.tend(this.#subjectOf(index), policy, context)) return true;
+      if (await layer.merger.tend(this.#subjectOf(index), strategy, context)) return true;
     }
     return false;
   }
 
-  async compact(policy: MergePolicy): Promise<void> {
+  async compact(strategy: MergeStrategy): Promise<void> {
     const { layer, table, context } = this;
     for (const index of secondaryIndexes(table)) {
       if (await this.#lags(index)) {
         await layer.merger.take(this.#nameOf(index), context);
         await this.#catchUp(index);
       }
-      await layer.merger.compact(this.#subjectOf(index), policy, context);
+      await layer.merger.compact(this.#subjectOf(index), strategy, context);
     }
   }
 

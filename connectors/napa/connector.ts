@@ -8,6 +8,7 @@ import { type Access, accessUncombined, deltaKind, type VersionedScan } from '..
 import { requireSpan, type SegmentLayer } from '../segments/layer.ts';
 import type { Difference, SegmentSplit } from '../segments/reading.ts';
 import type { Selection } from '../segments/scan.ts';
+import { sortedMerges } from '../segments/sorted-merges.ts';
 import {
   arrangementOf,
   defineNapa,
@@ -51,8 +52,12 @@ function mergesOf(table: TableDefinition) {
   const maxDeltas = maxDeltasOf(table);
   const roomy = maxDeltas - Math.floor(maxDeltas / 4);
   return {
-    inBackground: { ...IN_BACKGROUND, smallTable: SMALL_TABLE_ROWS, maxDeltas: roomy },
-    onRequest: { ...ON_REQUEST, maxDeltas },
+    inBackground: sortedMerges({
+      ...IN_BACKGROUND,
+      smallTable: SMALL_TABLE_ROWS,
+      maxDeltas: roomy,
+    }),
+    onRequest: sortedMerges({ ...ON_REQUEST, maxDeltas }),
   };
 }
 

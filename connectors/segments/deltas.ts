@@ -26,6 +26,8 @@ export interface Delta extends Contents {
   readonly inputs?: readonly string[];
   /** It took the place of all that came before. */
   readonly replaces?: boolean;
+  /** It lists segments that other deltas listed before it. */
+  readonly shares?: boolean;
   /** It belongs to this index, and not to the table itself. */
   readonly index?: ObjectId;
 }
@@ -40,6 +42,10 @@ export function addedBy(deltas: readonly Contents[]): WrittenSegment[] {
 
 export function retractedBy(deltas: readonly Contents[]): WrittenSegment[] {
   return deltas.flatMap(({ retractions }) => retractions);
+}
+
+export function listedBy(deltas: readonly Contents[]): WrittenSegment[] {
+  return deltas.flatMap(({ segments, retractions }) => segments.concat(retractions));
 }
 
 function byVersion(a: Delta, b: Delta): number {

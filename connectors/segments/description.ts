@@ -10,7 +10,13 @@ import { type Arrangement, BLOCK_ROWS, type Description, isNumber, storedName } 
 
 const MAX_BOUND_CHARACTERS = 32;
 
-const UNBOUNDED_KINDS = new Set<SqlType['kind']>(['bytea', 'json', 'jsonb', 'interval', 'array']);
+export const UNBOUNDED_KINDS = new Set<SqlType['kind']>([
+  'bytea',
+  'json',
+  'jsonb',
+  'interval',
+  'array',
+]);
 
 /** A short text that sorts after every text that starts as this one does, if there is one. */
 function shortUpperBound(text: string): string | null {
@@ -19,6 +25,14 @@ function shortUpperBound(text: string): string | null {
   const next = (nth(characters, MAX_BOUND_CHARACTERS - 1).codePointAt(0) ?? 0) + 1;
   if (next === 0xd800 || next > 0x10ffff) return null;
   return characters.slice(0, MAX_BOUND_CHARACTERS - 1).join('') + String.fromCodePoint(next);
+}
+
+/** The bounds that a zone map keeps for a least and a greatest value. */
+export function boundsOf(type: SqlType, min: Value, max: Value): [Value, Value] {
+  if (UNBOUNDED_KINDS.has(type.kind)) return [null, null];
+  if (type.kind !== 'text' || min === null) return [min, max];
+  const start = (text: Value) => (text as string).slice(0, 2 * MAX_BOUND_CHARACTERS + 2);
+  return [[...start(min)].slice(0, MAX_BOUND_CHARACTERS).join(''), shortUpperBound(start(max))];
 }
 
 function statisticsOf({ id, type }: ColumnDefinition): string[] {

@@ -2,19 +2,21 @@
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
+import { formatValue } from '../../catalog/values/format.ts';
 import type { ConnectorContext, ScanRequest } from '../../engine/connector.ts';
 import type { ChangeSize, History, SegmentReport, TableKind } from '../../engine/table-kind.ts';
 import { lockScanned } from '../../engine/locking.ts';
+import { nth } from '../../engine/plan/build.ts';
 import { LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
 import { verifyDelta } from './checks.ts';
-import type { MergePolicy } from './compaction.ts';
-import { addedBy, type Delta, type Forest, retractedBy, rowsIn } from './deltas.ts';
+import { addedBy, type Delta, type Forest, listedBy, retractedBy, rowsIn } from './deltas.ts';
 import { requireSpan, type SegmentLayer } from './layer.ts';
 import type { Manifest } from './manifest.ts';
+import type { MergeStrategy } from './merger.ts';
 import { blockTest } from './pruning.ts';
 import type { SegmentSplit } from './reading.ts';
 import { type SegmentScan, type Selection, selectStored } from './scan.ts';
-import type { Arrangement, WrittenSegment } from './segment.ts';
+import type { Arrangement, Segment, WrittenSegment } from './segment.ts';
 import { segmentStatistics } from './statistics.ts';
 
 /** A scan, with its version settled. */
@@ -39,9 +41,9 @@ export interface HeldBack {
 }
 
 export interface Policy {
-  arrangementOf(table: TableDefinition): Arrangement;
-  accessOf(scan: VersionedScan): Access;
-  mergesOf(table: TableDefinition): Record<'inBackground' | 'onRequest', MergePolicy>;
+  arrangementOf(table: TableDefinition, context: ConnectorContext): Arrangement;
+  accessOf(scan: VersionedScan, context: ConnectorContext): Access;
+  mergesOf(table: TableDefinition): Record<'inBackground' | 'onRequest', MergeStrategy>;
   heldBack?(table: TableDefinition, manifest: Manifest): HeldBack;
   /** `earlier` are the deltas before the change. By default it is the rows that the deltas hold. */
   sizeOfChange?(change: readonly Delta[], earlier: readonly Delta[]): ChangeSize;
@@ -78,16 +80,33 @@ export function requireKeyless(table: TableDefinition): void {
     throw sqlError('invalidTableDefinition', `a ${kind} table needs at least one column`);
 }
 
-export function reportsOf(forest: Forest, index?: string): SegmentReport[] {
+/** Nothing, for a partition by keys that the table no longer has. */
+function partitionText({ partition, sortedBy = [] }: Segment, order: Arrangement['order']) {
+  if (!partition?.every((_, place) => order[place]?.id === sortedBy[place])) return undefined;
+  const texts = partition.map((value, place) =>
+    value === null ? 'NULL' : formatValue(nth(order, place).type, value, { timezone: 'UTC' }),
+  );
+  return texts.join(', ');
+}
+
+export function reportsOf(
+  forest: Forest,
+  order: Arrangement['order'] = [],
+  index?: string,
+): SegmentReport[] {
   return forest.withDescendants(forest.roots).flatMap((delta) => {
     const { first, last, inputs } = delta;
     const isOldest = delta.order === forest.roots[0]?.order;
     const level = inputs ? (isOldest ? 'base' : 'cumulative') : 'singleton';
     const isLive = forest.roots.includes(delta);
-    return [...delta.segments, ...delta.retractions].map((written): SegmentReport => {
-      const { name, rows, bytes } = written.segment;
-      const isRetraction = delta.retractions.includes(written);
-      return { name, index, level, first, last, isLive, isRetraction, rows, bytes };
+    return listedBy([delta]).map(({ segment }, place): SegmentReport => {
+      const { name, rows, bytes, held } = segment;
+      const isRetraction = place >= delta.segments.length;
+      const own = {
+        level: held ? 'tail' : level,
+        partition: partitionText(segment, order),
+      } as const;
+      return { name, index, first, last, isLive, isRetraction, rows, bytes, ...own };
     });
   });
 }
@@ -134,6 +153,8 @@ type SharedParts = Required<
     | 'evict'
     | 'isOrdered'
     | 'options'
+    | 'checkOptions'
+    | 'sweep'
     | 'needsRewrite'
     | 'pauseBeforeTending'
   >
@@ -141,9 +162,9 @@ type SharedParts = Required<
 
 export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
   const history = historyOf(layer, policy);
-  const subjectOf = (table: TableDefinition) => ({
+  const subjectOf = (table: TableDefinition, context: ConnectorContext) => ({
     table,
-    arrangement: policy.arrangementOf(table),
+    arrangement: policy.arrangementOf(table, context),
   });
 
   async function accessOf(
@@ -153,7 +174,7 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
   ) {
     const manifest = await layer.manifestOf(table.handle, context);
     const { columns } = table.handle;
-    return policy.accessOf({ table, columns, fields, filters, manifest, ...version });
+    return policy.accessOf({ table, columns, fields, filters, manifest, ...version }, context);
   }
 
   return {
@@ -183,33 +204,39 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
 
     writes: {
       append: async (table, rows, context, mode = 'add') =>
-        (await layer.append(table, policy.arrangementOf(table), rows, mode, context)).count,
+        (await layer.append(table, policy.arrangementOf(table, context), rows, mode, context))
+          .count,
     },
 
     async tend(table, context) {
       await layer.retention.release(table.storage, context.txn);
-      return layer.merger.tend(subjectOf(table), policy.mergesOf(table).inBackground, context);
+      return layer.merger.tend(
+        subjectOf(table, context),
+        policy.mergesOf(table).inBackground,
+        context,
+      );
     },
 
     compact: (table, context) =>
-      layer.merger.compact(subjectOf(table), policy.mergesOf(table).onRequest, context),
+      layer.merger.compact(subjectOf(table, context), policy.mergesOf(table).onRequest, context),
 
     async verify(table, context) {
       const { table: forest } = await layer.manifestOf(table, context);
       for (const delta of forest.withDescendants(forest.roots))
-        await verifyDelta(delta, policy.arrangementOf(table), context);
+        await verifyDelta(delta, policy.arrangementOf(table, context), context);
     },
 
     async inspect(table, context) {
       const manifest = await layer.manifestOf(table, context);
       const oldestPending = policy.heldBack?.(table, manifest).fromReaders;
       const until = oldestPending === undefined ? LATEST : oldestPending - 1;
+      const { order } = policy.arrangementOf(table, context);
       const ofIndexes = table.indexes.flatMap(({ id, name }) => {
         const forest = manifest.indexes.get(id);
-        return forest ? reportsOf(forest, name) : [];
+        return forest ? reportsOf(forest, order, name) : [];
       });
       return {
-        segments: [...reportsOf(manifest.table), ...ofIndexes],
+        segments: [...reportsOf(manifest.table, order), ...ofIndexes],
         deltas: manifest.table.cover(0, until).length,
         pendingDeltas: manifest.table.cover(until, LATEST).length,
         queryableTimestamp: Math.min(until, context.txn.snapshot),

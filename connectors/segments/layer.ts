@@ -7,8 +7,9 @@ import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { ConnectorContext, RowSource, ScanPlan } from '../../engine/connector.ts';
 import type { AppendMode } from '../../engine/table-kind.ts';
 import { LARGE_ROWS, type SegmentCache } from './cache.ts';
-import { addedBy, type Contents, type Delta, type Forest } from './deltas.ts';
-import { type Manifest, Manifests, type NewDelta } from './manifest.ts';
+import { type Contents, type Delta, type Forest, listedBy } from './deltas.ts';
+import { holdKnown } from './holding.ts';
+import { type Manifest, Manifests, type NewDelta, SHARING_MARK } from './manifest.ts';
 import { Merger } from './merger.ts';
 import { piecesOf, type SegmentSplit, type WriteReply, type WriteRequest } from './reading.ts';
 import { Retention } from './retention.ts';
@@ -44,7 +45,9 @@ export class SegmentLayer {
   planScan(selection: Selection, scan: SegmentScan, width: number): ScanPlan<SegmentSplit> {
     const plan = planSelection(selection, scan, width);
     const pieces = plan.splits.flat().flatMap(piecesOf);
-    this.cache.noteScanned([...new Set(pieces.map(({ segment }) => segment))]);
+    this.cache.noteScanned(
+      [...new Set(pieces.map(({ segment }) => segment))].filter(({ held }) => !held),
+    );
     return plan;
   }
 
@@ -64,20 +67,24 @@ export class SegmentLayer {
     rows: RowSource,
     mode: AppendMode,
     context: ConnectorContext,
+    sizes: Pick<WriteRequest, 'mostHeld' | 'minPartitionRows'> = {},
   ): Promise<Contents & { readonly count: number }> {
     const { txn } = context;
     const { storage } = table;
     const name = newStem(txn.snapshot);
     const request: WriteRequest = {
       ...arrangement,
+      ...sizes,
       stem: name,
       rows: mode === 'update' ? 'pairs' : 'new',
     };
-    const { count, ...written } = await rows.writeWith<WriteReply>(SEGMENTS, request);
+    const { count, ...written } =
+      holdKnown(rows, request, context) ?? (await rows.writeWith<WriteReply>(SEGMENTS, request));
     const contents = mode === 'remove' ? { segments: [], retractions: written.segments } : written;
     const replaces = mode === 'replace' || undefined;
     if (replaces) {
       this.manifests.dependOnRows(storage, txn);
+      this.manifests.dependOnMark(storage, SHARING_MARK, txn);
       const { deltas } = await this.manifestOf(table, context);
       this.manifests.remove(storage, [...deltas.values()], txn);
     }
@@ -86,10 +93,20 @@ export class SegmentLayer {
     return { count, ...contents };
   }
 
+  /** The delta may list segments of its `inputs`, which the transaction must have claimed. */
   publish(storage: number, delta: NewDelta, txn: Transaction, inputs: readonly Delta[] = []): void {
-    this.manifests.add(storage, delta, txn);
-    for (const { segment } of addedBy(inputs)) this.cache.noteMerging(segment);
-    for (const { segment } of delta.segments) this.cache.noteWritten(segment);
+    const earlier = new Set(listedBy(inputs));
+    const carried = new Set(listedBy([delta]).filter((written) => earlier.has(written)));
+    this.manifests.add(storage, delta, txn, carried);
+    for (const written of earlier)
+      if (!carried.has(written)) this.cache.noteMerging(written.segment);
+    for (const written of delta.segments)
+      if (!carried.has(written)) this.cache.noteWritten(written.segment);
+  }
+
+  /** With every commit so far, whatever the caller's own snapshot. */
+  async latestManifest(storage: number): Promise<Manifest> {
+    return (await this.transactions.run((txn) => this.manifests.read(storage, txn))).result;
   }
 
   /**

@@ -12,7 +12,8 @@ import { type Key, type KeyRange, prefixRange } from '../../catalog/store/key-va
 import type { StampedEntry, Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import { LATEST } from '../../engine/plan/nodes.ts';
-import { type Delta, Forest } from './deltas.ts';
+import { type Delta, Forest, listedBy } from './deltas.ts';
+import { isHeld, shareable } from './held.ts';
 import { type Description, earliestStem, type Segment, type WrittenSegment } from './segment.ts';
 
 /** The parts of a manifest, by the letter that follows its prefix. */
@@ -20,6 +21,8 @@ const PARTS = {
   delta: 'd',
   follower: 'f',
   origin: 'o',
+  /** The rows of each held segment. */
+  held: 'h',
   /** A fresh token for each change, which names the manifest in memory. */
   token: 't',
   /** Nothing is stored under these. They only ever conflict. */
@@ -27,6 +30,9 @@ const PARTS = {
 };
 
 const ROWS_MARK = 'rows';
+/** Set by whoever takes rows back, and by whoever lists a segment once more. */
+export const RETRACTIONS_MARK = 'retractions';
+export const SHARING_MARK = 'sharing';
 
 /** Transactions that began before a change still ask for the manifest from before it. */
 const VERSIONS_REMEMBERED = 4;
@@ -89,20 +95,46 @@ function followerOf({ value, timestamp }: StampedEntry): Follower {
   return { version, addedAt };
 }
 
-async function deltaOf(storage: number, { value, timestamp }: StampedEntry, txn: Reader) {
+/** A segment that several deltas list is one object in memory, so what is cached of it lasts. */
+type Known = () => Map<string, WrittenSegment>;
+
+async function readSegments(storage: number, segments: readonly Segment[], txn: Reader) {
+  const keys = segments.flatMap((segment) => [
+    descriptionKey(storage, segment),
+    ...(isHeld(segment) ? [keyOf(storage, 'held', segment.name)] : []),
+  ]);
+  const values = await txn.get(keys, UNTRACKED);
+  let place = 0;
+  return segments.map((listed): WrittenSegment => {
+    const next = (what: string) => {
+      const value = values[place++];
+      if (value) return value;
+      throw sqlError('dataCorrupted', `segment ${listed.name} has lost its ${what}`);
+    };
+    const description = deserialize<Description>(next('zone maps'));
+    const segment = isHeld(listed) ? { ...listed, held: shareable(next('rows')) } : listed;
+    return { segment, ...description };
+  });
+}
+
+async function deltaOf(storage: number, entry: StampedEntry, known: Known, txn: Reader) {
+  const { value, timestamp } = entry;
   const record = deserialize<DeltaRecord>(value);
-  const described = async (segment: Segment): Promise<WrittenSegment> => {
-    const [stored] = await txn.get([descriptionKey(storage, segment)], UNTRACKED);
-    if (stored) return { segment, ...deserialize<Description>(stored) };
-    throw sqlError('dataCorrupted', `segment ${segment.name} has lost its zone maps`);
-  };
+  const found = record.shares ? known() : new Map<string, WrittenSegment>();
+  const unknown = [...record.segments, ...record.retractions].filter(
+    ({ name }) => !found.has(name),
+  );
+  for (const written of await readSegments(storage, unknown, txn))
+    found.set(written.segment.name, written);
+  const described = (segments: readonly Segment[]) =>
+    segments.flatMap(({ name }) => found.get(name) ?? []);
   return {
     first: timestamp,
     last: timestamp,
     ...record,
     madeAt: timestamp,
-    segments: await Promise.all(record.segments.map(described)),
-    retractions: await Promise.all(record.retractions.map(described)),
+    segments: described(record.segments),
+    retractions: described(record.retractions),
   };
 }
 
@@ -178,28 +210,47 @@ export class Manifests {
     }
   }
 
-  add(storage: number, delta: NewDelta, txn: Transaction): void {
-    const listed = ({ segment, ...description }: WrittenSegment) => {
-      txn.put(descriptionKey(storage, segment), serialize(description));
-      return segment;
+  /** `carried` are the segments that come from deltas which the transaction has claimed. */
+  add(storage: number, delta: NewDelta, txn: Transaction, carried?: ReadonlySet<WrittenSegment>) {
+    const listed = (written: WrittenSegment): Segment => {
+      const { segment, ...description } = written;
+      if (!carried?.has(written)) {
+        txn.put(descriptionKey(storage, segment), serialize(description));
+        if (segment.held) txn.put(keyOf(storage, 'held', segment.name), segment.held);
+      }
+      return { ...segment, held: undefined };
     };
     const record: DeltaRecord = {
       ...delta,
+      shares: (carried && carried.size > 0) || undefined,
       segments: delta.segments.map(listed),
       retractions: delta.retractions.map(listed),
     };
     txn.put(keyOf(storage, 'delta', delta.name), serialize(record));
-    if (delta.last === undefined) this.setMark(storage, ROWS_MARK, txn);
+    if (record.shares) this.setMark(storage, SHARING_MARK, txn);
+    if (delta.last === undefined) {
+      this.setMark(storage, ROWS_MARK, txn);
+      if (delta.retractions.length > 0) this.setMark(storage, RETRACTIONS_MARK, txn);
+    }
     this.#noteChange(storage, txn);
   }
 
-  remove(storage: number, deltas: readonly Delta[], txn: Transaction): void {
-    for (const { name, segments, retractions } of deltas) {
-      txn.delete(keyOf(storage, 'delta', name));
-      for (const { segment } of [...segments, ...retractions])
-        txn.delete(descriptionKey(storage, segment));
+  /** A segment goes with the last delta that lists it. `rest` may include those that go. */
+  remove(storage: number, deltas: readonly Delta[], txn: Transaction, rest?: Manifest): void {
+    if (deltas.length === 0) return;
+    const going = new Set(deltas.map(({ name }) => name));
+    const all = [...(rest?.deltas.values() ?? [])];
+    const staying = all.some(({ shares }) => shares)
+      ? listedBy(all.filter(({ name }) => !going.has(name)))
+      : [];
+    const stillListed = new Set(staying.map(({ segment }) => segment.name));
+    for (const name of going) txn.delete(keyOf(storage, 'delta', name));
+    for (const { segment } of listedBy(deltas)) {
+      if (stillListed.has(segment.name)) continue;
+      txn.delete(descriptionKey(storage, segment));
+      if (segment.held) txn.delete(keyOf(storage, 'held', segment.name));
     }
-    if (deltas.length > 0) this.#noteChange(storage, txn);
+    this.#noteChange(storage, txn);
   }
 
   async follow(storage: number, id: ObjectId, version: Timestamp | undefined, txn: Transaction) {
@@ -253,8 +304,16 @@ export class Manifests {
       entriesIn(prefixRange(partPrefix(storage, 'follower')), txn),
     ]);
     const deltas = old.filter((_, place) => remaining[place]);
-    for (const entry of recent)
-      deltas.push(known.get(nameIn(entry.key)) ?? (await deltaOf(storage, entry, txn)));
+    let segments: Map<string, WrittenSegment> | undefined;
+    const knownSegments = () =>
+      (segments ??= new Map(
+        listedBy([...known.values(), ...deltas]).map((each) => [each.segment.name, each]),
+      ));
+    for (const entry of recent) {
+      deltas.push(
+        known.get(nameIn(entry.key)) ?? (await deltaOf(storage, entry, knownSegments, txn)),
+      );
+    }
     const byId = followers.map((entry) => [Number(nameIn(entry.key)), followerOf(entry)] as const);
     return { ...manifestOf(deltas, new Map(byId)), origin: origin && deserialize(origin) };
   }

@@ -1,20 +1,15 @@
 /** Does the merging that is due, and keeps two transactions from merging the same deltas. */
-import { SqlError, sqlError } from '../../catalog/errors.ts';
-import { columnOf, type ObjectId, type TableDefinition } from '../../catalog/schema/objects.ts';
+import { sqlError } from '../../catalog/errors.ts';
+import type { ObjectId, TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Transaction } from '../../catalog/txn/transaction.ts';
 import type { ConnectorContext } from '../../engine/connector.ts';
 import { withChildSignal } from '../../engine/exec/signals.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { LATEST } from '../../engine/plan/nodes.ts';
-import { dueRun, type MergePolicy, standingApart } from './compaction.ts';
-import { addedBy, type Delta, retractedBy, rowsIn } from './deltas.ts';
+import type { Contents, Delta } from './deltas.ts';
 import type { Manifests, NewDelta } from './manifest.ts';
-import { mergeContents } from './merging.ts';
 import type { Retention } from './retention.ts';
 import { type Arrangement, newStem } from './segment.ts';
-
-/** For a policy that names no `maxRetracted`. */
-const MAX_RETRACTED_SHARE = 1 / 4;
 
 /** A table or one of its indexes. */
 export interface Subject {
@@ -29,11 +24,21 @@ interface Holder {
   readonly outcome?: Promise<boolean>;
 }
 
-function nextRun(roots: readonly Delta[], policy: MergePolicy, isFree: (delta: Delta) => boolean) {
-  const due = dueRun(roots, policy, isFree);
-  const { maxRetracted = MAX_RETRACTED_SHARE } = policy;
-  const isSpent = rowsIn(retractedBy(roots)) > maxRetracted * rowsIn(addedBy(roots));
-  return due.length === 0 && isSpent ? dueRun(roots, { maxShare: 1 }, isFree) : due;
+/** Which deltas are merged, and into what. */
+export interface MergeStrategy {
+  /** Of a forest's roots: a run that is committed and free, or none. */
+  dueRun(
+    subject: Subject,
+    roots: readonly Delta[],
+    isFree: (delta: Delta) => boolean,
+  ): readonly Delta[];
+  /** Nothing, if the run can only be merged along with all that came before it. */
+  merge(
+    subject: Subject,
+    roots: readonly Delta[],
+    inputs: readonly Delta[],
+    context: ConnectorContext,
+  ): Promise<Contents | undefined>;
 }
 
 export class Merger {
@@ -52,27 +57,30 @@ export class Merger {
   ) {}
 
   /** Does one merge that nobody else is doing, and says whether there was one. */
-  async tend(subject: Subject, policy: MergePolicy, context: ConnectorContext): Promise<boolean> {
+  async tend(
+    subject: Subject,
+    strategy: MergeStrategy,
+    context: ConnectorContext,
+  ): Promise<boolean> {
     const roots = await this.#rootsOf(subject, context);
-    const apart = policy.apartRows
-      ? standingApart(roots, subject.arrangement, policy.apartRows)
-      : new Set();
-    const maxDeltas = (policy.maxDeltas ?? Infinity) + apart.size;
-    const isFree = (delta: Delta) => !apart.has(delta) && this.isFree(delta.name, context.txn);
-    const run = nextRun(roots, { ...policy, maxDeltas }, isFree);
+    const run = strategy.dueRun(subject, roots, ({ name }) => this.isFree(name, context.txn));
     for (const { name } of run) this.hold(name, context.txn);
-    if (run.length > 0) await this.#merge(subject, roots, run, context);
+    if (run.length > 0) await this.#merge(subject, strategy, roots, run, context);
     return run.length > 0;
   }
 
   /** Does all that are due. Deltas that are added meanwhile are left alone. */
-  async compact(subject: Subject, policy: MergePolicy, context: ConnectorContext): Promise<void> {
+  async compact(
+    subject: Subject,
+    strategy: MergeStrategy,
+    context: ConnectorContext,
+  ): Promise<void> {
     for (;;) {
       const roots = await this.#rootsOf(subject, context);
-      const run = nextRun(roots, policy, () => true);
+      const run = strategy.dueRun(subject, roots, () => true);
       if (run.length === 0) return;
       for (const { name } of run) await this.take(name, context);
-      await this.#merge(subject, roots, run, context);
+      await this.#merge(subject, strategy, roots, run, context);
     }
   }
 
@@ -118,25 +126,21 @@ export class Merger {
 
   async #merge(
     subject: Subject,
+    strategy: MergeStrategy,
     roots: readonly Delta[],
     inputs: readonly Delta[],
     context: ConnectorContext,
   ): Promise<void> {
-    const { table, arrangement, index } = subject;
+    const { table, index } = subject;
     const { txn, catalog } = context;
     const [oldest, newest] = [nth(inputs, 0), nth(inputs, inputs.length - 1)];
-    const isBase = oldest === roots[0];
-    const weightId = isBase ? table.options?.weight : undefined;
-    const weight = weightId === undefined ? undefined : columnOf(table, weightId);
     catalog.use(table.id);
     this.manifests.claimDeltas(table.storage, inputs, txn);
-    const merge = { table: table.name, arrangement, inputs, weight };
-    // Only the sums from the first version on are known to fit their columns.
-    const contents = await mergeContents(merge, context).catch((error: unknown) => {
-      if (isBase || !(error instanceof SqlError && error.is('numericOutOfRange'))) throw error;
-    });
-    if (!contents)
-      return this.#merge(subject, roots, roots.slice(0, roots.indexOf(newest) + 1), context);
+    const contents = await strategy.merge(subject, roots, inputs, context);
+    if (!contents) {
+      const all = roots.slice(0, roots.indexOf(newest) + 1);
+      return this.#merge(subject, strategy, roots, all, context);
+    }
     const { first, order, replaces } = oldest;
     const { last } = newest;
     const names = inputs.map(({ name }) => name);

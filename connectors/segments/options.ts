@@ -1,15 +1,40 @@
 /** What the kinds share in reading their options and choosing the columns that they sort by. */
 import { sqlError, unsupported } from '../../catalog/errors.ts';
-import type { ColumnDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
+import {
+  type ColumnDefinition,
+  columnOf,
+  type TableDefinition,
+  type TableOptions,
+} from '../../catalog/schema/objects.ts';
 import { type SqlType, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
+import type { Environment } from '../../engine/environment.ts';
 import { splitIdentifiers } from '../../engine/sql/identifiers.ts';
 import { nearMiss } from '../../engine/sql/near-miss.ts';
+import type { TableOption } from '../../engine/table-kind.ts';
 
 export function invalidOption(option: string, value: string, hint: string) {
   return sqlError('invalidParameterValue', `invalid value for option "${option}": "${value}"`, {
     hint,
   });
+}
+
+export function option<Name extends keyof TableOptions>(
+  name: Name,
+  read: (value: string, table: TableDefinition, environment: Environment) => TableOptions[Name],
+): TableOption {
+  return (table, value, environment) => {
+    const setting = value === undefined ? undefined : read(value, table, environment);
+    return { ...table, options: { ...table.options, [name]: setting } };
+  };
+}
+
+export function wholeNumber(name: string, most: number): (value: string) => number {
+  return (value) => {
+    const count = /^\d+$/.test(value) ? Number(value) : 0;
+    if (count >= 1 && count <= most) return count;
+    throw invalidOption(name, value, `It is a whole number from 1 to ${most}.`);
+  };
 }
 
 /** The columns of a list such as `a, "B"`, or nothing if it is no such list. */
@@ -34,4 +59,21 @@ export function isSortable(type: SqlType): boolean {
 export function requireSortable({ name, type }: ColumnDefinition, { kind }: TableDefinition): void {
   if (isSortable(type)) return;
   throw unsupported(`sorting a ${kind} table by column "${name}" of type ${typeName(type)}`);
+}
+
+export const ORDER_BY = option('orderBy', (value, table) => {
+  const ids = columnsNamed(table, value)?.map(({ id }) => id);
+  if (!ids) throw invalidOption('order_by', value, "List columns, as in 'shop, at'.");
+  if (new Set(ids).size === ids.length) return ids;
+  throw sqlError('duplicateColumn', 'option "order_by" names a column more than once');
+});
+
+export const orderOf = ({ options }: TableDefinition) => options?.orderBy ?? [];
+
+/** Once a column of the order is dropped, the rows are sorted only by those before it. */
+export function withOrderSettled(table: TableDefinition): TableDefinition {
+  const dropped = orderOf(table).findIndex((id) => !table.columns.some((each) => each.id === id));
+  const orderBy = dropped < 0 ? orderOf(table) : orderOf(table).slice(0, dropped);
+  for (const id of orderBy) requireSortable(columnOf(table, id), table);
+  return dropped < 0 ? table : { ...table, options: { ...table.options, orderBy } };
 }

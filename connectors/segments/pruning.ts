@@ -1,4 +1,4 @@
-/** Tells from zone maps which blocks cannot hold a row that passes a filter. */
+/** Tells from zone maps in which blocks no row can pass a filter, and in which all do. */
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import { nth } from '../../engine/plan/build.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
@@ -27,26 +27,25 @@ function overlaps({ type, ranges }: FieldRanges, zoneMap: ZoneMap, block: number
   return range !== undefined && (max === null || !startsAfter(type, range, max));
 }
 
+type ColumnTest = (zoneMap: ZoneMap, block: number, rows: number) => boolean;
+
+/** `unknown` is the answer for a derived column that the segment was written without. */
+function onColumn(column: ColumnDefinition, test: ColumnTest, unknown: boolean): BlockTest {
+  const { id, missing = null } = column;
+  return (zoneMaps, block, rows) => {
+    const zoneMap = zoneMaps[id];
+    if (zoneMap) return test(zoneMap, block, rows);
+    if ('derivation' in column) return unknown;
+    return test({ min: [missing], max: [missing], nulls: [missing === null ? rows : 0] }, 0, rows);
+  };
+}
+
 /** Nothing, for a filter that zone maps say nothing about. */
 export function blockTest(
   filter: Expr,
   columns: readonly ColumnDefinition[],
 ): BlockTest | undefined {
-  const onField = (
-    field: number,
-    test: (zoneMap: ZoneMap, block: number, rows: number) => boolean,
-  ): BlockTest => {
-    const { id, missing = null } = nth(columns, field);
-    return (zoneMaps, block, rows) => {
-      const zoneMap = zoneMaps[id];
-      if (zoneMap) return test(zoneMap, block, rows);
-      return test(
-        { min: [missing], max: [missing], nulls: [missing === null ? rows : 0] },
-        0,
-        rows,
-      );
-    };
-  };
+  const onField = (field: number, test: ColumnTest) => onColumn(nth(columns, field), test, true);
   if (filter.kind === 'and' || filter.kind === 'or') {
     const tests = filter.args.flatMap((part) => blockTest(part, columns) ?? []);
     if (filter.kind === 'or') {
@@ -69,4 +68,29 @@ export function blockTest(
       (zoneMap, block, rows) => zoneMap.nulls[block] !== rows && overlaps(ranges, zoneMap, block),
     )
   );
+}
+
+/** The opposite question: true only if every row of the block passes. */
+export function coverTest(filter: Expr, columns: readonly ColumnDefinition[]): BlockTest {
+  if (filter.kind === 'literal') return () => filter.value === true;
+  if (filter.kind === 'and' || filter.kind === 'or') {
+    const tests = filter.args.map((part) => coverTest(part, columns));
+    if (filter.kind === 'or') return (...block) => tests.some((test) => test(...block));
+    return (...block) => tests.every((test) => test(...block));
+  }
+  const negated = filter.kind === 'not';
+  const nullTest = negated ? nth(filter.args, 0) : filter;
+  const tested = nullTest.kind === 'isNull' ? nth(nullTest.args, 0) : undefined;
+  if (tested?.kind === 'column') {
+    const test: ColumnTest = ({ nulls }, block, rows) => nulls[block] === (negated ? 0 : rows);
+    return onColumn(nth(columns, tested.id), test, false);
+  }
+  const { field, type, ranges } = fieldRanges(filter) ?? {};
+  if (field === undefined || !type || !ranges) return () => false;
+  const holdsAll: ColumnTest = (zoneMap, block) => {
+    const [min = null, max = null] = [zoneMap.min[block], zoneMap.max[block]];
+    if (min === null || max === null || zoneMap.nulls[block] !== 0) return false;
+    return ranges.some((range) => !startsAfter(type, range, min) && !endsBefore(type, range, max));
+  };
+  return onColumn(nth(columns, field), holdsAll, false);
 }

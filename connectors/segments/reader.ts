@@ -13,19 +13,26 @@ import {
   parquetFiles,
   toParquet,
 } from '../../engine/sql/print/kernel-values.ts';
+import { LARGE_ROWS } from './cache.ts';
 import { foldOf, groupedBy } from './folding.ts';
 import type { Difference, Folded, KeyBounds, Reading, Stored } from './reading.ts';
-import { BLOCK_ROWS, type Segment, storedName } from './segment.ts';
+import { blocksOf } from './scan.ts';
+import { BLOCK_ROWS, blockCount, type Piece, type Segment, storedName } from './segment.ts';
 
 type Columns = readonly ColumnDefinition[];
 
 /** Equal rows are repeated this many at a time, so that no list grows long. */
 const REPEATS = 256;
 
+/** The kernel plans each scan by itself, so past this many it is quicker to read files together. */
+const MAX_SEPARATE_PIECES = 64;
+
 export interface SegmentSources {
   pathOf(segment: Segment): Promise<string>;
   /** The table that holds its cached copy, if there is one. */
   copyOf(segment: Segment): Promise<string | undefined>;
+  /** The rows of held segments. */
+  heldRows(segments: readonly Segment[], columns: Columns): Promise<KernelQuery>;
 }
 
 /** A copy has a column of block numbers. In Parquet they come from row numbers. */
@@ -36,6 +43,26 @@ function blockFilter(blocks: readonly number[], isCopy: boolean): string {
     : `file_row_number BETWEEN ${first * BLOCK_ROWS} AND ${(last + 1) * BLOCK_ROWS - 1}`;
   if (last - first + 1 === blocks.length) return span;
   return `${span} AND ${isCopy ? 'block' : `file_row_number // ${BLOCK_ROWS}`} IN (${blocks.join(', ')})`;
+}
+
+/** For the pieces of one scan, in the order of its files. */
+function piecesFilter(pieces: readonly Piece[], isCopy: boolean): string[] {
+  if (pieces.every(({ blocks }) => !blocks)) return [];
+  if (pieces.length === 1) return [blockFilter(blocksOf(nth(pieces, 0)), isCopy)];
+  const perFile = pieces.reduce((most, { segment }) => Math.max(most, blockCount(segment)), 0);
+  const wanted = pieces.flatMap((piece, file) => blocksOf(piece).map((at) => file * perFile + at));
+  const block = `CAST(file_index AS BIGINT) * ${perFile} + file_row_number // ${BLOCK_ROWS}`;
+  return [`${block} IN (SELECT unnest([${wanted.join(', ')}]))`];
+}
+
+interface Scan {
+  readonly pieces: Piece[];
+  readonly copy?: string;
+  readonly isAlone: boolean;
+}
+
+function areAlike(a: Segment, b: Segment): boolean {
+  return a.held || b.held ? Boolean(a.held && b.held) : isDeepStrictEqual(a.columns, b.columns);
 }
 
 /** A column that was added after the segment was written has one value in all of its rows. */
@@ -79,27 +106,41 @@ export class Reader {
     return this.#difference(columns, reading);
   }
 
-  async #stored(columns: Columns, { pieces, bounds }: Stored): Promise<KernelQuery> {
-    const { sources } = this;
-    // Neighbouring whole files with the same columns are read by one scan.
-    const scans: { from: string | string[]; where: string[]; held: readonly number[] }[] = [];
-    for (const { segment, blocks } of pieces) {
-      const copy = await sources.copyOf(segment);
-      const held = segment.columns;
+  /** Neighbouring pieces that one scan can read. */
+  async #scansOf(pieces: readonly Piece[]): Promise<Scan[]> {
+    const areMany = pieces.length > MAX_SEPARATE_PIECES;
+    const scans: Scan[] = [];
+    for (const piece of pieces) {
+      const { segment, blocks } = piece;
+      const mayHaveCopy = !segment.held && (!areMany || segment.rows >= LARGE_ROWS);
+      const copy = mayHaveCopy ? await this.sources.copyOf(segment) : undefined;
+      const isAlone = !segment.held && (copy !== undefined || (blocks !== undefined && !areMany));
       const last = scans.at(-1);
-      if (copy || blocks) {
-        const from = copy ?? parquetFiles([await sources.pathOf(segment)]);
-        scans.push({ from, where: blocks ? [blockFilter(blocks, copy !== undefined)] : [], held });
-      } else if (Array.isArray(last?.from) && isDeepStrictEqual(last.held, held)) {
-        last.from.push(await sources.pathOf(segment));
-      } else scans.push({ from: [await sources.pathOf(segment)], where: [], held });
+      if (last && !last.isAlone && !isAlone && areAlike(nth(last.pieces, 0).segment, segment))
+        last.pieces.push(piece);
+      else scans.push({ pieces: [piece], copy, isAlone });
     }
-    const selects = scans.map(({ from, where, held }) => {
-      const list = fieldList(columns.map((column) => readColumn(column, held)));
-      const table = Array.isArray(from) ? parquetFiles(from) : from;
-      const conditions = [...where, ...(bounds ? boundsFilter(bounds) : [])].join(' AND ');
-      return `SELECT ${list} FROM ${table}${conditions && ` WHERE ${conditions}`}`;
-    });
+    return scans;
+  }
+
+  async #scan(columns: Columns, { pieces, copy }: Scan, bounds?: KeyBounds): Promise<KernelQuery> {
+    const segments = pieces.map(({ segment }) => segment);
+    const { held, columns: stored } = nth(segments, 0);
+    if (held) return this.sources.heldRows(segments, columns);
+    const paths: string[] = [];
+    for (const segment of copy ? [] : segments) paths.push(await this.sources.pathOf(segment));
+    const list = fieldList(columns.map((column) => readColumn(column, stored)));
+    const conditions = [
+      ...piecesFilter(pieces, copy !== undefined),
+      ...(bounds ? boundsFilter(bounds) : []),
+    ].join(' AND ');
+    return `SELECT ${list} FROM ${copy ?? parquetFiles(paths)}${conditions && ` WHERE ${conditions}`}`;
+  }
+
+  async #stored(columns: Columns, { pieces, bounds }: Stored): Promise<KernelQuery> {
+    const selects: KernelQuery[] = [];
+    for (const scan of await this.#scansOf(pieces))
+      selects.push(await this.#scan(columns, scan, bounds));
     const none = () => {
       const types = columns.map(({ type }) => type);
       return `SELECT ${fieldList(fieldsOf(columns, 'nothing'))} FROM (${constantQuery(types, [])}) AS nothing`;

@@ -49,6 +49,11 @@ export function whole(segments: readonly WrittenSegment[]): Stored {
   return { kind: 'stored', pieces: segments.map(({ segment }) => ({ segment })) };
 }
 
+export interface Size {
+  readonly rows: number;
+  readonly bytes: number;
+}
+
 export interface WriteRequest extends Arrangement {
   /** Each new segment's name starts with this. */
   readonly stem: string;
@@ -57,6 +62,10 @@ export interface WriteRequest extends Arrangement {
    * to retract and then its replacement. All but new rows have their order checked once written.
    */
   readonly rows: 'new' | 'pairs' | 'unsorted' | 'sorted';
+  /** Rows that come to no more than this are held, and make no file. */
+  readonly mostHeld?: Size;
+  /** The partitions that have fewer rows than this share their segments. */
+  readonly minPartitionRows?: number;
 }
 
 export interface WriteReply {

@@ -27,7 +27,7 @@ export class Retention {
   async settle(storage: number, merge: Extent, inputs: readonly Delta[], txn: Transaction) {
     const manifest = await this.manifests.read(storage, txn);
     if ((await this.#needs(storage, manifest))(merge)) this.#keeping.add(storage);
-    else this.manifests.remove(storage, manifest.table.withDescendants(inputs), txn);
+    else this.manifests.remove(storage, manifest.table.withDescendants(inputs), txn, manifest);
   }
 
   /** Removes the deltas that nobody needs any more. */
@@ -45,7 +45,7 @@ export class Retention {
       const children = table.childrenOf(delta);
       return isNeeded(delta) ? children.flatMap(spent) : table.withDescendants(children);
     };
-    this.manifests.remove(storage, table.roots.flatMap(spent), txn);
+    this.manifests.remove(storage, table.roots.flatMap(spent), txn, manifest);
   }
 
   /** For the inputs that only a transaction was holding, since nothing announces its end. */

@@ -124,10 +124,12 @@ export interface Selection {
   /** How many stored values a sum may be made of. */
   readonly addends?: number;
   readonly note?: string;
+  /** How many there are in all, where some were ruled out before `segments` was listed. */
+  readonly total?: { readonly segments: number; readonly blocks: number };
 }
 
 export function planSelection(
-  { segments, plain, combined = [], addends = 1, note }: Selection,
+  { segments, plain, combined = [], addends = 1, note, total }: Selection,
   scan: SegmentScan,
   width: number,
 ): ScanPlan<SegmentSplit> {
@@ -145,7 +147,7 @@ export function planSelection(
   const splits: Reading[][] = deal(plain, width).map((pieces) => [{ kind: 'stored', pieces }]);
   combined.forEach((reading, place) => (splits[place] ??= []).push(reading));
   const pieces = [...plain, ...combined.flatMap(piecesOf)];
-  const all = segments.reduce((sum, { segment }) => sum + blockCount(segment), 0);
+  const all = total?.blocks ?? segments.reduce((sum, { segment }) => sum + blockCount(segment), 0);
   const read = new Set(pieces.map(({ segment }) => segment)).size;
   const blocks = `${Math.min(countBlocks(pieces), all)} of ${all} blocks`;
   return {
@@ -153,7 +155,7 @@ export function planSelection(
     affinities: splits.map((split) => affinityOf(nth(piecesOf(nth(split, 0)), 0))),
     estimatedRows: pieces.reduce((sum, piece) => sum + rowsOf(piece), 0),
     digits,
-    summary: `${blocks} in ${read} of ${segments.length} segments${note ? `, ${note}` : ''}`,
+    summary: `${blocks} in ${read} of ${total?.segments ?? segments.length} segments${note ? `, ${note}` : ''}`,
   };
 }
 

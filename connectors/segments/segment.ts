@@ -1,6 +1,7 @@
 /**
  * A segment is an immutable Parquet file in the object store. A column is stored under its id, and
- * each run of `BLOCK_ROWS` rows is a block, the unit of pruning and of splitting.
+ * each run of `BLOCK_ROWS` rows is a block, the unit of pruning and of splitting. A segment that is
+ * too small for a file is held in the key-value store, and is one block.
  */
 import { randomBytes } from 'node:crypto';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
@@ -8,6 +9,7 @@ import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import { isFloat, isInteger, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { Row } from '../../engine/connector.ts';
+import type { Expr } from '../../engine/plan/nodes.ts';
 
 /** The name under which the engine knows the layer itself, on the coordinator and on workers. */
 export const SEGMENTS = 'segments';
@@ -26,6 +28,14 @@ export interface Segment {
   readonly checksum: number;
   /** The ids of the columns it holds. */
   readonly columns: readonly number[];
+  /** The ids of the columns that its rows ascend by, NULLs last. */
+  readonly sortedBy?: readonly number[];
+  /** The values that all of its rows have in the first few of those. */
+  readonly partition?: Row;
+  /** Its rows came out of the compaction query that has this checksum. */
+  readonly reducedBy?: number;
+  /** The rows of a held segment, packed. It has no file. */
+  readonly held?: Uint8Array;
 }
 
 /** One column's statistics, by block. A bound is NULL where none is known. */
@@ -69,6 +79,16 @@ export interface Arrangement {
   readonly order: readonly ColumnDefinition[];
   /** Rows that are equal in all of `order` are folded into one. */
   readonly isKeyed: boolean;
+  /** More columns for files to hold, which `order` may name. */
+  readonly derived?: readonly DerivedColumn[];
+  /** How many of the first columns of `order` tell partitions apart. Each has its own segments. */
+  readonly partitionKeys?: number;
+}
+
+/** Computed from the others as a file is written, for the order and the zone maps that it gives. */
+export interface DerivedColumn extends ColumnDefinition {
+  /** A column's id is its place among the table's. */
+  readonly derivation: Expr;
 }
 
 export function blockCount({ rows }: Segment): number {
@@ -104,13 +124,13 @@ export function newStem(snapshot: Timestamp): string {
   return `${earliestStem(snapshot)}-${sequence}-${randomBytes(4).toString('hex')}`;
 }
 
-export function segmentName(stem: string, part: number): string {
-  return `${stem}-${String(part).padStart(4, '0')}.parquet`;
+export function segmentName(stem: string, part: number, form: 'parquet' | 'held' = 'parquet') {
+  return `${stem}-${String(part).padStart(4, '0')}.${form}`;
 }
 
 /** The snapshot of the transaction that wrote the segment, or nothing if this names no segment. */
 export function writerSnapshot(name: string): Timestamp | undefined {
-  const digits = /^([\da-z]{11})-.*\.parquet$/.exec(name)?.[1];
+  const digits = /^([\da-z]{11})-.*\.(parquet|held)$/.exec(name)?.[1];
   return digits === undefined ? undefined : parseInt(digits, 36);
 }
 

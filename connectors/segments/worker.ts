@@ -9,7 +9,8 @@ import { fieldList } from '../../engine/sql/print/kernel-values.ts';
 import { CachedCopies } from './copies.ts';
 import { checkOrder, describe } from './description.ts';
 import { SegmentFiles } from './files.ts';
-import { Reader } from './reader.ts';
+import { HeldTables, loadHeld } from './held-tables.ts';
+import { Reader, type SegmentSources } from './reader.ts';
 import { type CallRequest, piecesOf, type SegmentSplit, type WriteRequest } from './reading.ts';
 import { rowsOf, type Segment, SEGMENTS } from './segment.ts';
 import { writeRows } from './writer.ts';
@@ -19,12 +20,18 @@ type RequestOf<Kind extends CallRequest['kind']> = Extract<CallRequest, { kind: 
 export function createSegmentsWorker(
   objects: ObjectStore,
   cacheDirectory: string,
-): WorkerConnector<Pick<TableDefinition, 'columns'>, SegmentSplit> {
+): WorkerConnector<TableDefinition, SegmentSplit> {
   const files = new SegmentFiles(objects);
   const copies = new CachedCopies(cacheDirectory);
+  const heldTables = new HeldTables();
   const pathOf = (segment: Segment) => files.pathOf(segment);
   /** Merges and checks read the files themselves. */
-  const originals = new Reader({ pathOf, copyOf: () => Promise.resolve(undefined) });
+  const originals = (task: TaskContext) =>
+    new Reader({
+      pathOf,
+      copyOf: () => Promise.resolve(undefined),
+      heldRows: (segments, columns) => loadHeld(segments, columns, task),
+    });
 
   /** A segment that is gone or damaged gets no copy. A query that needs it will say why. */
   async function cache({ segment }: RequestOf<'cache'>, task: TaskContext) {
@@ -46,7 +53,7 @@ export function createSegmentsWorker(
   async function count({ reading, columns }: RequestOf<'count'>, task: TaskContext) {
     const counted = ['*', ...columns.map((_, place) => `input.f${place}`)];
     const list = fieldList(counted.map((sql) => `CAST(count(${sql}) AS DOUBLE)`));
-    const sql = `SELECT ${list} FROM (${await originals.select(columns, reading)}) AS input`;
+    const sql = `SELECT ${list} FROM (${await originals(task).select(columns, reading)}) AS input`;
     let rows = 0;
     for await (const batch of task.read(sql, [FLOAT8])) rows += Number(nth(batch.columns, 0)[0]);
     return rows;
@@ -57,8 +64,12 @@ export function createSegmentsWorker(
       const readings = splits.flat();
       task.countScanned(readings.flatMap(piecesOf).reduce((sum, piece) => sum + rowsOf(piece), 0));
       const columns = fields.map((field) => nth(table.handle.columns, field));
-      const copyOf = (segment: Segment) => copies.tableOf(segment, task);
-      const reader = table.connector === SEGMENTS ? originals : new Reader({ pathOf, copyOf });
+      const cached: SegmentSources = {
+        pathOf,
+        copyOf: (segment) => copies.tableOf(segment, task),
+        heldRows: (segments, wanted) => heldTables.rowsOf(table.handle, segments, wanted, task),
+      };
+      const reader = table.connector === SEGMENTS ? originals(task) : new Reader(cached);
       const queries = [];
       for (const reading of readings) queries.push(await reader.select(columns, reading));
       return queries.join(' UNION ALL ');
@@ -72,6 +83,9 @@ export function createSegmentsWorker(
       return request.kind === 'describe' ? reread(request, task) : count(request, task);
     },
 
-    tidy: (task) => copies.detachUnwanted(task),
+    async tidy(task) {
+      await copies.detachUnwanted(task);
+      await heldTables.dropUnwanted(task);
+    },
   };
 }

@@ -3,6 +3,7 @@ import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import { FLOAT8 } from '../../catalog/types.ts';
 import type { KernelQuery, TaskContext } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
+import type { Expr } from '../../engine/plan/nodes.ts';
 import {
   convertParts,
   fieldList,
@@ -11,14 +12,15 @@ import {
   quoteString,
   toParquet,
 } from '../../engine/sql/print/kernel-values.ts';
+import { cutsOf } from './cuts.ts';
 import { checkOrder, describe } from './description.ts';
 import { fingerprint, type SegmentFiles } from './files.ts';
 import { foldOf, groupedBy } from './folding.ts';
+import { holdFile } from './holding.ts';
 import type { WriteReply, WriteRequest } from './reading.ts';
 import {
   type Arrangement,
   BLOCK_ROWS,
-  MAX_SEGMENT_ROWS,
   segmentName,
   storedName,
   type WrittenSegment,
@@ -66,13 +68,27 @@ async function weightOf(file: string, task: TaskContext): Promise<number> {
   return weight;
 }
 
+/** The query's rows, followed by their derived columns. */
+function withDerived(
+  query: KernelQuery,
+  { columns, derived = [] }: Arrangement,
+  task: TaskContext,
+) {
+  if (derived.length === 0) return query;
+  const types = columns.map(({ type }) => type);
+  const own = types.map((type, id): Expr => ({ kind: 'column', id, type }));
+  return task.compute(query, types, [...own, ...derived.map(({ derivation }) => derivation)]);
+}
+
 /** Unless they are sorted, rows keep their order: zone maps live on whatever clustering it has. */
 async function writeSegments(
-  request: WriteRequest,
-  query: KernelQuery,
+  given: WriteRequest,
+  rows: KernelQuery,
   files: SegmentFiles,
   task: TaskContext,
 ) {
+  const request = { ...given, columns: [...given.columns, ...(given.derived ?? [])] };
+  const query = withDerived(rows, given, task);
   const { columns, order, stem, rows: state } = request;
   const folds = request.isKeyed && state === 'new';
   const list = columns.map(
@@ -83,13 +99,14 @@ async function writeSegments(
   const sorting = keys && state !== 'sorted' ? ` ORDER BY ${keys}` : '';
   const whole = await writeParquet(`SELECT ${list.join(', ')}${source}${sorting}`, task);
   const count = folds && whole.rows > 0 ? await weightOf(whole.file, task) : whole.rows;
+  const held = await holdFile(whole, given, task);
+  if (held) return { count, segments: held };
   const segments: WrittenSegment[] = [];
-  for (let first = 0; first < whole.rows; first += MAX_SEGMENT_ROWS) {
-    const range = `file_row_number BETWEEN ${first} AND ${first + MAX_SEGMENT_ROWS - 1}`;
-    const { file, rows } =
-      whole.rows <= MAX_SEGMENT_ROWS
+  for (const { rows, where, partition } of await cutsOf(whole, request, task)) {
+    const { file } =
+      rows === whole.rows
         ? whole
-        : await writeParquet(`SELECT * FROM ${parquetFiles([whole.file])} WHERE ${range}`, task);
+        : await writeParquet(`SELECT * FROM ${parquetFiles([whole.file])} WHERE ${where}`, task);
     const name = segmentName(stem, segments.length);
     if (state !== 'new') await checkOrder({ file, name }, request, task);
     const [description, sums] = await Promise.all([
@@ -97,8 +114,8 @@ async function writeSegments(
       fingerprint(file),
     ]);
     await files.put(name, file);
-    const segment = { name, rows, ...sums, columns: columns.map(({ id }) => id) };
-    segments.push({ segment, ...description });
+    const ids = { columns: columns.map(({ id }) => id), sortedBy: order.map(({ id }) => id) };
+    segments.push({ segment: { name, rows, ...sums, ...ids, partition }, ...description });
   }
   return { count, segments };
 }

@@ -99,6 +99,7 @@ export function storage(
         last_commit: committed(segment.last),
         is_live: segment.isLive,
         is_retraction: segment.isRetraction,
+        partition: segment.partition,
         rows: BigInt(segment.rows),
         bytes: BigInt(segment.bytes),
       }));
@@ -116,7 +117,7 @@ export function storage(
     view(
       'segments',
       `schema table_name index_name:name name level:text first_commit last_commit:timestamptz
-      is_live is_retraction:bool rows bytes:int8`,
+      is_live is_retraction:bool rows bytes:int8 partition:text`,
       segmentRows,
     ),
   ];

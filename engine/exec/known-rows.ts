@@ -10,7 +10,7 @@ import type { QueryContext, Rows } from './query.ts';
 export class KnownRows implements Rows {
   constructor(
     readonly fields: readonly Field[],
-    private readonly rows: readonly Row[],
+    readonly known: readonly Row[],
     private readonly context: QueryContext,
   ) {}
 
@@ -19,23 +19,23 @@ export class KnownRows implements Rows {
   }
 
   async forEachBatch(consume: (batch: Batch) => void | Promise<void>): Promise<number> {
-    if (this.rows.length > 0) await consume(this.#batch());
-    return this.rows.length;
+    if (this.known.length > 0) await consume(this.#batch());
+    return this.known.length;
   }
 
   discard(): Promise<number> {
-    return Promise.resolve(this.rows.length);
+    return Promise.resolve(this.known.length);
   }
 
   async writeWith<Reply>(connector: string, request: unknown): Promise<Reply> {
     const ids = new Ids();
     const columns = this.fields.map(({ name, type }) => ids.column(name, type));
-    const query = await this.context.query(valuesOf(columns, this.rows), ids);
+    const query = await this.context.query(valuesOf(columns, this.known), ids);
     return query.writeWith(connector, request);
   }
 
   #batch(): Batch {
-    const { rows } = this;
+    const { known: rows } = this;
     const columns = this.fields.map((_, place) => rows.map((row) => row[place] ?? null));
     return { rowCount: rows.length, columns };
   }

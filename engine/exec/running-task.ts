@@ -8,6 +8,10 @@ import { sqlError } from '../../catalog/errors.ts';
 import { BOOL, type SqlType } from '../../catalog/types.ts';
 import { type Batch, rowsOfBatch, type TextSettings } from '../../catalog/values/value.ts';
 import type { KernelQuery, TaskContext } from '../worker-connector.ts';
+import { project } from '../plan/build.ts';
+import type { Expr, Plan } from '../plan/nodes.ts';
+import { KernelDialect } from '../sql/print/kernel-dialect.ts';
+import { printQuery } from '../sql/print/query.ts';
 import { constantQuery, kernelType, quoteString } from '../sql/print/kernel-values.ts';
 import { noCounts } from './counters.ts';
 import type { Kernel, Lease } from './kernel.ts';
@@ -158,6 +162,21 @@ export class RunningTask implements TaskContext {
   async unload(): Promise<void> {
     while (this.#droppedTables < this.#loadedTables)
       await this.run(`DROP TABLE temp.main.loaded${++this.#droppedTables}`);
+  }
+
+  compute(query: KernelQuery, types: readonly SqlType[], exprs: readonly Expr[]): KernelQuery {
+    const columns = types.map((type, id) => ({ id, name: '', type }));
+    const input: Plan = { kind: 'values', columns, rows: [] };
+    const assignments = exprs.map((expr, place) => ({
+      column: { id: types.length + place, name: '', type: expr.type },
+      expr,
+    }));
+    const dialect = new KernelDialect({
+      source: (node) => (node === input ? { query } : undefined),
+      callHost: (operation, args) =>
+        `${this.kernel.hostFunctions.nameOf(operation, this.settings)}(${[...args, 0].join(', ')})`,
+    });
+    return printQuery(project(input, assignments), dialect);
   }
 
   temporaryPath(): string {

@@ -390,7 +390,7 @@ export class Session {
       transactions: this.engine.transactions,
       prepare: prepareQuery,
       readsLatest,
-      query: (plan, ids) => Query.plan(plan, ids, aside(context)),
+      query: (plan, ids, timezone) => Query.plan(plan, ids, aside(context, timezone)),
       exchanges,
       temporaryDirectory,
       txn,

@@ -1,7 +1,7 @@
 /** Parses SQL with PostgreSQL's own grammar, and reads the corners of its parse tree. */
 import { hasSqlDetails, type Node, parse, type ParseResult, parseSync } from 'libpg-query';
 import { LRUCache } from 'lru-cache';
-import { sqlError, unsupported } from '../../catalog/errors.ts';
+import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
 import { mayHoldPassword } from './secrets.ts';
 
 /** Later stages recurse over the tree. An operator adds two levels. */
@@ -111,6 +111,17 @@ export function parseStored(text: string): Node {
     if ('location' in node) node.location = -1;
   });
   return statement;
+}
+
+/** SQL that a user has put inside a string. Nothing, unless it is just one statement. */
+export function parseSole(text: string): Node | undefined {
+  try {
+    return parseSync(text).stmts?.length === 1 ? parseStored(text) : undefined;
+  } catch (error) {
+    if (error instanceof SqlError) throw error;
+    if (hasSqlDetails(error)) throw sqlError('syntaxError', error.message);
+    return undefined;
+  }
 }
 
 export function kindOf(node: Node): NodeKind {

@@ -43,9 +43,13 @@ export interface StatementContext extends QueryContext {
 }
 
 /** For a statement's own queries: they run in one task, and stay out of its statistics. */
-export function aside(context: StatementContext): StatementContext {
+export function aside(
+  context: StatementContext,
+  timezone = context.settings.timezone,
+): StatementContext {
   const settings = {
     ...context.settings,
+    timezone,
     execution_mode: 'central',
     join_strategy: 'auto',
     sort_method: 'kernel',

@@ -29,6 +29,10 @@ const LANES = [1, 2];
 /** The commits of this long are looked at together. */
 const NOTICE_MS = 20;
 
+/** A table is swept at most this often, and rests this many times as long as its last sweep took. */
+const SWEEP_MS = 2000;
+const SWEEP_REST_FACTOR = 20;
+
 const DEFAULT_FRESHNESS_MS = 1000;
 
 /** Topping a view up from this many rows would slow its readers, so the writer waits instead. */
@@ -63,6 +67,7 @@ export class Caretaker implements Upkeep {
   readonly engine: Engine;
   readonly jobs: Jobs;
   readonly #chores: Chores;
+  readonly #sweepsRestUntil = new Map<ObjectId, number>();
 
   constructor(parts: Omit<Engine, 'upkeep'>, onFault: (what: string, error: unknown) => void) {
     this.engine = { ...parts, upkeep: this };
@@ -158,8 +163,29 @@ export class Caretaker implements Upkeep {
   #requestTending(table: TableDefinition, context: StatementContext) {
     const kind = kindOfTable(table, context);
     const pause = kind.pauseBeforeTending ? kind.pauseBeforeTending(table) : 0;
+    if (kind.sweep) this.#requestSweep(table.id);
     if (!('tend' in kind) || pause === undefined) return;
     for (const lane of LANES) this.#chores.request(this.#tending(table.id, lane), pause);
+  }
+
+  #requestSweep(id: ObjectId, delayMs = SWEEP_MS): void {
+    const sweep = async (context: StatementContext) => {
+      const table = storedTableOf(context.catalog.current.objects.get(id));
+      return table && kindOfTable(table, context).sweep?.(table, context);
+    };
+    const run = async (signal: AbortSignal) => {
+      const rest = (this.#sweepsRestUntil.get(id) ?? 0) - performance.now();
+      if (rest > 0) return this.#requestSweep(id, rest);
+      const start = performance.now();
+      const { hasChanged, againInMs } = (await this.#transact(sweep, signal)) ?? {};
+      const end = performance.now();
+      this.#sweepsRestUntil.delete(id);
+      if (hasChanged) return this.wake(id);
+      if (againInMs === undefined) return;
+      this.#sweepsRestUntil.set(id, end + SWEEP_REST_FACTOR * (end - start));
+      this.#requestSweep(id, Math.max(againInMs, SWEEP_MS));
+    };
+    this.#chores.request({ name: `sweeping relation ${id}`, subjects: [id], run }, delayMs);
   }
 
   #tending(id: ObjectId, lane: number): Chore {

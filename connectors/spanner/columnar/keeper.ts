@@ -8,6 +8,7 @@ import { addedBy, type Contents, retractedBy, rowsIn } from '../../segments/delt
 import type { SegmentLayer } from '../../segments/layer.ts';
 import { type CallRequest, whole } from '../../segments/reading.ts';
 import { newStem, SEGMENTS } from '../../segments/segment.ts';
+import { sortedMerges } from '../../segments/sorted-merges.ts';
 import { tableRange } from '../keys.ts';
 import type { Backlog, Backlogs } from './backlog.ts';
 import type { Demand } from './demand.ts';
@@ -17,6 +18,8 @@ import { selectFromCopy } from './selection.ts';
 
 /** Every scan opens each delta, and holds the keys of all retractions in a hash table. */
 const LIMITS = { maxDeltas: 6, maxRetracted: 1 / 16 };
+const BACKGROUND_MERGES = sortedMerges({ ...IN_BACKGROUND, ...LIMITS });
+const REQUESTED_MERGES = sortedMerges({ ...ON_REQUEST, ...LIMITS });
 
 /** A delta reads each row thrice and writes it twice, so past this share a new copy is cheaper. */
 const MAX_REPLACED_SHARE = 1 / 3;
@@ -82,7 +85,7 @@ export class CopyKeeper {
     // A merge writes the columns of now, which the copy must first have recorded.
     if (isAltered) return false;
     await retention.release(table.storage, txn);
-    const merged = merger.tend(this.#subject, { ...IN_BACKGROUND, ...LIMITS }, context);
+    const merged = merger.tend(this.#subject, BACKGROUND_MERGES, context);
     return (await this.#noticingDamage(merged)) || isBehind;
   }
 
@@ -98,7 +101,7 @@ export class CopyKeeper {
       await merger.take(this.#work, context);
       await this.#write(standing);
     }
-    await merger.compact(this.#subject, { ...ON_REQUEST, ...LIMITS }, context);
+    await merger.compact(this.#subject, REQUESTED_MERGES, context);
   }
 
   /** Reads every file again, and compares the rows that a scan of the copy gives with the table's. */

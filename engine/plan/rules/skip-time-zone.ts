@@ -27,7 +27,8 @@ function isClock(type: SqlType): boolean {
   return (type.kind === 'date' || type.kind === 'timestamp') && secondDigits(type) === undefined;
 }
 
-function onClocks(written: Expr): Expr {
+/** The expression as it is computed in UTC, with as little use of the time zone as can be. */
+export function onClocks(written: Expr): Expr {
   const expr = mapArguments(written, onClocks);
   if (expr.kind !== 'cast' && expr.kind !== 'call') return expr;
   const { type, args } = expr;

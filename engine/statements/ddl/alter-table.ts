@@ -114,6 +114,7 @@ async function alterTable(id: ObjectId, written: AlterTableCmd[], context: State
       }
     }
   }
+  kindOfTable(current(), context).checkOptions?.(current(), context);
 }
 
 export async function runAlterTable(

@@ -8,6 +8,7 @@ import {
   visibleColumns,
 } from '../../../catalog/schema/objects.ts';
 import type { SqlType } from '../../../catalog/types.ts';
+import type { Environment } from '../../environment.ts';
 import { nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import { someExpr } from '../../plan/traverse.ts';
@@ -16,7 +17,6 @@ import type { Coercer } from '../../sql/bind/coerce.ts';
 import { rootScope } from '../../sql/bind/scope.ts';
 import { definitionOf } from '../../sql/functions/registry.ts';
 import { at, match, namesOf, walk } from '../../sql/parse.ts';
-import type { StatementContext } from '../context.ts';
 import { parseExpression, relationStrings } from '../stored-expressions.ts';
 import { ConstantReader } from './constants.ts';
 import { expressionText } from './deparse.ts';
@@ -34,12 +34,13 @@ export interface Use {
 }
 
 /** Those that take or give a moment in time, and yet do not look at the session's time zone. */
-const ZONELESS = /^(timezone|isfinite|date_bin|time_bucket|:greatest|:least|:array|:subscript)$/;
+const ZONELESS =
+  /^(timezone|isfinite|date_bin|time_bucket|:greatest|:least|:array|:subscript|:utc_\w+)$/;
 const ZONELESS_SIGNATURES = ['-(timestamptz, timestamptz)', 'to_timestamp(float8)'];
 
 const kindOfElement = (type: SqlType) => (type.kind === 'array' ? type.element : type).kind;
 
-function isMutable(expr: Expr): boolean {
+export function isMutable(expr: Expr): boolean {
   if (expr.kind !== 'call' && expr.kind !== 'cast') return false;
   const kinds = [expr, ...expr.args].map(({ type }) => kindOfElement(type));
   const isZoned = kinds.includes('timestamptz');
@@ -87,7 +88,7 @@ function pinColumns(tree: Node, { clause, table }: Use): Pin[] {
 export function storeExpression(
   written: Node,
   use: Use,
-  context: StatementContext,
+  context: Environment,
 ): { stored: StoredExpression; type: SqlType } {
   const { clause, table } = use;
   refuseForeignParts(written, use);
@@ -160,8 +161,15 @@ export function mapStored(
   rewrite: (stored: StoredExpression) => StoredExpression,
 ): TableDefinition {
   const optional = (stored?: StoredExpression) => stored && rewrite(stored);
+  const { options } = table;
   return {
     ...table,
+    options: options && {
+      ...options,
+      partitionBy: options.partitionBy?.map(({ id, key }) => ({ id, key: rewrite(key) })),
+      expireWhen: optional(options.expireWhen),
+      compactWhen: optional(options.compactWhen),
+    },
     columns: table.columns.map((column) => ({
       ...column,
       default: optional(column.default),

@@ -7,6 +7,7 @@ import { actorOf } from '../../environment.ts';
 import { required } from '../../sql/parse.ts';
 import { renameRole } from '../access/roles.ts';
 import type { Completion, StatementContext } from '../context.ts';
+import { kindOfTable } from '../tables.ts';
 import { renameForeignColumn } from '../foreign/alter-table.ts';
 import { renameServer } from '../foreign/servers.ts';
 import { duplicateColumn } from './alter-columns.ts';
@@ -63,10 +64,8 @@ function renameColumn(
   const renamed = { ...requireColumn(table, old, ''), name };
   if (findColumn(table, name)) throw duplicateColumn(table, name);
   const column = (pin: Pin) => (pin.id === renamed.id ? name : pin.name);
-  saveTable(
-    mapStored(withColumn(table, renamed), (stored) => respell(stored, { column })),
-    context,
-  );
+  const changed = mapStored(withColumn(table, renamed), (stored) => respell(stored, { column }));
+  kindOfTable(changed, context).checkOptions?.(saveTable(changed, context), context);
 }
 
 function asPlainTable(relation: OwnedRelation): TableDefinition {

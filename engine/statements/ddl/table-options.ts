@@ -36,6 +36,7 @@ export function withOptions(
   return [...readOptions(nodes.filter(isOwn))].reduce((changed, [name, value]) => {
     if (action === 'set' && typeof value !== 'string')
       throw sqlError('invalidParameterValue', `option "${name}" needs a value`);
-    return options?.get(name)?.(changed, action === 'set' ? String(value) : undefined) ?? changed;
+    const setting = action === 'set' ? String(value) : undefined;
+    return options?.get(name)?.(changed, setting, context) ?? changed;
   }, table);
 }

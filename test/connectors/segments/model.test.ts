@@ -45,7 +45,10 @@ function folded(rows) {
 const KINDS = {
   mesa: { tail: `, PRIMARY KEY (a, b)) USING mesa WITH (aggregate = 'replace(r)')`, read: folded },
   napa: { tail: `) USING napa WITH (order_by = 'a', max_deltas = 4)`, read: (rows) => rows },
-  procella: { tail: ') USING procella', read: (rows) => rows },
+  procella: {
+    tail: `) USING procella WITH (partition_by = 'a / 8', order_by = 'b')`,
+    read: (rows) => rows,
+  },
 };
 
 const filtersFor = (low) => [
@@ -96,12 +99,12 @@ describe('tables of deltas, against a model', () => {
         written = [...written, ...loads.flatMap(rowsOf)];
         const [where, isChosen] = [`a <= ${low} AND r = 2`, ({ a, r }) => a <= low && r === 2];
         if (action === 'compact') await server.query(`CALL compact('${kind}')`);
-        if (action === 'delete' && kind === 'napa') {
-          await server.query(`DELETE FROM napa WHERE ${where}`);
+        if (action === 'delete' && kind !== 'mesa') {
+          await server.query(`DELETE FROM ${kind} WHERE ${where}`);
           written = written.filter((row) => !isChosen(row));
         }
-        if (action === 'update' && kind === 'napa') {
-          await server.query(`UPDATE napa SET a = a + 1 WHERE ${where}`);
+        if (action === 'update' && kind !== 'mesa') {
+          await server.query(`UPDATE ${kind} SET a = a + 1 WHERE ${where}`);
           written = written.map((row) => (isChosen(row) ? { ...row, a: row.a + 1 } : row));
         }
         if (kind === 'napa' || past % 3 === 0) await server.query(`CALL catch_up('${kind}')`);

@@ -47,8 +47,8 @@ describe('segments on disk', () => {
   });
 
   it('keeps the files of a running request, both those it reads and those it wrote', async () => {
-    await load('t', 10);
-    await server.query('CREATE TABLE kept (n int) USING procella');
+    await load('t', 10_000);
+    await server.query('CREATE TABLE kept (n int) USING napa');
     const unread = await server.post(
       `INSERT INTO kept VALUES (7); SELECT g, repeat('x', 80) FROM generate_series(1, 500000) g`,
     );
@@ -61,7 +61,7 @@ describe('segments on disk', () => {
   });
 
   it('names a damaged segment, and never reads it as data', async () => {
-    await load('t', 5000);
+    await load('t', 9000);
     await server.restart();
     const [segment] = filesIn('objects');
     damage(segment, 0.5, 0.501);
