@@ -1,13 +1,12 @@
 /** Splits an aggregation into a partial step, which any share of the rows can take, and a final one. */
-import { definitionOf } from '../sql/functions/registry.ts';
+import { isMergeable } from '../sql/functions/registry.ts';
 import { type Ids, passThrough, reference } from './build.ts';
 import type { AggregateNode } from './nodes.ts';
 
 /** The final step over the partial one. Nothing, if some call's partial results do not merge. */
 export function splitAggregate(node: AggregateNode, ids: Ids): AggregateNode | undefined {
   const merges = node.aggregates.every(
-    ({ signature, distinct, order }) =>
-      !distinct && !order && definitionOf('aggregate', signature).merge,
+    ({ signature, distinct, order }) => !distinct && !order && isMergeable(signature),
   );
   if (!merges) return undefined;
   const halves = node.aggregates.map((call) => {

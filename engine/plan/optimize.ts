@@ -3,6 +3,7 @@ import type { Ids } from './build.ts';
 import type { Plan } from './nodes.ts';
 import { absorbLateralSets } from './rules/absorb-lateral-sets.ts';
 import { absorbSubplans } from './rules/absorb-subplans.ts';
+import { countBeforeTopK } from './rules/count-before-top-k.ts';
 import { factorJoinConditions } from './rules/factor-join-conditions.ts';
 import { flattenUnions } from './rules/flatten-unions.ts';
 import { foldConstants } from './rules/fold-constants.ts';
@@ -56,7 +57,7 @@ function withSubplansAbsorbed(plan: Plan, context: RuleContext, ids: Ids): Plan 
 export function specialize(simplified: Plan, context: RuleContext, ids: Ids): Plan {
   const mirrored = applyUntilSettled(
     [pushFilters, pushJoinConditions, mirrorKeyFilters],
-    simplified,
+    applyOnce([countBeforeTopK], simplified, ids),
     context,
   );
   const absorbed = withSubplansAbsorbed(mirrored, context, ids);

@@ -29,6 +29,9 @@ const VOCABULARY = [
 /** Free to return any row's value, or (`age` with one argument) reading the clock. */
 const UNCERTAIN = /^(any_value\(|age\(\w+\)$)/;
 
+/** PostgreSQL lacks it, and most second arguments are refused before there is a plan. */
+const NEEDS_CONSTANT = 'approx_top_k';
+
 /** Their result grows with a number, which an edge value would make enormous. */
 const GROWING = /^(repeat|[lr]pad|array_fill|generate_series|factorial)$/;
 
@@ -94,7 +97,7 @@ export async function listCalls(postgres) {
   for (const definition of allDefinitions()) {
     const { name, signature, parameters, kind } = definition;
     if (name.startsWith(':') || ofCatalog.has(name) || UNCERTAIN.test(signature)) continue;
-    if (unstable.includes(definition) || GROWING.test(name)) continue;
+    if (unstable.includes(definition) || GROWING.test(name) || name === NEEDS_CONSTANT) continue;
     if (parameters.length === 0 && kind !== 'aggregate') continue;
     for (const types of instances(definition)) {
       try {

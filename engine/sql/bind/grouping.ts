@@ -20,7 +20,7 @@ import {
   substitute,
 } from '../../plan/traverse.ts';
 import { isVolatile } from '../evaluate.ts';
-import { definitionOf } from '../functions/registry.ts';
+import { isMergeable } from '../functions/registry.ts';
 import { aggregateBySets } from './grouping-sets.ts';
 import { inputOrder } from './input-order.ts';
 import type { Scope } from './scope.ts';
@@ -28,7 +28,7 @@ import type { Scope } from './scope.ts';
 /** Whether the result shows the order of the rows, and the call names none. */
 function showsInputOrder({ signature, column: { type }, order, distinct }: AggregateCall): boolean {
   const isSequence = type.kind === 'array' || type.kind === 'text' || type.kind === 'bytea';
-  return isSequence && !order && !distinct && !definitionOf('aggregate', signature).merge;
+  return isSequence && !order && !distinct && !isMergeable(signature);
 }
 
 export class Grouping {

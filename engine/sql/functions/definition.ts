@@ -106,6 +106,8 @@ export interface AggregateBody {
   readonly finish?: Template;
   /** The kernel aggregate that combines the results of disjoint parts, if there is one. */
   readonly merge?: string;
+  /** In place of `merge` and `finish`, where no one aggregate will do. `$1` is each part's result. */
+  readonly mergeSketches?: Template;
   /** A sum of decimals, which the kernel may let overflow in silence. */
   readonly mayWrap?: boolean;
   /** A window function, which must be called with `OVER`. */

@@ -28,12 +28,17 @@ function interpolating<T>(between: (low: T, high: T, share: number) => T): Picke
   };
 }
 
+export function requireFraction(fraction: number): void {
+  if (fraction >= 0 && fraction <= 1) return;
+  throw sqlError('numericOutOfRange', `percentile value ${fraction} is not between 0 and 1`);
+}
+
 /** The percentile for one fraction and for an array of them. In `sql`, `$1` is the values. */
 function percentile<T extends Value>(name: string, kind: string, pick: Picker<T>, sql?: Template) {
   const at = (sorted: T[] | null, fraction: number | null) => {
     if (fraction === null) return null;
-    if (fraction >= 0 && fraction <= 1) return sorted && pick(sorted, fraction);
-    throw sqlError('numericOutOfRange', `percentile value ${fraction} is not between 0 and 1`);
+    requireFraction(fraction);
+    return sorted && pick(sorted, fraction);
   };
   return [
     scalar(`:${name}(${kind}[], float8)`, elementType, {

@@ -1,5 +1,6 @@
 /** Every function and operator that exists. The kernel's own are out of a user's reach. */
 import { aggregates } from './aggregates.ts';
+import { approximateAggregates } from './approximate.ts';
 import { arithmetic } from './arithmetic.ts';
 import { arrays } from './arrays.ts';
 import { dateArithmetic } from './date-arithmetic.ts';
@@ -22,6 +23,7 @@ const byName = new Map<string, FunctionDefinition[]>();
 
 const FAMILIES = [
   aggregates,
+  approximateAggregates,
   arithmetic,
   arrays,
   dateArithmetic,
@@ -62,6 +64,12 @@ let listed: readonly Procedure[] | undefined;
 /** The functions that users can call by name. */
 export function procedures(): readonly Procedure[] {
   return (listed ??= listProcedures(bySignature.values()));
+}
+
+/** Whether an aggregate's results over disjoint rows can be combined. */
+export function isMergeable(signature: string): boolean {
+  const { merge, mergeSketches } = definitionOf('aggregate', signature);
+  return (merge ?? mergeSketches) !== undefined;
 }
 
 /** The definition that a plan names. */

@@ -209,11 +209,14 @@ export class KernelDialect implements Dialect {
     const {
       sql,
       merge,
+      mergeSketches,
       finish = '$1',
       returns,
       onlyCompares,
       mayWrap,
     } = definitionOf('aggregate', call.signature);
+    if (merging && mergeSketches)
+      return { sql: this.#fill(mergeSketches, args), type: call.column.type };
     let template = merging ? `${merge}($1)` : sql;
     if (call.distinct) template = template.replace('(', '(DISTINCT ');
     const compared = () => args.map((arg) => ({ ...arg, sql: this.comparable(arg) }));
