@@ -5,6 +5,7 @@ import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import type { Settings } from './pitlane.ts';
 import type { Bench, Suite } from './suite.ts';
 import { federation } from './suites/federation.ts';
+import { ingest } from './suites/ingest.ts';
 import { live } from './suites/live.ts';
 import { load } from './suites/load.ts';
 import { merge } from './suites/merge.ts';
@@ -26,6 +27,7 @@ const SUITES: readonly Suite[] = [
   merge,
   spill,
   rollups,
+  ingest,
   live,
   pgbench,
   federation,

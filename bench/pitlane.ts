@@ -1,7 +1,7 @@
 /** A real Pitlane server, run from `dist` on a new data directory and reached over HTTP. */
 import type { ChildProcess } from 'node:child_process';
 import { readdirSync, statSync } from 'node:fs';
-import { type IncomingMessage, request } from 'node:http';
+import { type IncomingMessage, type OutgoingHttpHeaders, request } from 'node:http';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -43,19 +43,27 @@ export class Pitlane implements AsyncDisposable {
       [BINARY, 'serve', '--data', data, '--port', '0', '--pg-port', '0', ...flags],
       /listening on (postgres:\S+)\n[^]*listening on (http:\S+)\n/,
     );
-    return new Pitlane(child, `${match[2]}/v1/query`, `${match[1]}`, data, settings);
+    return new Pitlane(child, `${match[2]}`, `${match[1]}`, data, settings);
   }
 
   /** The response's body, as it arrived. */
-  async post(sql: string): Promise<Buffer[]> {
+  post(sql: string): Promise<Buffer[]> {
+    const body = JSON.stringify({ sql, settings: this.settings });
+    return this.#send('/v1/query', { 'content-type': 'application/json' }, body);
+  }
+
+  /** Returns how many rows were acknowledged. */
+  async ingest(table: string, headers: OutgoingHttpHeaders, body: Uint8Array): Promise<number> {
+    const route = `/v1/tables/${table}/rows?${new URLSearchParams(this.settings).toString()}`;
+    const answer = Buffer.concat(await this.#send(route, headers, body)).toString();
+    return (JSON.parse(answer) as Result).rowCount;
+  }
+
+  async #send(route: string, headers: OutgoingHttpHeaders, body: string | Uint8Array) {
     const response = await new Promise<IncomingMessage>((resolve, reject) => {
-      request(
-        this.url,
-        { method: 'POST', headers: { 'content-type': 'application/json' } },
-        resolve,
-      )
+      request(this.url + route, { method: 'POST', headers }, resolve)
         .on('error', reject)
-        .end(JSON.stringify({ sql, settings: this.settings }));
+        .end(body);
     });
     const chunks = (await response.toArray()) as Buffer[];
     if (response.statusCode === 200) return chunks;

@@ -6,6 +6,7 @@
  * | 0x00       | the transaction layer's own records, and counters  |
  * | `c`        | the token that names the catalog's current state   |
  * | `d`        | definitions: object id                             |
+ * | `i`        | receipts of ingested batches, by key and by expiry |
  * | `j`        | journals of Spanner tables: storage id             |
  * | `l`        | claims on versions of definitions: id, version     |
  * | `m`        | manifests: storage id, part, name                  |
@@ -17,7 +18,7 @@
  * | `z`        | descriptions of segments: storage id, name         |
  */
 import type { Key } from './store/key-value.ts';
-import { INT4, TEXT } from './types.ts';
+import { INT4, INT8, TEXT } from './types.ts';
 import { encodeKey } from './values/key-codec.ts';
 
 export const CATALOG_TOKEN_KEY: Key = 'c';
@@ -88,4 +89,13 @@ export function descriptionsPrefix(storage: number): Key {
 
 export function viewProgressKey(view: number): Key {
   return 'v' + encodeId(view);
+}
+
+export function receiptKey(table: number, idempotencyKey: string): Key {
+  return 'ik' + encodeId(table) + encodeKey([TEXT], [idempotencyKey]);
+}
+
+/** Without a receipt's key, what all that expire at this time begin with. */
+export function receiptExpiryKey(expires: number, receipt: Key = ''): Key {
+  return 'ie' + encodeKey([INT8], [BigInt(expires)]) + receipt;
 }

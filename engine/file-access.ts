@@ -1,8 +1,8 @@
-/** How statements reach users' files: table functions, foreign tables and `COPY`. */
+/** How statements reach users' files: table functions, foreign tables, `COPY` and ingestion. */
 import type { SqlError } from '../catalog/errors.ts';
-import type { Field } from '../catalog/types.ts';
+import type { Field, SqlType } from '../catalog/types.ts';
 import type { Value } from '../catalog/values/value.ts';
-import type { ConnectorContext, RowSource } from './connector.ts';
+import type { ConnectorContext, Row, RowSource } from './connector.ts';
 import type { Table } from './plan/nodes.ts';
 import type { DelimitedLayout } from './results/encoder.ts';
 
@@ -18,7 +18,42 @@ export type TableFunction = (args: TableArguments, context: ConnectorContext) =>
 /** `COPY`'s options by lower-case name. One given without a value is `true`. */
 export type CopyOptions = ReadonlyMap<string, string | boolean | readonly string[]>;
 
-/** How `COPY` and foreign tables reach users' files. */
+/** The body of a request that brings rows. Its `content` is the bytes, or the path of their file. */
+export type Body = { readonly encoding?: string; readonly delimiter?: string } & (
+  | { readonly format: 'json' | 'csv' | 'arrow'; readonly content: Buffer | string }
+  | { readonly format: 'parquet'; readonly content: string }
+);
+
+/** A column that a body names, by its place among the table's visible ones. */
+export interface BodyTarget {
+  readonly place: number;
+  readonly type: SqlType;
+}
+
+/** Fails unless the names can all be given in one row. */
+export type TargetFinder = (names: readonly string[]) => readonly BodyTarget[];
+
+/** Some of a body's rows. */
+export interface BodyRows {
+  readonly rowCount: number;
+  readonly columns: readonly {
+    /** Its target's. */
+    readonly place: number;
+    /** Its own. Text may hold any type's text form. */
+    readonly type: SqlType;
+    /** Nothing, where the row leaves the column out. It fails for a value that cannot be read. */
+    readonly get: (row: number) => Value | undefined;
+  }[];
+}
+
+/** A temporary file of rows, for a query to read. */
+export interface Staging {
+  add(rows: readonly Row[]): Promise<void>;
+  finish(): Promise<Table>;
+  remove(): Promise<void>;
+}
+
+/** How `COPY`, foreign tables and ingestion reach users' files. */
 export interface FileAccess {
   /** Refuses a foreign table's options if one is unknown, missing or invalid. It touches no file. */
   checkDeclared(options: Readonly<Record<string, string>>): void;
@@ -50,6 +85,15 @@ export interface FileAccess {
     targets: readonly Field[],
     context: ConnectorContext,
   ): Promise<Table>;
+  /** On the coordinator, for all but Parquet. A fault in the syntax comes after the rows before it. */
+  readBody(
+    body: Body,
+    targetsOf: TargetFinder,
+    consume: (rows: BodyRows) => Promise<void>,
+    signal: AbortSignal,
+  ): Promise<void>;
+  openParquetBody(path: string, context: ConnectorContext): Promise<Table>;
+  stage(path: string, fields: readonly Field[]): Staging;
   /** The error that a load from one of those tables met, with the line and column of its cause. */
   locate(table: Table, error: SqlError, context: ConnectorContext): Promise<SqlError>;
   /** How rows are to be sent to a client. */

@@ -38,6 +38,12 @@ function duration(text: string): number {
   return Math.round(Number(amount) * size);
 }
 
+function timeout(text: string): number {
+  const milliseconds = duration(text);
+  if (milliseconds > 0 && milliseconds < 2 ** 31) return milliseconds;
+  throw new InvalidArgumentError('Give a time from 1ms to 24d.');
+}
+
 /** A flag that is also read from its `PITLANE_*` variable. */
 function flag(flags: string, description: string): Option {
   const option = new Option(flags, description);
@@ -114,6 +120,21 @@ withDatabaseFlags(program.command('serve'))
     flag('--max-connections <n>', 'sessions on the PostgreSQL port')
       .default(500)
       .argParser(wholeNumber(1, 100_000)),
+  )
+  .addOption(
+    flag('--max-ingest-size <size>', 'the largest body of rows, packed or unpacked')
+      .default(2 ** 30, '1GB')
+      .argParser(size),
+  )
+  .addOption(
+    flag('--ingest-timeout <time>', 'how long a client may fall silent within a body of rows')
+      .default(30_000, '30s')
+      .argParser(timeout),
+  )
+  .addOption(
+    flag('--idempotency-window <time>', 'how long an Idempotency-Key is remembered')
+      .default(86_400_000, '1d')
+      .argParser(duration),
   )
   .addOption(flag('--tls-cert <file>', 'a PEM certificate chain, to offer TLS on that port'))
   .addOption(flag('--tls-key <file>', 'the private key of that certificate'))

@@ -30,6 +30,7 @@ import type { Connectors } from '../engine/connectors.ts';
 import type { Engine } from '../engine/coordinator.ts';
 import { WorkerPool } from '../engine/exec/pool.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
+import { collectReceipts } from '../engine/ingest/receipts.ts';
 import { removeLeftovers } from '../engine/statements/ddl/temporary.ts';
 import { Caretaker } from '../engine/upkeep/caretaker.ts';
 import type { Wrapper } from '../engine/wrapper.ts';
@@ -153,6 +154,7 @@ async function collectGarbage(
   while (await sleep(pause, true, { signal }).catch(() => false)) {
     const start = performance.now();
     try {
+      await collectReceipts(transactions);
       await transactions.collect();
       await segments.collect();
     } catch (error) {

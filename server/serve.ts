@@ -6,11 +6,12 @@ import { DATABASE_NAME } from '../catalog/schema/objects.ts';
 import { createAuthentication } from './authentication.ts';
 import { openDatabase } from './database.ts';
 import { isLoopback } from './http/access.ts';
+import type { IngestOptions } from './http/ingest.ts';
 import { log } from './log.ts';
 import type { DatabaseOptions } from './options.ts';
 import type { WireOptions } from './pgwire/server.ts';
 
-export interface ServeOptions extends DatabaseOptions {
+export interface ServeOptions extends DatabaseOptions, IngestOptions {
   readonly host: string;
   readonly port: number;
   readonly pgPort: number;
@@ -56,7 +57,7 @@ export async function serve(options: ServeOptions): Promise<void> {
     import('./pgwire/server.ts'),
   ]);
   const authentication = createAuthentication(database.engine, password);
-  const app = createApp(database.engine, authentication);
+  const app = createApp(database.engine, authentication, options);
   const wire = createWireServer(database.engine, authentication, { encrypt, maxConnections });
   try {
     const address = `${host.includes(':') ? `[${host}]` : host}:${await wire.listen(host, pgPort)}`;

@@ -37,6 +37,7 @@ type Contents =
           }
         | { readonly format: 'parquet'; readonly files: readonly TypedFile<ParquetSurvey>[] }
         | { readonly format: 'arrow'; readonly files: readonly TypedFile[] }
+        | { readonly format: 'staged'; readonly files: readonly [{ readonly file: SourceFile }] }
       ));
 
 /** The columns that some files have in common, and how to read them. */

@@ -16,6 +16,7 @@ import { surveyParquet } from './parquet/survey.ts';
 import { partitionValue } from './partitions.ts';
 import { checkUnchanged } from './source-file.ts';
 import { joinPieces } from './splits.ts';
+import { scanStaged } from './staged.ts';
 
 /** apache-arrow costs start-up time and memory that most servers never need to spend. */
 const arrowReader = () => import('./arrow/reader.ts');
@@ -127,6 +128,10 @@ async function select(
     case 'arrow': {
       const source = itemAt(sources(handle.files), 0);
       return (await arrowReader()).scanArrow(source.file, chosen(source), task);
+    }
+    case 'staged': {
+      const wanted = columns.map(({ column, type }) => ({ place: column, type }));
+      return scanStaged(handle.files[0].file.path, wanted, task);
     }
     case 'grid': {
       const files = sources(handle.files);

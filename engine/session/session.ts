@@ -230,6 +230,13 @@ export class Session {
     return completion;
   }
 
+  /** Does work that is no SQL statement, in the session's transaction. */
+  async perform<T>(work: (context: StatementContext) => Promise<T>, signal: AbortSignal) {
+    this.transaction.begin();
+    await this.transaction.takeSnapshot();
+    return this.#peek({ signal }, work);
+  }
+
   /** Commits what has run outside a transaction block. */
   async commitImplicit(signal: AbortSignal): Promise<void> {
     if (this.transaction.status === 'implicit') await this.#commit(signal);

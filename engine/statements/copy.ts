@@ -12,7 +12,6 @@ import { actorOf } from '../environment.ts';
 import { Query } from '../exec/query.ts';
 import type { Plan, Table } from '../plan/nodes.ts';
 import { nth, passThrough, project } from '../plan/build.ts';
-import { canCast } from '../sql/bind/coerce.ts';
 import { scanOf } from '../sql/bind/from.ts';
 import { castOutputs, settleOutputs } from '../sql/bind/outputs.ts';
 import type { Scope } from '../sql/bind/scope.ts';
@@ -23,7 +22,7 @@ import type { Completion, CopyChannel, StatementContext } from './context.ts';
 import { isForeign } from './foreign/sources.ts';
 import { SourceWriter } from './foreign/writer.ts';
 import { readOptions } from './options.ts';
-import { storedRows, targetColumns } from './writes/rows.ts';
+import { loadedValue, storedRows, targetColumns } from './writes/rows.ts';
 import { scopeFor } from './scope.ts';
 import { asTable, requireTable } from './tables.ts';
 import { insertRows } from './writes/store.ts';
@@ -82,13 +81,9 @@ async function copyFrom(
   const { binder } = scope;
   const { name, targets, shape, write } = await destinationOf(statement, scope, context);
   const file = await open(targets);
-  // Text may hold any type's text form. Other types must suit their column, as in an INSERT.
-  const typed = castOutputs(scanOf(file, binder), binder, (field, index) => {
-    const target = nth(targets, index);
-    const { kind } = field.type.kind === 'array' ? field.type.element : field.type;
-    const isText = kind === 'text' && canCast(field.type, target.type, 'explicit');
-    return isText ? binder.coercer.cast(field, target.type) : binder.coercer.assign(field, target);
-  });
+  const typed = castOutputs(scanOf(file, binder), binder, (field, index) =>
+    loadedValue(field, nth(targets, index), binder.coercer),
+  );
   const columns = columnsOf(typed).map((column, at) => ({
     ...column,
     name: nth(targets, at).name,

@@ -1,5 +1,5 @@
 /** The HTTP status that goes with an SQLSTATE. */
-import type { SqlError } from '../../catalog/errors.ts';
+import { SqlError } from '../../catalog/errors.ts';
 
 /** By SQLSTATE, or by its class. Anything else is the client's mistake. */
 const STATUSES: Readonly<Record<string, number>> = {
@@ -14,6 +14,18 @@ const STATUSES: Readonly<Record<string, number>> = {
   XX: 500,
 };
 
-export function statusOf({ code }: SqlError): number {
+/** An error with a status that its SQLSTATE does not imply. */
+export class Refusal extends SqlError {
+  constructor(
+    readonly status: number,
+    error: SqlError,
+  ) {
+    super(error.toJSON());
+  }
+}
+
+export function statusOf(error: SqlError): number {
+  if (error instanceof Refusal) return error.status;
+  const { code } = error;
   return STATUSES[code] ?? STATUSES[code.slice(0, 2)] ?? 400;
 }

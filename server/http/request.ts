@@ -42,7 +42,7 @@ function parameterOf(value: unknown): Expr {
   return literal(UNKNOWN, `{${value.map(element).join(',')}}`);
 }
 
-function withSettings(base: Settings, given: Record<string, unknown>): Settings {
+export function withSettings(base: Settings, given: Record<string, unknown>): Settings {
   return Object.entries(given).reduce(
     (settings, [name, value]) =>
       changeSetting(settings, name, value === null ? undefined : textOf(value)),

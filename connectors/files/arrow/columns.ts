@@ -26,10 +26,13 @@ import {
   floorDivide,
   isInfiniteTimestamp,
   checkTimestamp,
+  MAX_DATE,
+  MIN_DATE,
 } from '../../../catalog/values/calendar.ts';
 import { formatValue, jsonFormatter } from '../../../catalog/values/format.ts';
+import { rescale } from '../../../catalog/values/number.ts';
 import { parseValue } from '../../../catalog/values/parse.ts';
-import type { Value } from '../../../catalog/values/value.ts';
+import { DATE_INFINITY, MICROS_PER_DAY, type Value } from '../../../catalog/values/value.ts';
 
 type Getter = (row: number) => Value;
 
@@ -98,14 +101,16 @@ function decimalColumn({ precision, scale, bitWidth }: arrow.Decimal): Column | 
   const digits = Math.max(precision + zeros, scale);
   if (digits > MAX_NUMERIC_PRECISION) return undefined;
   const words = bitWidth / 32;
+  const type = numeric(digits, scale + zeros);
   return {
-    type: numeric(digits, scale + zeros),
+    type,
     read: (data) => (row) => {
       let value = 0n;
       for (let word = (row + 1) * words; word-- > row * words;) {
         value = (value << 32n) | BigInt((data.values as Uint32Array)[word] ?? 0);
       }
-      return BigInt.asIntN(bitWidth, value) * 10n ** BigInt(zeros);
+      // Nothing in the format holds a value to its type's precision.
+      return rescale(BigInt.asIntN(bitWidth, value), scale, type);
     },
   };
 }
@@ -230,6 +235,16 @@ function checkedText(value: Value): Value {
   throw sqlError('invalidEncoding', 'text cannot hold a zero byte');
 }
 
+function checkedDate(days: number): number {
+  if ((days >= MIN_DATE && days <= MAX_DATE) || Math.abs(days) === DATE_INFINITY) return days;
+  throw sqlError('datetimeOverflow', 'date out of range');
+}
+
+function checkedTime(micros: bigint): bigint {
+  if (micros >= 0n && micros <= MICROS_PER_DAY) return micros;
+  throw sqlError('datetimeOverflow', 'time out of range');
+}
+
 function columnOfType(type: arrow.DataType): Column | undefined {
   switch (type.typeId) {
     case Type.Null:
@@ -253,10 +268,10 @@ function columnOfType(type: arrow.DataType): Column | undefined {
       return simple(BYTEA);
     case Type.Date: {
       const perDay = (type as arrow.Date_).unit === DateUnit.DAY ? 1n : 86_400_000n;
-      return raw(DATE, (count) => Number(floorDivide(count, perDay)));
+      return raw(DATE, (count) => checkedDate(Number(floorDivide(count, perDay))));
     }
     case Type.Time:
-      return raw(TIME, (count) => toMicros(count, (type as arrow.Time).unit));
+      return raw(TIME, (count) => checkedTime(toMicros(count, (type as arrow.Time).unit)));
     case Type.Timestamp: {
       const { unit, timezone } = type as arrow.Timestamp;
       const convert = (count: bigint) =>

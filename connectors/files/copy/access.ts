@@ -1,4 +1,4 @@
-/** The coordinator's side of `COPY` from and to files. */
+/** The coordinator's side of `COPY` from and to files, and of ingestion. */
 import { randomUUID } from 'node:crypto';
 import { chmod, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
@@ -7,10 +7,12 @@ import { syncDirectory, syncFile } from '../../../catalog/store/durable-files.ts
 import type { ConnectorContext } from '../../../engine/connector.ts';
 import type { FileAccess } from '../../../engine/file-access.ts';
 import type { Table } from '../../../engine/plan/nodes.ts';
+import { readTextBody } from '../body/text.ts';
 import { type Bounds, confine } from '../confinement.ts';
 import type { FilesHandle } from '../handle.ts';
 import { describeArrow, describeGrids, describeParquet, type Surveyor } from '../readers.ts';
 import { fileError, openSource, type SourceFile } from '../source-file.ts';
+import { createStaging } from '../staged.ts';
 import type { Surveys } from '../surveys.ts';
 import { createDeclaredTables } from '../table-functions.ts';
 import { findBadValues } from '../tables.ts';
@@ -21,7 +23,7 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
   async function tableOf(
     file: SourceFile,
     input: InputFormat,
-    width: number,
+    width: number | undefined,
     context: ConnectorContext,
   ): Promise<Table<FilesHandle>> {
     const { name } = file;
@@ -36,7 +38,7 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
         ? describeArrow(survey, [])
         : describeGrids(survey, input));
     for (const notice of notices) context.session.notify(notice);
-    if (fields.length !== width) {
+    if (width !== undefined && fields.length !== width) {
       throw sqlError(
         'badCopyFormat',
         `file "${name}" has ${fields.length} columns instead of ${width}`,
@@ -61,6 +63,19 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
       const input = given.kind === 'csv' ? { ...given, hasEndMarker: true } : given;
       return tableOf(await openSource(path, 'STDIN'), input, targets.length, context);
     },
+
+    async readBody(body, ...rest) {
+      if (body.format !== 'arrow') return readTextBody(body, ...rest);
+      const [targetsOf, consume] = rest;
+      return (await import('../arrow/reader.ts')).readArrowBody(body.content, targetsOf, consume);
+    },
+
+    async openParquetBody(path, context) {
+      const file = await openSource(path, 'request body');
+      return tableOf(file, { kind: 'parquet' }, undefined, context);
+    },
+
+    stage: createStaging,
 
     async locate(table, error, context) {
       const handle = table.handle as FilesHandle;

@@ -1,6 +1,7 @@
 /** Splits a JSON file into its objects' members. Values keep their spelling, and so their digits. */
 import { sqlError } from '../../../catalog/errors.ts';
 import type { TextCursor } from '../text/cursor.ts';
+import { literalPattern } from '../text/patterns.ts';
 
 /** An array of objects, one object on each line, or objects laid out in any other way. */
 export type JsonShape = 'array' | 'newline_delimited' | 'unstructured';
@@ -45,6 +46,25 @@ export function arrayElements(array: string): string[] {
 
 export function isScalar(json: string): boolean {
   return !json.startsWith('[') && !json.startsWith('{');
+}
+
+/** What a scalar says, or nothing if text cannot hold that. Any other value is left as JSON. */
+export function scalarText(json: string): string | null | undefined {
+  if (!json.startsWith('"')) return json === 'null' ? null : json;
+  if (!json.includes('\\')) return json.slice(1, -1);
+  const text = JSON.parse(json) as string;
+  return text.isWellFormed() && !text.includes('\0') ? text : undefined;
+}
+
+/**
+ * Matches the next object if it has just these keys, in order, and scalars for values, which it
+ * captures. It is not for the objects of an array.
+ */
+export function flatObjectPattern(keys: readonly string[]): RegExp {
+  const members = keys.map(
+    (key) => `${literalPattern(JSON.stringify(key))}${SPACE}:${SPACE}(${SCALAR})${SPACE}`,
+  );
+  return new RegExp(`${SPACE}\\{${SPACE}${members.join(`,${SPACE}`)}\\}`, 'y');
 }
 
 export class ObjectReader {
@@ -105,10 +125,8 @@ export class ObjectReader {
 
   /** What a scalar of the last object says. Any other value is left as JSON. */
   text(json: string): string | null {
-    if (!json.startsWith('"')) return json === 'null' ? null : json;
-    if (!json.includes('\\')) return json.slice(1, -1);
-    const text = JSON.parse(json) as string;
-    if (text.isWellFormed() && !text.includes('\0')) return text;
+    const text = scalarText(json);
+    if (text !== undefined) return text;
     throw sqlError(
       'invalidEncoding',
       `${this.cursor.where(this.start)} starts an object with a \\u escape that text cannot hold`,

@@ -109,7 +109,11 @@ export async function scanObjects(source: ObjectsFile, task: TaskContext): Promi
 }
 
 /** A JSON value in the text form of `type`. */
-function textForm(json: string, type: SqlType, reader: ObjectReader): string | null {
+export function textForm(
+  json: string,
+  type: SqlType,
+  reader: Pick<ObjectReader, 'text'>,
+): string | null {
   if (json === 'null') return null;
   if (type.kind === 'json' || type.kind === 'jsonb') return json;
   if (type.kind !== 'array' || !json.startsWith('[')) return reader.text(json);

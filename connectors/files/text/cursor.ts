@@ -10,6 +10,13 @@ export interface TextFile {
   readonly end?: number;
 }
 
+/** Text that is no file of the user's. */
+interface TextStream {
+  /** What messages call it. */
+  readonly title: string;
+  readonly chunks: AsyncGenerator<TextChunk>;
+}
+
 /** The most characters in one record. It bounds what an unclosed quote can make us hold. */
 const MAX_RECORD_LENGTH = 1 << 26;
 
@@ -32,12 +39,15 @@ export class TextCursor {
   private lineBreak: string | undefined;
   private readonly chunks: AsyncGenerator<TextChunk>;
   private readonly name: string;
+  private readonly title: string;
   private readonly signal: AbortSignal;
 
-  constructor({ file, encoding, end = Infinity }: TextFile, signal: AbortSignal) {
-    this.end = end;
-    this.chunks = decodeFile(file.path, encoding);
-    this.name = file.name;
+  constructor(source: TextFile | TextStream, signal: AbortSignal) {
+    const isFile = 'file' in source;
+    this.end = (isFile ? source.end : undefined) ?? Infinity;
+    this.chunks = isFile ? decodeFile(source.file.path, source.encoding) : source.chunks;
+    this.name = isFile ? source.file.name : source.title;
+    this.title = isFile ? `file "${this.name}"` : this.name;
     this.signal = signal;
   }
 
@@ -115,7 +125,7 @@ export class TextCursor {
 
   /** The start of a message about a place in the window. */
   where(position = this.at): string {
-    return `line ${this.line(position)} of file "${this.name}"`;
+    return `line ${this.line(position)} of ${this.title}`;
   }
 
   malformed(problem: string, notes?: ErrorNotes, position = this.at): SqlError {

@@ -60,21 +60,29 @@ export interface TextChunk {
   readonly isGuessed: boolean;
 }
 
-/**
- * A byte-order mark overrules `declared`, and is left out of the text. `guess` is UTF-8, or else
- * UTF-16 or Windows-1252 where the bytes plainly are that.
- */
 export async function* decodeFile(path: string, declared = 'utf-8'): AsyncGenerator<TextChunk> {
   const compressed = await isGzip(path);
   const raw = createReadStream(path, { highWaterMark: CHUNK_BYTES });
   // The kernel's own gzip reader takes a truncated file for a whole one. Errors of either stream
-  // surface in the loop below.
+  // surface as the bytes are read.
   const bytes = compressed
     ? pipeline(raw, createGunzip({ chunkSize: CHUNK_BYTES }), () => undefined)
     : raw;
+  yield* decodeBytes(bytes, declared, compressed);
+}
+
+/**
+ * A byte-order mark overrules `declared`, and is left out of the text. `guess` is UTF-8, or else
+ * UTF-16 or Windows-1252 where the bytes plainly are that.
+ */
+export async function* decodeBytes(
+  bytes: AsyncIterable<Buffer> | Iterable<Buffer>,
+  declared: string,
+  compressed = false,
+): AsyncGenerator<TextChunk> {
   let decode: Decode | undefined;
   const form = { storage: 'converted' as Storage, isForeign: false, isGuessed: false };
-  for await (let chunk of bytes as AsyncIterable<Buffer>) {
+  for await (let chunk of bytes) {
     if (!decode) {
       const [mark = '', marked] =
         MARKS.find(([hex]) => chunk.toString('hex', 0, 4).startsWith(hex)) ?? [];

@@ -15,7 +15,7 @@ import type {
 import { andThen, type Soon } from '../../../catalog/soon.ts';
 import type { Key } from '../../../catalog/store/key-value.ts';
 import type { Row } from '../../connector.ts';
-import type { RowChange } from '../../table-kind.ts';
+import type { IndexedRow, RowChange } from '../../table-kind.ts';
 import { nth } from '../../plan/build.ts';
 import { castValue } from '../../sql/casts.ts';
 import type { StatementContext } from '../context.ts';
@@ -83,11 +83,15 @@ export class Changes {
   /** Takes the visible columns of new rows, and returns the whole rows. */
   async insert(writer: TableWriter, rows: readonly Row[]): Promise<Row[]> {
     const finished = await writer.finish(rows.map((row) => writer.store.complete(row)));
-    await this.#apply(
-      writer,
-      finished.map((after) => ({ after })),
-    );
+    await this.insertFinished(writer, finished);
     return finished.map(({ values }) => values);
+  }
+
+  insertFinished(writer: TableWriter, rows: readonly IndexedRow[]): Promise<void> {
+    return this.#apply(
+      writer,
+      rows.map((after) => ({ after })),
+    );
   }
 
   /** Returns the new rows with their generated columns. */

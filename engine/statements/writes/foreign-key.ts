@@ -15,6 +15,7 @@ import { nth } from '../../plan/build.ts';
 import { castValue } from '../../sql/casts.ts';
 import { showValues } from '../../sql/functions/writes.ts';
 import type { StatementContext } from '../context.ts';
+import { KeyViolation } from './key-violation.ts';
 import { mayShowRows } from './row-rules.ts';
 import { openRows } from './table-writer.ts';
 
@@ -45,6 +46,10 @@ export class KeyEnd {
     this.types = this.places.map((place) => nth(table.columns, place).type);
   }
 
+  get names(): string[] {
+    return this.places.map((place) => nth(this.table.columns, place).name);
+  }
+
   keyOf(row: Row): Row {
     return this.places.map((place) => row[place] ?? null);
   }
@@ -70,8 +75,7 @@ export class KeyEnd {
   /** As in `Key (a, b)=(1, 2)`. */
   describe(key: Row): string {
     if (!mayShowRows(this.table, this.context)) return 'Key';
-    const names = this.places.map((place) => nth(this.table.columns, place).name);
-    return `Key (${names.join(', ')})=${showValues(this.types, key, this.context.settings)}`;
+    return `Key (${this.names.join(', ')})=${showValues(this.types, key, this.context.settings)}`;
   }
 }
 
@@ -116,10 +120,17 @@ export class ForeignKey {
     const detail = key.includes(null)
       ? 'MATCH FULL does not allow mixing of null and nonnull key values.'
       : `${this.child.describe(key)} is not present in table "${this.parent.table.name}".`;
-    return sqlError(
+    const error = sqlError(
       'foreignKeyViolation',
       `insert or update on table "${this.child.table.name}" violates foreign key constraint "${this.definition.name}"`,
       { detail },
+    );
+    const { child } = this;
+    const encoded = child.encode(key);
+    return new KeyViolation(
+      error,
+      child.names,
+      (row) => child.encode(child.keyOf(row)) === encoded,
     );
   }
 }

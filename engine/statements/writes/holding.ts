@@ -6,7 +6,8 @@ const MAX_MEGABYTES = 512;
 const ROW_BYTES = 64;
 const VALUE_BYTES = 24;
 
-function sizeOf(value: Value): number {
+/** About how many bytes of memory it takes. */
+export function sizeOf(value: Value): number {
   if (typeof value === 'string' || value instanceof Uint8Array) return VALUE_BYTES + value.length;
   if (!Array.isArray(value)) return VALUE_BYTES;
   return (value as readonly Value[]).reduce<number>((sum, each) => sum + sizeOf(each), ROW_BYTES);

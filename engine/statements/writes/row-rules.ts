@@ -48,6 +48,32 @@ export function breaksCheck({ condition }: CheckDefinition, valueOf: ValueOf, sc
   return not(scope.binder.coercer.toBoolean(bindStored(condition, valueOf, scope), 'CHECK'));
 }
 
+function nullMessage(column: string, table: TableDefinition): string {
+  return `null value in column "${column}" of relation "${table.name}" violates not-null constraint`;
+}
+
+function checkMessage(check: CheckDefinition, table: TableDefinition): string {
+  return `new row for relation "${table.name}" violates check constraint "${check.name}"`;
+}
+
+/** The names of the visible columns among those with these ids. */
+export function namesOfColumns(table: TableDefinition, ids: readonly number[]): string[] {
+  return table.columns
+    .filter(({ id, hidden }) => !hidden && ids.includes(id))
+    .map(({ name }) => name);
+}
+
+/** The columns that one of `bindFault`'s errors is about. None, for any other error. */
+export function columnsAtFault(table: TableDefinition, { message }: Error): string[] {
+  const column = table.columns.find(({ name }) => nullMessage(name, table) === message);
+  const check = table.checks.find((each) => checkMessage(each, table) === message);
+  const used = column ? [column] : (check?.condition.columns ?? []);
+  return namesOfColumns(
+    table,
+    used.map(({ id }) => id),
+  );
+}
+
 /**
  * Text that is NULL for a valid row, and otherwise the error for `rejectedRow`. Nothing, if every
  * row is valid. As in PostgreSQL, NOT NULL comes first and then the checks by name.
@@ -58,13 +84,12 @@ export function bindFault(table: TableDefinition, valueOf: ValueOf, scope: Scope
   const nulls = table.columns
     .filter(({ notNull, refusesNulls, hidden }) => (notNull || refusesNulls) && !hidden)
     .flatMap(({ id, name }) => {
-      const message = `null value in column "${name}" of relation "${table.name}" violates not-null constraint`;
-      return [isNull(valueOf(id)), fault('notNullViolation', message)];
+      return [isNull(valueOf(id)), fault('notNullViolation', nullMessage(name, table))];
     });
   const checks = table.checks
     .toSorted((a, b) => (a.name < b.name ? -1 : 1))
     .flatMap((check) => {
-      const message = `new row for relation "${table.name}" violates check constraint "${check.name}"`;
+      const message = checkMessage(check, table);
       return [breaksCheck(check, valueOf, scope), fault('checkViolation', message)];
     });
   const args = [...nulls, ...checks, literal(TEXT, null)];

@@ -5,10 +5,12 @@ import {
   type TableDefinition,
   visibleColumns,
 } from '../../../catalog/schema/objects.ts';
+import type { Field } from '../../../catalog/types.ts';
 import { isNull, nth, passThrough, project, reference } from '../../plan/build.ts';
 import type { Expr, Plan } from '../../plan/nodes.ts';
 import { columnsOf } from '../../plan/traverse.ts';
 import { call } from '../../sql/bind/calls.ts';
+import { canCast, type Coercer } from '../../sql/bind/coerce.ts';
 import { outputsOf } from '../../sql/bind/outputs.ts';
 import type { Scope } from '../../sql/bind/scope.ts';
 import { isVolatile } from '../../sql/evaluate.ts';
@@ -49,6 +51,13 @@ export function valueNotAllowed(column: ColumnDefinition) {
   const message = `cannot insert a non-DEFAULT value into column "${column.name}"`;
   const hint = column.generated ? undefined : 'Use OVERRIDING SYSTEM VALUE to override.';
   return sqlError('generatedAlways', message, { detail: whyGenerated(column), hint });
+}
+
+/** A file's value for a column. Text may hold any type's text form; other types must suit it. */
+export function loadedValue(value: Expr, target: Field, coercer: Coercer): Expr {
+  const { kind } = value.type.kind === 'array' ? value.type.element : value.type;
+  const isText = kind === 'text' && canCast(value.type, target.type, 'explicit');
+  return isText ? coercer.cast(value, target.type) : coercer.assign(value, target);
 }
 
 /** Makes rows of the visible columns from values for `targets`. A missing one takes its default. */

@@ -11,26 +11,16 @@ import type { Key } from '../../../catalog/store/key-value.ts';
 import { encodeKey } from '../../../catalog/values/key-codec.ts';
 import type { Row } from '../../connector.ts';
 import type { Collision, IndexedRow, RowChange, RowStore } from '../../table-kind.ts';
-import { literal, nth, reference } from '../../plan/build.ts';
-import type { Expr } from '../../plan/nodes.ts';
+import { nth } from '../../plan/build.ts';
 import { patienceOf } from '../../settings.ts';
-import type { Scope } from '../../sql/bind/scope.ts';
-import { rejectedRow, showValues } from '../../sql/functions/writes.ts';
+import { showValues } from '../../sql/functions/writes.ts';
 import { quoteIdentifier } from '../../sql/identifiers.ts';
 import type { StatementContext } from '../context.ts';
-import { scopeFor } from '../scope.ts';
 import { kindOfTable } from '../tables.ts';
 import { Holding } from './holding.ts';
-import { inJavaScript, type RowExpressions, rowFunction } from './row-function.ts';
-import {
-  bindFault,
-  bindGenerated,
-  bindIndexKey,
-  bindPredicate,
-  mayShowRows,
-  type ValueOf,
-  valuesById,
-} from './row-rules.ts';
+import { KeyViolation } from './key-violation.ts';
+import { mayShowRows, namesOfColumns } from './row-rules.ts';
+import { checkRows, rulesOf, type TableRules } from './table-rules.ts';
 
 /** Other clients get a turn after this many rows. */
 const MAX_BATCH_ROWS = 512;
@@ -40,66 +30,6 @@ export function openRows(table: TableDefinition, context: StatementContext): Row
   const { writes } = kindOfTable(table, context);
   if ('open' in writes) return writes.open(table, context);
   throw new Error(`the rows of a ${table.kind} table cannot be opened`);
-}
-
-/** Whether the row is in the index, then its key, which is not computed for a row that is not. */
-function bindEntry(index: IndexDefinition, valueOf: ValueOf, scope: Scope): Expr[] {
-  const isIndexed = bindPredicate(index, valueOf, scope);
-  const keys = index.keys.map((key): Expr => {
-    const { type } = key;
-    const value = scope.binder.coercer.cast(bindIndexKey(key, valueOf, scope), type);
-    if (!index.predicate) return value;
-    return { kind: 'case', type, args: [isIndexed, value, literal(type, null)] };
-  });
-  return [isIndexed, ...keys];
-}
-
-interface Rules<Rule> {
-  readonly generate?: Rule;
-  readonly findFault?: Rule;
-  readonly findKeys: Rule;
-}
-
-type Rule = (rows: readonly Row[], context: StatementContext) => Soon<Row[]>;
-
-/** Those that need no kernel, under the time zone that they were compiled in. */
-const compiledRules = new WeakMap<TableDefinition, { timezone: string; rules: Rules<Rule> }>();
-
-function bindRules(table: TableDefinition, scope: Scope): Rules<RowExpressions> {
-  const { ids } = scope.binder;
-  const { columns, indexes } = table;
-  const inputs = columns.map(({ name, type }) => ids.column(name, type));
-  const valueOf = valuesById(columns, inputs.map(reference));
-  const over = (outputs: Expr[]) => ({ inputs, outputs, ids });
-  const fault = bindFault(table, valueOf, scope);
-  return {
-    generate: columns.some(({ generated }) => generated)
-      ? over(columns.map((column) => bindGenerated(column, valueOf, scope)))
-      : undefined,
-    findFault: fault && over([fault]),
-    findKeys: over(indexes.flatMap((index) => bindEntry(index, valueOf, scope))),
-  };
-}
-
-async function prepareRules(
-  table: TableDefinition,
-  context: StatementContext,
-): Promise<Rules<Rule>> {
-  let isLasting = true;
-  const scope = await scopeFor([], { ...context, onUnrepeatable: () => (isLasting = false) });
-  const { generate, findFault, findKeys } = bindRules(table, scope);
-  const prepare = async (bound: RowExpressions): Promise<Rule> => {
-    const compiled = inJavaScript(bound, context);
-    isLasting &&= compiled !== undefined;
-    return compiled ?? rowFunction(bound, context);
-  };
-  const rules = {
-    generate: generate && (await prepare(generate)),
-    findFault: findFault && (await prepare(findFault)),
-    findKeys: await prepare(findKeys),
-  };
-  if (isLasting) compiledRules.set(table, { timezone: context.settings.timezone, rules });
-  return rules;
 }
 
 export class TableWriter {
@@ -112,7 +42,7 @@ export class TableWriter {
 
   private constructor(
     readonly table: TableDefinition,
-    private readonly rules: Rules<Rule>,
+    private readonly rules: TableRules,
     private readonly context: StatementContext,
   ) {
     this.store = openRows(table, context);
@@ -128,31 +58,13 @@ export class TableWriter {
   static open(table: TableDefinition, context: StatementContext): Soon<TableWriter> {
     context.catalog.use(table.id);
     context.upkeep.noteWritten(table.id, context.txn);
-    const known = compiledRules.get(table);
-    const rules =
-      known?.timezone === context.settings.timezone ? known.rules : prepareRules(table, context);
-    return andThen(rules, (prepared) => new TableWriter(table, prepared, context));
+    return andThen(rulesOf(table, context), (rules) => new TableWriter(table, rules, context));
   }
 
   /** Computes the generated columns of new rows, and checks each row by itself. */
   finish(proposed: readonly Row[]): Soon<IndexedRow[]> {
-    const { context, rules } = this;
-    return andThen(rules.generate?.(proposed, context) ?? proposed, (rows) =>
-      andThen(rules.findFault?.(rows, context) ?? [], (faults) => {
-        const faulty = faults.findIndex(([fault]) => fault !== null);
-        if (faulty < 0) return this.index(rows);
-        throw this.#rejection(nth(rows, faulty), nth(faults, faulty)[0] as string);
-      }),
-    );
-  }
-
-  #rejection(row: Row, fault: string) {
-    const { table, context } = this;
-    const mayShow = mayShowRows(table, context);
-    const shown = <T>(items: readonly T[]) =>
-      items.filter((_, place) => mayShow && !nth(table.columns, place).hidden);
-    const types = shown(table.columns).map(({ type }) => type);
-    return rejectedRow(fault, types, shown(row), context.settings);
+    const checked = checkRows(proposed, this.table, this.rules, this.context);
+    return andThen(checked, (rows) => this.index(rows));
   }
 
   /** Gives finished rows their keys in the table's indexes. */
@@ -228,8 +140,15 @@ export class TableWriter {
 
   #duplicate(collision: Collision) {
     const message = `duplicate key value violates unique constraint "${collision.index.name}"`;
-    if (!mayShowRows(this.table, this.context)) return sqlError('uniqueViolation', message);
-    const detail = `${this.describeKey(collision)} already exists.`;
-    return sqlError('uniqueViolation', message, { detail });
+    const mayShow = mayShowRows(this.table, this.context);
+    const detail = mayShow ? `${this.describeKey(collision)} already exists.` : undefined;
+    const used = collision.index.keys.flatMap((key) =>
+      'column' in key ? key.column : key.expression.columns.map(({ id }) => id),
+    );
+    return new KeyViolation(
+      sqlError('uniqueViolation', message, { detail }),
+      namesOfColumns(this.table, used),
+      (row) => row === collision.row.values,
+    );
   }
 }
