@@ -116,11 +116,14 @@ describe('POST /v1/tables/{name}/rows', () => {
 
   for (const kind of ['spanner', 'mesa', 'napa', 'procella']) {
     it(`fills in defaults, applies rules and feeds views, for a ${kind} table`, async () => {
-      const [fold, key] =
-        kind === 'mesa' ? [' AGGREGATE sum', ', PRIMARY KEY (id, n, tag, twice)'] : ['', ''];
+      const ending = {
+        mesa: ", PRIMARY KEY (id, n, tag, twice)) USING mesa WITH (aggregate = 'sum(v)')",
+        napa: ") USING napa WITH (freshness = '10 milliseconds')",
+      };
       await server.query(`
         CREATE TABLE ${kind} (id int NOT NULL, n int GENERATED ALWAYS AS IDENTITY, tag varchar(4) DEFAULT 'none',
-          twice int GENERATED ALWAYS AS (id * 2) STORED, v bigint${fold} DEFAULT 7 CHECK (v > 0)${key}) USING ${kind};
+          twice int GENERATED ALWAYS AS (id * 2) STORED, v bigint DEFAULT 7 CHECK (v > 0)
+          ${ending[kind] ?? `) USING ${kind}`};
         CREATE MATERIALIZED VIEW ${kind}_sums AS SELECT tag, sum(v) AS total FROM ${kind} GROUP BY tag`);
       await load(kind, 'json', '{"id":1}\n{"v":"5","tag":"b","id":2}\n');
       await load(kind, 'csv', 'Tag, ID\r\nb,3\r\n\r\n');
@@ -130,16 +133,16 @@ describe('POST /v1/tables/{name}/rows', () => {
       assert.equal(await refusal(kind, 'csv', 'id\n4\n2000000000\n'), '400 22003 2');
       assert.equal(await refusal(kind, 'json', '{"id":4,"n":1}'), '400 428C9 1 n');
       assert.equal(await refusal(kind, 'csv', 'id,twice\n4,8'), '400 428C9 twice');
-      assert.deepEqual(await server.rows(`SELECT * FROM ${kind} ORDER BY id`), [
-        [1, 1, 'none', 2, 7],
-        [2, 2, 'b', 4, 5],
-        [3, 3, 'b', 6, 7],
-      ]);
       const sums = () => csvOf(`SELECT * FROM ${kind}_sums ORDER BY tag`);
       await eventually(
         'the view has them',
         async () => (await sums()) === 'tag,total\nb,12\nnone,7\n',
       );
+      assert.deepEqual(await server.rows(`SELECT * FROM ${kind} ORDER BY id`), [
+        [1, 1, 'none', 2, 7],
+        [2, 2, 'b', 4, 5],
+        [3, 3, 'b', 6, 7],
+      ]);
     });
   }
 
