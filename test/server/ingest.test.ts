@@ -126,7 +126,7 @@ describe('POST /v1/tables/{name}/rows', () => {
           ${ending[kind] ?? `) USING ${kind}`};
         CREATE MATERIALIZED VIEW ${kind}_sums AS SELECT tag, sum(v) AS total FROM ${kind} GROUP BY tag`);
       await load(kind, 'json', '{"id":1}\n{"v":"5","tag":"b","id":2}\n');
-      await load(kind, 'csv', 'Tag, ID\r\nb,3\r\n\r\n');
+      await load(kind, 'csv', '\ufeffTag, ID,\r\nb,3,\r\n\r\n');
       assert.equal(await refusal(kind, 'json', '{"id":4}\n{"v":1}\n{"id":"x"}'), '400 23502 2 id');
       assert.equal(await refusal(kind, 'csv', 'id,v\n4,1\n5,1\n6,0\n'), '400 23514 3 v');
       assert.equal(await refusal(kind, 'csv', 'id,tag\n4,longer\n'), '400 22001 1 tag');

@@ -82,6 +82,8 @@ function csv(cursor: TextCursor, delimiter: string, targetsOf: TargetFinder): Sy
     if (!header && cursor.done) throw sqlError('badCopyFormat', 'the body has no header line');
     if (!header) return undefined;
     const line = cursor.text.slice(reader.start, reader.end);
+    // Some programs end every line with the delimiter. The reader drops such empty fields.
+    while (header.length > 1 && header.at(-1) === null) header = header.slice(0, -1);
     reader.names = header;
     reader.width = header.length;
     try {
