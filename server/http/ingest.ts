@@ -91,9 +91,13 @@ function idempotencyKeyOf({ 'idempotency-key': key }: IncomingHttpHeaders): stri
   throw sqlError('protocolViolation', 'an Idempotency-Key has 1 to 255 printable ASCII characters');
 }
 
-function withStatus(error: unknown): unknown {
+/** The kernel names the body by the path of its file, which means nothing to the client. */
+function forClient(error: unknown, path: string | undefined): unknown {
+  if (!(error instanceof SqlError)) return error;
   if (error instanceof ReusedKey) return new Refusal(422, error);
-  return error instanceof SqlError && error.is('undefinedTable') ? new Refusal(404, error) : error;
+  if (error.is('undefinedTable')) return new Refusal(404, error);
+  if (path === undefined || !error.message.includes(path)) return error;
+  return new SqlError({ ...error.toJSON(), message: error.message.replaceAll(path, 'body') });
 }
 
 /** Returns the answer's JSON. */
@@ -129,7 +133,7 @@ export async function ingestRows(
     const committed = timestampJson(BigInt(timestamp));
     return `{"rowCount":${rowCount},"timestamp":${committed},"replayed":${replayed}}\n`;
   } catch (error) {
-    throw withStatus(error);
+    throw forClient(error, path);
   } finally {
     discardRest(raw);
     if (path !== undefined) await rm(path, { force: true });

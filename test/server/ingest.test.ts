@@ -216,6 +216,9 @@ describe('POST /v1/tables/{name}/rows', () => {
       assert.match(await refusal('strict', format, wide.subarray(0, 900)), /^400 22/);
       assert.match(await refusal('strict', format, ''), /^400 22/);
     }
+    assert.ok(
+      !(await send('strict', 'parquet', 'x'.repeat(99))).error.message.includes(server.data),
+    );
     const days = arrow.makeData({ type: new arrow.DateDay(), data: Int32Array.of(2 ** 31 - 9) });
     const far = arrow.tableToIPC(new arrow.Table({ day: arrow.makeVector(days) }));
     assert.equal(await refusal('strict', 'arrow', far), '400 22008 1 day');

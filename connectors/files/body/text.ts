@@ -66,7 +66,7 @@ function refuseLocalDate(text: string): void {
 interface Syntax {
   /** Adds the rows that the window holds. */
   fill(stretch: Stretch): void;
-  toText(cell: string, type: SqlType): string | null;
+  readonly toText: (cell: string, type: SqlType) => string | null;
   /** Whether the rows have begun. */
   readonly isPastHeader: boolean;
 }
@@ -155,8 +155,8 @@ function objects(cursor: TextCursor, targetsOf: TargetFinder): Syntax {
 }
 
 /** The readers' hints are about options that only files have. */
-function withoutHint(error: unknown): unknown {
-  if (!isAboutRows(error) || error instanceof BadRow) return error;
+function withoutHint(error: SqlError): SqlError {
+  if (error instanceof BadRow) return error;
   const hint = error.is('invalidEncoding')
     ? 'Send UTF-8, or name the encoding in Content-Type, as in "text/csv; charset=windows-1252".'
     : undefined;
@@ -185,18 +185,17 @@ export async function readTextBody(
   try {
     while (!cursor.done) {
       const stretch = new Stretch();
-      let failure: unknown;
+      let failure: SqlError | undefined;
       try {
         await cursor.more();
         syntax.fill(stretch);
       } catch (error) {
+        if (!isAboutRows(error)) throw error;
         failure = withoutHint(error);
       }
       if (stretch.rowCount > 0) await consume(stretch.rows(syntax.toText));
       count += stretch.rowCount;
-      if (failure === undefined) continue;
-      if (!isAboutRows(failure) || !syntax.isPastHeader) throw failure;
-      throw new BadRow(failure, { row: count + 1 });
+      if (failure) throw syntax.isPastHeader ? new BadRow(failure, { row: count + 1 }) : failure;
     }
   } finally {
     await cursor.close();
