@@ -254,6 +254,8 @@ export interface Materialization {
   readonly layout?: string;
   /** The time zone that its query is computed in. */
   readonly timezone: string;
+  /** The columns of the view, by their place, that its rows are stored in the order of. */
+  readonly orderBy?: readonly number[];
   /** Made `WITH NO DATA`, and not refreshed since. */
   readonly isEmpty?: boolean;
 }

@@ -1,8 +1,16 @@
 /** A stretch of projections, filters and inner joins, flattened: what it joins, and by what. */
 import { isVolatile } from '../sql/evaluate.ts';
 import { and, conjuncts, filter, TRUE } from './build.ts';
-import type { AggregateCall, AggregateNode, ColumnId, Expr, Plan } from './nodes.ts';
-import { argumentsOf, hasSubquery, mapAggregateCall, reads, substitute } from './traverse.ts';
+import type { AggregateCall, AggregateNode, ColumnId, Expr, JoinNode, Plan } from './nodes.ts';
+import {
+  argumentsOf,
+  columnsOf,
+  hasSubquery,
+  mapAggregateCall,
+  reads,
+  referencesOf,
+  substitute,
+} from './traverse.ts';
 
 /** Writing out a column that is used twice doubles it, so a long chain of those is left alone. */
 const MAX_EXPRESSION_PARTS = 500;
@@ -14,6 +22,8 @@ export interface Block {
   readonly conditions: readonly Expr[];
   /** The columns that it computes on the way. */
   readonly computed: ReadonlyMap<ColumnId, Expr>;
+  /** Left joins onto the product of the sources, in turn. The conditions come after them. */
+  readonly outerJoins?: readonly Pick<JoinNode, 'right' | 'condition'>[];
 }
 
 function sizeOf(expr: Expr): number {
@@ -29,16 +39,16 @@ function filtered(block: Block, condition: Expr): Block {
   return { ...block, conditions: [...block.conditions, ...added] };
 }
 
-export function blockOf(node: Plan): Block {
+export function blockOf(node: Plan, reach = { throughLeftJoins: false }): Block {
   switch (node.kind) {
     case 'filter':
       return isVolatile(node.condition)
         ? opaque(node)
-        : filtered(blockOf(node.input), node.condition);
+        : filtered(blockOf(node.input, reach), node.condition);
     case 'project': {
       if (node.assignments.some(({ expr }) => isVolatile(expr) || hasSubquery(expr)))
         return opaque(node);
-      const below = blockOf(node.input);
+      const below = blockOf(node.input, reach);
       const own = node.assignments.map(
         ({ column, expr }) => [column.id, substitute(expr, below.computed)] as const,
       );
@@ -46,15 +56,28 @@ export function blockOf(node: Plan): Block {
       return { ...below, computed: new Map(own) };
     }
     case 'join': {
-      if (node.type !== 'inner' || isVolatile(node.condition) || reads(node.right, node.left))
+      const isSeenThrough =
+        node.type === 'inner' || (node.type === 'left' && reach.throughLeftJoins);
+      if (!isSeenThrough || isVolatile(node.condition) || reads(node.right, node.left))
         return opaque(node);
-      const [left, right] = [blockOf(node.left), blockOf(node.right)];
+      const left = blockOf(node.left, reach);
+      if (node.type === 'left') {
+        const own = { right: node.right, condition: substitute(node.condition, left.computed) };
+        return { ...left, outerJoins: [...(left.outerJoins ?? []), own] };
+      }
+      const right = blockOf(node.right, reach);
       const both = {
         sources: [...left.sources, ...right.sources],
         conditions: [...left.conditions, ...right.conditions],
         computed: new Map([...left.computed, ...right.computed]),
+        outerJoins: [...(left.outerJoins ?? []), ...(right.outerJoins ?? [])],
       };
-      return filtered(both, node.condition);
+      // A join on what an outer join yields must stay after it, or it would be a product.
+      const waits = ({ right: padded }: { right: Plan }) => {
+        const used = referencesOf(substitute(node.condition, both.computed));
+        return columnsOf(padded).some(({ id }) => used.has(id));
+      };
+      return both.outerJoins.some(waits) ? blockOf(node) : filtered(both, node.condition);
     }
     default:
       return opaque(node);

@@ -1,11 +1,11 @@
 /**
  * Optimizes a query that views may answer. What could match is worked out once. Each run then takes
  * the cheapest way that gives the very rows of its own snapshot: a view as it is stored, a view
- * topped up from newer deltas, or the tables.
+ * topped up from newer deltas, the tables, or several of these stitched together.
  */
 import { describeScans } from '../exec/adaptive.ts';
 import { type PreparedQuery, Query, type QueryContext } from '../exec/query.ts';
-import type { Ids } from '../plan/build.ts';
+import { type Ids, nth } from '../plan/build.ts';
 import { LATEST, type Plan } from '../plan/nodes.ts';
 import { optimize, simplify, specialize } from '../plan/optimize.ts';
 import { narrowInputs } from '../plan/rules/prune-columns.ts';
@@ -13,19 +13,46 @@ import { allNodes, mapChildren } from '../plan/traverse.ts';
 import { hasMaintainedViews, historyOf, type Maintained, viewsReading } from './definitions.ts';
 import { changeMayFail, conditionsMayFail, passes } from './fallibility.ts';
 import { deltaRows, fenced, liveGroups, storedRows, union } from './plans.ts';
-import { isInOwnZone, isNamedView, type Option, type Site, sitesOf } from './sites.ts';
+import { isInOwnZone, isNamedView, type Option, type Site, siteAt, sitesOf } from './sites.ts';
 import { isRewrittenWhole } from './size.ts';
 import { areKnown, type Gap, gapsOf, isClosed, versionsOf } from './standing.ts';
+import { withoutUnusedJoins } from './unused-joins.ts';
 
 /** A query with many sites keeps only so many of its combinations. */
 const MAX_KEPT_PLANS = 8;
+
+/**
+ * Views can be stitched in too many ways to try. A site tries those that save the most by
+ * themselves, and a remainder only the one that does, until so many remainders have been matched.
+ */
+const MAX_FIRST_PIECES = 3;
+const MAX_REMAINDERS = 32;
 
 interface Way {
   readonly plan: Plan;
   /** Tells it from the site's other ways. A top-up is for one run, and has none. */
   readonly name?: string;
-  /** Whether it can be taken, where only computing its top-up tells. */
+  /** Whether it can be taken, where only computing something tells. */
   readonly trial?: () => Promise<boolean>;
+}
+
+interface Costed {
+  readonly way: Way;
+  readonly cost: number;
+}
+
+/** One run's search for a site's ways. */
+interface Search {
+  readonly context: QueryContext;
+  readonly standings: Map<Maintained, Standing>;
+  remaindersLeft: number;
+}
+
+const cheaperFirst = (a: Costed, b: Costed) => a.cost - b.cost;
+
+async function allHold(trials: readonly Way['trial'][]): Promise<boolean> {
+  for (const trial of trials) if (trial && !(await trial())) return false;
+  return true;
 }
 
 interface Standing {
@@ -51,6 +78,8 @@ async function standingOf(maintained: Maintained, context: QueryContext): Promis
 class Choice {
   /** By option, and by site for its direct way. */
   readonly #ways = new Map<Option | Site, Map<string, Way>>();
+  readonly #remainders = new Map<Plan, Site>();
+  readonly #proofs = new Map<Plan, boolean>();
   readonly #costed = new WeakMap<Plan, Plan>();
   readonly #plans = new Map<string, Plan>();
   readonly #conditionsMayFail: boolean;
@@ -65,13 +94,11 @@ class Choice {
 
   async planFor(context: QueryContext): Promise<Plan> {
     const standings = new Map<Maintained, Standing>();
-    for (const { maintained } of this.sites.flatMap(({ options }) => options)) {
-      if (!standings.has(maintained))
-        standings.set(maintained, await standingOf(maintained, context));
-    }
     const chosen = new Map<Plan, Way>();
-    for (const site of this.sites)
-      chosen.set(site.node, await this.#choose(site, standings, context));
+    for (const site of this.sites) {
+      const search = { context, standings, remaindersLeft: MAX_REMAINDERS };
+      chosen.set(site.node, await this.#choose(site, search));
+    }
     const names = [...chosen.values()].map(({ name }) => name);
     const key = names.includes(undefined) ? undefined : names.join();
     const plan =
@@ -81,22 +108,98 @@ class Choice {
     return plan;
   }
 
-  async #choose(site: Site, standings: ReadonlyMap<Maintained, Standing>, context: QueryContext) {
-    const ways: Way[] = [];
+  async #choose(site: Site, search: Search): Promise<Way> {
+    const offers = await this.#offersOf(site, search);
+    const [first] = offers.values();
+    if (site.isNamed && first?.name) return first;
+    for (const { way } of first ? await this.#ranked(site, offers, search, []) : [])
+      if (await allHold([way.trial])) return way;
+    return this.#direct(site);
+  }
+
+  #direct(site: Site): Way {
+    return this.#kept(site, 'tables', () => site.direct);
+  }
+
+  /** For each view that can be read now, its own piece. */
+  async #offersOf(site: Site, { context, standings }: Search): Promise<Map<Option, Way>> {
+    const offers = new Map<Option, Way>();
     for (const option of site.options) {
-      const standing = standings.get(option.maintained);
-      const way = standing && (await this.#wayOf(option, standing, site.isNamed, context));
-      if (way) ways.push(way);
+      const { maintained, stitch } = option;
+      const standing = standings.get(maintained) ?? (await standingOf(maintained, context));
+      standings.set(maintained, standing);
+      const way = await this.#wayOf(option, standing, site.isNamed, context);
+      const proofs = (stitch?.disproofs ?? []).map((plan) => () => this.#hasNoRows(plan, context));
+      if (way) offers.set(option, { ...way, trial: () => allHold([...proofs, way.trial]) });
     }
-    if (site.isNamed && ways[0]?.name) return ways[0];
-    const direct = this.#kept(site, 'tables', () => site.direct);
-    if (ways.length === 0) return direct;
-    const costed = await Promise.all(
-      [...ways, direct].map(async (way) => ({ way, cost: await this.#costOf(way.plan, context) })),
-    );
-    for (const { way } of costed.sort((a, b) => a.cost - b.cost))
-      if (!way.trial || (await way.trial())) return way;
-    return direct;
+    return offers;
+  }
+
+  async #hasNoRows(plan: Plan, context: QueryContext): Promise<boolean> {
+    if (!this.#proofs.has(plan)) {
+      let rows = 1;
+      const query = await Query.plan(plan, this.ids, context);
+      await passes(query.discard().then((count) => (rows = count)));
+      this.#proofs.set(plan, rows === 0);
+    }
+    return this.#proofs.get(plan) === true;
+  }
+
+  /** Cheapest first. Of equals, one view comes before the tables, and those before a stitch. */
+  async #ranked(
+    site: Site,
+    offers: ReadonlyMap<Option, Way>,
+    search: Search,
+    spent: readonly Maintained[],
+  ): Promise<Costed[]> {
+    const costOf = (plan: Plan) => this.#costOf(plan, search.context);
+    const ranked: Costed[] = [];
+    const partial: (Costed & { readonly option: Option; bound: number })[] = [];
+    for (const [option, way] of offers) {
+      const cost = await costOf(way.plan);
+      if (option.stitch?.remainders.length) partial.push({ option, way, cost, bound: cost });
+      else ranked.push({ way, cost });
+    }
+    ranked.push({ way: this.#direct(site), cost: await costOf(site.direct) });
+    const mayWin = ({ cost }: Costed) => ranked.every((other) => cost < other.cost);
+    const hopeful = partial.filter(mayWin);
+    const breadth = spent.length === 0 ? MAX_FIRST_PIECES : 1;
+    for (const each of hopeful.length > breadth ? hopeful : [])
+      for (const plan of each.option.stitch?.remainders ?? []) each.bound += await costOf(plan);
+    for (const each of hopeful.sort((a, b) => a.bound - b.bound).slice(0, breadth))
+      if (mayWin(each)) ranked.push(await this.#stitched(each.option, each, search, spent));
+    return ranked.sort(cheaperFirst);
+  }
+
+  /** The view's own piece, with the cheapest way to each of the remainders. */
+  async #stitched(
+    option: Option,
+    own: Costed,
+    search: Search,
+    spent: readonly Maintained[],
+  ): Promise<Costed> {
+    const { stitch, maintained } = option;
+    if (!stitch) return own;
+    const used = [...spent, maintained];
+    const rest: Costed[] = [];
+    for (const plan of stitch.remainders) {
+      const site = this.#remainders.get(plan) ?? siteAt(plan, this.ids, search.context, used);
+      this.#remainders.set(plan, site);
+      const isOpen = search.remaindersLeft-- > 0;
+      const offers = isOpen ? await this.#offersOf(site, search) : new Map<Option, Way>();
+      rest.push(nth(await this.#ranked(site, offers, search, used), 0));
+    }
+    const ways = [own, ...rest].map(({ way }) => way);
+    const names = ways.map(({ name }) => name);
+    const way = {
+      plan: stitch.unite(
+        own.way.plan,
+        rest.map(({ way }) => way.plan),
+      ),
+      name: names.includes(undefined) ? undefined : `(${names.join()})`,
+      trial: () => allHold(ways.map(({ trial }) => trial)),
+    };
+    return { way, cost: rest.reduce((sum, { cost }) => sum + cost, own.cost) };
   }
 
   /**
@@ -143,7 +246,7 @@ class Choice {
     return way;
   }
 
-  /** What its scans read. A view that it names costs the same either way. */
+  /** What its scans read, once their blocks are pruned. A view that it names costs the same either way. */
   async #costOf(plan: Plan, context: QueryContext): Promise<number> {
     const withoutNamed = (node: Plan): Plan =>
       isNamedView(node)
@@ -163,7 +266,8 @@ function replaced(node: Plan, chosen: ReadonlyMap<Plan, Way>): Plan {
 
 export function prepareQuery(bound: Plan, ids: Ids, context: QueryContext): PreparedQuery {
   const catalog = context.catalog.current;
-  const simplified = simplify(bound, rulesOf(context));
+  const written = simplify(bound, rulesOf(context));
+  const simplified = context.settings.reuse ? withoutUnusedJoins(written, catalog) : written;
   const concernsViews = (node: Plan) =>
     isNamedView(node) ||
     (node.kind === 'scan' && viewsReading(node.table.oid ?? 0, catalog).length > 0);

@@ -32,10 +32,13 @@ export async function withNewTable(
   context: StatementContext,
 ): Promise<MaterializedView> {
   const { catalog, connectors, txn } = context;
-  const { table: old, timezone } = view.materialized;
+  const { table: old, timezone, orderBy } = view.materialized;
   kindOfTable(old, context).drop(old, txn);
   const table = stateTable(view, await catalog.newId(), maintained?.shape, connectors);
-  const changed = { ...view, materialized: { table, timezone, layout: maintained?.layout } };
+  const changed = {
+    ...view,
+    materialized: { table, timezone, orderBy, layout: maintained?.layout },
+  };
   catalog.put(changed);
   return changed;
 }

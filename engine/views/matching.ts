@@ -1,18 +1,26 @@
 /**
  * Whether a view holds the rows that a block of a query needs. The view's tables must be among the
  * block's, and its conditions must follow from the block's. The block's other tables and conditions
- * are then applied to the view's keys.
+ * are then applied to the view's keys, and so is a table of its own whose unique key it holds.
  */
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import { isDeepStrictEqual } from 'node:util';
 import { type Block, joinOf } from '../plan/blocks.ts';
-import { type Ids, nth, reference } from '../plan/build.ts';
+import { compare, filter, type Ids, nth, reference } from '../plan/build.ts';
 import { sameExpr } from '../plan/equality.ts';
 import type { ColumnId, Expr, Plan, ScanNode } from '../plan/nodes.ts';
-import { fieldRanges, intersect, type ValueRange } from '../plan/ranges.ts';
-import { columnsOf, mapArguments, outerReferencesOf, substitute } from '../plan/traverse.ts';
+import {
+  columnIdsOf,
+  columnsOf,
+  mapArguments,
+  outerReferencesOf,
+  referencesOf,
+  substitute,
+} from '../plan/traverse.ts';
 import { kernelType } from '../sql/print/kernel-values.ts';
 import { type Shape, sourceColumn, withOwnIds } from './shape.ts';
+import { rowsOf } from './star.ts';
+import { equalitiesOn, uniqueKeysOf } from './unique-keys.ts';
+import { isWithin, valuesByColumn, valuesPassing } from './value-sets.ts';
 
 /** Only a table that is joined with itself can be matched in more than one way. */
 const MAX_PAIRINGS = 24;
@@ -63,18 +71,15 @@ function sameCondition(a: Expr, b: Expr): boolean {
 function implication(premises: readonly Expr[]): (condition: Expr) => boolean {
   const normal = normalizer(premises);
   const known = premises.map(normal);
+  const allowed = valuesByColumn(known);
   return (written) => {
     const condition = normal(written);
     const [a, b] = equatedColumns(written) ?? [];
     if (a && b && a.id !== b.id) return sameExpr(normal(a), normal(b));
     if (known.some((premise) => sameCondition(premise, condition))) return true;
-    const wanted = fieldRanges(condition);
-    const given = known.map(fieldRanges).filter((each) => wanted && each?.field === wanted.field);
-    if (!wanted || given.length === 0) return false;
-    const within = (all: readonly ValueRange[], more: readonly ValueRange[] = []) =>
-      intersect(wanted.type, all, more);
-    const allowed = given.reduce<ValueRange[]>((all, each) => within(all, each?.ranges), [{}]);
-    return isDeepStrictEqual(within(allowed, wanted.ranges), allowed);
+    const wanted = valuesPassing(condition);
+    const given = wanted && allowed.get(wanted[0]);
+    return wanted !== undefined && given !== undefined && isWithin(given, wanted[1]);
   };
 }
 
@@ -99,12 +104,17 @@ function* pairings(
   }
 }
 
-function matchAs(
-  shape: Shape,
-  scans: readonly ScanNode[],
-  block: Block,
-  ids: Ids,
-): Match | undefined {
+/** The ways in which the view's tables are among the block's. */
+export function* pairingsOf(shape: Shape, block: Block): Generator<ScanNode[]> {
+  let tried = 0;
+  for (const scans of pairings(shape.tables, block.sources)) {
+    yield scans;
+    if (++tried === MAX_PAIRINGS) return;
+  }
+}
+
+/** Says the view's expressions in the columns of its tables' scans, where they have them. */
+export function restatedOver(shape: Shape, scans: readonly ScanNode[], ids: Ids) {
   const columns = new Map<ColumnId, Expr>();
   scans.forEach((scan, source) => {
     for (const column of scan.columns) {
@@ -112,51 +122,123 @@ function matchAs(
       columns.set(sourceColumn(source, id), reference(column));
     }
   });
-  const fromView = (expr: Expr) => substitute(withOwnIds(expr, ids), columns);
-  const conditions = shape.conditions.map(fromView);
-  if (!conditions.every(implication(block.conditions))) return undefined;
-
-  const normal = normalizer(conditions);
-  const isSame = (a: Expr, b: Expr) => sameExpr(normal(a), normal(b));
-  const ownKeys = shape.keys.map(fromView);
-  const covered = new Set(scans.flatMap((scan) => scan.columns.map(({ id }) => id)));
-  const express = (whole: Expr, keys: readonly Expr[]) => {
-    let isPossible = true;
-    const visit = (expr: Expr): Expr => {
-      if (expr.kind === 'literal') return expr;
-      const key = keys[ownKeys.findIndex((own) => isSame(own, expr))];
-      if (key) return key;
-      const used =
-        expr.kind === 'subquery'
-          ? [...outerReferencesOf(expr.plan)]
-          : expr.kind === 'column'
-            ? [expr.id]
-            : [];
-      if (used.some((id) => covered.has(id))) isPossible = false;
-      return mapArguments(expr, visit);
-    };
-    const expressed = visit(whole);
-    return isPossible ? expressed : undefined;
-  };
-  const holdsAlready = implication(conditions);
-  const leftover = block.conditions.filter((condition) => !holdsAlready(condition));
-  if (!leftover.every((condition) => express(condition, ownKeys))) return undefined;
-  const others = block.sources.filter((source) => !scans.some((scan) => scan === source));
-  const complete = (rows: Plan) => {
-    const keys = columnsOf(rows).map(reference);
-    return joinOf(
-      [rows, ...others],
-      leftover.flatMap((condition) => express(condition, keys) ?? []),
-    );
-  };
-  return { fromView, isSame, express, complete };
+  return (expr: Expr) => substitute(withOwnIds(expr, ids), columns);
 }
 
-export function* matchesOf(shape: Shape, block: Block, ids: Ids): Generator<Match> {
-  let tried = 0;
-  for (const scans of pairings(shape.tables, block.sources)) {
-    const match = matchAs(shape, scans, block, ids);
-    if (match) yield match;
-    if (++tried === MAX_PAIRINGS) return;
+/** A view whose rows include a block's, with its expressions in the block's columns. */
+class Pairing {
+  readonly #keys: readonly Expr[];
+  readonly #normal: (expr: Expr) => Expr;
+  readonly #leftover: readonly Expr[];
+
+  constructor(
+    shape: Shape,
+    private readonly scans: readonly ScanNode[],
+    private readonly block: Block,
+    private readonly fromView: (expr: Expr) => Expr,
+    private readonly conditions: readonly Expr[],
+  ) {
+    this.#normal = normalizer(conditions);
+    this.#keys = shape.keys.map(fromView);
+    const holdsAlready = implication(conditions);
+    this.#leftover = block.conditions.filter((condition) => !holdsAlready(condition));
   }
+
+  readonly #isSame = (a: Expr, b: Expr) => sameExpr(this.#normal(a), this.#normal(b));
+
+  #expresser(absent: readonly ScanNode[]): Match['express'] {
+    const covered = new Set(absent.flatMap((scan) => scan.columns.map(({ id }) => id)));
+    return (whole, keys) => {
+      let isPossible = true;
+      const visit = (expr: Expr): Expr => {
+        if (expr.kind === 'literal') return expr;
+        const key = keys[this.#keys.findIndex((own) => this.#isSame(own, expr))];
+        if (key) return key;
+        const used =
+          expr.kind === 'subquery'
+            ? [...outerReferencesOf(expr.plan)]
+            : expr.kind === 'column'
+              ? [expr.id]
+              : [];
+        if (used.some((id) => covered.has(id))) isPossible = false;
+        return mapArguments(expr, visit);
+      };
+      const expressed = visit(whole);
+      return isPossible ? expressed : undefined;
+    };
+  }
+
+  /** Equalities that find the one row of the table that went into a row of the view. */
+  #linkTo(scan: ScanNode): [own: Expr, held: Expr][] | undefined {
+    const express = this.#expresser(this.scans);
+    const { columns } = scan.table.handle as TableDefinition;
+    const linkOf = (column: ScanNode['columns'][number]) => {
+      const links = equalitiesOn(column.id, this.conditions);
+      if (links.length > 0 || nth(columns, column.field).notNull)
+        links.push([reference(column), reference(column)]);
+      return links.find(([, held]) => express(held, this.#keys));
+    };
+    return uniqueKeysOf(scan)
+      .map((key) => key.map(linkOf))
+      .find((links) => links.every((link) => link !== undefined));
+  }
+
+  /** The tables that can be joined again, for columns that the view lacks. */
+  dimensions(): ScanNode[] {
+    return this.scans.length > 1 ? this.scans.filter((scan) => this.#linkTo(scan)) : [];
+  }
+
+  match(rejoined: readonly ScanNode[]): Match | undefined {
+    const { block, scans } = this;
+    const express = this.#expresser(scans.filter((scan) => !rejoined.includes(scan)));
+    const joins = (block.outerJoins ?? []).map(({ condition }) => condition);
+    if (![...this.#leftover, ...joins].every((condition) => express(condition, this.#keys)))
+      return undefined;
+    const complete = (rows: Plan) => {
+      const keys = columnsOf(rows).map(reference);
+      const said = (expr: Expr) => express(expr, keys) ?? expr;
+      const others = block.sources.filter((source) => !scans.some((scan) => scan === source));
+      // A table keeps all its own conditions, since one may guard another against an error.
+      const dimensions = rejoined.map((scan) => {
+        const own = columnIdsOf(scan);
+        const isOwn = (condition: Expr) => [...referencesOf(condition)].every((id) => own.has(id));
+        return filter(scan, block.conditions.filter(isOwn));
+      });
+      const links = rejoined
+        .flatMap((scan) => this.#linkTo(scan) ?? [])
+        .map(([own, held]) => compare('=', own, said(held)));
+      const product = filter(joinOf([rows, ...dimensions], []), links);
+      return rowsOf([product, ...others], { ...block, conditions: this.#leftover }, said);
+    };
+    return { fromView: this.fromView, isSame: this.#isSame, express, complete };
+  }
+}
+
+/** What `use` makes of the first match that it can use, with no more tables joined again than it needs. */
+export function firstMatch<T>(
+  shape: Shape,
+  block: Block,
+  ids: Ids,
+  use: (match: Match) => T | undefined,
+): T | undefined {
+  for (const scans of pairingsOf(shape, block)) {
+    const fromView = restatedOver(shape, scans, ids);
+    const conditions = shape.conditions.map(fromView);
+    if (conditions.length > 0 && !conditions.every(implication(block.conditions))) continue;
+    const pairing = new Pairing(shape, scans, block, fromView, conditions);
+    const attempt = (rejoined: readonly ScanNode[]) => {
+      const match = pairing.match(rejoined);
+      return match && use(match);
+    };
+    const plain = attempt([]);
+    if (plain) return plain;
+    let needed = pairing.dimensions();
+    if (needed.length === 0 || !attempt(needed)) continue;
+    for (const scan of needed) {
+      const fewer = needed.filter((each) => each !== scan);
+      if (attempt(fewer)) needed = fewer;
+    }
+    return attempt(needed);
+  }
+  return undefined;
 }

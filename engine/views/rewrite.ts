@@ -19,9 +19,10 @@ import { ignoresDuplicates } from '../plan/rules/skip-folding.ts';
 import { columnsOf, mapAggregateCall, substitute } from '../plan/traverse.ts';
 import { isVolatile } from '../sql/evaluate.ts';
 import { mayFail } from './fallibility.ts';
-import { type Match, matchesOf } from './matching.ts';
+import { firstMatch, type Match } from './matching.ts';
 import { folding, isPositive, liveGroups } from './plans.ts';
 import { countFor, type Grouping, isCount, sameCall, type Shape } from './shape.ts';
+import { topOf } from './star.ts';
 
 export interface Rewrite {
   /** It is right also over a change that has removed rows. */
@@ -74,6 +75,13 @@ class RollUp {
       ),
       over: (rows) => this.#build(node, keys, calls, derivations, rows),
     };
+  }
+
+  /** Those of the node's calls that it could answer, were they the only ones. */
+  answered(node: AggregateNode, block: Block): AggregateCall[] | undefined {
+    const { keys, calls } = groupingOver(node, block);
+    if (!keys.every((key) => this.#isOfKeys(key))) return undefined;
+    return node.aggregates.filter((_, place) => this.#derive(nth(calls, place)));
   }
 
   #isOfKeys(expr: Expr): boolean {
@@ -163,8 +171,7 @@ class RollUp {
 
 /** The node is the top of the block, or an aggregate over it. */
 function fromRows(node: Plan, block: Block, shape: Shape, match: Match): Rewrite | undefined {
-  const top = node.kind === 'aggregate' ? node.input : node;
-  const outputs = columnsOf(top).map((column) => ({
+  const outputs = columnsOf(topOf(node)).map((column) => ({
     column,
     expr: substitute(reference(column), block.computed),
   }));
@@ -187,12 +194,16 @@ function fromRows(node: Plan, block: Block, shape: Shape, match: Match): Rewrite
 export function rewriteOf(node: Plan, block: Block, shape: Shape, ids: Ids): Rewrite | undefined {
   const { grouping } = shape;
   if (grouping && node.kind !== 'aggregate') return undefined;
-  for (const match of matchesOf(shape, block, ids)) {
-    const rewrite =
-      grouping && node.kind === 'aggregate'
-        ? new RollUp(shape, grouping, match, ids).of(node, block)
-        : fromRows(node, block, shape, match);
-    if (rewrite) return rewrite;
-  }
-  return undefined;
+  return firstMatch(shape, block, ids, (match) =>
+    grouping && node.kind === 'aggregate'
+      ? new RollUp(shape, grouping, match, ids).of(node, block)
+      : fromRows(node, block, shape, match),
+  );
+}
+
+export function callsAnswered(node: AggregateNode, block: Block, shape: Shape, ids: Ids) {
+  const { grouping } = shape;
+  const answered = (match: Match) =>
+    grouping && new RollUp(shape, grouping, match, ids).answered(node, block);
+  return firstMatch(shape, block, ids, answered);
 }

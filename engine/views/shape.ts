@@ -100,7 +100,7 @@ export function countFor({ args, filter }: Pick<AggregateCall, 'args' | 'filter'
 }
 
 export function isCount({ signature }: AggregateCall): boolean {
-  return signature.startsWith('count(');
+  return /^(regr_)?count\(/.test(signature);
 }
 
 /** Why a view cannot be maintained, as the end of a sentence. */

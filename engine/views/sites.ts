@@ -9,10 +9,14 @@ import { finishMayFail } from './fallibility.ts';
 import { definitionCore, finished } from './plans.ts';
 import { type Rewrite, rewriteOf } from './rewrite.ts';
 import { Unmaintainable } from './shape.ts';
+import { starOf, topOf } from './star.ts';
+import { type Stitch, stitchOf } from './stitching.ts';
 import { MAINTAINED, type MaterializedView } from './storage.ts';
 
 export interface Option extends Rewrite {
   readonly maintained: Maintained;
+  /** Where the view answers only a part, or only by its buckets. */
+  readonly stitch?: Stitch;
 }
 
 export interface Site {
@@ -63,17 +67,27 @@ export function namedSite(node: ScanNode, ids: Ids, context: ViewContext): Site 
   return { node, direct: finish(core), options: [option], isNamed: true };
 }
 
-function optionsFor(node: Plan, ids: Ids, context: ViewContext): Option[] {
-  const block = blockOf(node.kind === 'aggregate' ? node.input : node);
+/** `spent` are the views that have given all they can to what the node is a remainder of. */
+export function siteAt(
+  node: Plan,
+  ids: Ids,
+  context: ViewContext,
+  spent: readonly Maintained[] = [],
+): Site {
+  const block = starOf(node);
   const views = block.sources.flatMap((source) =>
     source.kind === 'scan' ? viewsReading(source.table.oid ?? 0, context.catalog.current) : [],
   );
-  return [...new Set(views)].flatMap((view) => {
+  const options = [...new Set(views)].flatMap((view): Option | [] => {
+    if (spent.some((each) => each.view.id === view.id)) return [];
     const maintained = maintainedOf(view, context);
     if (maintained instanceof Error || !isInOwnZone(maintained, context)) return [];
     const rewrite = rewriteOf(node, block, maintained.shape, ids);
-    return rewrite ? { ...rewrite, maintained } : [];
+    if (rewrite) return { ...rewrite, maintained };
+    const stitch = stitchOf(node, block, maintained.shape, ids, context);
+    return stitch ? { ...stitch, maintained, stitch } : [];
   });
+  return { node, direct: node, options, isNamed: false };
 }
 
 export function isNamedView(
@@ -89,16 +103,16 @@ export function sitesOf(root: Plan, ids: Ids, context: ViewContext): Site[] {
   );
   const inside = new Set<Plan>();
   const visit = (node: Plan): void => {
-    const top = node.kind === 'aggregate' ? node.input : node;
-    const options = inside.has(node) ? [] : optionsFor(node, ids, context);
-    if (options.length > 0) sites.push({ node, direct: node, options, isNamed: false });
-    const { sources } = blockOf(top);
+    const site = inside.has(node) ? undefined : siteAt(node, ids, context);
+    if (site && site.options.length > 0) sites.push(site);
+    const { sources, outerJoins = [] } = starOf(node);
     const mark = (part: Plan): void => {
+      if (outerJoins.some(({ right }) => right === part)) return;
       const isSource = sources.includes(part);
       if (!isSource || part.kind === 'scan') inside.add(part);
       if (!isSource) inputsOf(part).forEach(mark);
     };
-    if (!inside.has(node)) mark(top);
+    if (!inside.has(node)) mark(topOf(node));
     [...inputsOf(node), ...subqueriesOf(node)].forEach(visit);
   };
   if (context.settings.reuse) visit(root);

@@ -40,6 +40,21 @@ function sharedPrefix({ tables, keys }: Shape): number[] {
   return prefixes.reduce((longest, prefix) => (prefix.length > longest.length ? prefix : longest));
 }
 
+/** The key that a column of the view shows as it is, or -1. No other column can order its rows. */
+export function keyShownAt({ keys, outputs, grouping }: Shape, place: number): number {
+  const output = nth(outputs, place);
+  const isShown = (key: number) => output.kind === 'column' && output.id === resultColumn(key);
+  return grouping?.isTotal ? -1 : keys.findIndex((_, key) => isShown(key));
+}
+
+/** A plain view beneath may have been replaced, so that only some of those asked for are keys. */
+function orderOf({ materialized }: ViewDefinition, shape: Shape | undefined): readonly number[] {
+  const asked = materialized?.orderBy;
+  if (!shape) return asked ?? [];
+  if (!asked) return sharedPrefix(shape);
+  return [...new Set(asked.map((place) => keyShownAt(shape, place)))].filter((key) => key >= 0);
+}
+
 /** With no shape, it has the view's own columns. */
 export function stateTable(
   view: ViewDefinition,
@@ -56,11 +71,11 @@ export function stateTable(
     },
   );
   const idsOf = (places: Iterable<number>) => [...places].map((place) => nth(columns, place).id);
-  const prefix = shape ? sharedPrefix(shape) : [];
+  const prefix = orderOf(view, shape);
   return {
     ...{ object: 'table', id, name, schema, owner, grants: [], version: 1, storage, columns },
     ...{ lastColumnId: columns.length, indexes: [], checks: [], foreignKeys: [] },
-    kind: viewKinds[grouping ? 'folded' : shape ? 'multiset' : 'plain'],
+    kind: viewKinds[grouping ? 'folded' : shape || prefix.length > 0 ? 'multiset' : 'plain'],
     rowKey: grouping ? idsOf(new Set([...prefix, ...keys.keys()])) : [],
     options: grouping
       ? { weight: keys.length + 1 }

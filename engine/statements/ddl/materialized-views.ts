@@ -1,19 +1,23 @@
 /** `CREATE` and `REFRESH MATERIALIZED VIEW`. */
-import type { CreateTableAsStmt, RefreshMatViewStmt } from 'libpg-query';
+import type { CreateTableAsStmt, Node, RefreshMatViewStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
-import type { TableDefinition, ViewDefinition } from '../../../catalog/schema/objects.ts';
+import {
+  placeOfColumn,
+  type TableDefinition,
+  type ViewDefinition,
+} from '../../../catalog/schema/objects.ts';
 import { owns, requireOwner } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
 import { Query } from '../../exec/query.ts';
 import { requireRelation } from '../../names.ts';
-import { ONE_ROW } from '../../plan/build.ts';
-import { refuse, required } from '../../sql/parse.ts';
+import { nth, ONE_ROW } from '../../plan/build.ts';
+import { expect, refuse, required } from '../../sql/parse.ts';
 import { bindShape, historyOf, inZone, type Maintained } from '../../views/definitions.ts';
 import { advance, withNewTable } from '../../views/maintenance.ts';
 import { storedRows } from '../../views/plans.ts';
-import { layoutOf, Unmaintainable } from '../../views/shape.ts';
+import { layoutOf, type Shape, Unmaintainable } from '../../views/shape.ts';
 import { namedSite } from '../../views/sites.ts';
-import { stateTable } from '../../views/state.ts';
+import { keyShownAt, stateTable } from '../../views/state.ts';
 import {
   isMaterialized,
   type MaterializedView,
@@ -23,10 +27,11 @@ import {
 import type { BoundStatement, Completion, StatementContext } from '../context.ts';
 import { expandView, ownerOf, planOf } from '../relations.ts';
 import { scopeFor } from '../scope.ts';
+import { kindOfTable } from '../tables.ts';
 import { appendRows } from '../writes/store.ts';
 import { notice } from './notices.ts';
 import { claimName, newRelation, schemaFor } from './placement.ts';
-import { acceptStorageOptions } from './table-options.ts';
+import { acceptStorageOptions, withOptions } from './table-options.ts';
 import { defineBody, readsTemporary } from './views.ts';
 
 /** How the view can be maintained, or why it cannot. */
@@ -83,6 +88,23 @@ async function populate(old: MaterializedView, context: StatementContext): Promi
   return computeWhole(view, context);
 }
 
+/** The places of the columns that `order_by` names, which is read as a table's own would be. */
+function readOrder(nodes: readonly Node[], shown: TableDefinition, context: StatementContext) {
+  if (nodes.length === 0) return undefined;
+  const table = { ...shown, kind: context.connectors.viewKinds.multiset };
+  const { options } = kindOfTable(table, context).define(withOptions(table, nodes, 'set', context));
+  return options?.orderBy?.map((id) => placeOfColumn(table, id));
+}
+
+function requireOrderedByKeys({ name, columns, materialized }: MaterializedView, shape: Shape) {
+  const place = materialized.orderBy?.find((each) => keyShownAt(shape, each) < 0);
+  if (place === undefined) return;
+  const message = `materialized view "${name}" cannot be stored in the order of "${nth(columns, place).name}"`;
+  throw sqlError('invalidParameterValue', message, {
+    hint: 'A view of groups can be ordered only by the columns that it is grouped by.',
+  });
+}
+
 export async function bindCreateMaterializedView(
   statement: CreateTableAsStmt,
   context: StatementContext,
@@ -95,7 +117,11 @@ export async function bindCreateMaterializedView(
     TABLESPACE: tableSpaceName,
     'USING on a materialized view': accessMethod && accessMethod !== 'heap',
   });
-  acceptStorageOptions(options);
+  const ordering = (options ?? []).filter((node) => expect(node, 'DefElem').defname === 'order_by');
+  acceptStorageOptions(
+    options?.filter((node) => !ordering.includes(node)),
+    'A materialized view takes order_by.',
+  );
   const body = await defineBody({ query: statement.query, aliases: colNames }, context);
   const name = required(rel?.relname);
   const schema = await schemaFor(required(rel), context);
@@ -114,13 +140,15 @@ export async function bindCreateMaterializedView(
       object: 'view',
     };
     const table = stateTable(plain, plain.id, undefined, connectors);
-    const view = { ...plain, materialized: { table, timezone: settings.timezone, isEmpty: true } };
+    const orderBy = readOrder(ordering, table, context);
+    const materialized = { table, timezone: settings.timezone, orderBy, isEmpty: true };
+    const view = { ...plain, materialized };
     catalog.put(view);
     const reason = analyze(view, context);
     if (typeof reason === 'string') {
       const message = `materialized view "${name}" changes only on REFRESH MATERIALIZED VIEW`;
       notice(context, message, { detail: `It cannot be maintained from deltas, since ${reason}.` });
-    }
+    } else requireOrderedByKeys(view, reason.shape);
     return skipData ? empty : { command: 'SELECT', rowCount: await populate(view, context) };
   };
   const { binder } = await scopeFor(undefined, context);
