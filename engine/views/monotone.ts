@@ -3,7 +3,12 @@ import { isFloat, type SqlType } from '../../catalog/types.ts';
 import { floorDivide, isInfiniteTimestamp } from '../../catalog/values/calendar.ts';
 import { compareValues } from '../../catalog/values/compare.ts';
 import { toQuotient } from '../../catalog/values/number.ts';
-import { type Interval, MICROS_PER_DAY, type TextSettings, type Value } from '../../catalog/values/value.ts';
+import {
+  type Interval,
+  MICROS_PER_DAY,
+  type TextSettings,
+  type Value,
+} from '../../catalog/values/value.ts';
 import { nth } from '../plan/build.ts';
 import type { CallExpr, CastExpr, ColumnExpr, Expr } from '../plan/nodes.ts';
 import { type Evaluator, evaluatorOf } from '../sql/evaluate.ts';
@@ -23,7 +28,8 @@ export interface Monotone {
 
 const RISING_FIELDS = new Set(['year', 'isoyear', 'decade', 'century', 'millennium', 'epoch']);
 
-const isNumber = (type: SqlType) => /^(int\d|numeric|quotient|float)/.test(type.kind) && !('declared' in type && type.declared);
+const isNumber = (type: SqlType) =>
+  /^(int\d|numeric|quotient|float)/.test(type.kind) && !('declared' in type && type.declared);
 const isMoment = ({ kind }: SqlType) => kind === 'date' || kind.startsWith('timestamp');
 const nameOf = (step: CallExpr | CastExpr) =>
   step.kind === 'cast' ? 'cast' : step.signature.slice(0, step.signature.indexOf('('));

@@ -1,11 +1,14 @@
 /**
  * Writes, merges, view maintenance, restarts and reads of the past, in a seeded order on a real
- * server. Every read must give what a naive model does, with `reuse` on and off.
+ * server. Every read must give what a naive model does, with `reuse` on and off. Queries that
+ * take several views are compared with `reuse` off, on a table large enough to be worth it.
  */
 import assert from 'node:assert/strict';
+import pg from 'pg';
 import { Random } from '../../generator/random.ts';
-import { effort } from '../../support/effort.ts';
+import { effort, IS_LONG } from '../../support/effort.ts';
 import { startServer } from '../../support/server.ts';
+import * as virtual from './virtual-tables.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
 const STEPS = Number(process.env.STEPS ?? effort(16));
@@ -226,4 +229,45 @@ describe('tables and their views', () => {
       [],
     );
   });
+
+  for (const timezone of [virtual.ZONE, ...(IS_LONG ? ['UTC', 'Australia/Lord_Howe'] : [])]) {
+    it(`give the same answers stitched together as with no reuse, in ${timezone}`, async () => {
+      const random = new Random(SEED);
+      const client = new pg.Client(server.pgUrl);
+      await client.connect();
+      const rowsOf = async (sql, reuse) => {
+        const [, { rows }] = await client.query(`SET reuse = ${reuse}; ${sql}`);
+        return rows.map((row) => JSON.stringify(row));
+      };
+      const unseen = new Set(Object.keys(virtual.REWRITES));
+      const compare = async (kinds) => {
+        for (const kind of kinds) {
+          const [queryOf, plan] = virtual.REWRITES[kind];
+          const sql = `SELECT q::text FROM (${queryOf(random)}) AS q`;
+          const [on, off] = [await rowsOf(sql, 'on'), await rowsOf(sql, 'off')];
+          assert.deepEqual(on.sort(), off.sort(), `SEED=${SEED}: ${sql}`);
+          if (unseen.has(kind) && plan.test((await rowsOf(`EXPLAIN ${sql}`, 'on')).join('\n')))
+            unseen.delete(kind);
+        }
+      };
+      try {
+        await client.query(`SET timezone = '${timezone}'; ${virtual.SCHEMA}; ${virtual.EXTREMES}`);
+        for (const [name, sql] of Object.entries(virtual.VIEWS))
+          await client.query(`CREATE MATERIALIZED VIEW ${name} AS SELECT ${sql}`);
+        for (let round = 0; round < Math.ceil(STEPS / 16); round++) {
+          // A transaction that has written has the views topped up.
+          await client.query(`BEGIN; ${virtual.changes(random)}`);
+          await compare(Object.keys(virtual.REWRITES));
+          await client.query('COMMIT');
+          await client.query("CALL catch_up('facts')");
+          await compare(Object.keys(virtual.REWRITES));
+        }
+        for (let tries = 0; tries < 20; tries++) await compare([...unseen]);
+        assert.deepEqual([...unseen], []);
+        await client.query('DROP TABLE facts, stores CASCADE');
+      } finally {
+        await client.end();
+      }
+    });
+  }
 });

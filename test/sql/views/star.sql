@@ -1,8 +1,8 @@
 -- @pitlane
 -- Joins that a rewrite adds for a dimension, and those that it drops.
 
-CREATE TABLE shops (id int PRIMARY KEY, city text, floors int);
-CREATE TABLE items (code text UNIQUE, kind text);
+CREATE TABLE shops (id int PRIMARY KEY, city text, floors int) USING spanner;
+CREATE TABLE items (code text UNIQUE, kind text) USING spanner;
 CREATE TABLE sales (shop bigint, item text, amount int) USING napa;
 INSERT INTO shops VALUES (0, 'Oslo', 0), (1, 'Oslo', 2), (2, 'Lima', 5);
 INSERT INTO items VALUES ('a', 'food'), ('b', 'food'), (NULL, 'gift'), (NULL, 'gift');
