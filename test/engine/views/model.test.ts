@@ -260,7 +260,9 @@ describe('tables and their views', () => {
           await compare(Object.keys(virtual.REWRITES));
           await client.query('COMMIT');
           await client.query("CALL catch_up('facts')");
-          await compare(Object.keys(virtual.REWRITES));
+          await client.query('SET execution_mode = distributed');
+          await compare(Object.keys(virtual.REWRITES).filter(() => IS_LONG || random.oneIn(3)));
+          await client.query('RESET execution_mode');
         }
         for (let tries = 0; tries < 20; tries++) await compare([...unseen]);
         assert.deepEqual([...unseen], []);

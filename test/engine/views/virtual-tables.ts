@@ -27,6 +27,7 @@ export const VIEWS = {
   hours: "date_trunc('hour', at), sum(v) FROM facts GROUP BY 1",
   bins: `date_bin('31 hours', at, '2001-01-01 00:07Z'), date_part('year', day), sum(2 * v)
     FROM facts GROUP BY 1, 2`,
+  shifts: `time_bucket(INTERVAL '8 hours', at, '${ZONE}'), sum(8 * v) FROM facts GROUP BY 1`,
   grid: 'n / 1000 AS k, floor(x / 2.5), sum(3 * v) FROM facts GROUP BY 1, 2',
   bands: `width_bucket(price, ${PRICES}), sum(4 * v) FROM facts GROUP BY 1`,
   tiers: "floor(price / 7), date_trunc('month', day), sum(5 * v) FROM facts GROUP BY 1, 2",
@@ -83,6 +84,7 @@ export const REWRITES = {
     /Scan mesa days/,
   ],
   date_bin: [total(2, 'at'), stitching('bins', 'facts')],
+  time_bucket: [total(8, 'at'), stitching('shifts', 'facts')],
   years: [total(2, 'day'), stitching('bins', 'facts')],
   'two bucketed columns': [total(3, 'n', 'x'), stitching('grid', 'facts')],
   width_bucket: [total(4, 'price'), stitching('bands', 'facts')],

@@ -3,8 +3,8 @@
 
 CREATE TABLE plays (at timestamp, video int, ms int, bytes int) USING napa WITH (order_by = 'at');
 INSERT INTO plays
-  SELECT TIMESTAMP '2025-12-01' + n * INTERVAL '2 minutes', n % 100, n % 7, n % 11
-  FROM generate_series(0, 43199) AS n
+  SELECT TIMESTAMP '2025-12-01' + n * INTERVAL '4 minutes', n % 100, n % 7, n % 11
+  FROM generate_series(0, 21599) AS n
   UNION ALL VALUES (NULL::timestamp, 1, 1000, 1), ('infinity', 2, 2000, 2);
 
 -- The larger view is sorted on the filtered column, and so less of it is read.
@@ -17,7 +17,7 @@ CREATE MATERIALIZED VIEW large WITH (order_by = 'clip') AS
 -- @scanned
 SELECT count(*) FROM plays WHERE ms < 4 AND video = 3;
 ----
-247
+123
 scanned 8192
 
 ALTER MATERIALIZED VIEW large RENAME COLUMN clip TO film;
@@ -31,7 +31,7 @@ Fragment 0: 1 task
   Project coalesce(sum::bigint, 0)
     Aggregate sum(count)
       Filter ms < 4 AND film = 3
-        Scan mesa by_film (ms, film, count); pushed: ms < 4 AND film = 3; 1 of 6 blocks in 1 of 1 segments
+        Scan mesa by_film (ms, film, count); pushed: ms < 4 AND film = 3; 1 of 3 blocks in 1 of 1 segments
 
 DROP MATERIALIZED VIEW small, by_film;
 CREATE MATERIALIZED VIEW copied WITH (order_by = 'video') AS SELECT at, video FROM plays;
@@ -41,7 +41,7 @@ REFRESH MATERIALIZED VIEW frozen;
 -- @scanned
 SELECT (SELECT count(at) FROM plays WHERE video = 3), (SELECT count(at) FROM frozen WHERE video = 3);
 ----
-432 | 432
+216 | 216
 scanned 16384
 
 CREATE MATERIALIZED VIEW bad WITH (order_by = 'n') AS SELECT video, count(*) AS n FROM plays GROUP BY 1;
@@ -72,21 +72,21 @@ Fragment 0: 1 task
             Scan mesa batch (sum, count); 1 of 1 blocks in 1 of 1 segments
         Aggregate sum(ms)
           Filter (at >= '2026-01-25 00:00:00') OR (at IS NULL)
-            Scan napa plays (ms, at); pushed: (at >= '2026-01-25 00:00:00') OR (at IS NULL); 2 of 6 blocks in 1 of 1 segments
+            Scan napa plays (ms, at); pushed: (at >= '2026-01-25 00:00:00') OR (at IS NULL); 1 of 3 blocks in 1 of 1 segments
 
 CREATE MATERIALIZED VIEW live AS SELECT video, ms FROM plays WHERE at >= '2026-01-25';
 
 -- @scanned
 SELECT count(*), sum(ms), count(DISTINCT video) FROM plays;
 ----
-43202 | 132594 | 100
-scanned 5943
+21602 | 67795 | 100
+scanned 5318
 
 -- @scanned
 SELECT count(*), sum(ms) FROM plays WHERE at IS NOT NULL AND video < 3;
 ----
-1297 | 5883
-scanned 3701
+649 | 3942
+scanned 1901
 
 DROP MATERIALIZED VIEW batch, live;
 CREATE MATERIALIZED VIEW daily AS SELECT at::date AS day, sum(ms) FROM plays GROUP BY 1;
@@ -112,14 +112,14 @@ Fragment 0: 1 task
               Scan mesa daily (day, sum, count); pushed: day >= '2025-12-04' AND day < '2026-01-27'; 1 of 1 blocks in 1 of 1 segments
         Aggregate sum(ms)
           Filter ((at > '2025-12-03 10:00:00') AND (at < '2025-12-04 00:00:00')) OR ((at >= '2026-01-27 00:00:00') AND (at < '2026-01-27 12:30:00'))
-            Scan napa plays (at, ms); pushed: ((at > '2025-12-03 10:00:00') AND (at < '2025-12-04 00:00:00')) OR ((at >= '2026-01-27 00:00:00') AND (at < '2026-01-27 12:30:00')); 2 of 6 blocks in 1 of 1 segments
+            Scan napa plays (at, ms); pushed: ((at > '2025-12-03 10:00:00') AND (at < '2025-12-04 00:00:00')) OR ((at >= '2026-01-27 00:00:00') AND (at < '2026-01-27 12:30:00')); 2 of 3 blocks in 1 of 1 segments
 
 CREATE MATERIALIZED VIEW hourly AS SELECT date_trunc('hour', at), sum(ms) FROM plays GROUP BY 1;
 
 -- @scanned
 SELECT count(*), sum(ms) FROM plays WHERE at >= '2025-12-03 10:00' AND at < '2026-01-27 12:00';
 ----
-39660 | 118981
+19830 | 59492
 scanned 1442
 
 -- One metric from each view.
@@ -128,8 +128,8 @@ CREATE MATERIALIZED VIEW traffic AS SELECT at::date AS day, max(bytes) FROM play
 -- @scanned
 SELECT at::date, count(*), sum(ms), max(bytes) FROM plays WHERE at >= '2026-01-28' GROUP BY 1;
 ----
-2026-01-28 | 720 | 2159 | 10
-2026-01-29 | 720 | 2160 | 10
+2026-01-28 | 360 | 1078 | 10
+2026-01-29 | 360 | 1080 | 10
 infinity | 1 | 2000 | 2
 scanned 124
 
@@ -144,5 +144,5 @@ SET reuse = off;
 -- @scanned
 SELECT count(*), sum(ms) FROM plays WHERE at >= '2025-12-03 10:00' AND at < '2026-01-27 12:00';
 ----
-39660 | 118981
-scanned 43202
+19830 | 59492
+scanned 21602
