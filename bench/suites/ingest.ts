@@ -95,7 +95,8 @@ function totalsOf(batches: number): string {
 async function intoPitlane(bench: Bench, format: Format, bodies: readonly Uint8Array[]) {
   await using pitlane = await Pitlane.start(bench.settings);
   await pitlane.query(
-    'CREATE TABLE events (id bigint NOT NULL, at timestamp, page text, ms int) USING procella',
+    `CREATE TABLE events (id bigint NOT NULL, at timestamp, page text, ms int) USING procella
+      WITH (partition_by = 'at::date', order_by = 'page')`,
   );
   let next = 0;
   async function send(client: number) {
@@ -116,7 +117,7 @@ async function intoPitlane(bench: Bench, format: Format, bodies: readonly Uint8A
 
 async function intoClickHouse(peer: ClickHouse, format: string, bodies: readonly Uint8Array[]) {
   await peer.run(`CREATE TABLE events (id Int64, at DateTime64(6), page String, ms Int32)
-    ENGINE = MergeTree ORDER BY tuple() SETTINGS fsync_after_insert = 1`);
+    ENGINE = MergeTree PARTITION BY toDate(at) ORDER BY page SETTINGS fsync_after_insert = 1`);
   const inserts = bodies.map(
     (body) => `INSERT INTO events FORMAT ${format}\n${Buffer.from(body).toString()}`,
   );

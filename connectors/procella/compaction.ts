@@ -20,9 +20,9 @@ const REQUESTED_TIERS: Tiering = {
   maxRows: MAX_SEGMENT_ROWS,
 };
 
-/** So many deltas of the tail, each of under an eighth of a block, become one. */
+/** So many deltas of the tail, each this small, become one. */
 const GATHERED_DELTAS = 32;
-const TINY = { rows: BLOCK_ROWS / 8, bytes: 2 ** 17 };
+const TINY = { rows: BLOCK_ROWS / GATHERED_DELTAS, bytes: 2 ** 15 };
 
 type IsFree = (delta: Delta) => boolean;
 
