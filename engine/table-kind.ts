@@ -153,6 +153,14 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
   readonly options?: ReadonlyMap<string, TableOption>;
   /** Refuses a definition whose options no longer suit its columns. */
   checkOptions?(table: TableDefinition, environment: Environment): void;
+  /** What `CREATE INDEX` may name after `USING`, besides `btree` and `hash`. */
+  readonly indexMethods?: readonly string[];
+  /** Builds an index of one of those for the rows that the table has. */
+  fillIndex?(
+    table: TableDefinition,
+    index: IndexDefinition,
+    context: ConnectorContext,
+  ): Promise<void>;
   /** Whether rows that were stored under one definition cannot be read under the other. */
   needsRewrite?(before: TableDefinition, after: TableDefinition): boolean;
   drop(table: TableDefinition, txn: Transaction): void;

@@ -21,6 +21,8 @@ export interface TaskContext {
   runShared(sql: string): Promise<void>;
   /** Streams a query whose columns have exactly the kernel types of `types`. */
   read(sql: string, types: readonly SqlType[]): AsyncIterable<Batch>;
+  /** Streams columns that are all `INTEGER` and never NULL, as the kernel holds them. */
+  readIntegers(sql: string): AsyncIterable<readonly Int32Array[]>;
   /** Copies rows into the kernel, where they stay until the task ends. */
   load(
     types: readonly SqlType[],

@@ -147,16 +147,21 @@ function createConnectors(
 /** Collects old versions, and then the segments that only they named, until the signal fires. */
 async function collectGarbage(
   transactions: Transactions,
+  catalogs: Catalogs,
   segments: SegmentLayer,
   signal: AbortSignal,
 ) {
+  const committedIndexes = async () => {
+    const { result } = await transactions.run(async (txn) => (await catalogs.of(txn)).current);
+    return result.all('table').flatMap(({ indexes }) => indexes.map(({ id }) => id));
+  };
   let pause = MIN_COLLECTION_PAUSE_MS;
   while (await sleep(pause, true, { signal }).catch(() => false)) {
     const start = performance.now();
     try {
       await collectReceipts(transactions);
       await transactions.collect();
-      await segments.collect();
+      await segments.collect(committedIndexes);
     } catch (error) {
       logFault('collecting garbage failed', error);
     }
@@ -204,10 +209,15 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
         onFault: (error) => logFault('caching a segment failed', error),
       }),
     );
-    const segments = new SegmentLayer(transactions, openDirectoryObjects(layout.objects), cache);
+    const segments = new SegmentLayer(
+      transactions,
+      openDirectoryObjects(layout.objects),
+      cache,
+      (id) => upkeep.wake(id),
+    );
     await workers.start();
     const stop = new AbortController();
-    const collecting = collectGarbage(transactions, segments, stop.signal);
+    const collecting = collectGarbage(transactions, catalogs, segments, stop.signal);
     closers.push(() => {
       stop.abort();
       return collecting;

@@ -6,6 +6,7 @@ import { referencesOf } from '../../engine/plan/traverse.ts';
 import type { TableKind } from '../../engine/table-kind.ts';
 import { verifyDelta } from '../segments/checks.ts';
 import { type Delta, listedBy } from '../segments/deltas.ts';
+import { FILTER_METHODS } from '../segments/filters/methods.ts';
 import { unpack } from '../segments/held.ts';
 import { deltaKind } from '../segments/kind.ts';
 import type { SegmentLayer } from '../segments/layer.ts';
@@ -62,6 +63,7 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
     define: defineProcella,
     options: PROCELLA_OPTIONS,
     checkOptions,
+    indexMethods: FILTER_METHODS,
 
     filterSupport(table, filters) {
       const { columns, options } = table.handle;
@@ -110,6 +112,7 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
       const { table: forest } = await layer.manifestOf(table, context);
       for (const written of new Set(listedBy(forest.withDescendants(forest.roots))))
         await verifySegment(written, arrangementOf(table, context), context);
+      await layer.filters.verify(table, forest);
     },
   };
 }

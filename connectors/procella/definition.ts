@@ -3,6 +3,7 @@ import { sqlError } from '../../catalog/errors.ts';
 import { columnOf, type TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Environment } from '../../engine/environment.ts';
 import type { TableOption } from '../../engine/table-kind.ts';
+import { filterIndexesOf, requireFilterable } from '../segments/filters/methods.ts';
 import { requireKeyless } from '../segments/kind.ts';
 import { option, ORDER_BY, orderOf, wholeNumber, withOrderSettled } from '../segments/options.ts';
 import type { Arrangement } from '../segments/segment.ts';
@@ -49,6 +50,7 @@ function requireColumnsOfOptions({ options = {}, columns }: TableDefinition): vo
 }
 
 export function defineProcella(table: TableDefinition): TableDefinition {
+  requireFilterable(table);
   requireKeyless(table);
   requireColumnsOfOptions(table);
   return withOrderSettled(table);
@@ -71,7 +73,14 @@ export function arrangementOf(table: TableDefinition, environment: Environment):
     const derived = bindPartitionKeys(table, environment);
     const order = [...derived, ...orderOf(table).map((id) => columnOf(table, id))];
     const { columns } = table;
-    arrangement = { columns, order, isKeyed: false, derived, partitionKeys: derived.length };
+    arrangement = {
+      columns,
+      order,
+      isKeyed: false,
+      derived,
+      partitionKeys: derived.length,
+      filtered: filterIndexesOf(table),
+    };
     arrangements.set(table, arrangement);
   }
   return arrangement;

@@ -10,6 +10,8 @@ import { nth } from '../../engine/plan/build.ts';
 import { LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
 import { verifyDelta } from './checks.ts';
 import { addedBy, type Delta, type Forest, listedBy, retractedBy, rowsIn } from './deltas.ts';
+import { narrow } from './filters/narrowing.ts';
+import { sieveOf } from './filters/sieve.ts';
 import { requireSpan, type SegmentLayer } from './layer.ts';
 import type { Manifest } from './manifest.ts';
 import type { MergeStrategy } from './merger.ts';
@@ -67,7 +69,7 @@ export function requireKeyless(table: TableDefinition): void {
   const features = {
     'a primary key': rowKey.length > 0,
     'a unique constraint': indexes.some(({ constraint }) => constraint),
-    'an index': indexes.length > 0,
+    'an index': indexes.some(({ method }) => !method),
     'a foreign key': foreignKeys.length > 0,
   };
   const [feature] = Object.entries(features).find(([, isUsed]) => isUsed) ?? [];
@@ -153,6 +155,7 @@ type SharedParts = Required<
     | 'evict'
     | 'isOrdered'
     | 'options'
+    | 'indexMethods'
     | 'checkOptions'
     | 'sweep'
     | 'needsRewrite'
@@ -181,7 +184,9 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
     history,
     drop: ({ storage }, txn) => layer.manifests.drop(storage, txn),
     filterSupport: ({ handle }, filters) =>
-      filters.map((filter) => (blockTest(filter, handle.columns) ? 'inexact' : 'unsupported')),
+      filters.map((filter) =>
+        (blockTest(filter, handle.columns) ?? sieveOf(filter, handle)) ? 'inexact' : 'unsupported',
+      ),
 
     async describeScan(request, context) {
       const { handle, version } = request.table;
@@ -199,7 +204,17 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
       );
       const { handle, version = { until: await history.current(handle, context) } } = request.table;
       const access = await accessOf(request, version, context);
-      return layer.planScan(access.select(width), access.scan, width);
+      // A change may be of retractions, which have no filters.
+      const conditions = version.change ? [] : request.filters;
+      const { shelf } = layer.filters;
+      const selection = await narrow(
+        access.select(width),
+        handle,
+        conditions,
+        shelf,
+        context.signal,
+      );
+      return layer.planScan(selection, access.scan, width);
     },
 
     writes: {
@@ -210,12 +225,13 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
 
     async tend(table, context) {
       await layer.retention.release(table.storage, context.txn);
-      return layer.merger.tend(
-        subjectOf(table, context),
-        policy.mergesOf(table).inBackground,
-        context,
-      );
+      const { inBackground } = policy.mergesOf(table);
+      if (await layer.merger.tend(subjectOf(table, context), inBackground, context)) return true;
+      return layer.filters.tend(table, (await layer.manifestOf(table, context)).table, context);
     },
+
+    fillIndex: async (table, index, context) =>
+      layer.filters.fill(table, index, (await layer.manifestOf(table, context)).table, context),
 
     compact: (table, context) =>
       layer.merger.compact(subjectOf(table, context), policy.mergesOf(table).onRequest, context),
@@ -224,6 +240,7 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
       const { table: forest } = await layer.manifestOf(table, context);
       for (const delta of forest.withDescendants(forest.roots))
         await verifyDelta(delta, policy.arrangementOf(table, context), context);
+      await layer.filters.verify(table, forest);
     },
 
     async inspect(table, context) {
@@ -235,8 +252,10 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
         const forest = manifest.indexes.get(id);
         return forest ? reportsOf(forest, order, name) : [];
       });
+      const own = reportsOf(manifest.table, order);
+      const ofFilters = await layer.filters.reports(table, manifest.table, own);
       return {
-        segments: [...reportsOf(manifest.table, order), ...ofIndexes],
+        segments: [...own, ...ofIndexes, ...ofFilters],
         deltas: manifest.table.cover(0, until).length,
         pendingDeltas: manifest.table.cover(until, LATEST).length,
         queryableTimestamp: Math.min(until, context.txn.snapshot),

@@ -1,6 +1,6 @@
 /** The coordinator's half of the segment layer, on which each columnar table kind is a policy. */
 import { sqlError } from '../../catalog/errors.ts';
-import type { TableDefinition } from '../../catalog/schema/objects.ts';
+import type { ObjectId, TableDefinition } from '../../catalog/schema/objects.ts';
 import type { ObjectStore } from '../../catalog/store/objects.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
@@ -8,6 +8,7 @@ import type { ConnectorContext, RowSource, ScanPlan } from '../../engine/connect
 import type { AppendMode } from '../../engine/table-kind.ts';
 import { LARGE_ROWS, type SegmentCache } from './cache.ts';
 import { type Contents, type Delta, type Forest, listedBy } from './deltas.ts';
+import { FilterKeeper } from './filters/keeper.ts';
 import { holdKnown } from './holding.ts';
 import { type Manifest, Manifests, type NewDelta, SHARING_MARK } from './manifest.ts';
 import { Merger } from './merger.ts';
@@ -27,12 +28,15 @@ export class SegmentLayer {
   readonly manifests: Manifests;
   readonly retention: Retention;
   readonly merger: Merger;
+  readonly filters: FilterKeeper;
 
   constructor(
     private readonly transactions: Transactions,
     private readonly objects: ObjectStore,
     private readonly cache: SegmentCache,
+    wake: (table: ObjectId) => void,
   ) {
+    this.filters = new FilterKeeper(objects, wake);
     this.manifests = new Manifests(transactions);
     this.retention = new Retention(transactions, this.manifests);
     this.merger = new Merger(this.manifests, this.retention, (...delta) => this.publish(...delta));
@@ -75,6 +79,7 @@ export class SegmentLayer {
     const request: WriteRequest = {
       ...arrangement,
       ...sizes,
+      filtered: mode === 'remove' ? undefined : arrangement.filtered,
       stem: name,
       rows: mode === 'update' ? 'pairs' : 'new',
     };
@@ -114,14 +119,19 @@ export class SegmentLayer {
    * is spared: its name carries that writer's snapshot, which is not below the oldest. That is read
    * before the manifests, so a commit in between is seen by one or the other.
    */
-  async collect(): Promise<void> {
+  async collect(committedIndexes: () => Promise<Iterable<ObjectId>>): Promise<void> {
     this.manifests.surveyWriters();
     const oldest = this.transactions.oldestSnapshot();
     const names = await this.objects.list();
     const retained = await this.manifests.retainedNames();
-    const garbage = names.filter(
-      (name) => !retained.has(name) && (writerSnapshot(name) ?? Infinity) < oldest,
-    );
+    const standingOf = (name: string) => {
+      if ((writerSnapshot(name) ?? Infinity) >= oldest) return 'new';
+      return retained.has(name) ? 'kept' : 'gone';
+    };
+    const garbage = [
+      ...names.filter((name) => standingOf(name) === 'gone'),
+      ...(await this.filters.garbageAmong(names, standingOf, committedIndexes)),
+    ];
     await this.objects.remove(garbage);
     await this.cache.retain(garbage.length > 0 ? await this.objects.list() : names);
     await this.retention.releaseAll();

@@ -19,7 +19,7 @@ import {
 } from './segment.ts';
 
 /** Telling the kernel which blocks to skip costs a little on each row that it keeps. */
-const MAX_KEPT_FRACTION = 0.9;
+export const MAX_KEPT_FRACTION = 0.9;
 
 export function blocksOf({ segment, blocks }: Piece): readonly number[] {
   return blocks ?? Array.from({ length: blockCount(segment) }, (_, block) => block);

@@ -10,6 +10,7 @@ import { isFloat, isInteger, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { Row } from '../../engine/connector.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
+import type { FilterIndex } from './filters/method.ts';
 
 /** The name under which the engine knows the layer itself, on the coordinator and on workers. */
 export const SEGMENTS = 'segments';
@@ -83,6 +84,8 @@ export interface Arrangement {
   readonly derived?: readonly DerivedColumn[];
   /** How many of the first columns of `order` tell partitions apart. Each has its own segments. */
   readonly partitionKeys?: number;
+  /** Each file is written with a filter for each of these. */
+  readonly filtered?: readonly FilterIndex[];
 }
 
 /** Computed from the others as a file is written, for the order and the zone maps that it gives. */

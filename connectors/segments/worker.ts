@@ -9,6 +9,7 @@ import { fieldList } from '../../engine/sql/print/kernel-values.ts';
 import { CachedCopies } from './copies.ts';
 import { checkOrder, describe } from './description.ts';
 import { SegmentFiles } from './files.ts';
+import { buildFilters } from './filters/building.ts';
 import { HeldTables, loadHeld } from './held-tables.ts';
 import { Reader, type SegmentSources } from './reader.ts';
 import { type CallRequest, piecesOf, type SegmentSplit, type WriteRequest } from './reading.ts';
@@ -75,11 +76,19 @@ export function createSegmentsWorker(
       return queries.join(' UNION ALL ');
     },
 
-    write: (request, { query }, task) => writeRows(request as WriteRequest, query, files, task),
+    async write(untyped, { query }, task) {
+      const request = untyped as WriteRequest;
+      const reply = await writeRows(request, query, files, task);
+      for (const { segment } of reply.segments)
+        await buildFilters(segment, request.filtered ?? [], originals(task), objects, task);
+      return reply;
+    },
 
     call(untyped, task) {
       const request = untyped as CallRequest;
       if (request.kind === 'cache') return cache(request, task);
+      if (request.kind === 'filter')
+        return buildFilters(request.segment, request.indexes, originals(task), objects, task);
       return request.kind === 'describe' ? reread(request, task) : count(request, task);
     },
 

@@ -17,6 +17,7 @@ import {
   listedRelations,
 } from '../../engine/sql/functions/catalog/relations.ts';
 import { showDefault } from '../../engine/sql/functions/catalog/stored-sql.ts';
+import { FILTER_METHODS } from '../segments/filters/methods.ts';
 import { layoutOf } from './built-ins.ts';
 import {
   FIRST_VIEW_OID,
@@ -29,6 +30,7 @@ import {
 import { accessList } from './roles.ts';
 
 const BTREE_OID = 403;
+const FIRST_FILTER_METHOD_OID = 6800;
 const FIRST_TABLE_KIND_OID = 6900;
 
 /** A default has no id of its own, so it is numbered, high above all ids, by its place. */
@@ -89,7 +91,11 @@ function classRow(
     relhasrules: definition.object === 'view',
     relacl: 'grants' in definition ? accessList(definition, environment) : null,
   };
-  if (definition.object === 'index') return { ...row, relam: BTREE_OID };
+  if (definition.object === 'index') {
+    const { method } = definition.index;
+    const relam = method ? FIRST_FILTER_METHOD_OID + FILTER_METHODS.indexOf(method) : BTREE_OID;
+    return { ...row, relam };
+  }
   if (definition.object === 'view' && definition.materialized) {
     const { table, isEmpty } = definition.materialized;
     const relam = FIRST_TABLE_KIND_OID + kinds.indexOf(table.kind);
@@ -251,6 +257,11 @@ export const relations = (tableKinds: readonly string[]): SystemTable[] => [
   table('pg_shdescription', 2396, 'objoid classoid:oid description:text', commentRows(true)),
   table('pg_am', 2601, 'oid:oid amname:name amhandler:regproc=0 amtype:char', () => [
     { oid: BTREE_OID, amname: 'btree', amtype: 'i' },
+    ...FILTER_METHODS.map((amname, place) => ({
+      oid: FIRST_FILTER_METHOD_OID + place,
+      amname,
+      amtype: 'i',
+    })),
     ...tableKinds.map((amname, place) => ({
       oid: FIRST_TABLE_KIND_OID + place,
       amname,

@@ -15,7 +15,7 @@ import { printQuery } from '../sql/print/query.ts';
 import { constantQuery, kernelType, quoteString } from '../sql/print/kernel-values.ts';
 import { noCounts } from './counters.ts';
 import type { Kernel, Lease } from './kernel.ts';
-import { readChunk } from './vectors/read.ts';
+import { readChunk, readIntegerChunk } from './vectors/read.ts';
 import { appendBatch } from './vectors/write.ts';
 
 /** Up to this many values reach the kernel faster as SQL than through a table. */
@@ -76,6 +76,10 @@ export class RunningTask implements TaskContext {
 
   async *read(sql: string, types: readonly SqlType[], isSmall = false): AsyncGenerator<Batch> {
     for await (const chunk of this.chunks(sql, isSmall)) yield readChunk(chunk, types);
+  }
+
+  async *readIntegers(sql: string): AsyncGenerator<Int32Array[]> {
+    for await (const chunk of this.chunks(sql)) yield readIntegerChunk(chunk);
   }
 
   async *chunks(sql: string, isSmall = false): AsyncGenerator<DuckDBDataChunk> {

@@ -1,7 +1,7 @@
 /** Turns the kernel's data chunks into batches, by reading their vectors' raw bytes. */
 import type { DuckDBDataChunk } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
-import type { NumericType, RecordType, SqlType } from '../../../catalog/types.ts';
+import { INT4, type NumericType, type RecordType, type SqlType } from '../../../catalog/types.ts';
 import { uuidFromHex } from '../../../catalog/values/bytes.ts';
 import type { Batch, Value } from '../../../catalog/values/value.ts';
 import { bitmapBytes, isValid, setBit } from './bitmap.ts';
@@ -176,4 +176,16 @@ export function readChunk(chunk: DuckDBDataChunk, types: readonly SqlType[]): Ba
   });
   // Using the chunk last keeps the collector from freeing its memory while that is being read.
   return { rowCount: chunk.rowCount, columns };
+}
+
+/** Copies out a chunk that has rows, and whose columns are all integers with no NULL. */
+export function readIntegerChunk(chunk: DuckDBDataChunk): Int32Array[] {
+  const columns: Int32Array[] = [];
+  // Asking the chunk each time keeps the collector from freeing it meanwhile.
+  for (let index = 0; index < chunk.columnCount; index++) {
+    const vector = duckdb.data_chunk_get_vector(chunk.chunk, index);
+    assertHolds(vector, INT4);
+    columns.push(view({ vector, count: chunk.rowCount, validity: null }, Int32Array).slice());
+  }
+  return columns;
 }

@@ -8,6 +8,7 @@ import {
   type TableDefinition,
 } from '../../../catalog/schema/objects.ts';
 import { requirePrivilege } from '../../../catalog/schema/privileges.ts';
+import { typeName } from '../../../catalog/types.ts';
 import { actorOf } from '../../environment.ts';
 import { nth } from '../../plan/build.ts';
 import { expect, match, namesOf, refuse, required } from '../../sql/parse.ts';
@@ -15,7 +16,7 @@ import type { Completion, StatementContext } from '../context.ts';
 import { buildIndex, holdWriters } from '../writes/existing-rows.ts';
 import { requireKnownCollation } from './columns.ts';
 import { storeExpression } from './expressions.ts';
-import { columnKey, requireKeyed, requireKeyType } from './index-keys.ts';
+import { columnKey, requireIndexable, requireKeyType } from './index-keys.ts';
 import { ownedRelation, requireColumn } from './lookup.ts';
 import { chooseIndexName } from './naming.ts';
 import { changeOnline, requireSettled } from './online.ts';
@@ -69,10 +70,18 @@ function defineKey(
   return { ...key, descending, nullsFirst };
 }
 
-/** A hash index is built as a B-tree, which answers all that it would. */
-function requireMethod({ accessMethod = 'btree', unique }: IndexStmt): void {
+/** A hash index is built as a B-tree, which answers all that it would. GIN is PostgreSQL's inverted index. */
+function methodOf({ accessMethod = 'btree', unique }: IndexStmt): string | undefined {
   if (accessMethod === 'hash') refuse({ 'a unique hash index': unique });
-  else if (accessMethod !== 'btree') throw unsupported(`the index method "${accessMethod}"`);
+  if (accessMethod === 'hash' || accessMethod === 'btree') return undefined;
+  return accessMethod === 'gin' ? 'inverted' : accessMethod;
+}
+
+function requireArrays(keys: readonly IndexKey[]): void {
+  const scalar = keys.find(({ type }) => type.kind !== 'array');
+  if (!scalar) return;
+  const message = `data type ${typeName(scalar.type)} has no default operator class for access method "gin"`;
+  throw sqlError('undefinedObject', message, { hint: 'Create the index USING inverted.' });
 }
 
 export async function addIndex(
@@ -99,13 +108,14 @@ export async function runCreateIndex(
   const table = ownedRelation(written, 'table', context);
   requirePrivilege(actorOf(context), 'CREATE', catalog.current.get('schema', table.schema));
   await requireSettled(table, context);
-  requireMethod(statement);
-  requireKeyed(table, 'an index');
+  const method = methodOf(statement);
+  requireIndexable(table, method, context);
   refuse({ TABLESPACE: statement.tableSpace });
   acceptStorageOptions(statement.options);
   const elements = (nodes: Node[] = []) => nodes.map((node) => expect(node, 'IndexElem'));
   const index = {
     id: await catalog.newId(),
+    method,
     keys: elements(statement.indexParams).map((key) => defineKey(key, table, context)),
     include: elements(statement.indexIncludingParams).map(({ name, expr }) => {
       if (!expr) return requireColumn(table, name, '').id;
@@ -115,6 +125,7 @@ export async function runCreateIndex(
     nullsNotDistinct: statement.nulls_not_distinct ?? false,
     predicate: whereClause && storePredicate(whereClause, table, context),
   };
+  if (statement.accessMethod === 'gin') requireArrays(index.keys);
   const name = idxname ?? chooseIndexName(table, index, catalog.current);
   if (claimName(table.schema, name, statement.if_not_exists, context)) {
     await addIndex(table, { ...index, name }, context);

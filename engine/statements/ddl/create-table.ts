@@ -26,7 +26,7 @@ import {
   requireSupported,
   withIndex,
 } from './constraints.ts';
-import { requireKeyed } from './index-keys.ts';
+import { requireIndexable } from './index-keys.ts';
 import { interleave, namesParent } from './interleaving.ts';
 import { copyLikeness, type Likeness, readLikeness } from './like.ts';
 import { requireColumn } from './lookup.ts';
@@ -141,7 +141,7 @@ async function createTable(
   for (const likeness of likenesses) table = await copyLikeness(table, likeness, context);
   refuseNestedGeneration(table);
   table = kindOfTable(table, context).define(table);
-  if (table.indexes.length > 0) requireKeyed(table, 'an index or unique constraint');
+  for (const { method } of table.indexes) requireIndexable(table, method, context);
   context.catalog.put(table);
   if (options.length < all.length) {
     const { child, foreignKey } = await interleave(table, all, context);

@@ -9,11 +9,34 @@ import type {
 } from '../../../catalog/schema/objects.ts';
 import { type SqlType, typeName } from '../../../catalog/types.ts';
 import { isKeyType } from '../../../catalog/values/key-codec.ts';
+import type { Connectors } from '../../connectors.ts';
+import { kindOfTable } from '../tables.ts';
 
 /** An index entry leads to its row by the row's key, which some kinds of table do without. */
 export function requireKeyed({ rowKey, kind }: TableDefinition, feature: string): void {
   if (rowKey.length > 0) return;
   throw unsupported(`${feature} on a ${kind} table`, { hint: 'Create the table USING spanner.' });
+}
+
+/** Without a method, the index is a B-tree. */
+export function requireIndexable(
+  table: TableDefinition,
+  method: string | undefined,
+  context: { readonly connectors: Connectors },
+): void {
+  const { indexMethods: own = [] } = kindOfTable(table, context);
+  if (method === undefined) {
+    if (own.length === 0 || table.rowKey.length > 0) return requireKeyed(table, 'an index');
+    const hint = `Create the index USING ${own.join(' or ')}, or the table USING spanner.`;
+    throw unsupported(`a B-tree index on a ${table.kind} table`, { hint });
+  }
+  if (own.includes(method)) return;
+  const kinds = [...context.connectors.tableKinds.values()];
+  const other = kinds.find(({ indexMethods }) => indexMethods?.includes(method));
+  if (!other) throw unsupported(`the index method "${method}"`);
+  throw unsupported(`the index method "${method}" on a ${table.kind} table`, {
+    hint: `Create the table USING ${other.name}.`,
+  });
 }
 
 export function requireKeyType(type: SqlType): SqlType {

@@ -86,6 +86,7 @@ export async function buildIndex(
   context: StatementContext,
 ): Promise<void> {
   if (index.constraint?.type === 'primary key') return;
+  if (index.method) await kindOfTable(table, context).fillIndex?.(table, index, context);
   if (takesBulk(table, context)) return context.upkeep.noteWritten(table.id, context.txn);
   const fill = await indexFiller(table, index, context);
   const query = await queryOver(table, context, (scan) => scan);

@@ -46,7 +46,7 @@ export function showIndex(
   const { predicate } = index;
   return clauses(
     `CREATE ${index.unique ? 'UNIQUE ' : ''}INDEX ${quoteIdentifier(index.name)}`,
-    `ON ${relationName(table, environment, !pretty)} USING btree (${keys.join(', ')})`,
+    `ON ${relationName(table, environment, !pretty)} USING ${index.method ?? 'btree'} (${keys.join(', ')})`,
     index.include.length > 0 && `INCLUDE ${columnList(table, index.include)}`,
     index.nullsNotDistinct && 'NULLS NOT DISTINCT',
     predicate && `WHERE ${enclose(showExpression(predicate, table, environment), pretty)}`,

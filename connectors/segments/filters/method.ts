@@ -1,0 +1,53 @@
+/**
+ * A filter is a structure beside a segment that tells which of its rows may hold a value of one
+ * column, and so proves blocks empty. Each index method is one kind of filter.
+ */
+import type { RoaringBitmap32 } from 'roaring-wasm';
+import type { ColumnDefinition, ObjectId } from '../../../catalog/schema/objects.ts';
+import type { SqlType } from '../../../catalog/types.ts';
+import type { ValueRange } from '../../../engine/plan/ranges.ts';
+import type { KernelQuery, TaskContext } from '../../../engine/worker-connector.ts';
+
+/** An index, as far as its filters depend on it. */
+export interface FilterIndex {
+  readonly id: ObjectId;
+  readonly method: string;
+  readonly column: ColumnDefinition;
+}
+
+/** The pages that a method built. Each is checked, and starts at a multiple of eight bytes. */
+export interface Pages {
+  readonly count: number;
+  read(page: number): Uint8Array | Promise<Uint8Array>;
+}
+
+/** Adds at least the rows of a segment that match. */
+export type Probe = (pages: Pages, rows: RoaringBitmap32) => Promise<void>;
+
+export interface FilterMethod {
+  /** As it is written after `USING`. */
+  readonly name: string;
+  takes(column: SqlType): boolean;
+  /**
+   * On a worker. `values` has a row's number in `f0`, and in `f1` its value or an element of its
+   * array. That is of the given type, and never NULL.
+   */
+  build(values: KernelQuery, type: SqlType, task: TaskContext): AsyncIterable<Uint8Array>;
+  /** On the coordinator, for a value in any of the ranges. Nothing, if the method cannot tell. */
+  probeFor(ranges: readonly ValueRange[], type: SqlType): Probe | undefined;
+}
+
+/** What a filter of such a column holds. */
+export function elementOf(type: SqlType): SqlType {
+  return type.kind === 'array' ? type.element : type;
+}
+
+let bitmaps: Promise<typeof RoaringBitmap32> | undefined;
+
+/** The library is compiled as it loads, which a server with no such index is spared. */
+export function loadBitmaps(): Promise<typeof RoaringBitmap32> {
+  return (bitmaps ??= import('roaring-wasm').then(async (library) => {
+    await library.roaringLibraryInitialize();
+    return library.RoaringBitmap32;
+  }));
+}

@@ -1,0 +1,50 @@
+/** The index methods that make filters, and what an index of one may be. */
+import { unsupported } from '../../../catalog/errors.ts';
+import {
+  columnOf,
+  type IndexDefinition,
+  type TableDefinition,
+} from '../../../catalog/schema/objects.ts';
+import { typeName } from '../../../catalog/types.ts';
+import { inverted } from './inverted.ts';
+import type { FilterIndex, FilterMethod } from './method.ts';
+
+const METHODS: readonly FilterMethod[] = [inverted];
+
+export const FILTER_METHODS = METHODS.map(({ name }) => name);
+
+export function methodNamed(name: string): FilterMethod {
+  const found = METHODS.find((method) => method.name === name);
+  if (found) return found;
+  throw unsupported(`the index method "${name}"`);
+}
+
+export function filterIndexesOf(table: TableDefinition, indexes = table.indexes): FilterIndex[] {
+  return indexes.flatMap(({ id, method, keys: [key] }) =>
+    method && key && 'column' in key ? { id, method, column: columnOf(table, key.column) } : [],
+  );
+}
+
+function requireSimple({ method, keys, include, unique, predicate }: IndexDefinition): void {
+  const features = {
+    UNIQUE: unique,
+    WHERE: predicate !== undefined,
+    INCLUDE: include.length > 0,
+    'more than one column': keys.length > 1,
+    'an expression': keys.some((key) => 'expression' in key),
+    'an order': keys.some(({ descending, nullsFirst }) => descending || nullsFirst),
+  };
+  const [feature] = Object.entries(features).find(([, isUsed]) => isUsed) ?? [];
+  if (!feature) return;
+  throw unsupported(`${feature} in an index USING ${method}`, {
+    hint: 'Give each column a plain index of its own. A query combines them.',
+  });
+}
+
+export function requireFilterable(table: TableDefinition): void {
+  for (const index of table.indexes) if (index.method) requireSimple(index);
+  for (const { method, column } of filterIndexesOf(table)) {
+    if (!methodNamed(method).takes(column.type))
+      throw unsupported(`an index USING ${method} on type ${typeName(column.type)}`);
+  }
+}
