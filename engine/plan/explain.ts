@@ -40,7 +40,9 @@ function describeExpr(expr: Expr, names: Names, settings: TextSettings): string 
     const text = formatValue(expr.type, expr.value, settings);
     return /^(int\d|float|numeric|quotient)/.test(expr.type.kind) ? text : `'${text}'`;
   }
-  const args = expr.args.map((arg) => describeExpr(arg, names, settings));
+  const namesIn = (place: number): Names =>
+    expr.kind === 'let' && place > 0 ? (id) => (id === expr.id ? 'value' : names(id)) : names;
+  const args = expr.args.map((arg, place) => describeExpr(arg, namesIn(place), settings));
   const [first, ...rest] = args;
   const infix = (operator: string) => `(${args.join(` ${OPERATORS[operator] ?? operator} `)})`;
   switch (expr.kind) {

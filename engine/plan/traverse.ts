@@ -213,8 +213,12 @@ export function columnIdsOf(node: Plan): Set<ColumnId> {
 export function referencesOf(expr: Expr, found = new Set<ColumnId>()): Set<ColumnId> {
   if (expr.kind === 'column') found.add(expr.id);
   if (expr.kind === 'subquery') for (const id of outerReferencesOf(expr.plan)) found.add(id);
-  for (const argument of argumentsOf(expr)) referencesOf(argument, found);
-  if (expr.kind === 'let') found.delete(expr.id);
+  if (expr.kind === 'let') {
+    // In a scan's filters a field may have the same number, so the id is hidden in the body alone.
+    expr.args.forEach((argument, place) => {
+      for (const id of referencesOf(argument)) if (place === 0 || id !== expr.id) found.add(id);
+    });
+  } else for (const argument of argumentsOf(expr)) referencesOf(argument, found);
   return found;
 }
 
