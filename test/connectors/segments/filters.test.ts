@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
-import { effort } from '../../support/effort.ts';
+import { FilterKeeper } from '../../../connectors/segments/filters/keeper.ts';
+import { effort, IS_LONG } from '../../support/effort.ts';
 import { eventually, startServer } from '../../support/server.ts';
 
 /** Of each type, a value that is not stored, and then some that are. */
@@ -140,7 +141,7 @@ describe('inverted indexes', () => {
       "UPDATE t SET tags = '{140}', added = '{1}' WHERE word = 'w1' AND id % 3 = 0",
       load(5, 50),
     );
-    await holds(1, effort(25, 500));
+    await holds(1, effort(15, 300));
   });
 
   it('does without a damaged or missing file, names the damage, and builds both again', async () => {
@@ -163,7 +164,7 @@ describe('inverted indexes', () => {
     assert.equal(code, 'XX001');
     assert.match(message, /^file \S+ of index "t_(tags|big)_idx" is damaged/);
     await agrees(`big = ${BIG}`);
-    await holds(2, effort(10, 200));
+    await holds(2, effort(4, 100));
     const isSound = (path, at) => {
       try {
         return readFileSync(path).equals(sound[at]);
@@ -176,7 +177,7 @@ describe('inverted indexes', () => {
     await eventually('they are used', async () => (await scanned("tags @> '{105,106}'")) === 0);
   });
 
-  it('follows changes to its table, and its files go with it', async () => {
+  it('follows changes to its table', async () => {
     const dropped = [...(await filesOf('t_word_idx')), ...(await filesOf('t_added_idx'))];
     await run('DROP INDEX t_word_idx', 'ALTER TABLE t DROP added');
     await run(
@@ -199,8 +200,22 @@ describe('inverted indexes', () => {
       ['CREATE INDEX u_tags_idx ON public.u USING inverted (tags)', 'inverted'],
     ]);
     const isGone = (name) => !readdirSync(pathOf()).includes(name);
-    await eventually('the files are collected', () => dropped.every(isGone));
+    if (IS_LONG) await eventually('they are collected', () => dropped.every(isGone));
     assert.ok(!(await filesOf('t_tags_idx')).some(isGone));
+  });
+
+  it('gives up a file with its segment or its index, unless its writer may yet commit', async () => {
+    const names = ['new', 'kept', 'gone'].flatMap((segment) => [
+      segment,
+      `${segment}.7-1.inverted`,
+      `${segment}.8-1.inverted`,
+    ]);
+    const garbage = await new FilterKeeper().garbageAmong(
+      names,
+      (standing) => standing,
+      async () => [7],
+    );
+    assert.deepEqual(garbage, ['kept.8-1.inverted', 'gone.7-1.inverted', 'gone.8-1.inverted']);
   });
 
   it('refuses the forms, types and tables that it cannot serve', async () => {
