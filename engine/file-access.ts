@@ -15,6 +15,18 @@ export interface TableArguments {
 /** A function in `FROM` whose columns depend on its arguments. */
 export type TableFunction = (args: TableArguments, context: ConnectorContext) => Promise<Table>;
 
+/** One of a user's files, as it was when a statement found it. */
+export interface SourceFile {
+  /** The real path, which has passed confinement. */
+  readonly path: string;
+  /** The path as the user spelled it, for messages. */
+  readonly name: string;
+  readonly size: number;
+  readonly changedAt: number;
+  /** Differs once the file has been written to or replaced. */
+  readonly version: string;
+}
+
 /** `COPY`'s options by lower-case name. One given without a value is `true`. */
 export type CopyOptions = ReadonlyMap<string, string | boolean | readonly string[]>;
 
@@ -55,6 +67,8 @@ export interface Staging {
 
 /** How `COPY`, foreign tables and ingestion reach users' files. */
 export interface FileAccess {
+  /** The files that a path or a glob names, in order of name. There is at least one. */
+  find(pattern: string, context: ConnectorContext): Promise<SourceFile[]>;
   /** Refuses a foreign table's options if one is unknown, missing or invalid. It touches no file. */
   checkDeclared(options: Readonly<Record<string, string>>): void;
   /**

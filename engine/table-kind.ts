@@ -1,8 +1,11 @@
 /** What a connector adds to store Pitlane's own tables: writes, history and upkeep. */
 import type { IndexDefinition, ObjectId, TableDefinition } from '../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../catalog/txn/transaction.ts';
+import type { Value } from '../catalog/values/value.ts';
 import type { Connector, ConnectorContext, Row, RowSource } from './connector.ts';
 import type { Environment } from './environment.ts';
+import type { SourceFile } from './file-access.ts';
+import type { Expr } from './plan/nodes.ts';
 
 /** A row with all of its table's columns, hidden ones included. */
 export interface IndexedRow {
@@ -145,6 +148,22 @@ export interface Sweep {
   readonly againInMs?: number;
 }
 
+/** Something that each row of a table must meet. A column's id is its place among the table's. */
+export interface RowRule {
+  /** A row for which this is true meets it. */
+  readonly proof: Expr;
+  /** NULL for a row that meets it, and for any other the fields of the error, as JSON. */
+  readonly fault: Expr;
+}
+
+/** Files that are to be part of a table as they are. */
+export interface Registration {
+  readonly files: readonly SourceFile[];
+  /** For each column, what it is where a file lacks it. Nothing, if that differs by row. */
+  readonly defaults: readonly (Value | undefined)[];
+  readonly rules: readonly RowRule[];
+}
+
 /** A kind of table that Pitlane itself stores. Its tables' handles are their definitions. */
 export interface TableKind<Split = unknown> extends Connector<TableDefinition, Split> {
   /** Refuses a definition that this kind cannot store, or adds the hidden columns it needs. */
@@ -182,6 +201,12 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
         readonly canRemove?: boolean;
       }
     | { open(table: TableDefinition, context: ConnectorContext): RowStore };
+  /** Adds the rows of Parquet files without rewriting them, and returns how many. */
+  register?(
+    table: TableDefinition,
+    files: Registration,
+    context: ConnectorContext,
+  ): Promise<number>;
   readonly history?: History;
   /**
    * Does one piece of the background work that is due, and says whether there was any. Each call

@@ -5,6 +5,9 @@ import { sqlError, toSqlError } from '../errors.ts';
 import { syncDirectory, syncFile } from './durable-files.ts';
 import type { ObjectStore } from './objects.ts';
 
+/** A file system commits the syncs that wait together as one. */
+const SYNCS_AT_ONCE = 16;
+
 export function openDirectoryObjects(directory: string): ObjectStore {
   function pathOf(name: string): string {
     if (/^\.{0,2}$|[/\\\0]/.test(name)) {
@@ -14,8 +17,13 @@ export function openDirectoryObjects(directory: string): ObjectStore {
   }
 
   return {
-    async put(name, localFile) {
-      await moveSynced(localFile, pathOf(name)).catch(fail);
+    async putAll(localFiles) {
+      const moves = [...localFiles].map(([name, file]) => [file, pathOf(name)] as const);
+      while (moves.length > 0) {
+        const moving = moves.splice(0, SYNCS_AT_ONCE).map((move) => moveSynced(...move));
+        for (const outcome of await Promise.allSettled(moving))
+          if (outcome.status === 'rejected') fail(outcome.reason);
+      }
       await syncDirectory(directory).catch(fail);
     },
     async localPath(name) {

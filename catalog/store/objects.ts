@@ -1,8 +1,8 @@
 /** The store of immutable objects, which holds segment files. Names are flat and never reused. */
 
 export interface ObjectStore {
-  /** Takes over a finished local file. The object is durable once this resolves. */
-  put(name: string, localFile: string): Promise<void>;
+  /** Takes over finished local files, by their new names. They are durable once this resolves. */
+  putAll(localFiles: ReadonlyMap<string, string>): Promise<void>;
   /** A local file with the object's bytes, for the kernel to read. */
   localPath(name: string): Promise<string>;
   list(): Promise<string[]>;

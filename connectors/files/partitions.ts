@@ -18,7 +18,7 @@ const NULLS = ['__HIVE_DEFAULT_PARTITION__', 'NULL', ''];
 /** The keys whose leading zero only serves to sort the directories. */
 const CALENDAR_KEY = /(?:^|_)(?:month|week|day|hour|minute|mm|dd|hh)$/i;
 
-function pairsOf({ name }: SourceFile): Map<string, string | null> {
+export function pairsOf({ name }: Pick<SourceFile, 'name'>): Map<string, string | null> {
   const pairs = new Map<string, string | null>();
   for (const directory of name.split(/[\\/]/).slice(0, -1)) {
     const [, key, value = ''] = /^([^=]+)=(.*)$/s.exec(directory) ?? [];

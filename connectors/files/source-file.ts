@@ -3,18 +3,10 @@ import { stat } from 'node:fs/promises';
 import { sep } from 'node:path';
 import { getSystemErrorMap } from 'node:util';
 import { SqlError, sqlError, toSqlError, unsupported } from '../../catalog/errors.ts';
+import type { SourceFile } from '../../engine/file-access.ts';
 import { quoteString } from '../../engine/sql/print/kernel-values.ts';
 
-export interface SourceFile {
-  /** The real path, which has passed confinement. */
-  readonly path: string;
-  /** The path as the user spelled it, for messages. */
-  readonly name: string;
-  readonly size: number;
-  readonly changedAt: number;
-  /** Differs once the file has been written to or replaced. */
-  readonly version: string;
-}
+export type { SourceFile };
 
 /** A failure of the file system or of the kernel, as an error that names the user's file. */
 export function fileError(action: string, name: string, thrown: unknown): SqlError {

@@ -70,8 +70,8 @@ function alikeRuns(handle: FilesHandle, pieces: readonly Piece[]): Piece[][] {
 function kindOfFile(handle: FilesHandle, file: number): string | undefined {
   switch (handle.format) {
     case 'parquet': {
-      const { names, stored } = itemAt(handle.files, file);
-      return JSON.stringify([names, stored]);
+      const { names, stored, misordered } = itemAt(handle.files, file);
+      return JSON.stringify([names, stored, misordered]);
     }
     case 'grid': {
       const grid = itemAt(handle.files, file);

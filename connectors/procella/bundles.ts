@@ -2,9 +2,16 @@
 import { serialize } from '../../catalog/serial.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { rowsIn } from '../segments/deltas.ts';
-import type { Arrangement, Segment, WrittenSegment } from '../segments/segment.ts';
+import {
+  type Arrangement,
+  BLOCK_ROWS,
+  type Segment,
+  type WrittenSegment,
+} from '../segments/segment.ts';
 
 export type Bundle = readonly WrittenSegment[];
+
+const SMALL_FILE_ROWS = 8 * BLOCK_ROWS;
 
 export interface Tiering {
   /** No segment of a bundle has more than this many times the rows of the others together. */
@@ -42,6 +49,11 @@ export function byPartition(segments: Bundle, arrangement: Arrangement): Map<str
   return groups;
 }
 
+/** A registered file is spared a rewrite, unless it is small. */
+function mayBeJoined({ segment }: WrittenSegment): boolean {
+  return !segment.layout || segment.rows < SMALL_FILE_ROWS;
+}
+
 /** From the smallest up, so that a row is rewritten only into a segment of a good deal more. */
 function tiersOf(group: Bundle, { maxRatio, smallRows, maxRows }: Tiering): Bundle[] {
   const ascending = group.toSorted((a, b) => a.segment.rows - b.segment.rows);
@@ -70,7 +82,7 @@ export function bundlesOf(
   isDue: (written: WrittenSegment) => boolean,
 ): Bundle[] {
   return [...byPartition(segments, arrangement).values()].flatMap((group) => {
-    const bundles = tiersOf(group, tiering);
+    const bundles = tiersOf(group.filter(mayBeJoined), tiering);
     const bundled = new Set(bundles.flat());
     const rest = group.filter((written) => !bundled.has(written) && isDue(written));
     return rest.length > 0 ? [...bundles, rest] : bundles;

@@ -11,6 +11,7 @@ import { unpack } from '../segments/held.ts';
 import { deltaKind } from '../segments/kind.ts';
 import type { SegmentLayer } from '../segments/layer.ts';
 import type { SegmentSplit } from '../segments/reading.ts';
+import { registerFiles } from '../segments/registered/registration.ts';
 import { type Arrangement, BLOCK_ROWS, type WrittenSegment } from '../segments/segment.ts';
 import { accessProcella } from './access.ts';
 import { Aging } from './aging.ts';
@@ -86,6 +87,9 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
         return written.count;
       },
     },
+
+    register: (table, files, context) =>
+      registerFiles(layer, subjectOf(table, context), files, context),
 
     async sweep(table, context) {
       const subject = subjectOf(table, context);

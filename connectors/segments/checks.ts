@@ -1,7 +1,7 @@
 /** Checks deltas against what is recorded of them, and a merge against its inputs (Mesa §4.4). */
-import { isDeepStrictEqual } from 'node:util';
 import { sqlError } from '../../catalog/errors.ts';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
+import { compareValues } from '../../catalog/values/compare.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { ConnectorContext, Row } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
@@ -29,7 +29,11 @@ function magnitudeOf({ id, missing }: ColumnDefinition, { zoneMaps }: Descriptio
   const zoneMap = zoneMaps[id];
   if (!zoneMap) return absolute(missing);
   const magnitude =
-    magnitudes.get(zoneMap) ?? Math.max(...[...zoneMap.min, ...zoneMap.max].map(absolute));
+    magnitudes.get(zoneMap) ??
+    [...zoneMap.min, ...zoneMap.max].reduce(
+      (most: number, bound) => Math.max(most, absolute(bound)),
+      0,
+    );
   magnitudes.set(zoneMap, magnitude);
   return magnitude;
 }
@@ -117,6 +121,19 @@ export function faultOfMerge(
   return column && `the total of column "${column.name}" has changed`;
 }
 
+/** Whether what was found of the column contradicts what its zone map claims to know. */
+function belies({ id, type }: ColumnDefinition, found: Description, recorded: Description) {
+  const [actual, claimed] = [found.zoneMaps[id], recorded.zoneMaps[id]];
+  if (!actual || !claimed) return actual !== claimed;
+  const isBelow = (a: Value = null, b: Value = null) =>
+    a !== null && b !== null && compareValues(type, a, b) < 0;
+  const isWrong = (nulls: number | null, block: number) =>
+    (nulls !== null && nulls !== actual.nulls[block]) ||
+    isBelow(actual.min[block], claimed.min[block]) ||
+    isBelow(claimed.max[block], actual.max[block]);
+  return actual.nulls.length !== claimed.nulls.length || claimed.nulls.some(isWrong);
+}
+
 /** Reads every file of the delta from the disk again. */
 export async function verifyDelta(
   delta: Contents,
@@ -133,11 +150,9 @@ export async function verifyDelta(
     const found = { segment, ...(await workers.call<Description>(SEGMENTS, request, signal)) };
     const alone = (written: WrittenSegment) => [{ segments: [written], retractions: [] }];
     const numbers = arrangement.columns.filter(({ type }) => isNumber(type));
-    const hasOtherNulls = ({ id }: ColumnDefinition) =>
-      !isDeepStrictEqual(found.zoneMaps[id]?.nulls, recorded.zoneMaps[id]?.nulls);
-    const column =
-      arrangement.columns.find(hasOtherNulls) ??
-      unequalTotal(numbers, alone(found), alone(recorded));
+    const belied = arrangement.columns.find((each) => belies(each, found, recorded));
+    if (belied) throw damaged(recorded, `does not match its zone map of column "${belied.name}"`);
+    const column = unequalTotal(numbers, alone(found), alone(recorded));
     if (column) throw damaged(recorded, `does not match its totals in column "${column.name}"`);
     const hasMoved = (keyOf: typeof firstKey) =>
       compareKeys(arrangement.order, keyOf(found), keyOf(recorded)) !== 0;

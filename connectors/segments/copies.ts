@@ -5,8 +5,9 @@ import { rename, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { SqlError } from '../../catalog/errors.ts';
 import type { TaskContext } from '../../engine/worker-connector.ts';
-import { parquetFiles, quoteString } from '../../engine/sql/print/kernel-values.ts';
-import { BLOCK_ROWS, copyName, type Segment } from './segment.ts';
+import { quoteString } from '../../engine/sql/print/kernel-values.ts';
+import { allColumns, relationOf } from './registered/relation.ts';
+import { BLOCK_ROWS, blockCount, copyName, type Segment } from './segment.ts';
 
 /** Each attached copy holds a file open. */
 const MAX_ATTACHED = 128;
@@ -33,11 +34,13 @@ export class CachedCopies {
     const file = task.temporaryPath();
     const database = newDatabaseName();
     const blockSize = segment.rows < 8 * BLOCK_ROWS ? 16_384 : 262_144;
+    const blockType = blockCount(segment) <= 2 ** 15 ? 'SMALLINT' : 'INTEGER';
     try {
       await task.run(`
         ATTACH ${quoteString(file)} AS ${database} (BLOCK_SIZE ${blockSize}, STORAGE_VERSION 'v1.2.0');
         CREATE TABLE ${database}.data AS
-          SELECT *, CAST(file_row_number // ${BLOCK_ROWS} AS SMALLINT) AS block FROM ${parquetFiles([source])};
+          SELECT ${allColumns(segment)}, CAST(file_row_number // ${BLOCK_ROWS} AS ${blockType}) AS block
+          FROM ${relationOf([segment], [source])};
         CHECKPOINT ${database}`);
     } finally {
       await task.runShared(`DETACH DATABASE IF EXISTS ${database}`);

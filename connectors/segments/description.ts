@@ -6,7 +6,15 @@ import type { Value } from '../../catalog/values/value.ts';
 import type { TaskContext } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { fieldList, kernelType, parquetFiles } from '../../engine/sql/print/kernel-values.ts';
-import { type Arrangement, BLOCK_ROWS, type Description, isNumber, storedName } from './segment.ts';
+import { relationOf } from './registered/relation.ts';
+import {
+  type Arrangement,
+  BLOCK_ROWS,
+  type Description,
+  isNumber,
+  type Segment,
+  storedName,
+} from './segment.ts';
 
 const MAX_BOUND_CHARACTERS = 32;
 
@@ -58,7 +66,7 @@ function totalOf({ id, type }: ColumnDefinition): string {
 
 /** Parquet's own statistics would not do: they are per row group, and leave out NaN. */
 export async function describe(
-  { file, rows }: { readonly file: string; readonly rows: number },
+  { file, rows, layout }: { readonly file: string } & Pick<Segment, 'rows' | 'layout'>,
   { columns, order }: Arrangement,
   task: TaskContext,
 ): Promise<Description> {
@@ -77,7 +85,7 @@ export async function describe(
     ...[...order, ...order].map(({ type }) => type),
   ];
   const block = `file_row_number // ${BLOCK_ROWS}`;
-  const sql = `SELECT ${list} FROM ${parquetFiles([file])} GROUP BY ${block} ORDER BY ${block}`;
+  const sql = `SELECT ${list} FROM ${relationOf([{ layout }], [file])} GROUP BY ${block} ORDER BY ${block}`;
   const lists = types.map((): Value[] => []);
   for await (const batch of task.read(sql, types)) {
     batch.columns.forEach((values, index) => nth(lists, index).push(...values));

@@ -28,9 +28,15 @@ export class SegmentFiles {
 
   constructor(private readonly objects: ObjectStore) {}
 
-  async put(name: string, localFile: string): Promise<void> {
-    await this.objects.put(name, localFile);
-    this.#remember(name, stateOf(await this.objects.localPath(name)));
+  put(name: string, localFile: string): Promise<void> {
+    return this.putAll(new Map([[name, localFile]]));
+  }
+
+  /** `localFiles` are by the names that they get. */
+  async putAll(localFiles: ReadonlyMap<string, string>): Promise<void> {
+    await this.objects.putAll(localFiles);
+    for (const name of localFiles.keys())
+      this.#remember(name, stateOf(await this.objects.localPath(name)));
   }
 
   async pathOf(segment: Segment): Promise<string> {

@@ -10,12 +10,12 @@ import {
   fromParquet,
   kernelLiteral,
   kernelType,
-  parquetFiles,
   toParquet,
 } from '../../engine/sql/print/kernel-values.ts';
 import { LARGE_ROWS } from './cache.ts';
 import { foldOf, groupedBy } from './folding.ts';
 import type { Difference, Folded, KeyBounds, Reading, Stored } from './reading.ts';
+import { relationOf } from './registered/relation.ts';
 import { blocksOf } from './scan.ts';
 import { BLOCK_ROWS, blockCount, type Piece, type Segment, storedName } from './segment.ts';
 
@@ -62,6 +62,7 @@ interface Scan {
 }
 
 function areAlike(a: Segment, b: Segment): boolean {
+  if (a.layout || b.layout) return a.layout?.signature === b.layout?.signature;
   return a.held || b.held ? Boolean(a.held && b.held) : isDeepStrictEqual(a.columns, b.columns);
 }
 
@@ -134,7 +135,7 @@ export class Reader {
       ...piecesFilter(pieces, copy !== undefined),
       ...(bounds ? boundsFilter(bounds) : []),
     ].join(' AND ');
-    return `SELECT ${list} FROM ${copy ?? parquetFiles(paths)}${conditions && ` WHERE ${conditions}`}`;
+    return `SELECT ${list} FROM ${copy ?? relationOf(segments, paths)}${conditions && ` WHERE ${conditions}`}`;
   }
 
   async #stored(columns: Columns, { pieces, bounds }: Stored): Promise<KernelQuery> {

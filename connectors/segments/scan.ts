@@ -80,12 +80,17 @@ function digitsOf(value: Value = null): number {
   return value === null ? 1 : digitCount(BigInt(value as number | bigint));
 }
 
-function mostDigits({ id, missing }: ColumnDefinition, zoneMaps: ZoneMaps): number {
-  const zoneMap = zoneMaps[id];
+/** Infinite, where some block has values and lacks a bound. */
+function mostDigits({ id, missing }: ColumnDefinition, written: WrittenSegment): number {
+  const zoneMap = written.zoneMaps[id];
   if (!zoneMap) return digitsOf(missing);
   let digits = knownDigits.get(zoneMap);
   if (digits === undefined) {
-    digits = Math.max(...[...zoneMap.min, ...zoneMap.max].map(digitsOf));
+    digits = zoneMap.nulls.reduce((most: number, nulls, block) => {
+      const [min = null, max = null] = [zoneMap.min[block], zoneMap.max[block]];
+      if (nulls === blockRows(written.segment, block)) return most;
+      return min === null || max === null ? Infinity : Math.max(most, digitsOf(min), digitsOf(max));
+    }, 1);
     knownDigits.set(zoneMap, digits);
   }
   return digits;
@@ -138,11 +143,12 @@ export function planSelection(
     const { type, fold } = column;
     if (type.kind !== 'numeric' && !isInteger(type)) return undefined;
     const stored = segments.reduce(
-      (most, { zoneMaps }) => Math.max(most, mostDigits(column, zoneMaps)),
+      (most, written) => Math.max(most, mostDigits(column, written)),
       1,
     );
     const most = stored + (fold === 'sum' ? Math.ceil(Math.log10(Math.max(addends, 1))) : 0);
-    return type.kind === 'numeric' ? Math.min(most, type.precision) : most;
+    if (type.kind === 'numeric') return Math.min(most, type.precision);
+    return most === Infinity ? undefined : most;
   });
   const splits: Reading[][] = deal(plain, width).map((pieces) => [{ kind: 'stored', pieces }]);
   combined.forEach((reading, place) => (splits[place] ??= []).push(reading));

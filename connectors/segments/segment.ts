@@ -20,6 +20,28 @@ export const BLOCK_ROWS = 8192;
 /** The kernel orders joins better, and scans faster, over one large file than over several. */
 export const MAX_SEGMENT_ROWS = 1024 * BLOCK_ROWS;
 
+/** What gives a column of a registered file's segment: a column of the file, or one value. */
+export type ColumnSource = Pick<ColumnDefinition, 'id' | 'type'> &
+  (
+    | { readonly value: Value }
+    | {
+        readonly place: number;
+        readonly name: string;
+        /** Its type, as the kernel spells it. */
+        readonly stored: string;
+        /** The footer's bounds for it are in the wrong order. */
+        readonly hasFalseBounds?: boolean;
+      }
+  );
+
+export interface Layout {
+  /** Layouts with the same one differ only in their values, so one scan can read their files. */
+  readonly signature: string;
+  /** How many columns the file has. */
+  readonly width: number;
+  readonly sources: readonly ColumnSource[];
+}
+
 /** A segment as its delta lists it. */
 export interface Segment {
   readonly name: string;
@@ -37,13 +59,15 @@ export interface Segment {
   readonly reducedBy?: number;
   /** The rows of a held segment, packed. It has no file. */
   readonly held?: Uint8Array;
+  /** For a registered file, which another program wrote. It may exceed `MAX_SEGMENT_ROWS`. */
+  readonly layout?: Layout;
 }
 
-/** One column's statistics, by block. A bound is NULL where none is known. */
+/** One column's statistics, by block. A bound or a count is NULL where none is known. */
 export interface ZoneMap {
   readonly min: readonly Value[];
   readonly max: readonly Value[];
-  readonly nulls: readonly number[];
+  readonly nulls: readonly (number | null)[];
 }
 
 /** By column id. A column that was added after the segment was written has none. */
@@ -59,7 +83,7 @@ export interface KeySamples {
 export interface Description {
   readonly zoneMaps: ZoneMaps;
   readonly keys: KeySamples;
-  /** By id, the sum of each column of numbers. */
+  /** By id, the sum of each column of numbers. NaN where it is not known. */
   readonly totals: Readonly<Record<number, number>>;
 }
 

@@ -42,7 +42,7 @@ function isClustered({ type }: ColumnDefinition, spans: readonly Span[]): boolea
 }
 
 function mayBeNull({ id, missing = null }: ColumnDefinition, { zoneMaps }: WrittenSegment) {
-  return zoneMaps[id]?.nulls.some((count) => count > 0) ?? missing === null;
+  return zoneMaps[id]?.nulls.some((count) => count !== 0) ?? missing === null;
 }
 
 function sampleOf(kept: ReturnType<typeof pruneSegments>): Block[] {

@@ -13,6 +13,7 @@ import { buildFilters } from './filters/building.ts';
 import { HeldTables, loadHeld } from './held-tables.ts';
 import { Reader, type SegmentSources } from './reader.ts';
 import { type CallRequest, piecesOf, type SegmentSplit, type WriteRequest } from './reading.ts';
+import { type IntakeRequest, takeIn } from './registered/intake.ts';
 import { rowsOf, type Segment, SEGMENTS } from './segment.ts';
 import { writeRows } from './writer.ts';
 
@@ -48,7 +49,7 @@ export function createSegmentsWorker(
     const file = await files.recheck(segment);
     await checkOrder({ file, name: segment.name }, arrangement, task);
     const columns = arrangement.columns.filter(({ id }) => segment.columns.includes(id));
-    return describe({ file, rows: segment.rows }, { ...arrangement, columns }, task);
+    return describe({ ...segment, file }, { ...arrangement, columns }, task);
   }
 
   async function count({ reading, columns }: RequestOf<'count'>, task: TaskContext) {
@@ -85,7 +86,8 @@ export function createSegmentsWorker(
     },
 
     call(untyped, task) {
-      const request = untyped as CallRequest;
+      const request = untyped as CallRequest | IntakeRequest;
+      if (request.kind === 'register') return takeIn(request, files, task);
       if (request.kind === 'cache') return cache(request, task);
       if (request.kind === 'filter')
         return buildFilters(request.segment, request.indexes, originals(task), objects, task);

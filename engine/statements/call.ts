@@ -21,6 +21,7 @@ import {
 } from '../views/storage.ts';
 import { verifyView } from '../views/verification.ts';
 import type { Completion, StatementContext } from './context.ts';
+import { runRegister } from './register.ts';
 import { constantArgument, scopeFor } from './scope.ts';
 import { kindOfTable, requireTable } from './tables.ts';
 
@@ -81,9 +82,13 @@ export async function runCall(statement: CallStmt, context: StatementContext): P
   const call = required(statement.funccall);
   const name = functionName(call);
   if (name === 'cancel_job') return cancelJob(call, context);
+  if (name === 'register') return runRegister(call, context);
   const procedure = PROCEDURES.get(name);
   if (!procedure) {
-    const notes = { ...at(call), ...nearMiss(name, [...PROCEDURES.keys(), 'cancel_job']) };
+    const notes = {
+      ...at(call),
+      ...nearMiss(name, [...PROCEDURES.keys(), 'cancel_job', 'register']),
+    };
     throw sqlError('undefinedFunction', `procedure ${name} does not exist`, notes);
   }
   const scope = await scopeFor(call, context);

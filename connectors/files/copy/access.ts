@@ -9,6 +9,7 @@ import type { FileAccess } from '../../../engine/file-access.ts';
 import type { Table } from '../../../engine/plan/nodes.ts';
 import { readTextBody } from '../body/text.ts';
 import { type Bounds, confine } from '../confinement.ts';
+import { findFiles } from '../globs.ts';
 import type { FilesHandle } from '../handle.ts';
 import { describeArrow, describeGrids, describeParquet, type Surveyor } from '../readers.ts';
 import { fileError, openSource, type SourceFile } from '../source-file.ts';
@@ -49,6 +50,8 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
 
   return {
     ...createDeclaredTables(bounds, surveys),
+
+    find: (pattern, { signal }) => findFiles(bounds, pattern, signal),
 
     async open(name, options, targets, context) {
       const path = await confine(bounds, name);

@@ -1,12 +1,20 @@
 /** Reads a Parquet file's footer, on a worker. */
 import { SqlError, sqlError } from '../../../catalog/errors.ts';
-import { INT4, INT8, MAX_NUMERIC_PRECISION, type SqlType, TEXT } from '../../../catalog/types.ts';
+import {
+  arrayOf,
+  INT4,
+  INT8,
+  MAX_NUMERIC_PRECISION,
+  type SqlType,
+  TEXT,
+} from '../../../catalog/types.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { fieldList } from '../../../engine/sql/print/kernel-values.ts';
 import { itemAt } from '../columns.ts';
 import { fileError, kernelPaths, type SourceFile } from '../source-file.ts';
 import type { TypedSurvey } from '../typed-table.ts';
+import { HAS_SIGNED_BOUNDS, sortsUnsigned } from './bounds.ts';
 import { ourType } from './types.ts';
 
 export interface ParquetSurvey extends TypedSurvey {
@@ -14,10 +22,13 @@ export interface ParquetSurvey extends TypedSurvey {
   readonly stored: readonly string[];
   /** The number of rows in each row group. */
   readonly groups: readonly number[];
+  /** The places of the columns whose bounds are in the wrong order. */
+  readonly misordered: readonly number[];
 }
 
+/** Unless told of NaN, which writers leave out of their bounds, the kernel filters it wrongly. */
 export function parquetRelation(paths: readonly string[]): string {
-  return `read_parquet(${kernelPaths(paths)}, hive_partitioning = false)`;
+  return `read_parquet(${kernelPaths(paths)}, hive_partitioning = false, can_have_nan = true)`;
 }
 
 export async function surveyParquet(file: SourceFile, task: TaskContext): Promise<ParquetSurvey> {
@@ -50,10 +61,14 @@ export async function surveyParquet(file: SourceFile, task: TaskContext): Promis
       },
       `parquet_schema(${path})`,
     );
-    const groups = await select<[bigint]>(
-      { row_group_num_rows: INT8 },
-      `parquet_metadata(${path}) WHERE column_id = 0 ORDER BY row_group_id`,
+    const groups = await select<[bigint, string[] | null]>(
+      {
+        'any_value(row_group_num_rows)': INT8,
+        [`list(path_in_schema) FILTER (WHERE ${HAS_SIGNED_BOUNDS})`]: arrayOf(TEXT),
+      },
+      `parquet_metadata(${path}) GROUP BY row_group_id ORDER BY row_group_id`,
     );
+    const signed = new Set(groups.flatMap(([, names]) => names ?? []));
     const columns = topLevelColumns(schema);
     const stored = columns.map(({ precision, type }, index) => {
       // The kernel would read a wider decimal as a double, and lose digits.
@@ -67,6 +82,9 @@ export async function surveyParquet(file: SourceFile, task: TaskContext): Promis
       stored,
       types: stored.map((name) => ourType(name) ?? name),
       groups: sizes,
+      misordered: columns.flatMap(({ name, type }, place) =>
+        signed.has(name) && sortsUnsigned(itemAt(stored, place), type) ? place : [],
+      ),
       rows: sizes.reduce((sum, rows) => sum + rows, 0),
     };
   } catch (error) {

@@ -33,7 +33,7 @@ function signedColumns({ columns }: TableDefinition, segments: readonly WrittenS
     const { id, missing } = signOf(column);
     return segments.some(
       ({ segment, zoneMaps }) =>
-        zoneMaps[id]?.nulls.some((nulls, block) => nulls < blockRows(segment, block)) ?? missing,
+        zoneMaps[id]?.nulls.some((nulls, block) => nulls !== blockRows(segment, block)) ?? missing,
     );
   });
   return signed.map(({ id }) => id);

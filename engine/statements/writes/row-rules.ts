@@ -44,8 +44,12 @@ export function bindGenerated(column: ColumnDefinition, valueOf: ValueOf, scope:
   return scope.binder.coercer.assign(bindStored(column.generated, valueOf, scope), column);
 }
 
-export function breaksCheck({ condition }: CheckDefinition, valueOf: ValueOf, scope: Scope): Expr {
-  return not(scope.binder.coercer.toBoolean(bindStored(condition, valueOf, scope), 'CHECK'));
+export function bindCheck({ condition }: CheckDefinition, valueOf: ValueOf, scope: Scope): Expr {
+  return scope.binder.coercer.toBoolean(bindStored(condition, valueOf, scope), 'CHECK');
+}
+
+export function breaksCheck(check: CheckDefinition, valueOf: ValueOf, scope: Scope): Expr {
+  return not(bindCheck(check, valueOf, scope));
 }
 
 function nullMessage(column: string, table: TableDefinition): string {

@@ -13,7 +13,7 @@ describe('directory objects', () => {
     const draft = join(scratch.directory(), 'draft');
     for (const name of ['a.parquet', 'b.parquet']) {
       writeFileSync(draft, name);
-      await objects.put(name, draft);
+      await objects.putAll(new Map([[name, draft]]));
       assert.equal(existsSync(draft), false);
     }
     assert.equal(readFileSync(await objects.localPath('b.parquet'), 'utf8'), 'b.parquet');
@@ -25,7 +25,9 @@ describe('directory objects', () => {
   it('refuses a missing file and a name that is not flat', async () => {
     const directory = scratch.directory();
     const objects = openDirectoryObjects(directory);
-    await assert.rejects(objects.put('a', join(directory, 'missing')), { code: '58P01' });
+    await assert.rejects(objects.putAll(new Map([['a', join(directory, 'missing')]])), {
+      code: '58P01',
+    });
     for (const name of ['', '..', 'a/b']) {
       await assert.rejects(objects.localPath(name), /not a valid object name/);
     }
