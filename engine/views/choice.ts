@@ -23,10 +23,13 @@ const MAX_KEPT_PLANS = 8;
 
 /**
  * Views can be stitched in too many ways to try. A site tries those that save the most by
- * themselves, and a remainder only the one that does, until so many remainders have been matched.
+ * themselves, and a remainder only the one that does. After the first few matches, a remainder is
+ * matched only if reading it would take longer than matching it.
  */
 const MAX_FIRST_PIECES = 3;
 const MAX_REMAINDERS = 32;
+const FREE_MATCHES = 10;
+const ROWS_PER_MATCH = 16_384;
 
 interface Way {
   readonly plan: Plan;
@@ -45,7 +48,8 @@ interface Costed {
 interface Search {
   readonly context: QueryContext;
   readonly standings: Map<Maintained, Standing>;
-  remaindersLeft: number;
+  remainders: number;
+  matches: number;
 }
 
 const cheaperFirst = (a: Costed, b: Costed) => a.cost - b.cost;
@@ -96,7 +100,7 @@ class Choice {
     const standings = new Map<Maintained, Standing>();
     const chosen = new Map<Plan, Way>();
     for (const site of this.sites) {
-      const search = { context, standings, remaindersLeft: MAX_REMAINDERS };
+      const search = { context, standings, remainders: 0, matches: 0 };
       chosen.set(site.node, await this.#choose(site, search));
     }
     const names = [...chosen.values()].map(({ name }) => name);
@@ -112,7 +116,7 @@ class Choice {
     const offers = await this.#offersOf(site, search);
     const [first] = offers.values();
     if (site.isNamed && first?.name) return first;
-    for (const { way } of first ? await this.#ranked(site, offers, search, []) : [])
+    for (const { way } of first ? await this.#ranked(site, offers, search, MAX_FIRST_PIECES) : [])
       if (await allHold([way.trial])) return way;
     return this.#direct(site);
   }
@@ -150,7 +154,7 @@ class Choice {
     site: Site,
     offers: ReadonlyMap<Option, Way>,
     search: Search,
-    spent: readonly Maintained[],
+    breadth: number,
   ): Promise<Costed[]> {
     const costOf = (plan: Plan) => this.#costOf(plan, search.context);
     const ranked: Costed[] = [];
@@ -162,33 +166,21 @@ class Choice {
     }
     ranked.push({ way: this.#direct(site), cost: await costOf(site.direct) });
     const mayWin = ({ cost }: Costed) => ranked.every((other) => cost < other.cost);
-    const hopeful = partial.filter(mayWin);
-    const breadth = spent.length === 0 ? MAX_FIRST_PIECES : 1;
-    for (const each of hopeful.length > breadth ? hopeful : [])
+    const open = partial.filter(mayWin);
+    for (const each of open.length > breadth ? open : [])
       for (const plan of each.option.stitch?.remainders ?? []) each.bound += await costOf(plan);
-    for (const each of hopeful.sort((a, b) => a.bound - b.bound).slice(0, breadth))
-      if (mayWin(each)) ranked.push(await this.#stitched(each.option, each, search, spent));
+    for (const each of open.sort((a, b) => a.bound - b.bound).slice(0, breadth))
+      if (mayWin(each)) ranked.push(await this.#stitched(site, each.option, each, search));
     return ranked.sort(cheaperFirst);
   }
 
   /** The view's own piece, with the cheapest way to each of the remainders. */
-  async #stitched(
-    option: Option,
-    own: Costed,
-    search: Search,
-    spent: readonly Maintained[],
-  ): Promise<Costed> {
+  async #stitched(site: Site, option: Option, own: Costed, search: Search): Promise<Costed> {
     const { stitch, maintained } = option;
     if (!stitch) return own;
-    const used = [...spent, maintained];
+    const others = site.hopefuls.filter((view) => view !== maintained);
     const rest: Costed[] = [];
-    for (const plan of stitch.remainders) {
-      const site = this.#remainders.get(plan) ?? siteAt(plan, this.ids, search.context, used);
-      this.#remainders.set(plan, site);
-      const isOpen = search.remaindersLeft-- > 0;
-      const offers = isOpen ? await this.#offersOf(site, search) : new Map<Option, Way>();
-      rest.push(nth(await this.#ranked(site, offers, search, used), 0));
-    }
+    for (const plan of stitch.remainders) rest.push(await this.#remainder(plan, search, others));
     const ways = [own, ...rest].map(({ way }) => way);
     const names = ways.map(({ name }) => name);
     const way = {
@@ -200,6 +192,18 @@ class Choice {
       trial: () => allHold(ways.map(({ trial }) => trial)),
     };
     return { way, cost: rest.reduce((sum, { cost }) => sum + cost, own.cost) };
+  }
+
+  async #remainder(plan: Plan, search: Search, views: readonly Maintained[]): Promise<Costed> {
+    const { context } = search;
+    const cost = await this.#costOf(plan, context);
+    const isWorthIt = search.matches < FREE_MATCHES || cost > views.length * ROWS_PER_MATCH;
+    if (cost === 0 || !isWorthIt || ++search.remainders > MAX_REMAINDERS)
+      return { way: { plan, name: 'tables' }, cost };
+    search.matches += views.length;
+    const site = this.#remainders.get(plan) ?? siteAt(plan, this.ids, context, views);
+    this.#remainders.set(plan, site);
+    return nth(await this.#ranked(site, await this.#offersOf(site, search), search, 1), 0);
   }
 
   /**
@@ -253,7 +257,7 @@ class Choice {
         ? { kind: 'shared', id: 0, name: '', columns: node.columns }
         : mapChildren(node, withoutNamed);
     const optimized =
-      this.#costed.get(plan) ?? optimize(withoutNamed(plan), rulesOf(context), this.ids);
+      this.#costed.get(plan) ?? specialize(withoutNamed(plan), rulesOf(context), this.ids);
     this.#costed.set(plan, optimized);
     const scans = await describeScans(optimized, context);
     return [...scans.values()].reduce((sum, { rows, rowCost }) => sum + rows * rowCost, 0);

@@ -1,6 +1,6 @@
 /** Finds the places in a query that a view could answer, and those that name one. */
 import { sqlError } from '../../catalog/errors.ts';
-import { blockOf } from '../plan/blocks.ts';
+import { type Block, blockOf } from '../plan/blocks.ts';
 import type { Ids } from '../plan/build.ts';
 import type { Plan, ScanNode } from '../plan/nodes.ts';
 import { allNodes, inputsOf, subqueriesOf } from '../plan/traverse.ts';
@@ -24,6 +24,8 @@ export interface Site {
   /** What computes it from the tables. */
   readonly direct: Plan;
   readonly options: readonly Option[];
+  /** What may answer a remainder: the options' views, and rows that may do for fewer calls. */
+  readonly hopefuls: readonly Maintained[];
   /** The query names the view, which is then the one option. */
   readonly isNamed: boolean;
 }
@@ -64,30 +66,38 @@ export function namedSite(node: ScanNode, ids: Ids, context: ViewContext): Site 
     keysMayFail: finishMayFail(shape),
     over,
   };
-  return { node, direct: finish(core), options: [option], isNamed: true };
+  return { node, direct: finish(core), options: [option], hopefuls: [], isNamed: true };
 }
 
-/** `spent` are the views that have given all they can to what the node is a remainder of. */
+/** The maintained views that read any of the block's tables. */
+function viewsOver({ sources }: Block, context: ViewContext): Maintained[] {
+  const views = sources.flatMap((source) =>
+    source.kind === 'scan' ? viewsReading(source.table.oid ?? 0, context.catalog.current) : [],
+  );
+  return [...new Set(views)].flatMap((view) => {
+    const maintained = maintainedOf(view, context);
+    return maintained instanceof Error || !isInOwnZone(maintained, context) ? [] : maintained;
+  });
+}
+
 export function siteAt(
   node: Plan,
   ids: Ids,
   context: ViewContext,
-  spent: readonly Maintained[] = [],
+  among?: readonly Maintained[],
 ): Site {
   const block = starOf(node);
-  const views = block.sources.flatMap((source) =>
-    source.kind === 'scan' ? viewsReading(source.table.oid ?? 0, context.catalog.current) : [],
-  );
-  const options = [...new Set(views)].flatMap((view): Option | [] => {
-    if (spent.some((each) => each.view.id === view.id)) return [];
-    const maintained = maintainedOf(view, context);
-    if (maintained instanceof Error || !isInOwnZone(maintained, context)) return [];
+  const views = among ?? viewsOver(block, context);
+  const options = views.flatMap((maintained): Option | [] => {
     const rewrite = rewriteOf(node, block, maintained.shape, ids);
     if (rewrite) return { ...rewrite, maintained };
     const stitch = stitchOf(node, block, maintained.shape, ids, context);
     return stitch ? { ...stitch, maintained, stitch } : [];
   });
-  return { node, direct: node, options, isNamed: false };
+  const hopefuls = views.filter(
+    (view) => !view.shape.grouping || options.some(({ maintained }) => maintained === view),
+  );
+  return { node, direct: node, options, hopefuls, isNamed: false };
 }
 
 export function isNamedView(

@@ -60,8 +60,18 @@ export function orOutside(a: ValueSet, b: ValueSet): ValueSet {
 /** A longer `OR` would take time by the square of its length. */
 const MAX_ALTERNATIVES = 32;
 
+type Passing = readonly [ColumnId, ValueSet] | undefined;
+
+/** Every view asks about the same conditions of a query. */
+const read = new WeakMap<Expr, Passing>();
+
 /** For a condition that passes just the rows whose one column has one of some values. */
-export function valuesPassing(condition: Expr): readonly [ColumnId, ValueSet] | undefined {
+export function valuesPassing(condition: Expr): Passing {
+  if (!read.has(condition)) read.set(condition, readValues(condition));
+  return read.get(condition);
+}
+
+function readValues(condition: Expr): Passing {
   if (condition.kind === 'and' || condition.kind === 'or') {
     if (condition.args.length > MAX_ALTERNATIVES) return undefined;
     const parts = condition.args.map(valuesPassing);

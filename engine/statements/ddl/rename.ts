@@ -65,7 +65,8 @@ function renameColumn(
   if (findColumn(table, name)) throw duplicateColumn(table, name);
   const column = (pin: Pin) => (pin.id === renamed.id ? name : pin.name);
   const changed = mapStored(withColumn(table, renamed), (stored) => respell(stored, { column }));
-  kindOfTable(changed, context).checkOptions?.(saveTable(changed, context), context);
+  const saved = saveTable(changed, context);
+  kindOfTable(saved, context).checkOptions?.(saved, context);
 }
 
 function asPlainTable(relation: OwnedRelation): TableDefinition {

@@ -171,14 +171,14 @@ SELECT count(*) FROM items JOIN parts ON part = parts.id AND buyer > parts.id;
 19176
 
 -- What an outer join's other conditions reject must still be padded, so it takes a hash join.
-EXPLAIN SELECT count(*) FROM items LEFT JOIN parts ON part = parts.id AND buyer > parts.id;
+EXPLAIN SELECT count(parts.id) FROM items LEFT JOIN parts ON part = parts.id AND buyer > parts.id;
 ----
 Fragment 0: 1 task
   Project count
     Aggregate final count(count)
       Receive gather from fragment 1
 Fragment 1: 2 tasks
-  Aggregate partial count(*)
+  Aggregate partial count(id)
     Join left (broadcast) on part = id AND buyer > id
       Scan procella items (part, buyer); 11 of 11 blocks in 2 of 2 segments
       Scan spanner parts (id); all keys
