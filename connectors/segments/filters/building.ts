@@ -22,6 +22,6 @@ export async function buildFilters(
     const values = `SELECT * FROM (SELECT place AS f0, ${value} AS f1 FROM (${numbered})) WHERE f1 IS NOT NULL`;
     const [object, file] = [filterObject(segment, index), task.temporaryPath()];
     await writePages(file, object, methodNamed(index.method).build(values, elementOf(type), task));
-    await objects.put(object.name, file);
+    await objects.putAll(new Map([[object.name, file]]));
   }
 }
