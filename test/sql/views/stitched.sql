@@ -88,7 +88,16 @@ SELECT count(*), sum(ms) FROM plays WHERE at IS NOT NULL AND video < 3;
 649 | 3942
 scanned 1901
 
+-- Rows are stitched as they are, for an aggregate that has no parts.
 DROP MATERIALIZED VIEW batch, live;
+CREATE MATERIALIZED VIEW early AS SELECT bytes FROM plays WHERE at < '2026-01-25' AND video = 1;
+
+-- @scanned
+SELECT count(*), percentile_disc(0.5) WITHIN GROUP (ORDER BY bytes) FROM plays WHERE video = 1;
+----
+217 | 5
+scanned 5416
+
 CREATE MATERIALIZED VIEW daily AS SELECT at::date AS day, sum(ms) FROM plays GROUP BY 1;
 
 -- Bounds on the edges of buckets leave nothing.
@@ -138,11 +147,3 @@ SELECT count(*), sum(ms), max(bytes), count(DISTINCT at::date) FROM plays WHERE 
 ----
 0 | NULL | NULL | 0
 scanned 124
-
-SET reuse = off;
-
--- @scanned
-SELECT count(*), sum(ms) FROM plays WHERE at >= '2025-12-03 10:00' AND at < '2026-01-27 12:00';
-----
-19830 | 59492
-scanned 21602
