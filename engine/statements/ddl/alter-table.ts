@@ -37,7 +37,10 @@ const changeOptions: Action = async (table, { subtype, def }, context) => {
   const changed = withOptions(table, itemsOf(def), action, context);
   if (changed === table) return;
   if (needsRewrite(table, changed, context)) await rewriteAs(table, changed, context);
-  else await kindOfTable(table, context).compact?.(saveTable(changed, context), context);
+  else {
+    const saved = saveTable(changed, context);
+    await kindOfTable(table, context).compact?.(saved, context);
+  }
   context.upkeep.noteWritten(table.id, context.txn);
 };
 
