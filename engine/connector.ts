@@ -7,6 +7,7 @@ import type { ObjectId } from '../catalog/schema/objects.ts';
 import type { Transaction } from '../catalog/txn/transaction.ts';
 import type { Field } from '../catalog/types.ts';
 import type { Batch, Value } from '../catalog/values/value.ts';
+import type { ColumnSeeker } from './column-seeker.ts';
 import type { Environment } from './environment.ts';
 import type { Ids } from './plan/build.ts';
 import type { Expr, FirstRows, Plan, ScanNode, Table } from './plan/nodes.ts';
@@ -154,7 +155,7 @@ export interface Connector<Handle = unknown, Split = unknown> {
   /** Must not count as a read of the transaction. Without it, tables are taken to be small. */
   describeScan?(scan: ScanRequest<Handle>, context: ConnectorContext): Promise<ScanStatistics>;
   /** For the fast path. Its rows have the given fields. */
-  seeker?(table: Table<Handle>, fields: readonly number[]): Seeker;
+  seeker?(table: Table<Handle>, fields: readonly number[]): Seeker | ColumnSeeker | undefined;
   /** Cuts a scan into at most `width` splits, of about equal size. */
   planScan(
     scan: ScanRequest<Handle>,

@@ -140,6 +140,8 @@ export interface StorageReport {
   readonly queryableTimestamp: Timestamp;
   /** The first commit that is held back. */
   readonly oldestPending?: Timestamp;
+  /** What its columns take in the coordinator's memory, and how often they have been read there. */
+  readonly resident?: { readonly bytes: number; readonly reads: number };
 }
 
 export interface Sweep {

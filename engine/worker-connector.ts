@@ -2,6 +2,8 @@
 import type { Field, SqlType } from '../catalog/types.ts';
 import type { Batch, TextSettings } from '../catalog/values/value.ts';
 import type { ScanRequest } from './connector.ts';
+import type { PackedColumn } from './exec/vectors/packed-columns.ts';
+import type { ColumnShape } from './exec/vectors/read-column.ts';
 import type { Expr } from './plan/nodes.ts';
 
 /**
@@ -23,6 +25,8 @@ export interface TaskContext {
   read(sql: string, types: readonly SqlType[]): AsyncIterable<Batch>;
   /** Streams columns that are all `INTEGER` and never NULL, as the kernel holds them. */
   readIntegers(sql: string): AsyncIterable<readonly Int32Array[]>;
+  /** The whole of a query's one column, in its order. Nothing, if that would be too large. */
+  readColumn(sql: string, shape: ColumnShape): Promise<PackedColumn | undefined>;
   /** Copies rows into the kernel, where they stay until the task ends. */
   load(
     types: readonly SqlType[],

@@ -69,6 +69,12 @@ function withDatabaseFlags(command: Command): Command {
         .argParser(size),
     )
     .addOption(
+      flag(
+        '--serving-memory <size>',
+        'memory for serving Procella tables by key (default: an eighth of --memory)',
+      ).argParser(size),
+    )
+    .addOption(
       flag('--max-queued <n>', 'tasks that may wait for a worker before queries are refused')
         .default(defaults.maxQueued)
         .argParser(wholeNumber(1, 1_000_000)),

@@ -16,6 +16,8 @@ import { createWrapper } from '../connectors/foreign/wrapper.ts';
 import { createMesa } from '../connectors/mesa/connector.ts';
 import { createNapa } from '../connectors/napa/connector.ts';
 import { createProcella } from '../connectors/procella/connector.ts';
+import { withServing } from '../connectors/procella/serving/kind.ts';
+import { Residents } from '../connectors/procella/serving/residents.ts';
 import { SegmentCache } from '../connectors/segments/cache.ts';
 import { SegmentLayer } from '../connectors/segments/layer.ts';
 import { segmentsConnector } from '../connectors/segments/merge-plans.ts';
@@ -50,6 +52,9 @@ const KERNEL_SHARE_OF_THREADS = 0.75;
 
 /** With less memory than this for each thread, a kernel fails where it should spill. */
 const MIN_THREAD_BYTES = 96 * 2 ** 20;
+
+/** The default memory for serving, as a share of that for queries, beside which it is counted. */
+const SERVING_SHARE = 1 / 8;
 
 export interface Database {
   readonly engine: Engine;
@@ -104,7 +109,7 @@ function sharing(store: LoggedStore, kind: TableKind): TableKind {
 
 function createConnectors(
   store: LoggedStore,
-  segments: SegmentLayer,
+  { segments, residents }: { segments: SegmentLayer; residents: Residents },
   { bounds }: Reach,
   sources: readonly Wrapper[],
   options: DatabaseOptions,
@@ -122,7 +127,7 @@ function createConnectors(
     sharing(store, spanner),
     createMesa(segments),
     createNapa(segments),
-    createProcella(segments),
+    withServing(createProcella(segments), segments, residents),
   ];
   const wrappers = new Map(sources.map((wrapper) => [wrapper.name, wrapper]));
   const system = createSystem(kinds, failureOf, wrappers);
@@ -222,7 +227,15 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       stop.abort();
       return collecting;
     });
-    const connectors = createConnectors(store, segments, reach, wrappers, options, {
+    const residents = owned(
+      new Residents({
+        maxBytes: options.servingMemory ?? options.memory * SERVING_SHARE,
+        layer: segments,
+        workers,
+        onFault: (error) => logFault('loading a segment into memory failed', error),
+      }),
+    );
+    const connectors = createConnectors(store, { segments, residents }, reach, wrappers, options, {
       failureOf: (id) => upkeep.failureOf(id),
       wake: (id) => upkeep.wake(id),
     });

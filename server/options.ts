@@ -6,6 +6,8 @@ export interface DatabaseOptions {
   readonly workers: number;
   /** Bytes, for all the workers' kernels together. */
   readonly memory: number;
+  /** Bytes, for the columns that are served from memory. By default it goes by `memory`. */
+  readonly servingMemory?: number;
   /** The most tasks that may wait for a worker before new queries are refused. */
   readonly maxQueued: number;
   /** Bytes of disk, for the local cache of segments. */

@@ -79,6 +79,8 @@ export function storage(
         pending_deltas: report?.pendingDeltas,
         ...(await freshnessOf(relation, context)),
         error: failureOf(relation.id),
+        resident_bytes: BigInt(report?.resident?.bytes ?? 0),
+        resident_reads: BigInt(report?.resident?.reads ?? 0),
       };
     });
     return Promise.all(rows);
@@ -111,7 +113,7 @@ export function storage(
     view(
       'tables',
       `schema name:name kind:text rows bytes:int8 deltas pending_deltas:int4=0
-      queryable_timestamp:timestamptz lag:interval error:text`,
+      queryable_timestamp:timestamptz lag:interval error:text resident_bytes resident_reads:int8`,
       tableRows,
     ),
     view(

@@ -35,6 +35,8 @@ export interface Statistics {
   fragments: number;
   rowsScanned: number;
   sourceRows: number;
+  /** How many were answered from columns in memory. */
+  served: number;
 }
 
 export interface QueryContext extends ConnectorContext {

@@ -16,6 +16,7 @@ import { constantQuery, kernelType, quoteString } from '../sql/print/kernel-valu
 import { noCounts } from './counters.ts';
 import type { Kernel, Lease } from './kernel.ts';
 import { readChunk, readIntegerChunk } from './vectors/read.ts';
+import { type ColumnShape, readColumn } from './vectors/read-column.ts';
 import { appendBatch } from './vectors/write.ts';
 
 /** Up to this many values reach the kernel faster as SQL than through a table. */
@@ -80,6 +81,10 @@ export class RunningTask implements TaskContext {
 
   async *readIntegers(sql: string): AsyncGenerator<Int32Array[]> {
     for await (const chunk of this.chunks(sql)) yield readIntegerChunk(chunk);
+  }
+
+  readColumn(sql: string, shape: ColumnShape) {
+    return readColumn(() => this.chunks(sql), shape);
   }
 
   async *chunks(sql: string, isSmall = false): AsyncGenerator<DuckDBDataChunk> {

@@ -82,7 +82,7 @@ export class Session {
   readonly journal = new Journal();
   readonly prepared = new PreparedStatements(this.journal);
   /** Since the session began, or its last transaction was run again. */
-  statistics: Statistics = { mode: 'central', fragments: 0, rowsScanned: 0, sourceRows: 0 };
+  statistics: Statistics = { mode: 'central', fragments: 0, rowsScanned: 0, sourceRows: 0, served: 0 };
   readonly #attempts: Attempts;
   readonly #cursors: Cursors;
   readonly #onIrrevocable = () => this.journal.abandon();
@@ -328,10 +328,10 @@ export class Session {
   }
 
   #startJournal(): void {
-    const { mode, fragments, rowsScanned, sourceRows } = this.statistics;
+    const before = { ...this.statistics };
     const retract = this.client.mark();
     this.journal.start(() => {
-      this.statistics = { mode, fragments, rowsScanned, sourceRows };
+      this.statistics = { ...before };
       return retract();
     });
   }

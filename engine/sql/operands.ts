@@ -23,11 +23,10 @@ function readsOneTable({
   fromClause = [],
   withClause,
   larg,
-  groupClause,
   distinctClause,
   intoClause,
 }: SelectStmt) {
-  if (withClause ?? larg ?? groupClause ?? distinctClause ?? intoClause) return false;
+  if (withClause ?? larg ?? distinctClause ?? intoClause) return false;
   return fromClause.length <= 1 && fromClause.every((item) => 'RangeVar' in item);
 }
 

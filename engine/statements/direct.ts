@@ -28,7 +28,7 @@ const MAX_VARIANTS = 16;
 /** A statement with many parameters has large plans, and keeps no more than have this many in all. */
 const MAX_KEPT_PARAMETERS = 1024;
 
-/** A plan that has found too much to read is left alone for up to this many runs. */
+/** A plan that has read much in vain is left alone for up to this many runs. */
 const MAX_PAUSE = 64;
 
 interface DirectPlan {
@@ -37,6 +37,7 @@ interface DirectPlan {
   /** Reads each parameter that is untyped text as the type that it is used as. */
   readonly readings: readonly Compiled[];
   readonly run: BoundStatement['run'];
+  readonly missesDearly: boolean;
   /** How many runs it sits out after its next miss, and how many it has yet to. */
   pause: number;
   paused: number;
@@ -149,9 +150,9 @@ async function planDirect(
   if (bound.expressions?.some((expr) => someExpr(expr, readsLatestValue))) return undefined;
   const readers = expressions.flatMap(readersOfText);
   const readings = readers.every(isPlainReading) && compileAll(readers, new Map(), settings);
-  const produce = isRepeatable && readings && compileDirect(plan, connectors, settings);
-  if (!produce) return undefined;
-  return { produce, fields: columnsOf(plan), readings, run: bound.run, pause: 1, paused: 0 };
+  const compiled = isRepeatable && readings && compileDirect(plan, connectors, settings);
+  if (!compiled) return undefined;
+  return { ...compiled, fields: columnsOf(plan), readings, run: bound.run, pause: 1, paused: 0 };
 }
 
 /** An error is left for the statement's own binding to give, with its position. */
@@ -187,7 +188,7 @@ export async function runDirect(
   if (!direct || direct.paused-- > 0 || !isReadable(direct, context)) return undefined;
   const rows = await direct.produce(context);
   direct.paused = rows ? 0 : direct.pause - 1;
-  direct.pause = rows ? 1 : Math.min(2 * direct.pause, MAX_PAUSE);
+  direct.pause = rows || !direct.missesDearly ? 1 : Math.min(2 * direct.pause, MAX_PAUSE);
   if (!rows) return undefined;
   context.statistics.fragments++;
   return await direct.run(new KnownRows(direct.fields, rows, context), context);

@@ -10,6 +10,7 @@ import { evaluatorOf, isVolatile, sessionCaller } from '../../sql/evaluate.ts';
 import { isStrict } from '../../sql/fold.ts';
 import { PARAMETER, parameterAt } from '../../sql/functions/parameters.ts';
 import { definitionOf } from '../../sql/functions/registry.ts';
+import { quotientEvaluator } from './quotients.ts';
 
 export type Compiled = (row: Row, environment: Environment) => Value;
 
@@ -99,7 +100,7 @@ export function compile(expr: Expr, places: Places, settings: TextSettings): Com
     return (row, environment) =>
       sessionCaller(expr, environment)?.(computeAll(args, row, environment)) as Value;
   }
-  const evaluate = evaluatorOf(expr, settings);
+  const evaluate = quotientEvaluator(expr) ?? evaluatorOf(expr, settings);
   if (!evaluate) return undefined;
   const [first, second] = args;
   if (first && args.length === 1) return (row, environment) => evaluate([first(row, environment)]);

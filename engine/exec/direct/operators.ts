@@ -2,34 +2,28 @@
  * Runs small plans on the coordinator, a row at a time: lookups, short ranges and lists of values,
  * with what commonly stands above them. It knows few kinds of node, and leaves the rest to the kernel.
  */
-import { sqlError } from '../../../catalog/errors.ts';
-import { MAX_NUMERIC_PRECISION } from '../../../catalog/types.ts';
-import { compareValues } from '../../../catalog/values/compare.ts';
-import type { TextSettings, Value } from '../../../catalog/values/value.ts';
+import type { TextSettings } from '../../../catalog/values/value.ts';
 import type { Row } from '../../connector.ts';
 import type { Connectors } from '../../connectors.ts';
 import { conjuncts, nth, TRUE } from '../../plan/build.ts';
 import type {
-  AggregateCall,
   AggregateNode,
   Expr,
   LimitNode,
   Plan,
-  SortKey,
   SortNode,
   ValuesNode,
 } from '../../plan/nodes.ts';
-import { foldOf } from '../../plan/orderings.ts';
 import { definitionsOf } from '../../plan/rules/merge-projections.ts';
 import { orderOfExtreme, restateKeys } from '../../plan/rules/push-limits.ts';
 import { columnsOf } from '../../plan/traverse.ts';
 import type { QueryContext } from '../query.ts';
+import { compileColumnRows } from './column-rows.ts';
+import { compileColumnTotals } from './column-totals.ts';
+import { comparerOf } from './comparer.ts';
 import { compileAll, compileOnce, computeAll, placesOf } from './evaluator.ts';
+import { reducerOf } from './reducers.ts';
 import { compileSeek, type Enough, type Operator } from './seeks.ts';
-
-const NUMERIC_LIMIT = 10n ** BigInt(MAX_NUMERIC_PRECISION);
-
-type Present = NonNullable<Value>;
 
 function over(
   input: Operator | undefined,
@@ -44,44 +38,6 @@ function over(
   );
 }
 
-function exactSum(values: readonly Present[]): Value {
-  const sum = values.reduce<bigint>((total, value) => total + BigInt(value as number | bigint), 0n);
-  if (sum >= NUMERIC_LIMIT || -sum >= NUMERIC_LIMIT)
-    throw sqlError('numericOutOfRange', 'numeric field overflow');
-  return values.length > 0 ? sum : null;
-}
-
-/** Over the values that are not NULL. A sum of floats is left to the kernel's rounding. */
-function reducerOf(call: AggregateCall): ((values: readonly Present[]) => Value) | undefined {
-  const { type } = call.column;
-  const fold = foldOf(call);
-  if (fold === 'count') return ({ length }) => BigInt(length);
-  if (fold === 'sum') return type.kind === 'int8' || type.kind === 'numeric' ? exactSum : undefined;
-  if (fold !== 'min' && fold !== 'max') return undefined;
-  const sign = fold === 'min' ? 1 : -1;
-  return (values) =>
-    values.reduce<Value>(
-      (best, value) =>
-        best !== null && sign * compareValues(type, best, value) <= 0 ? best : value,
-      null,
-    );
-}
-
-function comparerOf(keys: readonly SortKey[]): (a: Row, b: Row) => number {
-  return (left, right) => {
-    for (const [place, { expr, descending, nullsFirst }] of keys.entries()) {
-      const [a = null, b = null] = [left[place], right[place]];
-      if (a === null || b === null) {
-        if (a !== b) return (a === null) === nullsFirst ? -1 : 1;
-        continue;
-      }
-      const order = compareValues(expr.type, a, b);
-      if (order !== 0) return descending ? -order : order;
-    }
-    return 0;
-  };
-}
-
 /** The scan beneath a node that is one, or a filter directly on one. */
 function seekOf(node: Plan) {
   if (node.kind === 'scan') return { scan: node, conditions: [] };
@@ -90,20 +46,21 @@ function seekOf(node: Plan) {
 }
 
 class Compiler {
+  /** Whether the plan may read many rows before it finds that there are too many. */
+  missesDearly = false;
+
   constructor(
     private readonly connectors: Connectors,
     private readonly settings: TextSettings,
   ) {}
 
   compile(node: Plan, enough?: Enough): Operator | undefined {
-    const seek = seekOf(node);
+    const seek = this.#seek(node);
     if (seek) {
-      const { table, columns } = seek.scan;
-      const seeker = this.connectors.all.get(table.connector)?.seeker?.(
-        table,
-        columns.map(({ field }) => field),
-      );
-      return seeker && compileSeek(seek.scan, seek.conditions, seeker, this.settings, enough);
+      const { scan, conditions, seeker, settings } = seek;
+      if ('runs' in seeker) return compileColumnRows({ ...seek, seeker }, enough);
+      this.missesDearly = true;
+      return compileSeek(scan, conditions, seeker, settings, enough);
     }
     switch (node.kind) {
       case 'values':
@@ -135,10 +92,29 @@ class Compiler {
       case 'sort':
         return this.#sort(node, enough);
       case 'aggregate':
-        return node.keys.length === 0 ? this.#total(node) : undefined;
+        return this.#aggregate(node);
       default:
         return undefined;
     }
+  }
+
+  #seek(node: Plan) {
+    const seek = seekOf(node);
+    if (!seek) return undefined;
+    const { table, columns } = seek.scan;
+    const fields = columns.map(({ field }) => field);
+    const seeker = this.connectors.all.get(table.connector)?.seeker?.(table, fields);
+    return seeker && { ...seek, seeker, settings: this.settings };
+  }
+
+  #aggregate(node: AggregateNode): Operator | undefined {
+    const { input } = node;
+    const isProjected = input.kind === 'project';
+    const seek = this.#seek(isProjected ? input.input : input);
+    if (!seek || !('runs' in seek.seeker))
+      return node.keys.length === 0 ? this.#total(node) : undefined;
+    const definitions = definitionsOf(isProjected ? input.assignments : []);
+    return compileColumnTotals(node, definitions, { ...seek, seeker: seek.seeker });
   }
 
   #expressions(exprs: readonly Expr[], input: Plan) {
@@ -207,5 +183,7 @@ class Compiler {
 
 /** The plan must be simplified, and have had nothing pushed into its scans. */
 export function compileDirect(plan: Plan, connectors: Connectors, settings: TextSettings) {
-  return new Compiler(connectors, settings).compile(plan);
+  const compiler = new Compiler(connectors, settings);
+  const produce = compiler.compile(plan);
+  return produce && { produce, missesDearly: compiler.missesDearly };
 }

@@ -1,0 +1,68 @@
+/** Finds the rows of a key: by halving where they are in order, and by hashing in the tail. */
+import type { SqlType } from '../../../catalog/types.ts';
+import { compareValues } from '../../../catalog/values/compare.ts';
+import type { Value } from '../../../catalog/values/value.ts';
+import type { Vector } from '../../../engine/column-seeker.ts';
+
+/** Over the places of a segment's rows in key order, for one column of the key. */
+export interface KeySearch {
+  /**
+   * The first place from `start` up to `end` whose value is NULL or above this one, or else equal
+   * to it unless `isPast`. The values at those places ascend, with NULLs last.
+   */
+  first(value: NonNullable<Value>, isPast: boolean, start: number, end: number): number;
+}
+
+/** `rows` has the row at each place, unless that is the place itself. */
+export function binarySearch(type: SqlType, vector: Vector, rows?: ArrayLike<number>): KeySearch {
+  const { integers, nulls } = vector;
+  return {
+    first(value, isPast, start, end) {
+      const integer = integers ? Number(value) : 0;
+      while (start < end) {
+        const middle = (start + end) >>> 1;
+        const row = rows ? rows[middle]! : middle;
+        let order = 1;
+        if (!integers) {
+          const own = vector.at(row);
+          if (own !== null) order = compareValues(type, own, value);
+        } else if (!nulls?.[row]) order = integers[row]! - integer;
+        if (order < 0 || (isPast && order === 0)) start = middle + 1;
+        else end = middle;
+      }
+      return start;
+    },
+  };
+}
+
+/** A map's entry, with a key that may be an object of its own. */
+const ENTRY_BYTES = 56;
+
+/** For values that are no objects. The rows of each are chained, in their order. */
+export class KeyHash {
+  readonly #first = new Map<Value, number>();
+  readonly #next: Int16Array;
+
+  /** There is at most a block of rows. */
+  constructor(vector: Vector, rows: number) {
+    this.#next = new Int16Array(rows);
+    for (let row = rows - 1; row >= 0; row--) {
+      const value = vector.at(row);
+      this.#next[row] = this.#first.get(value) ?? -1;
+      this.#first.set(value, row);
+    }
+  }
+
+  get bytes(): number {
+    return this.#next.byteLength + this.#first.size * ENTRY_BYTES;
+  }
+
+  /** Nothing, if there are none. */
+  rowsOf(keys: readonly Value[]): number[] | undefined {
+    let rows: number[] | undefined;
+    for (const key of keys)
+      for (let row = this.#first.get(key) ?? -1; row >= 0; row = this.#next[row]!)
+        (rows ??= []).push(row);
+    return rows;
+  }
+}

@@ -1,0 +1,86 @@
+/**
+ * Serves a Procella table's keys from memory (Procella §3.8). Once it is being served, the files that
+ * are written for it are loaded before any query asks for them.
+ */
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { TableDefinition } from '../../../catalog/schema/objects.ts';
+import type { ConnectorContext } from '../../../engine/connector.ts';
+import { LATEST } from '../../../engine/plan/nodes.ts';
+import type { TableKind } from '../../../engine/table-kind.ts';
+import { listedBy } from '../../segments/deltas.ts';
+import type { SegmentLayer } from '../../segments/layer.ts';
+import { orderOf } from '../../segments/options.ts';
+import type { Residents } from './residents.ts';
+import { createSeeker, needOf } from './seeker.ts';
+
+/** A merge holds its commit back no longer than this for its segments to be loaded. */
+const MAX_WAIT_MS = 2000;
+
+export function withServing<Split>(
+  kind: TableKind<Split>,
+  layer: SegmentLayer,
+  residents: Residents,
+): TableKind<Split> {
+  /** Does the work, and then loads the files that it wrote. `mayWrite` tells by its result. */
+  async function loading<T>(
+    table: TableDefinition,
+    context: ConnectorContext,
+    work: () => Promise<T>,
+    mayWrite: (result: T) => boolean,
+  ): Promise<T> {
+    if (!residents.find(table)?.reads) return work();
+    const before = await layer.manifestOf(table, context);
+    const result = await work();
+    if (!mayWrite(result)) return result;
+    const { roots } = (await layer.manifestOf(table, context)).table;
+    const own = listedBy(roots.filter(({ madeAt }) => madeAt === LATEST));
+    const files = own.filter(({ segment }) => !segment.held);
+    const served = residents.find(table);
+    const [key] = orderOf(table);
+    if (!served || key === undefined || files.length === 0) return result;
+    const earlier = new Set(listedBy(before.table.roots).map(({ segment }) => segment.name));
+    const fresh = files
+      .filter(({ segment }) => !earlier.has(segment.name))
+      .map(({ segment }) => residents.residentOf(served, segment));
+    for (const resident of fresh) resident.pins++;
+    context.txn.onEnd(() => {
+      for (const resident of fresh) resident.pins--;
+    });
+    const columns = table.columns.filter(({ id }) => id === key || served.columns.has(id));
+    const loaded = residents.load(fresh, needOf(table, columns), true);
+    await Promise.race([loaded, sleep(MAX_WAIT_MS, undefined, { ref: false })]);
+    return result;
+  }
+
+  return {
+    ...kind,
+    seeker: (table, fields) => createSeeker(table, fields, residents),
+
+    tend: (table, context) =>
+      loading(table, context, async () => (await kind.tend?.(table, context)) ?? false, Boolean),
+
+    sweep: (table, context) =>
+      loading(
+        table,
+        context,
+        async () => (await kind.sweep?.(table, context)) ?? { hasChanged: false },
+        ({ hasChanged }) => hasChanged,
+      ),
+
+    compact: (table, context, isAsked) =>
+      loading(
+        table,
+        context,
+        async () => kind.compact?.(table, context, isAsked),
+        () => true,
+      ),
+
+    async inspect(table, context) {
+      const report = await kind.inspect?.(table, context);
+      const { segments = [], reads = 0 } = residents.find(table) ?? {};
+      let bytes = 0;
+      for (const resident of segments.values()) bytes += resident.bytes;
+      return report && { ...report, resident: { bytes, reads } };
+    },
+  };
+}
