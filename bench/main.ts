@@ -13,6 +13,7 @@ import { pgbench } from './suites/pgbench.ts';
 import { queries } from './suites/queries.ts';
 import { result } from './suites/result.ts';
 import { rollups } from './suites/rollups.ts';
+import { serving } from './suites/serving.ts';
 import { spill } from './suites/spill.ts';
 import { startup } from './suites/startup.ts';
 import { starWorkload } from './workloads/star.ts';
@@ -28,6 +29,7 @@ const SUITES: readonly Suite[] = [
   spill,
   rollups,
   ingest,
+  serving,
   live,
   pgbench,
   federation,

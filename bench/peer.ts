@@ -39,6 +39,15 @@ export class Peer implements Disposable {
     return { kinds, rows: reader.getRowsJson() };
   }
 
+  /** A query of one integer parameter and one value, on a connection of its own. */
+  async prepare(sql: string): Promise<(parameter: number) => Promise<unknown>> {
+    const statement = await (await this.instance.connect()).prepare(sql);
+    return async (parameter) => {
+      statement.bindInteger(1, parameter);
+      return (await statement.runAndReadAll()).value(0, 0);
+    };
+  }
+
   async load({ tables }: Workload): Promise<void> {
     for (const { name, file } of tables) {
       await this.run(`CREATE TABLE ${name} AS SELECT * FROM read_parquet(${quoted(file)})`);

@@ -138,7 +138,10 @@ async function run({ runs, scale, settings }: Bench): Promise<void> {
   const ms = runs * TURN_MS;
   const idle = await watched(ms);
   const other = await connect(pitlane.pgUrl);
-  const [streaming, commits] = await Promise.all([watched(2 * ms), stream(other, counters, 2 * ms)]);
+  const [streaming, commits] = await Promise.all([
+    watched(2 * ms),
+    stream(other, counters, 2 * ms),
+  ]);
   await other.query(`SET statement_timeout = ${ms + 3 * TURN_MS}`);
   let isRunning = true;
   const long = Promise.allSettled([other.query(LONG_QUERY)]).then(() => (isRunning = false));

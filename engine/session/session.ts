@@ -82,7 +82,13 @@ export class Session {
   readonly journal = new Journal();
   readonly prepared = new PreparedStatements(this.journal);
   /** Since the session began, or its last transaction was run again. */
-  statistics: Statistics = { mode: 'central', fragments: 0, rowsScanned: 0, sourceRows: 0, served: 0 };
+  statistics: Statistics = {
+    mode: 'central',
+    fragments: 0,
+    rowsScanned: 0,
+    sourceRows: 0,
+    served: 0,
+  };
   readonly #attempts: Attempts;
   readonly #cursors: Cursors;
   readonly #onIrrevocable = () => this.journal.abandon();

@@ -1,6 +1,6 @@
 /**
  * Serves a Procella table's keys from memory (Procella §3.8). Once it is being served, the files that
- * are written for it are loaded before any query asks for them.
+ * its upkeep writes are loaded before their commit, so no query finds them missing.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';

@@ -115,7 +115,9 @@ describe('serving from memory', () => {
   it('sees its snapshot, its own writes and changed columns, and counts as a read', async () => {
     const sum = 'SELECT sum(n) FROM counters WHERE id = 1';
     const inSession = async () => (await client.query(sum)).rows[0].sum;
-    await server.query(`CREATE TABLE counters (id int, n int) USING procella WITH (order_by = 'id')`);
+    await server.query(
+      `CREATE TABLE counters (id int, n int) USING procella WITH (order_by = 'id')`,
+    );
     const { timestamp } = await server.query('INSERT INTO counters VALUES (1, 1), (1, 2), (2, 4)');
     const { rows, stats } = await server.query(sum);
     assert.deepEqual([rows, stats.served, stats.rowsScanned], [[[3]], 1, 2]);
