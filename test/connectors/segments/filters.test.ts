@@ -141,7 +141,7 @@ describe('inverted indexes', () => {
       "UPDATE t SET tags = '{140}', added = '{1}' WHERE word = 'w1' AND id % 3 = 0",
       load(5, 50),
     );
-    await holds(1, effort(15, 300));
+    await holds(1, effort(15, 150));
   });
 
   it('does without a damaged or missing file, names the damage, and builds both again', async () => {
@@ -164,7 +164,7 @@ describe('inverted indexes', () => {
     assert.equal(code, 'XX001');
     assert.match(message, /^file \S+ of index "t_(tags|big)_idx" is damaged/);
     await agrees(`big = ${BIG}`);
-    await holds(2, effort(4, 100));
+    await holds(2, effort(4, 50));
     const isSound = (path, at) => {
       try {
         return readFileSync(path).equals(sound[at]);
