@@ -14,6 +14,7 @@ import { queries } from './suites/queries.ts';
 import { result } from './suites/result.ts';
 import { rollups } from './suites/rollups.ts';
 import { serving } from './suites/serving.ts';
+import { segments } from './suites/segments.ts';
 import { spill } from './suites/spill.ts';
 import { startup } from './suites/startup.ts';
 import { starWorkload } from './workloads/star.ts';
@@ -31,6 +32,7 @@ const SUITES: readonly Suite[] = [
   ingest,
   serving,
   live,
+  segments,
   pgbench,
   federation,
 ];

@@ -1,5 +1,6 @@
 /** A worker's access to segment files, each checked against its checksum before it is first read. */
-import { createReadStream, statSync } from 'node:fs';
+import { statSync } from 'node:fs';
+import { open } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { sqlError } from '../../catalog/errors.ts';
 import type { ObjectStore } from '../../catalog/store/objects.ts';
@@ -10,9 +11,18 @@ const MAX_VERIFIED = 100_000;
 
 export async function fingerprint(path: string): Promise<Pick<Segment, 'bytes' | 'checksum'>> {
   let [bytes, checksum] = [0, 0];
-  for await (const chunk of createReadStream(path, { highWaterMark: 2 ** 20 })) {
-    bytes += (chunk as Buffer).length;
-    checksum = crc32(chunk as Buffer, checksum);
+  const { size } = statSync(path);
+  const buffer = Buffer.allocUnsafe(Math.min(size, 2 ** 20));
+  const file = await open(path);
+  try {
+    while (bytes < size) {
+      const { bytesRead } = await file.read(buffer, 0, buffer.length, bytes);
+      if (bytesRead === 0) break;
+      bytes += bytesRead;
+      checksum = crc32(buffer.subarray(0, bytesRead), checksum);
+    }
+  } finally {
+    await file.close();
   }
   return { bytes, checksum };
 }

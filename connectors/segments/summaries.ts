@@ -45,7 +45,7 @@ export function extentOf(column: ColumnDefinition, written: WrittenSegment, bloc
   };
 }
 
-function joined(type: SqlType, extents: readonly Extent[]): Extent {
+export function joined(type: SqlType, extents: readonly Extent[]): Extent {
   const valued = extents.filter(({ hasValues }) => hasValues);
   const outermost = (side: 'min' | 'max', sign: number) =>
     valued.reduce((best: Value, { [side]: bound }) => {

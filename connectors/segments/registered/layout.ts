@@ -57,6 +57,9 @@ function sourceIn(
   if (stored === '"NULL"') return { id, type, value: null };
   if (typeof own.type === 'string')
     throw sqlError('featureNotSupported', `${where} has a type that is not supported: ${own.type}`);
+  // Its text would differ with each reader's time zone.
+  if (own.type.kind === 'json' && /WITH TIME ZONE|VARIANT/.test(stored))
+    throw refusal('featureNotSupported', `${where} is nested, and may hold times with a zone`);
   if (isLossless(own.type, type))
     return { id, type, place, name, stored, hasFalseBounds: hasFalseBounds(own) || undefined };
   const types = `${fullTypeName(own.type)}, which ${fullTypeName(type)} cannot hold as it is`;

@@ -8,6 +8,7 @@ import { castValue } from '../../../engine/sql/casts.ts';
 import { sortsUnsigned } from '../../files/parquet/bounds.ts';
 import { boundsOf, UNBOUNDED_KINDS } from '../description.ts';
 import { BLOCK_ROWS, type ZoneMap } from '../segment.ts';
+import { joined } from '../summaries.ts';
 import type { Chunk, FileColumn } from './footers.ts';
 
 const IN_UTC = { timezone: 'UTC' };
@@ -61,15 +62,14 @@ function boundsIn(chunk: Chunk, from: SqlType, to: SqlType): [Value, Value] {
 
 /** A block has the widest bounds of the zones that it overlaps. */
 function blockOf(type: SqlType, zones: readonly Zone[], rows: number): Omit<Zone, 'rows'> {
-  const valued = zones.filter((zone) => zone.nulls !== zone.rows);
-  const outermost = (side: 'min' | 'max', sign: number) =>
-    valued.reduce((best: Value, { [side]: bound }) => {
-      if (best === null || bound === null) return null;
-      return sign * compareValues(type, bound, best) > 0 ? bound : best;
-    }, valued[0]?.[side] ?? null);
-  const bounds = { min: outermost('min', -1), max: outermost('max', 1) };
-  if (valued.length === 0) return { ...bounds, nulls: rows };
-  return { ...bounds, nulls: zones.every(({ nulls }) => nulls === 0) ? 0 : null };
+  const extents = zones.map((zone) => ({
+    ...zone,
+    hasNulls: zone.nulls !== 0,
+    hasValues: zone.nulls !== zone.rows,
+  }));
+  const { min, max, hasNulls, hasValues } = joined(type, extents);
+  if (!hasValues) return { min, max, nulls: rows };
+  return { min, max, nulls: hasNulls ? null : 0 };
 }
 
 function inBlocks(type: SqlType, zones: readonly Zone[]): ZoneMap {

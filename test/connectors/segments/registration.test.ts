@@ -162,6 +162,8 @@ describe('registering Parquet files', () => {
       await box.fails(register('bad/*'), code, pattern);
       assert.deepEqual(await segments(), []);
     }
+    await write('zoned.parquet', 'SELECT {seen: now()} AS j');
+    await box.fails(`${create('j json')}; ${register('zoned.parquet')}`, '0A000', /"j"[^]*COPY/);
     await box.query(create('n serial, twice int GENERATED ALWAYS AS (2 * n) STORED'));
     box.put('bad/b.parquet', 'this is no Parquet file');
     await box.fails(register('bad/*'), '22000', /^could not read Parquet file ".*b.parquet"/);
