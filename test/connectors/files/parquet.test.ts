@@ -1,25 +1,11 @@
 /** `read_parquet`, on files that DuckDB writes by itself. */
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
-import { DuckDBInstance } from '@duckdb/node-api';
-import { sandbox } from './sandbox.ts';
+import { parquetWriter, sandbox } from './sandbox.ts';
 
 describe('read_parquet', () => {
   const box = sandbox();
-  let instance, writer;
-  before(async () => {
-    instance = await DuckDBInstance.create();
-    writer = await instance.connect();
-  });
-  after(() => {
-    writer.closeSync();
-    instance.closeSync();
-  });
-
-  async function write(name, query, options = '') {
-    await writer.run(`COPY (${query}) TO '${box.put(name, '')}' (FORMAT parquet${options})`);
-    return `read_parquet('${box.path(name)}')`;
-  }
+  const write = parquetWriter(box);
 
   it('maps each type exactly', async () => {
     const timestamp = 'timestamp without time zone';

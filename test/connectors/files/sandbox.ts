@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { DuckDBInstance } from '@duckdb/node-api';
 import { TestServer } from '../../support/server.ts';
 
 export function sandbox() {
@@ -37,4 +38,21 @@ export function sandbox() {
   });
   after(() => server.stop());
   return box;
+}
+
+/** Has DuckDB alone write a query's rows into the sandbox, and gives the call that reads them. */
+export function parquetWriter(box) {
+  let instance, writer;
+  before(async () => {
+    instance = await DuckDBInstance.create();
+    writer = await instance.connect();
+  });
+  after(() => {
+    writer.closeSync();
+    instance.closeSync();
+  });
+  return async (name, query, options = '') => {
+    await writer.run(`COPY (${query}) TO '${box.put(name, '')}' (FORMAT parquet${options})`);
+    return `read_parquet('${box.path(name)}')`;
+  };
 }

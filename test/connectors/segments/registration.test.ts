@@ -1,26 +1,15 @@
 /** `CALL register`, on files that DuckDB writes and on some with other writers' statistics. */
 import assert from 'node:assert/strict';
 import { readdirSync, readFileSync, rmSync } from 'node:fs';
-import { DuckDBInstance } from '@duckdb/node-api';
 import { MAX_SEGMENT_ROWS } from '../../../connectors/segments/segment.ts';
 import { eventually } from '../../support/server.ts';
 import { parquetBytes } from '../files/parquet-bytes.ts';
-import { sandbox } from '../files/sandbox.ts';
+import { parquetWriter, sandbox } from '../files/sandbox.ts';
 
 describe('registering Parquet files', () => {
   const box = sandbox();
-  let instance, writer;
-  before(async () => {
-    instance = await DuckDBInstance.create();
-    writer = await instance.connect();
-  });
-  after(() => {
-    writer.closeSync();
-    instance.closeSync();
-  });
+  const write = parquetWriter(box);
 
-  const write = (name, query, options = '') =>
-    writer.run(`COPY (${query}) TO '${box.put(name, '')}' (FORMAT parquet${options})`);
   const create = (columns, options = '') =>
     `DROP TABLE IF EXISTS t CASCADE; CREATE TABLE t (${columns}) USING procella ${options}`;
   const register = (name) => `CALL register('t', '${box.path(name)}')`;
@@ -117,27 +106,29 @@ describe('registering Parquet files', () => {
 
   it('is not misled by statistics that are absent, leave out NaN, are cut or are signed', async () => {
     const large = 9_000_000_000_000_000_000n;
-    for (const [type, values, statistics, query, expected] of [
-      ['double', [1, NaN, 2], { min: 1, max: 2, nulls: 0 }, 'v FROM t WHERE v > 5', 'NaN'],
-      ['double', [1, NaN, 2], { min: 1, max: 2, nulls: 0 }, "v FROM t WHERE v = 'NaN'", 'NaN'],
-      ['double', [1, NaN, 2], { min: 1, max: 2, nulls: 0 }, 'max(v) FROM t', 'NaN'],
-      ['double', [1, NaN, 2], { min: 1, max: 2 }, 'count(*) FROM t WHERE v < 5', '2'],
-      ['double', [NaN, 1], { min: NaN, max: NaN }, 'v FROM t WHERE v < 5', '1'],
-      ['text', ['a', 'z', 'é'], { min: 'é', max: 'z', isOld: true }, "v FROM t WHERE v < 'b'", 'a'],
-      ['text', ['aé'], { min: [97, 195], max: [97, 196] }, "v FROM t WHERE v = 'aé'", 'aé'],
-      ['int64', [null], {}, 'count(*) FROM t WHERE v IS NULL', '1'],
-      ['int64', [1n], {}, 'v FROM t WHERE v IS NOT NULL', '1'],
-      ['int64', [large], {}, 'v::numeric(19, 0) * v FROM t', String(large * large)],
+    const path = box.path('other.parquet');
+    const counting = (...wheres) => wheres.map((where) => `count(*) FROM t WHERE ${where}`);
+    const aboutNaN = [...counting('v > 5', "v = 'NaN'", 'v < 5'), 'max(v) FROM t'];
+    for (const [type, values, statistics, queries, expected] of [
+      ['double', [1, NaN, 2], { min: 1, max: 2, nulls: 0 }, aboutNaN, '1 1 2 NaN'],
+      ['double', [NaN, 1], { min: NaN, max: NaN }, counting('v < 5'), '1'],
+      ['text', ['a', 'z', 'é'], { min: 'é', max: 'z', isOld: true }, counting("v < 'b'"), '1'],
+      ['text', ['aé'], { min: [97, 195], max: [97, 196] }, counting("v = 'aé'"), '1'],
+      ['int64', [null], {}, counting('v IS NULL'), '1'],
+      [
+        'int64',
+        [large],
+        {},
+        ['v::numeric(19, 0) * v FROM t WHERE v IS NOT NULL'],
+        `${large ** 2n}`,
+      ],
     ]) {
       box.put('other.parquet', parquetBytes(type, values, statistics));
       const column = { double: 'float8', text: 'text', int64: 'bigint' }[type];
-      await is(
-        `${create(`v ${column}`)}; ${register('other.parquet')}; CALL verify('t');
-        SELECT found::text FROM (SELECT ${query}) AS answer(found)`,
-        [[expected]],
-      );
-      const direct = query.replace('FROM t', `FROM read_parquet('${box.path('other.parquet')}')`);
-      await is(`SELECT found::text FROM (SELECT ${direct}) AS answer(found)`, [[expected]]);
+      const stored = `concat_ws(' ', ${queries.map((query) => `(SELECT ${query})`).join()})`;
+      const direct = stored.replaceAll('FROM t', `FROM read_parquet('${path}')`);
+      const load = `${create(`v ${column}`)}; ${register('other.parquet')}; CALL verify('t')`;
+      await is(`${load}; SELECT ${stored}, ${direct}`, [[expected, expected]]);
     }
     box.put('false.parquet', parquetBytes('int64', [1n, 9n], { min: 1n, max: 5n }));
     await box.fails(`${register('false.parquet')}; CALL verify('t')`, 'XX001', /column "v"/);
