@@ -5,7 +5,7 @@
 import type { ColumnDefinition, TableDefinition } from '../../catalog/schema/objects.ts';
 import { INT4 } from '../../catalog/types.ts';
 import { nth } from '../../engine/plan/build.ts';
-import { fieldList, kernelType } from '../../engine/sql/print/kernel-values.ts';
+import { fieldList, kernelLiteral, kernelType } from '../../engine/sql/print/kernel-values.ts';
 import type { KernelQuery, TaskContext } from '../../engine/worker-connector.ts';
 import { unpack } from './held.ts';
 import { type Segment, storedName } from './segment.ts';
@@ -62,7 +62,11 @@ export class HeldTables {
   readonly #turns = new Map<string, Promise<unknown>>();
 
   rowsOf(table: TableDefinition, segments: readonly Segment[], wanted: Columns, task: TaskContext) {
-    const owner = `${table.storage}: ${table.columns.map(({ id }) => id).join()}`;
+    // The id of a column whose addition was rolled back is given out again.
+    const shapes = table.columns.map(
+      ({ id, type, missing = null }) => `${id} ${kernelLiteral(type, missing)}`,
+    );
+    const owner = `${table.storage}: ${shapes.join()}`;
     const select = async (): Promise<KernelQuery> => {
       const list = fieldList(wanted.map(({ id }) => storedName(id)));
       const tables = await this.#tablesWith(owner, table.columns, segments, task);

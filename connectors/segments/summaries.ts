@@ -60,22 +60,23 @@ export function joined(type: SqlType, extents: readonly Extent[]): Extent {
   };
 }
 
+/** Not by the column's id, which is given out again if its addition is rolled back. */
 function remembered<Owner extends object, T>(
-  known: WeakMap<Owner, Map<number, T>>,
+  known: WeakMap<Owner, WeakMap<ColumnDefinition, T>>,
   owner: Owner,
-  id: number,
+  column: ColumnDefinition,
   compute: () => T,
 ): T {
-  const byColumn = known.get(owner) ?? new Map<number, T>();
-  const value = byColumn.get(id) ?? compute();
-  known.set(owner, byColumn.set(id, value));
+  const byColumn = known.get(owner) ?? new WeakMap<ColumnDefinition, T>();
+  const value = byColumn.get(column) ?? compute();
+  known.set(owner, byColumn.set(column, value));
   return value;
 }
 
-const wholeExtents = new WeakMap<WrittenSegment, Map<number, Extent>>();
+const wholeExtents = new WeakMap<WrittenSegment, WeakMap<ColumnDefinition, Extent>>();
 
 export function wholeExtentOf(column: ColumnDefinition, written: WrittenSegment): Extent {
-  return remembered(wholeExtents, written, column.id, () => {
+  return remembered(wholeExtents, written, column, () => {
     const length = blockCount(written.segment);
     const extents = Array.from({ length }, (_, block) => extentOf(column, written, block));
     return joined(column.type, extents);
@@ -92,10 +93,10 @@ function asZoneMap(extents: readonly Extent[]): ZoneMap {
 
 type Levels = Readonly<Record<'segments' | 'groups', ZoneMap>>;
 
-const levels = new WeakMap<readonly WrittenSegment[], Map<number, Levels>>();
+const levels = new WeakMap<readonly WrittenSegment[], WeakMap<ColumnDefinition, Levels>>();
 
 function levelsOf(column: ColumnDefinition, list: readonly WrittenSegment[]): Levels {
-  return remembered(levels, list, column.id, () => {
+  return remembered(levels, list, column, () => {
     const extents = list.map((written) => wholeExtentOf(column, written));
     const groups: Extent[] = [];
     for (let first = 0; first < list.length; first += GROUP_SEGMENTS)
