@@ -25,6 +25,8 @@ const PARTS = {
   held: 'h',
   /** A fresh token for each change, which names the manifest in memory. */
   token: 't',
+  /** A fresh token for each change that removes deltas. */
+  removal: 'r',
   /** Nothing is stored under these. They only ever conflict. */
   mark: 'm',
 };
@@ -66,6 +68,7 @@ type Reader = Pick<Transaction, 'snapshot' | 'get' | 'scan'>;
 
 interface Remembered {
   readonly token: string;
+  readonly removal?: string;
   readonly manifest: Manifest;
   readonly snapshot: Timestamp;
   /** Every delta that was committed after the snapshot has a name from this on. */
@@ -171,10 +174,14 @@ export class Manifests {
     const { snapshot } = txn;
     const earlier = known.find((each) => each.snapshot <= snapshot);
     const isShared = !this.#uncommitted.has(token);
-    const manifest = await this.#load(storage, earlier, txn);
+    const [removed] = await txn.get([keyOf(storage, 'removal')], UNTRACKED);
+    const removal = removed && Buffer.from(removed).toString();
+    const keepsAll = removal !== undefined && removal === earlier?.removal;
+    const manifest = await this.#load(storage, earlier, keepsAll, txn);
     const { asOf, oldest } = this.#writers;
     const floor = snapshot >= asOf ? earliestStem(oldest) : (earlier?.floor ?? '');
-    if (isShared) this.#remember(storage, { token, manifest, snapshot, floor });
+    if (isShared) this.#remember(storage, { token, removal, manifest, snapshot, floor });
+    this.surveyWriters();
     return manifest;
   }
 
@@ -244,6 +251,7 @@ export class Manifests {
       ? listedBy(all.filter(({ name }) => !going.has(name)))
       : [];
     const stillListed = new Set(staying.map(({ segment }) => segment.name));
+    txn.put(keyOf(storage, 'removal'), Buffer.from(randomUUID()));
     for (const name of going) txn.delete(keyOf(storage, 'delta', name));
     for (const { segment } of listedBy(deltas)) {
       if (stillListed.has(segment.name)) continue;
@@ -291,11 +299,11 @@ export class Manifests {
     txn.rollback();
   }
 
-  /** A delta never changes, so of those in an earlier manifest it only asks whether they remain. */
-  async #load(storage: number, earlier: Remembered | undefined, txn: Reader) {
+  /** A delta never changes, so of an earlier manifest's it at most asks whether they remain. */
+  async #load(storage: number, earlier: Remembered | undefined, keepsAll: boolean, txn: Reader) {
     const { manifest: { deltas: known } = EMPTY, floor = '' } = earlier ?? {};
     const old = [...known.values()].filter(({ name }) => name < floor);
-    const keys = old.map(({ name }) => keyOf(storage, 'delta', name));
+    const keys = keepsAll ? [] : old.map(({ name }) => keyOf(storage, 'delta', name));
     const { start, end } = prefixRange(partPrefix(storage, 'delta'));
     const [[origin], remaining, recent, followers] = await Promise.all([
       txn.get([keyOf(storage, 'origin')], UNTRACKED),
@@ -303,7 +311,7 @@ export class Manifests {
       entriesIn({ start: start + floor, end }, txn),
       entriesIn(prefixRange(partPrefix(storage, 'follower')), txn),
     ]);
-    const deltas = old.filter((_, place) => remaining[place]);
+    const deltas = old.filter((_, place) => keepsAll || remaining[place]);
     let segments: Map<string, WrittenSegment> | undefined;
     const knownSegments = () =>
       (segments ??= new Map(
