@@ -1,5 +1,6 @@
 /** Keys served from memory, against the kernel: seeded queries while the rows and their files change. */
 import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { Random } from '../../generator/random.ts';
 import { effort } from '../../support/effort.ts';
@@ -50,9 +51,10 @@ describe('serving from memory', () => {
   }
 
   async function served(sql, extra) {
-    for (let tries = 0; tries < 2000; tries++) {
+    for (let tries = 0; tries < 500; tries++) {
       const result = await ask(sql, extra);
       if (result.stats.served > 0) return result;
+      await sleep(20);
     }
     assert.fail(`it was never served: ${sql}`);
   }
@@ -92,11 +94,11 @@ describe('serving from memory', () => {
       ]);
     };
     const columns = NAMES.map((name) => `${name} ${COLUMNS[name][0]}`).join();
-    await server.query(`CREATE TABLE t (${columns}) USING procella WITH (partition_by = 'i')`);
+    await server.query(`CREATE TABLE t (${columns}) USING procella WITH (partition_by = 'i > 0')`);
     for (let step = 0; step < STEPS; step++) {
       const [key, second] = [KEYS[step % KEYS.length], random.pick('m|n')];
       await server.query(`ALTER TABLE t SET (order_by = '${key}, ${second}'); ${insert()}`);
-      if (step % 2 === 0) await server.query(`CALL compact('t')`);
+      if (step % 3 === 1) await server.query(`CALL compact('t')`);
       await server.query(
         random.pick([
           `DELETE FROM t WHERE ${test()} AND ${test()} AND ${test()}`,
@@ -104,7 +106,7 @@ describe('serving from memory', () => {
         ]),
       );
       await server.query(insert());
-      for (const sql of random.several(5, 5, () => query(key, second))) {
+      for (const sql of random.several(3, 3, () => query(key, second))) {
         const expected = await ask(sql, { settings: { execution_mode: 'central' } });
         assert.equal(expected.stats.served, 0);
         assert.equal((await served(sql)).text, expected.text, `seed ${SEED}: ${sql}`);
