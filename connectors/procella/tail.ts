@@ -29,15 +29,26 @@ export interface TailSize extends Size {
   readonly segments: number;
 }
 
-export function tailOf(deltas: readonly Contents[]): TailSize {
-  const size = { rows: 0, bytes: 0, segments: 0 };
-  for (const { segment } of listedBy(deltas)) {
-    if (!segment.held) continue;
-    size.rows += segment.rows;
-    size.bytes += segment.bytes;
-    size.segments++;
+const NO_TAIL: TailSize = { rows: 0, bytes: 0, segments: 0 };
+
+function added(a: TailSize, b: TailSize): TailSize {
+  return { rows: a.rows + b.rows, bytes: a.bytes + b.bytes, segments: a.segments + b.segments };
+}
+
+const sizes = new WeakMap<Contents, TailSize>();
+
+function heldBy(delta: Contents): TailSize {
+  let size = sizes.get(delta);
+  if (!size) {
+    const held = listedBy([delta]).filter(({ segment }) => segment.held);
+    size = held.reduce((sum, { segment }) => added(sum, { ...segment, segments: 1 }), NO_TAIL);
+    sizes.set(delta, size);
   }
   return size;
+}
+
+export function tailOf(deltas: readonly Contents[]): TailSize {
+  return deltas.reduce((sum, delta) => added(sum, heldBy(delta)), NO_TAIL);
 }
 
 /** As a share of the nearest limit. */
