@@ -4,14 +4,25 @@
  */
 import { SqlError } from '../../catalog/errors.ts';
 import { expressionsOfCall } from '../plan/blocks.ts';
-import type { Expr, Plan } from '../plan/nodes.ts';
+import type { CallExpr, Expr, Plan } from '../plan/nodes.ts';
 import { allNodes, someExpr } from '../plan/traverse.ts';
+import { UNBOUNDED } from '../sql/functions/date-fields.ts';
+import { constantUnit } from '../sql/functions/date-units.ts';
 import { resultColumn, type Shape } from './shape.ts';
 
-const TOTAL_FUNCTIONS = /^(date_trunc|date_part|extract|lower|upper|length|\|\|)\(/;
+/** Not `time_bucket` or `date_bin`, whose first bucket may start before the earliest value. */
+const TOTAL_FUNCTIONS = /^(lower|upper|length|\|\|)\(/;
+const FUNCTIONS_OF_UNITS = /^(date_trunc|date_part|extract)\(text, \w+\)/;
+
+/** A unit that comes from a row may be no unit, and a numeric cannot hold the year of infinity. */
+function isTotalCall({ signature, args: [first] }: CallExpr): boolean {
+  if (!FUNCTIONS_OF_UNITS.test(signature)) return TOTAL_FUNCTIONS.test(signature);
+  const unit = first?.kind === 'literal' ? constantUnit(first) : undefined;
+  return unit !== undefined && !(signature.startsWith('extract') && UNBOUNDED.has(unit));
+}
 
 function isTotal(expr: Expr): boolean {
-  if (expr.kind === 'call') return TOTAL_FUNCTIONS.test(expr.signature);
+  if (expr.kind === 'call') return isTotalCall(expr);
   if (expr.kind !== 'cast') return expr.kind !== 'subquery';
   const cast = `${expr.args[0]?.type.kind} ${expr.type.kind}`;
   return /^(\w+ text|int[24] int8|int\d float8|timestamp(tz)? date|date timestamp(tz)?)$/.test(
@@ -50,7 +61,7 @@ export async function passes(work: Promise<unknown>): Promise<boolean> {
     await work;
     return true;
   } catch (error) {
-    if (error instanceof SqlError && error.code.startsWith('22')) return false;
+    if (error instanceof SqlError && /^(22|0A)/.test(error.code)) return false;
     throw error;
   }
 }

@@ -17,6 +17,7 @@ import {
   substitute,
 } from '../plan/traverse.ts';
 import { kernelType } from '../sql/print/kernel-values.ts';
+import { fromShorterPeriod } from './periods.ts';
 import { type Shape, sourceColumn, withOwnIds } from './shape.ts';
 import { rowsOf } from './star.ts';
 import { equalitiesOn, uniqueKeysOf } from './unique-keys.ts';
@@ -154,6 +155,8 @@ class Pairing {
         if (expr.kind === 'literal') return expr;
         const key = keys[this.#keys.findIndex((own) => this.#isSame(own, expr))];
         if (key) return key;
+        const longer = fromShorterPeriod(expr, this.#keys, keys, this.#isSame);
+        if (longer) return longer;
         const used =
           expr.kind === 'subquery'
             ? [...outerReferencesOf(expr.plan)]

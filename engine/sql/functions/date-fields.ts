@@ -48,7 +48,7 @@ function exactType(unit: Unit | undefined, kind: Kind): SqlType {
 }
 
 /** These grow without bound. An infinite date has none of the other fields. */
-const UNBOUNDED = new Set<Unit>([
+export const UNBOUNDED = new Set<Unit>([
   'year',
   'isoyear',
   'decade',

@@ -56,3 +56,28 @@ CALL catch_up('ratios');
 SELECT * FROM ratios;
 ----
 5
+
+-- Infinity has no year that a numeric can hold.
+CREATE TABLE terms (ends date) USING spanner;
+INSERT INTO terms SELECT DATE '2025-12-30' + i % 4 FROM generate_series(1, 400) i UNION ALL SELECT 'infinity';
+CREATE MATERIALIZED VIEW by_end AS SELECT ends, count(*) FROM terms GROUP BY 1;
+
+DELETE FROM terms WHERE ends = 'infinity';
+SELECT extract(year FROM ends), count(*) FROM terms GROUP BY 1 ORDER BY 1;
+----
+2025 | 200
+2026 | 200
+
+CREATE TABLE leases (ends date) USING napa WITH (freshness = '1 hour');
+INSERT INTO leases SELECT DATE '2025-12-30' FROM generate_series(1, 400);
+CREATE MATERIALIZED VIEW by_year AS SELECT extract(year FROM ends), count(*) FROM leases GROUP BY 1;
+
+INSERT INTO leases VALUES ('infinity');
+
+DELETE FROM leases WHERE ends = 'infinity';
+
+CALL catch_up('leases');
+
+SELECT * FROM by_year;
+----
+2025 | 400
