@@ -104,3 +104,6 @@ export function addInterval(timestampMicros: bigint, interval: Interval): bigint
   micros = checkTimestamp(micros + BigInt(interval.days) * MICROS_PER_DAY);
   return checkTimestamp(micros + interval.micros);
 }
+
+/** The start of a date whose first two fields are the day and the month, in either order. */
+export const DAY_AND_MONTH = /^(\d\d?)([-./])(\d\d?)\2(\d{4}|\d\d)(?!\d)/;

@@ -22,9 +22,14 @@ import { inJavaScript, rowFunction } from '../statements/writes/row-function.ts'
 import { bindDefault } from '../statements/writes/row-rules.ts';
 import { loadedValue, targetColumns, valueNotAllowed } from '../statements/writes/rows.ts';
 import { BadRow, isAboutRows, type Passed } from './bad-row.ts';
+import { refusingLocalDates } from './local-dates.ts';
 
-/** Gives a row of one value for each row that it is shown. */
-type Default = (rows: readonly Row[], context: StatementContext) => Soon<Row[]>;
+/** Gives a value for each row that it is shown. If it fails, the next row is the one at fault. */
+type Default = (
+  rows: readonly Row[],
+  give: (value: Row) => void,
+  context: StatementContext,
+) => Soon<void>;
 
 /** Bodies may come with any number of types, so only so many conversions are kept. */
 const MAX_CONVERSIONS = 4096;
@@ -42,16 +47,15 @@ async function prepareDefault(
   const value = bindDefault(column, scope);
   const bound = { inputs: [], outputs: [value], ids };
   const compiled = inJavaScript(bound, context);
-  if (compiled) return compiled;
+  if (compiled) return (rows, give, run) => compiled(rows, run).forEach(give);
   const once = compileOnce([fold(value, environment)], context.settings);
   if (!once) {
     environment.onUnrepeatable?.();
-    return rowFunction(bound, context);
+    const compute = await rowFunction(bound, context);
+    return async (rows, give) => (await compute(rows)).forEach(give);
   }
-  return async (rows, run) => {
-    const values: Row[] = [];
-    while (values.length < rows.length) values.push(await once(run));
-    return values;
+  return async (rows, give, run) => {
+    for (let left = rows.length; left > 0; left--) give(await once(run));
   };
 }
 
@@ -137,8 +141,14 @@ export class Shaper {
       const rule = this.defaults[place];
       const lacking = rule ? (rows.filter((row) => row[place] === undefined) as Value[][]) : [];
       if (!rule || lacking.length === 0) continue;
-      const values = await rule(lacking, context);
-      lacking.forEach((row, at) => (row[place] = values[at]?.[0] ?? null));
+      let filled = 0;
+      try {
+        await rule(lacking, ([value = null]) => (lacking[filled++]![place] = value), context);
+      } catch (error) {
+        if (!isAboutRows(error)) throw error;
+        failure = new BadRow(error, { columns: [nth(this.#columns, place).name] });
+        rows.length = rows.indexOf(nth(lacking, filled));
+      }
     }
     return { rows: rows as Row[], error: failure };
   }
@@ -160,6 +170,7 @@ export class Shaper {
       const value = loadedValue(reference(input), column, new Coercer(settings));
       conversion = compile(value, placesOf([input]), settings);
       if (!conversion) throw unsupported(`loading ${fullTypeName(from)} into "${column.name}"`);
+      conversion = refusingLocalDates(conversion, from, column.type);
     } catch (error) {
       throw isAboutRows(error) ? new BadRow(error, { columns: [column.name] }) : error;
     }

@@ -79,6 +79,29 @@ describe('POST /v1/tables/{name}/rows', () => {
   const spooled = () =>
     readdirSync(join(server.data, 'temp')).filter((name) => /^[\da-f-]{36}$/.test(name));
 
+  it('refuses a local date in any format, and in an array', async () => {
+    await server.query('CREATE TABLE dated (day date, days date[]) USING procella');
+    for (const format of Object.keys(TYPES)) {
+      for (const [column, value] of [
+        ['day', "'01/02/2024'"],
+        ['days', "ARRAY['2024-01-02', '01/02/2024 10:00']"],
+      ]) {
+        const body = await exported(`SELECT ${value} AS ${column}`, format);
+        assert.equal(await refusal('dated', format, body), `400 22007 1 ${column}`, format);
+      }
+    }
+    await load('dated', 'json', '{"days":["2024-01-02",null,"Jan 3, 2024"]}{"days":null}');
+  });
+
+  it('names the row and column whose default fails', async () => {
+    await server.query(`CREATE SEQUENCE few MAXVALUE 2;
+      CREATE TABLE defaulted (id int DEFAULT nextval('few'), ratio int DEFAULT 1 / 0, n int)`);
+    const rows = '{"ratio":1}{"id":7,"ratio":1}{"ratio":1}{"ratio":1}{"n":"x"}';
+    assert.equal(await refusal('defaulted', 'json', rows), '400 2200H 4 id');
+    const lacking = '{"id":1,"ratio":1}{"id":2}{}';
+    assert.equal(await refusal('defaulted', 'json', lacking), '400 22012 2 ratio');
+  });
+
   it('keeps every value of every format, in few rows or in many', async () => {
     await server.query(`
       CREATE TABLE model (id int, big bigint, exact numeric(38, 10), f float8, ok bool, note text,

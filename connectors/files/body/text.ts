@@ -8,8 +8,6 @@ import { type SqlType, TEXT } from '../../../catalog/types.ts';
 import type { Body, BodyRows, BodyTarget, TargetFinder } from '../../../engine/file-access.ts';
 import { BadRow, isAboutRows } from '../../../engine/ingest/bad-row.ts';
 import { RecordReader } from '../csv/records.ts';
-import { isDated, shown } from '../grid/grid.ts';
-import { DAY_AND_MONTH } from '../inference/spellings.ts';
 import { flatObjectPattern, ObjectReader, scalarText } from '../json/objects.ts';
 import { textForm } from '../json/rows.ts';
 import { TextCursor } from '../text/cursor.ts';
@@ -43,24 +41,14 @@ class Stretch {
 
   rows(toText: (cell: string, type: SqlType) => string | null): BodyRows {
     const columns = this.#columns.flatMap(({ place, type, cells }) => {
-      const hasDates = isDated(type);
       function get(row: number) {
         const cell = cells[row];
-        const text = typeof cell === 'string' ? toText(cell, type) : cell;
-        if (hasDates && text) refuseLocalDate(text);
-        return text;
+        return typeof cell === 'string' ? toText(cell, type) : cell;
       }
       return { place, type: TEXT, get };
     });
     return { rowCount: this.rowCount, columns };
   }
-}
-
-function refuseLocalDate(text: string): void {
-  if (!DAY_AND_MONTH.test(text.trimStart())) return;
-  throw sqlError('invalidDatetimeFormat', `the date ${shown(text)} does not begin with its year`, {
-    hint: 'Write dates as 2024-01-31, so that no day is taken for a month.',
-  });
 }
 
 interface Syntax {

@@ -1,12 +1,12 @@
 /** Describes the table that grids make for declared columns. Each field is text to be cast. */
 import { type ErrorFields, sqlError } from '../../../catalog/errors.ts';
 import { isInteger, TEXT } from '../../../catalog/types.ts';
+import { DAY_AND_MONTH } from '../../../catalog/values/calendar.ts';
 import { itemAt } from '../columns.ts';
 import { withoutEmptyRows } from '../csv/scan.ts';
 import type { GridHandle } from '../handle.ts';
 import { chooseMark, type DecimalMark, type Habits } from '../inference/notations.ts';
 import type { Reading } from '../inference/profile.ts';
-import { DAY_AND_MONTH } from '../inference/spellings.ts';
 import { type Evidence, locate, type Sighting } from './evidence.ts';
 import { isDated, isNumber, shown, type Target } from './grid.ts';
 import {

@@ -1,11 +1,12 @@
 /** What the values of a declared column show of how the file spells numbers and dates. */
 import { type ErrorFields, sqlError, toSqlError } from '../../../catalog/errors.ts';
 import { isFloat, isInteger, NUMERIC, type SqlType } from '../../../catalog/types.ts';
+import { DAY_AND_MONTH } from '../../../catalog/values/calendar.ts';
 import { parseValue } from '../../../catalog/values/parse.ts';
 import { findColumn } from '../columns.ts';
 import { notationPattern, numberReader } from '../inference/notations.ts';
 import { trimSpaces } from '../inference/profile.ts';
-import { DAY_AND_MONTH, givenSpelling, templateOf } from '../inference/spellings.ts';
+import { givenSpelling, templateOf } from '../inference/spellings.ts';
 import type { TextRow } from '../text/staging.ts';
 import {
   type Head,

@@ -1,5 +1,6 @@
 /** What all the values of a column of text have in common, and so which type it has. */
 import { type SqlType, TEXT } from '../../../catalog/types.ts';
+import { DAY_AND_MONTH } from '../../../catalog/values/calendar.ts';
 import { kernelType, quoteString } from '../../../engine/sql/print/kernel-values.ts';
 import { type DecimalMark, numberReader, plainNumberSql } from './notations.ts';
 import {
@@ -10,7 +11,7 @@ import {
   numberType,
   observeNumber,
 } from './numbers.ts';
-import { DAY_AND_MONTH, givenSpelling, type Spelling } from './spellings.ts';
+import { givenSpelling, type Spelling } from './spellings.ts';
 
 /** Plain data. Each value can only rule readings out or widen them. */
 export interface Profile {

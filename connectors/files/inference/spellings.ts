@@ -84,9 +84,6 @@ export const ISO_SPELLINGS: readonly Spelling[] = [
   spelling(TIME, `${MINUTES}${SECONDS}`),
 ];
 
-/** The start of a date whose first two fields are the day and the month, in either order. */
-export const DAY_AND_MONTH = /^(\d\d?)([-./])(\d\d?)\2(\d{4}|\d\d)(?!\d)/;
-
 /** Where both orders are listed, the day comes first. */
 const LOCAL_FORMATS = [
   ['%d/%m/%Y', '%m/%d/%Y', '%d.%m.%Y', '%m.%d.%Y', '%d-%m-%Y', '%m-%d-%Y', '%d/%m/%y', '%m/%d/%y'],
