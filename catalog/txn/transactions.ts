@@ -12,7 +12,7 @@ import { LockTable } from './locks.ts';
 import { Retention } from './retention.ts';
 import { SpanTable } from './spans.ts';
 import { systemClock, TimestampSource, type Clock } from './timestamps.ts';
-import type { Timestamp, Transaction } from './transaction.ts';
+import type { Patience, Timestamp, Transaction } from './transaction.ts';
 import {
   HORIZON_KEY,
   isTombstone,
@@ -41,8 +41,8 @@ interface OpenOptions extends Partial<Pick<WriteLimits, 'spillBytes' | 'regionOf
   readonly maxIdleMs?: number;
 }
 
-interface RunOptions {
-  readonly signal?: AbortSignal;
+/** The patience is for the waits of a commit, and of a retry for its turn. */
+export interface RunOptions extends Patience {
   /** Asked after each `40001`. Say no once the body has done something it cannot repeat. */
   readonly canRetry?: () => boolean;
 }
@@ -156,7 +156,7 @@ export class Transactions {
    */
   async run<T>(
     body: (txn: Transaction) => Promise<T>,
-    { signal, canRetry }: RunOptions = {},
+    { signal, timeoutMs, canRetry }: RunOptions = {},
   ): Promise<{ result: T; timestamp: Timestamp }> {
     const attempts = this.attempts();
     try {
@@ -166,14 +166,14 @@ export class Transactions {
         try {
           const result = await body(transaction);
           signal?.throwIfAborted();
-          return { result, timestamp: await transaction.commit({ signal }) };
+          return { result, timestamp: await transaction.commit({ signal, timeoutMs }) };
         } catch (error) {
           transaction.rollback();
           if (!(error instanceof SqlError && error.is('serializationFailure'))) throw error;
           signal?.throwIfAborted();
           if (canRetry && !canRetry()) throw error;
         }
-        await attempts.awaitTurn({ signal });
+        await attempts.awaitTurn({ signal, timeoutMs });
       }
     } finally {
       attempts.pause();

@@ -58,11 +58,18 @@ function baseRun(roots: readonly Delta[], isFree: IsFree): Delta[] {
   return run[0] === roots[0] && last >= 0 && last < run.length ? run : [];
 }
 
+/** The oldest deltas that have something to put in files. What has been cancelled goes to none. */
+function oldestTail(roots: readonly Delta[], isFree: IsFree): Delta[] {
+  const { cancelled } = retractionsIn(roots);
+  const hasTail = (delta: Delta) => isFree(delta) && tailOf([delta], cancelled).segments > 0;
+  return stretchesOf(roots, hasTail)[0] ?? [];
+}
+
 function backgroundRun(subject: Subject, roots: readonly Delta[], isFree: IsFree) {
-  const tails = stretchesOf(roots, (delta) => isFree(delta) && isInTail(delta));
-  const full = tails.find((run) => isWorthFiles(subject.table, tailOf(run)));
-  if (full) return full;
   const { cancelled, retractions } = retractionsIn(roots);
+  const isFull = (run: readonly Delta[]) => isWorthFiles(subject.table, tailOf(run, cancelled));
+  const full = stretchesOf(roots, (delta) => isFree(delta) && isInTail(delta)).find(isFull);
+  if (full) return full;
   const base = cancelled.size + retractions.length > 0 ? baseRun(roots, isFree) : [];
   if (base.length > 0 && (cancelled.size > 0 || areRetractionsDue(netContents(base), subject)))
     return base;
@@ -76,23 +83,21 @@ function backgroundRun(subject: Subject, roots: readonly Delta[], isFree: IsFree
   const newest = new Set(roots.slice(roots.findLastIndex((delta) => !isInTail(delta)) + 1));
   const run = dueRun(roots, IN_BACKGROUND, (delta) => !newest.has(delta) && isFree(delta));
   if (run.length > 0) return run;
-  // Bulk writes may have cut the tail into stretches that are each too short.
-  const isScattered = tails.length > 1 && isWorthFiles(subject.table, tailOf(tails.flat()));
-  return (isScattered && tails[0]) || [];
+  // The tail may lie between bulk writes, or share a commit or a delta with one.
+  return isFull(roots.filter(isFree)) ? oldestTail(roots, isFree) : [];
 }
 
 export const IN_THE_BACKGROUND: MergeStrategy = {
   dueRun: backgroundRun,
   merge(subject, roots, inputs, context) {
-    const flushes = isWorthFiles(subject.table, tailOf(roots)) && inputs.some(isInTail);
+    const flushes = isWorthFiles(subject.table, tailOf(roots));
     return mergeIn({ tiering: BACKGROUND_TIERS, flushes })(subject, roots, inputs, context);
   },
 };
 
 /** Puts the oldest of the tail in files, however little that is. */
 export const FLUSHING: MergeStrategy = {
-  dueRun: (_, roots, isFree) =>
-    stretchesOf(roots, (delta) => isFree(delta) && tailOf([delta]).segments > 0)[0] ?? [],
+  dueRun: (_, roots, isFree) => oldestTail(roots, isFree),
   merge: mergeIn({ tiering: BACKGROUND_TIERS, flushes: true }),
 };
 

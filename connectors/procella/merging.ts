@@ -114,8 +114,11 @@ export async function writeFrom(
   return (await rows.writeWith<WriteReply>(SEGMENTS, request)).segments;
 }
 
-function signatureOf({ options }: Subject['table']): number | undefined {
-  return options?.compactWith && crc32(options.compactWith.sql);
+/** Stands for the compaction query, and for the options that say which rows it sees together. */
+function signatureOf({ options = {} }: Subject['table']): number | undefined {
+  const { compactWith, compactWhen, partitionBy = [] } = options;
+  const keys = partitionBy.map(({ id }) => id);
+  return compactWith && crc32([compactWith.sql, compactWhen?.sql, ...keys].join('\0'));
 }
 
 /** Whether its rows came out of the compaction query that the table has now. */

@@ -10,7 +10,7 @@ import type { ConnectorContext } from '../../engine/connector.ts';
 import { type Contents, listedBy } from '../segments/deltas.ts';
 import type { SegmentLayer } from '../segments/layer.ts';
 import type { Size } from '../segments/reading.ts';
-import { BLOCK_ROWS } from '../segments/segment.ts';
+import { BLOCK_ROWS, type WrittenSegment } from '../segments/segment.ts';
 
 /** A larger write goes straight to files. */
 export const MOST_HELD: Size = { rows: BLOCK_ROWS, bytes: 2 ** 20 };
@@ -37,17 +37,21 @@ function added(a: TailSize, b: TailSize): TailSize {
 
 const sizes = new WeakMap<Contents, TailSize>();
 
+function heldAmong(segments: readonly WrittenSegment[]): TailSize {
+  const held = segments.filter(({ segment }) => segment.held);
+  return held.reduce((sum, { segment }) => added(sum, { ...segment, segments: 1 }), NO_TAIL);
+}
+
 function heldBy(delta: Contents): TailSize {
-  let size = sizes.get(delta);
-  if (!size) {
-    const held = listedBy([delta]).filter(({ segment }) => segment.held);
-    size = held.reduce((sum, { segment }) => added(sum, { ...segment, segments: 1 }), NO_TAIL);
-    sizes.set(delta, size);
-  }
+  const size = sizes.get(delta) ?? heldAmong(listedBy([delta]));
+  sizes.set(delta, size);
   return size;
 }
 
-export function tailOf(deltas: readonly Contents[]): TailSize {
+/** `except` names segments to leave out. */
+export function tailOf(deltas: readonly Contents[], except?: ReadonlySet<string>): TailSize {
+  if (except?.size)
+    return heldAmong(listedBy(deltas).filter(({ segment }) => !except.has(segment.name)));
   return deltas.reduce((sum, delta) => added(sum, heldBy(delta)), NO_TAIL);
 }
 

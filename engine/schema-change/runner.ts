@@ -5,7 +5,7 @@ import { jobKey, versionKey } from '../../catalog/keyspace.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { prefixRange } from '../../catalog/store/key-value.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
-import type { Transactions } from '../../catalog/txn/transactions.ts';
+import type { RunOptions, Transactions } from '../../catalog/txn/transactions.ts';
 import { withChildSignal } from '../exec/signals.ts';
 import { DEFAULT_SETTINGS, type Settings } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
@@ -25,10 +25,9 @@ const MAX_WAIT_MS = 30_000;
 const MAX_REST_MS = 1000;
 
 /** Without a role, the work is the server's own. */
-export interface Standing {
+export interface Standing extends Omit<RunOptions, 'signal'> {
   readonly role?: ObjectId;
   readonly settings?: Settings;
-  readonly canRetry?: () => boolean;
 }
 
 type Transact = <T>(

@@ -12,6 +12,7 @@ import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { andThen, type Soon } from '../../catalog/soon.ts';
 import { systemClock } from '../../catalog/txn/timestamps.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
+import type { RunOptions } from '../../catalog/txn/transactions.ts';
 import type { Attempts } from '../../catalog/txn/attempts.ts';
 import type { Field, SqlType } from '../../catalog/types.ts';
 import type { Engine } from '../coordinator.ts';
@@ -260,10 +261,10 @@ export class Session {
   async transact<T>(
     work: (context: StatementContext) => Promise<T>,
     signal: AbortSignal,
-    canRetry?: () => boolean,
+    options: Omit<RunOptions, 'signal'> = {},
   ) {
     const body = async (txn: Transaction) => work(await this.#context(txn, { signal }));
-    return (await this.engine.transactions.run(body, { signal, canRetry })).result;
+    return (await this.engine.transactions.run(body, { ...options, signal })).result;
   }
 
   /** A template is for the fast path alone. Elsewhere constants make better plans and errors. */

@@ -33,6 +33,9 @@ const NOTICE_MS = 20;
 const SWEEP_MS = 2000;
 const SWEEP_REST_FACTOR = 20;
 
+/** A sweep gives way to whoever holds the table's rows, before its wait could fail them. */
+const SWEEP_PATIENCE = { timeoutMs: 100 };
+
 const DEFAULT_FRESHNESS_MS = 1000;
 
 /** Topping a view up from this many rows would slow its readers, so the writer waits instead. */
@@ -135,7 +138,7 @@ export class Caretaker implements Upkeep {
   #transact<T>(
     work: (context: StatementContext) => Promise<T>,
     signal = new AbortController().signal,
-    { role = FIRST_ROLE_ID, settings = DEFAULT_SETTINGS, canRetry }: Standing = {},
+    { role = FIRST_ROLE_ID, settings = DEFAULT_SETTINGS, ...options }: Standing = {},
   ) {
     const session = new Session(this.engine, role, settings, NO_CLIENT);
     return session.transact(
@@ -144,7 +147,7 @@ export class Caretaker implements Upkeep {
         return work(context);
       },
       signal,
-      canRetry,
+      options,
     );
   }
 
@@ -173,11 +176,16 @@ export class Caretaker implements Upkeep {
       const table = storedTableOf(context.catalog.current.objects.get(id));
       return table && kindOfTable(table, context).sweep?.(table, context);
     };
+    const giveWay = (error: unknown) => {
+      if (!(error instanceof SqlError && error.is('lockNotAvailable'))) throw error;
+      return { hasChanged: false, againInMs: SWEEP_MS };
+    };
     const run = async (signal: AbortSignal) => {
       const rest = (this.#sweepsRestUntil.get(id) ?? 0) - performance.now();
       if (rest > 0) return this.#requestSweep(id, rest);
       const start = performance.now();
-      const { hasChanged, againInMs } = (await this.#transact(sweep, signal)) ?? {};
+      const { hasChanged, againInMs } =
+        (await this.#transact(sweep, signal, SWEEP_PATIENCE).catch(giveWay)) ?? {};
       const end = performance.now();
       this.#sweepsRestUntil.delete(id);
       if (hasChanged) return this.wake(id);

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import pg from 'pg';
 import { eventually, startServer } from '../../support/server.ts';
 
 describe('the tail of a Procella table', () => {
@@ -78,7 +79,32 @@ describe('the tail of a Procella table', () => {
     assert.deepEqual(await server.rows('SELECT count(*), max(batch) FROM full_up'), [[400, 4]]);
   });
 
-  it('expires and reduces rows unasked, with a view following', async () => {
+  it('flushes a tail that shares its commit with a bulk write', async () => {
+    await server.query(`
+      CREATE TABLE beside (n int) USING procella WITH (max_tail_rows = 800)`);
+    await server.query('INSERT INTO beside VALUES (0)');
+    await server.query(`
+      INSERT INTO beside SELECT generate_series(1, 900);
+      INSERT INTO beside SELECT generate_series(1, 9000)`);
+    await eventually('the tail is in files', async () => (await tailRows('beside')) === 0);
+  });
+
+  it('is rid of a long tail that has expired, which no file will take', async () => {
+    await server.query(`
+      CREATE TABLE spent (n int) USING procella WITH (max_tail_rows = 800, expire_when = 'n < 0');
+      INSERT INTO spent SELECT generate_series(-200, -1);
+      INSERT INTO spent SELECT generate_series(1, 9000);
+      CALL compact('spent')`);
+    await eventually('the tail is gone', async () => (await tailRows('spent')) === 0);
+    assert.deepEqual(await server.rows('SELECT count(*) FROM spent'), [[9000]]);
+  });
+
+  it('expires and reduces rows unasked, with a view following, and gives way to a DELETE', async () => {
+    const client = new pg.Client(server.pgUrl);
+    await client.connect();
+    await client.query(`CREATE TABLE locked (n int) USING procella WITH (expire_when = 'n < 0');
+      INSERT INTO locked VALUES (-1), (5), (6)`);
+    await client.query("SET statement_timeout = '5s'; BEGIN; DELETE FROM locked WHERE n = 5");
     await server.query(`
       CREATE TABLE aged (day int, n int) USING procella
         WITH (partition_by = 'day', expire_when = 'day < 2 OR n > 15000');
@@ -94,6 +120,8 @@ describe('the tail of a Procella table', () => {
       return rows.length === 1 && rows[0][0] === 50_005_000;
     });
     await server.query("CALL verify('aged')");
+    await client.query("CALL compact('locked'); COMMIT").finally(() => client.end());
+    assert.deepEqual(await server.rows('SELECT n FROM locked WHERE n > 0'), [[6]]);
   });
 
   it('reads some blocks of each of many files', async () => {

@@ -161,6 +161,16 @@ SELECT * FROM renamed;
 1 | 2 | 5
 2 | 1 | 2
 
+-- Rows that were reduced apart are reduced again once they share a partition.
+ALTER TABLE renamed RESET (partition_by);
+
+CALL compact('renamed');
+
+SELECT * FROM renamed;
+----
+1 | 1 | 3
+1 | 2 | 5
+
 -- Old rows are downsampled, and new ones are left as they are.
 CREATE TABLE samples (at timestamp, n int CHECK (n < 100)) USING procella WITH (
   compact_with = 'SELECT date_trunc(''hour'', at), sum(n) FROM samples GROUP BY 1',
