@@ -12,7 +12,7 @@ import { Pitlane } from '../pitlane.ts';
 import type { Bench, Suite } from '../suite.ts';
 import { type Figure, inTurns, medians, printFigures, time } from '../timing.ts';
 
-const FULL_BATCHES = 1000;
+const FULL_BATCHES = 3000;
 const BATCH_ROWS = 1000;
 const CLIENTS = 4;
 

@@ -5,6 +5,10 @@ const INITIAL_BYTES = 16_384;
 /** Up to this length a loop beats a native call. */
 const SHORT_TEXT = 32;
 
+const INTEGER_LIMITS = Array.from({ length: 7 }, (_, width) => 2 ** (8 * width - 1));
+
+const word = new DataView(new ArrayBuffer(8));
+
 export class ByteWriter {
   /** Replaced as it grows, so read it only after the call that makes room. */
   bytes = Buffer.allocUnsafeSlow(INITIAL_BYTES);
@@ -40,13 +44,19 @@ export class ByteWriter {
 
   /** Signed and big-endian, in up to six bytes. */
   integer(value: number, width: number): void {
+    if (!(Math.abs(value + 0.5) < INTEGER_LIMITS[width]!))
+      throw new RangeError(`${value} does not fit ${width} bytes`);
     const at = this.extend(width);
-    this.bytes.writeIntBE(value, at, width);
+    const { bytes } = this;
+    const high = Math.floor(value / 2 ** 32);
+    for (let shift = 0; shift < 8 * width; shift += 8)
+      bytes[at + width - 1 - (shift >> 3)] = shift < 32 ? value >> shift : high >> (shift - 32);
   }
 
   int64(value: bigint): void {
     const at = this.extend(8);
-    this.bytes.writeBigInt64BE(value, at);
+    word.setBigInt64(0, value);
+    for (let place = 0; place < 8; place++) this.bytes[at + place] = word.getUint8(place);
   }
 
   int128(value: bigint): void {

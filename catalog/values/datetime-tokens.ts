@@ -97,7 +97,12 @@ export function tokenize(input: string): Token[] {
 
 /** The microseconds in a fraction of a second such as `.25`. */
 export function fractionToMicros(fraction: string | undefined): number {
-  return fraction ? roundHalfEven(Number(`0${fraction}`) * 1e6) : 0;
+  if (!fraction) return 0;
+  if (fraction.length > 7) return roundHalfEven(Number(`0${fraction}`) * 1e6);
+  let micros = 0;
+  for (let place = 1; place <= 6; place++)
+    micros = 10 * micros + (place < fraction.length ? fraction.charCodeAt(place) - 48 : 0);
+  return micros;
 }
 
 /** Reads `h:m`, `h:m:s`, `h:m:s.f` or `m:s.f`. */

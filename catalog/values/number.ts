@@ -59,7 +59,7 @@ export function checkInteger(type: SqlType, value: bigint): Value {
 
 export function parseInteger(type: SqlType, text: string): Value {
   if (type.kind !== 'int2' && SMALL_INTEGER.test(text)) {
-    return type.kind === 'int8' ? BigInt(text) : Number(text) | 0;
+    return type.kind === 'int8' ? BigInt(Number(text)) : Number(text) | 0;
   }
   const value = readInteger(trimSpace(text));
   if (value === undefined) throw invalidSyntax(type, text);

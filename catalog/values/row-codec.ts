@@ -19,11 +19,14 @@ interface RowColumn {
 /** Integers up to this wide take only the bytes they need; wider ones take 8 or 16. */
 const SHORT_INTEGER_BYTES = 6;
 const SHORT_INTEGER_LIMIT = 1n << BigInt(SHORT_INTEGER_BYTES * 8 - 1);
+const SHORT_INTEGER_FLOOR = -SHORT_INTEGER_LIMIT;
 
 const out = new ByteWriter();
 
-export function encodeRow(columns: readonly RowColumn[], values: readonly Value[]): Uint8Array {
-  out.reset();
+/** In a packed run of rows, each follows its length. */
+const LENGTH_BYTES = 4;
+
+function writeRow(columns: readonly RowColumn[], values: readonly Value[]): void {
   for (let index = 0; index < columns.length; index++) {
     const value = values[index] ?? null;
     const { id, type, missing = null } = columns[index]!;
@@ -31,20 +34,38 @@ export function encodeRow(columns: readonly RowColumn[], values: readonly Value[
     writeVarint(id);
     writeSized(type, value);
   }
+}
+
+export function encodeRow(columns: readonly RowColumn[], values: readonly Value[]): Uint8Array {
+  out.reset();
+  writeRow(columns, values);
   return copyBytes(out.bytes, out.length);
 }
 
-/** Any of the rows' columns, in any order. */
-export function decodeRows(columns: readonly RowColumn[], rows: readonly Uint8Array[]): Batch {
+export function packRows(columns: readonly RowColumn[], rows: readonly (readonly Value[])[]) {
+  out.reset();
+  for (const row of rows) {
+    const start = out.extend(LENGTH_BYTES);
+    writeRow(columns, row);
+    out.bytes.writeUInt32BE(out.length - start - LENGTH_BYTES, start);
+  }
+  return new Uint8Array(out.bytes.subarray(0, out.length));
+}
+
+function decode(
+  columns: readonly RowColumn[],
+  rowCount: number,
+  open: (reader: RowReader, index: number) => void,
+): Batch {
   const valuesById: Value[][] = [];
   const typesById: SqlType[] = [];
   for (const { id, type, missing = null } of columns) {
-    valuesById[id] = new Array<Value>(rows.length).fill(missing);
+    valuesById[id] = new Array<Value>(rowCount).fill(missing);
     typesById[id] = type;
   }
   const reader = new RowReader();
-  for (let index = 0; index < rows.length; index++) {
-    reader.open(rows[index]!);
+  for (let index = 0; index < rowCount; index++) {
+    open(reader, index);
     while (reader.hasMore()) {
       const id = reader.varint();
       const type = typesById[id];
@@ -52,7 +73,22 @@ export function decodeRows(columns: readonly RowColumn[], rows: readonly Uint8Ar
       else reader.skip();
     }
   }
-  return { rowCount: rows.length, columns: columns.map(({ id }) => valuesById[id]!) };
+  return { rowCount, columns: columns.map(({ id }) => valuesById[id]!) };
+}
+
+/** Any of the rows' columns, in any order. */
+export function decodeRows(columns: readonly RowColumn[], rows: readonly Uint8Array[]): Batch {
+  return decode(columns, rows.length, (reader, index) => reader.open(rows[index]!));
+}
+
+export function unpackRows(columns: readonly RowColumn[], packed: Uint8Array, count: number) {
+  const lengths = new DataView(packed.buffer, packed.byteOffset, packed.length);
+  let end = 0;
+  return decode(columns, count, (reader) => {
+    const start = end + LENGTH_BYTES;
+    end = start + lengths.getUint32(end);
+    reader.open(packed, start, end);
+  });
 }
 
 /** The same for one row at a time. */
@@ -140,7 +176,7 @@ function writeShortInteger(value: number): void {
 }
 
 function writeBigInteger(value: bigint): void {
-  if (value < SHORT_INTEGER_LIMIT && value > -SHORT_INTEGER_LIMIT) writeShortInteger(Number(value));
+  if (value < SHORT_INTEGER_LIMIT && value > SHORT_INTEGER_FLOOR) writeShortInteger(Number(value));
   else if (BigInt.asIntN(64, value) === value) out.int64(value);
   else out.int128(value);
 }
@@ -154,13 +190,13 @@ class RowReader {
   private position = 0;
   private rowEnd = 0;
 
-  open(row: Uint8Array): void {
+  open(row: Uint8Array, start = 0, end = row.length): void {
     if (row.buffer !== this.memory) {
       this.memory = row.buffer;
       this.bytes = Buffer.from(row.buffer);
     }
-    this.position = row.byteOffset;
-    this.rowEnd = row.byteOffset + row.length;
+    this.position = row.byteOffset + start;
+    this.rowEnd = row.byteOffset + end;
   }
 
   hasMore(): boolean {
@@ -247,9 +283,13 @@ const loneRows = new RowReader();
 
 const UUID_GROUPS = /^(.{8})(.{4})(.{4})(.{4})/;
 
+const word = new DataView(new ArrayBuffer(8));
+
 function readBigInteger(bytes: Buffer, start: number, width: number): bigint {
   if (width <= SHORT_INTEGER_BYTES) return BigInt(bytes.readIntBE(start, width));
-  const high = bytes.readBigInt64BE(start);
+  word.setInt32(0, bytes.readInt32BE(start));
+  word.setInt32(4, bytes.readInt32BE(start + 4));
+  const high = word.getBigInt64(0);
   return width === 8 ? high : (high << 64n) | bytes.readBigUInt64BE(start + 8);
 }
 

@@ -24,6 +24,9 @@ import { BackPressure, MOST_HELD, tailOf } from './tail.ts';
 const BLOCK_STAY_MS = 10_000;
 const STAY_MS = 600_000;
 
+/** A stream would otherwise have the table looked over after every few commits. */
+const TENDING_PAUSE_MS = 100;
+
 /** How often a table is looked at for rows that have aged. */
 const AGING_MS = 5000;
 
@@ -64,6 +67,7 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
     define: defineProcella,
     options: PROCELLA_OPTIONS,
     checkOptions,
+    pauseBeforeTending: () => TENDING_PAUSE_MS,
     indexMethods: FILTER_METHODS,
 
     filterSupport(table, filters) {

@@ -1,20 +1,15 @@
-/**
- * A held segment keeps its rows in the key-value store, so a commit of it is one write to the log.
- * Each row is packed as its length in four bytes, and then as a Spanner table stores it.
- */
+/** A held segment keeps its rows in the key-value store, so a commit of it is one write to the log. */
 import { crc32 } from 'node:zlib';
 import { sqlError } from '../../catalog/errors.ts';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import { compareValues } from '../../catalog/values/compare.ts';
-import { decodeRows, encodeRow } from '../../catalog/values/row-codec.ts';
+import { packRows, unpackRows } from '../../catalog/values/row-codec.ts';
 import type { Batch, Value } from '../../catalog/values/value.ts';
 import type { Row } from '../../engine/connector.ts';
 import { boundsOf, UNBOUNDED_KINDS } from './description.ts';
 import { isNumber, type Segment, type WrittenSegment, type ZoneMap } from './segment.ts';
 
 type Columns = readonly ColumnDefinition[];
-
-const LENGTH_BYTES = 4;
 
 export function isHeld({ name }: Segment): boolean {
   return name.endsWith('.held');
@@ -27,30 +22,17 @@ export function shareable(bytes: Uint8Array): Uint8Array {
   return shared;
 }
 
-function pack(columns: Columns, rows: readonly Row[]): Uint8Array {
-  const encoded = rows.map((row) => encodeRow(columns, row));
-  const size = encoded.reduce((sum, { length }) => sum + LENGTH_BYTES + length, 0);
-  const packed = new Uint8Array(size);
-  const lengths = new DataView(packed.buffer);
-  let end = 0;
-  for (const row of encoded) {
-    lengths.setUint32(end, row.length);
-    packed.set(row, end + LENGTH_BYTES);
-    end += LENGTH_BYTES + row.length;
-  }
-  return packed;
-}
-
 function zoneMapOf({ type }: ColumnDefinition, rows: readonly Row[], place: number): ZoneMap {
   const isBounded = !UNBOUNDED_KINDS.has(type.kind);
+  const isPlain = /^(int\d|numeric|date|time)/.test(type.kind);
   let [min, max, nulls]: [Value, Value, number] = [null, null, 0];
   for (const row of rows) {
     const value = row[place] ?? null;
     if (value === null) nulls++;
     else if (!isBounded) continue;
     else if (min === null || max === null) min = max = value;
-    else if (compareValues(type, value, max) > 0) max = value;
-    else if (compareValues(type, value, min) < 0) min = value;
+    else if (isPlain ? value > max : compareValues(type, value, max) > 0) max = value;
+    else if (isPlain ? value < min : compareValues(type, value, min) < 0) min = value;
   }
   const [low, high] = boundsOf(type, min, max);
   return { min: [low], max: [high], nulls: [nulls] };
@@ -64,7 +46,7 @@ function totalOf({ type }: ColumnDefinition, rows: readonly Row[], place: number
 
 /** The rows must fit one block. */
 export function heldSegment(name: string, columns: Columns, rows: readonly Row[]): WrittenSegment {
-  const held = pack(columns, rows);
+  const held = packRows(columns, rows);
   const zoneMaps: Record<number, ZoneMap> = {};
   const totals: Record<number, number> = {};
   columns.forEach((column, place) => {
@@ -77,15 +59,8 @@ export function heldSegment(name: string, columns: Columns, rows: readonly Row[]
 }
 
 /** Any of the table's columns, those that were added since among them. */
-export function unpack({ name, held, checksum }: Segment, columns: Columns): Batch {
+export function unpack({ name, held, rows, checksum }: Segment, columns: Columns): Batch {
   if (!held || crc32(held) !== checksum)
     throw sqlError('dataCorrupted', `segment ${name} does not match its checksum`);
-  const lengths = new DataView(held.buffer, held.byteOffset, held.length);
-  const rows: Uint8Array[] = [];
-  for (let end = 0; end < held.length;) {
-    const start = end + LENGTH_BYTES;
-    end = start + lengths.getUint32(end);
-    rows.push(held.subarray(start, end));
-  }
-  return decodeRows(columns, rows);
+  return unpackRows(columns, held, rows);
 }

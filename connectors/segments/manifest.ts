@@ -4,7 +4,6 @@
  * the table's rows depends on one key that only their writers touch, so no merge can fail them.
  */
 import { randomUUID } from 'node:crypto';
-import { sqlError } from '../../catalog/errors.ts';
 import { DESCRIPTIONS_PREFIX, descriptionsPrefix, manifestPrefix } from '../../catalog/keyspace.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { deserialize, serialize } from '../../catalog/serial.ts';
@@ -13,16 +12,14 @@ import type { StampedEntry, Timestamp, Transaction } from '../../catalog/txn/tra
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import { LATEST } from '../../engine/plan/nodes.ts';
 import { type Delta, Forest, listedBy } from './deltas.ts';
-import { isHeld, shareable } from './held.ts';
-import { type Description, earliestStem, type Segment, type WrittenSegment } from './segment.ts';
+import { Listings } from './listings.ts';
+import { earliestStem, type Segment, type WrittenSegment } from './segment.ts';
 
-/** The parts of a manifest, by the letter that follows its prefix. */
+/** The parts of a manifest, by the letter that follows its prefix. Held segments are under `h`. */
 const PARTS = {
   delta: 'd',
   follower: 'f',
   origin: 'o',
-  /** The rows of each held segment. */
-  held: 'h',
   /** A fresh token for each change, which names the manifest in memory. */
   token: 't',
   /** A fresh token for each change that removes deltas. */
@@ -82,9 +79,6 @@ const partPrefix = (storage: number, part: keyof typeof PARTS): Key =>
 const keyOf = (storage: number, part: keyof typeof PARTS, name: string | number = ''): Key =>
   `${partPrefix(storage, part)}${name}\0`;
 
-const descriptionKey = (storage: number, { name }: Segment): Key =>
-  `${descriptionsPrefix(storage)}${name}\0`;
-
 const nameIn = (key: Key): string => key.slice(partPrefix(0, 'delta').length, -1);
 
 async function entriesIn(range: KeyRange, txn: Reader): Promise<StampedEntry[]> {
@@ -101,34 +95,18 @@ function followerOf({ value, timestamp }: StampedEntry): Follower {
 /** A segment that several deltas list is one object in memory, so what is cached of it lasts. */
 type Known = () => Map<string, WrittenSegment>;
 
-async function readSegments(storage: number, segments: readonly Segment[], txn: Reader) {
-  const keys = segments.flatMap((segment) => [
-    descriptionKey(storage, segment),
-    ...(isHeld(segment) ? [keyOf(storage, 'held', segment.name)] : []),
-  ]);
-  const values = await txn.get(keys, UNTRACKED);
-  let place = 0;
-  return segments.map((listed): WrittenSegment => {
-    const next = (what: string) => {
-      const value = values[place++];
-      if (value) return value;
-      throw sqlError('dataCorrupted', `segment ${listed.name} has lost its ${what}`);
-    };
-    const description = deserialize<Description>(next('zone maps'));
-    const segment = isHeld(listed) ? { ...listed, held: shareable(next('rows')) } : listed;
-    return { segment, ...description };
-  });
-}
-
-async function deltaOf(storage: number, entry: StampedEntry, known: Known, txn: Reader) {
+async function deltaOf(
+  entry: StampedEntry,
+  known: Known,
+  read: (segments: readonly Segment[]) => Promise<WrittenSegment[]>,
+) {
   const { value, timestamp } = entry;
   const record = deserialize<DeltaRecord>(value);
   const found = record.shares ? known() : new Map<string, WrittenSegment>();
   const unknown = [...record.segments, ...record.retractions].filter(
     ({ name }) => !found.has(name),
   );
-  for (const written of await readSegments(storage, unknown, txn))
-    found.set(written.segment.name, written);
+  for (const written of await read(unknown)) found.set(written.segment.name, written);
   const described = (segments: readonly Segment[]) =>
     segments.flatMap(({ name }) => found.get(name) ?? []);
   return {
@@ -155,6 +133,7 @@ function manifestOf(deltas: readonly Delta[], followers: Manifest['followers']):
 const EMPTY = manifestOf([], new Map());
 
 export class Manifests {
+  readonly #listings = new Listings();
   /** By storage, newest first. */
   readonly #remembered = new Map<number, Remembered[]>();
   /** What a transaction made lacks the commits beside it, so it is never remembered. */
@@ -220,12 +199,8 @@ export class Manifests {
   /** `carried` are the segments that come from deltas which the transaction has claimed. */
   add(storage: number, delta: NewDelta, txn: Transaction, carried?: ReadonlySet<WrittenSegment>) {
     const listed = (written: WrittenSegment): Segment => {
-      const { segment, ...description } = written;
-      if (!carried?.has(written)) {
-        txn.put(descriptionKey(storage, segment), serialize(description));
-        if (segment.held) txn.put(keyOf(storage, 'held', segment.name), segment.held);
-      }
-      return { ...segment, held: undefined };
+      if (!carried?.has(written)) this.#listings.put(storage, written, txn);
+      return { ...written.segment, held: undefined };
     };
     const record: DeltaRecord = {
       ...delta,
@@ -253,11 +228,8 @@ export class Manifests {
     const stillListed = new Set(staying.map(({ segment }) => segment.name));
     txn.put(keyOf(storage, 'removal'), Buffer.from(randomUUID()));
     for (const name of going) txn.delete(keyOf(storage, 'delta', name));
-    for (const { segment } of listedBy(deltas)) {
-      if (stillListed.has(segment.name)) continue;
-      txn.delete(descriptionKey(storage, segment));
-      if (segment.held) txn.delete(keyOf(storage, 'held', segment.name));
-    }
+    for (const { segment } of listedBy(deltas))
+      if (!stillListed.has(segment.name)) this.#listings.delete(storage, segment, txn);
     this.#noteChange(storage, txn);
   }
 
@@ -317,10 +289,9 @@ export class Manifests {
       (segments ??= new Map(
         listedBy([...known.values(), ...deltas]).map((each) => [each.segment.name, each]),
       ));
+    const read = (listed: readonly Segment[]) => this.#listings.read(storage, listed, txn);
     for (const entry of recent) {
-      deltas.push(
-        known.get(nameIn(entry.key)) ?? (await deltaOf(storage, entry, knownSegments, txn)),
-      );
+      deltas.push(known.get(nameIn(entry.key)) ?? (await deltaOf(entry, knownSegments, read)));
     }
     const byId = followers.map((entry) => [Number(nameIn(entry.key)), followerOf(entry)] as const);
     return { ...manifestOf(deltas, new Map(byId)), origin: origin && deserialize(origin) };

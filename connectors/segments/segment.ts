@@ -3,7 +3,7 @@
  * each run of `BLOCK_ROWS` rows is a block, the unit of pruning and of splitting. A segment that is
  * too small for a file is held in the key-value store, and is one block.
  */
-import { randomBytes } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import { isFloat, isInteger, type SqlType } from '../../catalog/types.ts';
@@ -148,7 +148,7 @@ export function earliestStem(snapshot: Timestamp): string {
 /** Names sort in the order of writing, and tell the collector which transaction wrote them. */
 export function newStem(snapshot: Timestamp): string {
   const sequence = (stems++ % 36 ** 6).toString(36).padStart(6, '0');
-  return `${earliestStem(snapshot)}-${sequence}-${randomBytes(4).toString('hex')}`;
+  return `${earliestStem(snapshot)}-${sequence}-${randomUUID().slice(0, 8)}`;
 }
 
 export function segmentName(stem: string, part: number, form: 'parquet' | 'held' = 'parquet') {
