@@ -14,7 +14,7 @@ import { type Figure, inTurns, medians, printFigures, time } from '../timing.ts'
 
 const FULL_BATCHES = 3000;
 const BATCH_ROWS = 1000;
-const CLIENTS = 4;
+const CLIENTS = 8;
 
 /** The first client looks for its rows after every so many of its batches. */
 const CHECK_INTERVAL = 50;
