@@ -12,6 +12,7 @@
  * | `m`        | manifests: storage id, part, name                  |
  * | `n`        | claims on names, which only ever conflict          |
  * | `r`        | Spanner rows: root's storage id, row key           |
+ * | `u`        | the workload log: templates, and counts of hits    |
  * | `v`        | how far each view has come: object id              |
  * | `w`        | jobs by id, and by the table that they change      |
  * | `x`        | Spanner index entries: storage id, index id, key   |
@@ -24,6 +25,8 @@ import { encodeKey } from './values/key-codec.ts';
 export const CATALOG_TOKEN_KEY: Key = 'c';
 export const OBJECTS_PREFIX: Key = 'd';
 export const JOBS_PREFIX: Key = 'wj';
+export const TEMPLATES_PREFIX: Key = 'ut';
+export const HITS_KEY: Key = 'uh';
 export const DESCRIPTIONS_PREFIX: Key = 'z';
 
 const ID_BYTES = 4;
@@ -56,6 +59,10 @@ export function jobKey(id: number): Key {
 
 export function jobOfTableKey(table: number): Key {
   return 'wt' + encodeId(table);
+}
+
+export function templateKey(fingerprint: string): Key {
+  return TEMPLATES_PREFIX + encodeKey([TEXT], [fingerprint]);
 }
 
 export function nameKey(name: string): Key {

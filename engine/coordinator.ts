@@ -4,6 +4,7 @@ import type { Transactions } from '../catalog/txn/transactions.ts';
 import type { Connectors } from './connectors.ts';
 import type { Exchanges } from './exec/exchange.ts';
 import type { WorkerPool } from './exec/pool.ts';
+import type { Workload } from './tuning/workload.ts';
 import type { Upkeep } from './upkeep/upkeep.ts';
 
 export interface Engine {
@@ -13,5 +14,6 @@ export interface Engine {
   readonly workers: WorkerPool;
   readonly exchanges: Exchanges;
   readonly upkeep: Upkeep;
+  readonly workload: Workload;
   readonly temporaryDirectory: string;
 }

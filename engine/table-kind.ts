@@ -4,8 +4,8 @@ import type { Timestamp, Transaction } from '../catalog/txn/transaction.ts';
 import type { Value } from '../catalog/values/value.ts';
 import type { Connector, ConnectorContext, Row, RowSource } from './connector.ts';
 import type { Environment } from './environment.ts';
-import type { SourceFile } from './file-access.ts';
 import type { Expr } from './plan/nodes.ts';
+import type { SourceFile } from './file-access.ts';
 
 /** A row with all of its table's columns, hidden ones included. */
 export interface IndexedRow {
@@ -90,11 +90,11 @@ export interface History {
   ): Promise<ChangeSize | undefined>;
   /**
    * Records how far a follower has come, or that it is gone. The table keeps what the follower has
-   * yet to read, and its queryable timestamp waits for it. This conflicts with no write.
+   * yet to read, and its queryable timestamp waits for one that `isAwaited`. This conflicts with no write.
    */
   follow(
     table: TableDefinition,
-    follower: ObjectId,
+    follower: { readonly id: ObjectId; readonly isAwaited: boolean },
     version: Timestamp | undefined,
     txn: Transaction,
   ): Promise<void>;
@@ -142,6 +142,42 @@ export interface StorageReport {
   readonly oldestPending?: Timestamp;
   /** What its columns take in the coordinator's memory, and how often they have been read there. */
   readonly resident?: { readonly bytes: number; readonly reads: number };
+}
+
+/** One logged run's conditions on a table. A column's id is its place there. */
+export interface LayoutQuery {
+  readonly filters: readonly Expr[];
+  /** How many runs it stands for. */
+  readonly weight: number;
+  /** It only aggregates this table, so it need not read a segment whose rows all pass. */
+  readonly isAggregate: boolean;
+  /** A hidden view will answer it. */
+  readonly isServed: boolean;
+}
+
+export interface LayoutAdvice {
+  /** For people: the layout's name, and what it was learned over. */
+  readonly definition: string;
+  /** How many times as fast the queries are expected to be as they are today. */
+  readonly gain: number;
+  /** Plain data, for `apply`. */
+  readonly plan: unknown;
+}
+
+export interface Layouts {
+  /** Nothing, if the table is best left as it is. It changes nothing. */
+  propose(
+    table: TableDefinition,
+    queries: readonly LayoutQuery[],
+    context: ConnectorContext,
+  ): Promise<LayoutAdvice | undefined>;
+  /** Rewrites the rows in this transaction, and returns the definition to save with them. */
+  apply(
+    table: TableDefinition,
+    plan: unknown,
+    onProgress: (share: number) => void,
+    context: ConnectorContext,
+  ): Promise<TableDefinition>;
 }
 
 export interface Sweep {
@@ -210,6 +246,7 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
     context: ConnectorContext,
   ): Promise<number>;
   readonly history?: History;
+  readonly layouts?: Layouts;
   /**
    * Does one piece of the background work that is due, and says whether there was any. Each call
    * has a transaction of its own, and two may run at once.

@@ -34,6 +34,7 @@ import { WorkerPool } from '../engine/exec/pool.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { collectReceipts } from '../engine/ingest/receipts.ts';
 import { removeLeftovers } from '../engine/statements/ddl/temporary.ts';
+import { Workload } from '../engine/tuning/workload.ts';
 import { Caretaker } from '../engine/upkeep/caretaker.ts';
 import type { Wrapper } from '../engine/wrapper.ts';
 import { logFault } from './log.ts';
@@ -243,7 +244,12 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       removeLeftovers({ catalog: await catalogs.of(txn), txn, connectors }),
     );
     const exchanges = spooledExchanges(layout.temp);
-    const parts = { transactions, catalogs, connectors, workers, exchanges };
+    const workload = owned(
+      await Workload.open(transactions, (error) =>
+        logFault('saving the workload log failed', error),
+      ),
+    );
+    const parts = { transactions, catalogs, connectors, workers, exchanges, workload };
     const upkeep: Caretaker = owned(
       new Caretaker({ ...parts, temporaryDirectory: layout.temp }, logFault),
     );

@@ -19,6 +19,9 @@ export const FILES = 'files';
 export const DATABASE_ID: ObjectId = 16_383;
 export const FIRST_USER_ID: ObjectId = 16_384;
 
+/** The schema of a hidden view, which no name reaches. */
+export const NO_SCHEMA: ObjectId = 0;
+
 /** As a grantee: every role. */
 export const EVERYONE: ObjectId = 0;
 
@@ -182,6 +185,7 @@ export interface TableOptions {
   readonly compactWith?: { readonly sql: string; readonly table: string };
   readonly compactWhen?: StoredExpression;
   readonly maxTailRows?: number;
+  readonly laidOut?: Optimization;
   /** In a view's table: a sum that is zero for a key which is gone, and need not be kept. */
   readonly weight?: number;
 }
@@ -262,6 +266,24 @@ export interface Materialization {
   readonly isEmpty?: boolean;
 }
 
+/** What is recorded of something that `OPTIMIZE` has built. */
+export interface Optimization {
+  readonly definition: string;
+  /** How many times as fast it was expected to make the queries that it serves. */
+  readonly gain: number;
+  /** In microseconds since 1970. */
+  readonly builtAt: number;
+}
+
+export interface HiddenView extends Optimization {
+  readonly kind: 'aggregate' | 'denormalization' | 'sorted copy';
+  /** Equal for views that would serve the same queries in the same way. */
+  readonly identity: string;
+  /** Stands in for the view's SQL. Only an engine of the same `version` can read it. */
+  readonly recipe: unknown;
+  readonly version: number;
+}
+
 export interface ViewDefinition extends Relation {
   readonly object: 'view';
   readonly sql: string;
@@ -275,6 +297,8 @@ export interface ViewDefinition extends Relation {
   /** Where it names files or servers' tables, whose columns may change: its query's names at first. */
   readonly firstOutputs?: readonly string[];
   readonly materialized?: Materialization;
+  /** It only speeds queries up. Nothing lists it, and it goes with whatever it rests on. */
+  readonly hidden?: HiddenView;
 }
 
 export interface SequenceDefinition extends Relation {

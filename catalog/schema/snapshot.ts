@@ -12,6 +12,7 @@ import type {
   SequenceDefinition,
   ServerDefinition,
   TableDefinition,
+  ViewDefinition,
 } from './objects.ts';
 
 export interface IndexOnTable {
@@ -22,6 +23,12 @@ export interface IndexOnTable {
 export interface Reference {
   readonly table: TableDefinition;
   readonly foreignKey: ForeignKeyDefinition;
+}
+
+type Hidden = ViewDefinition & Required<Pick<ViewDefinition, 'hidden' | 'materialized'>>;
+
+export function isHidden(object: CatalogObject): object is Hidden {
+  return object.object === 'view' && object.hidden !== undefined;
 }
 
 /** Roles, schemas and servers each have one namespace. Relations and indexes share their schema's. */
@@ -42,6 +49,7 @@ export class CatalogSnapshot {
   readonly #byName = new Map<string, CatalogObject>();
   #hasTemporarySchemas: boolean | undefined;
   #foreignTables: readonly ForeignTableDefinition[] | undefined;
+  #hiddenViews: readonly Hidden[] | undefined;
   #references: Map<ObjectId, Reference[]> | undefined;
 
   #asPast: CatalogSnapshot | undefined;
@@ -56,10 +64,18 @@ export class CatalogSnapshot {
     }
   }
 
-  /** Oldest first. */
+  /** Oldest first, and without the hidden views. */
   all<Kind extends CatalogObject['object']>(kind: Kind): ObjectOf<Kind>[] {
-    const objects = [...this.objects.values()].filter(({ object }) => object === kind);
+    const objects = [...this.objects.values()].filter(
+      (each) => each.object === kind && !isHidden(each),
+    );
     return objects.sort((a, b) => a.id - b.id) as ObjectOf<Kind>[];
+  }
+
+  get hiddenViews(): readonly Hidden[] {
+    return (this.#hiddenViews ??= [...this.objects.values()]
+      .filter(isHidden)
+      .sort((a, b) => a.id - b.id));
   }
 
   /** The object that another refers to. */

@@ -29,7 +29,8 @@ function firstPending(forest: Forest, { version, addedAt }: Follower): Timestamp
 export function heldBack(table: TableDefinition, { table: forest, followers }: Manifest): HeldBack {
   const committed = forest.roots.filter(({ last }) => last < LATEST);
   const crowded = firstBeyond(committed, maxDeltasOf(table));
-  const pending = [...followers.values()].map((follower) => firstPending(forest, follower));
+  const awaited = [...followers.values()].filter(({ isAwaited }) => isAwaited);
+  const pending = awaited.map((follower) => firstPending(forest, follower));
   const held = (first: Timestamp) => (first < LATEST ? first : undefined);
   return { fromFollowers: held(crowded), fromReaders: held(Math.min(crowded, ...pending)) };
 }

@@ -158,6 +158,7 @@ type SharedParts = Required<
     | 'indexMethods'
     | 'checkOptions'
     | 'sweep'
+    | 'layouts'
     | 'register'
     | 'needsRewrite'
     | 'pauseBeforeTending'

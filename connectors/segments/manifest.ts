@@ -49,6 +49,8 @@ export interface Follower {
   readonly version: Timestamp;
   /** The commit that made it a follower. */
   readonly addedAt: Timestamp;
+  /** Readers of a table that has a queryable timestamp wait for it. */
+  readonly isAwaited: boolean;
 }
 
 export interface Manifest {
@@ -88,8 +90,12 @@ async function entriesIn(range: KeyRange, txn: Reader): Promise<StampedEntry[]> 
 }
 
 function followerOf({ value, timestamp }: StampedEntry): Follower {
-  const { version = timestamp, addedAt = timestamp } = deserialize<Partial<Follower>>(value);
-  return { version, addedAt };
+  const {
+    version = timestamp,
+    addedAt = timestamp,
+    isAwaited = true,
+  } = deserialize<Partial<Follower>>(value);
+  return { version, addedAt, isAwaited };
 }
 
 /** A segment that several deltas list is one object in memory, so what is cached of it lasts. */
@@ -233,12 +239,18 @@ export class Manifests {
     this.#noteChange(storage, txn);
   }
 
-  async follow(storage: number, id: ObjectId, version: Timestamp | undefined, txn: Transaction) {
+  async follow(
+    storage: number,
+    { id, isAwaited }: { id: ObjectId; isAwaited: boolean },
+    version: Timestamp | undefined,
+    txn: Transaction,
+  ) {
     const key = keyOf(storage, 'follower', id);
     const [entry] = await entriesIn(prefixRange(key), txn);
     const committed = (timestamp?: Timestamp) => (timestamp === LATEST ? undefined : timestamp);
     const addedAt = committed(entry && followerOf(entry).addedAt);
-    if (version !== undefined) txn.put(key, serialize({ version: committed(version), addedAt }));
+    if (version !== undefined)
+      txn.put(key, serialize({ version: committed(version), addedAt, isAwaited }));
     else if (entry) txn.delete(key);
     else return;
     this.#noteChange(storage, txn);

@@ -48,8 +48,12 @@ export interface QueryContext extends ConnectorContext {
   readonly prepare: (bound: Plan, ids: Ids, context: QueryContext) => PreparedQuery;
 }
 
-/** Gives the optimized plan for one run. Which views it reads depends on how far they have come. */
-export type PreparedQuery = (context: QueryContext) => Plan | Promise<Plan>;
+export interface PreparedQuery {
+  /** Before any view or connector has had a say. */
+  readonly simplified: Plan;
+  /** The optimized plan for one run. Which views it reads depends on how far they have come. */
+  planFor(context: QueryContext): Plan | Promise<Plan>;
+}
 
 type QueryPlanning = Planning & { readonly context: QueryContext };
 
@@ -92,7 +96,11 @@ export class Query implements Rows {
   ) {}
 
   static async plan(bound: Plan, ids: Ids, context: QueryContext): Promise<Query> {
-    return Query.ofOptimized(await context.prepare(bound, ids, context)(context), ids, context);
+    return Query.ofOptimized(
+      await context.prepare(bound, ids, context).planFor(context),
+      ids,
+      context,
+    );
   }
 
   /**

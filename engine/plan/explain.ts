@@ -33,7 +33,7 @@ function nameIn(signature: string): string {
   return signature.slice(0, signature.lastIndexOf('(')).replace(/^:/, '');
 }
 
-function describeExpr(expr: Expr, names: Names, settings: TextSettings): string {
+export function describeExpr(expr: Expr, names: Names, settings: TextSettings): string {
   if (expr.kind === 'column') return names(expr.id);
   if (expr.kind === 'literal') {
     if (expr.value === null || expr.type.kind === 'bool') return String(expr.value).toUpperCase();

@@ -401,6 +401,7 @@ export class Session {
       connectors,
       workers,
       upkeep,
+      workload: this.engine.workload,
       transactions: this.engine.transactions,
       prepare: prepareQuery,
       readsLatest,

@@ -6,6 +6,7 @@ import type { QueryContext, Rows } from '../exec/query.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import type { Binder } from '../sql/bind/scope.ts';
+import type { Workload } from '../tuning/workload.ts';
 import type { Upkeep } from '../upkeep/upkeep.ts';
 
 /** Where a statement's rows go. */
@@ -27,6 +28,9 @@ export interface CopyChannel {
 
 export interface StatementContext extends QueryContext {
   readonly upkeep: Upkeep;
+  readonly workload: Workload;
+  /** For finding out what a query would cost without them. */
+  readonly ignoresHiddenViews?: boolean;
   /** For a look at what has been committed since the statement's snapshot. */
   readonly transactions: Pick<Transactions, 'begin'>;
   readonly parameters: readonly Expr[];

@@ -65,14 +65,22 @@ export function stillHold(circumstances: Circumstances, environment: Environment
   return areSame;
 }
 
+async function queryOf(
+  { prepared, ids }: Omit<CachedPlan, 'circumstances'>,
+  context: StatementContext,
+) {
+  const plan = await prepared.planFor(context);
+  context.workload.note(prepared.simplified, plan, context);
+  return Query.ofOptimized(plan, ids, context);
+}
+
 export async function planQuery(
   statement: Node,
   context: StatementContext,
   bind: (context: StatementContext) => Promise<BoundStatement>,
 ): Promise<Query> {
   const cached = plans.get(statement);
-  if (cached && stillHold(cached.circumstances, context))
-    return Query.ofOptimized(await cached.prepared(context), cached.ids, context);
+  if (cached && stillHold(cached.circumstances, context)) return queryOf(cached, context);
   let isRepeatable = context.parameters.length === 0;
   const environment = { ...context, onUnrepeatable: () => (isRepeatable = false) };
   const bound = await bind(environment);
@@ -80,5 +88,5 @@ export async function planQuery(
   const prepared = context.prepare(bound.plan, ids, environment);
   if (isRepeatable)
     plans.set(statement, { circumstances: circumstancesOf(context), prepared, ids });
-  return Query.ofOptimized(await prepared(context), ids, context);
+  return queryOf({ prepared, ids }, context);
 }

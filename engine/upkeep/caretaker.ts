@@ -19,6 +19,7 @@ import { familiesOf, type Family } from '../views/families.ts';
 import { advance } from '../views/maintenance.ts';
 import { requireMaintained } from '../views/sites.ts';
 import { isClosed } from '../views/standing.ts';
+import { dropHiddenView } from '../views/storage.ts';
 import { type Chore, Chores } from './chores.ts';
 import { listJobs } from './jobs.ts';
 import type { Jobs, Upkeep } from './upkeep.ts';
@@ -60,6 +61,8 @@ async function maintain({ views }: Family, context: StatementContext): Promise<v
       );
     } catch (thrown) {
       const error = toSqlError(thrown);
+      // It would have its tables keep their deltas, for the sake of something nobody asked for.
+      if (view.hidden && /^(22|55)/.test(error.code)) return dropHiddenView(view, context);
       const message = `materialized view "${view.name}": ${error.message}`;
       throw new SqlError({ ...error.toJSON(), message }, { cause: thrown });
     }

@@ -278,8 +278,8 @@ export function prepareQuery(bound: Plan, ids: Ids, context: QueryContext): Prep
   if (hasMaintainedViews(catalog) && allNodes(simplified).some(concernsViews)) {
     const root = narrowInputs(simplified);
     const choice = new Choice(root, sitesOf(root, ids, context), ids);
-    return (run) => choice.planFor(run);
+    return { simplified, planFor: (run) => choice.planFor(run) };
   }
   const plan = specialize(simplified, rulesOf(context), ids);
-  return () => plan;
+  return { simplified, planFor: () => plan };
 }

@@ -11,10 +11,14 @@ import { pruneColumns } from '../plan/rules/prune-columns.ts';
 import { statementScope } from '../sql/bind/binder.ts';
 import { expandView } from '../statements/relations.ts';
 import { kindOfTable } from '../statements/tables.ts';
+import { EXPRESSIONS_VERSION, type Recipe, shapeOfRecipe } from './recipes.ts';
 import { layoutOf, type Shape, shapeOf, Unmaintainable } from './shape.ts';
 import { isMaintained, type MaterializedView } from './storage.ts';
 
-export type ViewContext = Environment & { readonly connectors: Connectors };
+export type ViewContext = Environment & {
+  readonly connectors: Connectors;
+  readonly ignoresHiddenViews?: boolean;
+};
 
 export interface Maintained {
   readonly view: MaterializedView;
@@ -50,6 +54,11 @@ function viewsBeneath(view: ViewDefinition, catalog: CatalogSnapshot): Set<ViewD
 /** Throws `Unmaintainable`, or the error that its query gives. */
 export function bindShape(view: ViewDefinition, timezone: string, context: ViewContext): Shape {
   const { catalog, connectors } = context;
+  if (view.hidden) {
+    if (view.hidden.version !== EXPRESSIONS_VERSION)
+      throw new Unmaintainable('another release made it');
+    return shapeOfRecipe(view.hidden.recipe as Recipe, catalog.current);
+  }
   for (const { servers, firstOutputs, sources } of viewsBeneath(view, catalog.current)) {
     if (servers) throw new Unmaintainable("it reads a server's table");
     if (firstOutputs) throw new Unmaintainable('it reads a file');
@@ -87,7 +96,7 @@ function indexOf(catalog: CatalogSnapshot): Index {
   const known = indexes.get(catalog);
   if (known) return known;
   const readers = new Map<ObjectId, MaterializedView[]>();
-  for (const view of catalog.all('view').filter(isMaintained)) {
+  for (const view of [...catalog.all('view').filter(isMaintained), ...catalog.hiddenViews]) {
     for (const { id } of tablesBeneath(view, catalog))
       readers.set(id, [...(readers.get(id) ?? []), view]);
   }

@@ -1,6 +1,7 @@
 /**
  * Which views must move together. A table that is read at its queryable timestamp shows only what
- * all of its views show, so those form a family, with the other such tables that they read.
+ * all of its views show, so those form a family, with the other such tables that they read. No reader
+ * waits for a hidden view.
  */
 import type { ObjectId, TableDefinition } from '../../catalog/schema/objects.ts';
 import { kindOfTable } from '../statements/tables.ts';
@@ -15,6 +16,7 @@ export interface Family {
 }
 
 function familyOf(first: MaterializedView, context: ViewContext): Family {
+  if (first.hidden) return { views: [first], held: [] };
   const catalog = context.catalog.current;
   const views = new Set([first]);
   const held = new Set<TableDefinition>();
@@ -22,7 +24,7 @@ function familyOf(first: MaterializedView, context: ViewContext): Family {
     for (const table of tablesBeneath(view, catalog)) {
       if (!kindOfTable(table, context).history?.lags) continue;
       held.add(table);
-      for (const other of viewsReading(table.id, catalog)) views.add(other);
+      for (const other of viewsReading(table.id, catalog)) if (!other.hidden) views.add(other);
     }
   }
   return { views: [...views].sort((a, b) => a.id - b.id), held: [...held] };

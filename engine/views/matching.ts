@@ -38,7 +38,7 @@ export interface Match {
 }
 
 /** Equal values of these are alike in every way, so either column can stand for the other. */
-function equatedColumns(
+export function equatedColumns(
   condition: Expr,
 ): [Expr & { id: ColumnId }, Expr & { id: ColumnId }] | undefined {
   if (condition.kind !== 'compare' || condition.operator !== '=') return undefined;

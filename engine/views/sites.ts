@@ -75,6 +75,7 @@ function viewsOver({ sources }: Block, context: ViewContext): Maintained[] {
     source.kind === 'scan' ? viewsReading(source.table.oid ?? 0, context.catalog.current) : [],
   );
   return [...new Set(views)].flatMap((view) => {
+    if (view.hidden && context.ignoresHiddenViews) return [];
     const maintained = maintainedOf(view, context);
     return maintained instanceof Error || !isInOwnZone(maintained, context) ? [] : maintained;
   });

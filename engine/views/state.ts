@@ -1,6 +1,7 @@
 /** The table that holds a maintained view's rows: its keys, then for a grouped view its measures. */
 import type {
   ColumnDefinition,
+  Materialization,
   TableDefinition,
   ViewDefinition,
 } from '../../catalog/schema/objects.ts';
@@ -9,6 +10,10 @@ import type { Connectors } from '../connectors.ts';
 import { nth } from '../plan/build.ts';
 import type { Expr } from '../plan/nodes.ts';
 import { resultColumn, sameCall, type Shape, sourceColumn } from './shape.ts';
+
+type Unstored = Omit<ViewDefinition, 'materialized'> & {
+  readonly materialized?: Pick<Materialization, 'orderBy'>;
+};
 
 export function stateFields(shape: Shape, shown: readonly Field[] = []): Field[] {
   const { keys, grouping, outputs } = shape;
@@ -48,7 +53,7 @@ export function keyShownAt({ keys, outputs, grouping }: Shape, place: number): n
 }
 
 /** A plain view beneath may have been replaced, so that only some of those asked for are keys. */
-function orderOf({ materialized }: ViewDefinition, shape: Shape | undefined): readonly number[] {
+function orderOf({ materialized }: Unstored, shape: Shape | undefined): readonly number[] {
   const asked = materialized?.orderBy;
   if (!shape) return asked ?? [];
   if (!asked) return sharedPrefix(shape);
@@ -57,7 +62,7 @@ function orderOf({ materialized }: ViewDefinition, shape: Shape | undefined): re
 
 /** With no shape, it has the view's own columns. */
 export function stateTable(
-  view: ViewDefinition,
+  view: Unstored,
   storage: number,
   shape: Shape | undefined,
   { viewKinds }: Connectors,

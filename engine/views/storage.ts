@@ -83,13 +83,19 @@ export async function recordProgress(
     ...before.map(({ table }) => [table, undefined] as const),
     ...progress.map(({ table, version }) => [table, version] as const),
   ]);
+  const follower = { id: view.id, isAwaited: !view.hidden };
   for (const [id, version] of versions) {
     const table = catalog.current.objects.get(id);
     if (table?.object !== 'table') continue;
-    await kindOfTable(table, context).history?.follow(table, view.id, version, txn);
+    await kindOfTable(table, context).history?.follow(table, follower, version, txn);
   }
   if (progress.length > 0) txn.put(viewProgressKey(view.id), serialize(progress));
   else txn.delete(viewProgressKey(view.id));
+}
+
+export async function dropHiddenView(view: ViewDefinition, context: StorageContext) {
+  await dropMaterialization(view, context);
+  context.catalog.remove(view.id);
 }
 
 export async function dropMaterialization(view: ViewDefinition, context: StorageContext) {

@@ -5,11 +5,31 @@ import { compareValues } from '../../../catalog/values/compare.ts';
 import { checkInteger } from '../../../catalog/values/number.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { nth } from '../../plan/build.ts';
-import { type FunctionDefinition, scalar } from './definition.ts';
+import { kernelLiteral } from '../print/kernel-values.ts';
+import { type FunctionDefinition, type Operand, scalar, type Template } from './definition.ts';
 import { asNumeric } from './numeric-types.ts';
 
 function invalid(message: string) {
   return sqlError('invalidWidthBucketArgument', message);
+}
+
+const MAX_PRINTED_THRESHOLDS = 1024;
+
+/** For constant thresholds, of a type that the kernel compares as we do. */
+function bisection({ type }: Operand, list: Operand): Template | undefined {
+  const thresholds = (list.value ?? []) as readonly Value[];
+  const { length } = thresholds;
+  const isPlain = /^(int\d|numeric|float\d|date|timestamp(tz)?)$/.test(type.kind);
+  if (!isPlain || list.type.kind !== 'array' || thresholds.includes(null)) return undefined;
+  if (length === 0 || length > MAX_PRINTED_THRESHOLDS) return undefined;
+  const { element } = list.type;
+  const among = (low: number, high: number): string => {
+    if (low === high) return String(low);
+    const middle = (low + high) >> 1;
+    const threshold = kernelLiteral(element, nth(thresholds, middle));
+    return `CASE WHEN $1 < ${threshold} THEN ${among(low, middle)} ELSE ${among(middle + 1, high)} END`;
+  };
+  return `CASE WHEN $1 IS NOT NULL THEN ${among(0, length)} END`;
 }
 
 /** `within` counts the buckets that lie wholly before a value between the bounds. */
@@ -56,6 +76,7 @@ export const buckets: readonly FunctionDefinition[] = [
     },
   }),
   scalar('width_bucket(T, T[])', INT4, {
+    sql: (args) => bisection(nth(args, 0), nth(args, 1)),
     evaluate([x, thresholds]: [NonNullable<Value>, Value[]], { argumentTypes }) {
       const type = nth(argumentTypes, 0);
       if (thresholds.includes(null))

@@ -72,6 +72,10 @@ export function isMergeable(signature: string): boolean {
   return (merge ?? mergeSketches) !== undefined;
 }
 
+export function isRegistered(signature: string): boolean {
+  return bySignature.has(signature);
+}
+
 /** The definition that a plan names. */
 export function definitionOf<Kind extends FunctionDefinition['kind']>(
   kind: Kind,

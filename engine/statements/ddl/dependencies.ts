@@ -71,6 +71,12 @@ export function viewsUsing(table: ObjectId, column: number, catalog: CatalogSnap
   return catalog.all('view').filter(uses);
 }
 
+function hiddenViewsOn(table: ObjectId, catalog: CatalogSnapshot, column?: number): Part[] {
+  const rests = ({ relation, used }: ViewDefinition['sources'][number]) =>
+    relation === table && (column === undefined || used.includes(column));
+  return catalog.hiddenViews.filter(({ sources }) => sources.some(rests)).map(objectPart);
+}
+
 function ofRelation(id: ObjectId, catalog: CatalogSnapshot): Dependents {
   const views = catalog
     .all('view')
@@ -95,7 +101,7 @@ function ofRelation(id: ObjectId, catalog: CatalogSnapshot): Dependents {
         : constraintPart(table, foreignKey),
     );
   return {
-    automatic: catalog.sequencesOf(id).map(objectPart),
+    automatic: [...catalog.sequencesOf(id).map(objectPart), ...hiddenViewsOn(id, catalog)],
     separate: [...views.map(objectPart), ...expressions, ...foreignKeys],
   };
 }
@@ -114,6 +120,7 @@ function ofColumn(table: TableDefinition, id: number, catalog: CatalogSnapshot):
         .filter((index) => indexUses(index, id))
         .map((each) => indexPart(table, each)),
       ...catalog.sequencesOf(table.id, id).map(objectPart),
+      ...hiddenViewsOn(table.id, catalog, id),
     ],
     separate: [
       ...generated.map((column) => columnPart(table, column)),

@@ -45,7 +45,7 @@ async function onKernel(bound: RowExpressions, context: StatementContext): Promi
     passThrough(ordinal),
     ...outputs.map((output) => ids.assign('value', output)),
   ]);
-  const plan = await context.prepare(underCommonTables(computed), ids, context)(context);
+  const plan = await context.prepare(underCommonTables(computed), ids, context).planFor(context);
   const query = await Query.ofOptimized(plan, ids, aside(context));
   refuse({ 'a volatile WITH query in RETURNING or ON CONFLICT': readsVolatile(plan) });
   return async (rows) => {

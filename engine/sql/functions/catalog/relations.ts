@@ -5,6 +5,7 @@ import {
   type ForeignColumn,
   type ForeignKeyDefinition,
   type IndexDefinition,
+  NO_SCHEMA,
   type ObjectId,
   placeOfColumn,
   type TableDefinition,
@@ -58,7 +59,7 @@ export const listedRelations = indexed<ListedRelation>(function* ({ catalog, sys
     }
   }
   for (const definition of catalog.current.objects.values()) {
-    if (!('schema' in definition)) continue;
+    if (!('schema' in definition) || definition.schema === NO_SCHEMA) continue;
     const { id, name, schema } = definition;
     yield { oid: id, name, schema, definition };
     if (definition.object !== 'table') continue;
