@@ -134,7 +134,7 @@ describe('POST /v1/tables/{name}/rows', () => {
       [7],
       [9007],
     ]);
-    assert.deepEqual(spooled(), []);
+    await eventually('no body is left on disk', () => spooled().length === 0);
   });
 
   for (const kind of ['spanner', 'mesa', 'napa', 'procella']) {
@@ -252,7 +252,7 @@ describe('POST /v1/tables/{name}/rows', () => {
     assert.equal(await refusal('strict', 'csv', 'id,ID\n1,2'), '400 42701 ID');
     assert.match((await send('strict', 'csv', 'id;note\n1;a')).error.hint, /delimiter=%3B/);
     assert.deepEqual(await server.rows('SELECT count(*) FROM strict'), [[0]]);
-    assert.deepEqual(spooled(), []);
+    await eventually('no body is left on disk', () => spooled().length === 0);
   });
 
   it('names the row that breaks a key', async () => {

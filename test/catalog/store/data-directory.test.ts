@@ -60,7 +60,7 @@ describe('data directory', () => {
     for (const name of ['pitlane.lock', 'PITLANE_VERSION.new'])
       fs.writeFileSync(join(root, name), '');
     await openAndClose(root);
-    assert.equal(fs.readFileSync(join(root, 'PITLANE_VERSION'), 'utf8'), '2\n');
+    assert.equal(fs.readFileSync(join(root, 'PITLANE_VERSION'), 'utf8'), '3\n');
   });
 
   it('refuses another or an unreadable format', async () => {
