@@ -81,6 +81,13 @@ export const duration: Setting<number> = {
   hint: 'Valid units are "us", "ms", "s", "min", "h" and "d".',
 };
 
+/** In bytes, where a kB is 1024 of them. Nothing, for text that is no size. */
+export function readSize(text: string): number | undefined {
+  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])i?b?|b)?$/i.exec(text) ?? [];
+  if (amount === undefined) return undefined;
+  return Math.floor(Number(amount) * 1024 ** ['', 'k', 'm', 'g', 't'].indexOf(unit.toLowerCase()));
+}
+
 const UTC = { timezone: 'UTC' };
 
 /** A value of an SQL type, kept as its text in UTC. The empty string means that it is unset. */

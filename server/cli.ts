@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import { delimiter } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
+import { readSize } from '../engine/setting-types.ts';
 import { toSqlError } from '../catalog/errors.ts';
 import { type DatabaseOptions, defaultOptions, MAX_WORKERS } from './options.ts';
 import type { ServeOptions } from './serve.ts';
@@ -17,9 +18,9 @@ function wholeNumber(least: number, most: number) {
 }
 
 function size(text: string): number {
-  const [, amount, unit = ''] = /^(\d+(?:\.\d+)?) ?(?:([kmgt])i?b?|b)?$/i.exec(text) ?? [];
-  if (amount === undefined) throw new InvalidArgumentError('Give a size such as 500MB or 4GB.');
-  return Math.floor(Number(amount) * 1024 ** ['', 'k', 'm', 'g', 't'].indexOf(unit.toLowerCase()));
+  const bytes = readSize(text);
+  if (bytes === undefined) throw new InvalidArgumentError('Give a size such as 500MB or 4GB.');
+  return bytes;
 }
 
 const MILLISECONDS: Readonly<Record<string, number>> = {

@@ -7,8 +7,8 @@ import { type SystemTable, view } from './declaration.ts';
 /** The estimate may be too low, and only a job that is done has come all the way. */
 const ALMOST = 0.99;
 
-function progressOf({ state, rowsDone = 0, rowsEstimated = 0 }: Job): number {
-  return state === 'done' ? 1 : Math.min(rowsDone / Math.max(rowsEstimated, 1), ALMOST);
+function progressOf({ state, progress, rowsDone = 0, rowsEstimated = 0 }: Job): number {
+  return state === 'done' ? 1 : Math.min(progress ?? rowsDone / Math.max(rowsEstimated, 1), ALMOST);
 }
 
 export const jobs: SystemTable = view(

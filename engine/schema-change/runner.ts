@@ -1,16 +1,14 @@
 /** Drives schema changes in the background: paces their steps, and turns them back on a failure. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type SqlError, toSqlError } from '../../catalog/errors.ts';
-import { jobKey, versionKey } from '../../catalog/keyspace.ts';
+import { versionKey } from '../../catalog/keyspace.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
-import { prefixRange } from '../../catalog/store/key-value.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
-import type { RunOptions, Transactions } from '../../catalog/txn/transactions.ts';
+import type { Transactions } from '../../catalog/txn/transactions.ts';
 import { withChildSignal } from '../exec/signals.ts';
 import { DEFAULT_SETTINGS, type Settings } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
-import type { Chores } from '../upkeep/chores.ts';
-import type { Jobs } from '../upkeep/upkeep.ts';
+import type { Driver, Standing, Transact } from '../upkeep/job-runner.ts';
 import { backfillBatch, recordProgress, validate } from './reorganization.ts';
 import { runningChange, tablesOf, takeStep, turnBack } from './steps.ts';
 
@@ -24,52 +22,24 @@ const FIRST_WAIT_MS = 100;
 const MAX_WAIT_MS = 30_000;
 const MAX_REST_MS = 1000;
 
-/** Without a role, the work is the server's own. */
-export interface Standing extends Omit<RunOptions, 'signal'> {
-  readonly role?: ObjectId;
-  readonly settings?: Settings;
-}
-
-type Transact = <T>(
-  work: (context: StatementContext) => Promise<T>,
-  signal?: AbortSignal,
-  standing?: Standing,
-) => Promise<T>;
-
-export class SchemaChanges implements Jobs {
-  readonly #runs = new Map<ObjectId, Promise<void>>();
+export class SchemaChanges implements Driver {
   /** Each stops one job's work on the rows. */
   readonly #interrupts = new Map<ObjectId, AbortController>();
 
   constructor(
     private readonly transactions: Transactions,
     private readonly transact: Transact,
-    private readonly chores: Chores,
   ) {}
 
-  run(id: ObjectId): Promise<void> {
-    const name = `changing a schema in job ${id}`;
-    const run =
-      this.#runs.get(id) ??
-      this.chores
-        .runNow({ name, subjects: [], run: (signal) => this.#drive(id, signal) })
-        .finally(() => this.#runs.delete(id));
-    this.#runs.set(id, run);
-    // The chore is tried again, whether or not anyone hears of its failure.
-    run.catch(() => {});
-    return run;
+  turnBack(id: ObjectId, reason: SqlError, context: StatementContext): Promise<boolean> {
+    return turnBack(id, reason.toJSON(), context);
   }
 
-  async cancel(id: ObjectId, reason: SqlError): Promise<boolean> {
-    const hasTurned = await this.transact(async (context) => {
-      await context.txn.lock([prefixRange(jobKey(id))], 'exclusive');
-      return turnBack(id, reason.toJSON(), context);
-    });
-    if (hasTurned) this.#interrupts.get(id)?.abort(reason);
-    return hasTurned;
+  interrupt(id: ObjectId, reason: SqlError): void {
+    this.#interrupts.get(id)?.abort(reason);
   }
 
-  async #drive(id: ObjectId, signal: AbortSignal): Promise<void> {
+  async drive(id: ObjectId, signal: AbortSignal): Promise<void> {
     const job = await this.transact((context) => runningChange(id, context), signal);
     if (!job) return;
     const { work, owner: role } = job;

@@ -10,6 +10,7 @@ import { match, walk } from '../sql/parse.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { bindStatement } from '../statements/dispatch.ts';
 import { PLAN_COLUMN } from '../statements/explain.ts';
+import { OPTIMIZE_FIELDS } from '../statements/optimize.ts';
 import { shownColumns } from '../statements/session/settings.ts';
 
 /** The protocol counts parameters in 16 bits. */
@@ -45,7 +46,8 @@ function queryOf(statement: Node): Node | undefined {
   return holder ? holder.query : statement;
 }
 
-function textColumns(statement: Node): Field[] | undefined {
+function madeUpColumns(statement: Node): readonly Field[] | undefined {
+  if (match(queryOf(statement), 'OptimizeStmt')) return OPTIMIZE_FIELDS;
   const show = match(statement, 'VariableShowStmt');
   const names = show ? shownColumns(show) : 'ExplainStmt' in statement ? [PLAN_COLUMN] : undefined;
   return names?.map((name) => ({ name, type: TEXT }));
@@ -81,7 +83,7 @@ async function infer(
   // The statement will run with typed parameters, and those decide the types of its results.
   if (given.some(({ kind }) => kind === 'unknown')) bound = await bind(parameterTypes);
   const columns = query === statement ? bound?.fields : undefined;
-  const fields = columns?.map(({ name, type }) => ({ name, type })) ?? textColumns(statement);
+  const fields = columns?.map(({ name, type }) => ({ name, type })) ?? madeUpColumns(statement);
   return { parameterTypes, fields };
 }
 

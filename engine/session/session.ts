@@ -11,7 +11,7 @@ import type { Catalog } from '../../catalog/schema/catalog.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { andThen, type Soon } from '../../catalog/soon.ts';
 import { systemClock } from '../../catalog/txn/timestamps.ts';
-import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
+import type { Transaction } from '../../catalog/txn/transaction.ts';
 import type { RunOptions } from '../../catalog/txn/transactions.ts';
 import type { Attempts } from '../../catalog/txn/attempts.ts';
 import type { Field, SqlType } from '../../catalog/types.ts';
@@ -21,7 +21,12 @@ import { Query, type Statistics } from '../exec/query.ts';
 import { withChildSignal } from '../exec/signals.ts';
 import { temporarySchemaOf } from '../names.ts';
 import { MESSAGE_LEVELS, patienceOf, type Settings } from '../settings.ts';
-import { aside, type Completion, type StatementContext } from '../statements/context.ts';
+import {
+  aside,
+  type Completion,
+  type Sequel,
+  type StatementContext,
+} from '../statements/context.ts';
 import { applyOnCommit, dropTemporaryObjects } from '../statements/ddl/temporary.ts';
 import { runDirect } from '../statements/direct.ts';
 import { runStatement } from '../statements/dispatch.ts';
@@ -215,7 +220,7 @@ export class Session {
         if (taking instanceof Promise) await taking;
         transaction.hasReadLatest = this.#readsLatest(statement);
       }
-      let rest: (() => Promise<Timestamp>) | undefined;
+      let rest: (() => Promise<Sequel>) | undefined;
       const { parameters, output, copy, signal, written } = invocation;
       const afterCommit = isAlone ? (work: typeof rest) => void (rest = work) : undefined;
       completion = await this.#peek(
@@ -225,7 +230,9 @@ export class Session {
       );
       if (rest) {
         await this.#commit(invocation.signal);
-        transaction.timestamp = await rest();
+        const { timestamp, rowCount = completion.rowCount } = await rest();
+        transaction.timestamp = timestamp;
+        completion = { ...completion, rowCount };
       }
     }
     if (mustStayReadOnly && !state.settings.transaction_read_only) {

@@ -2,13 +2,21 @@
 import { hasSqlDetails, type Node, parse, type ParseResult, parseSync } from 'libpg-query';
 import { LRUCache } from 'lru-cache';
 import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
+import { type OptimizeStmt, readOptimize, STARTS_OPTIMIZE } from './optimize-syntax.ts';
 import { mayHoldPassword } from './secrets.ts';
 
 /** Later stages recurse over the tree. An operator adds two levels. */
 const MAX_TREE_DEPTH = 1500;
 
-export type NodeKind = Node extends infer Each ? (Each extends object ? keyof Each : never) : never;
-export type NodeOf<Kind extends NodeKind> = Extract<Node, Record<Kind, unknown>>[Kind];
+/** Our own statement travels as one of the grammar's nodes. */
+type AnyNode = Node | { OptimizeStmt: OptimizeStmt };
+
+export type NodeKind = AnyNode extends infer Each
+  ? Each extends object
+    ? keyof Each
+    : never
+  : never;
+export type NodeOf<Kind extends NodeKind> = Extract<AnyNode, Record<Kind, unknown>>[Kind];
 
 function tooDeep() {
   return sqlError('statementTooComplex', 'the statement is nested too deeply', {
@@ -54,26 +62,102 @@ function syntaxError(message: string, position: number, text: string) {
   });
 }
 
+/** Where the grammar gave up: how many characters it had taken, and how long those are as a string. */
+class Rejection extends Error {
+  constructor(
+    message: string,
+    readonly offset: number,
+    readonly index: number,
+  ) {
+    super(message);
+  }
+}
+
+function lengthOf(text: string, characters: number): number {
+  let index = 0;
+  for (let count = 0; count < characters; count++)
+    index += (text.codePointAt(index) ?? 0) > 0xffff ? 2 : 1;
+  return index;
+}
+
 async function parseText(text: string): Promise<ParseResult> {
   try {
-    return await parse(text);
+    return text === '' ? {} : await parse(text);
   } catch (error) {
     if (!hasSqlDetails(error) || /^(memory exhausted|stack depth)/.test(error.message))
       throw tooDeep();
     const offset = error.sqlDetails?.cursorPosition ?? 0;
-    const head = [...text].slice(0, offset).join('');
+    const head = text.slice(0, lengthOf(text, offset));
     const tail = text.slice(head.length);
     const mended = tail.replace(
       /^(format\s+)json\b/i,
       (_, keyword: string) => keyword + JSON_STAND_IN,
     );
-    if (mended === tail) throw syntaxError(error.message, offset + 1, text);
+    if (mended === tail) throw new Rejection(error.message, offset, head.length);
     const tree = await parseText(head + mended);
     walk(tree, (node) => {
       const value = node.defname === 'format' ? match(node.arg as Node, 'String') : undefined;
       if (value?.sval === JSON_STAND_IN) value.sval = 'json';
     });
     return tree;
+  }
+}
+
+/** For a part of a request that has `before` characters ahead of it. */
+async function parsePart(text: string, before: number): Promise<Node[] | Rejection> {
+  try {
+    const { stmts = [] } = await parseText(text);
+    const offsets = Buffer.byteLength(text) === text.length ? undefined : characterOffsets(text);
+    walk(stmts, (node) => {
+      if (typeof node.location !== 'number' || node.location < 0) return;
+      const offset = offsets ? offsets[node.location] : node.location;
+      node.location = offset === undefined ? -1 : before + offset;
+    });
+    return stmts.flatMap(({ stmt }) => stmt ?? []);
+  } catch (error) {
+    if (error instanceof Rejection) return error;
+    throw error;
+  }
+}
+
+/**
+ * The statements up to an `OPTIMIZE`, and the last of them as it is once that has been read. The
+ * grammar is shown an `EXECUTE` in its place, which also stands only alone or after `EXPLAIN`.
+ */
+async function parseUpToOptimize(head: string, before: number) {
+  const statements = await parsePart(`${head} EXECUTE o`, before);
+  if (statements instanceof Rejection) return undefined;
+  const last = statements.pop();
+  const explain = match(last, 'ExplainStmt');
+  if (!match(explain?.query ?? last, 'ExecuteStmt')) return undefined;
+  return (OptimizeStmt: OptimizeStmt): Node[] => {
+    const query = { OptimizeStmt } as AnyNode as Node;
+    return [...statements, explain ? { ExplainStmt: { ...explain, query } } : query];
+  };
+}
+
+/** The grammar stops at each `OPTIMIZE`, and goes on after it. */
+async function parseRequest(whole: string): Promise<Node[]> {
+  const parts: Node[][] = [];
+  for (let [text, before] = [whole, 0]; ;) {
+    const parsed = await parsePart(text, before);
+    if (!(parsed instanceof Rejection)) return [...parts, parsed].flat();
+    const [head, tail] = [text.slice(0, parsed.index), text.slice(parsed.index)];
+    const complete = STARTS_OPTIMIZE.test(tail) && (await parseUpToOptimize(head, before));
+    const start = before + parsed.offset;
+    if (!complete) throw syntaxError(parsed.message, start + 1, whole);
+    const locate = (index: number) => start + [...tail.slice(0, index)].length;
+    const { statement, end } = await readOptimize(tail, {
+      locate,
+      fault: (message, index) => syntaxError(message, locate(index) + 1, whole),
+      async select(clauses, index) {
+        const query = await parsePart(clauses, locate(index));
+        if (!(query instanceof Rejection)) return expect(query[0], 'SelectStmt');
+        throw syntaxError(query.message, locate(index) + query.offset + 1, whole);
+      },
+    });
+    parts.push(complete(statement));
+    [text, before] = [tail.slice(end), locate(end)];
   }
 }
 
@@ -93,13 +177,7 @@ export async function parseStatements(text: string): Promise<readonly Node[]> {
   if (known) return known;
   if (text.includes('\0'))
     throw sqlError('invalidEncoding', 'SQL text cannot hold a NUL character');
-  if (text === '') return [];
-  const { stmts = [] } = await parseText(text);
-  const offsets = Buffer.byteLength(text) === text.length ? undefined : characterOffsets(text);
-  walk(stmts, (node) => {
-    if (offsets && typeof node.location === 'number') node.location = offsets[node.location] ?? -1;
-  });
-  const statements = stmts.flatMap(({ stmt }) => stmt ?? []);
+  const statements = await parseRequest(text);
   recent.set(text, statements);
   return statements;
 }

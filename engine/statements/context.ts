@@ -41,9 +41,15 @@ export interface StatementContext extends QueryContext {
   readonly onIrrevocable: () => void;
   /**
    * Only for a statement that is alone in its transaction: has that commit as soon as the statement
-   * has run, and then waits for the rest of its work, which gives the timestamp of its last commit.
+   * has run, and then waits for the rest of its work.
    */
-  readonly afterCommit?: (rest: () => Promise<Timestamp>) => void;
+  readonly afterCommit?: (rest: () => Promise<Sequel>) => void;
+}
+
+export interface Sequel {
+  /** Of the statement's last commit. */
+  readonly timestamp: Timestamp;
+  readonly rowCount?: number;
 }
 
 /** For a statement's own queries: they run in one task, and stay out of its statistics. */

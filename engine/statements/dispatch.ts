@@ -12,6 +12,7 @@ import { ddl } from './ddl/family.ts';
 import { runExplain } from './explain.ts';
 import type { Family } from './family.ts';
 import { foreign } from './foreign/family.ts';
+import { runOptimize } from './optimize.ts';
 import { bindSelect, runSelect } from './select.ts';
 import { session } from './session/family.ts';
 import { writes } from './writes/family.ts';
@@ -31,6 +32,7 @@ const FAMILIES: readonly Family[] = [
       CallStmt: runCall,
       CopyStmt: runCopy,
       ExplainStmt: (statement, context) => runExplain(statement, context, bindStatement),
+      OptimizeStmt: runOptimize,
     },
   },
 ];

@@ -7,8 +7,9 @@ import type { FragmentProfile, FragmentRun } from '../exec/scheduler.ts';
 import { withLocks } from '../locking.ts';
 import { explainFragment } from '../plan/explain.ts';
 import { sourcesOf } from '../plan/fragments.ts';
-import { describeKind, required } from '../sql/parse.ts';
+import { describeKind, match, required } from '../sql/parse.ts';
 import type { BoundStatement, Completion, StatementContext } from './context.ts';
+import { explainOptimize } from './optimize.ts';
 import { readOptions } from './options.ts';
 import { returnText } from './select.ts';
 
@@ -84,6 +85,9 @@ export async function runExplain(
   }
   const start = performance.now();
   const explained = required(statement.query);
+  const optimize = match(explained, 'OptimizeStmt');
+  if (optimize && isAnalyzed(statement)) throw unsupported('EXPLAIN ANALYZE of OPTIMIZE');
+  if (optimize) return explainOptimize(optimize, context);
   const bound = await bind(explained, context);
   if (!bound) throw unsupported(`EXPLAIN of ${describeKind(explained)}`);
   const plan = isAnalyzed(statement) ? bound.plan : withLocks(bound.plan, () => undefined);

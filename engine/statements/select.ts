@@ -1,6 +1,7 @@
 /** Statements that return rows. */
 import type { Node, SelectStmt } from 'libpg-query';
-import { TEXT } from '../../catalog/types.ts';
+import { type Field, TEXT } from '../../catalog/types.ts';
+import type { Value } from '../../catalog/values/value.ts';
 import { Query, type Rows } from '../exec/query.ts';
 import { Ids, literal } from '../plan/build.ts';
 import { columnsOf } from '../plan/traverse.ts';
@@ -16,17 +17,31 @@ export function returnRows(query: Rows, { output }: StatementContext): Promise<n
   return query.encode(output.format, (bytes) => output.write(bytes));
 }
 
-/** Returns rows of text that a statement made up itself. */
-export async function returnText(
+/** Returns rows that a statement made up itself. */
+export async function returnValues(
+  fields: readonly Field[],
+  values: readonly (readonly Value[])[],
+  context: StatementContext,
+): Promise<number> {
+  const ids = new Ids();
+  const columns = fields.map(({ name, type }) => ids.column(name, type));
+  const rows = values.map((row) =>
+    fields.map(({ type }, place) => literal(type, row[place] ?? null)),
+  );
+  const unrecorded = { ...context, statistics: { ...context.statistics } };
+  return returnRows(await Query.plan({ kind: 'values', columns, rows }, ids, unrecorded), context);
+}
+
+export function returnText(
   names: readonly string[],
   texts: readonly (readonly string[])[],
   context: StatementContext,
 ): Promise<number> {
-  const ids = new Ids();
-  const columns = names.map((name) => ids.column(name, TEXT));
-  const rows = texts.map((row) => row.map((text) => literal(TEXT, text)));
-  const unrecorded = { ...context, statistics: { ...context.statistics } };
-  return returnRows(await Query.plan({ kind: 'values', columns, rows }, ids, unrecorded), context);
+  return returnValues(
+    names.map((name) => ({ name, type: TEXT })),
+    texts,
+    context,
+  );
 }
 
 export async function bindSelect(

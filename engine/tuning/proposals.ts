@@ -116,4 +116,7 @@ export async function layOut(
   const laidOut = { definition, gain, builtAt: context.txn.snapshot };
   if (after) saveTable({ ...after, options: { ...after.options, laidOut } }, context);
   context.upkeep.noteWritten(id, context.txn);
+  context.txn.onEnd((isCommitted) => {
+    if (isCommitted) context.workload.forgetHits((other) => other === id);
+  });
 }

@@ -9,11 +9,12 @@ import {
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Engine } from '../coordinator.ts';
 import { abandonable } from '../exec/signals.ts';
-import { SchemaChanges, type Standing } from '../schema-change/runner.ts';
+import { SchemaChanges } from '../schema-change/runner.ts';
 import { Session } from '../session/session.ts';
 import { DEFAULT_SETTINGS } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { kindOfTable, takesBulk } from '../statements/tables.ts';
+import { Optimizations } from '../tuning/runner.ts';
 import { historyOf, tablesBeneath } from '../views/definitions.ts';
 import { familiesOf, type Family } from '../views/families.ts';
 import { advance } from '../views/maintenance.ts';
@@ -21,6 +22,7 @@ import { requireMaintained } from '../views/sites.ts';
 import { isClosed } from '../views/standing.ts';
 import { dropHiddenView } from '../views/storage.ts';
 import { type Chore, Chores } from './chores.ts';
+import { JobRunner, type Standing } from './job-runner.ts';
 import { listJobs } from './jobs.ts';
 import type { Jobs, Upkeep } from './upkeep.ts';
 
@@ -78,7 +80,12 @@ export class Caretaker implements Upkeep {
   constructor(parts: Omit<Engine, 'upkeep'>, onFault: (what: string, error: unknown) => void) {
     this.engine = { ...parts, upkeep: this };
     this.#chores = new Chores(onFault);
-    this.jobs = new SchemaChanges(parts.transactions, this.#transact.bind(this), this.#chores);
+    const transact = this.#transact.bind(this);
+    const drivers = {
+      'schema change': new SchemaChanges(parts.transactions, transact),
+      optimize: new Optimizations(transact),
+    };
+    this.jobs = new JobRunner(drivers, transact, this.#chores);
   }
 
   /** Takes up whatever was left undone when the server last stopped. */

@@ -12,7 +12,7 @@ const MAX_ENDED = 100;
 
 export interface Job<Work = unknown> {
   readonly id: ObjectId;
-  readonly kind: 'schema change';
+  readonly kind: 'schema change' | 'optimize';
   readonly description: string;
   /** The role that started it. */
   readonly owner: ObjectId;
@@ -21,12 +21,16 @@ export interface Job<Work = unknown> {
   readonly phase?: string;
   readonly rowsDone?: number;
   readonly rowsEstimated?: number;
+  /** From 0 to 1, for a job that does not count rows. */
+  readonly progress?: number;
   readonly started: Timestamp;
   readonly finished?: Timestamp;
   /** Why it failed. One that has an error and still runs is undoing its work. */
   readonly error?: ErrorFields;
   /** What its kind needs to carry on, until it has ended. */
   readonly work?: Work;
+  /** What it has to tell the statement that started it. */
+  readonly result?: unknown;
 }
 
 export async function readJob<Work>(id: ObjectId, txn: Transaction) {

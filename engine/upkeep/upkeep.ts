@@ -6,8 +6,10 @@ import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 export interface Jobs {
   /** Takes a committed job up, unless it is running. Resolves once its record shows its end. */
   run(id: ObjectId): Promise<void>;
-  /** Has it undo its work and end with the reason, unless it is too late. Says whether it will. */
+  /** Has it undo unfinished work and end with the reason, unless it is too late. Says if it will. */
   cancel(id: ObjectId, reason: SqlError): Promise<boolean>;
+  /** From 0 to 1, for a job that has come further than its record says. */
+  progressOf(id: ObjectId): number | undefined;
 }
 
 export interface Upkeep {

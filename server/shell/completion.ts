@@ -3,10 +3,10 @@ import { readdirSync } from 'node:fs';
 import { kwlist } from '@pgsql/quotes';
 import { FILES } from '../../catalog/schema/objects.ts';
 import { meantBy, quoteIdentifier, splitIdentifiers } from '../../engine/sql/identifiers.ts';
+import { type Token, tokensOf } from '../../engine/sql/lexer.ts';
 import { COMMANDS } from './commands.ts';
 import type { Connection } from './connection.ts';
 import { pathOf } from './input.ts';
-import { type Token, tokensOf } from './lexer.ts';
 
 export interface Completions {
   /** The text before the cursor that a choice replaces. */
@@ -23,8 +23,8 @@ export interface KnownRelation {
 }
 
 const STATEMENTS = `ALTER BEGIN CALL CLOSE COMMENT COMMIT COPY CREATE DEALLOCATE DECLARE DELETE DROP
-  EXECUTE EXPLAIN FETCH GRANT IMPORT INSERT PREPARE RELEASE RESET REVOKE ROLLBACK SAVEPOINT SELECT SET SHOW
-  TABLE TRUNCATE UPDATE VALUES WITH`.split(/\s+/);
+  EXECUTE EXPLAIN FETCH GRANT IMPORT INSERT OPTIMIZE PREPARE RELEASE RESET REVOKE ROLLBACK SAVEPOINT
+  SELECT SET SHOW TABLE TRUNCATE UPDATE VALUES WITH`.split(/\s+/);
 
 /** The reserved words, and the common ones of the rest. All of those would bury the columns. */
 const KEYWORDS = [
@@ -32,7 +32,7 @@ const KEYWORDS = [
   ...[...kwlist.RESERVED_KEYWORD, ...kwlist.TYPE_FUNC_NAME_KEYWORD].map((word) =>
     word.toUpperCase(),
   ),
-  ...`ADD BETWEEN BY CASCADE CONFLICT EXISTS FILTER INDEX INTERVAL KEY NOTHING NULLS OPTIONS OVER
+  ...`ADD BETWEEN BUDGET BY CASCADE CONFLICT EXISTS FILTER INDEX INTERVAL KEY NOTHING NULLS OPTIONS OVER
     PARTITION PASSWORD RECURSIVE RENAME ROLE ROLLUP SCHEMA SEQUENCE SERVER TEMPORARY VIEW WRAPPER`.split(
     /\s+/,
   ),

@@ -2,7 +2,7 @@
 import { appendFileSync } from 'node:fs';
 import { open, writeFile } from 'node:fs/promises';
 import { pathOf } from './input.ts';
-import { Lexer } from './lexer.ts';
+import { Lexer } from '../../engine/sql/lexer.ts';
 import type { Shell, Turn } from './shell.ts';
 
 function parseCopy(text: string) {

@@ -5,7 +5,7 @@ import { Editor, type Language } from './editor.ts';
 import { History } from './history.ts';
 import type { Input } from './input.ts';
 import type { Keyboard } from './keyboard.ts';
-import { split, Splitter } from './lexer.ts';
+import { split, Splitter } from './splitter.ts';
 import { fitsScreen, showInPager } from './screen.ts';
 import { Reported, type Shell } from './shell.ts';
 

@@ -2,7 +2,7 @@
 import type { Connection, Receiver, ServerMessage } from './connection.ts';
 import { countRows, type Format, type Formatter, formatterFor } from './formats.ts';
 import { copyDataOf, type Input } from './input.ts';
-import { type Item, Splitter } from './lexer.ts';
+import { type Item, Splitter } from './splitter.ts';
 import { formatMessage } from './messages.ts';
 import { Batcher, type Screen } from './screen.ts';
 

@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import { complete } from '../../../server/shell/completion.ts';
 import { Draft } from '../../../server/shell/draft.ts';
 import { formatterFor } from '../../../server/shell/formats.ts';
-import { split } from '../../../server/shell/lexer.ts';
+import { split } from '../../../server/shell/splitter.ts';
 import { formatMessage } from '../../../server/shell/messages.ts';
 
 describe("the shell's lexer", () => {
