@@ -9,7 +9,7 @@ const HALF = 2 ** HALF_BITS;
 export const CELL_BITS = 2 * HALF_BITS;
 export const CELLS = 2 ** CELL_BITS;
 
-const KEY_BITS = 52;
+export const KEY_BITS = 52;
 
 /** More than the paper's 4, since a block costs far more to read than a range does to find. */
 const MAX_SPLIT_DEPTH = 8;
