@@ -19,8 +19,10 @@ import { contains, meets } from './simulation.ts';
 
 const LEAST_PART_ROWS = 50_000;
 const LEAST_AVERAGE_ROWS = 100_000;
-/** The tree is grown to each of these sizes, and the cheapest is kept. */
+/** The tree is grown to each of these sizes, and a larger one is kept if it saves enough. */
 const PART_COUNTS = [4, 12, 36];
+/** Cuts fit the logged queries better than they will fit fresh ones, so a small saving is none. */
+const LEAST_SAVING = 0.2;
 const MOST_CANDIDATES = 24;
 
 interface Part {
@@ -33,7 +35,7 @@ function mustRead(query: BoxQuery, extent: Box): boolean {
   return meets(query, extent) && !(query.isAggregate && contains(query, extent));
 }
 
-/** The bounds of the logged predicates that leave enough rows on both sides. */
+/** The bounds of the queries' predicates that leave enough rows on both sides. */
 function candidatesIn({ queries, rows }: Territory, dimension: number, sorted: Float64Array) {
   const all = queries.flatMap(({ low, high }) => [low[dimension]!, justAbove(high[dimension]!)]);
   const bounds = [...new Set(all)].filter((bound) => {
@@ -59,7 +61,7 @@ function partOf(whole: Territory): Part {
   const uncut = costOf(extent, 1);
   let best: Part['best'];
   for (const [dimension, values] of sorted.entries()) {
-    for (const bound of candidatesIn(territory, dimension, values)) {
+    for (const bound of candidatesIn({ ...territory, queries }, dimension, values)) {
       const below = countBelow(values, bound);
       const left = { ...extent, high: extent.high.with(dimension, values[below - 1]!) };
       const right = { ...extent, low: extent.low.with(dimension, values[below]!) };
@@ -110,7 +112,7 @@ export const qdtree: Layout<Regions> = {
       }
       if (leaves.size === before) continue;
       const grown = withGrids(root, children);
-      if (grown.cost < best.cost) best = grown;
+      if (grown.cost < best.cost * (1 - LEAST_SAVING)) best = grown;
     }
     return best.fit();
   },

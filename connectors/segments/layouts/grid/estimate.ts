@@ -88,7 +88,9 @@ export class GridFitter {
     const bounds = Array.from({ length: groups }, (_, group) =>
       evenBounds(values.subarray(starts[group], starts[group + 1]), columns),
     );
-    const columnOfPoint = groupOfPoint.map((group, point) => countUpTo(bounds[group]!, all[point]!));
+    const columnOfPoint = groupOfPoint.map((group, point) =>
+      countUpTo(bounds[group]!, all[point]!),
+    );
     this.#axes.set(name, { bounds, columnOfPoint });
     return { bounds, columnOfPoint };
   }

@@ -66,10 +66,12 @@ class GridSearch {
     const fitter = new GridFitter(sample);
     this.#price = (shape) => fitter.costOf(shape, rows, queries, table.costs);
     this.#blocks = rows / BLOCK_ROWS;
-    this.#mostCells = Math.min(Math.ceil(this.#blocks), MOST_CELLS);
+    this.#mostCells = Math.min(Math.ceil(2 * this.#blocks), MOST_CELLS);
     this.#selectivities = sample.coordinates.map((values, dimension) => {
       const sorted = values.toSorted();
-      const logs = queries.map((box) => box.weight * Math.log(selectivityOf(sorted, box, dimension)));
+      const logs = queries.map(
+        (box) => box.weight * Math.log(selectivityOf(sorted, box, dimension)),
+      );
       return Math.exp(logs.reduce((sum, each) => sum + each) / weightOf(queries));
     });
   }
@@ -127,7 +129,7 @@ class GridSearch {
       if (next.cost < best.cost * 0.995) best = next;
     };
     for (const step of steps) {
-      for (let before; before !== best; ) {
+      for (let before; before !== best;) {
         before = best;
         for (const [dimension, count] of before.columns.entries()) {
           if (dimension === best.sort || best.skeleton[dimension]!.mapping) continue;
@@ -192,7 +194,7 @@ export function searchGrid(territory: Territory, { isAugmented = false } = {}): 
   const correlations = isAugmented ? correlationsIn(thin(sample, 2048, table.random)) : [];
   if (correlations.length > 0) {
     best = cheapest([best, search.bestFor(guessSkeleton(plain, correlations))]);
-    for (let before = Infinity; best.cost < before * 0.98; ) {
+    for (let before = Infinity; best.cost < before * 0.98;) {
       before = best.cost;
       best = search.descend(search.hop(best, correlations), [2]);
     }
