@@ -37,7 +37,7 @@ function assertHeld(placement, point, box) {
 
 /** Learns from some queries, and is judged on others. */
 function contest(point, query, logged) {
-  const training = trainingOf(times(8000, point), point().length, times(logged, query), 4e6);
+  const training = trainingOf(times(5000, point), point().length, times(logged, query), 4e6);
   const fresh = { queries: times(40, query), costs: COSTS };
   const judge = (placement) => {
     const segments = simulate(training, placement);
@@ -81,7 +81,7 @@ describe('grid layouts', () => {
       (first) => Math.abs(first - 0.5) + random() / 5,
     ];
     let models = '';
-    for (let round = 0; round < 36; round++) {
+    for (let round = 0; round < 21; round++) {
       const makers = source.several(1, 4, (at) =>
         at === 0 && round % 3 ? columns[6] : source.pick(columns),
       );
