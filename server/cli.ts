@@ -99,6 +99,12 @@ function withDatabaseFlags(command: Command): Command {
         .argParser(wholeNumber(1, Number.MAX_SAFE_INTEGER)),
     )
     .addOption(
+      flag('--optimize-when-idle <time>', 'run OPTIMIZE after this long without users').argParser(
+        duration,
+      ),
+    )
+    .addOption(flag('--optimize-budget <size>', 'the budget of those runs').argParser(size))
+    .addOption(
       flag('--allow-dir <dir>', 'a directory whose files SQL may read and write; repeatable')
         .default(defaults.allowDir, 'the working directory')
         .argParser((text, earlier: readonly string[]) => [

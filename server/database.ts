@@ -25,7 +25,7 @@ import type { CallRequest } from '../connectors/segments/reading.ts';
 import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { withColumnarCopies } from '../connectors/spanner/columnar/kind.ts';
 import { createSpanner } from '../connectors/spanner/connector.ts';
-import { createSystem } from '../connectors/system/connector.ts';
+import { type Background, createSystem } from '../connectors/system/connector.ts';
 import type { Connector } from '../engine/connector.ts';
 import type { TableKind } from '../engine/table-kind.ts';
 import type { Connectors } from '../engine/connectors.ts';
@@ -114,7 +114,7 @@ function createConnectors(
   { bounds }: Reach,
   sources: readonly Wrapper[],
   options: DatabaseOptions,
-  { failureOf, wake }: Pick<Caretaker, 'failureOf' | 'wake'>,
+  { wake, ...background }: Background & Pick<Caretaker, 'wake'>,
 ): Connectors {
   const files = createFiles(bounds);
   const spanner = withColumnarCopies(createSpanner(store), {
@@ -131,7 +131,7 @@ function createConnectors(
     withServing(createProcella(segments), segments, residents),
   ];
   const wrappers = new Map(sources.map((wrapper) => [wrapper.name, wrapper]));
-  const system = createSystem(kinds, failureOf, wrappers);
+  const system = createSystem(kinds, background, wrappers);
   const byName = <T extends Connector>(list: T[]) => new Map(list.map((each) => [each.name, each]));
   return {
     all: byName<Connector>([
@@ -236,24 +236,28 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
         onFault: (error) => logFault('loading a segment into memory failed', error),
       }),
     );
-    const connectors = createConnectors(store, { segments, residents }, reach, wrappers, options, {
-      failureOf: (id) => upkeep.failureOf(id),
-      wake: (id) => upkeep.wake(id),
-    });
-    await transactions.run(async (txn) =>
-      removeLeftovers({ catalog: await catalogs.of(txn), txn, connectors }),
-    );
-    const exchanges = spooledExchanges(layout.temp);
     const workload = owned(
       await Workload.open(transactions, (error) =>
         logFault('saving the workload log failed', error),
       ),
     );
+    const connectors = createConnectors(store, { segments, residents }, reach, wrappers, options, {
+      failureOf: (id) => upkeep.failureOf(id),
+      progressOf: (id) => upkeep.jobs.progressOf(id),
+      wake: (id) => upkeep.wake(id),
+      workload,
+    });
+    await transactions.run(async (txn) =>
+      removeLeftovers({ catalog: await catalogs.of(txn), txn, connectors }),
+    );
+    const exchanges = spooledExchanges(layout.temp);
     const parts = { transactions, catalogs, connectors, workers, exchanges, workload };
     const upkeep: Caretaker = owned(
       new Caretaker({ ...parts, temporaryDirectory: layout.temp }, logFault),
     );
     await upkeep.start();
+    if (options.optimizeWhenIdle)
+      upkeep.optimizeWhenIdle({ idleMs: options.optimizeWhenIdle, budget: options.optimizeBudget });
     return { engine: upkeep.engine, close };
   } catch (error) {
     await close();

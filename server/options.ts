@@ -16,6 +16,10 @@ export interface DatabaseOptions {
   readonly retention: number;
   /** A Spanner table of this many rows gets a columnar copy once it is scanned. */
   readonly columnarRows: number;
+  /** Milliseconds without users after which `OPTIMIZE` runs. Absent or 0, it never does. */
+  readonly optimizeWhenIdle?: number;
+  /** Bytes, for those runs. */
+  readonly optimizeBudget?: number;
   readonly allowDir: readonly string[];
 }
 

@@ -7,7 +7,8 @@ import type { Connector } from '../../engine/connector.ts';
 import type { TableKind } from '../../engine/table-kind.ts';
 import type { SystemSchemas } from '../../engine/environment.ts';
 import { nth } from '../../engine/plan/build.ts';
-import type { Upkeep } from '../../engine/upkeep/upkeep.ts';
+import type { Workload } from '../../engine/tuning/workload.ts';
+import type { Jobs, Upkeep } from '../../engine/upkeep/upkeep.ts';
 import type { Wrapper } from '../../engine/wrapper.ts';
 import { absentFeatures, absentStandardFeatures } from './absent-features.ts';
 import { builtIns } from './built-ins.ts';
@@ -21,12 +22,18 @@ import { standardConstraints } from './standard-constraints.ts';
 import { standardObjects } from './standard-objects.ts';
 import { storage } from './storage.ts';
 import { summaries } from './summaries.ts';
+import { tuning } from './tuning.ts';
 import { SYSTEM } from './worker.ts';
+
+/** What `sys` shows that is not in the store. */
+export interface Background extends Pick<Upkeep, 'failureOf'>, Pick<Jobs, 'progressOf'> {
+  readonly workload: Workload;
+}
 
 /** `tableKinds` are listed as access methods. A table's handle is its OID. */
 export function createSystem(
   tableKinds: readonly TableKind[],
-  failureOf: Upkeep['failureOf'],
+  { failureOf, progressOf, workload }: Background,
   wrappers: ReadonlyMap<string, Wrapper>,
 ) {
   const byOid = new Map<number, SystemTable>();
@@ -55,11 +62,12 @@ export function createSystem(
     standardForeignData(wrappers),
     absentStandardFeatures,
   ];
+  const own = [storage(tableKinds, failureOf), jobs(progressOf), tuning(tableKinds, workload)];
   const { pg_catalog, information_schema, sys } = OIDS;
   const schemas: SystemSchemas = new Map([
     ['pg_catalog', schema(pg_catalog, FIRST_VIEW_OID, native.flat())],
     ['information_schema', schema(information_schema, information_schema + 1, standard.flat())],
-    ['sys', schema(sys, sys + 1, [...storage(tableKinds, failureOf), jobs])],
+    ['sys', schema(sys, sys + 1, own.flat())],
   ]);
 
   const connector: Connector<number, Batch> = {

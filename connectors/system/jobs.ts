@@ -2,6 +2,7 @@
 import { rolesOf } from '../../catalog/schema/privileges.ts';
 import { actorOf } from '../../engine/environment.ts';
 import { type Job, listJobs } from '../../engine/upkeep/jobs.ts';
+import type { Jobs } from '../../engine/upkeep/upkeep.ts';
 import { type SystemTable, view } from './declaration.ts';
 
 /** The estimate may be too low, and only a job that is done has come all the way. */
@@ -11,27 +12,28 @@ function progressOf({ state, progress, rowsDone = 0, rowsEstimated = 0 }: Job): 
   return state === 'done' ? 1 : Math.min(progress ?? rowsDone / Math.max(rowsEstimated, 1), ALMOST);
 }
 
-export const jobs: SystemTable = view(
-  'jobs',
-  `id:int8 kind description:text owner:name state phase:text progress:float8 rows:int8
+export const jobs = (latestProgress: Jobs['progressOf']): SystemTable =>
+  view(
+    'jobs',
+    `id:int8 kind description:text owner:name state phase:text progress:float8 rows:int8
   started finished:timestamptz error:text`,
-  async (context) => {
-    const actor = actorOf(context);
-    const roles = rolesOf(actor);
-    return (await listJobs(context.txn))
-      .filter(({ owner }) => actor.role.superuser || roles.has(owner))
-      .map((job) => ({
-        id: BigInt(job.id),
-        kind: job.kind,
-        description: job.description,
-        owner: actor.catalog.objects.get(job.owner)?.name,
-        state: job.state,
-        phase: job.phase,
-        progress: progressOf(job),
-        rows: job.rowsDone === undefined ? null : BigInt(job.rowsDone),
-        started: BigInt(job.started),
-        finished: job.finished === undefined ? null : BigInt(job.finished),
-        error: job.error?.message,
-      }));
-  },
-);
+    async (context) => {
+      const actor = actorOf(context);
+      const roles = rolesOf(actor);
+      return (await listJobs(context.txn))
+        .filter(({ owner }) => actor.role.superuser || roles.has(owner))
+        .map((job) => ({
+          id: BigInt(job.id),
+          kind: job.kind,
+          description: job.description,
+          owner: actor.catalog.objects.get(job.owner)?.name,
+          state: job.state,
+          phase: job.phase,
+          progress: progressOf({ ...job, progress: latestProgress(job.id) ?? job.progress }),
+          rows: job.rowsDone === undefined ? null : BigInt(job.rowsDone),
+          started: BigInt(job.started),
+          finished: job.finished === undefined ? null : BigInt(job.finished),
+          error: job.error?.message,
+        }));
+    },
+  );

@@ -15,16 +15,20 @@ import type { Upkeep } from '../../engine/upkeep/upkeep.ts';
 import { isMaintained, progressOf } from '../../engine/views/storage.ts';
 import { type Row, type SystemTable, view } from './declaration.ts';
 
-function readableTables(context: ConnectorContext) {
+export function mayRead(relation: RelationDefinition, context: ConnectorContext): boolean {
   const actor = actorOf(context);
-  const { catalog } = actor;
+  return (
+    !isOthersSchema(relation.schema, context) &&
+    isAllowed(actor, 'USAGE', actor.catalog.get('schema', relation.schema)) &&
+    isAllowed(actor, 'SELECT', relation)
+  );
+}
+
+function readableTables(context: ConnectorContext) {
+  const { catalog } = actorOf(context);
   return [...catalog.all('table'), ...catalog.all('view')].flatMap((relation) => {
     const table = storedTableOf(relation);
-    const mayRead =
-      !isOthersSchema(relation.schema, context) &&
-      isAllowed(actor, 'USAGE', catalog.get('schema', relation.schema)) &&
-      isAllowed(actor, 'SELECT', relation);
-    return table && mayRead ? { relation, table } : [];
+    return table && mayRead(relation, context) ? { relation, table } : [];
   });
 }
 

@@ -21,6 +21,7 @@ import { Query, type Statistics } from '../exec/query.ts';
 import { withChildSignal } from '../exec/signals.ts';
 import { temporarySchemaOf } from '../names.ts';
 import { MESSAGE_LEVELS, patienceOf, type Settings } from '../settings.ts';
+import { kindOf } from '../sql/parse.ts';
 import {
   aside,
   type Completion,
@@ -72,6 +73,11 @@ let lastId = randomInt(MAX_SESSION_ID);
 /** Statements that do not fix the snapshot of the transaction they are in. */
 function needsSnapshot(statement: Node): boolean {
   return !('VariableSetStmt' in statement || 'VariableShowStmt' in statement);
+}
+
+/** Queries are left out: they tell the workload log themselves, if they read a table. */
+function usesRows(statement: Node): boolean {
+  return /^(Insert|Update|Delete|Merge|Copy|Optimize)Stmt$/.test(kindOf(statement));
 }
 
 function discardsAll(statement: Node): boolean {
@@ -246,6 +252,7 @@ export class Session {
 
   /** Does work that is no SQL statement, in the session's transaction. */
   async perform<T>(work: (context: StatementContext) => Promise<T>, signal: AbortSignal) {
+    this.engine.workload.noteUse();
     this.transaction.begin();
     await this.transaction.takeSnapshot();
     return this.#peek({ signal }, work);
@@ -282,6 +289,7 @@ export class Session {
   ): Promise<Completion> {
     const isRefused = isReadOnly(context.settings) && !merelyReads(statement);
     const completion = !isRefused && (await runDirect(statement, context));
+    if (completion || usesRows(statement)) context.workload.noteUse();
     if (completion) return completion;
     return written
       ? this.#run(await written(), { ...context, parameters: [] })

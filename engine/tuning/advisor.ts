@@ -4,7 +4,9 @@
  */
 import { createHash } from 'node:crypto';
 import type { ObjectId, TableDefinition } from '../../catalog/schema/objects.ts';
+import { owns } from '../../catalog/schema/privileges.ts';
 import { serialize } from '../../catalog/serial.ts';
+import { actorOf } from '../environment.ts';
 import { nth } from '../plan/build.ts';
 import type { Expr } from '../plan/nodes.ts';
 import type { StatementContext } from '../statements/context.ts';
@@ -133,9 +135,16 @@ function layoutQueries(table: TableDefinition, demand: Demand, isServed: boolean
   });
 }
 
+/** A role builds, drops and hears of only those views whose tables are all its own. */
+function isOwn(table: ObjectId, context: StatementContext): boolean {
+  return owns(actorOf(context), context.catalog.current.get('table', table));
+}
+
 async function adviseOnViews(demands: readonly Demand[], scope: Scope, context: StatementContext) {
-  const built = context.catalog.current.hiddenViews.filter(({ sources }) =>
-    sources.some(({ relation }) => (scope.table ?? relation) === relation),
+  const built = context.catalog.current.hiddenViews.filter(
+    ({ sources }) =>
+      sources.some(({ relation }) => (scope.table ?? relation) === relation) &&
+      sources.every(({ relation }) => isOwn(relation, context)),
   );
   const standing = new Map<string, Proposal & { action: 'keep' | 'drop' }>();
   const broken: Proposal[] = [];
@@ -186,7 +195,9 @@ export async function advise(scope: Scope, context: StatementContext): Promise<A
     .flatMap((template) => demandOf(template, catalog) ?? [])
     .filter(({ tables }) => tables.some(isInScope))
     .sort((a, b) => b.weight - a.weight);
-  const repeated = logged.filter(({ weight }) => weight >= MIN_WEIGHT);
+  const repeated = logged.filter(
+    ({ weight, tables }) => weight >= MIN_WEIGHT && tables.every(({ id }) => isOwn(id, context)),
+  );
   const { proposals, budget, served } = await adviseOnViews(repeated, scope, context);
   for (const table of catalog.all('table').filter(isInScope)) {
     const queries = logged.flatMap((demand) => layoutQueries(table, demand, served.has(demand)));

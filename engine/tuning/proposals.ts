@@ -12,6 +12,7 @@ import { referencesOf } from '../plan/traverse.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { saveTable } from '../statements/ddl/table-changes.ts';
 import { kindOfTable } from '../statements/tables.ts';
+import type { StorageReport } from '../table-kind.ts';
 import { historyOf } from '../views/definitions.ts';
 import { advance } from '../views/maintenance.ts';
 import {
@@ -56,7 +57,10 @@ export async function storedBytes(
   table: TableDefinition,
   context: ConnectorContext & { connectors: Connectors },
 ) {
-  const report = await kindOfTable(table, context).inspect?.(table, context);
+  return liveBytes(await kindOfTable(table, context).inspect?.(table, context));
+}
+
+export function liveBytes(report: StorageReport | undefined): number {
   const live = (report?.segments ?? []).filter(({ isLive }) => isLive);
   return live.reduce((sum, { bytes }) => sum + bytes, 0);
 }

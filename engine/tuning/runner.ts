@@ -1,5 +1,5 @@
 /** Drives `OPTIMIZE` jobs, one at a time. Each step commits along with the record of those left. */
-import { type SqlError, toSqlError } from '../../catalog/errors.ts';
+import { type SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { systemClock } from '../../catalog/txn/timestamps.ts';
 import { Semaphore } from '../exec/semaphore.ts';
@@ -11,9 +11,13 @@ import { endJob, type Job, readJob, saveJob } from '../upkeep/jobs.ts';
 import type { Scope } from './advisor.ts';
 import { type Agenda, agendaFor, namesOfTables, skip, take } from './agenda.ts';
 import type { Proposal } from './proposals.ts';
+import type { Workload } from './workload.ts';
 
 /** The part of a job's progress that the choice of its steps stands for. */
 const ADVICE_SHARE = 0.2;
+
+/** How often a job that gives way looks for users. */
+const LOOKOUT_MS = 20;
 
 /** A view that fails on a value, on memory or on a limit is left out, and the job goes on. */
 const FAULTS_OF_VIEW = /^(22|0A|53200|54)/;
@@ -22,6 +26,8 @@ interface Work {
   readonly scope: Scope;
   /** Those of the statement. */
   readonly settings: Settings;
+  /** Nobody asked for it, so it stops when users come. */
+  readonly givesWay: boolean;
   readonly agenda?: Agenda;
 }
 
@@ -31,12 +37,19 @@ type Running = Job<Work> & { readonly work: Work };
 export async function beginOptimizing(
   scope: Scope,
   context: StatementContext,
-  description = scope.table ? `optimize ${namesOfTables([scope.table], context)}` : 'optimize',
+  givesWay = false,
 ): Promise<ObjectId> {
   const { catalog, session, settings, txn } = context;
+  const subject = scope.table ? namesOfTables([scope.table], context) : 'all tables';
+  const description = `optimize ${subject}${givesWay ? ' while idle' : ''}`;
   const job: Running = {
     ...{ id: await catalog.newId(), kind: 'optimize', description, owner: session.role },
-    ...{ state: 'running', phase: 'waiting', started: systemClock(), work: { scope, settings } },
+    ...{
+      state: 'running',
+      phase: 'waiting',
+      started: systemClock(),
+      work: { scope, settings, givesWay },
+    },
   };
   saveJob(job, txn);
   return job.id;
@@ -80,7 +93,10 @@ export class Optimizations implements Driver {
   /** Within a step. Saving it would make the step's transaction lose. */
   readonly #progress = new Map<ObjectId, number>();
 
-  constructor(private readonly transact: Transact) {}
+  constructor(
+    private readonly transact: Transact,
+    private readonly workload: Workload,
+  ) {}
 
   async turnBack(id: ObjectId, reason: SqlError, context: StatementContext): Promise<boolean> {
     const job = await runningJob(id, context);
@@ -98,9 +114,13 @@ export class Optimizations implements Driver {
   }
 
   async drive(id: ObjectId, stop: AbortSignal): Promise<void> {
+    let lookout: NodeJS.Timeout | undefined;
     try {
       await withChildSignal(stop, async (controller) => {
         this.#interrupts.set(id, controller);
+        const job = await this.transact((context) => runningJob(id, context), controller.signal);
+        if (!job) return;
+        if (job.work.givesWay) lookout = this.#abortOnUse(controller);
         await this.#turn.acquire(controller.signal);
         await this.#takeSteps(id, controller.signal).finally(() => this.#turn.release());
       });
@@ -109,8 +129,17 @@ export class Optimizations implements Driver {
       if (stop.aborted || error.is('adminShutdown')) throw error;
       await this.transact((context) => this.turnBack(id, error, context), stop);
     } finally {
+      clearInterval(lookout);
       this.#interrupts.delete(id);
     }
+  }
+
+  #abortOnUse(controller: AbortController): NodeJS.Timeout {
+    const { lastUseAt } = this.workload;
+    return setInterval(() => {
+      if (this.workload.lastUseAt > lastUseAt)
+        controller.abort(sqlError('queryCanceled', 'canceling job because users have come back'));
+    }, LOOKOUT_MS);
   }
 
   async #takeSteps(id: ObjectId, signal: AbortSignal): Promise<void> {

@@ -66,6 +66,8 @@ interface Found {
 export class Workload {
   /** When a query last read a table, by `performance.now()`. */
   lastQueryAt = -Infinity;
+  /** The same, counting also what is not logged: writes, and reads by the fast path. */
+  lastUseAt = -Infinity;
   readonly #templates = new Map<string, Template>();
   #hits = new Map<ObjectId, number>();
   readonly #found = new WeakMap<Plan, readonly Found[]>();
@@ -103,7 +105,7 @@ export class Workload {
   note(simplified: Plan, chosen: Plan, { catalog, settings }: Environment): void {
     const { current } = catalog;
     if (!allNodes(simplified).some((node) => isPlainScan(node, current))) return;
-    this.lastQueryAt = performance.now();
+    this.lastQueryAt = this.lastUseAt = performance.now();
     for (const id of helpedBy(chosen, current)) {
       this.#hits.set(id, this.hitsOf(id) + 1);
       this.#saveBy('', SETTLED_SAVE_MS);
@@ -112,6 +114,10 @@ export class Workload {
     const { timezone, reuse: reuses } = settings;
     this.#waiting.push({ simplified, catalog: current, timezone, reuses });
     this.#wakeIn(PAUSE_MS);
+  }
+
+  noteUse(): void {
+    this.lastUseAt = performance.now();
   }
 
   /** With every query so far. */

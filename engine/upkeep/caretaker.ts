@@ -14,6 +14,7 @@ import { Session } from '../session/session.ts';
 import { DEFAULT_SETTINGS } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { kindOfTable, takesBulk } from '../statements/tables.ts';
+import { type IdleOptions, watchForIdleness } from '../tuning/idle.ts';
 import { Optimizations } from '../tuning/runner.ts';
 import { historyOf, tablesBeneath } from '../views/definitions.ts';
 import { familiesOf, type Family } from '../views/families.ts';
@@ -83,7 +84,7 @@ export class Caretaker implements Upkeep {
     const transact = this.#transact.bind(this);
     const drivers = {
       'schema change': new SchemaChanges(parts.transactions, transact),
-      optimize: new Optimizations(transact),
+      optimize: new Optimizations(transact, parts.workload),
     };
     this.jobs = new JobRunner(drivers, transact, this.#chores);
   }
@@ -96,6 +97,10 @@ export class Caretaker implements Upkeep {
       for (const object of catalog.current.objects.values())
         if (storedTableOf(object)) this.wake(object.id);
     });
+  }
+
+  optimizeWhenIdle(options: IdleOptions): void {
+    watchForIdleness(options, this.engine, this.#transact.bind(this), this.#chores);
   }
 
   noteWritten(id: ObjectId, txn: Transaction, rows = 0): void {

@@ -14,13 +14,14 @@ import { literal } from '../../plan/build.ts';
 import { canCast } from '../../sql/bind/coerce.ts';
 import type { Scope } from '../../sql/bind/scope.ts';
 import { expect } from '../../sql/parse.ts';
+import { dropHiddenView } from '../../views/storage.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
 import { bindStored } from '../stored-expressions.ts';
 import { columnType, requireIdentityType, requireStorable, withColumn } from './columns.ts';
 import { requireComparableColumns, storeCondition } from './constraints.ts';
 import { expressionKey, storePredicate } from './create-index.ts';
-import { viewsUsing } from './dependencies.ts';
+import { hiddenViewsOn, viewsUsing } from './dependencies.ts';
 import { storeAgain, storeExpression } from './expressions.ts';
 import { requireKeyType } from './index-keys.ts';
 import { requireColumn } from './lookup.ts';
@@ -169,6 +170,8 @@ export async function alterTypes(
       column.type,
     );
   }
+  for (const view of new Set(ids.flatMap((id) => hiddenViewsOn(table.id, catalog.current, id))))
+    await dropHiddenView(view, context);
   if (changes.every(keepsValues)) {
     saveTable(changed, context);
     return;

@@ -71,10 +71,10 @@ export function viewsUsing(table: ObjectId, column: number, catalog: CatalogSnap
   return catalog.all('view').filter(uses);
 }
 
-function hiddenViewsOn(table: ObjectId, catalog: CatalogSnapshot, column?: number): Part[] {
+export function hiddenViewsOn(table: ObjectId, catalog: CatalogSnapshot, column?: number) {
   const rests = ({ relation, used }: ViewDefinition['sources'][number]) =>
     relation === table && (column === undefined || used.includes(column));
-  return catalog.hiddenViews.filter(({ sources }) => sources.some(rests)).map(objectPart);
+  return catalog.hiddenViews.filter(({ sources }) => sources.some(rests));
 }
 
 function ofRelation(id: ObjectId, catalog: CatalogSnapshot): Dependents {
@@ -101,7 +101,7 @@ function ofRelation(id: ObjectId, catalog: CatalogSnapshot): Dependents {
         : constraintPart(table, foreignKey),
     );
   return {
-    automatic: [...catalog.sequencesOf(id).map(objectPart), ...hiddenViewsOn(id, catalog)],
+    automatic: [...catalog.sequencesOf(id), ...hiddenViewsOn(id, catalog)].map(objectPart),
     separate: [...views.map(objectPart), ...expressions, ...foreignKeys],
   };
 }
@@ -120,7 +120,7 @@ function ofColumn(table: TableDefinition, id: number, catalog: CatalogSnapshot):
         .filter((index) => indexUses(index, id))
         .map((each) => indexPart(table, each)),
       ...catalog.sequencesOf(table.id, id).map(objectPart),
-      ...hiddenViewsOn(table.id, catalog, id),
+      ...hiddenViewsOn(table.id, catalog, id).map(objectPart),
     ],
     separate: [
       ...generated.map((column) => columnPart(table, column)),

@@ -1,0 +1,247 @@
+/** `OPTIMIZE` on a real server: its syntax, its job, its system tables, and DDL beside its views. */
+import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { eventually, startServer } from '../../support/server.ts';
+import {
+  bind,
+  describe as describeMessage,
+  execute,
+  parse,
+  RawClient,
+  SYNC,
+} from '../../support/wire.ts';
+
+const COLUMNS = 'action kind name tables definition bytes expected_gain note'.split(' ');
+const KEYS = ['a', 'b', 'c', 'd', 'e'];
+const UNAIDED = { settings: { reuse: 'off' } };
+
+const sumBy = (table, key, h = 5) =>
+  `SELECT ${key}, sum(v) FROM ${table} WHERE h = ${h} GROUP BY 1 ORDER BY 1`;
+
+describe('OPTIMIZE', () => {
+  let server;
+
+  const create = (name, kind = 'procella') =>
+    server.query(`CREATE TABLE ${name} USING ${kind} AS
+      SELECT ${KEYS.map((key, place) => `i % ${place + 2} AS ${key}`)}, i % 7 AS h, 1 + i % 100 AS v
+      FROM generate_series(1, 100000) i`);
+  const train = async (query) => {
+    for (const h of [1, 2]) await server.query(query(h));
+  };
+  const actions = async (sql) => (await server.rows(sql)).map(([action]) => action);
+  const views = async () =>
+    (
+      await server.rows(`SELECT name FROM sys.optimizations WHERE kind <> 'layout' ORDER BY 1`)
+    ).flat();
+  const lastJob = async (columns) =>
+    (await server.rows(`SELECT ${columns} FROM sys.jobs ORDER BY id DESC LIMIT 1`))[0];
+  const isRight = async (sql) =>
+    assert.deepEqual(await server.rows(sql), await server.rows(sql, UNAIDED));
+  /** Steps are short, so this looks without a pause. Returns the job's id. */
+  async function reaches(condition) {
+    for (const start = Date.now(); Date.now() - start < 10_000;) {
+      const [id, holds] = await lastJob(`id, state = 'running' AND ${condition}`);
+      if (holds) return id;
+    }
+    assert.fail(`no job came to ${condition}`);
+  }
+
+  before(async () => (server = await startServer({ flags: ['--workers', '1'] })));
+  after(() => server?.stop());
+
+  it('says that it has no history, however it is spelled', async () => {
+    await server.query('CREATE SCHEMA "é😀"; CREATE TABLE "é😀"."a;b" (optimize int, budget int)');
+    for (const sql of [
+      'OPTIMIZE',
+      `/* é /* ; */ */ optimize -- ;\n table "é😀" . "a;b"budget'1.5 GB';;`,
+      `SELECT optimize FROM "é😀"."a;b"; EXPLAIN OPTIMIZE; EXPLAIN (VERBOSE) OPTIMIZE BUDGET '0'`,
+    ]) {
+      const { columns, rows, rowCount } = await server.query(sql);
+      assert.deepEqual([columns.map(({ name }) => name), rowCount], [COLUMNS, 1]);
+      assert.match(`${rows[0][0]} ${rows[0].at(-1)}`, /^none no history/);
+    }
+  });
+
+  it('points at what is wrong, and runs only alone and where it may write', async () => {
+    const marked = {
+      42601: [
+        'OPTIMIZE ^t',
+        'OPTIMIZE TABLE^',
+        'OPTIMIZE TABLE ^select',
+        'OPTIMIZE TABLE a.^;',
+        'OPTIMIZE BUDGET ^5',
+        `OPTIMIZE BUDGET ^'1GB`,
+        `OPTIMIZE BUDGET '1GB' ^TABLE t`,
+        'OPTIMIZE ^/* open',
+        '^OPTIMIZED',
+        'DROP ^OPTIMIZE',
+        'CREATE TABLE t AS ^OPTIMIZE',
+        `SELECT '😀'; EXPLAIN OPTIMIZE /* é */; SELECT ^)`,
+      ],
+      '42P01': [`/* 😀 */ OPTIMIZE /* é */ TABLE ^missing`],
+      42703: [`EXPLAIN OPTIMIZE /* 😀 */; SELECT 'é', ^missing`],
+      22023: [`/* 😀 */ OPTIMIZE BUDGET ^'lots'`, `OPTIMIZE BUDGET ^'-1MB'`],
+    };
+    for (const [code, texts] of Object.entries(marked)) {
+      for (const text of texts) {
+        const error = await server.error(text.replace('^', ''));
+        assert.deepEqual([error.code, error.position], [code, [...text].indexOf('^') + 1], text);
+      }
+    }
+    const codeOf = async (sql, settings) => (await server.error(sql, { settings })).code;
+    assert.equal(await codeOf('BEGIN; OPTIMIZE; COMMIT'), '25001');
+    assert.equal(await codeOf('OPTIMIZE; SELECT 1'), '25001');
+    assert.equal(await codeOf('OPTIMIZE', { default_transaction_read_only: 'on' }), '25006');
+    assert.equal(await codeOf('EXPLAIN ANALYZE OPTIMIZE'), '0A000');
+  });
+
+  it('is described and run over both wire protocols', async () => {
+    const client = await RawClient.open(server.pgUrl);
+    const [fields, row, ...rest] = await client.exchange('OPTIMIZE');
+    assert.deepEqual(fields.match(/\w+(?=:\d+:-?\d+:-1:0)/g), COLUMNS);
+    assert.deepEqual(rest, ['C OPTIMIZE', 'Z I']);
+    for (const [sql, limit] of [
+      ['OPTIMIZE', 0],
+      ['OPTIMIZE', 5],
+      ['EXPLAIN OPTIMIZE', 0],
+    ]) {
+      assert.deepEqual(
+        await client.exchange([parse(sql), bind(), describeMessage('P'), execute(limit), SYNC]),
+        ['1', '2', fields, row, `C ${sql.split(' ')[0]}`, 'Z I'],
+      );
+    }
+    client.socket.destroy();
+  });
+
+  it('proposes, builds, keeps and drops a view, which only sys.optimizations shows', async () => {
+    await create('t');
+    await train((h) => sumBy('t', 'a', h));
+    assert.deepEqual(await server.rows('SELECT tables, template, runs FROM sys.workload'), [
+      ['t', 'SELECT sum(v) FROM t WHERE (h = ?) GROUP BY a', 2],
+    ]);
+    const [[action, , , , , estimate]] = await server.rows('EXPLAIN OPTIMIZE');
+    assert.deepEqual([action, await views()], ['build', []]);
+
+    const [[done, ...built]] = await server.rows('OPTIMIZE TABLE t');
+    const [, name, , , bytes] = built;
+    await isRight(sumBy('t', 'a'));
+    const shown = `SELECT ${COLUMNS.slice(1, -1)}, hits FROM sys.optimizations`;
+    assert.deepEqual([done, await server.rows(shown)], ['built', [[...built.slice(0, -1), 1]]]);
+    const lists = `SELECT relname FROM pg_class UNION ALL SELECT name FROM sys.tables
+      UNION ALL SELECT table_name FROM sys.segments
+      UNION ALL SELECT table_name FROM information_schema.columns`;
+    assert.ok(!(await server.rows(lists)).flat().includes(name));
+    assert.equal((await server.error(`TABLE ${name}`)).code, '42P01');
+    assert.deepEqual(await actions('OPTIMIZE'), ['kept']);
+    assert.deepEqual(await actions(`OPTIMIZE BUDGET '0'`), ['dropped']);
+
+    // A file's own overhead makes so small a view larger than it was thought to be.
+    assert.ok(estimate < bytes);
+    assert.deepEqual(await actions(`OPTIMIZE BUDGET '${estimate}'`), ['skipped']);
+    assert.deepEqual(await views(), []);
+  });
+
+  it('takes turns, and keeps its finished steps when it is stopped or killed', async () => {
+    for (const key of KEYS.slice(1)) await train((h) => sumBy('t', key, h));
+    const client = await RawClient.open(server.pgUrl);
+    const first = server.error('OPTIMIZE');
+    const id = await reaches(`phase = 'advising'`);
+    const second = client.exchange('OPTIMIZE');
+    await reaches(`phase = 'waiting'`);
+    await client.cancel(server.pgUrl);
+    assert.deepEqual(await second, ['E 57014', 'Z I']);
+    client.socket.destroy();
+    while ((await views()).length === 0);
+    await server.query(`CALL cancel_job(${id})`);
+    assert.equal((await first).code, '57014');
+    const kept = await views();
+    const hurried = await server.error('OPTIMIZE', { settings: { statement_timeout: '20ms' } });
+    assert.match(hurried.message, /statement timeout/);
+    assert.deepEqual([await lastJob('state'), await views()], [['cancelled'], kept]);
+
+    const killed = assert.rejects(server.query('OPTIMIZE'));
+    const resumed = await reaches(`phase LIKE 'building%' AND progress > 0`);
+    await server.restart();
+    await killed;
+    await eventually('it has ended', async () => (await lastJob('finished'))[0]);
+    assert.deepEqual(await lastJob('id, state, progress'), [resumed, 'done', 1]);
+    const all = await views();
+    assert.deepEqual([all.length, all.slice(0, kept.length)], [KEYS.length, kept]);
+    await server.query(`CALL verify('t')`);
+  });
+
+  it('lets DDL through, and drops only the views that it must', async () => {
+    for (const [sql, left] of [
+      ['ALTER TABLE t DROP COLUMN e', 4],
+      ['ALTER TABLE t ALTER d TYPE text', 3],
+      ['ALTER TABLE t RENAME c TO renamed', 3],
+      ['ALTER TABLE t ALTER renamed TYPE int8', 2],
+      ['ALTER TABLE t RENAME TO u', 2],
+    ]) {
+      await server.query(sql);
+      assert.equal((await views()).length, left, sql);
+    }
+    await isRight(sumBy('u', 'a'));
+    await server.query('TRUNCATE u; INSERT INTO u (a, h, v) VALUES (1, 5, 42)');
+    assert.deepEqual(await server.rows(sumBy('u', 'a')), [[1, 42]]);
+    await server.query('DROP TABLE u');
+    assert.deepEqual([await views(), await server.rows('TABLE sys.workload')], [[], []]);
+  });
+
+  it('keeps a role to the tables that it owns and may read', async () => {
+    await server.query('CREATE ROLE ann; CREATE ROLE bob; CREATE SCHEMA s AUTHORIZATION ann');
+    await create('s.n', 'napa');
+    await server.query(`ALTER TABLE s.n OWNER TO ann;
+      CREATE TABLE s.secret USING napa AS SELECT i AS k, i % 2 AS w FROM generate_series(0, 9) i`);
+    await train((h) => `SELECT a, sum(100 / v) FROM s.n WHERE h = ${h} GROUP BY a`);
+    await train(
+      (h) => `SELECT w, sum(v) FROM s.n JOIN s.secret ON k = e WHERE h = ${h} GROUP BY w`,
+    );
+    const client = await RawClient.open(server.pgUrl);
+    const rows = async (sql) => (await client.exchange(sql)).filter((line) => /^[DE]/.test(line));
+    const seen = 'SELECT tables FROM sys.optimizations UNION ALL SELECT tables FROM sys.workload';
+    await rows('SET ROLE ann');
+    for (const sql of ['OPTIMIZE', 'EXPLAIN OPTIMIZE', 'OPTIMIZE TABLE s.secret'])
+      assert.deepEqual(await rows(sql), ['E 42501']);
+    assert.match(
+      String(await rows('OPTIMIZE TABLE s.n')),
+      /^D built\|aggregate\|\w+\|s\.n\|[^|]*\|[^D]*$/,
+    );
+    assert.deepEqual((await actions('OPTIMIZE')).sort(), ['built', 'kept']);
+    assert.deepEqual(await rows(seen), ['D s.n', 'D s.n']);
+    assert.doesNotMatch(String(await rows('EXPLAIN OPTIMIZE TABLE s.n')), /secret/);
+    await rows('SET ROLE bob');
+    assert.deepEqual(await rows(seen), []);
+    client.socket.destroy();
+    await server.query('ALTER TABLE s.n OWNER TO bob; ALTER SCHEMA s OWNER TO bob; DROP ROLE ann');
+  });
+
+  it("drops a view that fails on a value, and holds back none of a Napa table's readers", async () => {
+    await server.query('INSERT INTO s.n (a, e, h, v) VALUES (0, 0, 0, 0)');
+    assert.deepEqual(await server.rows('SELECT count(*) FROM s.n'), [[100_001]]);
+    await isRight('SELECT a, sum(100 / v) FROM s.n WHERE h = 3 GROUP BY a ORDER BY a');
+    await server.query(`CALL catch_up('s.n')`);
+    assert.equal((await views()).length, 1);
+    assert.deepEqual(await server.rows('SELECT name FROM sys.tables WHERE error IS NOT NULL'), []);
+    await server.query('DROP SCHEMA s CASCADE');
+    assert.deepEqual(await views(), []);
+  });
+
+  it('runs by itself when idle, once, and gives way to users', async () => {
+    await create('quiet');
+    server.options.env = { PITLANE_OPTIMIZE_WHEN_IDLE: '100ms', PITLANE_OPTIMIZE_BUDGET: '1MB' };
+    await server.restart();
+    const idleRuns = async () =>
+      (
+        await server.rows(`SELECT state FROM sys.jobs WHERE description LIKE '%idle' ORDER BY id`)
+      ).flat();
+    for (const key of ['a', 'b']) await train((h) => sumBy('quiet', key, h));
+    await reaches(`phase = 'advising'`);
+    await server.query('INSERT INTO quiet (v) VALUES (1)');
+    await eventually('it has run', async () => (await idleRuns()).at(-1) === 'done');
+    const runs = await idleRuns();
+    assert.deepEqual([runs.at(-2), (await views()).length], ['cancelled', 2]);
+    await sleep(250);
+    assert.deepEqual(await idleRuns(), runs);
+  });
+});
