@@ -30,7 +30,7 @@ function mayReadAll(tables: readonly ObjectId[], context: ConnectorContext): boo
   return tables.every((id) => mayRead(context.catalog.current.get('table', id), context));
 }
 
-function templateRow(template: Template, context: ConnectorContext): Row | [] {
+function templateRows(template: Template, context: ConnectorContext): Row[] {
   const latest = template.runs.at(-1);
   const recipe = latest && recipeOfRun(latest);
   const tables = recipe && tablesOfRecipe(recipe, context.catalog.current);
@@ -38,13 +38,15 @@ function templateRow(template: Template, context: ConnectorContext): Row | [] {
   const columns = columnsOfSources(tables);
   const nameOf = (id: number) => (id === PLACEHOLDER ? '?' : (columns.get(id)?.name ?? 'value'));
   const describe = (expr: Expr) => describeExpr(withoutConstants(expr), nameOf, context.settings);
-  return {
-    tables: namesOfTables(recipe.tables, context),
-    template: describeRecipe(recipe, 0, tables, describe),
-    runs: BigInt(Math.round(template.count)),
-    weight: weightOf(template),
-    last_run: BigInt(template.seenAt) * 1000n,
-  };
+  return [
+    {
+      tables: namesOfTables(recipe.tables, context),
+      template: describeRecipe(recipe, 0, tables, describe),
+      runs: BigInt(Math.round(template.count)),
+      weight: weightOf(template),
+      last_run: BigInt(template.seenAt) * 1000n,
+    },
+  ];
 }
 
 export function tuning(kinds: readonly TableKind[], workload: Workload): SystemTable[] {
@@ -88,7 +90,7 @@ export function tuning(kinds: readonly TableKind[], workload: Workload): SystemT
     view(
       'workload',
       'tables template:text runs:int8 weight:float8 last_run:timestamptz',
-      (context) => workload.templates().flatMap((template) => templateRow(template, context)),
+      (context) => workload.templates().flatMap((template) => templateRows(template, context)),
     ),
   ];
 }

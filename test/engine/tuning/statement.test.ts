@@ -13,10 +13,10 @@ import {
 
 const COLUMNS = 'action kind name tables definition bytes expected_gain note'.split(' ');
 const KEYS = ['a', 'b', 'c', 'd', 'e'];
-const UNAIDED = { settings: { reuse: 'off' } };
 
 const sumBy = (table, key, h = 5) =>
   `SELECT ${key}, sum(v) FROM ${table} WHERE h = ${h} GROUP BY 1 ORDER BY 1`;
+const quotients = (h) => `SELECT a, sum(100 / v) FROM s.n WHERE h = ${h} GROUP BY a ORDER BY a`;
 
 describe('OPTIMIZE', () => {
   let server;
@@ -35,8 +35,6 @@ describe('OPTIMIZE', () => {
     ).flat();
   const lastJob = async (columns) =>
     (await server.rows(`SELECT ${columns} FROM sys.jobs ORDER BY id DESC LIMIT 1`))[0];
-  const isRight = async (sql) =>
-    assert.deepEqual(await server.rows(sql), await server.rows(sql, UNAIDED));
   /** Steps are short, so this looks without a pause. Returns the job's id. */
   async function reaches(condition) {
     for (const start = Date.now(); Date.now() - start < 10_000;) {
@@ -119,12 +117,13 @@ describe('OPTIMIZE', () => {
     assert.deepEqual(await server.rows('SELECT tables, template, runs FROM sys.workload'), [
       ['t', 'SELECT sum(v) FROM t WHERE (h = ?) GROUP BY a', 2],
     ]);
+    const sums = await server.rows(sumBy('t', 'a'));
     const [[action, , , , , estimate]] = await server.rows('EXPLAIN OPTIMIZE');
     assert.deepEqual([action, await views()], ['build', []]);
 
     const [[done, ...built]] = await server.rows('OPTIMIZE TABLE t');
     const [, name, , , bytes] = built;
-    await isRight(sumBy('t', 'a'));
+    assert.deepEqual(await server.rows(sumBy('t', 'a')), sums);
     const shown = `SELECT ${COLUMNS.slice(1, -1)}, hits FROM sys.optimizations`;
     assert.deepEqual([done, await server.rows(shown)], ['built', [[...built.slice(0, -1), 1]]]);
     const lists = `SELECT relname FROM pg_class UNION ALL SELECT name FROM sys.tables
@@ -171,6 +170,7 @@ describe('OPTIMIZE', () => {
   });
 
   it('lets DDL through, and drops only the views that it must', async () => {
+    const sums = await server.rows(sumBy('t', 'a'), { settings: { reuse: 'off' } });
     for (const [sql, left] of [
       ['ALTER TABLE t DROP COLUMN e', 4],
       ['ALTER TABLE t ALTER d TYPE text', 3],
@@ -181,7 +181,7 @@ describe('OPTIMIZE', () => {
       await server.query(sql);
       assert.equal((await views()).length, left, sql);
     }
-    await isRight(sumBy('u', 'a'));
+    assert.deepEqual(await server.rows(sumBy('u', 'a')), sums);
     await server.query('TRUNCATE u; INSERT INTO u (a, h, v) VALUES (1, 5, 42)');
     assert.deepEqual(await server.rows(sumBy('u', 'a')), [[1, 42]]);
     await server.query('DROP TABLE u');
@@ -193,7 +193,7 @@ describe('OPTIMIZE', () => {
     await create('s.n', 'napa');
     await server.query(`ALTER TABLE s.n OWNER TO ann;
       CREATE TABLE s.secret USING napa AS SELECT i AS k, i % 2 AS w FROM generate_series(0, 9) i`);
-    await train((h) => `SELECT a, sum(100 / v) FROM s.n WHERE h = ${h} GROUP BY a`);
+    await train(quotients);
     await train(
       (h) => `SELECT w, sum(v) FROM s.n JOIN s.secret ON k = e WHERE h = ${h} GROUP BY w`,
     );
@@ -217,9 +217,10 @@ describe('OPTIMIZE', () => {
   });
 
   it("drops a view that fails on a value, and holds back none of a Napa table's readers", async () => {
+    const before = await server.rows(quotients(3));
     await server.query('INSERT INTO s.n (a, e, h, v) VALUES (0, 0, 0, 0)');
     assert.deepEqual(await server.rows('SELECT count(*) FROM s.n'), [[100_001]]);
-    await isRight('SELECT a, sum(100 / v) FROM s.n WHERE h = 3 GROUP BY a ORDER BY a');
+    assert.deepEqual(await server.rows(quotients(3)), before);
     await server.query(`CALL catch_up('s.n')`);
     assert.equal((await views()).length, 1);
     assert.deepEqual(await server.rows('SELECT name FROM sys.tables WHERE error IS NOT NULL'), []);
