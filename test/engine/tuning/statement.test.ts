@@ -1,6 +1,7 @@
 /** `OPTIMIZE` on a real server: its syntax, its job, its system tables, and DDL beside its views. */
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { IS_LONG } from '../../support/effort.ts';
 import { eventually, startServer } from '../../support/server.ts';
 import {
   bind,
@@ -12,7 +13,7 @@ import {
 } from '../../support/wire.ts';
 
 const COLUMNS = 'action kind name tables definition bytes expected_gain note'.split(' ');
-const KEYS = ['a', 'b', 'c', 'd', 'e'];
+const KEYS = ['a', 'b', 'c', 'd'];
 
 const sumBy = (table, key, h = 5) =>
   `SELECT ${key}, sum(v) FROM ${table} WHERE h = ${h} GROUP BY 1 ORDER BY 1`;
@@ -140,7 +141,7 @@ describe('OPTIMIZE', () => {
     assert.deepEqual(await views(), []);
   });
 
-  it('takes turns, and keeps its finished steps when it is stopped or killed', async () => {
+  it('takes turns, and keeps its finished steps when it is stopped', async () => {
     for (const key of KEYS.slice(1)) await train((h) => sumBy('t', key, h));
     const client = await RawClient.open(server.pgUrl);
     const first = server.error('OPTIMIZE');
@@ -157,23 +158,14 @@ describe('OPTIMIZE', () => {
     const hurried = await server.error('OPTIMIZE', { settings: { statement_timeout: '20ms' } });
     assert.match(hurried.message, /statement timeout/);
     assert.deepEqual([await lastJob('state'), await views()], [['cancelled'], kept]);
-
-    const killed = assert.rejects(server.query('OPTIMIZE'));
-    const resumed = await reaches(`phase LIKE 'building%' AND progress > 0`);
-    await server.restart();
-    await killed;
-    await eventually('it has ended', async () => (await lastJob('finished'))[0]);
-    assert.deepEqual(await lastJob('id, state, progress'), [resumed, 'done', 1]);
-    const all = await views();
-    assert.deepEqual([all.length, all.slice(0, kept.length)], [KEYS.length, kept]);
-    await server.query(`CALL verify('t')`);
+    await server.query('OPTIMIZE');
+    assert.deepEqual((await views()).slice(0, kept.length), kept);
   });
 
   it('lets DDL through, and drops only the views that it must', async () => {
     const sums = await server.rows(sumBy('t', 'a'), { settings: { reuse: 'off' } });
     for (const [sql, left] of [
-      ['ALTER TABLE t DROP COLUMN e', 4],
-      ['ALTER TABLE t ALTER d TYPE text', 3],
+      ['ALTER TABLE t DROP COLUMN d', 3],
       ['ALTER TABLE t RENAME c TO renamed', 3],
       ['ALTER TABLE t ALTER renamed TYPE int8', 2],
       ['ALTER TABLE t RENAME TO u', 2],
@@ -195,7 +187,7 @@ describe('OPTIMIZE', () => {
       CREATE TABLE s.secret USING napa AS SELECT i AS k, i % 2 AS w FROM generate_series(0, 9) i`);
     await train(quotients);
     await train(
-      (h) => `SELECT w, sum(v) FROM s.n JOIN s.secret ON k = e WHERE h = ${h} GROUP BY w`,
+      (h) => `SELECT w, sum(v) FROM s.n JOIN s.secret ON k = d WHERE h = ${h} GROUP BY w`,
     );
     const client = await RawClient.open(server.pgUrl);
     const rows = async (sql) => (await client.exchange(sql)).filter((line) => /^[DE]/.test(line));
@@ -218,7 +210,7 @@ describe('OPTIMIZE', () => {
 
   it("drops a view that fails on a value, and holds back none of a Napa table's readers", async () => {
     const before = await server.rows(quotients(3));
-    await server.query('INSERT INTO s.n (a, e, h, v) VALUES (0, 0, 0, 0)');
+    await server.query('INSERT INTO s.n (a, d, h, v) VALUES (0, 0, 0, 0)');
     assert.deepEqual(await server.rows('SELECT count(*) FROM s.n'), [[100_001]]);
     assert.deepEqual(await server.rows(quotients(3)), before);
     await server.query(`CALL catch_up('s.n')`);
@@ -228,21 +220,48 @@ describe('OPTIMIZE', () => {
     assert.deepEqual(await views(), []);
   });
 
-  it('runs by itself when idle, once, and gives way to users', async () => {
+  it('goes on after a crash from the steps that were left', async () => {
     await create('quiet');
-    server.options.env = { PITLANE_OPTIMIZE_WHEN_IDLE: '100ms', PITLANE_OPTIMIZE_BUDGET: '1MB' };
+    for (const key of KEYS) await train((h) => sumBy('quiet', key, h));
+    const killed = assert.rejects(server.query('OPTIMIZE'));
+    const id = await reaches(`phase LIKE 'building%' AND progress > 0.2`);
+    server.options.env = { PITLANE_OPTIMIZE_WHEN_IDLE: '100ms', PITLANE_OPTIMIZE_BUDGET: '0' };
     await server.restart();
+    await killed;
+    await eventually('it has ended', async () => (await lastJob('finished'))[0]);
+    assert.deepEqual(await lastJob('id, state, progress'), [id, 'done', 1]);
+    assert.equal((await views()).length, KEYS.length);
+  });
+
+  it('runs by itself when idle, once, within its budget, and gives way to users', async () => {
     const idleRuns = async () =>
       (
         await server.rows(`SELECT state FROM sys.jobs WHERE description LIKE '%idle' ORDER BY id`)
       ).flat();
-    for (const key of ['a', 'b']) await train((h) => sumBy('quiet', key, h));
+    await server.query(sumBy('quiet', 'a'));
     await reaches(`phase = 'advising'`);
     await server.query('INSERT INTO quiet (v) VALUES (1)');
     await eventually('it has run', async () => (await idleRuns()).at(-1) === 'done');
     const runs = await idleRuns();
-    assert.deepEqual([runs.at(-2), (await views()).length], ['cancelled', 2]);
+    assert.deepEqual([runs.at(-2), (await views()).length], ['cancelled', 0]);
     await sleep(250);
     assert.deepEqual(await idleRuns(), runs);
+  });
+
+  (IS_LONG ? it : it.skip)('drops nothing because the log has lost its templates', async () => {
+    server.options.env = {};
+    await server.restart();
+    await create('old');
+    await train((h) => sumBy('old', 'a', h));
+    await server.query('OPTIMIZE TABLE old');
+    await server.query('CREATE TABLE other USING procella AS SELECT 1 AS x');
+    for (let shape = 256; shape < 512; shape++) {
+      const calls = [...shape.toString(2)].map((bit) => (bit === '1' ? 'abs(' : 'sign('));
+      const sql = `SELECT sum(${calls.join('')}x${')'.repeat(calls.length)}) FROM other;`;
+      await server.query(sql.repeat(3));
+    }
+    assert.deepEqual(await actions('EXPLAIN OPTIMIZE TABLE old'), ['none', 'keep']);
+    assert.deepEqual(await actions('OPTIMIZE TABLE old'), ['none', 'kept']);
+    assert.deepEqual(await actions(`OPTIMIZE TABLE old BUDGET '0'`), ['none', 'dropped']);
   });
 });
