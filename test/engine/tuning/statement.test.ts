@@ -15,6 +15,9 @@ import {
 const COLUMNS = 'action kind name tables definition bytes expected_gain note'.split(' ');
 const KEYS = ['a', 'b', 'c', 'd'];
 
+/** For those that start the server again. */
+const itIfLong = IS_LONG ? it : it.skip;
+
 const sumBy = (table, key, h = 5) =>
   `SELECT ${key}, sum(v) FROM ${table} WHERE h = ${h} GROUP BY 1 ORDER BY 1`;
 const quotients = (h) => `SELECT a, sum(100 / v) FROM s.n WHERE h = ${h} GROUP BY a ORDER BY a`;
@@ -220,7 +223,7 @@ describe('OPTIMIZE', () => {
     assert.deepEqual(await views(), []);
   });
 
-  it('goes on after a crash from the steps that were left', async () => {
+  itIfLong('goes on after a crash from the steps that were left', async () => {
     await create('quiet');
     for (const key of KEYS) await train((h) => sumBy('quiet', key, h));
     const killed = assert.rejects(server.query('OPTIMIZE'));
@@ -233,22 +236,25 @@ describe('OPTIMIZE', () => {
     assert.equal((await views()).length, KEYS.length);
   });
 
-  it('runs by itself when idle, once, within its budget, and gives way to users', async () => {
-    const idleRuns = async () =>
-      (
-        await server.rows(`SELECT state FROM sys.jobs WHERE description LIKE '%idle' ORDER BY id`)
-      ).flat();
-    await server.query(sumBy('quiet', 'a'));
-    await reaches(`phase = 'advising'`);
-    await server.query('INSERT INTO quiet (v) VALUES (1)');
-    await eventually('it has run', async () => (await idleRuns()).at(-1) === 'done');
-    const runs = await idleRuns();
-    assert.deepEqual([runs.at(-2), (await views()).length], ['cancelled', 0]);
-    await sleep(250);
-    assert.deepEqual(await idleRuns(), runs);
-  });
+  itIfLong(
+    'runs by itself when idle, once, within its budget, and gives way to users',
+    async () => {
+      const idleRuns = async () =>
+        (
+          await server.rows(`SELECT state FROM sys.jobs WHERE description LIKE '%idle' ORDER BY id`)
+        ).flat();
+      await server.query(sumBy('quiet', 'a'));
+      await reaches(`phase = 'advising'`);
+      await server.query('INSERT INTO quiet (v) VALUES (1)');
+      await eventually('it has run', async () => (await idleRuns()).at(-1) === 'done');
+      const runs = await idleRuns();
+      assert.deepEqual([runs.at(-2), (await views()).length], ['cancelled', 0]);
+      await sleep(250);
+      assert.deepEqual(await idleRuns(), runs);
+    },
+  );
 
-  (IS_LONG ? it : it.skip)('drops nothing because the log has lost its templates', async () => {
+  itIfLong('drops nothing because the log has lost its templates', async () => {
     server.options.env = {};
     await server.restart();
     await create('old');
