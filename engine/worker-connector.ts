@@ -1,6 +1,6 @@
 /** The half of a connector that moves rows on the workers. */
 import type { Field, SqlType } from '../catalog/types.ts';
-import type { Batch, TextSettings } from '../catalog/values/value.ts';
+import type { Batch, TextSettings, Value } from '../catalog/values/value.ts';
 import type { ScanRequest } from './connector.ts';
 import type { PackedColumn } from './exec/vectors/packed-columns.ts';
 import type { ColumnShape } from './exec/vectors/read-column.ts';
@@ -34,6 +34,12 @@ export interface TaskContext {
   ): Promise<KernelQuery>;
   /** Computes expressions over a query's rows. A column's id is its place among `types`. */
   compute(query: KernelQuery, types: readonly SqlType[], exprs: readonly Expr[]): KernelQuery;
+  /** SQL for a call of `compute`, which gives a value for each row of a batch until the task ends. */
+  callBack(
+    args: readonly { readonly sql: string; readonly type: SqlType }[],
+    result: SqlType,
+    compute: (args: Batch) => Value[],
+  ): string;
   /** A fresh path on the data directory's volume. What is still there at the end is removed. */
   temporaryPath(): string;
   /** Runs when the task has ended, with its error if it failed. */

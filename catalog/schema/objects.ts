@@ -185,6 +185,15 @@ export interface TableOptions {
   readonly compactWith?: { readonly sql: string; readonly table: string };
   readonly compactWhen?: StoredExpression;
   readonly maxTailRows?: number;
+  /** The layout that is wished for. `OPTIMIZE` learns it. */
+  readonly layout?: string;
+  /** The layout that rows are written in. Its model is large, and is kept with the `storage`. */
+  readonly layoutKey?: {
+    /** Segments store the key as they do a partition key. */
+    readonly id: number;
+    readonly storage: ObjectId;
+    readonly columns: readonly number[];
+  };
   readonly laidOut?: Optimization;
   /** In a view's table: a sum that is zero for a key which is gone, and need not be kept. */
   readonly weight?: number;

@@ -3,6 +3,8 @@ import type { ConnectorContext } from '../../engine/connector.ts';
 import type { Contents } from '../segments/deltas.ts';
 import { type Access, accessUncombined, type VersionedScan } from '../segments/kind.ts';
 import { requireSpan } from '../segments/layer.ts';
+import { keyTestOf } from '../segments/layouts/keys.ts';
+import { learnedIn } from '../segments/manifest.ts';
 import type { Difference } from '../segments/reading.ts';
 import { blocksOf, pruneSegments, type SegmentScan, type Selection } from '../segments/scan.ts';
 import { blockCount, type Piece } from '../segments/segment.ts';
@@ -66,12 +68,19 @@ function select(contents: Contents, scan: SegmentScan, own: SegmentScan['columns
 export function accessProcella(versioned: VersionedScan, context: ConnectorContext): Access {
   if (versioned.change) return accessUncombined(versioned);
   const { table, manifest, until, columns } = versioned;
-  const scan = overPartitions(versioned, arrangementOf(table.handle, context), context);
+  const arrangement = arrangementOf(table.handle, context);
+  const learned = learnedIn(manifest, arrangement.layoutKey);
+  const keyTest = learned && keyTestOf(versioned, arrangement, learned);
+  const scan = { ...overPartitions(versioned, arrangement, context), keyTest };
   const deltas = until > 0 ? requireSpan(manifest.table, 0, until) : [];
   const contents = shortlisted(deltas, scan);
   return {
     segments: contents.segments,
     scan,
-    select: () => ({ ...select(contents, scan, columns), total: totalOf(deltas) }),
+    select() {
+      const selection = select(contents, scan, columns);
+      const notes = [learned && `${learned.name} layout`, selection.note].filter(Boolean);
+      return { ...selection, note: notes.join(', ') || undefined, total: totalOf(deltas) };
+    },
   };
 }

@@ -38,15 +38,29 @@ function partitionOf(segment: Segment, arrangement: Arrangement): string {
   return name;
 }
 
-export function byPartition(segments: Bundle, arrangement: Arrangement): Map<string, Bundle> {
+function grouped(segments: Bundle, nameOf: (segment: Segment) => string): Map<string, Bundle> {
   const groups = new Map<string, WrittenSegment[]>();
   for (const written of segments) {
-    const name = partitionOf(written.segment, arrangement);
+    const name = nameOf(written.segment);
     const group = groups.get(name) ?? [];
     groups.set(name, group);
     group.push(written);
   }
   return groups;
+}
+
+export function byPartition(segments: Bundle, arrangement: Arrangement): Map<string, Bundle> {
+  return grouped(segments, (segment) => partitionOf(segment, arrangement));
+}
+
+/** Segments of different partitions, or of different parts of a layout, would only be cut apart again. */
+function joinable(segments: Bundle, arrangement: Arrangement): Bundle[] {
+  const groups = grouped(segments, (segment) => {
+    const part =
+      arrangement.layoutKey && isArranged(segment, arrangement) ? segment.part : undefined;
+    return `${partitionOf(segment, arrangement)}/${part ?? ''}`;
+  });
+  return [...groups.values()];
 }
 
 /** A registered file is spared a rewrite, unless it is small. */
@@ -81,7 +95,7 @@ export function bundlesOf(
   tiering: Tiering,
   isDue: (written: WrittenSegment) => boolean,
 ): Bundle[] {
-  return [...byPartition(segments, arrangement).values()].flatMap((group) => {
+  return joinable(segments, arrangement).flatMap((group) => {
     const bundles = tiersOf(group.filter(mayBeJoined), tiering);
     const bundled = new Set(bundles.flat());
     const rest = group.filter((written) => !bundled.has(written) && isDue(written));

@@ -1,7 +1,7 @@
 /** Which deltas of a Procella table are due to be merged, and how thoroughly (Procella §2.2.6). */
 import { LATEST } from '../../engine/plan/nodes.ts';
 import { dueRun, IN_BACKGROUND } from '../segments/compaction.ts';
-import { type Delta, listedBy } from '../segments/deltas.ts';
+import { addedBy, type Delta, listedBy, rowsIn } from '../segments/deltas.ts';
 import type { MergeStrategy, Subject } from '../segments/merger.ts';
 import { BLOCK_ROWS, MAX_SEGMENT_ROWS } from '../segments/segment.ts';
 import type { Tiering } from './bundles.ts';
@@ -118,5 +118,33 @@ export function onRequest(): MergeStrategy {
       return manner && (run.length > 1 || hasWork(subject, roots, run, manner)) ? run : [];
     },
     merge: (...merge) => mergeIn(passes.shift() ?? thorough)(...merge),
+  };
+}
+
+/** Deltas that are busy with this share of the rows are left to later merges, and not waited for. */
+const MAX_LEFT_SHARE = 1 / 16;
+
+/** Sorts all the rows as one, for a new layout. It merges once, and only the deltas that `isFree` allows. */
+export function layingOut(isFree: IsFree, progress: Float64Array): MergeStrategy {
+  const tiering = { maxRatio: 0, smallRows: 0, maxRows: Number.MAX_SAFE_INTEGER };
+  const thorough = { flushes: true, resolves: true, arranges: true, joinsAll: true };
+  let isDone = false;
+  return {
+    dueRun(_, roots) {
+      const [[all = []], [free = []]] = [
+        stretchesOf(roots, () => true),
+        stretchesOf(roots, isFree),
+      ];
+      const left = all.slice(free.length);
+      const mayLeave =
+        free[0] === all[0] &&
+        left.every(({ retractions }) => retractions.length === 0) &&
+        rowsIn(addedBy(left)) <= MAX_LEFT_SHARE * rowsIn(addedBy(all));
+      return isDone ? [] : mayLeave ? free : all;
+    },
+    merge(...merge) {
+      isDone = true;
+      return mergeIn({ ...thorough, tiering, minPartRows: BLOCK_ROWS, progress })(...merge);
+    },
   };
 }

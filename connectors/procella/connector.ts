@@ -17,6 +17,8 @@ import { accessProcella } from './access.ts';
 import { Aging } from './aging.ts';
 import { FLUSHING, IN_THE_BACKGROUND, onRequest } from './compaction.ts';
 import { arrangementOf, checkOptions, defineProcella, PROCELLA_OPTIONS } from './definition.ts';
+import { proposeLayout } from './layout-advice.ts';
+import { applyLayout } from './laying-out.ts';
 import { minPartitionRowsOf } from './merging.ts';
 import { BackPressure, MOST_HELD, tailOf } from './tail.ts';
 
@@ -41,7 +43,7 @@ function msUntilFlush(roots: readonly Delta[], { txn }: ConnectorContext): numbe
 async function verifySegment(written: WrittenSegment, own: Arrangement, context: ConnectorContext) {
   const { held, sortedBy = [] } = written.segment;
   if (held) return void unpack(written.segment, own.columns);
-  const known = [...own.columns, ...(own.derived ?? [])];
+  const known = own.columns.concat(own.derived ?? [], own.layoutKey ?? []);
   const found = sortedBy.map((id) => known.find((column) => column.id === id));
   const order = found
     .slice(0, [...found, undefined].indexOf(undefined))
@@ -56,10 +58,8 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
     accessOf: accessProcella,
     mergesOf: () => ({ inBackground: IN_THE_BACKGROUND, onRequest: onRequest() }),
   });
-  const subjectOf = (table: TableDefinition, context: ConnectorContext) => ({
-    table,
-    arrangement: arrangementOf(table, context),
-  });
+  const subjectOf = (table: TableDefinition, context: ConnectorContext) =>
+    layer.subjectOf(table, arrangementOf(table, context), context);
 
   return {
     ...shared,
@@ -69,6 +69,10 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
     checkOptions,
     pauseBeforeTending: () => TENDING_PAUSE_MS,
     indexMethods: FILTER_METHODS,
+    layouts: {
+      propose: (...args) => proposeLayout(layer, ...args),
+      apply: (...args) => applyLayout(layer, ...args),
+    },
 
     filterSupport(table, filters) {
       const { columns, options } = table.handle;
@@ -92,11 +96,11 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
       },
     },
 
-    register: (table, files, context) =>
-      registerFiles(layer, subjectOf(table, context), files, context),
+    register: async (table, files, context) =>
+      registerFiles(layer, await subjectOf(table, context), files, context),
 
     async sweep(table, context) {
-      const subject = subjectOf(table, context);
+      const subject = await subjectOf(table, context);
       const { roots } = (await layer.manifestOf(table, context)).table;
       const untilFlush = msUntilFlush(roots, context);
       const aging = new Aging(layer, subject, context, false);
@@ -111,7 +115,7 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
     async compact(table, context, isAsked) {
       await shared.compact(table, context);
       if (!isAsked) return;
-      const aging = new Aging(layer, subjectOf(table, context), context, true);
+      const aging = new Aging(layer, await subjectOf(table, context), context, true);
       await aging.expire();
       await aging.reduce();
     },

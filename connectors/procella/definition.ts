@@ -1,11 +1,20 @@
 /** What a Procella table may be, its options, and how its rows lie in segments. */
 import { sqlError } from '../../catalog/errors.ts';
 import { columnOf, type TableDefinition } from '../../catalog/schema/objects.ts';
+import { FLOAT8 } from '../../catalog/types.ts';
 import type { Environment } from '../../engine/environment.ts';
 import type { TableOption } from '../../engine/table-kind.ts';
 import { filterIndexesOf, requireFilterable } from '../segments/filters/methods.ts';
 import { requireKeyless } from '../segments/kind.ts';
-import { option, ORDER_BY, orderOf, wholeNumber, withOrderSettled } from '../segments/options.ts';
+import { LAYOUTS } from '../segments/layouts/registry.ts';
+import {
+  invalidOption,
+  option,
+  ORDER_BY,
+  orderOf,
+  wholeNumber,
+  withOrderSettled,
+} from '../segments/options.ts';
 import type { Arrangement } from '../segments/segment.ts';
 import {
   bindCondition,
@@ -26,9 +35,40 @@ const partitionBy: TableOption = (table, value, environment) => {
   return { ...table, lastColumnId, options: { ...table.options, partitionBy: numbered } };
 };
 
+export const AUTO = 'auto';
+
+function withoutLayout(table: TableDefinition): TableDefinition {
+  return { ...table, options: { ...table.options, layoutKey: undefined, laidOut: undefined } };
+}
+
+const wishForLayout = option('layout', (value) => {
+  const names = [AUTO, ...LAYOUTS.map(({ name }) => name)];
+  if (names.includes(value.toLowerCase())) return value.toLowerCase();
+  throw invalidOption('layout', value, `It is one of ${names.join(', ')}.`);
+});
+
+const layout: TableOption = (table, value, environment) =>
+  wishForLayout(value === undefined ? withoutLayout(table) : table, value, environment);
+
+/** Nothing, for a table that has been given an order of its own. */
+export function wishOf(table: TableDefinition): string | undefined {
+  return table.options?.layout ?? (orderOf(table).length > 0 ? undefined : AUTO);
+}
+
+/** A layout goes with any of its columns, and with the storage whose rows it was learned from. */
+function withLayoutSettled(table: TableDefinition): TableDefinition {
+  const key = table.options?.layoutKey;
+  if (!key) return table;
+  const hasColumns = key.columns.every((id) => table.columns.some((column) => column.id === id));
+  return hasColumns && key.storage === table.storage && wishOf(table)
+    ? table
+    : withoutLayout(table);
+}
+
 export const PROCELLA_OPTIONS = new Map([
   ['partition_by', partitionBy],
   ['order_by', ORDER_BY],
+  ['layout', layout],
   ['expire_when', option('expireWhen', (...read) => readCondition('expire_when', ...read))],
   ['compact_with', option('compactWith', readCompaction)],
   ['compact_when', option('compactWhen', (...read) => readCondition('compact_when', ...read))],
@@ -53,7 +93,7 @@ export function defineProcella(table: TableDefinition): TableDefinition {
   requireFilterable(table);
   requireKeyless(table);
   requireColumnsOfOptions(table);
-  return withOrderSettled(table);
+  return withLayoutSettled(withOrderSettled(table));
 }
 
 export function checkOptions(table: TableDefinition, environment: Environment): void {
@@ -71,13 +111,23 @@ export function arrangementOf(table: TableDefinition, environment: Environment):
   let arrangement = arrangements.get(table);
   if (!arrangement) {
     const derived = bindPartitionKeys(table, environment);
-    const order = [...derived, ...orderOf(table).map((id) => columnOf(table, id))];
+    const key = table.options?.layoutKey;
+    const layoutKey = key && {
+      id: key.id,
+      name: 'layout',
+      type: FLOAT8,
+      notNull: true,
+      derivation: undefined,
+    };
+    const sorted = orderOf(table).map((id) => columnOf(table, id));
+    const order = [...derived, ...(layoutKey ? [layoutKey] : []), ...sorted];
     const { columns } = table;
     arrangement = {
       columns,
       order,
       isKeyed: false,
       derived,
+      layoutKey,
       partitionKeys: derived.length,
       filtered: filterIndexesOf(table),
     };

@@ -25,7 +25,7 @@ const MAX_RETRACTED_SHARE = 1 / 16;
 /** Stragglers would otherwise make a file for each partition that they belong to. */
 const MIN_PARTITION_ROWS = 1024;
 
-export interface Manner {
+export interface Manner extends Pick<WriteRequest, 'minPartRows' | 'progress'> {
   readonly tiering: Tiering;
   /** Held rows go to files. */
   readonly flushes?: boolean;
@@ -33,6 +33,8 @@ export interface Manner {
   readonly resolves?: boolean;
   /** Every partition gets files of its own, in the order that the table now asks for. */
   readonly arranges?: boolean;
+  /** Segments that retractions do not touch are sorted along with those that they do. */
+  readonly joinsAll?: boolean;
 }
 
 /** A compaction query is given one partition at a time, so none may share a segment. */
@@ -65,6 +67,8 @@ function planMerge(
     net.retractions.length > 0 &&
     (manner.resolves ?? areRetractionsDue(net, subject));
   const exposed = new Set(resolves ? exposedSegments(net, arrangement.columns) : []);
+  for (const written of resolves && manner.joinsAll ? net.segments : [])
+    if (isLoose(written) && !isReduced(written, table)) exposed.add(written);
   const isDue = ({ segment }: WrittenSegment) => {
     if (segment.held) return manner.flushes === true;
     const isMixed = Boolean(arrangement.partitionKeys) && !segment.partition;
@@ -97,7 +101,7 @@ export async function writeFrom(
   { plan, ids }: { readonly plan: Plan; readonly ids: Ids },
   sources: Bundle,
   { table, arrangement }: Subject,
-  { flushes, arranges }: Omit<Manner, 'tiering'>,
+  { flushes, arranges, minPartRows, progress }: Omit<Manner, 'tiering'>,
   context: ConnectorContext,
 ): Promise<readonly WrittenSegment[]> {
   const staysHeld = !flushes && sources.every(({ segment }) => segment.held);
@@ -109,6 +113,8 @@ export async function writeFrom(
     rows: 'unsorted',
     mostHeld: staysHeld ? { rows: rowsIn(sources), bytes } : undefined,
     minPartitionRows: standApart ? 1 : minPartitionRowsOf(table),
+    minPartRows,
+    progress,
   };
   const rows = await context.query(plan, ids, OPTIONS_ZONE);
   return (await rows.writeWith<WriteReply>(SEGMENTS, request)).segments;

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { SqlError } from '../../catalog/errors.ts';
 import type { TaskContext } from '../../engine/worker-connector.ts';
 import { quoteString } from '../../engine/sql/print/kernel-values.ts';
+import { blockOfRow } from './blocks.ts';
 import { allColumns, relationOf } from './registered/relation.ts';
 import { BLOCK_ROWS, blockCount, copyName, type Segment } from './segment.ts';
 
@@ -39,7 +40,7 @@ export class CachedCopies {
       await task.run(`
         ATTACH ${quoteString(file)} AS ${database} (BLOCK_SIZE ${blockSize}, STORAGE_VERSION 'v1.2.0');
         CREATE TABLE ${database}.data AS
-          SELECT ${allColumns(segment)}, CAST(file_row_number // ${BLOCK_ROWS} AS ${blockType}) AS block
+          SELECT ${allColumns(segment)}, CAST(${blockOfRow(segment)} AS ${blockType}) AS block
           FROM ${relationOf([segment], [source])};
         CHECKPOINT ${database}`);
     } finally {

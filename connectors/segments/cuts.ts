@@ -1,25 +1,22 @@
-/** Where a sorted file is cut into segments: between partitions, and wherever one would be too long. */
+/** Where a sorted file is cut into segments: between partitions and parts, and where one would be too long. */
 import { FLOAT8 } from '../../catalog/types.ts';
 import { rowsOfBatch } from '../../catalog/values/value.ts';
 import type { Row } from '../../engine/connector.ts';
 import { fieldList, kernelType, parquetFiles } from '../../engine/sql/print/kernel-values.ts';
 import type { TaskContext } from '../../engine/worker-connector.ts';
+import { blockStartsOf, partsIn, type Span, stretchesOf } from './layouts/stretches.ts';
 import type { WriteRequest } from './reading.ts';
-import { MAX_SEGMENT_ROWS, storedName } from './segment.ts';
+import { BLOCK_ROWS, MAX_SEGMENT_ROWS, type Segment, storedName } from './segment.ts';
 
 /** In one write only the largest so many partitions get files of their own. */
 const MAX_PARTITIONS = 4096;
 
-export interface Cut {
-  readonly rows: number;
+/** A load would otherwise make a small file for each part of the layout. */
+const MIN_PART_ROWS = 8 * BLOCK_ROWS;
+
+export interface Cut extends Pick<Segment, 'rows' | 'partition' | 'part' | 'starts'> {
   /** Picks its rows out of the file. */
   readonly where: string;
-  readonly partition?: Row;
-}
-
-interface Span {
-  readonly first: number;
-  readonly rows: number;
 }
 
 interface SortedFile {
@@ -28,19 +25,30 @@ interface SortedFile {
 }
 
 /** The spans' rows, in as few cuts as will hold them. */
-function cutSpans(spans: readonly Span[], partition?: Row): Cut[] {
-  const cuts: { rows: number; ranges: string[] }[] = [];
+function cutSpans(spans: readonly Span[]) {
+  const cuts: { rows: number; spans: Span[] }[] = [];
   for (let { first, rows: left } of spans) {
     while (left > 0) {
       let cut = cuts.at(-1);
-      if (!cut || cut.rows === MAX_SEGMENT_ROWS) cuts.push((cut = { rows: 0, ranges: [] }));
+      if (!cut || cut.rows === MAX_SEGMENT_ROWS) cuts.push((cut = { rows: 0, spans: [] }));
       const taken = Math.min(left, MAX_SEGMENT_ROWS - cut.rows);
-      cut.ranges.push(`file_row_number BETWEEN ${first} AND ${first + taken - 1}`);
+      cut.spans.push({ first, rows: taken });
       cut.rows += taken;
       [first, left] = [first + taken, left - taken];
     }
   }
-  return cuts.map(({ rows, ranges }) => ({ rows, where: ranges.join(' OR '), partition }));
+  return cuts;
+}
+
+/** What is left of a span without some that ascend inside it. */
+function around(inner: readonly Span[], outer: Span): Span[] {
+  const between: Span[] = [];
+  let end = outer.first;
+  for (const { first, rows } of [...inner, { first: outer.first + outer.rows, rows: 0 }]) {
+    between.push({ first: end, rows: first - end });
+    end = first + rows;
+  }
+  return between;
 }
 
 async function largePartitions({ file }: SortedFile, request: WriteRequest, task: TaskContext) {
@@ -63,13 +71,26 @@ async function largePartitions({ file }: SortedFile, request: WriteRequest, task
 }
 
 export async function cutsOf(whole: SortedFile, request: WriteRequest, task: TaskContext) {
-  const isPartitioned = request.partitionKeys && whole.rows > 0;
-  const large = isPartitioned ? await largePartitions(whole, request, task) : [];
-  const between: Span[] = [];
-  let end = 0;
-  for (const { first, rows } of [...large, { first: whole.rows, rows: 0 }]) {
-    between.push({ first: end, rows: first - end });
-    end = first + rows;
-  }
-  return [...large.flatMap((span) => cutSpans([span], span.partition)), ...cutSpans(between)];
+  const { partitionKeys, layoutKey, minPartRows = MIN_PART_ROWS } = request;
+  const { parts, pages } = await stretchesOf(whole.file, layoutKey, task);
+  const cut = (spans: readonly Span[], labels?: Pick<Cut, 'partition' | 'part'>) =>
+    cutSpans(spans).map(({ rows, spans: own }): Cut => {
+      const ranges = own.map(
+        ({ first, rows }) => `file_row_number BETWEEN ${first} AND ${first + rows - 1}`,
+      );
+      const starts = pages && blockStartsOf(own, pages);
+      return { rows, where: ranges.join(' OR '), ...labels, starts };
+    });
+  const cutPartition = (span: Span, partition?: Row) => {
+    const large = partsIn(span, parts ?? []).filter(({ rows }) => rows >= minPartRows);
+    const apart = large.flatMap((each) => cut([each], { partition, part: each.part }));
+    return [...apart, ...cut(around(large, span), { partition })];
+  };
+  const all = { first: 0, rows: whole.rows };
+  if (!partitionKeys || whole.rows === 0) return cutPartition(all);
+  const large = await largePartitions(whole, request, task);
+  return [
+    ...large.flatMap((span) => cutPartition(span, span.partition)),
+    ...cut(around(large, all)),
+  ];
 }

@@ -6,10 +6,10 @@ import type { Value } from '../../catalog/values/value.ts';
 import type { TaskContext } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { fieldList, kernelType, parquetFiles } from '../../engine/sql/print/kernel-values.ts';
+import { blockOfRow, startsBlock } from './blocks.ts';
 import { relationOf } from './registered/relation.ts';
 import {
   type Arrangement,
-  BLOCK_ROWS,
   type Description,
   isNumber,
   type Segment,
@@ -66,26 +66,29 @@ function totalOf({ id, type }: ColumnDefinition): string {
 
 /** Parquet's own statistics would not do: they are per row group, and leave out NaN. */
 export async function describe(
-  { file, rows, layout }: { readonly file: string } & Pick<Segment, 'rows' | 'layout'>,
+  segment: { readonly file: string } & Pick<Segment, 'rows' | 'starts' | 'layout'>,
   { columns, order }: Arrangement,
   task: TaskContext,
 ): Promise<Description> {
+  const { file, rows, layout } = segment;
   const numbers = columns.filter(({ type }) => isNumber(type));
   const keyWhere = (condition: string) =>
     order.map(({ id }) => `any_value(${storedName(id)}) FILTER (WHERE ${condition})`);
   const list = fieldList([
     ...columns.flatMap(statisticsOf),
     ...numbers.map(totalOf),
-    ...keyWhere(`file_row_number % ${BLOCK_ROWS} = 0`),
-    ...keyWhere(`(file_row_number + 1) % ${BLOCK_ROWS} = 0 OR file_row_number = ${rows - 1}`),
+    ...keyWhere(startsBlock(segment, 'file_row_number')),
+    ...keyWhere(
+      `${startsBlock(segment, '(file_row_number + 1)')} OR file_row_number = ${rows - 1}`,
+    ),
   ]);
   const types = [
     ...columns.flatMap(({ type }) => [type, type, INT4]),
     ...numbers.map(() => FLOAT8),
     ...[...order, ...order].map(({ type }) => type),
   ];
-  const block = `file_row_number // ${BLOCK_ROWS}`;
-  const sql = `SELECT ${list} FROM ${relationOf([{ layout }], [file])} GROUP BY ${block} ORDER BY ${block}`;
+  const sql = `SELECT ${list} FROM ${relationOf([{ layout }], [file])}
+    GROUP BY ${blockOfRow(segment)} ORDER BY min(file_row_number)`;
   const lists = types.map((): Value[] => []);
   for await (const batch of task.read(sql, types)) {
     batch.columns.forEach((values, index) => nth(lists, index).push(...values));

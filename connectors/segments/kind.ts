@@ -167,10 +167,8 @@ type SharedParts = Required<
 
 export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
   const history = historyOf(layer, policy);
-  const subjectOf = (table: TableDefinition, context: ConnectorContext) => ({
-    table,
-    arrangement: policy.arrangementOf(table, context),
-  });
+  const subjectOf = (table: TableDefinition, context: ConnectorContext) =>
+    layer.subjectOf(table, policy.arrangementOf(table, context), context);
 
   async function accessOf(
     { table, fields, filters }: ScanRequest<TableDefinition>,
@@ -228,15 +226,20 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
     async tend(table, context) {
       await layer.retention.release(table.storage, context.txn);
       const { inBackground } = policy.mergesOf(table);
-      if (await layer.merger.tend(subjectOf(table, context), inBackground, context)) return true;
+      if (await layer.merger.tend(await subjectOf(table, context), inBackground, context))
+        return true;
       return layer.filters.tend(table, (await layer.manifestOf(table, context)).table, context);
     },
 
     fillIndex: async (table, index, context) =>
       layer.filters.fill(table, index, (await layer.manifestOf(table, context)).table, context),
 
-    compact: (table, context) =>
-      layer.merger.compact(subjectOf(table, context), policy.mergesOf(table).onRequest, context),
+    compact: async (table, context) =>
+      layer.merger.compact(
+        await subjectOf(table, context),
+        policy.mergesOf(table).onRequest,
+        context,
+      ),
 
     async verify(table, context) {
       const { table: forest } = await layer.manifestOf(table, context);

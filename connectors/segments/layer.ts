@@ -10,8 +10,8 @@ import { LARGE_ROWS, type SegmentCache } from './cache.ts';
 import { type Contents, type Delta, type Forest, listedBy } from './deltas.ts';
 import { FilterKeeper } from './filters/keeper.ts';
 import { holdKnown } from './holding.ts';
-import { type Manifest, Manifests, type NewDelta, SHARING_MARK } from './manifest.ts';
-import { Merger } from './merger.ts';
+import { learnedIn, type Manifest, Manifests, type NewDelta, SHARING_MARK } from './manifest.ts';
+import { Merger, type Subject } from './merger.ts';
 import { piecesOf, type SegmentSplit, type WriteReply, type WriteRequest } from './reading.ts';
 import { Retention } from './retention.ts';
 import { planSelection, type SegmentScan, type Selection } from './scan.ts';
@@ -44,6 +44,20 @@ export class SegmentLayer {
 
   manifestOf({ storage }: TableDefinition, { txn }: { txn: Transaction }): Promise<Manifest> {
     return this.manifests.read(storage, txn);
+  }
+
+  /** With all that it takes to write files. */
+  async subjectOf(
+    table: TableDefinition,
+    arrangement: Arrangement,
+    context: ConnectorContext,
+  ): Promise<Subject> {
+    const { layoutKey: key } = arrangement;
+    if (!key) return { table, arrangement };
+    const derivation = learnedIn(await this.manifestOf(table, context), key);
+    const order = arrangement.order.filter((column) => derivation ?? column !== key);
+    const layoutKey = derivation && { ...key, derivation };
+    return { table, arrangement: { ...arrangement, order, layoutKey } };
   }
 
   planScan(selection: Selection, scan: SegmentScan, width: number): ScanPlan<SegmentSplit> {
@@ -83,8 +97,11 @@ export class SegmentLayer {
       stem: name,
       rows: mode === 'update' ? 'pairs' : 'new',
     };
-    const { count, ...written } =
-      holdKnown(rows, request, context) ?? (await rows.writeWith<WriteReply>(SEGMENTS, request));
+    const write = async () => {
+      const { order, layoutKey } = (await this.subjectOf(table, arrangement, context)).arrangement;
+      return rows.writeWith<WriteReply>(SEGMENTS, { ...request, order, layoutKey });
+    };
+    const { count, ...written } = holdKnown(rows, request, context) ?? (await write());
     const contents = mode === 'remove' ? { segments: [], retractions: written.segments } : written;
     const replaces = mode === 'replace' || undefined;
     if (replaces) {

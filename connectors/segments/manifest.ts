@@ -12,6 +12,7 @@ import type { StampedEntry, Timestamp, Transaction } from '../../catalog/txn/tra
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import { LATEST } from '../../engine/plan/nodes.ts';
 import { type Delta, Forest, listedBy } from './deltas.ts';
+import type { Learned } from './layouts/layout.ts';
 import { Listings } from './listings.ts';
 import { earliestStem, type Segment, type WrittenSegment } from './segment.ts';
 
@@ -20,6 +21,8 @@ const PARTS = {
   delta: 'd',
   follower: 'f',
   origin: 'o',
+  /** A fresh token for each layout, and beside it the layout itself, which is read only once. */
+  layout: 'l',
   /** A fresh token for each change, which names the manifest in memory. */
   token: 't',
   /** A fresh token for each change that removes deltas. */
@@ -27,6 +30,8 @@ const PARTS = {
   /** Nothing is stored under these. They only ever conflict. */
   mark: 'm',
 };
+
+const MODEL = 'model';
 
 const ROWS_MARK = 'rows';
 /** Set by whoever takes rows back, and by whoever lists a segment once more. */
@@ -60,6 +65,8 @@ export interface Manifest {
   readonly followers: ReadonlyMap<ObjectId, Follower>;
   /** Where the deltas are a copy of rows that lie elsewhere: what their kind records of those. */
   readonly origin?: unknown;
+  /** The layout that was learned last, and the id of its key. */
+  readonly layout?: { readonly token: string; readonly id: number; readonly learned: Learned };
 }
 
 /** All that reading a manifest needs of a transaction. */
@@ -123,6 +130,25 @@ async function deltaOf(
     segments: described(record.segments),
     retractions: described(record.retractions),
   };
+}
+
+async function layoutOf(
+  storage: number,
+  token: Uint8Array,
+  earlier: Manifest | undefined,
+  txn: Reader,
+) {
+  if (earlier?.layout?.token === Buffer.from(token).toString()) return earlier.layout;
+  const [stored] = await txn.get([keyOf(storage, 'layout', MODEL)], UNTRACKED);
+  return stored && deserialize<Manifest['layout']>(stored);
+}
+
+/** What computes the key that has this id, unless another layout has taken its place. */
+export function learnedIn(
+  { layout }: Manifest,
+  key?: { readonly id: number },
+): Learned | undefined {
+  return layout?.id === key?.id ? layout?.learned : undefined;
 }
 
 function manifestOf(deltas: readonly Delta[], followers: Manifest['followers']): Manifest {
@@ -262,6 +288,13 @@ export class Manifests {
     this.#noteChange(storage, txn);
   }
 
+  setLayout(storage: number, id: number, learned: Learned, txn: Transaction): void {
+    const token = randomUUID();
+    txn.put(keyOf(storage, 'layout'), Buffer.from(token));
+    txn.put(keyOf(storage, 'layout', MODEL), serialize({ token, id, learned }));
+    this.#noteChange(storage, txn);
+  }
+
   drop(storage: number, txn: Transaction): void {
     txn.discard(prefixRange(manifestPrefix(storage)));
     txn.discard(prefixRange(descriptionsPrefix(storage)));
@@ -289,8 +322,8 @@ export class Manifests {
     const old = [...known.values()].filter(({ name }) => name < floor);
     const keys = keepsAll ? [] : old.map(({ name }) => keyOf(storage, 'delta', name));
     const { start, end } = prefixRange(partPrefix(storage, 'delta'));
-    const [[origin], remaining, recent, followers] = await Promise.all([
-      txn.get([keyOf(storage, 'origin')], UNTRACKED),
+    const [[origin, layoutToken], remaining, recent, followers] = await Promise.all([
+      txn.get([keyOf(storage, 'origin'), keyOf(storage, 'layout')], UNTRACKED),
       txn.get(keys, UNTRACKED),
       entriesIn({ start: start + floor, end }, txn),
       entriesIn(prefixRange(partPrefix(storage, 'follower')), txn),
@@ -306,7 +339,8 @@ export class Manifests {
       deltas.push(known.get(nameIn(entry.key)) ?? (await deltaOf(entry, knownSegments, read)));
     }
     const byId = followers.map((entry) => [Number(nameIn(entry.key)), followerOf(entry)] as const);
-    return { ...manifestOf(deltas, new Map(byId)), origin: origin && deserialize(origin) };
+    const layout = layoutToken && (await layoutOf(storage, layoutToken, earlier?.manifest, txn));
+    return { ...manifestOf(deltas, new Map(byId)), origin: origin && deserialize(origin), layout };
   }
 
   #remember(storage: number, version: Remembered): void {

@@ -12,12 +12,12 @@ import {
   kernelType,
   toParquet,
 } from '../../engine/sql/print/kernel-values.ts';
+import { piecesFilter } from './blocks.ts';
 import { LARGE_ROWS } from './cache.ts';
 import { foldOf, groupedBy } from './folding.ts';
 import type { Difference, Folded, KeyBounds, Reading, Stored } from './reading.ts';
 import { relationOf } from './registered/relation.ts';
-import { blocksOf } from './scan.ts';
-import { BLOCK_ROWS, blockCount, type Piece, type Segment, storedName } from './segment.ts';
+import { type Piece, type Segment, storedName } from './segment.ts';
 
 type Columns = readonly ColumnDefinition[];
 
@@ -33,26 +33,6 @@ export interface SegmentSources {
   copyOf(segment: Segment): Promise<string | undefined>;
   /** The rows of held segments. */
   heldRows(segments: readonly Segment[], columns: Columns): Promise<KernelQuery>;
-}
-
-/** A copy has a column of block numbers. In Parquet they come from row numbers. */
-function blockFilter(blocks: readonly number[], isCopy: boolean): string {
-  const [first, last] = [nth(blocks, 0), nth(blocks, blocks.length - 1)];
-  const span = isCopy
-    ? `block BETWEEN ${first} AND ${last}`
-    : `file_row_number BETWEEN ${first * BLOCK_ROWS} AND ${(last + 1) * BLOCK_ROWS - 1}`;
-  if (last - first + 1 === blocks.length) return span;
-  return `${span} AND ${isCopy ? 'block' : `file_row_number // ${BLOCK_ROWS}`} IN (${blocks.join(', ')})`;
-}
-
-/** For the pieces of one scan, in the order of its files. */
-function piecesFilter(pieces: readonly Piece[], isCopy: boolean): string[] {
-  if (pieces.every(({ blocks }) => !blocks)) return [];
-  if (pieces.length === 1) return [blockFilter(blocksOf(nth(pieces, 0)), isCopy)];
-  const perFile = pieces.reduce((most, { segment }) => Math.max(most, blockCount(segment)), 0);
-  const wanted = pieces.flatMap((piece, file) => blocksOf(piece).map((at) => file * perFile + at));
-  const block = `CAST(file_index AS BIGINT) * ${perFile} + file_row_number // ${BLOCK_ROWS}`;
-  return [`${block} IN (SELECT unnest([${wanted.join(', ')}]))`];
 }
 
 interface Scan {
@@ -115,7 +95,8 @@ export class Reader {
       const { segment, blocks } = piece;
       const mayHaveCopy = !segment.held && (!areMany || segment.rows >= LARGE_ROWS);
       const copy = mayHaveCopy ? await this.sources.copyOf(segment) : undefined;
-      const isAlone = !segment.held && (copy !== undefined || (blocks !== undefined && !areMany));
+      const hasOwnFilter = blocks !== undefined && (!areMany || segment.starts !== undefined);
+      const isAlone = !segment.held && (copy !== undefined || hasOwnFilter);
       const last = scans.at(-1);
       if (last && !last.isAlone && !isAlone && areAlike(nth(last.pieces, 0).segment, segment))
         last.pieces.push(piece);

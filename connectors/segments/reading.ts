@@ -67,6 +67,10 @@ export interface WriteRequest extends Arrangement {
   readonly mostHeld?: Size;
   /** The partitions that have fewer rows than this share their segments. */
   readonly minPartitionRows?: number;
+  /** So do the parts of a layout. */
+  readonly minPartRows?: number;
+  /** In shared memory. The writer adds one for each row that it keys, and one for each that it stores. */
+  readonly progress?: Float64Array;
 }
 
 export interface WriteReply {

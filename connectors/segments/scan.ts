@@ -6,7 +6,7 @@ import type { ScanPlan } from '../../engine/connector.ts';
 import { and, nth } from '../../engine/plan/build.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
 import { digitCount } from '../../engine/sql/functions/numeric-types.ts';
-import { blockTest } from './pruning.ts';
+import { type BlockTest, blockTest } from './pruning.ts';
 import { piecesOf, type Reading, type SegmentSplit } from './reading.ts';
 import {
   blockCount,
@@ -54,12 +54,14 @@ function affinityOf({ segment, blocks: [first = 0] = [] }: Piece): string {
 type Pruner = (written: WrittenSegment) => Piece[];
 
 /** A plan that runs again brings the same filters, and a segment never changes. */
-const pruners = new WeakMap<readonly Expr[], Pruner>();
+const pruners = new WeakMap<readonly Expr[] | BlockTest, Pruner>();
 
-function prunerFor(filters: readonly Expr[], columns: readonly ColumnDefinition[]): Pruner {
-  const known = pruners.get(filters);
+function prunerFor({ filters, columns, keyTest }: SegmentScan): Pruner {
+  const known = pruners.get(keyTest ?? filters);
   if (known) return known;
-  const test = blockTest(and(filters), columns);
+  const own = blockTest(and(filters), columns);
+  const test: BlockTest | undefined =
+    own && keyTest ? (...block) => own(...block) && keyTest(...block) : own;
   const keptBlocks = new WeakMap<ZoneMaps, readonly number[]>();
   const prune: Pruner = ({ segment, zoneMaps }) => {
     if (!test) return [{ segment }];
@@ -70,7 +72,7 @@ function prunerFor(filters: readonly Expr[], columns: readonly ColumnDefinition[
     if (blocks.length > MAX_KEPT_FRACTION * blockCount(segment)) return [{ segment }];
     return blocks.length > 0 ? [{ segment, blocks }] : [];
   };
-  if (test) pruners.set(filters, prune);
+  if (test) pruners.set(keyTest ?? filters, prune);
   return prune;
 }
 
@@ -100,16 +102,18 @@ export interface SegmentScan {
   readonly columns: readonly ColumnDefinition[];
   readonly fields: readonly number[];
   readonly filters: readonly Expr[];
+  /** What the table's layout makes of those filters. */
+  readonly keyTest?: BlockTest;
 }
 
 /** The blocks of each segment that the scan's filters may match. */
 export function pruneSegments(segments: readonly WrittenSegment[], scan: SegmentScan) {
-  const prune = prunerFor(scan.filters, scan.columns);
+  const prune = prunerFor(scan);
   return segments.flatMap((written) => prune(written).map((piece) => ({ ...written, piece })));
 }
 
 export function prunedPieces(segments: readonly WrittenSegment[], scan: SegmentScan): Piece[] {
-  return segments.flatMap(prunerFor(scan.filters, scan.columns));
+  return segments.flatMap(prunerFor(scan));
 }
 
 export function countBlocks(pieces: readonly Piece[]): number {

@@ -1,7 +1,8 @@
 /**
  * A segment is an immutable Parquet file in the object store. A column is stored under its id, and
- * each run of `BLOCK_ROWS` rows is a block, the unit of pruning and of splitting. A segment that is
- * too small for a file is held in the key-value store, and is one block.
+ * each run of `BLOCK_ROWS` rows is a block, the unit of pruning and of splitting, unless the table's
+ * layout cuts them otherwise. A segment that is too small for a file is held in the key-value store,
+ * and is one block.
  */
 import { randomUUID } from 'node:crypto';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
@@ -11,6 +12,7 @@ import type { Value } from '../../catalog/values/value.ts';
 import type { Row } from '../../engine/connector.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
 import type { FilterIndex } from './filters/method.ts';
+import type { Learned } from './layouts/layout.ts';
 
 /** The name under which the engine knows the layer itself, on the coordinator and on workers. */
 export const SEGMENTS = 'segments';
@@ -55,6 +57,10 @@ export interface Segment {
   readonly sortedBy?: readonly number[];
   /** The values that all of its rows have in the first few of those. */
   readonly partition?: Row;
+  /** Which of its layout's parts all of its rows are in. */
+  readonly part?: number;
+  /** The first row of each block, where blocks have lengths of their own. */
+  readonly starts?: readonly number[];
   /** Its rows came out of the compaction query that has this checksum. */
   readonly reducedBy?: number;
   /** The rows of a held segment, packed. It has no file. */
@@ -106,6 +112,8 @@ export interface Arrangement {
   readonly isKeyed: boolean;
   /** More columns for files to hold, which `order` may name. */
   readonly derived?: readonly DerivedColumn[];
+  /** One more, which follows the partition keys in `order`. */
+  readonly layoutKey?: LayoutKey;
   /** How many of the first columns of `order` tell partitions apart. Each has its own segments. */
   readonly partitionKeys?: number;
   /** Each file is written with a filter for each of these. */
@@ -118,12 +126,25 @@ export interface DerivedColumn extends ColumnDefinition {
   readonly derivation: Expr;
 }
 
-export function blockCount({ rows }: Segment): number {
-  return Math.ceil(rows / BLOCK_ROWS);
+/** A row's place in the table's layout. */
+export interface LayoutKey extends ColumnDefinition {
+  /** Only a writer needs it, and gets it from the manifest. */
+  readonly derivation: Learned | undefined;
 }
 
-export function blockRows({ rows }: Segment, block: number): number {
-  return Math.min(BLOCK_ROWS, rows - block * BLOCK_ROWS);
+export type Blocked = Pick<Segment, 'rows' | 'starts'>;
+
+export function blockCount({ rows, starts }: Blocked): number {
+  return starts?.length ?? Math.ceil(rows / BLOCK_ROWS);
+}
+
+/** For the block after the last, this is the count of rows. */
+export function blockStart({ rows, starts }: Blocked, block: number): number {
+  return starts ? (starts[block] ?? rows) : Math.min(block * BLOCK_ROWS, rows);
+}
+
+export function blockRows(segment: Blocked, block: number): number {
+  return blockStart(segment, block + 1) - blockStart(segment, block);
 }
 
 export function rowsOf({ segment, blocks }: Piece): number {

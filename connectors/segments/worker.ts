@@ -11,6 +11,7 @@ import { checkOrder, describe } from './description.ts';
 import { SegmentFiles } from './files.ts';
 import { buildFilters } from './filters/building.ts';
 import { HeldTables, loadHeld } from './held-tables.ts';
+import { learn, type Lesson } from './layouts/learning.ts';
 import { Reader, type SegmentSources } from './reader.ts';
 import { type CallRequest, piecesOf, type SegmentSplit, type WriteRequest } from './reading.ts';
 import { type IntakeRequest, takeIn } from './registered/intake.ts';
@@ -86,7 +87,8 @@ export function createSegmentsWorker(
     },
 
     call(untyped, task) {
-      const request = untyped as CallRequest | IntakeRequest;
+      const request = untyped as CallRequest | IntakeRequest | Lesson;
+      if (request.kind === 'learn') return learn(request, originals(task), task);
       if (request.kind === 'register') return takeIn(request, files, task);
       if (request.kind === 'cache') return cache(request, task);
       if (request.kind === 'filter')

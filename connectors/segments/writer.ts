@@ -17,6 +17,7 @@ import { checkOrder, describe } from './description.ts';
 import { fingerprint, type SegmentFiles } from './files.ts';
 import { foldOf, groupedBy } from './folding.ts';
 import { holdFile } from './holding.ts';
+import { withLayoutKey } from './layouts/keys.ts';
 import type { WriteReply, WriteRequest } from './reading.ts';
 import {
   type Arrangement,
@@ -87,8 +88,9 @@ async function writeSegments(
   files: SegmentFiles,
   task: TaskContext,
 ) {
-  const request = { ...given, columns: [...given.columns, ...(given.derived ?? [])] };
-  const query = withDerived(rows, given, task);
+  const { derived = [], layoutKey, progress } = given;
+  const request = { ...given, columns: given.columns.concat(derived, layoutKey ?? []) };
+  const query = withLayoutKey(withDerived(rows, given, task), given, task);
   const { columns, order, stem, rows: state } = request;
   const folds = request.isKeyed && state === 'new';
   const list = columns.map(
@@ -102,20 +104,21 @@ async function writeSegments(
   const held = await holdFile(whole, given, task);
   if (held) return { count, segments: held };
   const segments: WrittenSegment[] = [];
-  for (const { rows, where, partition } of await cutsOf(whole, request, task)) {
+  for (const { where, ...cut } of await cutsOf(whole, request, task)) {
     const { file } =
-      rows === whole.rows
+      cut.rows === whole.rows
         ? whole
         : await writeParquet(`SELECT * FROM ${parquetFiles([whole.file])} WHERE ${where}`, task);
     const name = segmentName(stem, segments.length);
     if (state !== 'new') await checkOrder({ file, name }, request, task);
     const [description, sums] = await Promise.all([
-      describe({ file, rows }, request, task),
+      describe({ file, ...cut }, request, task),
       fingerprint(file),
     ]);
     await files.put(name, file);
     const ids = { columns: columns.map(({ id }) => id), sortedBy: order.map(({ id }) => id) };
-    segments.push({ segment: { name, rows, ...sums, ...ids, partition }, ...description });
+    segments.push({ segment: { name, ...cut, ...sums, ...ids }, ...description });
+    if (progress) progress[0]! += cut.rows;
   }
   return { count, segments };
 }

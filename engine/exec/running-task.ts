@@ -188,6 +188,13 @@ export class RunningTask implements TaskContext {
     return printQuery(project(input, assignments), dialect);
   }
 
+  callBack(...[args, result, compute]: Parameters<TaskContext['callBack']>): string {
+    const types = args.map(({ type }) => type);
+    const { name, id, release } = this.kernel.hostFunctions.lend(types, result, compute);
+    this.onEnd(release);
+    return `${name}(${[...args.map(({ sql }) => sql), id].join(', ')})`;
+  }
+
   temporaryPath(): string {
     const path = join(this.kernel.options.temporaryDirectory, randomUUID());
     this.onEnd(() => rm(path, { force: true, recursive: true }));

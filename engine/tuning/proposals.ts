@@ -10,7 +10,6 @@ import type { ConnectorContext } from '../connector.ts';
 import type { Connectors } from '../connectors.ts';
 import { referencesOf } from '../plan/traverse.ts';
 import type { StatementContext } from '../statements/context.ts';
-import { saveTable } from '../statements/ddl/table-changes.ts';
 import { kindOfTable } from '../statements/tables.ts';
 import type { StorageReport } from '../table-kind.ts';
 import { historyOf } from '../views/definitions.ts';
@@ -118,7 +117,8 @@ export async function layOut(
     context,
   );
   const laidOut = { definition, gain, builtAt: context.txn.snapshot };
-  if (after) saveTable({ ...after, options: { ...after.options, laidOut } }, context);
+  // Rows that are written under the definition before are still right, so their writers may commit.
+  if (after) context.catalog.step({ ...after, options: { ...after.options, laidOut } });
   context.upkeep.noteWritten(id, context.txn);
   context.txn.onEnd((isCommitted) => {
     if (isCommitted) context.workload.forgetHits((other) => other === id);

@@ -7,9 +7,9 @@ import type { Expr } from '../../../engine/plan/nodes.ts';
 import type { Reading } from '../reading.ts';
 import { blocksOf, MAX_KEPT_FRACTION, type Selection } from '../scan.ts';
 import {
-  BLOCK_ROWS,
   blockCount,
   blockRows,
+  blockStart,
   type Piece,
   type Segment,
   type WrittenSegment,
@@ -44,8 +44,9 @@ class Pass {
   async blocks(sieve: Sieve): Promise<number[]> {
     const rows = await this.#rows(sieve);
     const all = rows.isEmpty ? [] : blocksOf(this.written);
+    const { segment } = this.written;
     const kept = all.filter((at) =>
-      rows.intersectsWithRange(at * BLOCK_ROWS, (at + 1) * BLOCK_ROWS),
+      rows.intersectsWithRange(blockStart(segment, at), blockStart(segment, at + 1)),
     );
     rows.dispose();
     return kept;
@@ -61,7 +62,7 @@ class Pass {
     }
     if (sieve.kind === 'zones') {
       for (const block of blocksOf({ segment })) {
-        const [start, count] = [block * BLOCK_ROWS, blockRows(segment, block)];
+        const [start, count] = [blockStart(segment, block), blockRows(segment, block)];
         if (sieve.test(zoneMaps, block, count)) rows.addRange(start, start + count);
       }
       return rows;

@@ -3,6 +3,7 @@
  * needs. It sees a row as a point, whose coordinates never fall as its columns' values rise. Zone
  * maps prune beside it and the filter always stays, so a poor layout costs only time.
  */
+import type { Dimension } from './coordinates.ts';
 
 /** Coordinates are finite, except that NULL is `Infinity`. */
 export interface Sample {
@@ -69,4 +70,13 @@ export interface Layout<Model = unknown> {
   /** The model is plain data, and is stored with the table. */
   learn(training: Training<Model>): Model;
   open(model: Model): Placement;
+}
+
+/** A layout as one table has learned it. */
+export interface Learned {
+  readonly name: string;
+  readonly dimensions: readonly Dimension[];
+  readonly model: unknown;
+  /** How many the table had. */
+  readonly rows: number;
 }
