@@ -6,6 +6,7 @@ import type { Settings } from './pitlane.ts';
 import type { Bench, Suite } from './suite.ts';
 import { federation } from './suites/federation.ts';
 import { ingest } from './suites/ingest.ts';
+import { layouts } from './suites/layouts.ts';
 import { live } from './suites/live.ts';
 import { load } from './suites/load.ts';
 import { merge } from './suites/merge.ts';
@@ -33,6 +34,7 @@ const SUITES: readonly Suite[] = [
   serving,
   live,
   segments,
+  layouts,
   pgbench,
   federation,
 ];

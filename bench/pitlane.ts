@@ -14,6 +14,7 @@ export type Settings = Readonly<Record<string, string>>;
 interface Result {
   readonly rows: unknown[][];
   readonly rowCount: number;
+  readonly stats: { readonly rowsScanned: number };
 }
 
 const BINARY = fileURLToPath(new URL('../dist/server/bin.cjs', import.meta.url));

@@ -24,11 +24,11 @@ export async function inTurns<T>(runs: number, sides: Pair<() => Promise<T>>): P
   return samples;
 }
 
-function mean(values: readonly number[]): number {
+export function mean(values: readonly number[]): number {
   return values.reduce((sum, value) => sum + value, 0) / values.length;
 }
 
-function median(values: readonly number[]): number {
+export function median(values: readonly number[]): number {
   const middle = (values.length - 1) / 2;
   return mean(values.toSorted((a, b) => a - b).slice(Math.floor(middle), Math.ceil(middle) + 1));
 }

@@ -164,13 +164,19 @@ export interface LayoutAdvice {
   readonly plan: unknown;
 }
 
+/** Why a layout that was asked for by name cannot be learned. */
+export interface LayoutRefusal {
+  readonly definition: string;
+  readonly note: string;
+}
+
 export interface Layouts {
   /** Nothing, if the table is best left as it is. It changes nothing. */
   propose(
     table: TableDefinition,
     queries: readonly LayoutQuery[],
     context: ConnectorContext,
-  ): Promise<LayoutAdvice | undefined>;
+  ): Promise<LayoutAdvice | LayoutRefusal | undefined>;
   /** Rewrites the rows in this transaction, and returns the definition to save with them. */
   apply(
     table: TableDefinition,

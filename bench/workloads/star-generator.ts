@@ -29,7 +29,7 @@ const CHANNELS = ['store', 'web', 'app', 'phone'];
 const WORDS = 'gift rush fragile late bulk repeat coupon pickup damaged exchange'.split(' ');
 
 /** A counter through MurmurHash3's finalizer: integer arithmetic, the same on every machine. */
-class Random {
+export class Random {
   #state: number;
 
   constructor(seed: number, stream: number) {

@@ -1,11 +1,10 @@
 /** Decides whether a table is worth laying out anew, and in which layout. */
-import { sqlState } from '../../catalog/errors.ts';
 import { columnOf, type TableDefinition } from '../../catalog/schema/objects.ts';
 import type { ConnectorContext } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
 import { fieldRanges } from '../../engine/plan/ranges.ts';
-import type { LayoutAdvice, LayoutQuery } from '../../engine/table-kind.ts';
+import type { LayoutAdvice, LayoutQuery, LayoutRefusal } from '../../engine/table-kind.ts';
 import type { SegmentLayer } from '../segments/layer.ts';
 import { isDimensional } from '../segments/layouts/coordinates.ts';
 import type { Lesson, LessonReply } from '../segments/layouts/learning.ts';
@@ -67,7 +66,7 @@ function thinned(queries: readonly LayoutQuery[]): readonly LayoutQuery[] {
   return queries.filter((_, place) => place % stride === 0);
 }
 
-/** What to learn from and what to judge by, or else why there is nothing to learn. */
+/** What to learn from and what to judge by. With no candidates there is nothing to learn. */
 function curriculum(wish: string, queries: readonly LayoutQuery[], standing: Standing) {
   const unserved = thinned(queries.filter(({ isServed }) => !isServed));
   if (wish === AUTO) {
@@ -116,19 +115,14 @@ export async function proposeLayout(
   table: TableDefinition,
   queries: readonly LayoutQuery[],
   context: ConnectorContext,
-): Promise<LayoutAdvice | undefined> {
+): Promise<LayoutAdvice | LayoutRefusal | undefined> {
   const wish = wishOf(table);
   if (!wish) return undefined;
   const standing = new Standing(table, await layer.manifestOf(table, context), context);
   const { candidates, ...course } = curriculum(wish, queries, standing);
-  const decline = (reason: string) => {
-    const message = `the ${wish} layout of "${table.name}" was not learned: ${reason}`;
-    if (wish !== AUTO)
-      context.session.notify({ severity: 'NOTICE', code: sqlState('success'), message });
-    return undefined;
-  };
-  const noHistory = 'it needs a history of queries that filter the table';
-  if (standing.rows === 0) return decline('the table is empty');
+  const decline = (note: string) => (wish === AUTO ? undefined : { definition: wish, note });
+  const noHistory = 'this layout needs a history of queries that filter the table';
+  if (standing.rows <= 0) return decline('the table is empty');
   if (candidates.length === 0)
     return decline(layoutNamed(wish)?.needsQueries ? noHistory : 'no column can be sorted by');
   const lesson: Lesson = {

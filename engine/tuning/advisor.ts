@@ -11,7 +11,7 @@ import { nth } from '../plan/build.ts';
 import type { Expr } from '../plan/nodes.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { kindOfTable } from '../statements/tables.ts';
-import type { LayoutQuery } from '../table-kind.ts';
+import type { LayoutQuery, LayoutRefusal } from '../table-kind.ts';
 import { maintainedOf } from '../views/definitions.ts';
 import { passes } from '../views/fallibility.ts';
 import { shapeOfRecipe } from '../views/recipes.ts';
@@ -46,6 +46,7 @@ export interface Advice {
   /** Drops come first, and views in the order of their worth. */
   readonly proposals: readonly Proposal[];
   readonly budget: number;
+  readonly refusals: readonly (LayoutRefusal & { readonly table: ObjectId })[];
   /** How many templates the log has for the scope. */
   readonly templates: number;
 }
@@ -199,14 +200,16 @@ export async function advise(scope: Scope, context: StatementContext): Promise<A
     ({ weight, tables }) => weight >= MIN_WEIGHT && tables.every(({ id }) => isOwn(id, context)),
   );
   const { proposals, budget, served } = await adviseOnViews(repeated, scope, context);
+  const refusals: Advice['refusals'][number][] = [];
   for (const table of catalog.all('table').filter(isInScope)) {
     const queries = logged.flatMap((demand) => layoutQueries(table, demand, served.has(demand)));
     const advice = await kindOfTable(table, context).layouts?.propose(table, queries, context);
     const summary = { kind: 'layout', tables: [table.id], bytes: 0 } as const;
     const { laidOut } = table.options ?? {};
-    if (advice) proposals.push({ ...summary, ...advice, action: 'lay out' });
+    if (advice && 'note' in advice) refusals.push({ ...advice, table: table.id });
+    if (advice && 'plan' in advice) proposals.push({ ...summary, ...advice, action: 'lay out' });
     else if (laidOut)
       proposals.push({ ...summary, ...laidOut, action: 'keep', id: table.id, name: table.name });
   }
-  return { proposals, budget, templates: logged.length };
+  return { proposals, refusals, budget, templates: logged.length };
 }

@@ -65,17 +65,21 @@ function outcomeOf(step: Proposal, action: Outcome['action'], context: Environme
 }
 
 export async function agendaFor(scope: Scope, context: StatementContext): Promise<Agenda> {
-  const { proposals, budget, templates } = await advise(scope, context);
+  const { proposals, refusals, budget, templates } = await advise(scope, context);
   const having = (...actions: Proposal['action'][]) =>
     proposals.filter(({ action }) => actions.includes(action));
   const used = having('keep', 'drop').reduce((sum, { bytes }) => sum + bytes, 0);
   // An empty log is no evidence against a view. Only a budget that was asked for can drop one then.
   const isBlind = templates === 0;
   const note = isBlind ? NO_HISTORY : proposals.length === 0 && NO_GAIN;
+  const refused = refusals.map(({ table, ...refusal }): Outcome => ({
+    ...{ action: 'skipped', kind: 'layout', tables: namesOfTables([table], context) },
+    ...refusal,
+  }));
   const tables = [...new Set(proposals.flatMap(({ tables }) => tables))];
   return {
     steps: (['keep', 'build', 'drop', 'lay out'] as const).flatMap((action) => having(action)),
-    outcomes: note ? [{ action: 'none', note }] : [],
+    outcomes: note ? [{ action: 'none', note }, ...refused] : refused,
     room: (isBlind ? (scope.budget ?? Number.MAX_SAFE_INTEGER) : budget) - used,
     versions: tables.map((id) => [id, context.catalog.current.get('table', id).version]),
     unserved: isBlind ? tables : [],

@@ -24,7 +24,9 @@ const CONSTANTS = {
     fc.integer({ min: -510, max: 520 }).map((n) => `'${n / 4}'`),
     fc.constantFrom("'NaN'", "'Infinity'", "'-Infinity'", "'0'", "'-0'"),
   ),
-  word: fc.tuple(fc.nat(300), fc.constantFrom('', '😀', '\uffee')).map((parts) => `'the same start ${parts.join('')}'`),
+  word: fc
+    .tuple(fc.nat(300), fc.constantFrom('', '😀', '\uffee'))
+    .map((parts) => `'the same start ${parts.join('')}'`),
 };
 const condition = fc.oneof(
   ...Object.entries(CONSTANTS).map(([column, constant]) =>
@@ -52,14 +54,17 @@ describe('layouts', () => {
   const ask = (sql) => server.query(sql, PLAIN);
   const optimize = async (table) => {
     const { columns, rows } = await ask(`OPTIMIZE TABLE ${table}`);
-    const named = rows.map((row) => Object.fromEntries(columns.map(({ name }, at) => [name, row[at]])));
+    const named = rows.map((row) =>
+      Object.fromEntries(columns.map(({ name }, at) => [name, row[at]])),
+    );
     return named.find(({ kind }) => kind === 'layout');
   };
   const planOf = async (table) => (await server.rows(`EXPLAIN ${digest(table, 'i > 0')}`)).join();
 
   it('give the answers of a full scan, after appends, deletes and a restart', async () => {
     const names = LAYOUTS.map(({ name }) => name);
-    const onAll = (sqlFor, tables = [...names, 'plain']) => Promise.all(tables.map((table) => ask(sqlFor(table))));
+    const onAll = (sqlFor, tables = [...names, 'plain']) =>
+      Promise.all(tables.map((table) => ask(sqlFor(table))));
     const agree = async (stage) => {
       const filters = fc.sample(filter, { seed: SEED * 3 + stage, numRuns: FILTERS });
       for (const where of [boxAt(stage), ...filters]) {
@@ -69,7 +74,10 @@ describe('layouts', () => {
       }
     };
     await ask(`CREATE TABLE plain USING procella AS ${rowsBetween(1, 45_000)}`);
-    await onAll((name) => `CREATE TABLE ${name} USING procella WITH (layout = '${name}') AS TABLE plain`, names);
+    await onAll(
+      (name) => `CREATE TABLE ${name} USING procella WITH (layout = '${name}') AS TABLE plain`,
+      names,
+    );
     for (const n of [0, 2, 4, 5]) await onAll((table) => digest(table, boxAt(n)), names);
     await onAll((table) => `DELETE FROM ${table} WHERE i = 77`);
     for (const name of names) {
@@ -91,15 +99,19 @@ describe('layouts', () => {
   });
 
   it('are kept while nothing would be gained, and go with a column or a reset', async () => {
-    await ask(`CREATE TABLE fresh USING procella WITH (layout = 'ambi', partition_by = 'i % 2') AS ${rowsBetween(1, 20_000)}`);
-    const { notices } = await ask('OPTIMIZE TABLE fresh');
-    assert.match(notices[0].message, /needs a history of queries/);
+    await ask(
+      `CREATE TABLE fresh USING procella WITH (layout = 'ambi', partition_by = 'i % 2') AS ${rowsBetween(1, 20_000)}`,
+    );
+    assert.match((await optimize('fresh')).note, /needs a history of queries/);
     await ask(`ALTER TABLE fresh SET (layout = 'fmbi')`);
     assert.doesNotMatch(await planOf('fresh'), /layout/);
     assert.equal((await optimize('fresh')).definition, 'fmbi (big, real)');
     assert.equal((await optimize('fresh')).action, 'kept');
     const partitions = `SELECT partition, rows FROM sys.segments WHERE table_name = 'fresh' AND is_live ORDER BY 1`;
-    assert.deepEqual(await server.rows(partitions), [['0', 10_000], ['1', 10_000]]);
+    assert.deepEqual(await server.rows(partitions), [
+      ['0', 10_000],
+      ['1', 10_000],
+    ]);
     await ask('ALTER TABLE fresh DROP COLUMN word');
     assert.match(await planOf('fresh'), /fmbi layout/);
     for (const change of ['ALTER real TYPE text', 'DROP big', 'RESET (layout)']) {
@@ -111,7 +123,9 @@ describe('layouts', () => {
       await ask('ALTER TABLE fresh ADD COLUMN IF NOT EXISTS n int');
     }
     assert.equal((await server.error(`ALTER TABLE fresh SET (layout = 'tidy')`)).code, '22023');
-    const other = await server.error(`CREATE TABLE other (n int) USING napa WITH (layout = 'sort')`);
+    const other = await server.error(
+      `CREATE TABLE other (n int) USING napa WITH (layout = 'sort')`,
+    );
     assert.match(other.message, /"layout"/);
   });
 
@@ -130,7 +144,10 @@ describe('layouts', () => {
     const pages = [0, 100, 200, 5000, 9000, 39_000].map((first, number) => ({ first, number }));
     const starts = [0, 5000, 9000, 16_500, 24_000, 31_500, 39_000];
     assert.deepEqual(blockStartsOf([{ first: 0, rows: 40_000 }], pages), starts);
-    const spans = [{ first: 150, rows: 4850 }, { first: 39_000, rows: 1000 }];
+    const spans = [
+      { first: 150, rows: 4850 },
+      { first: 39_000, rows: 1000 },
+    ];
     assert.deepEqual(blockStartsOf(spans, pages), [0, 4850]);
   });
 });
