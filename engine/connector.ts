@@ -134,6 +134,30 @@ export interface Absorption<Handle = unknown> {
   readonly share: number;
 }
 
+/** Some of a table's rows, which are the same wherever and whenever this name is listed. */
+export interface ScanPart {
+  readonly name: string;
+  /** How many of them the scan would read. */
+  readonly rows: number;
+  /** For each condition asked about: true only if every row of the part passes. */
+  readonly passes: readonly boolean[];
+}
+
+/** A connector that has this honours `Table.parts`. */
+export interface Parting<Handle = unknown> {
+  /** Fields with the same name have the same values in any one part. */
+  nameField(table: Table<Handle>, field: number): string;
+  /**
+   * Disjoint parts of the scan, which need not make up all of it. It counts as a read of the table.
+   * The conditions are over the table's fields, as the scan's filters are.
+   */
+  list(
+    scan: ScanRequest<Handle>,
+    conditions: readonly Expr[],
+    context: ConnectorContext,
+  ): Promise<ScanPart[]>;
+}
+
 export interface Connector<Handle = unknown, Split = unknown> {
   readonly name: string;
   /** Answers each conjunct of a scan's filter. All that are accepted come back in `planScan`. */
@@ -156,6 +180,8 @@ export interface Connector<Handle = unknown, Split = unknown> {
   describeScan?(scan: ScanRequest<Handle>, context: ConnectorContext): Promise<ScanStatistics>;
   /** For the fast path. Its rows have the given fields. */
   seeker?(table: Table<Handle>, fields: readonly number[]): Seeker | ColumnSeeker | undefined;
+  /** Lets the engine keep what it has computed over rows that never change. */
+  readonly parts?: Parting<Handle>;
   /** Cuts a scan into at most `width` splits, of about equal size. */
   planScan(
     scan: ScanRequest<Handle>,

@@ -4,6 +4,7 @@ import type { Transactions } from '../catalog/txn/transactions.ts';
 import type { Connectors } from './connectors.ts';
 import type { Exchanges } from './exec/exchange.ts';
 import type { WorkerPool } from './exec/pool.ts';
+import type { PartialCache } from './partials/cache.ts';
 import type { Workload } from './tuning/workload.ts';
 import type { Upkeep } from './upkeep/upkeep.ts';
 
@@ -15,5 +16,6 @@ export interface Engine {
   readonly exchanges: Exchanges;
   readonly upkeep: Upkeep;
   readonly workload: Workload;
+  readonly partials: PartialCache;
   readonly temporaryDirectory: string;
 }

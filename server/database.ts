@@ -34,6 +34,7 @@ import { WorkerPool } from '../engine/exec/pool.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { collectReceipts } from '../engine/ingest/receipts.ts';
 import { removeLeftovers } from '../engine/statements/ddl/temporary.ts';
+import { PartialCache } from '../engine/partials/cache.ts';
 import { Workload } from '../engine/tuning/workload.ts';
 import { Caretaker } from '../engine/upkeep/caretaker.ts';
 import type { Wrapper } from '../engine/wrapper.ts';
@@ -253,7 +254,10 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const exchanges = spooledExchanges(layout.temp);
     const parts = { transactions, catalogs, connectors, workers, exchanges, workload };
     const upkeep: Caretaker = owned(
-      new Caretaker({ ...parts, temporaryDirectory: layout.temp }, logFault),
+      new Caretaker(
+        { ...parts, partials: new PartialCache(), temporaryDirectory: layout.temp },
+        logFault,
+      ),
     );
     await upkeep.start();
     if (options.optimizeWhenIdle)

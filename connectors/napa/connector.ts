@@ -6,6 +6,7 @@ import { addedBy, type Delta, retractedBy } from '../segments/deltas.ts';
 import { asPieces, blocksIn, cutKeys, meeting, within } from '../segments/key-ranges.ts';
 import { type Access, accessUncombined, deltaKind, type VersionedScan } from '../segments/kind.ts';
 import { requireSpan, type SegmentLayer } from '../segments/layer.ts';
+import { coverTest } from '../segments/pruning.ts';
 import type { Difference, SegmentSplit } from '../segments/reading.ts';
 import type { Selection } from '../segments/scan.ts';
 import { sortedMerges } from '../segments/sorted-merges.ts';
@@ -62,7 +63,13 @@ function mergesOf(table: TableDefinition) {
 }
 
 export function createNapa(layer: SegmentLayer): TableKind<SegmentSplit> {
-  const shared = deltaKind(layer, { arrangementOf, accessOf, mergesOf, heldBack });
+  const shared = deltaKind(layer, {
+    arrangementOf,
+    accessOf,
+    mergesOf,
+    heldBack,
+    coverOf: (filter, { columns }) => coverTest(filter, columns),
+  });
   return {
     ...shared,
     name: 'napa',

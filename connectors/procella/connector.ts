@@ -20,6 +20,7 @@ import { arrangementOf, checkOptions, defineProcella, PROCELLA_OPTIONS } from '.
 import { proposeLayout } from './layout-advice.ts';
 import { applyLayout } from './laying-out.ts';
 import { minPartitionRowsOf } from './merging.ts';
+import { coverWithKeys } from './partitions.ts';
 import { BackPressure, MOST_HELD, tailOf } from './tail.ts';
 
 /** How long rows stay in a tail that has a block of them, and in one that has fewer. */
@@ -56,6 +57,8 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
   const shared = deltaKind(layer, {
     arrangementOf,
     accessOf: accessProcella,
+    coverOf: (filter, table, context) =>
+      coverWithKeys(filter, arrangementOf(table, context), context),
     mergesOf: () => ({ inBackground: IN_THE_BACKGROUND, onRequest: onRequest() }),
   });
   const subjectOf = (table: TableDefinition, context: ConnectorContext) =>

@@ -3,11 +3,11 @@ import { sqlError, unsupported } from '../../catalog/errors.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import { formatValue } from '../../catalog/values/format.ts';
-import type { ConnectorContext, ScanRequest } from '../../engine/connector.ts';
+import type { ConnectorContext, Parting, ScanRequest } from '../../engine/connector.ts';
 import type { ChangeSize, History, SegmentReport, TableKind } from '../../engine/table-kind.ts';
 import { lockScanned } from '../../engine/locking.ts';
 import { nth } from '../../engine/plan/build.ts';
-import { LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
+import { type Expr, LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
 import { verifyDelta } from './checks.ts';
 import { addedBy, type Delta, type Forest, listedBy, retractedBy, rowsIn } from './deltas.ts';
 import { narrow } from './filters/narrowing.ts';
@@ -15,10 +15,11 @@ import { sieveOf } from './filters/sieve.ts';
 import { requireSpan, type SegmentLayer } from './layer.ts';
 import type { Manifest } from './manifest.ts';
 import type { MergeStrategy } from './merger.ts';
-import { blockTest } from './pruning.ts';
-import type { SegmentSplit } from './reading.ts';
+import { chooseParts, nameColumn, partsIn } from './parts.ts';
+import { type BlockTest, blockTest } from './pruning.ts';
+import { piecesOf, type SegmentSplit } from './reading.ts';
 import { type SegmentScan, type Selection, selectStored } from './scan.ts';
-import type { Arrangement, Segment, WrittenSegment } from './segment.ts';
+import { type Arrangement, rowsOf, type Segment, type WrittenSegment } from './segment.ts';
 import { segmentStatistics } from './statistics.ts';
 
 /** A scan, with its version settled. */
@@ -46,6 +47,8 @@ export interface Policy {
   arrangementOf(table: TableDefinition, context: ConnectorContext): Arrangement;
   accessOf(scan: VersionedScan, context: ConnectorContext): Access;
   mergesOf(table: TableDefinition): Record<'inBackground' | 'onRequest', MergeStrategy>;
+  /** Tells in which blocks every row passes. Only a kind that has it lists its scans' parts. */
+  readonly coverOf?: (filter: Expr, table: TableDefinition, context: ConnectorContext) => BlockTest;
   heldBack?(table: TableDefinition, manifest: Manifest): HeldBack;
   /** `earlier` are the deltas before the change. By default it is the rows that the deltas hold. */
   sizeOfChange?(change: readonly Delta[], earlier: readonly Delta[]): ChangeSize;
@@ -152,6 +155,7 @@ type SharedParts = Required<
     | 'isRemote'
     | 'absorb'
     | 'seeker'
+    | 'parts'
     | 'evict'
     | 'isOrdered'
     | 'options'
@@ -165,7 +169,10 @@ type SharedParts = Required<
   >
 >;
 
-export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
+export function deltaKind(
+  layer: SegmentLayer,
+  policy: Policy,
+): SharedParts & Pick<TableKind, 'parts'> {
   const history = historyOf(layer, policy);
   const subjectOf = (table: TableDefinition, context: ConnectorContext) =>
     layer.subjectOf(table, policy.arrangementOf(table, context), context);
@@ -180,8 +187,32 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
     return policy.accessOf({ table, columns, fields, filters, manifest, ...version }, context);
   }
 
+  async function select(
+    request: ScanRequest<TableDefinition>,
+    width: number,
+    context: ConnectorContext,
+  ) {
+    const { handle, version = { until: await history.current(handle, context) } } = request.table;
+    const access = await accessOf(request, version, context);
+    // A change may be of retractions, which have no filters.
+    const conditions = version.change ? [] : request.filters;
+    const chosen = chooseParts(access.select(width), access.scan, request.table.parts);
+    const selection = await narrow(chosen, handle, conditions, layer.filters.shelf, context.signal);
+    return { selection, scan: access.scan };
+  }
+
+  const { coverOf } = policy;
+  const parts: Parting<TableDefinition> | undefined = coverOf && {
+    nameField: ({ handle }, field) => nameColumn(nth(handle.columns, field)),
+    async list(request, conditions, context) {
+      const covers = conditions.map((each) => coverOf(each, request.table.handle, context));
+      return partsIn((await select(request, 1, context)).selection, covers);
+    },
+  };
+
   return {
     history,
+    parts,
     drop: ({ storage }, txn) => layer.manifests.drop(storage, txn),
     filterSupport: ({ handle }, filters) =>
       filters.map((filter) =>
@@ -192,8 +223,16 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
       const { handle, version } = request.table;
       const lags = !version && history.lags && !context.readsLatest;
       const until = lags ? await history.current(handle, context) : LATEST;
-      const { segments, scan, isFolding } = await accessOf(request, version ?? { until }, context);
-      return segmentStatistics(segments, scan, isFolding);
+      const access = await accessOf(request, version ?? { until }, context);
+      const statistics = segmentStatistics(access.segments, access.scan, access.isFolding);
+      if (!request.table.parts) return statistics;
+      const { plain, combined = [] } = chooseParts(
+        access.select(1),
+        access.scan,
+        request.table.parts,
+      );
+      const pieces = [...plain, ...combined.flatMap(piecesOf)];
+      return { ...statistics, rows: pieces.reduce((sum, piece) => sum + rowsOf(piece), 0) };
     },
 
     async planScan(request, width, context) {
@@ -202,19 +241,8 @@ export function deltaKind(layer: SegmentLayer, policy: Policy): SharedParts {
         [layer.manifests.rowsRange(request.table.handle.storage)],
         context,
       );
-      const { handle, version = { until: await history.current(handle, context) } } = request.table;
-      const access = await accessOf(request, version, context);
-      // A change may be of retractions, which have no filters.
-      const conditions = version.change ? [] : request.filters;
-      const { shelf } = layer.filters;
-      const selection = await narrow(
-        access.select(width),
-        handle,
-        conditions,
-        shelf,
-        context.signal,
-      );
-      return layer.planScan(selection, access.scan, width);
+      const { selection, scan } = await select(request, width, context);
+      return layer.planScan(selection, scan, width);
     },
 
     writes: {

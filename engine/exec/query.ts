@@ -34,6 +34,8 @@ export interface Statistics {
   mode: 'central' | 'distributed';
   fragments: number;
   rowsScanned: number;
+  /** Those that cached partial aggregates stood for. */
+  rowsReused: number;
   sourceRows: number;
   /** How many were answered from columns in memory. */
   served: number;

@@ -160,6 +160,7 @@ class Describer {
       lookup && `lookup by ${nameOf(lookup.field)}`,
       typeof share === 'object' && `shared by ranges of ${nameOf(share.field)}`,
       this.context.scanSummary(node),
+      table.parts && `cached parts: ${table.parts.names.length}`,
     ]
       .filter(Boolean)
       .join('; ');

@@ -109,6 +109,12 @@ export interface IndexTerms {
   readonly conditions: readonly Expr[];
 }
 
+/** Some of the parts that the table's connector has listed, or all of its rows but theirs. */
+export interface PartChoice {
+  readonly which: 'only' | 'except';
+  readonly names: readonly string[];
+}
+
 /** A table as its connector described it. */
 export interface Table<Handle = unknown> {
   readonly connector: string;
@@ -127,6 +133,7 @@ export interface Table<Handle = unknown> {
   readonly version?: Version;
   /** The scan first locks all that it will read. */
   readonly lock?: RowLock;
+  readonly parts?: PartChoice;
   /** By id, for the indexes that are partial or on expressions. */
   readonly indexTerms?: Readonly<Record<number, IndexTerms>>;
   /** Whatever the connector needs to find the table again: plain data. */

@@ -3,7 +3,7 @@ import type { DeclareCursorStmt, FetchStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import type { Field } from '../../catalog/types.ts';
 import type { Batch, Value } from '../../catalog/values/value.ts';
-import { Query } from '../exec/query.ts';
+import { planWithPartials } from '../partials/reuse.ts';
 import { createEncoder } from '../results/formats.ts';
 import { expect, refuse, required } from '../sql/parse.ts';
 import type { Completion, StatementContext } from '../statements/context.ts';
@@ -126,7 +126,8 @@ export class Cursors {
     if (this.#open.has(name)) throw sqlError('duplicateCursor', `cursor "${name}" already exists`);
     const batches: Suspended<Batch> = new Suspended((push) => query.forEachBatch(push));
     const { plan, binder } = await bindSelect(expect(select, 'SelectStmt'), context);
-    const query = await Query.plan(plan, binder.ids, { ...context, signal: batches.signal });
+    const lasting = { ...context, signal: batches.signal };
+    const query = await planWithPartials(plan, binder.ids, lasting, { learns: false });
     const cursor: Cursor = new Cursor(query.fields, batches, (options & HOLD) !== 0, () => {
       if (this.#open.get(name) === cursor) this.#open.delete(name);
     });

@@ -98,6 +98,7 @@ export class Session {
     mode: 'central',
     fragments: 0,
     rowsScanned: 0,
+    rowsReused: 0,
     sourceRows: 0,
     served: 0,
   };
@@ -417,6 +418,7 @@ export class Session {
       workers,
       upkeep,
       workload: this.engine.workload,
+      partials: this.engine.partials,
       transactions: this.engine.transactions,
       prepare: prepareQuery,
       readsLatest,

@@ -3,6 +3,7 @@ import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { Field } from '../../catalog/types.ts';
 import type { QueryContext, Rows } from '../exec/query.ts';
+import type { PartialCache } from '../partials/cache.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import type { Binder } from '../sql/bind/scope.ts';
@@ -29,6 +30,7 @@ export interface CopyChannel {
 export interface StatementContext extends QueryContext {
   readonly upkeep: Upkeep;
   readonly workload: Workload;
+  readonly partials: PartialCache;
   /** For finding out what a query would cost without them. */
   readonly ignoresHiddenViews?: boolean;
   /** For a look at what has been committed since the statement's snapshot. */

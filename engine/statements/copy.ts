@@ -10,6 +10,7 @@ import type { Field } from '../../catalog/types.ts';
 import type { RowSource } from '../connector.ts';
 import { actorOf } from '../environment.ts';
 import { Query } from '../exec/query.ts';
+import { planWithPartials } from '../partials/reuse.ts';
 import type { Plan, Table } from '../plan/nodes.ts';
 import { nth, passThrough, project } from '../plan/build.ts';
 import { scanOf } from '../sql/bind/from.ts';
@@ -114,7 +115,11 @@ async function bindCopiedRows(statement: CopyStmt, scope: Scope, context: Statem
 }
 
 async function planCopiedRows(statement: CopyStmt, scope: Scope, context: StatementContext) {
-  return Query.plan(await bindCopiedRows(statement, scope, context), scope.binder.ids, context);
+  return planWithPartials(
+    await bindCopiedRows(statement, scope, context),
+    scope.binder.ids,
+    context,
+  );
 }
 
 async function copyWithFile(

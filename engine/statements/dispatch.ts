@@ -1,7 +1,7 @@
 /** Sends each kind of statement to its family. */
 import type { Node } from 'libpg-query';
 import { unsupported } from '../../catalog/errors.ts';
-import { Query } from '../exec/query.ts';
+import { planWithPartials } from '../partials/reuse.ts';
 import { describeKind, kindOf, match } from '../sql/parse.ts';
 import { access } from './access/family.ts';
 import { runCall } from './call.ts';
@@ -56,7 +56,8 @@ export async function bindStatement(
 export async function runStatement(node: Node, context: StatementContext): Promise<Completion> {
   if ('SelectStmt' in node && !intoClauseOf(node.SelectStmt)) return runSelect(node, context);
   const bound = await bindStatement(node, context);
-  if (bound) return bound.run(await Query.plan(bound.plan, bound.binder.ids, context), context);
+  if (bound)
+    return bound.run(await planWithPartials(bound.plan, bound.binder.ids, context), context);
   const run = handlerOf<Completion>('runs', node);
   if (!run) throw unsupported(`the ${describeKind(node)} statement`);
   return run(match(node, kindOf(node)), context);

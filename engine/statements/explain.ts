@@ -2,9 +2,9 @@
 import type { ExplainStmt, Node } from 'libpg-query';
 import { unsupported } from '../../catalog/errors.ts';
 import type { TextSettings } from '../../catalog/values/value.ts';
-import { Query } from '../exec/query.ts';
 import type { FragmentProfile, FragmentRun } from '../exec/scheduler.ts';
 import { withLocks } from '../locking.ts';
+import { planWithPartials } from '../partials/reuse.ts';
 import { explainFragment } from '../plan/explain.ts';
 import { sourcesOf } from '../plan/fragments.ts';
 import { describeKind, match, required } from '../sql/parse.ts';
@@ -91,7 +91,7 @@ export async function runExplain(
   const bound = await bind(explained, context);
   if (!bound) throw unsupported(`EXPLAIN of ${describeKind(explained)}`);
   const plan = isAnalyzed(statement) ? bound.plan : withLocks(bound.plan, () => undefined);
-  const query = await Query.plan(plan, bound.binder.ids, context);
+  const query = await planWithPartials(plan, bound.binder.ids, context, { learns: false });
   const planned = performance.now();
   const completion = isAnalyzed(statement)
     ? await bound.run(query, { ...context, output: undefined })

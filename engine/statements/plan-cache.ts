@@ -8,6 +8,7 @@ import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
 import type { Environment } from '../environment.ts';
 import { type PreparedQuery, Query } from '../exec/query.ts';
 import { temporarySchemaOf } from '../names.ts';
+import { withPartials } from '../partials/reuse.ts';
 import type { Ids } from '../plan/build.ts';
 import type { Settings } from '../settings.ts';
 import type { BoundStatement, StatementContext } from './context.ts';
@@ -71,7 +72,7 @@ async function queryOf(
 ) {
   const plan = await prepared.planFor(context);
   context.workload.note(prepared.simplified, plan, context);
-  return Query.ofOptimized(plan, ids, context);
+  return Query.ofOptimized(await withPartials(plan, ids, context), ids, context);
 }
 
 export async function planQuery(
