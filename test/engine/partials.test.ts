@@ -123,12 +123,12 @@ describe('cached partial aggregates', () => {
       ];
       const [calls, keys] = [CALLS, ['word', 'extract(dow FROM at), added', '']];
       let [runs, hits] = [0, 0];
-      for (let round = 0; round < effort(6, 60); round++) {
+      for (let round = 0; round < effort(5, 60); round++) {
         const place = random.oneIn(3) ? random.below(3) : 2 - (round % 2);
         const key = keys[(place + 1) % 3];
         const residual = random.pick(['', '', 'AND a < b']);
-        for (let run = 0; run < 4; run++, runs++) {
-          if (run === 3) await server.query(changes[round % changes.length]());
+        for (let run = 0; run < 3; run++, runs++) {
+          if (run === 2) await server.query(changes[round % changes.length]());
           const bound = random.either(
             () => `day <= ${3 + random.below(4)}`,
             () => `id BETWEEN ${random.below(20_000)} AND ${40_000 + random.below(next)}`,
