@@ -28,7 +28,9 @@ export async function withLoadedEngines(
   const workload = await bench.workload();
   const { name, rows } = largestOf(workload);
   console.log(`${workload.name}; ${name} has ${rows} rows.\n`);
-  await using pitlane = await Pitlane.start(bench.settings, workload.directories);
+  // The very same queries come again, which cached partial aggregates would answer with no scan.
+  const settings = { reuse: 'off', ...bench.settings };
+  await using pitlane = await Pitlane.start(settings, workload.directories);
   using peer = await Peer.open();
   await peer.load(workload);
   await pitlane.load(workload);

@@ -73,22 +73,23 @@ describe('segments on disk', () => {
   it('gives the same answers from the cache, and outlives a damaged copy', async () => {
     await load('t', 200_000);
     const pruned = 'SELECT sum(g) FROM t WHERE g IN (5, 100000, 199999)';
-    const expected = await server.rows(SUMMARY);
+    const summary = () => server.rows(SUMMARY, { settings: { reuse: 'off' } });
+    const expected = await summary();
     for (const [from, to] of [
       [0.2, 0.8],
       [0, 1],
     ]) {
       await eventually(
         'the copy is built',
-        async () => (await server.rows(SUMMARY)) && filesIn('cache').length === 1,
+        async () => (await summary()) && filesIn('cache').length === 1,
       );
-      assert.deepEqual(await server.rows(SUMMARY), expected);
+      assert.deepEqual(await summary(), expected);
       const { rows, stats } = await server.query(pruned);
       assert.deepEqual([rows, stats.rowsScanned], [[[300004]], 2 * 8192 + (200_000 % 8192)]);
       await server.kill();
       damage(filesIn('cache')[0], from, to);
       await server.start();
-      assert.deepEqual(await server.rows(SUMMARY), expected);
+      assert.deepEqual(await summary(), expected);
     }
     await server.query('DROP TABLE t');
     await eventually('the copy goes with its table', () => filesIn('cache').length === 0);
