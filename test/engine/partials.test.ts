@@ -69,6 +69,15 @@ describe('cached partial aggregates', () => {
     assert.match(plan.answer.join(), /1 of 80 blocks.*cached parts: 2/);
   });
 
+  it('know from a partition key that a part passes', async () => {
+    await server.query(`CREATE TABLE striped (n int) USING procella WITH (partition_by = 'n % 3');
+      INSERT INTO striped SELECT generate_series(1, 27000)`);
+    const sql = 'SELECT sum(n) FROM striped WHERE n % 3 <> $1';
+    for (const other of [7, 8]) await ask(sql, {}, [other]);
+    const { rowsScanned, rowsReused } = await agreeing(sql, {}, [1]);
+    assert.deepEqual([rowsScanned, rowsReused], [0, 18_000]);
+  });
+
   it('leave alone many groups, and what is volatile or rounded', async () => {
     for (const sql of [
       'SELECT count(*) FROM (SELECT id / 100 FROM long GROUP BY 1) g',
