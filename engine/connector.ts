@@ -176,6 +176,8 @@ export interface Connector<Handle = unknown, Split = unknown> {
   readonly isSerial?: boolean;
   /** Its rows lie in the order of a key, so a scan gains by knowing which come `first`. */
   readonly isOrdered?: boolean;
+  /** It knows the bounds of each block, so a scan under a sort and a limit gains by `first` too. */
+  readonly hasZoneMaps?: boolean;
   /** Must not count as a read of the transaction. Without it, tables are taken to be small. */
   describeScan?(scan: ScanRequest<Handle>, context: ConnectorContext): Promise<ScanStatistics>;
   /** For the fast path. Its rows have the given fields. */

@@ -76,6 +76,7 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
       propose: (...args) => proposeLayout(layer, ...args),
       apply: (...args) => applyLayout(layer, ...args),
     },
+    hasZoneMaps: true,
 
     filterSupport(table, filters) {
       const { columns, options } = table.handle;

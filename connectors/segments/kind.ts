@@ -15,6 +15,7 @@ import { sieveOf } from './filters/sieve.ts';
 import { requireSpan, type SegmentLayer } from './layer.ts';
 import type { Manifest } from './manifest.ts';
 import type { MergeStrategy } from './merger.ts';
+import { firstBlocks } from './nearest/first-blocks.ts';
 import { chooseParts, nameColumn, partsIn } from './parts.ts';
 import { type BlockTest, blockTest } from './pruning.ts';
 import { piecesOf, type SegmentSplit } from './reading.ts';
@@ -158,6 +159,7 @@ type SharedParts = Required<
     | 'parts'
     | 'evict'
     | 'isOrdered'
+    | 'hasZoneMaps'
     | 'options'
     | 'indexMethods'
     | 'checkOptions'
@@ -242,7 +244,7 @@ export function deltaKind(
         context,
       );
       const { selection, scan } = await select(request, width, context);
-      return layer.planScan(selection, scan, width);
+      return layer.planScan(await firstBlocks(selection, request, context), scan, width);
     },
 
     writes: {

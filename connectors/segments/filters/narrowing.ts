@@ -79,11 +79,12 @@ class Pass {
 }
 
 /** Rows that are yet to be folded are not what the conditions judge, so they all stay. */
-function siftableIn(reading: Reading): readonly Piece[] {
+export function siftableIn(reading: Reading): readonly Piece[] {
   return reading.kind === 'difference' && reading.rows.kind === 'stored' ? reading.rows.pieces : [];
 }
 
-function keeping(selection: Selection, kept: ReadonlyMap<Segment, readonly number[]>) {
+/** Of the segments in the map, only those blocks. */
+export function keeping(selection: Selection, kept: ReadonlyMap<Segment, readonly number[]>) {
   const sifted = (pieces: readonly Piece[]) =>
     pieces.flatMap((piece) => {
       const blocks = kept.get(piece.segment);

@@ -20,10 +20,10 @@ export function restateKeys(keys: readonly SortKey[], definitions: ReadonlyMap<C
   return keys.map((key) => ({ ...key, expr: substitute(key.expr, definitions) }));
 }
 
-function tell(node: Plan, first: FirstRows, context: RuleContext): Plan {
+function tell(node: Plan, first: FirstRows, context: RuleContext, isSorted = false): Plan {
   const { keys, conditions } = first;
   const below = (input: Plan, changed: Partial<FirstRows>) => {
-    const told = tell(input, { ...first, ...changed }, context);
+    const told = tell(input, { ...first, ...changed }, context, isSorted || node.kind === 'sort');
     return told === input ? node : { ...node, input: told };
   };
   if (node.kind === 'sort' && keys.length === 0) return below(node.input, { keys: node.keys });
@@ -32,9 +32,10 @@ function tell(node: Plan, first: FirstRows, context: RuleContext): Plan {
   if (node.kind === 'filter' && node.input.kind === 'scan')
     return below(node.input, { conditions: conjuncts(node.condition) });
   if (node.kind !== 'scan') return node;
-  const { isOrdered, isRemote } = context.connectors.get(node.table.connector) ?? {};
+  const { isOrdered, isRemote, hasZoneMaps } = context.connectors.get(node.table.connector) ?? {};
   // A source has been sent the limit itself, unless a condition stands between.
-  if (!isOrdered && !(isRemote && keys.length === 0 && conditions.length > 0)) return node;
+  const canStopEarly = isRemote && keys.length === 0 && conditions.length > 0;
+  if (!isOrdered && !canStopEarly && !(hasZoneMaps && isSorted)) return node;
   const fields = asFields(node);
   const isOwn = (expr: Expr) =>
     !isVolatile(expr) &&
