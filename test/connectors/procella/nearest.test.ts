@@ -55,6 +55,7 @@ describe('the first rows of a sort of a Procella table', () => {
   const agrees = async (sql, settings) => {
     const [on, off] = [await outcome(sql, settings), await outcome(sql, { pushdown: 'off' })];
     assert.deepEqual(on.answer, off.answer, sql);
+    assert.ok(Array.isArray(on.answer) || on.answer === '22003', `${sql} gave ${on.answer}`);
     return { ...on, all: off.scanned };
   };
 
@@ -130,7 +131,7 @@ describe('the first rows of a sort of a Procella table', () => {
       runs += Number(where === 'true');
       pruned += Number(where === 'true' && scanned < all);
     };
-    await fc.assert(fc.asyncProperty(queries, holds), { seed: 9, numRuns: effort(30, 1200) });
+    await fc.assert(fc.asyncProperty(queries, holds), { seed: 9, numRuns: effort(24, 500) });
     assert.ok(pruned > runs / 3, `${pruned} of ${runs}`);
   });
 

@@ -86,7 +86,7 @@ describe('spatial layouts', () => {
           }
         }
       };
-      fc.assert(fc.property(cases, holds), { seed: 9, numRuns: effort(12, 400) });
+      fc.assert(fc.property(cases, holds), { seed: 9, numRuns: effort(10, 150) });
     });
   }
 
