@@ -10,6 +10,7 @@ import { layouts } from './suites/layouts.ts';
 import { live } from './suites/live.ts';
 import { load } from './suites/load.ts';
 import { merge } from './suites/merge.ts';
+import { optimize } from './suites/optimize.ts';
 import { pgbench } from './suites/pgbench.ts';
 import { queries } from './suites/queries.ts';
 import { result } from './suites/result.ts';
@@ -26,6 +27,7 @@ const SUITES: readonly Suite[] = [
   startup,
   load,
   queries,
+  optimize,
   result,
   merge,
   spill,
