@@ -22,8 +22,8 @@ export interface Block {
   readonly conditions: readonly Expr[];
   /** The columns that it computes on the way. */
   readonly computed: ReadonlyMap<ColumnId, Expr>;
-  /** Left joins onto the product of the sources, in turn. The conditions come after them. */
-  readonly outerJoins?: readonly Pick<JoinNode, 'right' | 'condition'>[];
+  /** Left, semi and anti joins onto the product of the sources, in turn. The conditions come after. */
+  readonly outerJoins?: readonly Pick<JoinNode, 'type' | 'right' | 'condition'>[];
 }
 
 function sizeOf(expr: Expr): number {
@@ -57,12 +57,12 @@ export function blockOf(node: Plan, reach = { throughLeftJoins: false }): Block 
     }
     case 'join': {
       const isSeenThrough =
-        node.type === 'inner' || (node.type === 'left' && reach.throughLeftJoins);
+        node.type === 'inner' || (node.type !== 'full' && reach.throughLeftJoins);
       if (!isSeenThrough || isVolatile(node.condition) || reads(node.right, node.left))
         return opaque(node);
       const left = blockOf(node.left, reach);
-      if (node.type === 'left') {
-        const own = { right: node.right, condition: substitute(node.condition, left.computed) };
+      if (node.type !== 'inner') {
+        const own = { type: node.type, right: node.right, condition: substitute(node.condition, left.computed) };
         return { ...left, outerJoins: [...(left.outerJoins ?? []), own] };
       }
       const right = blockOf(node.right, reach);

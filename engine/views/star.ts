@@ -1,4 +1,4 @@
-/** A block that sees through left joins too, as from a fact table to its dimensions. */
+/** A block that sees through left joins too, as from a fact table to its dimensions, and through `IN`. */
 import { type Block, blockOf, joinOf } from '../plan/blocks.ts';
 import { filter } from '../plan/build.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
@@ -10,9 +10,9 @@ export function rowsOf(
   express = (expr: Expr) => expr,
 ): Plan {
   const joined = outerJoins.reduce(
-    (left, { right, condition }): Plan => ({
+    (left, { type, right, condition }): Plan => ({
       kind: 'join',
-      type: 'left',
+      type,
       left,
       right,
       condition: express(condition),
