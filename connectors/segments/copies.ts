@@ -7,6 +7,7 @@ import { SqlError } from '../../catalog/errors.ts';
 import type { TaskContext } from '../../engine/worker-connector.ts';
 import { quoteString } from '../../engine/sql/print/kernel-values.ts';
 import { blockOfRow } from './blocks.ts';
+import { declarationsFor } from './copy-columns.ts';
 import { allColumns, relationOf } from './registered/relation.ts';
 import { BLOCK_ROWS, blockCount, copyName, type Segment } from './segment.ts';
 
@@ -36,12 +37,14 @@ export class CachedCopies {
     const database = newDatabaseName();
     const blockSize = segment.rows < 8 * BLOCK_ROWS ? 16_384 : 262_144;
     const blockType = blockCount(segment) <= 2 ** 15 ? 'SMALLINT' : 'INTEGER';
+    const rows = `
+      SELECT ${allColumns(segment)}, CAST(${blockOfRow(segment)} AS ${blockType}) AS block
+      FROM ${relationOf([segment], [source])}`;
     try {
       await task.run(`
         ATTACH ${quoteString(file)} AS ${database} (BLOCK_SIZE ${blockSize}, STORAGE_VERSION 'v1.2.0');
-        CREATE TABLE ${database}.data AS
-          SELECT ${allColumns(segment)}, CAST(${blockOfRow(segment)} AS ${blockType}) AS block
-          FROM ${relationOf([segment], [source])};
+        CREATE TABLE ${database}.data (${await declarationsFor(rows, task)});
+        INSERT INTO ${database}.data ${rows};
         CHECKPOINT ${database}`);
     } finally {
       await task.runShared(`DETACH DATABASE IF EXISTS ${database}`);

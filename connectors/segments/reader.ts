@@ -14,6 +14,7 @@ import {
 } from '../../engine/sql/print/kernel-values.ts';
 import { piecesFilter } from './blocks.ts';
 import { LARGE_ROWS } from './cache.ts';
+import { NARROW_DIGITS } from './copy-columns.ts';
 import { foldOf, groupedBy } from './folding.ts';
 import type { Difference, Folded, KeyBounds, Reading, Stored } from './reading.ts';
 import { relationOf } from './registered/relation.ts';
@@ -48,8 +49,10 @@ function areAlike(a: Segment, b: Segment): boolean {
 
 /** A column that was added after the segment was written has one value in all of its rows. */
 function readColumn({ id, type, missing = null }: ColumnDefinition, held: readonly number[]) {
-  if (held.includes(id)) return fromParquet(type, storedName(id));
-  return `CAST(${kernelLiteral(type, missing)} AS ${kernelType(type)})`;
+  const mayBeNarrowed = type.kind === 'numeric' && type.precision > NARROW_DIGITS;
+  if (held.includes(id) && !mayBeNarrowed) return fromParquet(type, storedName(id));
+  const value = held.includes(id) ? storedName(id) : kernelLiteral(type, missing);
+  return `CAST(${value} AS ${kernelType(type)})`;
 }
 
 /** A condition, never NULL, that a row's key comes before this one. */

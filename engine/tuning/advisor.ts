@@ -58,6 +58,8 @@ interface View extends Candidate {
 
 type Served = Claimant<View> & { readonly demand: Demand };
 
+const reusingWeight = ({ weight, template }: Demand) => weight * template.reusing;
+
 /** Bounds of buckets differ from sample to sample, and are not part of what a view is. */
 function named(candidate: Candidate, { tables, template }: Demand): View {
   const { recipe, ordered } = candidate;
@@ -103,7 +105,7 @@ async function waysToServe(
       ...option,
       views: option.views.map((view) => sized(named(view, demand))),
     }));
-  return { demand, weight: demand.weight, cost, ways };
+  return { demand, weight: reusingWeight(demand), cost, ways };
 }
 
 async function defaultBudget(demands: readonly Demand[], context: StatementContext) {
@@ -161,11 +163,12 @@ async function adviseOnViews(demands: readonly Demand[], scope: Scope, context: 
   }
   const sizes = new Map([...standing].map(([identity, { bytes }]) => [identity, bytes]));
   const claimants: Served[] = [];
-  for (const demand of demands.filter(({ template }) => template.reuses).slice(0, MAX_SURVEYED)) {
+  const repeated = demands.filter((demand) => reusingWeight(demand) >= MIN_WEIGHT);
+  for (const demand of repeated.slice(0, MAX_SURVEYED)) {
     // A query that fails on some row that it never used to reach is left as it is.
-    const serve = async () =>
-      claimants.push(...[(await waysToServe(demand, sizes, context)) ?? []].flat());
-    await passes(serve());
+    await passes(
+      waysToServe(demand, sizes, context).then((found) => found && claimants.push(found)),
+    );
   }
   const budget = scope.budget ?? (await defaultBudget(demands, context));
   const chosen = select<View, Served>(claimants, budget);
@@ -184,7 +187,8 @@ async function adviseOnViews(demands: readonly Demand[], scope: Scope, context: 
     }
   }
   const unwanted = [...standing].flatMap(([identity, drop]) => (wanted.has(identity) ? [] : drop));
-  const served = new Set([...chosen.keys()].map(({ demand }) => demand));
+  const isMostlyReusing = ({ template }: Demand) => template.reusing > 1 / 2;
+  const served = new Set([...chosen.keys()].map(({ demand }) => demand).filter(isMostlyReusing));
   return { proposals: [...broken, ...unwanted, ...wanted.values()], budget, served };
 }
 
@@ -196,10 +200,8 @@ export async function advise(scope: Scope, context: StatementContext): Promise<A
     .flatMap((template) => demandOf(template, catalog) ?? [])
     .filter(({ tables }) => tables.some(isInScope))
     .sort((a, b) => b.weight - a.weight);
-  const repeated = logged.filter(
-    ({ weight, tables }) => weight >= MIN_WEIGHT && tables.every(({ id }) => isOwn(id, context)),
-  );
-  const { proposals, budget, served } = await adviseOnViews(repeated, scope, context);
+  const own = logged.filter(({ tables }) => tables.every(({ id }) => isOwn(id, context)));
+  const { proposals, budget, served } = await adviseOnViews(own, scope, context);
   const refusals: Advice['refusals'][number][] = [];
   for (const table of catalog.all('table').filter(isInScope)) {
     const queries = logged.flatMap((demand) => layoutQueries(table, demand, served.has(demand)));

@@ -35,13 +35,13 @@ const SETTLED_SAVE_MS = 30_000;
 export interface Template {
   readonly fingerprint: string;
   readonly timezone: string;
-  /** Whether its latest run had `reuse` on. */
-  readonly reuses: boolean;
   /** The latest last. */
   readonly runs: readonly Pattern[];
   readonly count: number;
   /** The count, with each run worth less as it ages, as of `seenAt`. */
   readonly weight: number;
+  /** The share of that which ran with `reuse` on. */
+  readonly reusing: number;
   /** In milliseconds since 1970. */
   readonly seenAt: number;
 }
@@ -167,8 +167,9 @@ export class Workload {
     if (!known && this.#templates.size >= MAX_TEMPLATES) this.#forgetLightest(seenAt);
     const runs = [...(known?.runs ?? []), pattern].slice(-most);
     const [count, weight] = known ? [known.count, weightOf(known, seenAt)] : [0, 0];
-    const totals = { count: count + share, weight: weight + share };
-    this.#templates.set(fingerprint, { fingerprint, timezone, reuses, runs, seenAt, ...totals });
+    const reusing = ((known?.reusing ?? 0) * weight + Number(reuses) * share) / (weight + share);
+    const totals = { count: count + share, weight: weight + share, reusing };
+    this.#templates.set(fingerprint, { fingerprint, timezone, runs, seenAt, ...totals });
     this.#saveBy(fingerprint, count < most ? 0 : SETTLED_SAVE_MS);
   }
 
