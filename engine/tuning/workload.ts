@@ -9,9 +9,10 @@ import { deserialize, serialize } from '../../catalog/serial.ts';
 import { prefixRange } from '../../catalog/store/key-value.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { Environment } from '../environment.ts';
-import type { Plan } from '../plan/nodes.ts';
+import { expressionsOfCall } from '../plan/blocks.ts';
+import type { Expr, Plan } from '../plan/nodes.ts';
 import { narrowInputs } from '../plan/rules/prune-columns.ts';
-import { allNodes } from '../plan/traverse.ts';
+import { allNodes, argumentsOf } from '../plan/traverse.ts';
 import { EXPRESSIONS_VERSION } from '../views/recipes.ts';
 import { isPlainScan } from '../views/unique-keys.ts';
 import { fingerprintOf, type Pattern, patternsOf } from './patterns.ts';
@@ -20,7 +21,10 @@ const MAX_TEMPLATES = 256;
 
 /** Of one template: how many of its latest runs are kept, and in how many bytes. */
 const MAX_RUNS = 64;
-const MAX_TEMPLATE_BYTES = 2 ** 17;
+const MAX_TEMPLATE_BYTES = 2 ** 18;
+
+/** About what one part of an expression takes when it is saved. */
+const PART_BYTES = 80;
 
 /** A run counts half as much after this long. */
 const HALF_LIFE_MS = 3 * 86_400_000;
@@ -29,7 +33,9 @@ const HALF_LIFE_MS = 3 * 86_400_000;
 const PAUSE_MS = 100;
 const MAX_WAITING = 128;
 
-/** A template that has all of its runs already is saved no more often than this. */
+/** A new template is saved at once. One with more runs can wait, and longer once it has all. */
+const NEW_RUNS = 4;
+const FILLING_SAVE_MS = 2000;
 const SETTLED_SAVE_MS = 30_000;
 
 export interface Template {
@@ -61,6 +67,16 @@ interface Found {
   readonly fingerprint: string;
   readonly pattern: Pattern;
   readonly bytes: number;
+}
+
+function partsIn({ joins, conditions, keys, calls = [] }: Pattern): number {
+  const partsOf = (expr: Expr): number => {
+    const value = expr.kind === 'literal' ? expr.value : null;
+    const extra = typeof value === 'string' || Array.isArray(value) ? value.length / 8 : 0;
+    return argumentsOf(expr).reduce((sum, argument) => sum + partsOf(argument), 1 + extra);
+  };
+  const exprs = [...joins, ...conditions, ...keys, ...calls.flatMap(expressionsOfCall)];
+  return exprs.reduce((sum, expr) => sum + partsOf(expr), 1 + calls.length);
 }
 
 export class Workload {
@@ -151,31 +167,38 @@ export class Workload {
         patternsOf(narrowInputs(simplified), catalog).map((pattern) => ({
           pattern,
           fingerprint: fingerprintOf(pattern),
-          bytes: serialize(pattern).length,
+          bytes: PART_BYTES * partsIn(pattern),
         }));
       this.#found.set(simplified, found);
       for (const each of found) this.#record(each, noted, share);
     }
   }
 
-  #record({ pattern, bytes, ...found }: Found, { timezone, reuses }: Noted, share: number): void {
+  #record({ pattern, bytes, ...found }: Found, noted: Noted, share: number): void {
+    const { timezone, reuses, catalog } = noted;
     const most = Math.min(MAX_RUNS, Math.floor(MAX_TEMPLATE_BYTES / bytes));
     if (most < 2) return;
     const fingerprint = `${found.fingerprint} ${timezone}`;
     const known = this.#templates.get(fingerprint);
     const seenAt = Date.now();
-    if (!known && this.#templates.size >= MAX_TEMPLATES) this.#forgetLightest(seenAt);
+    if (!known && this.#templates.size >= MAX_TEMPLATES) this.#forgetOne(catalog, seenAt);
     const runs = [...(known?.runs ?? []), pattern].slice(-most);
     const [count, weight] = known ? [known.count, weightOf(known, seenAt)] : [0, 0];
     const reusing = ((known?.reusing ?? 0) * weight + Number(reuses) * share) / (weight + share);
     const totals = { count: count + share, weight: weight + share, reusing };
     this.#templates.set(fingerprint, { fingerprint, timezone, runs, seenAt, ...totals });
-    this.#saveBy(fingerprint, count < most ? 0 : SETTLED_SAVE_MS);
+    this.#saveBy(
+      fingerprint,
+      count < NEW_RUNS ? 0 : count < most ? FILLING_SAVE_MS : SETTLED_SAVE_MS,
+    );
   }
 
-  #forgetLightest(now: number): void {
+  /** The latest templates are spared, or no new one would last until its second run. */
+  #forgetOne(catalog: CatalogSnapshot, now: number): void {
+    const all = [...this.#templates.values()].sort((a, b) => a.seenAt - b.seenAt);
+    const isVoid = ({ runs }: Template) => runs[0]?.tables.some((id) => !catalog.objects.has(id));
     const lighter = (a: Template, b: Template) => (weightOf(b, now) < weightOf(a, now) ? b : a);
-    const { fingerprint } = [...this.#templates.values()].reduce(lighter);
+    const { fingerprint } = all.find(isVoid) ?? all.slice(0, -MAX_TEMPLATES / 4).reduce(lighter);
     this.#templates.delete(fingerprint);
     this.#saveBy(fingerprint, 0);
   }
