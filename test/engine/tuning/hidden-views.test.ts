@@ -51,7 +51,7 @@ describe('hidden views', () => {
     for (const sql of spellings) await server.query(sql);
     await server.kill('SIGTERM');
     await server.start();
-    assert.deepEqual(await server.rows('SELECT count FROM sys.workload'), [[3]]);
+    assert.deepEqual(await server.rows('SELECT runs FROM sys.workload'), [[3]]);
   });
 
   async function compare(seed) {
