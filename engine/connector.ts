@@ -93,6 +93,8 @@ export interface ConnectorContext extends Environment {
   readonly readsLatest: boolean;
   /** Plans a query in this transaction, as one task. By default it has the session's time zone. */
   readonly query: (plan: Plan, ids: Ids, timezone?: string) => Promise<RowSource>;
+  /** The request's. What `query` reads stays out of them, unless the connector adds it. */
+  readonly statistics: { rowsScanned: number };
 }
 
 /** The rows of a planned query, which may be taken once, in either of two ways. */

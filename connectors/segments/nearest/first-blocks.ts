@@ -106,6 +106,7 @@ async function probedRank(
     const reach = probed.at(-1)?.most ?? Infinity;
     if (candidates.filter(({ least }) => least <= reach).length > candidates.length / 2) break;
     const rank = await probe(probed, first, columns, context);
+    context.statistics.rowsScanned += probed.reduce((sum, each) => sum + sizeOf(each), 0);
     if (rank !== undefined) return rank;
   }
   return Infinity;

@@ -100,7 +100,8 @@ describe('the first rows of a sort of a Procella table', () => {
 
   it('looks further where the nearest rows fail the filter or are gone', async () => {
     const nearest = 'ORDER BY abs(x - 250) + abs(y - 350), id LIMIT 5';
-    await agrees(`SELECT * FROM tiles WHERE id % 50000 = 0 ${nearest}`);
+    const rare = await agrees(`SELECT * FROM tiles WHERE id % 50000 = 0 ${nearest}`);
+    assert.equal(rare.scanned, rare.all + 2 * BLOCK_ROWS);
     await server.query('DELETE FROM tiles WHERE x BETWEEN 245 AND 255 AND y BETWEEN 345 AND 355');
     const filtered = `SELECT * FROM tiles WHERE id % 7 = 0 ${nearest}`;
     const { scanned, all } = await agrees(filtered, { execution_mode: 'distributed' });
