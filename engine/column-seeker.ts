@@ -1,6 +1,5 @@
 /** How a connector shows the fast path columns that it keeps in the coordinator's memory. */
 import type { Value } from '../catalog/values/value.ts';
-import type { ConnectorContext } from './connector.ts';
 import type { Expr } from './plan/nodes.ts';
 import type { FieldRanges } from './plan/ranges.ts';
 
@@ -34,7 +33,7 @@ export interface RunRequest {
   readonly most: number;
 }
 
-export interface ColumnSeeker {
+export interface ColumnSeeker<Context> {
   /** It is of use only where the filters list values for this field. */
   readonly keyField: number;
   /**
@@ -43,6 +42,6 @@ export interface ColumnSeeker {
    */
   runs(
     request: RunRequest,
-    context: ConnectorContext,
+    context: Context,
   ): Promise<{ readonly runs: readonly Run[]; readonly scanned: number } | undefined>;
 }

@@ -183,7 +183,10 @@ export interface Connector<Handle = unknown, Split = unknown> {
   /** Must not count as a read of the transaction. Without it, tables are taken to be small. */
   describeScan?(scan: ScanRequest<Handle>, context: ConnectorContext): Promise<ScanStatistics>;
   /** For the fast path. Its rows have the given fields. */
-  seeker?(table: Table<Handle>, fields: readonly number[]): Seeker | ColumnSeeker | undefined;
+  seeker?(
+    table: Table<Handle>,
+    fields: readonly number[],
+  ): Seeker | ColumnSeeker<ConnectorContext> | undefined;
   /** Lets the engine keep what it has computed over rows that never change. */
   readonly parts?: Parting<Handle>;
   /** Cuts a scan into at most `width` splits, of about equal size. */

@@ -60,28 +60,31 @@ export const optimize: Suite = {
   name: 'optimize',
   description: 'a dashboard on the star schema, as a speed-up over DuckDB, part by part',
   run: (bench) =>
-    withLoadedEngines(bench, async (pitlane, peer) => {
-      const random = new Random(1, 0);
-      const pass = async (prefix = '') => {
-        for (const { sql } of DASHBOARD) await pitlane.query(prefix + sql(random));
-      };
-      const columns: string[][] = [];
-      for (const [place, stage] of STAGES.entries()) {
-        for (let run = 0; place === 1 && run < TRAINING_RUNS; run++) await pass();
-        if (stage.budget !== undefined) await optimizeWithin(stage.budget, pitlane);
-        if (stage.appends) await Promise.all([pitlane.query(APPEND), peer.run(APPEND)]);
-        else await pitlane.warmUp(() => pass(stage.prefix));
-        const times: Pair<number>[] = [];
-        for (const { sql } of DASHBOARD)
-          times.push(await race(() => sql(random), bench.runs, stage, pitlane, peer));
-        const all = [...times, geometricMeans(times)];
-        columns.push(
-          all.map(({ ours, theirs }) => `${(theirs / ours).toFixed(1)}x, ${ours.toFixed(1)} ms`),
-        );
-      }
-      const headings = STAGES.map(({ name }) => ({ name, align: 'right' as const }));
-      const names = [...DASHBOARD.map(({ name }) => name), 'geometric mean'];
-      const rows = names.map((name, row) => [name, ...columns.map((cells) => cells[row] ?? '')]);
-      console.log(formatTable([{ name: 'query', align: 'left' }, ...headings], rows));
-    }),
+    withLoadedEngines(
+      { ...bench, settings: { reuse: 'on', ...bench.settings } },
+      async (pitlane, peer) => {
+        const random = new Random(1, 0);
+        const pass = async (prefix = '') => {
+          for (const { sql } of DASHBOARD) await pitlane.query(prefix + sql(random));
+        };
+        const columns: string[][] = [];
+        for (const [place, stage] of STAGES.entries()) {
+          for (let run = 0; place === 1 && run < TRAINING_RUNS; run++) await pass();
+          if (stage.budget !== undefined) await optimizeWithin(stage.budget, pitlane);
+          if (stage.appends) await Promise.all([pitlane.query(APPEND), peer.run(APPEND)]);
+          else await pitlane.warmUp(() => pass(stage.prefix));
+          const times: Pair<number>[] = [];
+          for (const { sql } of DASHBOARD)
+            times.push(await race(() => sql(random), bench.runs, stage, pitlane, peer));
+          const all = [...times, geometricMeans(times)];
+          columns.push(
+            all.map(({ ours, theirs }) => `${(theirs / ours).toFixed(1)}x, ${ours.toFixed(1)} ms`),
+          );
+        }
+        const headings = STAGES.map(({ name }) => ({ name, align: 'right' as const }));
+        const names = [...DASHBOARD.map(({ name }) => name), 'geometric mean'];
+        const rows = names.map((name, row) => [name, ...columns.map((cells) => cells[row] ?? '')]);
+        console.log(formatTable([{ name: 'query', align: 'left' }, ...headings], rows));
+      },
+    ),
 };

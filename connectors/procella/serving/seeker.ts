@@ -5,6 +5,7 @@ import {
   type TableDefinition,
 } from '../../../catalog/schema/objects.ts';
 import type { ColumnSeeker, Run, RunRequest } from '../../../engine/column-seeker.ts';
+import type { ConnectorContext } from '../../../engine/connector.ts';
 import { nth } from '../../../engine/plan/build.ts';
 import type { Table } from '../../../engine/plan/nodes.ts';
 import { endsBefore, startsAfter, type ValueRange } from '../../../engine/plan/ranges.ts';
@@ -68,7 +69,7 @@ export function createSeeker(
   { handle: table, lock, version }: Table<TableDefinition>,
   fields: readonly number[],
   residents: Residents,
-): ColumnSeeker | undefined {
+): ColumnSeeker<ConnectorContext> | undefined {
   const { layer, maxBytes } = residents.options;
   const need = needOf(
     table,

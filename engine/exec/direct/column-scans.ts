@@ -32,7 +32,7 @@ const selection = new Int32Array(MAX_COLUMN_ROWS);
 export interface ColumnScan {
   readonly scan: ScanNode;
   readonly conditions: readonly Expr[];
-  readonly seeker: ColumnSeeker;
+  readonly seeker: ColumnSeeker<QueryContext>;
   readonly settings: TextSettings;
 }
 
