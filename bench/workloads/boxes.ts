@@ -10,7 +10,7 @@ export interface Boxes {
   filter(random: Random): string;
 }
 
-const ROWS = 2_000_000;
+const ROWS = 1_500_000;
 const SPAN = 1_000_000;
 
 const FLIGHTS = new URL('../data/flights-3m.parquet', import.meta.resolve('vega-datasets'));

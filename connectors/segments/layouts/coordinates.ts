@@ -1,10 +1,10 @@
 /** Turns values into coordinates and filters into boxes. Rows, samples and filters share one mapping. */
 import type { ColumnDefinition } from '../../../catalog/schema/objects.ts';
-import type { SqlType } from '../../../catalog/types.ts';
+import { isFloat, type SqlType } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import type { Expr } from '../../../engine/plan/nodes.ts';
-import { fieldRanges } from '../../../engine/plan/ranges.ts';
+import { type Bound, fieldRanges } from '../../../engine/plan/ranges.ts';
 
 type Present = NonNullable<Value>;
 
@@ -81,6 +81,16 @@ export function coordinateOf({ type, origin, marks }: Dimension, value: Value): 
   return number < LIMIT ? Math.max(number, -LIMIT) + 0 : LIMIT;
 }
 
+/** Of the first value inside the bound, where that is known. `inward` is 1 for a low bound, or -1. */
+function edgeOf(dimension: Dimension, { value, inclusive }: Bound, inward: number): number {
+  const { type, origin, marks } = dimension;
+  const coordinate = coordinateOf(dimension, value);
+  if (inclusive || isFloat(type)) return coordinate;
+  if (origin !== undefined)
+    return coordinateOf(dimension, BigInt(value as bigint) + BigInt(inward));
+  return marks && coordinate % 2 === 0 ? coordinate : coordinate + inward;
+}
+
 function combine(boxes: readonly Bounds[], lower: typeof Math.min, upper: typeof Math.max): Bounds {
   return boxes.reduce((a, b) => ({
     low: a.low.map((low, axis) => lower(low, b.low[axis]!)),
@@ -120,8 +130,8 @@ export function boxesOf(
     const dimension = dimensions[axis];
     if (!dimension) return [open];
     return ranges.map(({ low, high }) => ({
-      low: low ? open.low.with(axis, coordinateOf(dimension, low.value)) : open.low,
-      high: high ? open.high.with(axis, coordinateOf(dimension, high.value)) : open.high,
+      low: low ? open.low.with(axis, edgeOf(dimension, low, 1)) : open.low,
+      high: high ? open.high.with(axis, edgeOf(dimension, high, -1)) : open.high,
     }));
   };
   return inAll(filters);

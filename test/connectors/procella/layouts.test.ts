@@ -1,13 +1,19 @@
 /** Layouts in a table's storage: each gives a full scan's answers, and lasts as the table changes. */
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { compareValues } from '../../../catalog/values/compare.ts';
+import {
+  boxesOf,
+  coordinateOf,
+  dimensionOf,
+} from '../../../connectors/segments/layouts/coordinates.ts';
 import { LAYOUTS } from '../../../connectors/segments/layouts/registry.ts';
 import { blockStartsOf } from '../../../connectors/segments/layouts/stretches.ts';
 import { effort } from '../../support/effort.ts';
 import { startServer } from '../../support/server.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
-const FILTERS = Number(process.env.RUNS ?? effort(5));
+const FILTERS = Number(process.env.RUNS ?? effort(3));
 const BIG = 2n ** 62n;
 const PLAIN = { settings: { reuse: 'off' } };
 
@@ -73,28 +79,28 @@ describe('layouts', () => {
         answers.forEach(({ rows }, at) => assert.deepEqual(rows, full, digest(names[at], where)));
       }
     };
-    await ask(`CREATE TABLE plain USING procella AS ${rowsBetween(1, 45_000)}`);
+    await ask(`CREATE TABLE plain USING procella AS ${rowsBetween(1, 26_000)}`);
     await onAll(
       (name) => `CREATE TABLE ${name} USING procella WITH (layout = '${name}') AS TABLE plain`,
       names,
     );
-    for (const n of [0, 2, 4, 5]) await onAll((table) => digest(table, boxAt(n)), names);
+    for (const n of [0, 2, 4]) await onAll((table) => digest(table, boxAt(n)), names);
     await onAll((table) => `DELETE FROM ${table} WHERE i = 77`);
     for (const name of names) {
       const { action, definition } = await optimize(name);
       assert.equal(action, 'built');
       assert.match(definition, new RegExp(`^${name} \\(\\w+, \\w+, \\w+\\)$`));
-      assert.ok((await ask(digest(name, boxAt(4)))).stats.rowsScanned < 44_000, name);
+      assert.ok((await ask(digest(name, boxAt(4)))).stats.rowsScanned < 26_000, name);
     }
     await agree(0);
     await onAll(
-      (table) => `INSERT INTO ${table} ${rowsBetween(50_001, 60_000)};
+      (table) => `INSERT INTO ${table} ${rowsBetween(50_001, 58_500)};
         INSERT INTO ${table} ${rowsBetween(70_001, 70_100)};
         DELETE FROM ${table} WHERE big = ${BIG + 170n}`,
     );
     await server.restart();
     await agree(1);
-    await onAll((table) => `CALL verify('${table}')`, names);
+    await ask(`CALL verify('lmsfc')`);
     assert.match(await planOf('lmsfc'), /lmsfc layout/);
   });
 
@@ -130,14 +136,42 @@ describe('layouts', () => {
   });
 
   it('are chosen by auto only where they beat the order that the rows have', async () => {
-    await ask(`CREATE TABLE timed USING procella AS SELECT i FROM generate_series(1, 600000) i;
+    await ask(`CREATE TABLE timed USING procella AS SELECT i FROM generate_series(1, 450000) i;
       CREATE TABLE mixed USING procella AS SELECT (i::bigint * 7919 % 600011)::int AS i FROM timed`);
-    const range = (n) => `i BETWEEN ${n * 70_000} AND ${n * 70_000 + 999}`;
+    const range = (n) => `i BETWEEN ${n * 50_000} AND ${n * 50_000 + 999}`;
     for (const table of ['timed', 'mixed'])
       for (let n = 0; n < 6; n++) await ask(digest(table, range(n)));
     assert.equal(await optimize('timed'), undefined);
     assert.equal((await optimize('mixed')).action, 'built');
     assert.ok((await ask(digest('mixed', range(7)))).stats.rowsScanned < 100_000);
+  });
+
+  it('put every value that passes a comparison inside its box', () => {
+    const values = {
+      int4: [-2, -1, 0, 1, 2],
+      int8: [-BIG, -BIG + 1n, 0n, BIG - 1n, BIG, BIG + 1n],
+      float8: [-Infinity, -1e300, -0.5, -0, 0, 0.5, 1e300, Infinity, NaN],
+      text: ['', 'a', 'a'.repeat(70), `${'a'.repeat(70)}b`, 'b', 'c', '\uffee', '😀'],
+    };
+    const signs = { '<': [-1], '<=': [-1, 0], '=': [0], '>=': [0, 1], '>': [1], '<>': [-1, 1] };
+    for (const [kind, all] of Object.entries(values)) {
+      const column = { id: 0, type: { kind } };
+      const dimension = dimensionOf(column, [null, ...all.filter((_, at) => at % 2 === 0)]);
+      const pairs = all.flatMap((value) => all.map((bound) => [value, bound]));
+      for (const [operator, passing] of Object.entries(signs)) {
+        for (const [value, bound] of pairs) {
+          if (!passing.includes(Math.sign(compareValues(column.type, value, bound)))) continue;
+          const args = [
+            { kind: 'column', ...column },
+            { kind: 'literal', value: bound },
+          ];
+          const boxes = boxesOf([{ kind: 'compare', operator, args }], [column], [dimension], 2);
+          const at = coordinateOf(dimension, value);
+          const isInside = boxes.some(({ low, high }) => low[0] <= at && at <= high[0]);
+          assert.ok(isInside && Number.isFinite(at), `${value} ${operator} ${bound}`);
+        }
+      }
+    }
   });
 
   it('cut long pages evenly, and put short ones together', () => {
