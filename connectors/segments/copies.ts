@@ -9,10 +9,16 @@ import { quoteString } from '../../engine/sql/print/kernel-values.ts';
 import { blockOfRow } from './blocks.ts';
 import { declarationsFor } from './copy-columns.ts';
 import { allColumns, relationOf } from './registered/relation.ts';
-import { BLOCK_ROWS, blockCount, copyName, type Segment } from './segment.ts';
+import { BLOCK_ROWS, blockCount, copyName, type Segment, storedName } from './segment.ts';
 
 /** Each attached copy holds a file open. */
 const MAX_ATTACHED = 128;
+
+/**
+ * The kernel skips whole row groups, and a layout's scans want a few blocks here and there. Groups
+ * this small make those several times faster, and a full scan a little slower.
+ */
+export const LAID_OUT_GROUP_ROWS = 2 * BLOCK_ROWS;
 
 interface Attachment {
   readonly database: string;
@@ -21,7 +27,7 @@ interface Attachment {
   users: number;
 }
 
-function newDatabaseName(): string {
+export function newDatabaseName(): string {
   return `copy_${randomUUID().replaceAll('-', '')}`;
 }
 
@@ -31,18 +37,22 @@ export class CachedCopies {
 
   constructor(private readonly directory: string) {}
 
-  /** The copy has the segment's columns, and each row's block number in `block`. */
+  /** The copy has the segment's columns but for a layout's key, and each row's block number in `block`. */
   async build(segment: Segment, source: string, task: TaskContext): Promise<void> {
     const file = task.temporaryPath();
     const database = newDatabaseName();
     const blockSize = segment.rows < 8 * BLOCK_ROWS ? 16_384 : 262_144;
     const blockType = blockCount(segment) <= 2 ** 15 ? 'SMALLINT' : 'INTEGER';
+    const { layoutKey } = segment;
+    const groups = layoutKey === undefined ? '' : `ROW_GROUP_SIZE ${LAID_OUT_GROUP_ROWS}, `;
+    const columns =
+      layoutKey === undefined ? allColumns(segment) : `* EXCLUDE (${storedName(layoutKey)})`;
     const rows = `
-      SELECT ${allColumns(segment)}, CAST(${blockOfRow(segment)} AS ${blockType}) AS block
+      SELECT ${columns}, CAST(${blockOfRow(segment)} AS ${blockType}) AS block
       FROM ${relationOf([segment], [source])}`;
     try {
       await task.run(`
-        ATTACH ${quoteString(file)} AS ${database} (BLOCK_SIZE ${blockSize}, STORAGE_VERSION 'v1.2.0');
+        ATTACH ${quoteString(file)} AS ${database} (${groups}BLOCK_SIZE ${blockSize}, STORAGE_VERSION 'v1.2.0');
         CREATE TABLE ${database}.data (${await declarationsFor(rows, task)});
         INSERT INTO ${database}.data ${rows};
         CHECKPOINT ${database}`);

@@ -57,6 +57,8 @@ export interface Segment {
   readonly sortedBy?: readonly number[];
   /** The values that all of its rows have in the first few of those. */
   readonly partition?: Row;
+  /** The id of the layout's key that it was written with. */
+  readonly layoutKey?: number;
   /** Which of its layout's parts all of its rows are in. */
   readonly part?: number;
   /** The first row of each block, where blocks have lengths of their own. */

@@ -116,7 +116,11 @@ async function writeSegments(
       fingerprint(file),
     ]);
     await files.put(name, file);
-    const ids = { columns: columns.map(({ id }) => id), sortedBy: order.map(({ id }) => id) };
+    const ids = {
+      columns: columns.map(({ id }) => id),
+      sortedBy: order.map(({ id }) => id),
+      layoutKey: layoutKey?.id,
+    };
     segments.push({ segment: { name, ...cut, ...sums, ...ids }, ...description });
     if (progress) progress[0]! += cut.rows;
   }

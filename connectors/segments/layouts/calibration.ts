@@ -1,6 +1,9 @@
 /** Finds what a scan pays on this machine, by timing a few over a table that is like a cached copy. */
+import { rm } from 'node:fs/promises';
+import { quoteString } from '../../../engine/sql/print/kernel-values.ts';
 import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { copyFilter } from '../blocks.ts';
+import { LAID_OUT_GROUP_ROWS, newDatabaseName } from '../copies.ts';
 import { BLOCK_ROWS } from '../segment.ts';
 import type { Costs } from './layout.ts';
 
@@ -9,8 +12,8 @@ export interface Calibration extends Costs {
   readonly perQuery: number;
 }
 
-const BLOCKS = 128;
-const SCATTERED_RUNS = 16;
+const BLOCKS = 64;
+const SCATTERED_RUNS = 8;
 const SEGMENTS = 8;
 const TRIES = 4;
 
@@ -21,9 +24,9 @@ function within(least: number, most: number, nanoseconds: number): number {
   return Math.min(Math.max(nanoseconds, least), most);
 }
 
-async function measure(task: TaskContext): Promise<Calibration> {
+async function measure(table: string, task: TaskContext): Promise<Calibration> {
   const time = async (...segments: readonly number[][]) => {
-    const scans = segments.map((blocks) => `FROM calibration WHERE ${copyFilter(blocks)}`);
+    const scans = segments.map((blocks) => `FROM ${table} WHERE ${copyFilter(blocks)}`);
     const sql = `SELECT sum(a) FROM (${scans.join(' UNION ALL ')}) WHERE a > 99 AND b BETWEEN 99 AND 9999`;
     let best = Infinity;
     for (let tries = 0; tries < TRIES; tries++) {
@@ -52,10 +55,17 @@ async function measure(task: TaskContext): Promise<Calibration> {
 /** Each worker measures once. */
 export async function calibrate(task: TaskContext): Promise<Calibration> {
   if (known) return known;
-  await task.run(`CREATE OR REPLACE TEMPORARY TABLE calibration AS
-    SELECT CAST(n // ${BLOCK_ROWS} AS SMALLINT) AS block, n * 7919 % 10007 AS a, n * 31 % 20011 AS b
-    FROM range(${BLOCKS * BLOCK_ROWS}) AS numbers (n)`);
-  known = await measure(task);
-  await task.run('DROP TABLE calibration');
-  return known;
+  const [file, database] = [task.temporaryPath(), newDatabaseName()];
+  try {
+    await task.run(`
+      ATTACH ${quoteString(file)} AS ${database} (ROW_GROUP_SIZE ${LAID_OUT_GROUP_ROWS}, STORAGE_VERSION 'v1.2.0');
+      CREATE TABLE ${database}.data AS
+        SELECT CAST(n // ${BLOCK_ROWS} AS SMALLINT) AS block, n * 7919 % 10007 AS a, n * 31 % 20011 AS b
+        FROM range(${BLOCKS * BLOCK_ROWS}) AS numbers (n);
+      CHECKPOINT ${database}`);
+    return (known = await measure(`${database}.data`, task));
+  } finally {
+    await task.runShared(`DETACH DATABASE IF EXISTS ${database}`);
+    await rm(`${file}.wal`, { force: true });
+  }
 }
