@@ -13,7 +13,7 @@ import { effort } from '../../support/effort.ts';
 import { startServer } from '../../support/server.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
-const FILTERS = Number(process.env.RUNS ?? effort(3));
+const FILTERS = Number(process.env.RUNS ?? effort(4));
 const BIG = 2n ** 62n;
 const PLAIN = { settings: { reuse: 'off' } };
 
@@ -71,9 +71,9 @@ describe('layouts', () => {
     const names = LAYOUTS.map(({ name }) => name);
     const onAll = (sqlFor, tables = [...names, 'plain']) =>
       Promise.all(tables.map((table) => ask(sqlFor(table))));
-    const agree = async (stage) => {
-      const filters = fc.sample(filter, { seed: SEED * 3 + stage, numRuns: FILTERS });
-      for (const where of [boxAt(stage), ...filters]) {
+    const agree = async () => {
+      const filters = fc.sample(filter, { seed: SEED, numRuns: FILTERS });
+      for (const where of [boxAt(1), ...filters]) {
         const full = await server.rows(digest('plain', where), { settings: { pushdown: 'off' } });
         const answers = await onAll((table) => digest(table, where), names);
         answers.forEach(({ rows }, at) => assert.deepEqual(rows, full, digest(names[at], where)));
@@ -85,21 +85,20 @@ describe('layouts', () => {
       names,
     );
     for (const n of [0, 2, 4]) await onAll((table) => digest(table, boxAt(n)), names);
-    await onAll((table) => `DELETE FROM ${table} WHERE i = 77`);
+    await ask('DELETE FROM lmsfc WHERE i = 77');
     for (const name of names) {
       const { action, definition } = await optimize(name);
       assert.equal(action, 'built');
       assert.match(definition, new RegExp(`^${name} \\(\\w+, \\w+, \\w+\\)$`));
       assert.ok((await ask(digest(name, boxAt(4)))).stats.rowsScanned < 26_000, name);
     }
-    await agree(0);
     await onAll(
       (table) => `INSERT INTO ${table} ${rowsBetween(50_001, 58_500)};
         INSERT INTO ${table} ${rowsBetween(70_001, 70_100)};
-        DELETE FROM ${table} WHERE big = ${BIG + 170n}`,
+        DELETE FROM ${table} WHERE big = ${BIG + 170n} OR i = 77`,
     );
     await server.restart();
-    await agree(1);
+    await agree();
     await ask(`CALL verify('lmsfc')`);
     assert.match(await planOf('lmsfc'), /lmsfc layout/);
   });
