@@ -12,6 +12,8 @@ export interface Vector {
   readonly integers?: Integers;
   /** With `integers`: 1 for each row that is NULL, if any is. */
   readonly nulls?: Uint8Array;
+  /** Where it has them: rows with equal codes have equal values, or are both NULL. */
+  readonly codes?: Integers;
 }
 
 /** The row numbers from `start` up to `end`, or else those at such places in `rows`. */
@@ -34,8 +36,8 @@ export interface RunRequest {
 }
 
 export interface ColumnSeeker<Context> {
-  /** It is of use only where the filters list values for this field. */
-  readonly keyField: number;
+  /** If it has one, it is of use only where the filters list values for this field. */
+  readonly keyField?: number;
   /**
    * Some rows, among them all that pass the filters. `scanned` also counts those that were read and
    * left out. It gives nothing, and soon, if that would be over `most` or they are not in memory.

@@ -189,6 +189,11 @@ export interface Connector<Handle = unknown, Split = unknown> {
   ): Seeker | ColumnSeeker<ConnectorContext> | undefined;
   /** Lets the engine keep what it has computed over rows that never change. */
   readonly parts?: Parting<Handle>;
+  /** The same for any filters, by keeping the whole table in memory. It is asked only of views. */
+  residentScan?(
+    table: Table<Handle>,
+    fields: readonly number[],
+  ): ColumnSeeker<ConnectorContext> | undefined;
   /** Cuts a scan into at most `width` splits, of about equal size. */
   planScan(
     scan: ScanRequest<Handle>,

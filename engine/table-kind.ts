@@ -253,6 +253,8 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
   ): Promise<number>;
   readonly history?: History;
   readonly layouts?: Layouts;
+  /** Brings the table into memory for `residentScan`, if there is room. */
+  preload?(table: TableDefinition, context: ConnectorContext): Promise<void>;
   /**
    * Does one piece of the background work that is due, and says whether there was any. Each call
    * has a transaction of its own, and two may run at once.

@@ -17,11 +17,12 @@ import { createMesa } from '../connectors/mesa/connector.ts';
 import { createNapa } from '../connectors/napa/connector.ts';
 import { createProcella } from '../connectors/procella/connector.ts';
 import { withServing } from '../connectors/procella/serving/kind.ts';
-import { Residents } from '../connectors/procella/serving/residents.ts';
+import { Residents } from '../connectors/segments/resident/residents.ts';
 import { SegmentCache } from '../connectors/segments/cache.ts';
 import { SegmentLayer } from '../connectors/segments/layer.ts';
 import { segmentsConnector } from '../connectors/segments/merge-plans.ts';
 import type { CallRequest } from '../connectors/segments/reading.ts';
+import { withResidentScans } from '../connectors/segments/resident/scans.ts';
 import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { withColumnarCopies } from '../connectors/spanner/columnar/kind.ts';
 import { createSpanner } from '../connectors/spanner/connector.ts';
@@ -127,8 +128,8 @@ function createConnectors(
   });
   const kinds: TableKind[] = [
     sharing(store, spanner),
-    createMesa(segments),
-    createNapa(segments),
+    withResidentScans(createMesa(segments), residents),
+    withResidentScans(createNapa(segments), residents),
     withServing(createProcella(segments), segments, residents),
   ];
   const wrappers = new Map(sources.map((wrapper) => [wrapper.name, wrapper]));

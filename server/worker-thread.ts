@@ -6,7 +6,7 @@ import { openLmdbReader } from '../catalog/store/lmdb.ts';
 import { createFilesWorker } from '../connectors/files/worker.ts';
 import type { Reach } from '../connectors/foreign/pool.ts';
 import { createForeignWorker } from '../connectors/foreign/worker.ts';
-import { createServingWorker, SERVING } from '../connectors/procella/serving/worker.ts';
+import { createServingWorker, SERVING } from '../connectors/segments/resident/worker.ts';
 import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { createSegmentsWorker } from '../connectors/segments/worker.ts';
 import { COLUMNAR } from '../connectors/spanner/columnar/protocol.ts';

@@ -165,6 +165,8 @@ type SharedParts = Required<
     | 'checkOptions'
     | 'sweep'
     | 'layouts'
+    | 'preload'
+    | 'residentScan'
     | 'register'
     | 'needsRewrite'
     | 'pauseBeforeTending'

@@ -55,6 +55,8 @@ export interface PreparedQuery {
   readonly simplified: Plan;
   /** The optimized plan for one run. Which views it reads depends on how far they have come. */
   planFor(context: QueryContext): Plan | Promise<Plan>;
+  /** Where views may answer it: the same, but for any parameters, and by views only as they are stored. */
+  storedPlanFor?(context: QueryContext): Promise<Plan>;
 }
 
 type QueryPlanning = Planning & { readonly context: QueryContext };

@@ -16,7 +16,7 @@ import { Coercer } from '../sql/bind/coerce.ts';
 import type { Scope } from '../sql/bind/scope.ts';
 import { fold } from '../sql/fold.ts';
 import type { StatementContext } from '../statements/context.ts';
-import { type Circumstances, circumstancesOf, stillHold } from '../statements/plan-cache.ts';
+import { type Circumstances, circumstancesOf, stillHold } from '../statements/circumstances.ts';
 import { scopeFor } from '../statements/scope.ts';
 import { inJavaScript, rowFunction } from '../statements/writes/row-function.ts';
 import { bindDefault } from '../statements/writes/row-rules.ts';

@@ -29,6 +29,7 @@ import {
   type StatementContext,
 } from '../statements/context.ts';
 import { applyOnCommit, dropTemporaryObjects } from '../statements/ddl/temporary.ts';
+import { runFromViews } from '../statements/direct-views.ts';
 import { runDirect } from '../statements/direct.ts';
 import { runStatement } from '../statements/dispatch.ts';
 import { runSet } from '../statements/session/settings.ts';
@@ -289,7 +290,9 @@ export class Session {
     written?: Invocation['written'],
   ): Promise<Completion> {
     const isRefused = isReadOnly(context.settings) && !merelyReads(statement);
-    const completion = !isRefused && (await runDirect(statement, context));
+    const completion =
+      !isRefused &&
+      ((await runDirect(statement, context)) ?? (await runFromViews(statement, context)));
     if (completion || usesRows(statement)) context.workload.noteUse();
     if (completion) return completion;
     return written

@@ -8,9 +8,14 @@ import { itemsOf, match, namesOf } from './parse.ts';
 const OPERATORS = new Set(['=', '<>', '<', '<=', '>', '>=', '+', '-', 'BETWEEN', 'NOT BETWEEN']);
 const KINDS = new Set(['AEXPR_OP', 'AEXPR_IN', 'AEXPR_BETWEEN', 'AEXPR_NOT_BETWEEN']);
 
+const MOMENT_TYPES = /^(pg_catalog\.)?(date|timestamp|timestamptz)$/;
+
 function operandsIn(node: Node | undefined): Node[] {
   if (!node) return [];
   if ('A_Const' in node || 'ParamRef' in node) return [node];
+  const { arg, typeName } = match(node, 'TypeCast') ?? {};
+  const isMoment = MOMENT_TYPES.test(namesOf(typeName?.names).join('.'));
+  if (isMoment && !typeName?.typmods && !typeName?.arrayBounds) return operandsIn(arg);
   if ('List' in node) return itemsOf(node).flatMap(operandsIn);
   if ('ResTarget' in node) return operandsIn(node.ResTarget.val);
   if ('BoolExpr' in node) return (node.BoolExpr.args ?? []).flatMap(operandsIn);
@@ -19,7 +24,12 @@ function operandsIn(node: Node | undefined): Node[] {
   return isPlain ? [lexpr, rexpr].flatMap(operandsIn) : [];
 }
 
-function readsOneTable({
+function isOfTables(item: Node | undefined): boolean {
+  const join = match(item, 'JoinExpr');
+  return join ? [join.larg, join.rarg].every(isOfTables) : match(item, 'RangeVar') !== undefined;
+}
+
+function readsOnlyTables({
   fromClause = [],
   withClause,
   larg,
@@ -27,12 +37,12 @@ function readsOneTable({
   intoClause,
 }: SelectStmt) {
   if (withClause ?? larg ?? distinctClause ?? intoClause) return false;
-  return fromClause.length <= 1 && fromClause.every((item) => 'RangeVar' in item);
+  return fromClause.every(isOfTables);
 }
 
 function clausesOf(statement: Node): (Node | undefined)[] | undefined {
   const query = match(statement, 'SelectStmt');
-  if (query) return readsOneTable(query) ? [query.whereClause] : undefined;
+  if (query) return readsOnlyTables(query) ? [query.whereClause] : undefined;
   const update = match(statement, 'UpdateStmt');
   if (update)
     return (update.withClause ?? update.fromClause)
@@ -44,7 +54,7 @@ function clausesOf(statement: Node): (Node | undefined)[] | undefined {
   const insert = match(statement, 'InsertStmt');
   if (!insert || insert.withClause) return undefined;
   const source = match(insert.selectStmt, 'SelectStmt') ?? {};
-  if (!readsOneTable(source)) return undefined;
+  if (!readsOnlyTables(source)) return undefined;
   return [
     source.whereClause,
     ...(source.valuesLists ?? []),
@@ -52,7 +62,7 @@ function clausesOf(statement: Node): (Node | undefined)[] | undefined {
   ];
 }
 
-/** Nothing, for a statement that is more than a query or a change of one table. */
+/** Nothing, for a statement that is more than a query of some tables, or a change of one. */
 export function plainOperands(statement: Node): Node[] | undefined {
   return clausesOf(statement)?.flatMap(operandsIn);
 }

@@ -3,24 +3,19 @@
  * on the coordinator, straight on the store. Whatever that cannot do is planned afresh for the kernel.
  */
 import type { Node } from 'libpg-query';
-import { SqlError, unsupported } from '../../catalog/errors.ts';
-import { type Field, INT4, NUMERIC, sameType } from '../../catalog/types.ts';
-import { compileAll, type Compiled, computeAll } from '../exec/direct/evaluator.ts';
-import { compileDirect } from '../exec/direct/operators.ts';
+import { SqlError } from '../../catalog/errors.ts';
+import { type Field, sameType } from '../../catalog/types.ts';
+import type { Compiled } from '../exec/direct/evaluator.ts';
+import { allowsFastPath, compileDirect } from '../exec/direct/operators.ts';
 import type { Operator } from '../exec/direct/seeks.ts';
 import { KnownRows } from '../exec/known-rows.ts';
-import { readsLatestValue } from '../exec/session-calls.ts';
-import { literal, nth } from '../plan/build.ts';
 import type { Expr, LiteralExpr } from '../plan/nodes.ts';
 import { simplify } from '../plan/optimize.ts';
 import { pruneColumns } from '../plan/rules/prune-columns.ts';
-import { allNodes, argumentsOf, columnsOf, expressionsOf, someExpr } from '../plan/traverse.ts';
-import { PARAMETER } from '../sql/functions/parameters.ts';
-import { plainOperands } from '../sql/operands.ts';
-import { match, walk } from '../sql/parse.ts';
+import { columnsOf } from '../plan/traverse.ts';
+import { type Circumstances, circumstancesOf, stillHold } from './circumstances.ts';
 import type { BoundStatement, Completion, StatementContext } from './context.ts';
-import { bindStatement } from './dispatch.ts';
-import { type Circumstances, circumstancesOf, stillHold } from './plan-cache.ts';
+import { bindOpen, isReadable, usesOf } from './open-statements.ts';
 
 /** Of one statement, for parameters of different types, and for different roles and settings. */
 const MAX_VARIANTS = 16;
@@ -60,15 +55,8 @@ interface Entry {
 const entries = new WeakMap<Node, Entry | null>();
 
 function entryFor(statement: Node): Entry | null {
-  const operands = plainOperands(statement);
-  if (!operands) return null;
-  const plain = new Set(operands);
-  const isOpen = new Map<number, boolean>();
-  walk(statement, (node) => {
-    const number = match(node as Node, 'ParamRef')?.number;
-    if (number) isOpen.set(number - 1, plain.has(node as Node) && isOpen.get(number - 1) !== false);
-  });
-  return { uses: [...isOpen].map(([place, open]) => ({ place, isOpen: open })), variants: [] };
+  const uses = usesOf(statement);
+  return uses ? { uses, variants: [] } : null;
 }
 
 function fits(
@@ -91,66 +79,18 @@ function fits(
   return stillHold(circumstances, context);
 }
 
-/** The expressions that take an untyped parameter, or are one. */
-function readersOfText(expr: Expr): Expr[] {
-  const isUntyped = (part: Expr) => part.kind === 'call' && part.type.kind === 'unknown';
-  return [expr, ...argumentsOf(expr)].some(isUntyped)
-    ? [expr]
-    : argumentsOf(expr).flatMap(readersOfText);
-}
-
-/** Text that is read as a bare number keeps all of its digits, so its type depends on its value. */
-function isPlainReading({ kind, type }: Expr): boolean {
-  return kind === 'cast' && !sameType(type, NUMERIC);
-}
-
-/** Bad text is an error even where no row reaches it, and one with a position. */
-function isReadable({ readings }: DirectPlan, context: StatementContext): boolean {
-  try {
-    computeAll(readings, [], context);
-    return true;
-  } catch (error) {
-    if (error instanceof SqlError) return false;
-    throw error;
-  }
-}
-
 async function planDirect(
   statement: Node,
   { uses }: Entry,
-  outer: StatementContext,
+  context: StatementContext,
 ): Promise<DirectPlan | undefined> {
-  const parameters = [...outer.parameters];
-  for (const { place } of uses.filter(({ isOpen }) => isOpen)) {
-    const { type } = nth(parameters, place);
-    parameters[place] = { kind: 'call', signature: PARAMETER, type, args: [literal(INT4, place)] };
-  }
-  let isRepeatable = true;
-  const context = {
-    ...outer,
-    parameters,
-    defersSession: true,
-    // It gives up at once, so that a source that is down is not waited for twice.
-    onUnrepeatable() {
-      isRepeatable = false;
-      throw unsupported('keeping this plan');
-    },
-  };
+  const open = uses.flatMap(({ place, isOpen }) => (isOpen ? place : []));
+  const opened = await bindOpen(statement, open, context);
+  if (!opened) return undefined;
+  const { bound, readings, environment } = opened;
   const { connectors, settings } = context;
-  const bound = await bindStatement(statement, context);
-  if (!bound) return undefined;
-  const plan = pruneColumns(
-    simplify(bound.plan, { connectors: connectors.all, environment: context }),
-  );
-  const expressions = [
-    ...allNodes(bound.plan).flatMap(expressionsOf),
-    ...(bound.expressions ?? []),
-  ];
-  // `currval` must see each row's own `nextval`, and here all rows are made first.
-  if (bound.expressions?.some((expr) => someExpr(expr, readsLatestValue))) return undefined;
-  const readers = expressions.flatMap(readersOfText);
-  const readings = readers.every(isPlainReading) && compileAll(readers, new Map(), settings);
-  const compiled = isRepeatable && readings && compileDirect(plan, connectors, settings);
+  const plan = pruneColumns(simplify(bound.plan, { connectors: connectors.all, environment }));
+  const compiled = opened.isRepeatable() && compileDirect(plan, connectors, settings);
   if (!compiled) return undefined;
   return { ...compiled, fields: columnsOf(plan), readings, run: bound.run, pause: 1, paused: 0 };
 }
@@ -178,8 +118,7 @@ export async function runDirect(
   statement: Node,
   context: StatementContext,
 ): Promise<Completion | undefined> {
-  const { execution_mode: mode, pushdown, sort_method: sortMethod } = context.settings;
-  if (mode !== 'auto' || !pushdown || sortMethod !== 'auto') return undefined;
+  if (!allowsFastPath(context.settings)) return undefined;
   let entry = entries.get(statement);
   if (entry === undefined) entries.set(statement, (entry = entryFor(statement)));
   if (!entry) return undefined;

@@ -99,6 +99,7 @@ export async function buildView(
   catalog.put(view);
   const versionOf = (source: TableDefinition) => historyOf(source, context).ready(source, context);
   await advance({ view, shape, layout }, versionOf, context, { isFromScratch: true });
+  await kindOfTable(table, context).preload?.(table, context);
   context.upkeep.noteWritten(id, txn);
   return view;
 }

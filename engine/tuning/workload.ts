@@ -31,7 +31,7 @@ const HALF_LIFE_MS = 3 * 86_400_000;
 
 /** Queries are taken in this often. Past so many in that time, they stand for the rest. */
 const PAUSE_MS = 100;
-const MAX_WAITING = 128;
+const MAX_WAITING = 32;
 
 /** A new template is saved at once. One with more runs can wait, and longer once it has all. */
 const NEW_RUNS = 4;
@@ -57,7 +57,7 @@ export function weightOf({ weight, seenAt }: Template, now = Date.now()): number
 }
 
 interface Noted {
-  readonly simplified: Plan;
+  readonly withValues: () => Plan;
   readonly catalog: CatalogSnapshot;
   readonly timezone: string;
   readonly reuses: boolean;
@@ -117,8 +117,13 @@ export class Workload {
     return workload;
   }
 
-  /** For a user's query: its plan before views were matched, and the plan that runs. */
-  note(simplified: Plan, chosen: Plan, { catalog, settings }: Environment): void {
+  /** For a user's query: its plan before views were matched, and the plan that runs. `withValues` fills in open parameters. */
+  note(
+    simplified: Plan,
+    chosen: Plan,
+    { catalog, settings }: Environment,
+    withValues = () => simplified,
+  ): void {
     const { current } = catalog;
     if (!allNodes(simplified).some((node) => isPlainScan(node, current))) return;
     this.lastQueryAt = this.lastUseAt = performance.now();
@@ -128,7 +133,7 @@ export class Workload {
     }
     if (this.#arrived++ >= MAX_WAITING) return;
     const { timezone, reuse: reuses } = settings;
-    this.#waiting.push({ simplified, catalog: current, timezone, reuses });
+    this.#waiting.push({ withValues, catalog: current, timezone, reuses });
     this.#wakeIn(PAUSE_MS);
   }
 
@@ -161,7 +166,8 @@ export class Workload {
     const share = this.#arrived / this.#waiting.length;
     this.#arrived = 0;
     for (const noted of this.#waiting.splice(0)) {
-      const { simplified, catalog } = noted;
+      const { catalog } = noted;
+      const simplified = noted.withValues();
       const found =
         this.#found.get(simplified) ??
         patternsOf(narrowInputs(simplified), catalog).map((pattern) => ({

@@ -48,6 +48,7 @@ interface Costed {
 interface Search {
   readonly context: QueryContext;
   readonly standings: Map<Maintained, Standing>;
+  readonly onlyStored: boolean;
   remainders: number;
   matches: number;
 }
@@ -96,11 +97,11 @@ class Choice {
     this.#conditionsMayFail = conditionsMayFail(root);
   }
 
-  async planFor(context: QueryContext): Promise<Plan> {
+  async planFor(context: QueryContext, onlyStored = false): Promise<Plan> {
     const standings = new Map<Maintained, Standing>();
     const chosen = new Map<Plan, Way>();
     for (const site of this.sites) {
-      const search = { context, standings, remainders: 0, matches: 0 };
+      const search = { context, standings, onlyStored, remainders: 0, matches: 0 };
       chosen.set(site.node, await this.#choose(site, search));
     }
     const names = [...chosen.values()].map(({ name }) => name);
@@ -126,15 +127,20 @@ class Choice {
   }
 
   /** For each view that can be read now, its own piece. */
-  async #offersOf(site: Site, { context, standings }: Search): Promise<Map<Option, Way>> {
+  async #offersOf(
+    site: Site,
+    { context, standings, onlyStored }: Search,
+  ): Promise<Map<Option, Way>> {
     const offers = new Map<Option, Way>();
     for (const option of site.options) {
       const { maintained, stitch } = option;
+      if (onlyStored && stitch) continue;
       const standing = standings.get(maintained) ?? (await standingOf(maintained, context));
       standings.set(maintained, standing);
       const way = await this.#wayOf(option, standing, site.isNamed, context);
       const proofs = (stitch?.disproofs ?? []).map((plan) => () => this.#hasNoRows(plan, context));
-      if (way) offers.set(option, { ...way, trial: () => allHold([...proofs, way.trial]) });
+      if (way && (way.name || !onlyStored))
+        offers.set(option, { ...way, trial: () => allHold([...proofs, way.trial]) });
     }
     return offers;
   }
@@ -278,7 +284,11 @@ export function prepareQuery(bound: Plan, ids: Ids, context: QueryContext): Prep
   if (hasMaintainedViews(catalog) && allNodes(simplified).some(concernsViews)) {
     const root = narrowInputs(simplified);
     const choice = new Choice(root, sitesOf(root, ids, context), ids);
-    return { simplified, planFor: (run) => choice.planFor(run) };
+    return {
+      simplified,
+      planFor: (run) => choice.planFor(run),
+      storedPlanFor: (run) => choice.planFor({ ...run, defersSession: true }, true),
+    };
   }
   const plan = specialize(simplified, rulesOf(context), ids);
   return { simplified, planFor: () => plan };

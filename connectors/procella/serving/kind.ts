@@ -10,7 +10,7 @@ import type { TableKind } from '../../../engine/table-kind.ts';
 import { listedBy } from '../../segments/deltas.ts';
 import type { SegmentLayer } from '../../segments/layer.ts';
 import { orderOf } from '../../segments/options.ts';
-import type { Residents } from './residents.ts';
+import type { Residents } from '../../segments/resident/residents.ts';
 import { createSeeker, needOf } from './seeker.ts';
 
 /** A merge holds its commit back no longer than this for its segments to be loaded. */

@@ -4,7 +4,7 @@ import type { Run } from '../../../engine/column-seeker.ts';
 import { RowMap } from '../../../engine/exec/direct/row-map.ts';
 import { nth } from '../../../engine/plan/build.ts';
 import type { ValueRange } from '../../../engine/plan/ranges.ts';
-import type { Need, Resident } from './resident.ts';
+import type { Need, Resident } from '../../segments/resident/resident.ts';
 
 /** What a query asks of the first few columns of the order. All but the last are lists of values. */
 export interface KeyRanges {

@@ -15,8 +15,8 @@ import type { WrittenSegment } from '../../segments/segment.ts';
 import { shortlister, wholeExtentOf } from '../../segments/summaries.ts';
 import { arrangementOf } from '../definition.ts';
 import { overPartitions } from '../partitions.ts';
-import type { Need, Resident } from './resident.ts';
-import type { Residents } from './residents.ts';
+import type { Need, Resident } from '../../segments/resident/resident.ts';
+import type { Residents } from '../../segments/resident/residents.ts';
 import { findRuns, type KeyRanges, rowsInRuns, subtract } from './runs.ts';
 import { versionOf } from './versions.ts';
 

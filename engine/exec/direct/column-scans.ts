@@ -23,8 +23,11 @@ import { compile, placesOf } from './evaluator.ts';
 import type { Operator } from './seeks.ts';
 
 /** Other clients wait meanwhile. Fewer rows are read where each costs an expression or a sort key. */
-export const MAX_COLUMN_ROWS = 65_536;
+export const MAX_KEYED_ROWS = 65_536;
 const MAX_COMPUTED_ROWS = 16_384;
+
+/** A view may be read further, since each of its rows stands for many. */
+export const MAX_COLUMN_ROWS = 4 * MAX_KEYED_ROWS;
 
 /** One statement uses it at a time, since nothing waits while it is in use. */
 const selection = new Int32Array(MAX_COLUMN_ROWS);
@@ -34,6 +37,8 @@ export interface ColumnScan {
   readonly conditions: readonly Expr[];
   readonly seeker: ColumnSeeker<QueryContext>;
   readonly settings: TextSettings;
+  /** At most `MAX_COLUMN_ROWS`. */
+  readonly mostRows: number;
 }
 
 /** Either method gives up by returning nothing. */
@@ -133,12 +138,15 @@ export function compileColumnScan(
   const fields = asFields(scan);
   const written = conditions.map((condition) => substitute(condition, fields));
   const tests = deriveAll(conditions, source);
-  if (!tests || !written.some((filter) => listsValues(filter, seeker.keyField))) return undefined;
+  const { keyField } = seeker;
+  const isKeyed = keyField !== undefined;
+  if (!tests || (isKeyed && !written.some((filter) => listsValues(filter, keyField))))
+    return undefined;
   const places = new Map(scan.columns.map(({ field }, place) => [field, place]));
   return async (context) => {
     const filters = written.map((filter) => unwrapCastsIn(fold(filter, context), settings));
     const { ranges, others } = sortOut(filters);
-    const most = isComputed || others.length > 0 ? MAX_COMPUTED_ROWS : MAX_COLUMN_ROWS;
+    const most = isComputed || others.length > 0 ? MAX_COMPUTED_ROWS : source.mostRows;
     const found = await seeker.runs({ filters, ranges, most }, context);
     if (!found) return undefined;
     const consumer = begin(context);

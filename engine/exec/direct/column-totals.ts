@@ -120,8 +120,24 @@ function argumentOf({ args: [value = TRUE], filter }: AggregateCall): Expr {
 }
 
 /** Equal values of these types are held alike. */
-function isGroupable(type: SqlType): boolean {
+export function isGroupable(type: SqlType): boolean {
   return integerReader(type) !== undefined || type.kind === 'text' || type.kind === 'uuid';
+}
+
+/** One number for each combination of the vectors' codes, where a double has room for them all. */
+function coderOf(vectors: readonly Vector[]): ((row: number) => number) | undefined {
+  const all = vectors.flatMap(({ codes }) => (codes ? [codes] : []));
+  const [first, ...rest] = all;
+  if (!first || all.length < vectors.length) return undefined;
+  if (rest.length === 0) return (row) => first[row]!;
+  if (all.reduce((bytes, codes) => bytes + codes.BYTES_PER_ELEMENT, 0) > 6) return undefined;
+  const bases = all.map((codes) => 256 ** codes.BYTES_PER_ELEMENT);
+  return (row) => {
+    let code = 0;
+    for (let place = 0; place < all.length; place++)
+      code = code * bases[place]! + all[place]![row]!;
+    return code;
+  };
 }
 
 /** `definitions` spell the node's input in the columns of the scan. */
@@ -152,9 +168,18 @@ export function compileColumnTotals(
       take(vectors, rows, count) {
         const inputs = derived.map((each) => each(vectors, context));
         const parts = inputs.slice(0, keys.length);
+        const codeOf = coderOf(parts);
+        const byCode = new Map<number, number>();
         for (let place = 0; keys.length > 0 && place < count; place++) {
-          GROUPS[place] = numbers.get(parts, rows[place]!) ?? addGroup(parts, rows[place]!);
-          if (found.length > MAX_DIRECT_ROWS) return undefined;
+          const row = rows[place]!;
+          const code = codeOf?.(row);
+          let group = code === undefined ? undefined : byCode.get(code);
+          if (group === undefined) {
+            group = numbers.get(parts, row) ?? addGroup(parts, row);
+            if (found.length > MAX_DIRECT_ROWS) return undefined;
+            if (code !== undefined) byCode.set(code, group);
+          }
+          GROUPS[place] = group;
         }
         const groups = keys.length > 0 ? GROUPS : ONE_GROUP;
         folders.forEach((folder, at) =>

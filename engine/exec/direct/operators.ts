@@ -5,24 +5,27 @@
 import type { TextSettings } from '../../../catalog/values/value.ts';
 import type { Row } from '../../connector.ts';
 import type { Connectors } from '../../connectors.ts';
-import { conjuncts, nth, TRUE } from '../../plan/build.ts';
+import { conjuncts } from '../../plan/build.ts';
 import type {
   AggregateNode,
   Expr,
   LimitNode,
   Plan,
   SortNode,
+  UnionAllNode,
   ValuesNode,
 } from '../../plan/nodes.ts';
 import { definitionsOf } from '../../plan/rules/merge-projections.ts';
 import { orderOfExtreme, restateKeys } from '../../plan/rules/push-limits.ts';
 import { columnsOf } from '../../plan/traverse.ts';
+import type { Settings } from '../../settings.ts';
 import type { QueryContext } from '../query.ts';
 import { compileColumnRows } from './column-rows.ts';
+import { MAX_KEYED_ROWS } from './column-scans.ts';
 import { compileColumnTotals } from './column-totals.ts';
 import { comparerOf } from './comparer.ts';
 import { compileAll, compileOnce, computeAll, placesOf } from './evaluator.ts';
-import { reducerOf } from './reducers.ts';
+import { compileRowGroups } from './row-groups.ts';
 import { compileSeek, type Enough, type Operator } from './seeks.ts';
 
 function over(
@@ -52,6 +55,8 @@ class Compiler {
   constructor(
     private readonly connectors: Connectors,
     private readonly settings: TextSettings,
+    private readonly means: Means,
+    private readonly mostRows: number,
   ) {}
 
   compile(node: Plan, enough?: Enough): Operator | undefined {
@@ -91,6 +96,8 @@ class Compiler {
         return this.#limit(node);
       case 'sort':
         return this.#sort(node, enough);
+      case 'unionAll':
+        return this.means === 'residentScan' ? this.#union(node) : undefined;
       case 'aggregate':
         return this.#aggregate(node);
       default:
@@ -103,8 +110,8 @@ class Compiler {
     if (!seek) return undefined;
     const { table, columns } = seek.scan;
     const fields = columns.map(({ field }) => field);
-    const seeker = this.connectors.all.get(table.connector)?.seeker?.(table, fields);
-    return seeker && { ...seek, seeker, settings: this.settings };
+    const seeker = this.connectors.all.get(table.connector)?.[this.means]?.(table, fields);
+    return seeker && { ...seek, seeker, settings: this.settings, mostRows: this.mostRows };
   }
 
   #aggregate(node: AggregateNode): Operator | undefined {
@@ -112,7 +119,9 @@ class Compiler {
     const isProjected = input.kind === 'project';
     const seek = this.#seek(isProjected ? input.input : input);
     if (!seek || !('runs' in seek.seeker))
-      return node.keys.length === 0 ? this.#total(node) : undefined;
+      return node.keys.length === 0 || this.means === 'residentScan'
+        ? this.#groups(node)
+        : undefined;
     const definitions = definitionsOf(isProjected ? input.assignments : []);
     return compileColumnTotals(node, definitions, { ...seek, seeker: seek.seeker });
   }
@@ -159,31 +168,45 @@ class Compiler {
     );
   }
 
-  #total(node: AggregateNode) {
-    const { input, aggregates } = node;
-    const folds = aggregates.map((call) => {
-      const reduce = reducerOf(call);
-      const parts = this.#expressions([call.filter ?? TRUE, call.args[0] ?? TRUE], input);
-      if (!reduce || !parts) return undefined;
-      const [counts, valueOf] = [nth(parts, 0), nth(parts, 1)];
-      return (rows: readonly Row[], context: QueryContext) =>
-        reduce(
-          rows
-            .map((row) => (counts(row, context) ? valueOf(row, context) : null))
-            .filter((value) => value !== null),
-        );
-    });
-    if (!folds.every((fold) => fold !== undefined)) return undefined;
-    const keys = orderOfExtreme(node);
-    return over(this.compile(input, keys && { count: 1, keys }), (rows, context) => [
-      folds.map((fold) => fold(rows, context)),
-    ]);
+  #groups(node: AggregateNode) {
+    const step = compileRowGroups(node, this.settings);
+    const keys = node.keys.length === 0 ? orderOfExtreme(node) : undefined;
+    return step && over(this.compile(node.input, keys && { count: 1, keys }), step);
+  }
+
+  #union({ inputs }: UnionAllNode): Operator | undefined {
+    const sides = inputs.map((input) => this.compile(input));
+    if (!sides.every((side) => side !== undefined)) return undefined;
+    return async (context) => {
+      const all: Row[][] = [];
+      for (const side of sides) {
+        const rows = await side(context);
+        if (!rows) return undefined;
+        all.push(rows);
+      }
+      return all.flat();
+    };
   }
 }
 
-/** The plan must be simplified, and have had nothing pushed into its scans. */
-export function compileDirect(plan: Plan, connectors: Connectors, settings: TextSettings) {
-  const compiler = new Compiler(connectors, settings);
+/** These settings ask for some particular way of running, which the fast path is not. */
+export function allowsFastPath(settings: Settings): boolean {
+  const { execution_mode: mode, pushdown, sort_method: sortMethod } = settings;
+  return mode === 'auto' && pushdown && sortMethod === 'auto';
+}
+
+/** How a plan's scans are read: by a few keys, or by the blocks of a table that is in memory. */
+type Means = 'seeker' | 'residentScan';
+
+/** The plan must be simplified, and every filter that its scans have taken must be above them too. */
+export function compileDirect(
+  plan: Plan,
+  connectors: Connectors,
+  settings: TextSettings,
+  means: Means = 'seeker',
+  mostRows = MAX_KEYED_ROWS,
+) {
+  const compiler = new Compiler(connectors, settings, means, mostRows);
   const produce = compiler.compile(plan);
   return produce && { produce, missesDearly: compiler.missesDearly };
 }

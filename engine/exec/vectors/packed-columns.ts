@@ -60,18 +60,29 @@ export function packIntegers(type: SqlType, values: readonly Value[]): PackedCol
   return data && { form: 'integers', data, nulls };
 }
 
+/** A dictionary this small is decoded once and for all. */
+const MAX_DECODED_VALUES = 512;
+const MAX_DECODED_BYTES = 16_384;
+
 function codedVector(type: SqlType, column: PackedColumn & { form: 'coded' }): Vector {
   const { data, starts, bytes } = column;
   const buffer = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   const decode = STRING_KINDS.test(type.kind) ? undefined : rowDecoder([{ id: 0, type }]);
+  const valueOf = (code: number): Value => {
+    const [start, end] = [starts[code], starts[code + 1]];
+    return decode ? decode(bytes.subarray(start, end))[0]! : buffer.toString('utf8', start, end);
+  };
+  if (starts.length <= MAX_DECODED_VALUES && bytes.length <= MAX_DECODED_BYTES) {
+    const values = Array.from({ length: starts.length - 1 }, (_, code) => valueOf(code));
+    return { at: (row) => (data[row]! < 0 ? null : values[data[row]!]!), codes: data };
+  }
   let [lastCode, last]: [number, Value] = [-1, null];
   return {
     at(row) {
       const code = data[row]!;
       if (code < 0) return null;
       if (code === lastCode) return last;
-      const [start, end] = [starts[code], starts[code + 1]];
-      last = decode ? decode(bytes.subarray(start, end))[0]! : buffer.toString('utf8', start, end);
+      last = valueOf(code);
       lastCode = code;
       return last;
     },
@@ -83,5 +94,6 @@ export function vectorOf(type: SqlType, column: PackedColumn): Vector {
   const { nulls } = column;
   if (column.form === 'plain') return { at: (row) => (nulls?.[row] ? null : column.data[row]!) };
   const [integers, read = Number] = [column.data, integerReader(type)];
-  return { at: (row) => (nulls?.[row] ? null : read(integers[row]!)), integers, nulls };
+  const codes = nulls ? undefined : integers;
+  return { at: (row) => (nulls?.[row] ? null : read(integers[row]!)), integers, nulls, codes };
 }

@@ -17,14 +17,16 @@ const facts = (first, last) => `
 const TEMPLATES = {
   equality: (n) => `SELECT kind, sum(price), count(*) FROM facts WHERE shop = ${n % 50} GROUP BY 1`,
   list: (n) => `SELECT max(price), avg(kind) FROM facts WHERE item IN (${n}, ${n * 9})`,
-  range: (n) => `SELECT kind, count(price), min(shop) FROM facts WHERE price > ${n * 20}.5 GROUP BY 1`,
+  range: (n) =>
+    `SELECT kind, count(price), min(shop) FROM facts WHERE price > ${n * 20}.5 GROUP BY 1`,
   time: (n) =>
     `SELECT sum(kind) FROM facts WHERE at < TIMESTAMP '2025-09-01' + interval '${n * 97} minutes'`,
   join: (n) => `SELECT city, sum(price) FROM facts JOIN shops ON shops.id = shop
     WHERE kind = ${n % 3} AND size >= ${n % 7} GROUP BY 1`,
   subquery: (n) =>
     `SELECT sum(item) FROM facts WHERE shop IN (SELECT id FROM shops WHERE size = ${n % 7})`,
-  filtered: (n) => `SELECT sum(id) FILTER (WHERE shop < ${n % 50}), count(DISTINCT kind) FROM facts`,
+  filtered: (n) =>
+    `SELECT sum(id) FILTER (WHERE shop < ${n % 50}), count(DISTINCT kind) FROM facts`,
   rows: (n) => `SELECT id, name FROM facts JOIN items ON items.item_id = item WHERE item = ${n}`,
 };
 
@@ -55,15 +57,18 @@ describe('hidden views', () => {
   });
 
   async function compare(seed) {
+    const served = new Set();
     for (const [name, template] of Object.entries(TEMPLATES)) {
-      for (const sql of numbers(effort(1, 10), seed).map(template)) {
+      for (const sql of numbers(effort(3, 20), seed).map(template)) {
         const [ours, plain] = await Promise.all(
           ['on', 'off'].map((reuse) => server.query(sql, { settings: { reuse } })),
         );
         assert.deepEqual(ours.rows.sort(), plain.rows.sort(), sql);
         assert.ok(ours.stats.rowsScanned < ROWS / 4, `${name} read ${ours.stats.rowsScanned} rows`);
+        if (ours.stats.served) served.add(name);
       }
     }
+    return served;
   }
 
   it('serves parameters that it has not seen, also as the tables change', async () => {
@@ -72,7 +77,9 @@ describe('hidden views', () => {
     await server.query("OPTIMIZE BUDGET '100MB'");
     const kinds = await server.rows('SELECT DISTINCT kind FROM sys.optimizations ORDER BY 1');
     assert.deepEqual(kinds.flat(), ['aggregate', 'denormalization', 'sorted copy']);
-    await compare(SEED + 1);
+    const served = await compare(SEED + 1);
+    for (const name of ['equality', 'list', 'range', 'time', 'join', 'rows'])
+      assert.ok(served.has(name), `${name} never came from memory`);
     await server.query(`INSERT INTO facts ${facts(ROWS + 1, ROWS + 200)}`);
     await server.query("UPDATE shops SET size = 6 - size WHERE id = 3; CALL catch_up('facts')");
     await server.query("DELETE FROM facts WHERE id = 77; CALL catch_up('facts')");

@@ -4,9 +4,9 @@ import { SqlError } from '../../../catalog/errors.ts';
 import type { ColumnDefinition, TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { Workers } from '../../../engine/connector.ts';
 import { packedBytes } from '../../../engine/exec/vectors/packed-columns.ts';
-import { listedBy } from '../../segments/deltas.ts';
-import type { SegmentLayer } from '../../segments/layer.ts';
-import type { Segment } from '../../segments/segment.ts';
+import { listedBy } from '../deltas.ts';
+import type { SegmentLayer } from '../layer.ts';
+import type { Segment } from '../segment.ts';
 import { type Need, Resident } from './resident.ts';
 import { type LoadReply, type LoadRequest, SERVING } from './worker.ts';
 

@@ -4,8 +4,8 @@ import { INT4 } from '../../../catalog/types.ts';
 import type { PackedColumn } from '../../../engine/exec/vectors/packed-columns.ts';
 import { nth } from '../../../engine/plan/build.ts';
 import type { WorkerConnector } from '../../../engine/worker-connector.ts';
-import type { SegmentSplit } from '../../segments/reading.ts';
-import { type Segment, SEGMENTS } from '../../segments/segment.ts';
+import type { SegmentSplit } from '../reading.ts';
+import { type Segment, SEGMENTS } from '../segment.ts';
 
 export const SERVING = 'serving';
 

@@ -10,8 +10,8 @@ import {
 } from '../../../engine/exec/vectors/packed-columns.ts';
 import { fixedWidth } from '../../../engine/exec/vectors/read-column.ts';
 import { nth } from '../../../engine/plan/build.ts';
-import { unpack } from '../../segments/held.ts';
-import type { Segment } from '../../segments/segment.ts';
+import { unpack } from '../held.ts';
+import type { Segment } from '../segment.ts';
 import { binarySearch, KeyHash, type KeySearch } from './key-search.ts';
 
 type Columns = readonly ColumnDefinition[];
@@ -19,7 +19,7 @@ type Columns = readonly ColumnDefinition[];
 /** What queries ask of each segment of a table. */
 export interface Need {
   readonly table: TableDefinition;
-  /** The first column of `order` is among them. */
+  /** The first column of `order`, if there is one, is among them. */
   readonly columns: Columns;
   readonly order: Columns;
   /** Tells this order from any other that the table has had. */
@@ -61,8 +61,8 @@ export class Resident {
   has(need: Need): boolean {
     if (this.#ready === need) return true;
     const { columns, sortBy } = this.lacks(need);
-    const key = nth(need.order, 0);
-    const lacksHash = this.isHashed(key) && !this.#hashes.has(key.id);
+    const [key] = need.order;
+    const lacksHash = key && this.isHashed(key) && !this.#hashes.has(key.id);
     if (columns.length > 0 || sortBy.length > 0 || lacksHash) return false;
     this.#ready = need;
     return true;
