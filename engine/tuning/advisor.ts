@@ -13,7 +13,7 @@ import type { StatementContext } from '../statements/context.ts';
 import { kindOfTable } from '../statements/tables.ts';
 import type { LayoutQuery, LayoutRefusal } from '../table-kind.ts';
 import { maintainedOf } from '../views/definitions.ts';
-import { passes } from '../views/fallibility.ts';
+import { passes, rulesOutView } from '../views/fallibility.ts';
 import { shapeOfRecipe } from '../views/recipes.ts';
 import { sourceColumn, Unmaintainable } from '../views/shape.ts';
 import { tableOfView } from '../views/storage.ts';
@@ -168,6 +168,7 @@ async function adviseOnViews(demands: readonly Demand[], scope: Scope, context: 
     // A query that fails on some row that it never used to reach is left as it is.
     await passes(
       waysToServe(demand, sizes, context).then((found) => found && claimants.push(found)),
+      rulesOutView,
     );
   }
   const budget = scope.budget ?? (await defaultBudget(demands, context));

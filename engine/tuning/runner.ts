@@ -8,6 +8,7 @@ import { DEFAULT_SETTINGS, type Settings } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
 import type { Driver, Standing, Transact } from '../upkeep/job-runner.ts';
 import { endJob, type Job, readJob, saveJob } from '../upkeep/jobs.ts';
+import { rulesOutView } from '../views/fallibility.ts';
 import type { Scope } from './advisor.ts';
 import { type Agenda, agendaFor, namesOfTables, skip, take } from './agenda.ts';
 import type { Proposal } from './proposals.ts';
@@ -18,9 +19,6 @@ const ADVICE_SHARE = 0.2;
 
 /** How often a job that gives way looks for users. */
 const LOOKOUT_MS = 20;
-
-/** A view that fails on a value, on memory or on a limit is left out, and the job goes on. */
-const FAULTS_OF_VIEW = /^(22|0A|53200|54)/;
 
 interface Work {
   readonly scope: Scope;
@@ -181,11 +179,11 @@ export class Optimizations implements Driver {
         standing,
       );
     } catch (thrown) {
-      const { code, message } = toSqlError(thrown);
-      if (step.action !== 'build' || !FAULTS_OF_VIEW.test(code)) throw thrown;
+      const error = toSqlError(thrown);
+      if (step.action !== 'build' || !rulesOutView(error)) throw thrown;
       return await this.#commit(
         id,
-        async (context) => skip(step, message, agenda, context),
+        async (context) => skip(step, error.message, agenda, context),
         signal,
       );
     } finally {

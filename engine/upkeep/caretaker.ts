@@ -17,6 +17,7 @@ import { kindOfTable, takesBulk } from '../statements/tables.ts';
 import { type IdleOptions, watchForIdleness } from '../tuning/idle.ts';
 import { Optimizations } from '../tuning/runner.ts';
 import { historyOf, tablesBeneath } from '../views/definitions.ts';
+import { isDueToValue } from '../views/fallibility.ts';
 import { familiesOf, type Family } from '../views/families.ts';
 import { advance } from '../views/maintenance.ts';
 import { requireMaintained } from '../views/sites.ts';
@@ -65,7 +66,8 @@ async function maintain({ views }: Family, context: StatementContext): Promise<v
     } catch (thrown) {
       const error = toSqlError(thrown);
       // It would have its tables keep their deltas, for the sake of something nobody asked for.
-      if (view.hidden && /^(22|55)/.test(error.code)) return dropHiddenView(view, context);
+      if (view.hidden && (isDueToValue(error) || error.code.startsWith('55')))
+        return dropHiddenView(view, context);
       const message = `materialized view "${view.name}": ${error.message}`;
       throw new SqlError({ ...error.toJSON(), message }, { cause: thrown });
     }

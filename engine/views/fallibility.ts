@@ -55,13 +55,23 @@ export function finishMayFail({ keys, having, outputs }: Shape): boolean {
   return [...having, ...outputs].some((expr) => mayFail(expr) && !someExpr(expr, isAggregate));
 }
 
-/** Whether the work ended without an error that is due to some value. */
-export async function passes(work: Promise<unknown>): Promise<boolean> {
+/** A value may be bad, unsupported (as the date `'now'` is), or past a limit. */
+export function isDueToValue({ code }: SqlError): boolean {
+  return /^(22|0A|54)/.test(code);
+}
+
+/** `OPTIMIZE` leaves out a view that fails so, and goes on. */
+export function rulesOutView(error: SqlError): boolean {
+  return isDueToValue(error) || error.code === '53200';
+}
+
+/** Whether the work ended without an error of the kind that is expected. Any other is thrown. */
+export async function passes(work: Promise<unknown>, isExpected = isDueToValue): Promise<boolean> {
   try {
     await work;
     return true;
   } catch (error) {
-    if (error instanceof SqlError && /^(22|0A)/.test(error.code)) return false;
+    if (error instanceof SqlError && isExpected(error)) return false;
     throw error;
   }
 }

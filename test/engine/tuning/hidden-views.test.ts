@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { effort } from '../../support/effort.ts';
-import { startServer } from '../../support/server.ts';
+import { eventually, startServer } from '../../support/server.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
 const ROWS = 300_000;
@@ -29,6 +29,10 @@ const TEMPLATES = {
     `SELECT sum(id) FILTER (WHERE shop < ${n % 50}), count(DISTINCT kind) FROM facts`,
   rows: (n) => `SELECT id, name FROM facts JOIN items ON items.item_id = item WHERE item = ${n}`,
 };
+
+/** `chr(0)` is past a limit, rather than a bad value. */
+const letters = (kind) =>
+  `SELECT chr(kind + 65), count(*) > 0 FROM facts WHERE kind = ${kind} GROUP BY 1`;
 
 describe('hidden views', () => {
   let server;
@@ -74,6 +78,11 @@ describe('hidden views', () => {
   it('serves parameters that it has not seen, also as the tables change', async () => {
     for (const template of Object.values(TEMPLATES))
       await Promise.all(numbers(5, SEED).map((n) => server.query(template(n))));
+    for (const kind of [1, 2]) {
+      await server.query(letters(kind));
+      // No view can serve this one, and it must not keep the others from theirs.
+      await server.query(`SELECT max(chr(kind)) FROM facts WHERE kind = ${kind}`);
+    }
     await server.query("OPTIMIZE BUDGET '100MB'");
     const kinds = await server.rows('SELECT DISTINCT kind FROM sys.optimizations ORDER BY 1');
     assert.deepEqual(kinds.flat(), ['aggregate', 'denormalization', 'sorted copy']);
@@ -95,5 +104,13 @@ describe('hidden views', () => {
     assert.ok(after.length >= 4 && after.filter((name) => before.includes(name)).length >= 4);
     const [[bytes]] = await server.rows('SELECT sum(bytes) FROM sys.optimizations');
     assert.ok(bytes <= 200 * 1024);
+  });
+
+  it('drops a view that a new row takes past a limit, and fails no query for it', async () => {
+    const views = () => server.rows("SELECT FROM sys.optimizations WHERE definition LIKE '%chr(%'");
+    assert.equal((await views()).length, 1);
+    await server.query('INSERT INTO facts (kind) VALUES (-65)');
+    assert.deepEqual(await server.rows(letters(1)), [['B', true]]);
+    await eventually('the view is dropped', async () => (await views()).length === 0);
   });
 });
