@@ -53,6 +53,8 @@ export interface FieldStatistics {
   readonly distinct?: number;
   /** Unlike the rest, this is no estimate: `false` promises that no row has a NULL. */
   readonly mayBeNull: boolean;
+  /** Nor is this: it promises that no row has a value below the given one. */
+  isAtLeast?(least: NonNullable<Value>): boolean;
   /** Rows with close values are stored together, so a filter on a range reads little else. */
   readonly isClustered: boolean;
   /** The cost of finding the rows with one value, where an index can. */

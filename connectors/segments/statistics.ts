@@ -6,6 +6,7 @@ import type { FieldStatistics, ScanStatistics } from '../../engine/connector.ts'
 import { nth } from '../../engine/plan/build.ts';
 import { blocksOf, pruneSegments, type SegmentScan } from './scan.ts';
 import { rowsOf, type WrittenSegment, type ZoneMaps } from './segment.ts';
+import { wholeExtentOf } from './summaries.ts';
 
 const SAMPLED_BLOCKS = 64;
 
@@ -72,6 +73,12 @@ export function segmentStatistics(
       min: spans[0]?.min,
       max: spans.length > 0 ? spans.reduce(greater).max : undefined,
       mayBeNull: segments.some((segment) => mayBeNull(column, segment)),
+      isAtLeast: (least) =>
+        !isFolding &&
+        segments.every((written) => {
+          const { min } = wholeExtentOf(column, written);
+          return min !== null && compareValues(column.type, min, least) >= 0;
+        }),
       isClustered: spans.length === blocks.length && isClustered(column, spans),
     };
   };

@@ -24,6 +24,9 @@ const MAX_ORDERED = 3;
 /** What planning and running one more piece of a query costs. */
 const PIECE_COST = 25_000;
 
+/** A stored group costs this many plain rows: it has counts beside its sums, and those are wide. */
+const GROUP_FACTOR = 2;
+
 const MEASURE_BYTES = 4;
 
 export interface Candidate {
@@ -159,9 +162,10 @@ export class Candidates {
       keys: all,
       calls,
     };
+    const read = rowsRead(rows, order);
     return {
       views: [{ recipe, ordered: order.length, rows, bytes: rows * width }],
-      cost: rowsRead(rows, order),
+      cost: calls ? Math.max(GROUP_FACTOR * read - BLOCK_ROWS, read) : read,
     };
   }
 

@@ -6,6 +6,9 @@ const QUERY_COST = 50_000;
 /** A smaller gain is within the error of the estimates, and would not pay for upkeep. */
 const MIN_GAIN = 1.5;
 
+/** A first view must gain more, since the estimates leave out whatever else its queries do. */
+const MIN_FIRST_GAIN = 2;
+
 export interface Stored {
   /** Views with one identity are one view, which several templates may share. */
   readonly identity: string;
@@ -31,7 +34,7 @@ export function gainOf(before: number, after: number): number {
 
 /** Whether even a view that cost nothing to read would be worth having. */
 export function mayGain(cost: number): boolean {
-  return gainOf(cost, 0) >= MIN_GAIN;
+  return gainOf(cost, 0) >= MIN_FIRST_GAIN;
 }
 
 function bytesOf<View extends Stored>(ways: Iterable<Way<View>>): number {
@@ -51,7 +54,8 @@ export function select<View extends Stored, Each extends Claimant<View>>(
     let best: { choice: typeof chosen; worth: number } | undefined;
     for (const claimant of claimants) {
       const { cost } = chosen.get(claimant) ?? claimant;
-      for (const way of claimant.ways.filter((each) => gainOf(cost, each.cost) >= MIN_GAIN)) {
+      const least = chosen.has(claimant) ? MIN_GAIN : MIN_FIRST_GAIN;
+      for (const way of claimant.ways.filter((each) => gainOf(cost, each.cost) >= least)) {
         const choice = new Map(chosen).set(claimant, way);
         const bytes = bytesOf(choice.values());
         const worth = (claimant.weight * (cost - way.cost)) / Math.max(bytes - used, 1);

@@ -14,7 +14,7 @@ import { hasMaintainedViews, historyOf, type Maintained, viewsReading } from './
 import { changeMayFail, conditionsMayFail, passes } from './fallibility.ts';
 import { deltaRows, fenced, liveGroups, storedRows, union } from './plans.ts';
 import { isInOwnZone, isNamedView, type Option, type Site, siteAt, sitesOf } from './sites.ts';
-import { isRewrittenWhole } from './size.ts';
+import { mayHoldEmptyGroups } from './size.ts';
 import { areKnown, type Gap, gapsOf, isClosed, versionsOf } from './standing.ts';
 import { withoutUnusedJoins } from './unused-joins.ts';
 
@@ -229,7 +229,7 @@ class Choice {
     const measures = shape.grouping?.isUnfolded ? undefined : shape.grouping?.measures;
     const mindsEmptyGroups = measures && (option.keysMayFail || this.#conditionsMayFail);
     const storesEmptyGroups =
-      mindsEmptyGroups && !(await isRewrittenWhole(storedRows(maintained, ids), context));
+      mindsEmptyGroups && (await mayHoldEmptyGroups(storedRows(maintained, ids), shape, context));
     const over = (rows: Plan, hasEmptyGroups?: boolean) =>
       option.over(
         mindsEmptyGroups && hasEmptyGroups ? fenced(liveGroups(rows, measures, ids)) : rows,

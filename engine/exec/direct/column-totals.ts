@@ -40,6 +40,18 @@ function counter(countsAll: boolean): Folder {
   };
 }
 
+function distinctCounter(): Folder {
+  const seen: Set<Value>[] = [];
+  return {
+    addGroup: () => void seen.push(new Set()),
+    take(vector, rows, groups, count) {
+      for (let place = 0; place < count; place++)
+        seen[groups[place]!]!.add(vector.at(rows[place]!));
+    },
+    result: (group) => BigInt(seen[group]!.size - Number(seen[group]!.has(null))),
+  };
+}
+
 /** A sum moves from `small` to `large` before a double would round it. */
 function adder(): Folder {
   const [small, large, isSeen]: [number[], bigint[], boolean[]] = [[], [], []];
@@ -105,6 +117,9 @@ function extreme(type: SqlType, sign: number): Folder {
 /** A sum of floats is left to the kernel's rounding. */
 function folderOf(call: AggregateCall): (() => Folder) | undefined {
   const { type } = call.column;
+  const [value] = call.args;
+  if (call.distinct && foldOf({ ...call, distinct: false }) === 'count')
+    return value && call.args.length === 1 && isGroupable(value.type) ? distinctCounter : undefined;
   const fold = foldOf(call);
   if (fold === 'count') return () => counter(call.args.length === 0 && !call.filter);
   if (fold === 'sum') return isInteger(type) || type.kind === 'numeric' ? adder : undefined;

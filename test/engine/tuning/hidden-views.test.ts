@@ -27,6 +27,8 @@ const TEMPLATES = {
     `SELECT sum(item) FROM facts WHERE shop IN (SELECT id FROM shops WHERE size = ${n % 7})`,
   filtered: (n) =>
     `SELECT sum(id) FILTER (WHERE shop < ${n % 50}), count(DISTINCT kind) FROM facts`,
+  distinct: (n) =>
+    `SELECT kind, count(DISTINCT price) FROM facts WHERE item BETWEEN ${n} AND ${n + 99} GROUP BY 1`,
   rows: (n) => `SELECT id, name FROM facts JOIN items ON items.item_id = item WHERE item = ${n}`,
 };
 
@@ -87,7 +89,7 @@ describe('hidden views', () => {
     const kinds = await server.rows('SELECT DISTINCT kind FROM sys.optimizations ORDER BY 1');
     assert.deepEqual(kinds.flat(), ['aggregate', 'denormalization', 'sorted copy']);
     const served = await compare(SEED + 1);
-    for (const name of ['equality', 'list', 'range', 'time', 'join', 'rows'])
+    for (const name of ['equality', 'list', 'range', 'time', 'join', 'distinct', 'rows'])
       assert.ok(served.has(name), `${name} never came from memory`);
     await server.query(`INSERT INTO facts ${facts(ROWS + 1, ROWS + 200)}`);
     await server.query("UPDATE shops SET size = 6 - size WHERE id = 3; CALL catch_up('facts')");
