@@ -52,6 +52,7 @@ export function withServing<Split>(
     return result;
   }
 
+  const { layouts } = kind;
   return {
     ...kind,
     seeker: (table, fields) => createSeeker(table, fields, residents),
@@ -74,6 +75,17 @@ export function withServing<Split>(
         async () => kind.compact?.(table, context, isAsked),
         () => true,
       ),
+
+    layouts: layouts && {
+      ...layouts,
+      apply: (table, plan, onProgress, context) =>
+        loading(
+          table,
+          context,
+          () => layouts.apply(table, plan, onProgress, context),
+          () => true,
+        ),
+    },
 
     async inspect(table, context) {
       const report = await kind.inspect?.(table, context);

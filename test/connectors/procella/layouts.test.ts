@@ -10,7 +10,7 @@ import {
 import { LAYOUTS } from '../../../connectors/segments/layouts/registry.ts';
 import { blockStartsOf } from '../../../connectors/segments/layouts/stretches.ts';
 import { effort } from '../../support/effort.ts';
-import { startServer } from '../../support/server.ts';
+import { eventually, startServer } from '../../support/server.ts';
 
 const SEED = Number(process.env.SEED ?? 1);
 const FILTERS = Number(process.env.RUNS ?? effort(4));
@@ -132,6 +132,18 @@ describe('layouts', () => {
       `CREATE TABLE other (n int) USING napa WITH (layout = 'sort')`,
     );
     assert.match(other.message, /"layout"/);
+  });
+
+  it('leave a table that is served from memory in memory', async () => {
+    await ask(`CREATE TABLE served USING procella WITH (layout = 'zorder', order_by = 'k') AS
+      SELECT i, i % 4000 AS k FROM generate_series(1, 9000) i`);
+    const lookUp = () => ask('SELECT i FROM served WHERE k = 7 AND i > 7 ORDER BY i');
+    await eventually('it is served', async () => (await lookUp()).stats.served > 0);
+    assert.equal((await optimize('served')).action, 'built');
+    const answer = ({ rows, stats }) => [rows.flat(), stats.served > 0];
+    assert.deepEqual(answer(await lookUp()), [[4007, 8007], true]);
+    await ask('UPDATE served SET i = 9 WHERE i = 8007');
+    assert.deepEqual(answer(await lookUp()), [[9, 4007], true]);
   });
 
   it('are chosen by auto only where they beat the order that the rows have', async () => {
