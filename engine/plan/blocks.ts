@@ -62,7 +62,11 @@ export function blockOf(node: Plan, reach = { throughLeftJoins: false }): Block 
         return opaque(node);
       const left = blockOf(node.left, reach);
       if (node.type !== 'inner') {
-        const own = { type: node.type, right: node.right, condition: substitute(node.condition, left.computed) };
+        const own = {
+          type: node.type,
+          right: node.right,
+          condition: substitute(node.condition, left.computed),
+        };
         return { ...left, outerJoins: [...(left.outerJoins ?? []), own] };
       }
       const right = blockOf(node.right, reach);

@@ -211,7 +211,10 @@ function patternOf(node: Plan, block: Block, group: readonly ScanNode[]): Patter
 /** Tells apart any two expressions that differ, if only in a constant. */
 export function textOf(expr: Expr): string {
   if (expr.kind === 'column') return String(expr.id);
-  if (expr.kind === 'literal') return Buffer.from(serialize(expr.value)).toString();
+  if (expr.kind === 'literal') {
+    const scale = expr.type.kind === 'numeric' ? `e-${expr.type.scale}` : '';
+    return Buffer.from(serialize(expr.value)).toString() + scale;
+  }
   const { kind, type } = expr;
   const name = kind === 'call' ? expr.signature : kind === 'compare' ? expr.operator : kind;
   return `${name}${kind === 'cast' ? fullTypeName(type) : ''}(${argumentsOf(expr).map(textOf).join()})`;
