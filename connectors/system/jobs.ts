@@ -9,7 +9,9 @@ import { type SystemTable, view } from './declaration.ts';
 const ALMOST = 0.99;
 
 function progressOf({ state, progress, rowsDone = 0, rowsEstimated = 0 }: Job): number {
-  return state === 'done' ? 1 : Math.min(progress ?? rowsDone / Math.max(rowsEstimated, 1), ALMOST);
+  if (state === 'done') return 1;
+  const share = progress ?? rowsDone / Math.max(rowsEstimated, 1);
+  return Math.min(Number(share.toFixed(4)), ALMOST);
 }
 
 export const jobs = (latestProgress: Jobs['progressOf']): SystemTable =>
