@@ -25,7 +25,7 @@ interface DataDirectory {
   close(): Promise<void>;
 }
 
-const FORMAT_VERSION = 3;
+export const FORMAT_VERSION = 3;
 const FORMAT_FILE = 'PITLANE_VERSION';
 const FORMAT_DRAFT = 'PITLANE_VERSION.new';
 const LOCK_FILE = 'pitlane.lock';

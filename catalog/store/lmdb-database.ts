@@ -2,14 +2,12 @@
 import { getSystemErrorName } from 'node:util';
 import { open, type RootDatabase } from 'lmdb';
 import { SqlError, sqlError, sqlState, type Condition } from '../errors.ts';
+import { MAX_KEY_BYTES } from './batches.ts';
 import type { Entry, Key, RangeRequest } from './key-value.ts';
 import { copyBytes } from './slab.ts';
 
 /** Values read from it lie in a buffer that the next read overwrites. */
 export type Database = RootDatabase<Uint8Array, Key>;
-
-/** What lmdb-js allows with its default page size. */
-export const MAX_KEY_BYTES = 1978;
 
 /** Address space only. The map grows past this by itself, but each step leaves a mapping behind. */
 const INITIAL_MAP_BYTES = 2 ** 36;

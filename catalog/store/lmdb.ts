@@ -1,5 +1,6 @@
 /** The embedded key-value store, on LMDB: one writing thread, and readers in any thread. */
 import { sqlError, toSqlError } from '../errors.ts';
+import { checkChange, MAX_KEY_BYTES } from './batches.ts';
 import { syncDirectory } from './durable-files.ts';
 import type {
   Entry,
@@ -12,7 +13,6 @@ import type {
   WriteBatch,
 } from './key-value.ts';
 import {
-  MAX_KEY_BYTES,
   openDatabase,
   readBackward,
   readRanges,
@@ -195,21 +195,6 @@ class LmdbStore extends LmdbReader implements KeyValueStore {
       });
     }
     return applied;
-  }
-}
-
-function checkChange(key: Key, value: Uint8Array | null): void {
-  if (key.length > MAX_KEY_BYTES) {
-    throw sqlError(
-      'programLimitExceeded',
-      `key of ${key.length} bytes exceeds the store's maximum of ${MAX_KEY_BYTES}`,
-    );
-  }
-  if (key.length === 0 || /[\u0100-\uffff]/.test(key)) {
-    throw sqlError('internalError', 'a key must be one or more bytes');
-  }
-  if (value !== null && !(value instanceof Uint8Array)) {
-    throw sqlError('internalError', 'a value must be bytes or null');
   }
 }
 
