@@ -85,6 +85,13 @@ function withDatabaseFlags(command: Command): Command {
         .default(defaults.cacheSize, '10GB')
         .argParser(size),
     )
+    .addOption(flag('--objects <location>', 'keep segments in s3://bucket/prefix or a directory'))
+    .addOption(
+      flag(
+        '--object-cache-size <size>',
+        'disk for local copies of the objects in a bucket (default: 10GB)',
+      ).argParser(size),
+    )
     .addOption(
       flag('--retention <time>', 'how long the past stays readable')
         .default(defaults.retention, '5min')

@@ -5,9 +5,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { sqlError } from '../catalog/errors.ts';
 import { Catalogs } from '../catalog/schema/catalog.ts';
 import { type DataLayout, openDataDirectory } from '../catalog/store/data-directory.ts';
-import { openDirectoryObjects } from '../catalog/store/directory-objects.ts';
 import { openLmdb } from '../catalog/store/lmdb.ts';
 import { LoggedStore } from '../catalog/store/logged.ts';
+import { type ObjectsSpec, openObjects, resolveObjects } from '../catalog/store/open-objects.ts';
 import { Transactions } from '../catalog/txn/transactions.ts';
 import { createFiles } from '../connectors/files/connector.ts';
 import { PermitOffice } from '../connectors/foreign/permits.ts';
@@ -68,6 +68,7 @@ export interface Database {
 function createPool(
   options: DatabaseOptions,
   layout: DataLayout,
+  objects: ObjectsSpec,
   reach: Reach,
   store: LoggedStore,
 ) {
@@ -75,6 +76,7 @@ function createPool(
   const memoryBytes = options.memory / options.workers;
   const workerData: WorkerData = {
     layout,
+    objects,
     reach,
     kernel: {
       threads: Math.max(
@@ -83,7 +85,12 @@ function createPool(
       ),
       memoryBytes,
       maxCalls: Math.max(1, Math.floor((poolThreads * KERNEL_SHARE_OF_THREADS) / options.workers)),
-      directories: [...reach.bounds.allowedDirectories, layout.objects, layout.cache, layout.temp],
+      directories: [
+        ...reach.bounds.allowedDirectories,
+        objects.directory,
+        layout.cache,
+        layout.temp,
+      ],
       temporaryDirectory: layout.temp,
     },
   };
@@ -199,15 +206,16 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
   try {
     const allowed = await Promise.all(options.allowDir.map(resolveAllowed));
     const { layout } = owned(await openDataDirectory(options.data));
+    const objects = await resolveObjects(options, layout);
     const store = owned(await LoggedStore.open(openLmdb(layout.store), layout.store));
     const transactions = owned(await Transactions.open(store, { retentionMs: options.retention }));
     const catalogs = await Catalogs.open(transactions);
     const reach: Reach = {
-      bounds: { allowedDirectories: allowed, dataDirectory: layout.root },
+      bounds: { allowedDirectories: allowed, privateDirectories: [layout.root, objects.directory] },
       permitChannel: owned(new PermitOffice()).channelName,
     };
     const wrappers = SOURCES.map((source) => owned(createWrapper(source, reach, layout.temp)));
-    const workers = owned(createPool(options, layout, reach, store));
+    const workers = owned(createPool(options, layout, objects, reach, store));
     const cache = owned(
       await SegmentCache.open({
         directory: layout.cache,
@@ -217,11 +225,8 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
         onFault: (error) => logFault('caching a segment failed', error),
       }),
     );
-    const segments = new SegmentLayer(
-      transactions,
-      openDirectoryObjects(layout.objects),
-      cache,
-      (id) => upkeep.wake(id),
+    const segments = new SegmentLayer(transactions, openObjects(objects), cache, (id) =>
+      upkeep.wake(id),
     );
     await workers.start();
     const stop = new AbortController();

@@ -1,7 +1,8 @@
 /** What a database is opened with, and the defaults that come from the machine. */
 import { availableParallelism, totalmem } from 'node:os';
+import type { ObjectsOptions } from '../catalog/store/open-objects.ts';
 
-export interface DatabaseOptions {
+export interface DatabaseOptions extends ObjectsOptions {
   readonly data: string;
   readonly workers: number;
   /** Bytes, for all the workers' kernels together. */

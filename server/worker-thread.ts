@@ -1,8 +1,8 @@
 /** Where a worker thread starts: plugs the connectors' worker halves into the engine. */
 import { parentPort, workerData } from 'node:worker_threads';
 import type { DataLayout } from '../catalog/store/data-directory.ts';
-import { openDirectoryObjects } from '../catalog/store/directory-objects.ts';
 import { openLmdbReader } from '../catalog/store/lmdb.ts';
+import { type ObjectsSpec, openObjects } from '../catalog/store/open-objects.ts';
 import { createFilesWorker } from '../connectors/files/worker.ts';
 import type { Reach } from '../connectors/foreign/pool.ts';
 import { createForeignWorker } from '../connectors/foreign/worker.ts';
@@ -21,13 +21,14 @@ import { SOURCES } from './sources.ts';
 
 export interface WorkerData {
   readonly layout: DataLayout;
+  readonly objects: ObjectsSpec;
   readonly kernel: KernelOptions;
   readonly reach: Reach;
 }
 
 if (!parentPort) throw new Error('this module runs only as a worker thread');
-const { layout, kernel, reach } = workerData as WorkerData;
-const segments = createSegmentsWorker(openDirectoryObjects(layout.objects), layout.cache);
+const { layout, objects, kernel, reach } = workerData as WorkerData;
+const segments = createSegmentsWorker(openObjects(objects), layout.cache);
 const store = openLmdbReader(layout.store);
 
 serveTasks(

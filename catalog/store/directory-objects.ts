@@ -1,22 +1,18 @@
-/** The embedded object store: one file per object in a directory that already exists. */
-import { copyFile, readdir, rename, rm } from 'node:fs/promises';
+/** An object store with one file per object, in a directory that exists and may be shared. */
+import { copyFile, readdir, rename, rm, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
-import { sqlError, toSqlError } from '../errors.ts';
+import { toSqlError } from '../errors.ts';
 import { syncDirectory, syncFile } from './durable-files.ts';
-import type { ObjectStore } from './objects.ts';
+import { checkedName, type ObjectStore } from './objects.ts';
 
 /** A file system commits the syncs that wait together as one. */
 const SYNCS_AT_ONCE = 16;
 
 export function openDirectoryObjects(directory: string): ObjectStore {
-  function pathOf(name: string): string {
-    if (/^\.{0,2}$|[/\\\0]/.test(name)) {
-      throw sqlError('internalError', `"${name}" is not a valid object name`);
-    }
-    return resolve(directory, name);
-  }
+  const pathOf = (name: string) => resolve(directory, checkedName(name));
 
   return {
+    isRemote: false,
     async putAll(localFiles) {
       const moves = [...localFiles].map(([name, file]) => [file, pathOf(name)] as const);
       while (moves.length > 0) {
@@ -29,9 +25,18 @@ export function openDirectoryObjects(directory: string): ObjectStore {
     async localPath(name) {
       return pathOf(name);
     },
-    async list() {
+    dropCopy: () => Promise.resolve(false),
+    async sizeOf(name) {
+      return stat(pathOf(name)).then(
+        ({ size }) => size,
+        (error: NodeJS.ErrnoException) => (error.code === 'ENOENT' ? undefined : fail(error)),
+      );
+    },
+    async list(prefix = '') {
       const entries = await readdir(directory, { withFileTypes: true }).catch(fail);
-      return entries.filter((entry) => entry.isFile()).map((entry) => entry.name);
+      return entries
+        .filter((entry) => entry.isFile() && entry.name.startsWith(prefix))
+        .map((entry) => entry.name);
     },
     async remove(names) {
       for (const path of names.map(pathOf)) await rm(path, { force: true }).catch(fail);

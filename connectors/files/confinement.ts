@@ -6,10 +6,11 @@ import { readlink, realpath } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, sep } from 'node:path';
 import { sqlError } from '../../catalog/errors.ts';
 
-/** Absolute real paths. The data directory is out of bounds even inside an allowed one. */
+/** Absolute real paths. */
 export interface Bounds {
   readonly allowedDirectories: readonly string[];
-  readonly dataDirectory: string;
+  /** The data directory and those of objects, which are out of bounds even inside an allowed one. */
+  readonly privateDirectories: readonly string[];
 }
 
 const MAX_PATH_LENGTH = 4096;
@@ -20,10 +21,14 @@ export function isWithin(directory: string, path: string): boolean {
   return (path + sep).startsWith(directory.endsWith(sep) ? directory : directory + sep);
 }
 
+export function isPrivate(bounds: Bounds, realPath: string): boolean {
+  return bounds.privateDirectories.some((directory) => isWithin(directory, realPath));
+}
+
 export function inBounds(bounds: Bounds, realPath: string): boolean {
   return (
     bounds.allowedDirectories.some((directory) => isWithin(directory, realPath)) &&
-    !isWithin(bounds.dataDirectory, realPath)
+    !isPrivate(bounds, realPath)
   );
 }
 
@@ -58,6 +63,6 @@ export async function confine(bounds: Bounds, path: string, name = path): Promis
   if (real !== undefined && inBounds(bounds, real)) return real;
   throw permissionDenied(
     name,
-    'A file must be inside a directory given by --allow-dir, and outside the data directory.',
+    'A file must be inside a directory given by --allow-dir, and outside those of --data and --objects.',
   );
 }

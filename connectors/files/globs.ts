@@ -9,6 +9,7 @@ import {
   type Bounds,
   confine,
   inBounds,
+  isPrivate,
   isWithin,
   permissionDenied,
   resolvePath,
@@ -39,7 +40,7 @@ export async function findFiles(
   const files = new Map<string, SourceFile>();
   for (const match of await crawl(bounds, base, segments.slice(fixed).join('/'), signal)) {
     const path = await resolvePath(join(base, match));
-    if (path !== undefined && (files.has(path) || isWithin(bounds.dataDirectory, path))) continue;
+    if (path !== undefined && (files.has(path) || isPrivate(bounds, path))) continue;
     const name = prefix + match;
     const real = await confine(bounds, join(base, match), name);
     files.set(real, await openSource(real, name));
