@@ -15,7 +15,7 @@ import { type Capacity, Costs } from '../plan/placement/costs.ts';
 import { asksTheSame, type Inquiry, noFindings } from '../plan/placement/findings.ts';
 import { prepare, type Prepared } from '../plan/placement/prepare.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
-import type { Fragments, Scheduler } from './scheduler.ts';
+import type { Delivery, Fragments, Scheduler } from './scheduler.ts';
 import { withFilters } from './slices.ts';
 import { connectorOf } from './stage.ts';
 
@@ -34,6 +34,11 @@ export async function describeScans(plan: Plan, context: Context): Promise<Map<n
     scans.set(node.id, { isSerial, isRemote, ...(statistics ?? A_SMALL_TABLE) });
   }
   return scans;
+}
+
+/** What answers a plan's inquiries. */
+export interface FragmentRunner extends Pick<Scheduler, 'all' | 'store'> {
+  deliver(fragments: Fragments, delivery: Delivery): Promise<unknown>;
 }
 
 export interface Planning {
@@ -74,7 +79,7 @@ export class AdaptivePlan {
   }
 
   /** Runs as much as it takes to decide the rest, and returns the rest. */
-  settle(scheduler: Scheduler): Promise<Fragments> {
+  settle(scheduler: FragmentRunner): Promise<Fragments> {
     return this.#settle(this.#prepared.plan, scheduler);
   }
 
@@ -107,7 +112,7 @@ export class AdaptivePlan {
     });
   }
 
-  async #settle(logical: Plan, scheduler: Scheduler): Promise<Fragments> {
+  async #settle(logical: Plan, scheduler: FragmentRunner): Promise<Fragments> {
     for (;;) {
       const { plan, inquiries } = this.#place(logical);
       if (inquiries.length === 0) return this.#cut(plan);
@@ -115,7 +120,7 @@ export class AdaptivePlan {
     }
   }
 
-  #answerOnce(inquiry: Inquiry, scheduler: Scheduler): Promise<void> {
+  #answerOnce(inquiry: Inquiry, scheduler: FragmentRunner): Promise<void> {
     for (const [asked, answer] of this.#answers) if (asksTheSame(asked, inquiry)) return answer;
     // It is listed before it starts, since answering may lead to further inquiries at once.
     const answer = Promise.resolve().then(() => this.#answer(inquiry, scheduler));
@@ -123,7 +128,7 @@ export class AdaptivePlan {
     return answer;
   }
 
-  async #answer(inquiry: Inquiry, scheduler: Scheduler): Promise<void> {
+  async #answer(inquiry: Inquiry, scheduler: FragmentRunner): Promise<void> {
     if (inquiry.kind === 'store') {
       const { subject, partitioning } = inquiry;
       const [root, ...sources] = await this.#settle(subject, scheduler);

@@ -90,6 +90,15 @@ export class Scheduler {
     return (await this.#send(fragments[0], fragments)).rows;
   }
 
+  /** Runs one fragment over what others have sent, by their ids. Its output is the caller's to drop. */
+  runAlone(
+    fragment: Fragment,
+    inputs: Iterable<readonly [number, FragmentOutput]>,
+  ): Promise<FragmentOutput> {
+    for (const [id, output] of inputs) this.#outputs.set(id, output);
+    return this.#send(fragment, [fragment]);
+  }
+
   /**
    * Runs the fragments into a sink. The root's tasks take turns to send, and each waits while the
    * sink is behind, so a slow client holds back the work and nothing piles up.
