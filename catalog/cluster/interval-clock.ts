@@ -7,6 +7,23 @@ export interface Interval {
   readonly latest: Timestamp;
 }
 
+/** The topic under which each server announces its `ClockStatus`. */
+export const CLOCK_TOPIC = 'clock';
+
+export interface ClockStatus {
+  readonly role: 'root' | 'backup root' | 'follower';
+  readonly epoch?: number;
+  /** Servers' numbers: the one that it last synced from, and the one to turn to. */
+  readonly parent?: number;
+  readonly backupParent?: number;
+  /** It is given even when it is not fit to be a reading. */
+  readonly interval?: Interval;
+  /** In microseconds. */
+  readonly sinceSync?: number;
+  /** Why it has no reading, if it has none. */
+  readonly problem?: string;
+}
+
 /**
  * The cluster's time is close to the wall's and never falls, even across a restart of every server.
  * So if one reading is taken after another, on any server, its `latest` is above the other's
@@ -17,5 +34,6 @@ export interface IntervalClock {
   now(): Interval | undefined;
   /** Waits a while for there to be a reading, and then fails with an error that says why not. */
   whenSynced(): Promise<Interval>;
+  status(): ClockStatus;
   close(): Promise<void>;
 }
