@@ -1,14 +1,12 @@
 /** The cluster's time, as one server knows it: TrueTime's interface (Spanner §3). */
 import type { Timestamp } from '../txn/transaction.ts';
+import type { Member } from './members.ts';
 
 /** It holds the cluster's time at the moment of asking. */
 export interface Interval {
   readonly earliest: Timestamp;
   readonly latest: Timestamp;
 }
-
-/** The topic under which each server announces its `ClockStatus`. */
-export const CLOCK_TOPIC = 'clock';
 
 export interface ClockStatus {
   readonly role: 'root' | 'backup root' | 'follower';
@@ -24,6 +22,13 @@ export interface ClockStatus {
   readonly problem?: string;
 }
 
+export interface ServerClock {
+  readonly member: Member;
+  readonly isSelf: boolean;
+  /** Another server's is as of its last renewal. It has none while it starts. */
+  readonly status?: ClockStatus;
+}
+
 /**
  * The cluster's time is close to the wall's and never falls, even across a restart of every server.
  * So if one reading is taken after another, on any server, its `latest` is above the other's
@@ -35,5 +40,6 @@ export interface IntervalClock {
   /** Waits a while for there to be a reading, and then fails with an error that says why not. */
   whenSynced(): Promise<Interval>;
   status(): ClockStatus;
+  survey(): Promise<ServerClock[]>;
   close(): Promise<void>;
 }

@@ -2,6 +2,7 @@
  * `pg_catalog`, `information_schema` and `sys`. A scan computes its rows on the coordinator, from
  * the statement's catalog, and its one split carries the wanted columns to a worker.
  */
+import type { IntervalClock } from '../../catalog/cluster/interval-clock.ts';
 import type { Batch } from '../../catalog/values/value.ts';
 import type { Connector } from '../../engine/connector.ts';
 import type { TableKind } from '../../engine/table-kind.ts';
@@ -12,6 +13,7 @@ import type { Jobs, Upkeep } from '../../engine/upkeep/upkeep.ts';
 import type { Wrapper } from '../../engine/wrapper.ts';
 import { absentFeatures, absentStandardFeatures } from './absent-features.ts';
 import { builtIns } from './built-ins.ts';
+import { clock } from './clock.ts';
 import { constraints } from './constraints.ts';
 import { FIRST_VIEW_OID, OIDS, type SystemTable } from './declaration.ts';
 import { foreignData, standardForeignData } from './foreign-data.ts';
@@ -28,12 +30,14 @@ import { SYSTEM } from './worker.ts';
 /** What `sys` shows that is not in the store. */
 export interface Background extends Pick<Upkeep, 'failureOf'>, Pick<Jobs, 'progressOf'> {
   readonly workload: Workload;
+  /** Only in a cluster. */
+  readonly intervalClock?: IntervalClock;
 }
 
 /** `tableKinds` are listed as access methods. A table's handle is its OID. */
 export function createSystem(
   tableKinds: readonly TableKind[],
-  { failureOf, progressOf, workload }: Background,
+  { failureOf, progressOf, workload, intervalClock }: Background,
   wrappers: ReadonlyMap<string, Wrapper>,
 ) {
   const byOid = new Map<number, SystemTable>();
@@ -62,7 +66,12 @@ export function createSystem(
     standardForeignData(wrappers),
     absentStandardFeatures,
   ];
-  const own = [storage(tableKinds, failureOf), jobs(progressOf), tuning(tableKinds, workload)];
+  const own = [
+    storage(tableKinds, failureOf),
+    jobs(progressOf),
+    tuning(tableKinds, workload),
+    clock(intervalClock),
+  ];
   const { pg_catalog, information_schema, sys } = OIDS;
   const schemas: SystemSchemas = new Map([
     ['pg_catalog', schema(pg_catalog, FIRST_VIEW_OID, native.flat())],

@@ -1,5 +1,6 @@
 /** The interval clock under skew, drift and failure. Every run also checks that time never falls. */
 import assert from 'node:assert/strict';
+import { effort } from '../support/effort.ts';
 import { MS, SECOND, Simulation } from '../support/clock-simulation.ts';
 
 const boundOf = (host) => {
@@ -184,9 +185,9 @@ describe('the interval clock', () => {
     }
   });
 
-  for (let seed = 1; seed <= 6; seed++)
+  for (let seed = 1; seed <= effort(7, 200); seed++)
     it(`never falls, and recovers, under random failures (seed ${seed})`, async () => {
-      const world = await cluster(2 + seed, seed);
+      const world = await cluster(2 + (seed % 7), seed);
       const { random } = world;
       const pick = (items) => items[Math.floor(random() * items.length)];
       const replace = (host, isKnownDead) => {

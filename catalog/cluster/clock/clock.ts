@@ -1,11 +1,6 @@
 /** A server's interval clock, by Sundial's method in software. `docs/time.md` has the argument. */
 import { sqlError } from '../../errors.ts';
-import {
-  CLOCK_TOPIC,
-  type ClockStatus,
-  type Interval,
-  type IntervalClock,
-} from '../interval-clock.ts';
+import type { ClockStatus, Interval, IntervalClock, ServerClock } from '../interval-clock.ts';
 import type { ClusterNode } from '../node.ts';
 import type { TimeSource } from './estimate.ts';
 import { DRIFTED, Follower, SYNC_TIMEOUT } from './follower.ts';
@@ -13,6 +8,8 @@ import { Children, SERVICE } from './links.ts';
 import { RAISE_EVERY, type Reign } from './reign.ts';
 import { ageOf, Succession } from './succession.ts';
 import { hostTimepiece, MILLISECOND, SECOND, type Timepiece } from './timepiece.ts';
+
+const TOPIC = 'clock';
 
 const SYNC_EVERY = 100 * MILLISECOND;
 /** A root that is further behind its wall clock starts a new epoch, as slewing would take hours. */
@@ -43,6 +40,7 @@ class TreeClock implements IntervalClock {
   #tenure: { readonly member: string };
   #wallOffset = Infinity;
   #consulting: Promise<void> | undefined;
+  #announced: ClockStatus | undefined;
   #isStoreFailing = false;
   #isClosed = false;
   #cancelTick: (() => void) | undefined;
@@ -64,7 +62,7 @@ class TreeClock implements IntervalClock {
     this.node.peers.serve(SERVICE, (socket) =>
       this.#isClosed ? socket.destroy() : this.#children.accept(socket),
     );
-    this.node.members.announce(CLOCK_TOPIC, () => this.status());
+    this.node.members.announce(TOPIC, () => (this.#announced = this.status()));
     this.#tick();
     await this.#consulting;
   }
@@ -110,6 +108,18 @@ class TreeClock implements IntervalClock {
       interval: source?.at(moment),
       problem: this.now() ? undefined : this.#problem(moment),
     };
+  }
+
+  async survey(): Promise<ServerClock[]> {
+    const { members } = this.node;
+    await members.renew();
+    return members.all
+      .filter(({ role }) => role === 'server')
+      .map((member) => {
+        const isSelf = member.id === members.self.id;
+        const status = isSelf ? this.status() : (member.notes[TOPIC] as ClockStatus | undefined);
+        return { member, isSelf, status };
+      });
   }
 
   async close(): Promise<void> {
@@ -177,6 +187,7 @@ class TreeClock implements IntervalClock {
     if (this.#hasLeapt() || this.#tenure.member !== this.node.members.self.id) this.#startAfresh();
     this.#wallOffset = -this.timepiece.monotonic() + this.timepiece.wall();
     this.#beat();
+    this.#announceChange();
     if (!this.#consulting && this.#needsStore())
       this.#consulting = this.#consult().finally(() => (this.#consulting = undefined));
   }
@@ -186,6 +197,16 @@ class TreeClock implements IntervalClock {
     if (this.#reign && this.#reign.advance() > MAX_LAG) this.#startAfresh();
     this.#follower.follow(this.#reign ? {} : this.#succession.place, this.#succession.epoch);
     this.#spread();
+  }
+
+  /** The others need not wait for the next renewal to see a new root or an eviction. */
+  #announceChange(): void {
+    const [old, status] = [this.#announced, this.status()];
+    if (old?.role === status.role && old.epoch === status.epoch && !old.problem === !status.problem)
+      return;
+    this.#announced = status;
+    // A lease that cannot be renewed is reported by its own beat.
+    this.node.members.renew().catch(() => undefined);
   }
 
   /** While all is well only the root uses the store. */

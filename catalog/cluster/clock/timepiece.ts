@@ -19,7 +19,7 @@ export const hostTimepiece: Timepiece = {
   monotonic: () => performance.now() * MILLISECOND,
   after(delay, work) {
     // Timers count whole milliseconds, and so can be early by almost one.
-    const timer = setTimeout(work, Math.ceil(delay / MILLISECOND) + 1);
+    const timer = setTimeout(work, Math.ceil(delay / MILLISECOND) + 1).unref();
     return () => clearTimeout(timer);
   },
 };
