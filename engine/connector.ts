@@ -43,7 +43,7 @@ export interface ScanPlan<Split = unknown> {
   readonly digits?: readonly (number | undefined)[];
   /** A few words for `EXPLAIN` on what will be read. */
   readonly summary?: string;
-  /** For each split, a name for what it reads. It goes to the worker that last read that, if free. */
+  /** For each split, a name for what it reads. The same name goes to the same worker, if free. */
   readonly affinities?: readonly string[];
 }
 
@@ -70,6 +70,8 @@ export interface ScanStatistics {
   readonly hierarchy?: { readonly root: ObjectId; readonly share: number };
   /** Where this scan differs from the connector's others. */
   readonly isSerial?: boolean;
+  /** It has one split however many are wanted, so more workers make it no faster. */
+  readonly isIndivisible?: boolean;
   /** See `Connector.isRemote`. */
   readonly isRemote?: boolean;
   field?(field: number): FieldStatistics;
@@ -178,6 +180,11 @@ export interface Connector<Handle = unknown, Split = unknown> {
   readonly isRemote?: boolean;
   /** A task reads its splits on one thread, so only more tasks make a scan faster. */
   readonly isSerial?: boolean;
+  /**
+   * Any process of a cluster can read its splits, and gets the same rows each time. Without this
+   * they are read on the server's own threads, as are all writes and calls.
+   */
+  readonly isPortable?: boolean;
   /** Its rows lie in the order of a key, so a scan gains by knowing which come `first`. */
   readonly isOrdered?: boolean;
   /** It knows the bounds of each block, so a scan under a sort and a limit gains by `first` too. */

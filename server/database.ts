@@ -97,6 +97,7 @@ function createPool(
   return new WorkerPool({
     size: options.workers,
     memory: workerData.kernel.memoryBytes,
+    kernelThreads: workerData.kernel.threads,
     maxQueued: options.maxQueued,
     entry: new URL('./worker-thread.js', import.meta.url),
     workerData,
@@ -253,6 +254,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       progressOf: (id) => upkeep.jobs.progressOf(id),
       wake: (id) => upkeep.wake(id),
       workload,
+      processes: () => workers.processes(),
     });
     await transactions.run(async (txn) =>
       removeLeftovers({ catalog: await catalogs.of(txn), txn, connectors }),

@@ -215,6 +215,7 @@ export function deltaKind(
   };
 
   return {
+    isPortable: true,
     history,
     parts,
     drop: ({ storage }, txn) => layer.manifests.drop(storage, txn),

@@ -96,6 +96,7 @@ export function createSpanner(store: KeyValueReader): RowKind<RowSplit> {
     },
     isOrdered: true,
     isSerial: true,
+    isPortable: true,
     describeScan: (scan, { txn }) => describeRowScan(scan, store, samples, txn),
     planScan: (scan, width, context) => planRowScan(scan, width, { store, samples }, context),
     seeker: (table, fields) => createSeeker(table, fields, store),

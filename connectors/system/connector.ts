@@ -5,6 +5,7 @@
 import type { IntervalClock } from '../../catalog/cluster/interval-clock.ts';
 import type { Batch } from '../../catalog/values/value.ts';
 import type { Connector } from '../../engine/connector.ts';
+import type { ProcessReport } from '../../engine/exec/pool.ts';
 import type { TableKind } from '../../engine/table-kind.ts';
 import type { SystemSchemas } from '../../engine/environment.ts';
 import { nth } from '../../engine/plan/build.ts';
@@ -26,18 +27,20 @@ import { storage } from './storage.ts';
 import { summaries } from './summaries.ts';
 import { tuning } from './tuning.ts';
 import { SYSTEM } from './worker.ts';
+import { workers } from './workers.ts';
 
 /** What `sys` shows that is not in the store. */
 export interface Background extends Pick<Upkeep, 'failureOf'>, Pick<Jobs, 'progressOf'> {
   readonly workload: Workload;
   /** Only in a cluster. */
   readonly intervalClock?: IntervalClock;
+  readonly processes: () => Promise<ProcessReport[]>;
 }
 
 /** `tableKinds` are listed as access methods. A table's handle is its OID. */
 export function createSystem(
   tableKinds: readonly TableKind[],
-  { failureOf, progressOf, workload, intervalClock }: Background,
+  { failureOf, progressOf, workload, intervalClock, processes }: Background,
   wrappers: ReadonlyMap<string, Wrapper>,
 ) {
   const byOid = new Map<number, SystemTable>();
@@ -71,6 +74,7 @@ export function createSystem(
     jobs(progressOf),
     tuning(tableKinds, workload),
     clock(intervalClock),
+    workers(processes),
   ];
   const { pg_catalog, information_schema, sys } = OIDS;
   const schemas: SystemSchemas = new Map([

@@ -56,12 +56,12 @@ export function withSortMethod(plan: Plan, { context, ids, isDistributed }: Plan
 
 export class AdaptivePlan {
   readonly #prepared: Prepared;
-  readonly #findings = noFindings();
+  #findings = noFindings();
   readonly #answers = new Map<Inquiry, Promise<void>>();
 
   constructor(
     optimized: Plan,
-    private readonly planning: Planning,
+    readonly planning: Planning,
   ) {
     const { ids, statistics, isDistributed } = planning;
     this.#prepared = prepare(withSortMethod(optimized, planning), ids, statistics, isDistributed);
@@ -72,10 +72,15 @@ export class AdaptivePlan {
     return this.#cut(this.#place(this.#prepared.plan).plan);
   }
 
-  /** Whether that is expected to take less time than `rival` would. */
-  beats(rival: Fragments): boolean {
-    const costs = new Costs(this.#estimates(this.#prepared.plan), this.planning.capacity);
-    return costs.elapsed(this.expected()) < costs.elapsed(rival);
+  /** The time that those fragments, or others over the same scans, would take on `capacity`. */
+  elapsed(fragments = this.expected(), capacity = this.planning.capacity): number {
+    return new Costs(this.#estimates(this.#prepared.plan), capacity).elapsed(fragments);
+  }
+
+  /** Goes back to how it was before anything had run. */
+  forget(): void {
+    this.#findings = noFindings();
+    this.#answers.clear();
   }
 
   /** Runs as much as it takes to decide the rest, and returns the rest. */

@@ -8,7 +8,7 @@ const MAX_TASKS_PER_WORKER = 24;
 const MAX_LONG_TASKS_PER_WORKER = 4;
 
 export interface AdmissionLimits {
-  /** The number of workers. */
+  /** The number of the process's own workers, which have the first numbers. */
   readonly size: number;
   /** Bytes, for each worker. */
   readonly memory: number;
@@ -25,10 +25,15 @@ export interface Demand {
   readonly isFirst?: boolean;
   /** The workers that have its fragment's other tasks. Its own is added while it runs. */
   readonly taken?: Set<number>;
+  /** It is for another process's worker, unless there is none. */
+  readonly isRemote?: boolean;
+  /** Among workers that are equally busy. */
+  readonly prefers?: ReadonlySet<number | undefined>;
 }
 
 export interface Ticket {
   readonly worker: number;
+  readonly demand: Demand;
   /** Whether the worker had another task at any time. */
   readonly hadCompany: boolean;
   /** Gives up its place, since a task may wait on its client, or on a source, for very long. */
@@ -43,6 +48,11 @@ interface Holder {
   hadCompany: boolean;
 }
 
+interface Room {
+  readonly memory: number;
+  readonly holders: Set<Holder>;
+}
+
 interface Waiter {
   readonly demand: Demand;
   readonly due: number;
@@ -51,12 +61,25 @@ interface Waiter {
 
 export class Admission {
   /** By worker. */
-  readonly #holders: Set<Holder>[];
+  readonly #own = new Map<number, Room>();
+  readonly #remote = new Map<number, Room>();
   /** By `due`. */
   #queue: Waiter[] = [];
 
   constructor(private readonly limits: AdmissionLimits) {
-    this.#holders = Array.from({ length: limits.size }, () => new Set());
+    for (let worker = 0; worker < limits.size; worker++)
+      this.#own.set(worker, { memory: limits.memory, holders: new Set() });
+  }
+
+  /** A worker of another process. What other servers give it is that process's to weigh. */
+  add(worker: number, memory: number): void {
+    this.#remote.set(worker, { memory, holders: new Set() });
+    this.#dispatch();
+  }
+
+  remove(worker: number): void {
+    this.#remote.delete(worker);
+    this.#dispatch();
   }
 
   /** Gives up the wait if the signal fires. */
@@ -87,10 +110,14 @@ export class Admission {
     });
   }
 
-  #hasRoom({ isShort, memory }: Demand, holders: ReadonlySet<Holder>): boolean {
+  #roomsFor({ isRemote }: Demand): ReadonlyMap<number, Room> {
+    return isRemote && this.#remote.size > 0 ? this.#remote : this.#own;
+  }
+
+  #hasRoom({ isShort, memory }: Demand, room: Room): boolean {
     // Even a task that reserves nothing must stay away from one that reserves all.
     let [tasks, long, reserved] = [0, 0, Math.max(memory, 1)];
-    for (const { demand, isStreaming } of holders) {
+    for (const { demand, isStreaming } of room.holders) {
       if (isStreaming) continue;
       tasks++;
       if (demand.isShort) continue;
@@ -99,17 +126,18 @@ export class Admission {
     }
     if (tasks >= MAX_TASKS_PER_WORKER) return false;
     if (isShort || long === 0) return true;
-    return long < MAX_LONG_TASKS_PER_WORKER && reserved <= this.limits.memory;
+    return long < MAX_LONG_TASKS_PER_WORKER && reserved <= room.memory;
   }
 
   /** The first of the least busy, so that a quiet server keeps to one kernel and its caches. */
   #choose(demand: Demand): number | undefined {
     let best: number | undefined;
     let least = Infinity;
-    this.#holders.forEach((holders, worker) => {
-      if (holders.size >= least || demand.taken?.has(worker)) return;
-      if (this.#hasRoom(demand, holders)) [best, least] = [worker, holders.size];
-    });
+    for (const [worker, room] of this.#roomsFor(demand)) {
+      const load = room.holders.size - (demand.prefers?.has(worker) ? 0.5 : 0);
+      if (load >= least || demand.taken?.has(worker)) continue;
+      if (this.#hasRoom(demand, room)) [best, least] = [worker, load];
+    }
     return best;
   }
 
@@ -122,20 +150,21 @@ export class Admission {
       const worker = this.#choose({ ...demand, taken: closed });
       if (worker !== undefined) admit(this.#issue(demand, worker));
       else if (!demand.isShort) {
-        for (const each of this.#holders.keys()) if (!closed.has(each)) claimed.add(each);
+        for (const each of this.#roomsFor(demand).keys()) if (!closed.has(each)) claimed.add(each);
       }
       return worker === undefined;
     });
   }
 
   #issue(demand: Demand, worker: number): Ticket {
-    const holders = this.#holders[worker] ?? new Set();
+    const { holders } = this.#roomsFor(demand).get(worker)!;
     const holder = { demand, isStreaming: false, hadCompany: holders.size > 0 };
     for (const other of holders) other.hadCompany = true;
     holders.add(holder);
     demand.taken?.add(worker);
     return {
       worker,
+      demand,
       get hadCompany() {
         return holder.hadCompany;
       },

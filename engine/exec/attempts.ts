@@ -7,7 +7,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { SqlError, sqlError } from '../../catalog/errors.ts';
 import type { Demand, Ticket } from './admission.ts';
-import { WorkerLost, type WorkerPool } from './pool.ts';
+import { homesOf } from './affinity.ts';
+import type { WorkerPool } from './pool.ts';
+import { InputLost, WorkerLost } from './runner.ts';
 import type { Stage } from './stage.ts';
 import { withChildSignal } from './signals.ts';
 
@@ -30,7 +32,7 @@ const MIN_STRAGGLER_MS = 500;
 
 const SUPERSEDED = sqlError('queryCanceled', 'another attempt at this task has finished');
 
-/** The worker that last read each thing that splits name. */
+/** Which of the process's own workers last read each thing that splits name. */
 const lastReaders = new WeakMap<WorkerPool, LRUCache<string, number>>();
 
 /** What a query has used so far, which lowers the priority of its further tasks. */
@@ -65,6 +67,8 @@ export interface Outcome<Result> {
 interface Progress<Result> {
   readonly index: number;
   readonly affinity?: string;
+  /** The remote worker that should have it. */
+  readonly home?: number;
   failures: number;
   /** It has run out of memory. */
   needsAllMemory: boolean;
@@ -82,6 +86,8 @@ class Attempts<Result> {
   readonly #taken = new Set<number>();
   readonly #durations: number[] = [];
   readonly #lastReaders: LRUCache<string, number>;
+  /** How many tasks run at once. */
+  readonly #lanes: number;
   #retries = 0;
   #backups = 0;
 
@@ -91,9 +97,14 @@ class Attempts<Result> {
     private readonly pool: WorkerPool,
     private readonly account: Account,
   ) {
-    this.#tasks = stage.tasks.map(({ affinity }, index) => {
+    const remote = stage.isRemote ? pool.remote : undefined;
+    const affinities = stage.tasks.map(({ affinity }) => affinity);
+    const homes = remote ? homesOf(affinities, remote) : [];
+    this.#lanes = Math.min(remote?.size || pool.options.size, affinities.length);
+    this.#tasks = affinities.map((affinity, index) => {
       const settled = new AbortController();
-      return { index, affinity, failures: 0, needsAllMemory: false, hasBackup: false, settled };
+      const fresh = { failures: 0, needsAllMemory: false, hasBackup: false };
+      return { index, affinity, home: homes[index], settled, ...fresh };
     });
     for (const task of this.#tasks) this.#waiting.add(task);
     this.#lastReaders = lastReaders.get(pool) ?? new LRUCache({ max: 10_000 });
@@ -102,10 +113,9 @@ class Attempts<Result> {
 
   /** The first failure cancels the rest, and is reported once they have all stopped. */
   async run(controller: AbortController): Promise<Outcome<Result>> {
-    const lanes = Math.min(this.pool.options.size, this.#tasks.length);
     const lane = () =>
       this.#lane(controller.signal).catch((error: unknown) => controller.abort(error));
-    await Promise.all(Array.from({ length: lanes }, lane));
+    await Promise.all(Array.from({ length: this.#lanes }, lane));
     controller.signal.throwIfAborted();
     const results = this.#tasks.map(({ result }) => result as Result);
     return { results, retries: this.#retries, backups: this.#backups };
@@ -123,36 +133,47 @@ class Attempts<Result> {
 
   #admit(signal: AbortSignal, needsAllMemory = false): Promise<Ticket> {
     const { account, stage, pool } = this;
-    const available = pool.options.memory;
+    const { isRemote } = stage;
+    const available = (isRemote && pool.leastRemoteMemory) || pool.options.memory;
     const demand: Demand = {
       isShort: !needsAllMemory && stage.work < SHORT_WORK && account.spentMs < SHORT_MS,
-      memory: needsAllMemory ? available : Math.min(stage.memory, available * MAX_MEMORY_SHARE),
+      memory: needsAllMemory ? Infinity : Math.min(stage.memory, available * MAX_MEMORY_SHARE),
       patienceMs: Math.min(account.spentMs + stage.work / WORK_PER_MS, MAX_PATIENCE_MS),
       isFirst: account.tasks++ === 0,
-      taken: this.#taken,
+      // If workers leave, the task whose turn it is must be able to join those that wait for it.
+      taken: isRemote && this.runner.wouldRepeat ? undefined : this.#taken,
+      isRemote,
+      prefers: isRemote ? new Set(this.#choices().map(({ home }) => home)) : undefined,
     };
     return pool.admission.admit(demand, signal);
   }
 
-  /** One whose data this worker has read before, or else one whose data no other has. */
-  #pick(worker: number): Progress<Result> | undefined {
+  #choices(): Progress<Result>[] {
     const next = this.#tasks.findIndex(({ settled }) => !settled.signal.aborted);
-    const end = this.runner.wouldRepeat ? next + this.pool.options.size : Infinity;
-    const choices = [...this.#waiting].filter(({ index }) => index < end);
-    const readerOf = ({ affinity }: Progress<Result>) =>
-      affinity === undefined ? undefined : this.#lastReaders.get(affinity);
+    const end = this.runner.wouldRepeat ? next + this.#lanes : Infinity;
+    return [...this.#waiting].filter(({ index }) => index < end);
+  }
+
+  /** One whose data this worker is likely to have, or else one whose data no other has. */
+  #pick(worker: number): Progress<Result> | undefined {
+    const choices = this.#choices();
+    const readerOf = ({ affinity, home }: Progress<Result>) =>
+      home ?? (affinity === undefined ? undefined : this.#lastReaders.get(affinity));
     const task =
       choices.find((each) => readerOf(each) === worker) ??
       choices.find((each) => readerOf(each) === undefined) ??
       choices[0];
     if (!task) return undefined;
     this.#waiting.delete(task);
-    if (task.affinity !== undefined) this.#lastReaders.set(task.affinity, worker);
+    if (task.affinity !== undefined && !this.stage.isRemote)
+      this.#lastReaders.set(task.affinity, worker);
     return task;
   }
 
   #isWorthRetrying(task: Progress<Result>, error: unknown, ticket: Ticket): boolean {
     if (!(error instanceof SqlError) || this.runner.wouldRepeat?.(task.index)) return false;
+    // Its runner has had the input made again, which it does only so often.
+    if (error instanceof InputLost) return true;
     if (++task.failures >= MAX_ATTEMPTS) return false;
     if (error.is('outOfMemory')) {
       const hasHadAll = task.needsAllMemory && !ticket.hadCompany;

@@ -6,10 +6,21 @@ export interface Counters {
   rowComparisons: number;
   columnComparisons: number;
   spilledRows: number;
+  /** What it sent into an exchange, and what was brought from other processes for it to read. */
+  bytesExchanged: number;
+  bytesFetched: number;
 }
 
 export function noCounts(): Counters {
-  return { rowsScanned: 0, sourceRows: 0, rowComparisons: 0, columnComparisons: 0, spilledRows: 0 };
+  return {
+    rowsScanned: 0,
+    sourceRows: 0,
+    rowComparisons: 0,
+    columnComparisons: 0,
+    spilledRows: 0,
+    bytesExchanged: 0,
+    bytesFetched: 0,
+  };
 }
 
 export function sumCounts(all: readonly Counters[]): Counters {

@@ -4,15 +4,25 @@
  * only the parts of attempts that finished. A sender never waits for a receiver, so no fork can
  * deadlock (F1 Query §3.3).
  */
+import type { Address } from '../../catalog/cluster/members.ts';
 import type { Field } from '../../catalog/types.ts';
 import type { KernelQuery, TaskContext } from '../worker-connector.ts';
 
 export type Location = string;
 
+/** Where other processes can get a part: from the member that made it, until `location` is dropped. */
+export interface Origin {
+  readonly holder: string;
+  readonly address: Address;
+  readonly location: Location;
+}
+
 /** Some of the rows of one partition. Only the exchange that made it knows what `name` means. */
 export interface Part {
   readonly partition: number;
   readonly name: string;
+  readonly bytes?: number;
+  readonly origin?: Origin;
 }
 
 export interface Sent {

@@ -1,18 +1,17 @@
-/** The coordinator's pool of worker threads: starts them as needed, and replaces those that fail. */
-import { once } from 'node:events';
-import { Worker } from 'node:worker_threads';
-import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
+/** The workers that a process can give tasks to: its own threads, and any of other processes. */
+import { availableParallelism } from 'node:os';
+import { toSqlError } from '../../catalog/errors.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { Workers } from '../connector.ts';
 import { Admission, type AdmissionLimits, type Demand, type Ticket } from './admission.ts';
-import type { FromWorker, Output, Restart, Task, TaskResult, ToWorker } from './protocol.ts';
-import { type Question, reply } from './questions.ts';
+import type { Output, Restart, Task, TaskResult } from './protocol.ts';
+import type { Question } from './questions.ts';
+import { type Assignment, type Listener, type Runner, WorkerLost } from './runner.ts';
+import { type Tally, type ThreadOptions, Threads } from './threads.ts';
 
-export interface PoolOptions extends AdmissionLimits {
-  /** A module that calls `serveTasks`. */
-  readonly entry: URL;
-  readonly workerData: unknown;
-  readonly onFault: (description: string) => void;
+export interface PoolOptions extends AdmissionLimits, ThreadOptions {
+  /** How many threads each worker's kernel has. */
+  readonly kernelThreads?: number;
   /** Awaited before each connector's call, which may read what has just been committed. */
   readonly beforeCall?: () => Promise<void>;
 }
@@ -20,22 +19,12 @@ export interface PoolOptions extends AdmissionLimits {
 /** A connector's call may be what other tasks are waiting for. */
 const A_CALL: Demand = { isShort: true, memory: 0, patienceMs: 0 };
 
-interface Assigned {
-  readonly ticket: Ticket;
-  output(output: Output, restart?: Restart): void;
-  readonly answer?: TaskHandlers['answer'];
-  settle(outcome: TaskResult | SqlError): void;
-}
-
-interface Member {
-  readonly number: number;
-  readonly thread: Worker;
-  readonly tasks: Map<number, Assigned>;
-  /** Resolves with a fault, if the thread could not start. */
-  readonly started: Promise<string | undefined>;
-}
-
-export type OutputHandler = (output: Output, restart?: Restart) => void | Promise<void>;
+/** `failed` fires if the task does, so that an output which is still held back can be forgotten. */
+export type OutputHandler = (
+  output: Output,
+  restart?: Restart,
+  failed?: AbortSignal,
+) => void | Promise<void>;
 
 export interface TaskHandlers {
   readonly onOutput?: OutputHandler;
@@ -43,95 +32,157 @@ export interface TaskHandlers {
   readonly answer?: (question: Question) => Promise<Value[]>;
 }
 
-/** The task itself may be sound, and is worth another try. */
-export class WorkerLost extends SqlError {
-  constructor() {
-    super(sqlError('internalError', 'a worker stopped while it was running this query').toJSON());
-  }
+/** What has crossed the network between a process and its peers, of the parts of exchanges. */
+export interface Traffic {
+  bytesServed: number;
+  bytesFetched: number;
 }
 
-function tell({ thread }: Member, message: ToWorker): void {
-  thread.postMessage(message);
+/** What a process has done since it started. */
+export interface Report extends Traffic {
+  readonly threads: readonly Tally[];
+  readonly cpuMs: number;
 }
+
+export interface ProcessReport extends Report {
+  readonly role: 'server' | 'worker';
+  /** Where its peers reach it, in a cluster. */
+  readonly address?: string;
+  readonly state: 'active' | 'draining' | 'silent';
+}
+
+/** What a cluster adds to a pool. */
+export interface Network {
+  readonly address: string;
+  readonly traffic: Traffic;
+  /** Runs a task here: brings its input from other processes first, and then offers its output. */
+  carry(
+    task: Task,
+    signal: AbortSignal,
+    run: (task: Task) => Promise<TaskResult>,
+  ): Promise<TaskResult>;
+  others(): Promise<ProcessReport[]>;
+}
+
+const refuse = () => Promise.reject(new Error('this task cannot call the coordinator'));
 
 export class WorkerPool implements Workers {
   readonly admission: Admission;
-  /** Those that take new tasks, by their number. */
-  readonly #members = new Map<number, Member>();
-  /** Every thread that has not exited, retiring ones included. */
-  readonly #alive = new Set<Member>();
-  #lastTaskId = 0;
-  #isClosed = false;
+  /** How many cores its own threads can keep busy. */
+  readonly cores: number;
+  network?: Network;
+  readonly #threads: Threads;
+  readonly #remote = new Map<number, Runner>();
+  #nextNumber: number;
 
   constructor(readonly options: PoolOptions) {
     this.admission = new Admission(options);
+    this.cores = Math.min(availableParallelism(), options.size * (options.kernelThreads ?? 1));
+    this.#threads = new Threads(options);
+    this.#nextNumber = options.size;
   }
 
-  /** Starts the first worker, so that a kernel that cannot load stops the server from starting. */
-  async start(): Promise<void> {
-    const fault = await this.#member(0).started;
-    if (fault) throw sqlError('internalError', `a worker could not start: ${fault}`);
+  start(): Promise<void> {
+    return this.#threads.start();
+  }
+
+  /** Other processes' threads that take new tasks, by the numbers that tickets have for them. */
+  get remote(): ReadonlyMap<number, Runner> {
+    return this.#remote;
+  }
+
+  get remoteCores(): number {
+    let total = 0;
+    for (const { cores } of this.#remote.values()) total += cores;
+    return total;
+  }
+
+  /** Nothing, if there are none. */
+  get leastRemoteMemory(): number | undefined {
+    const all = [...this.#remote.values()].map(({ memory }) => memory);
+    return all.length > 0 ? Math.min(...all) : undefined;
+  }
+
+  /** Returns a function that stops giving it new tasks. */
+  attach(runner: Runner): () => void {
+    const number = this.#nextNumber++;
+    this.#remote.set(number, runner);
+    this.admission.add(number, runner.memory);
+    return () => {
+      if (this.#remote.delete(number)) this.admission.remove(number);
+    };
   }
 
   /**
    * Runs a task, handing its outputs over one at a time; the worker waits while they back up.
-   * However this ends, the worker has stopped working on the task, and the ticket is spent.
+   * However this ends, no thread of this process is still working on it, and the ticket is spent.
    */
   async run(
     task: Task,
     ticket: Ticket,
     signal: AbortSignal,
-    handlers: TaskHandlers = {},
+    { onOutput, answer = refuse }: TaskHandlers = {},
   ): Promise<TaskResult> {
-    try {
-      return await this.#run(task, ticket, signal, handlers);
-    } finally {
-      ticket.end();
-    }
-  }
-
-  async #run(
-    task: Task,
-    ticket: Ticket,
-    signal: AbortSignal,
-    { onOutput, answer }: TaskHandlers,
-  ): Promise<TaskResult> {
-    signal.throwIfAborted();
-    const member = this.#member(ticket.worker);
-    const id = (this.#lastTaskId = (this.#lastTaskId + 1) % 2 ** 31);
+    const controller = new AbortController();
     let failure: Error | undefined;
     let handled = Promise.resolve();
     let wake = () => {};
     const stopped = new Promise<void>((resolve) => (wake = resolve));
     const stop = (reason: unknown) => {
-      failure ??= toSqlError(reason);
-      tell(member, { kind: 'cancel', id });
+      controller.abort((failure ??= toSqlError(reason)));
       wake();
     };
     const onAbort = () => stop(signal.reason);
-    tell(member, { kind: 'start', id, task });
+    if (signal.aborted) onAbort();
     signal.addEventListener('abort', onAbort, { once: true });
     const deliver = (data: Output, restart?: Restart) => {
-      handled = handled.then(() => (failure ? undefined : onOutput?.(data, restart))).catch(stop);
+      handled = handled
+        .then(() => (failure ? undefined : onOutput?.(data, restart, controller.signal)))
+        .catch(stop);
     };
-    const output = (data: Output, restart?: Restart) => {
-      ticket.stream();
+    const output: Listener['output'] = (data, restart, acknowledge) => {
       deliver(data, restart);
       // Node empties a port before it turns to anything else. Acknowledged at once, a worker that is
       // faster than `onOutput` would keep the port full, and sockets and timers would wait.
-      void handled.then(() => setImmediate(tell, member, { kind: 'acknowledge', id }));
+      void handled.then(() => setImmediate(acknowledge));
     };
-    const outcome = await new Promise<TaskResult | SqlError>((settle) => {
-      member.tasks.set(id, { ticket, output, answer, settle });
-    });
-    member.tasks.delete(id);
-    ticket.end();
-    if (outcome instanceof SqlError) failure ??= outcome;
-    else if (outcome.lastOutput) deliver(outcome.lastOutput);
+    let result: TaskResult | undefined;
+    try {
+      result = await this.relay(task, ticket, controller.signal, { output, answer, waiting() {} });
+      if (result.lastOutput) deliver(result.lastOutput);
+    } catch (error) {
+      controller.abort((failure ??= toSqlError(error)));
+    }
     await Promise.race([handled, stopped]);
     signal.removeEventListener('abort', onAbort);
     if (failure) throw failure;
-    return outcome as TaskResult;
+    return result!;
+  }
+
+  /** The same, for a caller that acknowledges outputs by itself. The last comes in the result. */
+  async relay(
+    task: Task,
+    ticket: Ticket,
+    signal: AbortSignal,
+    heard: Listener,
+  ): Promise<TaskResult> {
+    const listener: Listener = {
+      ...heard,
+      output(...args) {
+        ticket.stream();
+        heard.output(...args);
+      },
+      waiting() {
+        ticket.stream();
+        heard.waiting();
+      },
+    };
+    try {
+      signal.throwIfAborted();
+      return await this.#runOn(ticket.worker, { task, demand: ticket.demand, signal, listener });
+    } finally {
+      ticket.end();
+    }
   }
 
   async call<Reply>(
@@ -146,63 +197,28 @@ export class WorkerPool implements Workers {
     return (await this.run(task, ticket, signal)).reply as Reply;
   }
 
+  report(): Report {
+    const { user, system } = process.cpuUsage();
+    const traffic = this.network?.traffic ?? { bytesServed: 0, bytesFetched: 0 };
+    return { ...traffic, threads: this.#threads.tallies, cpuMs: (user + system) / 1000 };
+  }
+
+  /** Of a server: itself, and then the worker processes that it has. */
+  async processes(): Promise<ProcessReport[]> {
+    const others = (await this.network?.others()) ?? [];
+    const { address } = this.network ?? {};
+    return [{ ...this.report(), role: 'server', state: 'active', address }, ...others];
+  }
+
   /** Waits for the tasks that are running; cancel them first. */
-  async close(): Promise<void> {
-    this.#isClosed = true;
-    const exits = [...this.#alive].map(({ thread }) => once(thread, 'exit'));
-    for (const member of this.#members.values()) this.#retire(member);
-    await Promise.allSettled(exits);
+  close(): Promise<void> {
+    return this.#threads.close();
   }
 
-  #member(number: number): Member {
-    if (this.#isClosed) throw sqlError('adminShutdown', 'the server is shutting down');
-    return this.#members.get(number) ?? this.#spawn(number);
-  }
-
-  /** Whether it was still taking tasks. */
-  #dismiss(member: Member): boolean {
-    return this.#members.get(member.number) === member && this.#members.delete(member.number);
-  }
-
-  #retire(member: Member): void {
-    if (this.#dismiss(member)) tell(member, { kind: 'stop' });
-  }
-
-  #spawn(number: number): Member {
-    const { entry, workerData, onFault } = this.options;
-    const thread = new Worker(entry, { workerData });
-    let announce: (fault?: string) => void = () => {};
-    const started = new Promise<string | undefined>((resolve) => (announce = resolve));
-    const member: Member = { number, thread, tasks: new Map(), started };
-    const fault = (description: string) => {
-      announce(description);
-      onFault(description);
-    };
-    thread.on('message', (message: FromWorker) => {
-      if (message.kind === 'ready') return announce();
-      if (message.kind === 'retiring') {
-        fault(message.reason);
-        return this.#retire(member);
-      }
-      const assigned = member.tasks.get(message.id);
-      if (message.kind === 'ask') {
-        const refuse = () => Promise.reject(new Error('this task cannot call the coordinator'));
-        return void reply(message.path, () => (assigned?.answer ?? refuse)(message.question));
-      }
-      if (message.kind === 'waiting') return assigned?.ticket.stream();
-      if (message.kind === 'output') return assigned?.output(message.output, message.restart);
-      if (message.kind === 'done') return assigned?.settle(message.result);
-      return assigned?.settle(new SqlError(message.error, { cause: message.stack }));
-    });
-    thread.on('error', (error) => fault(error.stack ?? error.message));
-    thread.on('exit', () => {
-      this.#dismiss(member);
-      this.#alive.delete(member);
-      announce('it exited');
-      for (const assigned of member.tasks.values()) assigned.settle(new WorkerLost());
-    });
-    this.#members.set(number, member);
-    this.#alive.add(member);
-    return member;
+  #runOn(worker: number, assignment: Assignment): Promise<TaskResult> {
+    if (worker >= this.options.size)
+      return this.#remote.get(worker)?.run(assignment) ?? Promise.reject(new WorkerLost());
+    const run = (task: Task) => this.#threads.run(worker, { ...assignment, task });
+    return this.network?.carry(assignment.task, assignment.signal, run) ?? run(assignment.task);
   }
 }

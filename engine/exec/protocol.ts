@@ -36,6 +36,8 @@ export interface ExchangeSink {
   readonly location: Location;
   /** With `partitions`, the plan's last column is each row's partition, and is not sent. */
   readonly layout: 'rows' | 'partitions' | 'run';
+  /** Other processes may read it, so its parts get an `origin`. */
+  readonly isOffered?: boolean;
 }
 
 /** Some splits, and the filters that they were cut for. */

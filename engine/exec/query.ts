@@ -16,6 +16,8 @@ import { AdaptivePlan, describeScans, type Planning, withSortMethod } from './ad
 import { constantRows } from './constants.ts';
 import { noCounts } from './counters.ts';
 import type { Exchanges } from './exchange.ts';
+import { MustStartOver } from './lineage.ts';
+import { cheapestSpread, onWorkerProcesses } from './modes.ts';
 import type { OutputHandler, WorkerPool } from './pool.ts';
 import type { Sink } from './protocol.ts';
 import {
@@ -28,6 +30,8 @@ import {
 import { callAnswerer, settleValues } from './session-calls.ts';
 import { withChildSignal } from './signals.ts';
 import { connectorOf, type FragmentOutput, type Stage, stageOf } from './stage.ts';
+
+const MAX_STARTS = 3;
 
 /** What the statements of one request have done so far. */
 export interface Statistics {
@@ -109,7 +113,8 @@ export class Query implements Rows {
 
   /**
    * Workers share the machine's cores, and one kernel can use them all. So `auto` weighs the two
-   * modes only for a plan with a scan that one task would read on one thread.
+   * modes only for a plan with a scan that one task would read on one thread, or where worker
+   * processes have more cores than this machine.
    */
   static async ofOptimized(logical: Plan, ids: Ids, context: QueryContext): Promise<Query> {
     const { connectors, settings, workers } = context;
@@ -132,22 +137,20 @@ export class Query implements Rows {
     const needsPlacing =
       nodes.some(({ kind }) => kind === 'join') &&
       (strategy === 'merge' || strategy === 'lookup' || maySendKeys());
+    const hasMoreCores = mode === 'auto' && workers.remoteCores > workers.cores;
     const mayGain =
       mode === 'auto' &&
-      nodes.some((node) => node.kind === 'scan' && connectorOf(node, connectors).isSerial);
+      nodes.some((node) => {
+        const connector = node.kind === 'scan' && connectorOf(node, connectors);
+        return connector && (connector.isSerial || (hasMoreCores && connector.isPortable));
+      });
     if (isAsked || needsPlacing || mayGain) {
       const statistics = await describeScans(logical, context);
-      const serialWork = [...statistics.values()].reduce(
-        (sum, { isSerial, rows, rowCost }) => sum + (isSerial ? rows * rowCost : 0),
-        0,
-      );
       const distributed = { ...central, statistics, isDistributed: true };
-      // No distributed plan can gain more than the serial work, or cost less than one more task.
-      if (isAsked || (mayGain && serialWork > capacity.taskRows)) {
-        const plan = new AdaptivePlan(logical, distributed);
-        if (isAsked || plan.beats([{ id: 0, plan: logical }]))
-          return new Query(fieldsOf(logical), plan, distributed);
-      }
+      const plan = isAsked
+        ? new AdaptivePlan(logical, onWorkerProcesses(distributed, workers) ?? distributed)
+        : mayGain && cheapestSpread(logical, distributed, workers);
+      if (plan) return new Query(fieldsOf(logical), plan, { ...plan.planning, context });
       const planning = { ...central, statistics };
       if (needsPlacing)
         return new Query(fieldsOf(logical), new AdaptivePlan(logical, planning), planning);
@@ -229,8 +232,27 @@ export class Query implements Rows {
     return (await this.#run(sink, onOutput)).rows ?? 0;
   }
 
+  /** Starts over if it loses rows that cannot be made again, unless it has delivered some. */
+  async #run(sink: Sink, onOutput?: OutputHandler): Promise<FragmentProfile> {
+    const { physical } = this;
+    if (!(physical instanceof AdaptivePlan)) return this.#runOnce(sink, onOutput);
+    let hasDelivered = false;
+    const deliver: OutputHandler = (...output) => {
+      hasDelivered = true;
+      return onOutput?.(...output);
+    };
+    for (let starts = 1; ; starts++) {
+      try {
+        return await this.#runOnce(sink, deliver);
+      } catch (error) {
+        if (!(error instanceof MustStartOver) || hasDelivered || starts === MAX_STARTS) throw error;
+        physical.forget();
+      }
+    }
+  }
+
   /** No exchange outlives the call. */
-  #run(sink: Sink, onOutput?: OutputHandler): Promise<FragmentProfile> {
+  #runOnce(sink: Sink, onOutput?: OutputHandler): Promise<FragmentProfile> {
     const { physical, planning } = this;
     const { context: query, ids } = planning;
     const { workers: pool, exchanges } = query;

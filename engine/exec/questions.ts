@@ -18,7 +18,7 @@ export interface ReplyPath {
   readonly isAnswered: Int32Array;
 }
 
-type Answer = { readonly values: Value[] } | { readonly error: ErrorFields };
+export type Answer = { readonly values: Value[] } | { readonly error: ErrorFields };
 
 export function askAndWait(send: (path: ReplyPath) => void): Value[] {
   const { port1: inbox, port2: port } = new MessageChannel();
@@ -31,13 +31,17 @@ export function askAndWait(send: (path: ReplyPath) => void): Value[] {
   return answer.values;
 }
 
+export async function answerOf(compute: () => Promise<Value[]>): Promise<Answer> {
+  try {
+    return { values: await compute() };
+  } catch (error) {
+    return { error: toSqlError(error).toJSON() };
+  }
+}
+
 /** Always answers, or the worker would sleep for ever. */
 export async function reply({ port, isAnswered }: ReplyPath, compute: () => Promise<Value[]>) {
-  try {
-    port.postMessage({ values: await compute() } satisfies Answer);
-  } catch (error) {
-    port.postMessage({ error: toSqlError(error).toJSON() } satisfies Answer);
-  }
+  port.postMessage(await answerOf(compute));
   Atomics.store(isAnswered, 0, 1);
   Atomics.notify(isAnswered, 0);
 }

@@ -1,4 +1,5 @@
 /** Runs one query's fragments, each once those that it reads are done. */
+import { sqlError } from '../../catalog/errors.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { type Ids, nth, passThrough, project } from '../plan/build.ts';
 import { type Fragment, sourcesOf } from '../plan/fragments.ts';
@@ -9,18 +10,23 @@ import { separatorOf } from '../results/formats.ts';
 import { type Account, type Attempt, runTasks, type TaskRunner } from './attempts.ts';
 import { type Counters, sumCounts } from './counters.ts';
 import type { Exchanges, Location, Part } from './exchange.ts';
+import { isDeterminate, Lineage } from './lineage.ts';
 import { type PackedPlan, packPlan } from './plan-transport.ts';
 import type { OutputHandler, WorkerPool } from './pool.ts';
-import type { ExchangeSink, Output, Restart, Sink, TaskResult } from './protocol.ts';
+import type { ExchangeSink, Restart, Sink, TaskResult } from './protocol.ts';
 import type { Question } from './questions.ts';
+import { InputLost } from './runner.ts';
+import { abandonable } from './signals.ts';
 import { type FragmentOutput, type Stage, type StageContext, stageOf } from './stage.ts';
+
+const ENDED = sqlError('queryCanceled', 'the query has ended');
 
 /** What running one fragment came to. */
 export interface FragmentProfile {
   readonly rows?: number;
   readonly counters: Counters;
   readonly elapsedMs: number;
-  readonly retries?: number;
+  retries?: number;
   readonly backups?: number;
   /** From the root's sink, if that is a connector. */
   readonly reply?: unknown;
@@ -70,12 +76,16 @@ export class Scheduler {
   /** By fragment id. */
   readonly #locations = new Map<number, Set<Location>>();
   readonly #account: Account = { tasks: 0, spentMs: 0 };
+  /** Only where rows are left with other processes. */
+  readonly #lineage?: Lineage;
 
   /** Any failure aborts the controller, and so all that the query has running. */
   constructor(
     private readonly context: SchedulerContext,
     private readonly controller: AbortController,
-  ) {}
+  ) {
+    if (context.capacity.ownWorkers !== undefined) this.#lineage = new Lineage();
+  }
 
   /** The first failure cancels the rest, and is reported once they have all stopped. */
   async all<T>(work: readonly Promise<T>[]): Promise<T[]> {
@@ -114,6 +124,8 @@ export class Scheduler {
 
   /** Drops all that the query has sent. */
   async close(): Promise<void> {
+    // Rows may still be in the remaking, for an attempt that has lost its race.
+    if (this.#lineage) this.controller.abort(ENDED);
     await Promise.all([...this.#locations.keys()].map((fragment) => this.#drop(fragment)));
   }
 
@@ -132,13 +144,16 @@ export class Scheduler {
     await Promise.all(locations.map((location) => this.context.exchanges.drop(location)));
   }
 
-  /** Only stored rows have several readers, so the others can go once they have been read. */
+  /**
+   * Only stored rows have several readers, so the others can go once they have been read, unless
+   * what was made of them may be lost.
+   */
   async #afterSources<T>(fragment: Fragment, plan: Fragments, run: () => Promise<T>): Promise<T> {
     if (plan.length === 1) return run();
     const sources = plan.filter(({ id }) => sourcesOf(fragment).includes(id));
     await this.all(sources.map((source) => this.#send(source, plan)));
     const result = await run();
-    await Promise.all(sources.map(({ id }) => this.#drop(id)));
+    if (!this.#lineage) await Promise.all(sources.map(({ id }) => this.#drop(id)));
     return result;
   }
 
@@ -179,13 +194,38 @@ export class Scheduler {
     return { results, profile };
   }
 
-  #start(stage: Stage, plan: PackedPlan, sink: Sink, attempt: Attempt, onOutput?: OutputHandler) {
+  async #start(
+    stage: Stage,
+    plan: PackedPlan,
+    sink: Sink,
+    attempt: Attempt,
+    onOutput?: OutputHandler,
+  ) {
     const { pool, answer, query } = this.context;
     const { task, ticket, signal, isFrugal } = attempt;
-    const { inputs } = nth(stage.tasks, task);
+    const { inputs: first } = nth(stage.tasks, task);
+    const inputs = this.#lineage?.current(first) ?? first;
     const settings = { timezone: query.settings.timezone };
     const description = { kind: 'fragment', plan, ...inputs, sink, settings, isFrugal } as const;
-    return pool.run(description, ticket, signal, { onOutput, answer });
+    try {
+      return await pool.run(description, ticket, signal, { onOutput, answer });
+    } catch (error) {
+      if (error instanceof InputLost) await this.#lineage?.repair(inputs, error);
+      throw error;
+    }
+  }
+
+  /** Runs one of a finished stage's tasks again. It counts as a retry in the stage's profile. */
+  async #remake(stage: Stage, task: number, runner: TaskRunner<TaskResult>, mayBeRemote: boolean) {
+    const { results } = await runTasks(
+      { ...stage, tasks: [nth(stage.tasks, task)], isRemote: stage.isRemote && mayBeRemote },
+      { attempt: (attempt) => runner.attempt({ ...attempt, task }) },
+      { pool: this.context.pool, account: this.#account },
+      this.controller,
+    );
+    const { profile } = this.runs.find((run) => run.stage === stage) ?? {};
+    if (profile) profile.retries = (profile.retries ?? 0) + 1;
+    return nth(results, 0).parts ?? [];
   }
 
   #intoExchange(stage: Stage): TaskRunner<TaskResult> {
@@ -200,19 +240,24 @@ export class Scheduler {
     }
     const kept = new Set<Location>();
     this.#locations.set(id, kept);
-    return {
+    const lineage =
+      stage.isPortable && this.#lineage && isDeterminate(plan) ? this.#lineage : undefined;
+    const runner: TaskRunner<TaskResult> = {
       attempt: async (attempt) => {
         const location = exchanges.allocate();
         try {
           const result = await this.#start(
             stage,
             plan,
-            { kind: 'exchange', location, layout },
+            { kind: 'exchange', location, layout, isOffered: this.#lineage !== undefined },
             attempt,
           );
           // An attempt that has lost its race may outlive the query.
           attempt.signal.throwIfAborted();
           kept.add(location);
+          lineage?.record(location, (mayBeRemote) =>
+            this.#remake(stage, attempt.task, runner, mayBeRemote),
+          );
           return result;
         } catch (error) {
           await exchanges.drop(location);
@@ -220,6 +265,7 @@ export class Scheduler {
         }
       },
     };
+    return runner;
   }
 
   #inTurns(stage: Stage, plan: PackedPlan, { sink, onOutput }: Delivery) {
@@ -236,8 +282,12 @@ export class Scheduler {
       const passAll = () => passTurn.forEach((pass) => pass());
       this.controller.signal.addEventListener('abort', passAll, { once: true });
     }
-    const send = async (attempt: Attempt, output: Output, restart?: Restart) => {
-      await turns[attempt.task];
+    const send = async (
+      attempt: Attempt,
+      ...[output, restart, failed]: Parameters<OutputHandler>
+    ) => {
+      const turn = turns[attempt.task];
+      if (turn) await abandonable(turn, failed ?? attempt.signal);
       attempt.signal.throwIfAborted();
       if (output instanceof Uint8Array && output.length === 0) return;
       const needsSeparator = separator && sender && sender !== attempt;
@@ -253,8 +303,8 @@ export class Scheduler {
         const { task } = attempt;
         const part = { opens: task === 0, closes: task === last, restart: restarts.get(task) };
         const own = sink.kind === 'encode' ? { ...sink, ...part } : sink;
-        const result = await this.#start(stage, plan, own, attempt, (output, restart) =>
-          send(attempt, output, restart),
+        const result = await this.#start(stage, plan, own, attempt, (...output) =>
+          send(attempt, ...output),
         );
         await turns[task];
         passTurn[task + 1]?.();

@@ -3,6 +3,7 @@
  * so the system holds the rows in memory for as long as it has room, and spills them when not.
  */
 import { randomUUID } from 'node:crypto';
+import { statSync } from 'node:fs';
 import { readdir, rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import {
@@ -20,15 +21,19 @@ const OPTIONS =
   'FORMAT parquet, COMPRESSION uncompressed, WRITE_BLOOM_FILTER false, ' +
   'DICTIONARY_SIZE_LIMIT 0, ROW_GROUP_SIZE 16384';
 
+function partAt(name: string, partition: number): Part {
+  return { partition, name, bytes: statSync(name).size };
+}
+
 function single(name: string, rows: number): Sent {
-  return { rows, parts: rows > 0 ? [{ partition: 0, name }] : [] };
+  return { rows, parts: rows > 0 ? [partAt(name, 0)] : [] };
 }
 
 async function partsIn(directory: string): Promise<Part[]> {
   const paths = await readdir(directory, { recursive: true });
   return paths.flatMap((path) => {
     const partition = /^part=(\d+).+\.parquet$/.exec(path)?.[1];
-    return partition ? { partition: Number(partition), name: join(directory, path) } : [];
+    return partition ? partAt(join(directory, path), Number(partition)) : [];
   });
 }
 

@@ -26,6 +26,10 @@ export interface Stage {
   /** What each task reads, about: its cost, and the bytes that it may hold at once. */
   readonly work: number;
   readonly memory: number;
+  /** Its scans give the same rows in any process, and at any time. */
+  readonly isPortable: boolean;
+  /** Its tasks go to worker processes. */
+  readonly isRemote: boolean;
 }
 
 export interface StageContext {
@@ -81,10 +85,14 @@ class Staging {
       this.#leaves.reduce((sum, leaf) => sum + (leaves.includes(leaf) ? measure(leaf) : 0), 0);
     const whole = this.#leaves.filter((leaf) => !shared.includes(leaf));
     const workOf = (leaf: ScanNode | ReceiveNode) => this.#rows(leaf) * this.#rowCost(leaf);
+    const { ownWorkers, workers } = context.capacity;
+    const isPortable = this.#leaves.every((leaf) => this.#isPortable(leaf));
+    const capacity = {
+      ...context.capacity,
+      workers: isPortable ? workers : (ownWorkers ?? workers),
+    };
     const wanted =
-      shared.length > 0
-        ? widthFor(total(shared, workOf), total(whole, workOf), context.capacity)
-        : 1;
+      shared.length > 0 ? widthFor(total(shared, workOf), total(whole, workOf), capacity) : 1;
     await this.#slice(wanted);
     const width = Math.min(wanted, Math.max(1, ...shared.map((leaf) => this.#units(leaf))));
     const perTask = (measure: (leaf: ScanNode | ReceiveNode) => number) =>
@@ -96,7 +104,18 @@ class Staging {
       scans: this.#scans,
       work: perTask(workOf),
       memory: holdsRows ? perTask((leaf) => this.#rows(leaf) * rowBytes(leaf)) : 0,
+      isPortable,
+      isRemote: isPortable && ownWorkers !== undefined && width > 1,
     };
+  }
+
+  #isPortable(leaf: ScanNode | ReceiveNode): boolean {
+    const { context } = this;
+    if (leaf.kind === 'scan')
+      return connectorOf(leaf, context.query.connectors).isPortable ?? false;
+    return context
+      .outputOf(leaf.fragment)
+      .partitions.every((parts) => parts.every(({ origin }) => origin));
   }
 
   #rows(leaf: ScanNode | ReceiveNode): number {

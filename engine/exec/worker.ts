@@ -118,10 +118,11 @@ class WorkerThread {
       return { reply: await connector(description.connector).call?.(description.request, task) };
     };
     const run = () =>
-      RunningTask.run(kernel, description.settings, signal, async (task) => ({
-        ...(await perform(task)),
-        counters: task.counters,
-      }));
+      RunningTask.run(kernel, description.settings, signal, async (task) => {
+        const result: Omit<TaskResult, 'counters'> = await perform(task);
+        for (const { bytes = 0 } of result.parts ?? []) task.counters.bytesExchanged += bytes;
+        return { ...result, counters: task.counters };
+      });
     return description.kind === 'fragment' && description.isFrugal
       ? kernel.onOneThread(run)
       : run();

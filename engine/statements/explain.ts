@@ -34,6 +34,8 @@ function describeProfile(profile: FragmentProfile, written?: number): string {
     `${rowsScanned} scanned`,
     rowComparisons && `${rowComparisons} row and ${columnComparisons} column comparisons`,
     spilledRows && `${spilledRows} spilled`,
+    counters.bytesExchanged && `${counters.bytesExchanged} bytes exchanged`,
+    counters.bytesFetched && `${counters.bytesFetched} bytes fetched`,
     retries && `${retries} retried`,
     backups && `${backups} backed up`,
     `${elapsedMs.toFixed(1)} ms`,
@@ -58,7 +60,7 @@ function describeRuns(all: readonly FragmentRun[], settings: TextSettings, writt
   const runs = inReadingOrder(all);
   return runs.flatMap(({ stage, profile, purpose }, number) => {
     const facts = [
-      counted(stage.tasks.length, 'task'),
+      counted(stage.tasks.length, stage.isRemote ? 'remote task' : 'task'),
       purpose && `for the planner: ${purpose}`,
       profile && describeProfile(profile, written),
     ];

@@ -83,7 +83,11 @@ async function pitlaneAnswer(server, block, settings) {
   if (directives.columns)
     return { lines: result.columns.map(({ name, type }) => `${name} ${type}`) };
   if (!wantsRows) return { lines: [showCommand(result)] };
-  const lines = result.rows.map((row) => showRow(row).replace(/\b[\d.]+ ms$/, '… ms'));
+  const lines = result.rows.map((row) =>
+    showRow(row)
+      .replace(/\b[\d.]+ ms$/, '… ms')
+      .replace(/\d+ bytes exchanged/, '… bytes exchanged'),
+  );
   if (!block.isOrdered) lines.sort();
   if (directives.scanned) lines.push(`scanned ${(await whole()).stats.rowsScanned}`);
   return { lines };

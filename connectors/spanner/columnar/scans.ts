@@ -92,7 +92,14 @@ export class CopyScans<Split> {
     if (!selection || !isCheaper(selection, statistics)) return statistics;
     const rows = Math.min(statistics.rows, selection.rows + selection.changedRows);
     const rowCost = selection.cost / Math.max(rows, 1);
-    return { ...statistics, rows, rowCost, isSerial: false, hierarchy: undefined };
+    return {
+      ...statistics,
+      rows,
+      rowCost,
+      isSerial: false,
+      isIndivisible: true,
+      hierarchy: undefined,
+    };
   }
 
   /** Nothing, if the scan is to read the rows. */

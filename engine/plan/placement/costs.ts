@@ -27,6 +27,8 @@ export interface Capacity {
   readonly memory: number;
   /** The work that it costs to start a task, and so the least that is worth one. */
   readonly taskRows: number;
+  /** Set where the workers are other processes': how many the server has of its own. */
+  readonly ownWorkers?: number;
 }
 
 /** How many tasks should share `work`, if each must also do all of `repeated`. */
