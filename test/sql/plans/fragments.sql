@@ -78,10 +78,10 @@ Fragment 0: 1 task
   Limit 2 offset 1
     Sort n DESC
       Receive gather from fragment 1
-Fragment 1: 2 tasks
+Fragment 1: 1 task
   Limit 3
     Sort n DESC
-      Scan procella facts (n); 3 of 3 blocks in 1 of 1 segments
+      Scan procella facts (n); 1 of 3 blocks in 1 of 1 segments, for the first 3
 
 SELECT n FROM facts ORDER BY n DESC LIMIT 2 OFFSET 1;
 ----
@@ -139,7 +139,7 @@ Fragment 0: 1 task; 1 row, 0 scanned, … ms
   Project count
     Aggregate final count(count)
       Receive gather from fragment 1
-Fragment 1: 2 tasks; 2 rows, 20000 scanned, … ms
+Fragment 1: 2 tasks; 2 rows, 20000 scanned, … bytes exchanged, … ms
   Aggregate partial count(*)
     Filter dim = 1
       Scan procella facts (dim); pushed: dim = 1; 3 of 3 blocks in 1 of 1 segments

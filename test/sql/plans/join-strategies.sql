@@ -49,12 +49,12 @@ Fragment 0: 1 task; 1 row, 0 scanned, … ms
   Project count
     Aggregate final count(count)
       Receive gather from fragment 1
-Fragment 1: 1 task; 1 row, 8192 scanned, … ms
+Fragment 1: 1 task; 1 row, 8192 scanned, … bytes exchanged, … ms
   Aggregate partial count(*)
     Join inner (broadcast) on id = id
       Scan procella orders (id); from the join: id IN (10, 11, 12, 13, 14, 15, 16, 17, 18, 19); 1 of 5 blocks in 1 of 1 segments
       Receive broadcast from fragment 2
-Fragment 2: 2 tasks; 10 rows, 64 scanned, … ms
+Fragment 2: 2 tasks; 10 rows, 64 scanned, … bytes exchanged, … ms
   Project id
     Filter name LIKE 'part 1_'
       Scan spanner parts (id, name); all keys
@@ -112,19 +112,19 @@ Fragment 0: 1 task; 1 row, 0 scanned, … ms
   Project count
     Aggregate final count(count)
       Receive gather from fragment 1
-Fragment 1: 2 tasks; 2 rows, 40000 scanned, … ms
+Fragment 1: 2 tasks; 2 rows, 40000 scanned, … bytes exchanged, … ms
   Aggregate partial count(name)
     Join left (lookup) on shop = id
       Scan procella orders (shop); 5 of 5 blocks in 1 of 1 segments
       Receive broadcast from fragment 2
-Fragment 2: 2 tasks; 7 rows, 7 scanned, … ms
+Fragment 2: 2 tasks; 7 rows, 7 scanned, … bytes exchanged, … ms
   Scan spanner parts (id, name); lookup by id; keys: 7, batches: 2
 Fragment 3: 1 task; for the planner: up to 1000000 keys; 7 rows, 0 scanned, … ms
   Limit 1000001
     Sort key
       Aggregate final by key
         Receive gather from fragment 4
-Fragment 4: 2 tasks; 14 rows, 40000 scanned, … ms
+Fragment 4: 2 tasks; 14 rows, 40000 scanned, … bytes exchanged, … ms
   Aggregate partial by shop
     Filter NOT (shop IS NULL)
       Scan procella orders (shop); 5 of 5 blocks in 1 of 1 segments
