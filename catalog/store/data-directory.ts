@@ -26,7 +26,7 @@ interface DataDirectory {
 }
 
 export const FORMAT_VERSION = 3;
-const FORMAT_FILE = 'PITLANE_VERSION';
+export const FORMAT_FILE = 'PITLANE_VERSION';
 const FORMAT_DRAFT = 'PITLANE_VERSION.new';
 const LOCK_FILE = 'pitlane.lock';
 /** What a fresh volume holds, or a first start that crashed before it wrote the format file. */

@@ -1,12 +1,18 @@
 /** An object store with one file per object, in a directory that exists and may be shared. */
-import { copyFile, readdir, rename, rm, stat } from 'node:fs/promises';
+import { randomUUID } from 'node:crypto';
+import { readdir, rm, stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { toSqlError } from '../errors.ts';
-import { syncDirectory, syncFile } from './durable-files.ts';
+import { forEachAtOnce } from './at-once.ts';
+import { moveSynced, syncDirectory } from './durable-files.ts';
 import { checkedName, type ObjectStore } from './objects.ts';
 
 /** A file system commits the syncs that wait together as one. */
 const SYNCS_AT_ONCE = 16;
+
+/** A file on its way from another volume. One that has not changed for a day was left by a crash. */
+const DRAFT_PREFIX = '.draft-';
+const ABANDONED_MS = 86_400_000;
 
 export function openDirectoryObjects(directory: string): ObjectStore {
   const pathOf = (name: string) => resolve(directory, checkedName(name));
@@ -15,11 +21,9 @@ export function openDirectoryObjects(directory: string): ObjectStore {
     isRemote: false,
     async putAll(localFiles) {
       const moves = [...localFiles].map(([name, file]) => [file, pathOf(name)] as const);
-      while (moves.length > 0) {
-        const moving = moves.splice(0, SYNCS_AT_ONCE).map((move) => moveSynced(...move));
-        for (const outcome of await Promise.allSettled(moving))
-          if (outcome.status === 'rejected') fail(outcome.reason);
-      }
+      await forEachAtOnce(moves, SYNCS_AT_ONCE, ([file, path]) =>
+        moveSynced(file, path, pathOf(DRAFT_PREFIX + randomUUID())),
+      ).catch(fail);
       await syncDirectory(directory).catch(fail);
     },
     async localPath(name) {
@@ -34,9 +38,10 @@ export function openDirectoryObjects(directory: string): ObjectStore {
     },
     async list(prefix = '') {
       const entries = await readdir(directory, { withFileTypes: true }).catch(fail);
-      return entries
-        .filter((entry) => entry.isFile() && entry.name.startsWith(prefix))
-        .map((entry) => entry.name);
+      const names = entries.filter((entry) => entry.isFile()).map((entry) => entry.name);
+      const isDraft = (name: string) => name.startsWith(DRAFT_PREFIX);
+      for (const draft of names.filter(isDraft)) await removeIfAbandoned(pathOf(draft)).catch(fail);
+      return names.filter((name) => name.startsWith(prefix) && !isDraft(name));
     },
     async remove(names) {
       for (const path of names.map(pathOf)) await rm(path, { force: true }).catch(fail);
@@ -44,17 +49,9 @@ export function openDirectoryObjects(directory: string): ObjectStore {
   };
 }
 
-async function moveSynced(source: string, target: string): Promise<void> {
-  await syncFile(source);
-  try {
-    await rename(source, target);
-  } catch (error) {
-    if ((error as NodeJS.ErrnoException).code !== 'EXDEV') throw error;
-    // A crash may leave half a copy, but nothing refers to an object until `put` has resolved.
-    await copyFile(source, target);
-    await syncFile(target);
-    await rm(source);
-  }
+async function removeIfAbandoned(draft: string): Promise<void> {
+  const found = await stat(draft).catch(() => undefined);
+  if (found && found.ctimeMs < Date.now() - ABANDONED_MS) await rm(draft, { force: true });
 }
 
 function fail(error: unknown): never {

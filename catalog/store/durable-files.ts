@@ -1,5 +1,5 @@
 /** Makes files and directory entries survive a loss of power. */
-import { mkdir, open } from 'node:fs/promises';
+import { copyFile, mkdir, open, rename, rm } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 
 export async function syncFile(path: string): Promise<void> {
@@ -10,6 +10,24 @@ export async function syncFile(path: string): Promise<void> {
 /** Makes the names in a directory durable. Windows has no such call. */
 export async function syncDirectory(path: string): Promise<void> {
   if (process.platform !== 'win32') await sync(path, 'r');
+}
+
+/** The target appears whole or not at all. From another volume it goes by way of `draft`. */
+export async function moveSynced(source: string, target: string, draft: string): Promise<void> {
+  await syncFile(source);
+  try {
+    await rename(source, target);
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code !== 'EXDEV') throw error;
+    try {
+      await copyFile(source, draft);
+      await syncFile(draft);
+      await rename(draft, target);
+    } finally {
+      await rm(draft, { force: true });
+    }
+    await rm(source);
+  }
 }
 
 /** Creates a directory and its missing parents, for their owner alone. */

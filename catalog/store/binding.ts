@@ -1,0 +1,115 @@
+/**
+ * Binds a place for objects to one database, whose collector deletes every segment there that it
+ * does not know. The place holds a marker that names the database, and the database records which
+ * marker is its own. A marker is put before others are looked for, so of two databases that claim a
+ * place at once, at least one sees the other. That needs no conditional write of the object store.
+ */
+import { randomUUID } from 'node:crypto';
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { sqlError } from '../errors.ts';
+import { deserialize, serialize } from '../serial.ts';
+import type { DataLayout } from './data-directory.ts';
+import type { KeyValueStore } from './key-value.ts';
+import type { ObjectStore } from './objects.ts';
+
+/** Not versioned, like the transaction layer's own records. In a cluster, the home group has it. */
+const BINDING_KEY = '\x00b';
+const MARKER_PREFIX = 'PITLANE_DATABASE.';
+
+interface Binding {
+  readonly database: string;
+  readonly marker?: string;
+  /** Where the marker was last seen. */
+  readonly location?: string;
+}
+
+export interface Claim {
+  readonly objects: ObjectStore;
+  readonly location: string;
+  readonly layout: DataLayout;
+  readonly store: KeyValueStore;
+  /** A cluster's id. An embedded database is given one here. */
+  readonly database?: string;
+  /** The objects that the database cannot do without. */
+  readonly needed: () => Promise<ReadonlySet<string>>;
+  /** Whether its collector would take an object for its own. */
+  readonly isSegment: (name: string) => boolean;
+}
+
+function refuse(message: string, hint: string): never {
+  throw sqlError('objectNotInPrerequisiteState', message, { hint });
+}
+
+function refuseAsTaken({ location }: Claim): never {
+  refuse(
+    `the objects in ${location} belong to another database`,
+    'Give each database a prefix or directory of its own with --objects.',
+  );
+}
+
+function refuseAsElsewhere({ location, layout }: Claim, { location: last }: Binding): never {
+  const remedy =
+    last === location
+      ? 'Its marker has gone from there. Check that the volume or bucket is the same as before.'
+      : `It kept them in ${last ?? join(layout.root, 'objects')}. Start it as before, or first copy all that is there.`;
+  refuse(`${location} does not hold the segments of this database`, remedy);
+}
+
+/** The markers there, which must all be the database's own. */
+async function ownMarkers(claim: Claim, { database }: Binding): Promise<string[]> {
+  const markers = await claim.objects.list(MARKER_PREFIX);
+  if (markers.some((name) => !name.startsWith(`${MARKER_PREFIX}${database}.`))) refuseAsTaken(claim);
+  return markers;
+}
+
+/** What is needed both before and after the listing was not written or collected meanwhile. */
+async function checkContents(claim: Claim, binding: Binding): Promise<void> {
+  const before = await claim.needed();
+  const names = new Set(await claim.objects.list());
+  const needed = await claim.needed();
+  if ([...needed].some((name) => before.has(name) && !names.has(name)))
+    refuseAsElsewhere(claim, binding);
+  const isUnclaimed = ![...names].some((name) => name.startsWith(MARKER_PREFIX));
+  if (isUnclaimed && needed.size === 0 && [...names].some(claim.isSegment)) refuseAsTaken(claim);
+}
+
+/** Before anything is written or collected there. Any number of servers may call it at once. */
+export async function bindObjects(claim: Claim): Promise<void> {
+  const { objects, location, layout, store } = claim;
+  for (;;) {
+    const [stored] = await store.get([BINDING_KEY]);
+    // The data directory's own folder is guarded by its lock.
+    if (!stored && location === layout.objects) return;
+    const record = (next: Binding) =>
+      store.write({
+        conditions: [{ key: BINDING_KEY, value: stored ?? null }],
+        changes: [[BINDING_KEY, serialize(next)]],
+      });
+    const binding = stored && deserialize<Binding>(stored);
+    if (!binding || binding.database !== (claim.database ?? binding.database)) {
+      await record({ database: claim.database ?? randomUUID() });
+      continue;
+    }
+    if (!binding.marker && location === layout.objects) return;
+    const markers = await ownMarkers(claim, binding);
+    if (binding.marker && !markers.includes(binding.marker)) refuseAsElsewhere(claim, binding);
+    if (binding.location === location) return;
+    await checkContents(claim, binding);
+    if (binding.marker) {
+      if (await record({ ...binding, location })) return;
+      continue;
+    }
+
+    const marker = `${MARKER_PREFIX}${binding.database}.${randomUUID().slice(0, 8)}`;
+    const file = join(layout.temp, marker);
+    await writeFile(file, 'The segments here belong to one Pitlane database. Keep this with them.\n');
+    await objects.putAll(new Map([[marker, file]]));
+    await ownMarkers(claim, binding).catch(async (error: unknown) => {
+      await objects.remove([marker]);
+      throw error;
+    });
+    if (await record({ ...binding, marker, location })) return;
+    await objects.remove([marker]);
+  }
+}
