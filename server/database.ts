@@ -7,7 +7,7 @@ import { Catalogs } from '../catalog/schema/catalog.ts';
 import { type DataLayout, openDataDirectory } from '../catalog/store/data-directory.ts';
 import { openLmdb } from '../catalog/store/lmdb.ts';
 import { LoggedStore } from '../catalog/store/logged.ts';
-import { type ObjectsSpec, openObjects, resolveObjects } from '../catalog/store/open-objects.ts';
+import { type ObjectsSpec, resolveObjects } from '../catalog/store/open-objects.ts';
 import { Transactions } from '../catalog/txn/transactions.ts';
 import { createFiles } from '../connectors/files/connector.ts';
 import { PermitOffice } from '../connectors/foreign/permits.ts';
@@ -40,6 +40,7 @@ import { Workload } from '../engine/tuning/workload.ts';
 import { Caretaker } from '../engine/upkeep/caretaker.ts';
 import type { Wrapper } from '../engine/wrapper.ts';
 import { logFault } from './log.ts';
+import { openOwnObjects } from './objects.ts';
 import type { DatabaseOptions } from './options.ts';
 import { SOURCES } from './sources.ts';
 import type { WorkerData } from './worker-thread.ts';
@@ -210,6 +211,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const objects = await resolveObjects(options, layout);
     const store = owned(await LoggedStore.open(openLmdb(layout.store), layout.store));
     const transactions = owned(await Transactions.open(store, { retentionMs: options.retention }));
+    const objectStore = await openOwnObjects(objects, transactions, { layout, store });
     const catalogs = await Catalogs.open(transactions);
     const reach: Reach = {
       bounds: { allowedDirectories: allowed, privateDirectories: [layout.root, objects.directory] },
@@ -226,9 +228,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
         onFault: (error) => logFault('caching a segment failed', error),
       }),
     );
-    const segments = new SegmentLayer(transactions, openObjects(objects), cache, (id) =>
-      upkeep.wake(id),
-    );
+    const segments = new SegmentLayer(transactions, objectStore, cache, (id) => upkeep.wake(id));
     await workers.start();
     const stop = new AbortController();
     const collecting = collectGarbage(transactions, catalogs, segments, stop.signal);

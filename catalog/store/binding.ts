@@ -59,7 +59,8 @@ function refuseAsElsewhere({ location, layout }: Claim, { location: last }: Bind
 /** The markers there, which must all be the database's own. */
 async function ownMarkers(claim: Claim, { database }: Binding): Promise<string[]> {
   const markers = await claim.objects.list(MARKER_PREFIX);
-  if (markers.some((name) => !name.startsWith(`${MARKER_PREFIX}${database}.`))) refuseAsTaken(claim);
+  if (markers.some((name) => !name.startsWith(`${MARKER_PREFIX}${database}.`)))
+    refuseAsTaken(claim);
   return markers;
 }
 
@@ -103,7 +104,10 @@ export async function bindObjects(claim: Claim): Promise<void> {
 
     const marker = `${MARKER_PREFIX}${binding.database}.${randomUUID().slice(0, 8)}`;
     const file = join(layout.temp, marker);
-    await writeFile(file, 'The segments here belong to one Pitlane database. Keep this with them.\n');
+    await writeFile(
+      file,
+      'The segments here belong to one Pitlane database. Keep this with them.\n',
+    );
     await objects.putAll(new Map([[marker, file]]));
     await ownMarkers(claim, binding).catch(async (error: unknown) => {
       await objects.remove([marker]);

@@ -189,7 +189,8 @@ export class LocalCopies {
     this.#isTrimming = true;
     while (this.#isTrimWanted) {
       this.#isTrimWanted = false;
-      const isDue = this.#surveyed + this.#added > maxBytes || this.#added > maxBytes * SURVEY_SHARE;
+      const isDue =
+        this.#surveyed + this.#added > maxBytes || this.#added > maxBytes * SURVEY_SHARE;
       // A disk that fails here fails the next fetch too, which has someone to tell.
       if (isDue) await this.#trim().catch(() => (this.#surveyed = Infinity));
     }

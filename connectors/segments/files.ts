@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { sqlError } from '../../catalog/errors.ts';
-import type { ObjectStore } from '../../catalog/store/objects.ts';
+import type { ObjectStore, ObjectUse } from '../../catalog/store/objects.ts';
 import type { Segment } from './segment.ts';
 
 /** Bounds the memory spent on remembering which segments were sound. */
@@ -45,27 +45,33 @@ export class SegmentFiles {
   /** `localFiles` are by the names that they get. */
   async putAll(localFiles: ReadonlyMap<string, string>): Promise<void> {
     await this.objects.putAll(localFiles);
-    for (const name of localFiles.keys())
+    for (const name of this.objects.isRemote ? [] : localFiles.keys())
       this.#remember(name, stateOf(await this.objects.localPath(name)));
   }
 
-  async pathOf(segment: Segment): Promise<string> {
-    const path = await this.objects.localPath(segment.name);
-    const state = stateOf(path);
-    if (state === undefined) throw sqlError('dataCorrupted', `segment ${segment.name} is missing`);
-    if (this.#verified.get(segment.name) === state) return path;
-    const found = await fingerprint(path);
-    if (found.bytes !== segment.bytes || found.checksum !== segment.checksum) {
-      throw sqlError('dataCorrupted', `segment ${segment.name} does not match its checksum`);
+  /** The file stays until `use` ends. A damaged copy of a remote one is fetched once more. */
+  async pathOf(segment: Segment, use?: ObjectUse): Promise<string> {
+    const { name } = segment;
+    for (let mayRetry = true; ; mayRetry = false) {
+      const path = await this.objects.localPath(name, use);
+      const state = stateOf(path);
+      if (state === undefined) throw sqlError('dataCorrupted', `segment ${name} is missing`);
+      if (this.#verified.get(name) === state) return path;
+      const found = await fingerprint(path);
+      if (found.bytes === segment.bytes && found.checksum === segment.checksum) {
+        this.#remember(name, state);
+        return path;
+      }
+      if (!(await this.objects.dropCopy(name)) || !mayRetry)
+        throw sqlError('dataCorrupted', `segment ${name} does not match its checksum`);
     }
-    this.#remember(segment.name, state);
-    return path;
   }
 
-  /** Checks the file again, whatever is known of it. */
-  recheck(segment: Segment): Promise<string> {
+  /** Checks the object itself, whatever is known or copied of it. */
+  async recheck(segment: Segment, use?: ObjectUse): Promise<string> {
     this.#verified.delete(segment.name);
-    return this.pathOf(segment);
+    await this.objects.dropCopy(segment.name);
+    return this.pathOf(segment, use);
   }
 
   #remember(name: string, state: number | undefined): void {

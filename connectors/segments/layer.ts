@@ -10,6 +10,7 @@ import { LARGE_ROWS, type SegmentCache } from './cache.ts';
 import { type Contents, type Delta, type Forest, listedBy } from './deltas.ts';
 import { FilterKeeper } from './filters/keeper.ts';
 import { holdKnown } from './holding.ts';
+import { Inventory } from './inventory.ts';
 import { learnedIn, type Manifest, Manifests, type NewDelta, SHARING_MARK } from './manifest.ts';
 import { Merger, type Subject } from './merger.ts';
 import { piecesOf, type SegmentSplit, type WriteReply, type WriteRequest } from './reading.ts';
@@ -29,13 +30,15 @@ export class SegmentLayer {
   readonly retention: Retention;
   readonly merger: Merger;
   readonly filters: FilterKeeper;
+  readonly #inventory: Inventory;
 
   constructor(
     private readonly transactions: Transactions,
-    private readonly objects: ObjectStore,
+    objects: ObjectStore,
     private readonly cache: SegmentCache,
     wake: (table: ObjectId) => void,
   ) {
+    this.#inventory = new Inventory(objects);
     this.filters = new FilterKeeper(objects, wake);
     this.manifests = new Manifests(transactions);
     this.retention = new Retention(transactions, this.manifests);
@@ -139,8 +142,8 @@ export class SegmentLayer {
   async collect(committedIndexes: () => Promise<Iterable<ObjectId>>): Promise<void> {
     this.manifests.surveyWriters();
     const oldest = this.transactions.oldestSnapshot();
-    const names = await this.objects.list();
     const retained = await this.manifests.retainedNames();
+    const names = await this.#inventory.names(retained);
     const standingOf = (name: string) => {
       if ((writerSnapshot(name) ?? Infinity) >= oldest) return 'new';
       return retained.has(name) ? 'kept' : 'gone';
@@ -149,8 +152,8 @@ export class SegmentLayer {
       ...names.filter((name) => standingOf(name) === 'gone'),
       ...(await this.filters.garbageAmong(names, standingOf, committedIndexes)),
     ];
-    await this.objects.remove(garbage);
-    await this.cache.retain(garbage.length > 0 ? await this.objects.list() : names);
+    await this.#inventory.remove(garbage);
+    await this.cache.retain(names.filter((name) => standingOf(name) !== 'gone'));
     await this.retention.releaseAll();
   }
 }

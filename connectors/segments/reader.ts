@@ -1,6 +1,7 @@
 /** Turns a `Reading` into kernel SQL, on a worker. */
 import { isDeepStrictEqual } from 'node:util';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
+import { forEachAtOnce } from '../../catalog/store/at-once.ts';
 import type { Row } from '../../engine/connector.ts';
 import type { KernelQuery } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
@@ -27,6 +28,9 @@ const REPEATS = 256;
 
 /** The kernel plans each scan by itself, so past this many it is quicker to read files together. */
 const MAX_SEPARATE_PIECES = 64;
+
+/** A file may have to be fetched. */
+const FILES_AT_ONCE = 8;
 
 export interface SegmentSources {
   pathOf(segment: Segment): Promise<string>;
@@ -108,12 +112,27 @@ export class Reader {
     return scans;
   }
 
-  async #scan(columns: Columns, { pieces, copy }: Scan, bounds?: KeyBounds): Promise<KernelQuery> {
+  /** Of the segments that are neither held nor read from a copy. */
+  async #filesOf(scans: readonly Scan[]): Promise<Map<Segment, string>> {
+    const pieces = scans.flatMap(({ pieces, copy }) => (copy ? [] : pieces));
+    const segments = new Set(pieces.map(({ segment }) => segment).filter(({ held }) => !held));
+    const files = new Map<Segment, string>();
+    await forEachAtOnce(segments, FILES_AT_ONCE, async (segment) =>
+      files.set(segment, await this.sources.pathOf(segment)),
+    );
+    return files;
+  }
+
+  async #scan(
+    columns: Columns,
+    { pieces, copy }: Scan,
+    files: ReadonlyMap<Segment, string>,
+    bounds?: KeyBounds,
+  ): Promise<KernelQuery> {
     const segments = pieces.map(({ segment }) => segment);
     const { held, columns: stored } = nth(segments, 0);
     if (held) return this.sources.heldRows(segments, columns);
-    const paths: string[] = [];
-    for (const segment of copy ? [] : segments) paths.push(await this.sources.pathOf(segment));
+    const paths = copy ? [] : segments.map((segment) => files.get(segment)!);
     const list = fieldList(columns.map((column) => readColumn(column, stored)));
     const conditions = [
       ...piecesFilter(pieces, copy !== undefined),
@@ -124,8 +143,9 @@ export class Reader {
 
   async #stored(columns: Columns, { pieces, bounds }: Stored): Promise<KernelQuery> {
     const selects: KernelQuery[] = [];
-    for (const scan of await this.#scansOf(pieces))
-      selects.push(await this.#scan(columns, scan, bounds));
+    const scans = await this.#scansOf(pieces);
+    const files = await this.#filesOf(scans);
+    for (const scan of scans) selects.push(await this.#scan(columns, scan, files, bounds));
     const none = () => {
       const types = columns.map(({ type }) => type);
       return `SELECT ${fieldList(fieldsOf(columns, 'nothing'))} FROM (${constantQuery(types, [])}) AS nothing`;

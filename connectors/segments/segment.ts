@@ -184,6 +184,11 @@ export function writerSnapshot(name: string): Timestamp | undefined {
   return digits === undefined ? undefined : parseInt(digits, 36);
 }
 
+/** Whether this names a segment that has a file, unlike one that is held. */
+export function isFileName(name: string): boolean {
+  return name.endsWith('.parquet') && writerSnapshot(name) !== undefined;
+}
+
 /** The file name of a segment's copy in the local cache. */
 export function copyName(segment: string): string {
   return `${segment}.duckdb`;

@@ -15,7 +15,7 @@ import { learn, type Lesson } from './layouts/learning.ts';
 import { Reader, type SegmentSources } from './reader.ts';
 import { type CallRequest, piecesOf, type SegmentSplit, type WriteRequest } from './reading.ts';
 import { type IntakeRequest, takeIn } from './registered/intake.ts';
-import { rowsOf, type Segment, SEGMENTS } from './segment.ts';
+import { rowsOf, SEGMENTS } from './segment.ts';
 import { writeRows } from './writer.ts';
 
 type RequestOf<Kind extends CallRequest['kind']> = Extract<CallRequest, { kind: Kind }>;
@@ -27,18 +27,17 @@ export function createSegmentsWorker(
   const files = new SegmentFiles(objects);
   const copies = new CachedCopies(cacheDirectory);
   const heldTables = new HeldTables();
-  const pathOf = (segment: Segment) => files.pathOf(segment);
   /** Merges and checks read the files themselves. */
   const originals = (task: TaskContext) =>
     new Reader({
-      pathOf,
+      pathOf: (segment) => files.pathOf(segment, task),
       copyOf: () => Promise.resolve(undefined),
       heldRows: (segments, columns) => loadHeld(segments, columns, task),
     });
 
   /** A segment that is gone or damaged gets no copy. A query that needs it will say why. */
   async function cache({ segment }: RequestOf<'cache'>, task: TaskContext) {
-    const source = await pathOf(segment).catch((error: unknown) => {
+    const source = await files.pathOf(segment, task).catch((error: unknown) => {
       if (error instanceof SqlError) return undefined;
       throw error;
     });
@@ -47,7 +46,7 @@ export function createSegmentsWorker(
   }
 
   async function reread({ segment, arrangement }: RequestOf<'describe'>, task: TaskContext) {
-    const file = await files.recheck(segment);
+    const file = await files.recheck(segment, task);
     await checkOrder({ file, name: segment.name }, arrangement, task);
     const columns = arrangement.columns.filter(({ id }) => segment.columns.includes(id));
     return describe({ ...segment, file }, { ...arrangement, columns }, task);
@@ -68,7 +67,7 @@ export function createSegmentsWorker(
       task.countScanned(readings.flatMap(piecesOf).reduce((sum, piece) => sum + rowsOf(piece), 0));
       const columns = fields.map((field) => nth(table.handle.columns, field));
       const cached: SegmentSources = {
-        pathOf,
+        pathOf: (segment) => files.pathOf(segment, task),
         copyOf: (segment) => copies.tableOf(segment, task),
         heldRows: (segments, wanted) => heldTables.rowsOf(table.handle, segments, wanted, task),
       };

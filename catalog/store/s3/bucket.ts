@@ -77,7 +77,7 @@ export class Bucket {
       delimiter: '/',
     };
     const names: string[] = [];
-    for (let query: BucketRequest['query'] = first; ; ) {
+    for (let query: BucketRequest['query'] = first; ;) {
       const page = await this.#ask({ purpose, method: 'GET', query }, 'ListBucketResult');
       const isEncoded = page('EncodingType').includes('url');
       for (const spelt of page('Contents/Key')) {

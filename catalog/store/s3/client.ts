@@ -16,7 +16,13 @@ const MAX_PAUSE_MS = 10_000;
 const CHUNK_BYTES = 2 ** 20;
 
 const PASSING_STATUSES = [408, 429, 500, 502, 503, 504];
-const PASSING_CODES = ['BadDigest', 'InternalError', 'OperationAborted', 'RequestTimeout', 'SlowDown'];
+const PASSING_CODES = [
+  'BadDigest',
+  'InternalError',
+  'OperationAborted',
+  'RequestTimeout',
+  'SlowDown',
+];
 
 const CHECK_KEYS = 'Check AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY.';
 const CHECK_REGION = 'Give the region of the bucket, in the URL or in AWS_REGION.';

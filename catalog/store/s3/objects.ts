@@ -43,6 +43,7 @@ export function openS3Objects(address: BucketAddress, options: CopiesOptions): O
   };
 }
 
-function fail(error: unknown): never {
-  throw toSqlError(error);
+/** Only the local disk fails with other errors than ours. */
+function fail(error: NodeJS.ErrnoException): never {
+  throw error.syscall ? toSqlError(error) : error;
 }

@@ -1,8 +1,8 @@
 /** The coordinator's access to stored filters: which are there, and a cache of their pages. */
 import type { FileHandle } from 'node:fs/promises';
-import { stat } from 'node:fs/promises';
 import { LRUCache } from 'lru-cache';
 import type { RoaringBitmap32 } from 'roaring-wasm';
+import { SqlError } from '../../../catalog/errors.ts';
 import type { ObjectId, TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { ObjectStore } from '../../../catalog/store/objects.ts';
 import type { Segment } from '../segment.ts';
@@ -14,6 +14,11 @@ const PAGES_BYTES = 128 * 2 ** 20;
 
 /** About what an entry of a cache costs, besides its bytes. */
 const ENTRY_BYTES = 512;
+
+/** The store could not be asked, which says nothing of the filter. */
+function isOutage(error: unknown): boolean {
+  return error instanceof SqlError && (error.is('ioError') || error.is('diskFull'));
+}
 
 export class FilterShelf {
   /** By name. */
@@ -46,21 +51,23 @@ export class FilterShelf {
     try {
       await probe(this.#opened.get(object.name) ?? (await this.#open(object)), rows);
       return true;
-    } catch {
-      this.#lose(table, object);
+    } catch (error) {
+      if (!isOutage(error)) this.#lose(table, object);
       return false;
     }
   }
 
-  /** Reads all of it from the disk, and says what is wrong. One that is missing may be yet to come. */
+  /** Reads all of it from the store, and says what is wrong. One that is missing may be yet to come. */
   async damageIn(table: TableDefinition, object: FilterObject): Promise<string | undefined> {
     try {
+      await this.objects.dropCopy(object.name);
       await this.#withFile(object, async (file) => {
         const found = await readTable(file, object);
         for (const page of found.checksums.keys()) await readPage(file, found, page);
       });
       return undefined;
     } catch (error) {
+      if (isOutage(error)) throw error;
       this.#lose(table, object);
       const { code, message } = error as NodeJS.ErrnoException;
       return code === 'ENOENT' ? undefined : message;
@@ -72,8 +79,7 @@ export class FilterShelf {
     const { name } = filterObject(segment, index);
     if (this.#lost.has(name)) return undefined;
     const sizes = this.#sizes.get(segment) ?? new Map<ObjectId, number>();
-    const measure = async () => (await stat(await this.objects.localPath(name))).size;
-    const size = sizes.get(index.id) ?? (await measure().catch(() => undefined));
+    const size = sizes.get(index.id) ?? (await this.objects.sizeOf(name));
     if (size !== undefined) this.#sizes.set(segment, sizes.set(index.id, size));
     return size;
   }
@@ -103,8 +109,13 @@ export class FilterShelf {
     this.onLoss(table);
   }
 
+  /** A damaged copy of a remote one is fetched once more. */
   async #withFile<T>({ name }: FilterObject, read: (file: FileHandle) => Promise<T>): Promise<T> {
-    return withFile(await this.objects.localPath(name), read);
+    const path = await this.objects.localPath(name);
+    return withFile(path, read).catch(async (error: unknown) => {
+      if (!(await this.objects.dropCopy(name))) throw error;
+      return withFile(await this.objects.localPath(name), read);
+    });
   }
 
   async #open(object: FilterObject): Promise<Pages> {

@@ -1,35 +1,40 @@
 /** The object store in a directory. */
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { openDirectoryObjects } from '../../../catalog/store/directory-objects.ts';
+import { TestServer } from '../../support/server.ts';
+import { objectsSuite, openHost } from './objects-suite.ts';
 import { useScratch } from './scratch.ts';
 
 describe('directory objects', () => {
   const scratch = useScratch();
+  const newLocation = () => join(scratch.directory(), 'objects');
+  objectsSuite(scratch, newLocation);
 
-  it('takes over, lists and removes files', async () => {
-    const objects = openDirectoryObjects(scratch.directory());
-    const draft = join(scratch.directory(), 'draft');
-    for (const name of ['a.parquet', 'b.parquet']) {
-      writeFileSync(draft, name);
-      await objects.putAll(new Map([[name, draft]]));
-      assert.equal(existsSync(draft), false);
-    }
-    assert.equal(readFileSync(await objects.localPath('b.parquet'), 'utf8'), 'b.parquet');
-    assert.deepEqual((await objects.list()).sort(), ['a.parquet', 'b.parquet']);
-    await objects.remove(['a.parquet', 'never-there']);
-    assert.deepEqual(await objects.list(), ['b.parquet']);
+  it('stays out of any data directory', async () => {
+    const { layout } = await openHost(scratch, undefined);
+    for (const inside of [layout.root, layout.objects, join(layout.root, 'new')])
+      await assert.rejects(openHost(scratch, inside), /is part of the data directory/);
+    assert.equal(existsSync(join(layout.root, 'new')), false);
   });
 
-  it('refuses a missing file and a name that is not flat', async () => {
-    const directory = scratch.directory();
-    const objects = openDirectoryObjects(directory);
-    await assert.rejects(objects.putAll(new Map([['a', join(directory, 'missing')]])), {
-      code: '58P01',
-    });
-    for (const name of ['', '..', 'a/b']) {
-      await assert.rejects(objects.localPath(name), /not a valid object name/);
-    }
+  it("is out of users' reach, even inside an allowed directory", async () => {
+    const server = new TestServer();
+    scratch.defer(() => server.stop());
+    const shared = join(server.files, 'shared');
+    server.options.flags = ['--objects', shared, '--workers', '1'];
+    await server.start();
+    await server.query('CREATE TABLE t USING procella AS SELECT g FROM generate_series(1, 9000) g');
+    assert.deepEqual(await server.rows('SELECT sum(g % 2) FROM t'), [[4500]]);
+    const segment = join(
+      shared,
+      readdirSync(shared).find((name) => name.endsWith('.parquet')),
+    );
+    for (const [sql, code] of [
+      [`SELECT * FROM read_parquet('${segment}')`, '42501'],
+      [`COPY t TO '${segment}'`, '42501'],
+      [`SELECT * FROM read_parquet('${server.files}/**/*.parquet')`, '58P01'],
+    ])
+      assert.equal((await server.error(sql)).code, code, sql);
   });
 });
