@@ -245,7 +245,7 @@ describe('objects on S3', () => {
     );
     for (const start of [1, 9001])
       await server.query(
-        `INSERT INTO t SELECT g, md5(g::text) FROM generate_series(${start}, ${start + 8999}) g`,
+        `INSERT INTO t SELECT g, 'v' || g FROM generate_series(${start}, ${start + 8999}) g`,
       );
     await server.error("INSERT INTO t SELECT g, '' FROM generate_series(1, 9000) g; SELECT 1 / 0");
     await server.query("CALL compact('t')");
@@ -256,10 +256,10 @@ describe('objects on S3', () => {
     assert.deepEqual(readdirSync(join(server.data, 'objects')), []);
     const [segment, filter] = (await objects.list()).sort();
     const check = async () => {
-      const sql = "SELECT n FROM t WHERE s = md5('17000')";
+      const sql = "SELECT n FROM t WHERE s = 'v17000'";
       const { rows, stats } = await server.query(sql, { settings: { reuse: 'off' } });
       assert.deepEqual(rows, [[17000]]);
-      assert.ok(stats.rowsScanned < 9000);
+      assert.equal(stats.rowsScanned, 18_000 % 8192);
     };
 
     const fetched = join(server.data, 'fetched');
