@@ -6,6 +6,7 @@
  * | 0x00       | the transaction layer's own records, and counters  |
  * | `c`        | the token that names the catalog's current state   |
  * | `d`        | definitions: object id                             |
+ * | `g`        | in a cluster, the ranges that have been placed     |
  * | `i`        | receipts of ingested batches, by key and by expiry |
  * | `j`        | journals of Spanner tables: storage id             |
  * | `l`        | claims on versions of definitions: id, version     |
@@ -24,6 +25,8 @@ import { encodeKey } from './values/key-codec.ts';
 
 export const CATALOG_TOKEN_KEY: Key = 'c';
 export const OBJECTS_PREFIX: Key = 'd';
+export const RANGES_KEY: Key = 'g';
+export const VERSIONS_PREFIX: Key = 'l';
 export const JOBS_PREFIX: Key = 'wj';
 export const TEMPLATES_PREFIX: Key = 'ut';
 export const HITS_KEY: Key = 'uh';
@@ -50,7 +53,7 @@ export const objectKey = keysUnder(OBJECTS_PREFIX);
 
 /** Without a version, what all of the object's begin with. */
 export function versionKey(id: number, version?: number): Key {
-  return 'l' + encodeId(id) + (version === undefined ? '' : encodeId(version));
+  return VERSIONS_PREFIX + encodeId(id) + (version === undefined ? '' : encodeId(version));
 }
 
 export function jobKey(id: number): Key {
@@ -85,6 +88,10 @@ export function regionOf(key: Key): Key | undefined {
   if (key[0] === 'r') return key.slice(0, 1 + ID_BYTES);
   return key[0] === 'x' ? key.slice(0, 1 + 2 * ID_BYTES) : undefined;
 }
+
+/** The first bytes of the keys that go on with a storage's id. */
+export const STORAGE_PARTS = 'jmrxz';
+export const STORAGE_PREFIX_BYTES = 1 + ID_BYTES;
 
 export function manifestPrefix(storage: number): Key {
   return 'm' + encodeId(storage);

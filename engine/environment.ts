@@ -14,6 +14,8 @@ export interface Notice extends ErrorFields {
 export interface SessionState {
   /** What clients see as the backend's process id. */
   readonly id: number;
+  /** In a cluster, the server that it is on. */
+  readonly server: string | undefined;
   /** Who logged in. */
   readonly user: ObjectId;
   /** Whose privileges apply, which `SET ROLE` changes. */

@@ -50,8 +50,11 @@ function realName(schema: string, environment: Environment): string {
 /** Another session's temporary schema is as good as absent. */
 export function findSchema(name: string, environment: Environment): SchemaDefinition | undefined {
   const schema = environment.catalog.current.schema(realName(name, environment));
-  const isForeign = schema?.temporary && schema.name !== temporarySchemaName(environment.session);
-  return isForeign ? undefined : schema;
+  if (!schema?.temporary) return schema;
+  const { session } = environment;
+  return schema.name === temporarySchemaName(session) && schema.server === session.server
+    ? schema
+    : undefined;
 }
 
 /** The schemas of `search_path` that exist and may be used, and with `implicit` those it implies. */

@@ -111,6 +111,12 @@ export const optionalTimestamp = optional(
   () => true,
 );
 
+export const causalToken: Setting<string> = {
+  ...words(''),
+  read: (text) => (/^(\d{1,16}(,\d{1,16})*)?$/.test(text) ? text : undefined),
+  hint: 'Give what SHOW causal_token or an HTTP response has returned.',
+};
+
 export const optionalInterval = optional(
   INTERVAL,
   "Give an interval that is not negative, such as '10 seconds'.",

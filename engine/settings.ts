@@ -3,6 +3,7 @@ import { sqlError, unsupported } from '../catalog/errors.ts';
 import type { Patience } from '../catalog/txn/transaction.ts';
 import { resolveTimeZone } from '../catalog/values/time-zone.ts';
 import {
+  causalToken,
   choice,
   duration,
   integer,
@@ -83,6 +84,7 @@ const VARIABLES = {
   application_name: words(''),
   backfill_batch_rows: integer(1000, 1, 100_000),
   backfill_duty: integer(50, 1, 100),
+  causal_token: causalToken,
   client_encoding: encoding,
   client_min_messages: { ...choice(MESSAGE_LEVELS), initial: 'notice' },
   default_table_access_method: {

@@ -1,6 +1,8 @@
 /** What a connector adds to store Pitlane's own tables: writes, history and upkeep. */
 import type { IndexDefinition, ObjectId, TableDefinition } from '../catalog/schema/objects.ts';
+import type { Key, KeyRange } from '../catalog/store/key-value.ts';
 import type { Timestamp, Transaction } from '../catalog/txn/transaction.ts';
+import type { SqlType } from '../catalog/types.ts';
 import type { Value } from '../catalog/values/value.ts';
 import type { Connector, ConnectorContext, Row, RowSource } from './connector.ts';
 import type { Environment } from './environment.ts';
@@ -209,6 +211,15 @@ export interface Registration {
 }
 
 /** A kind of table that Pitlane itself stores. Its tables' handles are their definitions. */
+/** For a kind whose rows lie in the store in the order of their keys. */
+export interface Ranges {
+  /** Nothing, for a table whose rows go with those of another. */
+  whole(table: TableDefinition): KeyRange | undefined;
+  keyTypes(table: TableDefinition): readonly SqlType[];
+  /** Where the rows begin whose keys start with these values. */
+  keyAt(table: TableDefinition, values: Row): Key;
+}
+
 export interface TableKind<Split = unknown> extends Connector<TableDefinition, Split> {
   /** Refuses a definition that this kind cannot store, or adds the hidden columns it needs. */
   define(table: TableDefinition): TableDefinition;
@@ -251,6 +262,7 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
     files: Registration,
     context: ConnectorContext,
   ): Promise<number>;
+  readonly ranges?: Ranges;
   readonly history?: History;
   readonly layouts?: Layouts;
   /** Brings the table into memory for `residentScan`, if there is room. */

@@ -85,6 +85,38 @@ function withDatabaseFlags(command: Command): Command {
         .default(defaults.cacheSize, '10GB')
         .argParser(size),
     )
+    .addOption(
+      flag(
+        '--store <url>',
+        'join the cluster that has this PostgreSQL database as a group; repeatable',
+      )
+        .default(defaults.store, 'none')
+        .argParser((text, earlier: readonly string[]) => [
+          ...earlier,
+          ...text.split(/\s+/).filter(Boolean),
+        ]),
+    )
+    .addOption(
+      flag('--peer-port <n>', 'where the other members of the cluster connect')
+        .default(defaults.peerPort, 'any that is free')
+        .argParser(wholeNumber(0, 65535)),
+    )
+    .addOption(flag('--advertise <host>', 'the name that they reach this host by'))
+    .addOption(
+      flag('--lease <time>', 'how long a silent member stays in the cluster')
+        .default(defaults.lease, '5s')
+        .argParser(timeout),
+    )
+    .addOption(
+      flag('--max-clock-error <time>', 'the widest bound on its clock with which a server commits')
+        .default(defaults.maxClockError, '100ms')
+        .argParser(timeout),
+    )
+    .addOption(
+      flag('--commit-wait <on|off>', 'off orders commits by causal tokens, and not by real time')
+        .choices(['on', 'off'])
+        .default(defaults.commitWait),
+    )
     .addOption(flag('--objects <location>', 'keep segments in s3://bucket/prefix or a directory'))
     .addOption(
       flag(

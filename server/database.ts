@@ -5,10 +5,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { sqlError } from '../catalog/errors.ts';
 import { Catalogs } from '../catalog/schema/catalog.ts';
 import { type DataLayout, openDataDirectory } from '../catalog/store/data-directory.ts';
-import { openLmdb } from '../catalog/store/lmdb.ts';
-import { LoggedStore } from '../catalog/store/logged.ts';
 import { type ObjectsSpec, resolveObjects } from '../catalog/store/open-objects.ts';
-import { Transactions } from '../catalog/txn/transactions.ts';
+import { COLLECTION, withDuty } from '../catalog/txn/authority.ts';
+import type { Transactions } from '../catalog/txn/transactions.ts';
 import { createFiles } from '../connectors/files/connector.ts';
 import { PermitOffice } from '../connectors/foreign/permits.ts';
 import type { Reach } from '../connectors/foreign/pool.ts';
@@ -34,7 +33,6 @@ import type { Engine } from '../engine/coordinator.ts';
 import { WorkerPool } from '../engine/exec/pool.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { collectReceipts } from '../engine/ingest/receipts.ts';
-import { removeLeftovers } from '../engine/statements/ddl/temporary.ts';
 import { PartialCache } from '../engine/partials/cache.ts';
 import { Workload } from '../engine/tuning/workload.ts';
 import { Caretaker } from '../engine/upkeep/caretaker.ts';
@@ -43,6 +41,7 @@ import { logFault } from './log.ts';
 import { openOwnObjects } from './objects.ts';
 import type { DatabaseOptions } from './options.ts';
 import { SOURCES } from './sources.ts';
+import { openStorage, type Storage } from './storage.ts';
 import type { WorkerData } from './worker-thread.ts';
 
 const MIN_COLLECTION_PAUSE_MS = 1000;
@@ -71,12 +70,13 @@ function createPool(
   layout: DataLayout,
   objects: ObjectsSpec,
   reach: Reach,
-  store: LoggedStore,
+  storage: Storage,
 ) {
   const poolThreads = Number(process.env.UV_THREADPOOL_SIZE ?? 4);
   const memoryBytes = options.memory / options.workers;
   const workerData: WorkerData = {
     layout,
+    store: storage.spec,
     objects,
     reach,
     kernel: {
@@ -102,25 +102,25 @@ function createPool(
     maxQueued: options.maxQueued,
     entry: new URL('./worker-thread.js', import.meta.url),
     workerData,
-    beforeCall: () => store.share(),
+    beforeCall: storage.share,
     onFault: (description) => logFault('a worker failed and is being replaced', description),
   });
 }
 
 /** For a kind whose workers read the store: no scan starts before they can see its snapshot. */
-function sharing(store: LoggedStore, kind: TableKind): TableKind {
+function sharing(storage: Storage, kind: TableKind): TableKind {
   return {
     ...kind,
     async planScan(scan, width, context) {
       const plan = await kind.planScan(scan, width, context);
-      await store.share();
+      await storage.share();
       return plan;
     },
   };
 }
 
 function createConnectors(
-  store: LoggedStore,
+  storage: Storage,
   { segments, residents }: { segments: SegmentLayer; residents: Residents },
   { bounds }: Reach,
   sources: readonly Wrapper[],
@@ -128,7 +128,8 @@ function createConnectors(
   { wake, ...background }: Background & Pick<Caretaker, 'wake'>,
 ): Connectors {
   const files = createFiles(bounds);
-  const spanner = withColumnarCopies(createSpanner(store), {
+  const { reader: store, node } = storage;
+  const spanner = withColumnarCopies(createSpanner(store, node?.members), {
     store,
     layer: segments,
     minRows: options.columnarRows,
@@ -136,7 +137,7 @@ function createConnectors(
     wake,
   });
   const kinds: TableKind[] = [
-    sharing(store, spanner),
+    sharing(storage, spanner),
     withResidentScans(createMesa(segments), residents),
     withResidentScans(createNapa(segments), residents),
     withServing(createProcella(segments), segments, residents),
@@ -174,13 +175,16 @@ async function collectGarbage(
   };
   let pause = MIN_COLLECTION_PAUSE_MS;
   while (await sleep(pause, true, { signal }).catch(() => false)) {
-    const start = performance.now();
+    let start = performance.now();
     try {
-      await collectReceipts(transactions);
-      await transactions.collect();
-      await segments.collect(committedIndexes);
+      await withDuty(transactions.duties, COLLECTION, signal, async () => {
+        start = performance.now();
+        await collectReceipts(transactions);
+        await transactions.collect();
+        await segments.collect(committedIndexes);
+      });
     } catch (error) {
-      logFault('collecting garbage failed', error);
+      if (!signal.aborted) logFault('collecting garbage failed', error);
     }
     const rest = Math.min(
       (performance.now() - start) * COLLECTION_PAUSE_FACTOR,
@@ -209,16 +213,20 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const allowed = await Promise.all(options.allowDir.map(resolveAllowed));
     const { layout } = owned(await openDataDirectory(options.data));
     const objects = await resolveObjects(options, layout);
-    const store = owned(await LoggedStore.open(openLmdb(layout.store), layout.store));
-    const transactions = owned(await Transactions.open(store, { retentionMs: options.retention }));
-    const objectStore = await openOwnObjects(objects, transactions, { layout, store });
+    const storage = await openStorage(options, layout, owned);
+    const { transactions } = storage;
+    const objectStore = await openOwnObjects(objects, transactions, {
+      layout,
+      store: storage.home,
+      database: storage.node?.cluster.id,
+    });
     const catalogs = await Catalogs.open(transactions);
     const reach: Reach = {
       bounds: { allowedDirectories: allowed, privateDirectories: [layout.root, objects.directory] },
       permitChannel: owned(new PermitOffice()).channelName,
     };
     const wrappers = SOURCES.map((source) => owned(createWrapper(source, reach, layout.temp)));
-    const workers = owned(createPool(options, layout, objects, reach, store));
+    const workers = owned(createPool(options, layout, objects, reach, storage));
     const cache = owned(
       await SegmentCache.open({
         directory: layout.cache,
@@ -249,16 +257,21 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
         logFault('saving the workload log failed', error),
       ),
     );
-    const connectors = createConnectors(store, { segments, residents }, reach, wrappers, options, {
-      failureOf: (id) => upkeep.failureOf(id),
-      progressOf: (id) => upkeep.jobs.progressOf(id),
-      wake: (id) => upkeep.wake(id),
-      workload,
-      processes: () => workers.processes(),
-    });
-    await transactions.run(async (txn) =>
-      removeLeftovers({ catalog: await catalogs.of(txn), txn, connectors }),
+    const connectors = createConnectors(
+      storage,
+      { segments, residents },
+      reach,
+      wrappers,
+      options,
+      {
+        failureOf: (id) => upkeep.failureOf(id),
+        progressOf: (id) => upkeep.jobs.progressOf(id),
+        wake: (id) => upkeep.wake(id),
+        workload,
+        processes: () => workers.processes(),
+      },
     );
+    await transactions.run(async (txn) => (await catalogs.of(txn)).forgetUnusedCounters());
     const exchanges = spooledExchanges(layout.temp);
     const parts = { transactions, catalogs, connectors, workers, exchanges, workload };
     const upkeep: Caretaker = owned(

@@ -1,8 +1,9 @@
 /** What a database is opened with, and the defaults that come from the machine. */
 import { availableParallelism, totalmem } from 'node:os';
+import type { NodeOptions } from '../catalog/cluster/node.ts';
 import type { ObjectsOptions } from '../catalog/store/open-objects.ts';
 
-export interface DatabaseOptions extends ObjectsOptions {
+export interface DatabaseOptions extends ObjectsOptions, NodeOptions {
   readonly data: string;
   readonly workers: number;
   /** Bytes, for all the workers' kernels together. */
@@ -22,6 +23,9 @@ export interface DatabaseOptions extends ObjectsOptions {
   /** Bytes, for those runs. */
   readonly optimizeBudget?: number;
   readonly allowDir: readonly string[];
+  /** Milliseconds. A server of a cluster whose clock has a wider bound refuses to commit. */
+  readonly maxClockError: number;
+  readonly commitWait: 'on' | 'off';
 }
 
 export const MAX_WORKERS = 32;
@@ -37,5 +41,10 @@ export function defaultOptions(): DatabaseOptions {
     retention: 5 * 60_000,
     columnarRows: 50_000,
     allowDir: ['.'],
+    store: [],
+    peerPort: 0,
+    lease: 5000,
+    maxClockError: 100,
+    commitWait: 'on',
   };
 }

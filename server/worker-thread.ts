@@ -1,7 +1,6 @@
 /** Where a worker thread starts: plugs the connectors' worker halves into the engine. */
 import { parentPort, workerData } from 'node:worker_threads';
 import type { DataLayout } from '../catalog/store/data-directory.ts';
-import { openLmdbReader } from '../catalog/store/lmdb.ts';
 import { type ObjectsSpec, openObjects } from '../catalog/store/open-objects.ts';
 import { createFilesWorker } from '../connectors/files/worker.ts';
 import type { Reach } from '../connectors/foreign/pool.ts';
@@ -18,18 +17,20 @@ import type { KernelOptions } from '../engine/exec/protocol.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { serveTasks } from '../engine/exec/worker.ts';
 import { SOURCES } from './sources.ts';
+import { openStoreReader, type StoreSpec } from './store-reader.ts';
 
 export interface WorkerData {
   readonly layout: DataLayout;
+  readonly store: StoreSpec;
   readonly objects: ObjectsSpec;
   readonly kernel: KernelOptions;
   readonly reach: Reach;
 }
 
 if (!parentPort) throw new Error('this module runs only as a worker thread');
-const { layout, objects, kernel, reach } = workerData as WorkerData;
+const { layout, store: spec, objects, kernel, reach } = workerData as WorkerData;
 const segments = createSegmentsWorker(openObjects(objects), layout.cache);
-const store = openLmdbReader(layout.store);
+const store = await openStoreReader(spec);
 
 serveTasks(
   parentPort,

@@ -15,7 +15,7 @@ export interface NodeOptions {
   /** A URL for each group. */
   readonly store: readonly string[];
   /** Where to listen for peers, and the name that they know this host by. */
-  readonly peerHost: string;
+  readonly host?: string;
   readonly peerPort: number;
   readonly advertise?: string;
   /** The term of its lease, in milliseconds. */
@@ -41,12 +41,10 @@ export interface Joining {
   readonly onFault: (what: string, error: unknown) => void;
 }
 
-function hostFor({ advertise, peerHost }: NodeOptions): string {
-  return advertise ?? (['0.0.0.0', '::'].includes(peerHost) ? hostname() : peerHost);
-}
-
 export async function joinCluster(options: NodeOptions, joining: Joining): Promise<ClusterNode> {
   const { role, directory, onFault } = joining;
+  const { host = '127.0.0.1', advertise = ['0.0.0.0', '::'].includes(host) ? hostname() : host } =
+    options;
   const stores: KeyValueStore[] = [];
   let [peers, members]: [Peers?, Members?] = [];
   const close = async () => {
@@ -62,11 +60,11 @@ export async function joinCluster(options: NodeOptions, joining: Joining): Promi
     const control = new PostgresStore(urls[HOME]!, { connections: 2 });
     stores.push(control);
     peers = new Peers(cluster.secret);
-    const port = await peers.listen(options.peerHost, options.peerPort);
+    const port = await peers.listen(host, options.peerPort);
     const file = join(directory, MEMBER_FILE);
     members = new Members(control, {
       role,
-      address: { host: hostFor(options), port },
+      address: { host: advertise, port },
       termMs: options.lease,
       predecessor: await readFile(file, 'utf8').catch(() => undefined),
       onFault: (error) => onFault('renewing the lease failed', error),

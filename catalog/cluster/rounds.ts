@@ -6,6 +6,10 @@ export class Rounds {
 
   constructor(private readonly work: () => Promise<void>) {}
 
+  get running(): Promise<void> | undefined {
+    return this.#running;
+  }
+
   /** All who ask during one run share the next. */
   next(): Promise<void> {
     if (this.#waiting) return this.#waiting;

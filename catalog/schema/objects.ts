@@ -67,6 +67,8 @@ export interface SchemaDefinition extends Owned {
   readonly object: 'schema';
   /** Belongs to one session, and goes when that ends. */
   readonly temporary?: boolean;
+  /** For a temporary one in a cluster: the server that has its session. */
+  readonly server?: string;
 }
 
 export type ForeignOptions = Readonly<Record<string, string>>;

@@ -6,9 +6,10 @@ import { type SqlError, toSqlError } from '../errors.ts';
 import type { Soon } from '../soon.ts';
 import { type Key, type KeyRange, type KeyValueStore, prefixRange } from '../store/key-value.ts';
 import type { BufferedTransaction, TransactionOwner } from './buffered-transaction.ts';
-import type { CommitStep } from './commit.ts';
-import { type Commit, conflict, RecentCommits } from './conflicts.ts';
-import { Claim, Locker, type LockTable } from './locks.ts';
+import type { Committer } from './commit.ts';
+import { CHANGED, type Commit, conflict, RecentCommits } from './conflicts.ts';
+import { Claim, type Locker, type LockTable } from './locks.ts';
+import { Peeks } from './peeks.ts';
 import { writesWithin } from './read-set.ts';
 import type { Retention } from './retention.ts';
 import type { SpanTable } from './spans.ts';
@@ -18,23 +19,13 @@ import type { Patience, Timestamp } from './transaction.ts';
 import { readKeys } from './versions.ts';
 import type { Footprint, WriteSet } from './write-set.ts';
 
-const CHANGED = 'Another transaction has changed data that this one read.';
-
 interface Parts {
   readonly store: KeyValueStore;
   readonly spans: SpanTable;
   readonly timestamps: TimestampSource;
-  readonly committer: CommitStep;
+  readonly committer: Committer;
   readonly retention: Retention;
   readonly locks: LockTable;
-}
-
-function lockerOf(txn: BufferedTransaction): Locker {
-  return (txn.locker ??= new Locker(txn.age));
-}
-
-function writesTo({ shared, exclusive }: Claim, writes: Footprint): boolean {
-  return writesWithin(writes, exclusive.ranges) || writesWithin(writes, shared.ranges);
 }
 
 export class Arbiter implements TransactionOwner {
@@ -45,8 +36,11 @@ export class Arbiter implements TransactionOwner {
   /** The latest that is known to be on disk. */
   lastCommit: Timestamp = 0;
   private readonly recent = new RecentCommits();
-  /** Keys that have not been written since some snapshot, with their values. */
-  private readonly peeked = new Map<Key, { since: Timestamp; value: Uint8Array | undefined }>();
+  private readonly peeks = new Peeks<BufferedTransaction>(this.recent, {
+    read: async (key, snapshot) =>
+      (await readKeys(this.parts.store, [key], { snapshot, spans: this.parts.spans.all }))[0],
+    isOpen: (txn) => this.active.has(txn),
+  });
 
   constructor(private readonly parts: Parts) {}
 
@@ -57,14 +51,14 @@ export class Arbiter implements TransactionOwner {
   }
 
   lock(txn: BufferedTransaction, claim: Claim, patience: Patience): Promise<void> | undefined {
-    const waiting = this.parts.locks.acquire(lockerOf(txn), claim, patience);
+    const waiting = this.parts.locks.acquire(txn.ownLocker(), claim, patience);
     return waiting ? waiting.then(() => this.catchUp(txn, claim)) : this.catchUp(txn, claim);
   }
 
   startSpill(txn: BufferedTransaction): Spill {
     const { store, timestamps, spans, locks } = this.parts;
     const spill = new Spill(store, timestamps, spans);
-    locks.promote(lockerOf(txn));
+    locks.promote(txn.ownLocker());
     return spill;
   }
 
@@ -75,7 +69,7 @@ export class Arbiter implements TransactionOwner {
   lockToSpill(txn: BufferedTransaction, ranges: readonly KeyRange[], patience: Patience) {
     if (this.refusal) throw this.refusal;
     const { locks, timestamps } = this.parts;
-    const waiting = locks.acquire(lockerOf(txn), Claim.of(ranges, 'exclusive'), patience);
+    const waiting = locks.acquire(txn.ownLocker(), Claim.of(ranges, 'exclusive'), patience);
     if (waiting) return waiting;
     const { snapshot, reads, assumptions, glimpses } = txn;
     const isIntruded = this.recent.latest(snapshot, (writes) => writesWithin(writes, ranges));
@@ -90,24 +84,20 @@ export class Arbiter implements TransactionOwner {
 
   /** Nothing is awaited from the check until the commit is recorded, so no other comes between. */
   commit(txn: BufferedTransaction, writes: WriteSet, patience: Patience): Promise<Timestamp> {
-    const { reads, assumptions } = txn;
     const footprint = txn.footprint()!;
-    const isStoppedBy = (held: Claim) =>
-      writesTo(held, footprint) ||
-      assumptions.hasKeyIn(held.fenced.ranges) ||
-      reads.hasKeyIn(held.fenced.ranges);
+    const isStoppedBy = (held: Claim) => held.isWrittenBy(footprint) || held.fences(txn);
     return new Promise((resolve, reject) => {
       const proceed = () => {
         try {
           if (this.refusal) throw this.refusal;
-          this.validate(txn, (others) => reads.overlaps(others));
+          this.recent.validate(txn);
           const { timestamp, finished } = this.record(txn, writes, footprint);
           finished.then(() => resolve((this.lastCommit = timestamp)), reject);
         } catch (error) {
           reject(toSqlError(error));
         }
       };
-      this.parts.locks.pass(lockerOf(txn), isStoppedBy, proceed, patience)?.catch(reject);
+      this.parts.locks.pass(txn.ownLocker(), isStoppedBy, proceed, patience)?.catch(reject);
     });
   }
 
@@ -116,27 +106,12 @@ export class Arbiter implements TransactionOwner {
   }
 
   fence(txn: BufferedTransaction, key: Key): Promise<void> {
-    this.parts.locks.raiseFence(lockerOf(txn), prefixRange(key));
+    this.parts.locks.raiseFence(txn.ownLocker(), prefixRange(key));
     return this.parts.committer.settled();
   }
 
   peek(txn: BufferedTransaction, key: Key): Soon<Uint8Array | undefined> {
-    const known = this.peeked.get(key);
-    return known && known.since <= txn.snapshot ? known.value : this.peekAnew(txn, key);
-  }
-
-  private async peekAnew(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined> {
-    const { snapshot } = txn;
-    const [value] = await readKeys(this.parts.store, [key], {
-      snapshot,
-      spans: this.parts.spans.all,
-    });
-    const isLatest =
-      this.active.has(txn) &&
-      this.recent.isWhole(snapshot) &&
-      !this.recent.latest(snapshot, (writes) => writesWithin(writes, [prefixRange(key)]));
-    if (isLatest) this.peeked.set(key, { since: snapshot, value });
-    return value;
+    return this.peeks.peek(txn, key);
   }
 
   hold(txn: BufferedTransaction, timestamp: Timestamp): boolean {
@@ -152,21 +127,12 @@ export class Arbiter implements TransactionOwner {
 
   /** A commit gives its locks up before its sync, so the next holder may have that to wait for. */
   private catchUp(txn: BufferedTransaction, claim: Claim): Promise<void> | undefined {
-    const missed = this.recent.latest(txn.snapshot, (writes) => writesTo(claim, writes));
+    const missed = this.recent.latest(txn.snapshot, (writes) => claim.isWrittenBy(writes));
     const moveOn = () => {
-      const { reads, glimpses } = txn;
-      this.validate(txn, (writes) => reads.overlaps(writes) || glimpses?.overlaps(writes) === true);
+      this.recent.validate(txn, txn.glimpses);
       txn.snapshot = this.parts.timestamps.snapshot();
     };
     return missed?.finished.then(moveOn, moveOn);
-  }
-
-  private validate(txn: BufferedTransaction, isRead: (writes: Footprint) => boolean): void {
-    const { snapshot, origin, assumptions } = txn;
-    const isChanged =
-      this.recent.latest(snapshot, isRead) ??
-      this.recent.latest(origin, (writes) => assumptions.overlaps(writes));
-    if (isChanged) throw conflict(CHANGED);
   }
 
   private record(txn: BufferedTransaction, writes: WriteSet, footprint: Footprint): Commit {
@@ -174,9 +140,8 @@ export class Arbiter implements TransactionOwner {
     const { reads, spilled } = txn;
     const commit = { ...committer.start({ reads, writes, footprint, spilled }), footprint };
     this.recent.add(commit);
-    for (const key of this.peeked.keys())
-      if (writes.get(key) !== undefined) this.peeked.delete(key);
-    locks.release(lockerOf(txn));
+    this.peeks.forget((key) => writes.get(key) !== undefined);
+    locks.release(txn.ownLocker());
     return commit;
   }
 }

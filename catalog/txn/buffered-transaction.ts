@@ -3,7 +3,7 @@ import { sqlError } from '../errors.ts';
 import type { Soon } from '../soon.ts';
 import type { Key, KeyRange, KeyValueReader } from '../store/key-value.ts';
 import { changeAt, readJournal, summarize } from './journal.ts';
-import { Claim, type Locker } from './locks.ts';
+import { Claim, Locker } from './locks.ts';
 import { mergeRanges } from './ranges.ts';
 import { ReadSet } from './read-set.ts';
 import type { SpanTable } from './spans.ts';
@@ -13,6 +13,7 @@ import {
   type LockMode,
   type Moment,
   type Patience,
+  type Period,
   type RangeView,
   type ReadOptions,
   type Savepoint,
@@ -29,6 +30,8 @@ type Listener = Parameters<Transaction['onEnd']>[0];
 export interface TransactionOwner {
   /** Called at most once, and only if something was written. */
   commit(txn: BufferedTransaction, writes: WriteSet, patience: Patience): Promise<Timestamp>;
+  /** In place of that, if nothing was. It fails if what was read cannot be trusted. */
+  readonly confirm?: (txn: BufferedTransaction) => Promise<void>;
   /** Returns nothing if there was no need to wait. */
   lock(txn: BufferedTransaction, claim: Claim, patience: Patience): Promise<void> | undefined;
   startSpill(txn: BufferedTransaction): Spill;
@@ -80,6 +83,14 @@ export class BufferedTransaction implements Transaction {
 
   get hasWritten(): boolean {
     return !this.hasEnded && !this.isEmpty;
+  }
+
+  ownLocker(): Locker {
+    return (this.locker ??= new Locker(this.age));
+  }
+
+  periods(): Period[] {
+    return [this.origin, this.snapshot].map((time) => ({ first: time, last: time }));
   }
 
   /** What it wrote, or would have. */
@@ -224,6 +235,7 @@ export class BufferedTransaction implements Transaction {
       if (this.locker?.wound) throw this.locker.wound;
       const writes = this.buffer;
       if (this.spilled) await this.spilled.landed;
+      if (this.owner.confirm && this.isEmpty) await this.owner.confirm(this);
       timestamp =
         !writes || this.isEmpty ? this.snapshot : await this.owner.commit(this, writes, patience);
       this.buffer = undefined;

@@ -12,7 +12,7 @@ import type { Footprint, WriteSet } from './write-set.ts';
 const NO_BYTES = new Uint8Array(0);
 
 /** A transaction that has passed the conflict check. */
-export interface Validated {
+interface Validated {
   readonly reads: ReadSet;
   readonly writes: WriteSet;
   readonly footprint: Footprint;
@@ -20,16 +20,8 @@ export interface Validated {
   readonly spilled: Spill | undefined;
 }
 
-/** A store that spans machines takes its own. */
-export interface CommitStep {
-  /** The timestamp is taken at once. `finished` resolves when new snapshots include the commit. */
-  start(transaction: Validated): { timestamp: Timestamp; finished: Promise<void> };
-  /** Resolves when every commit started so far has succeeded or failed. */
-  settled(): Promise<void>;
-}
-
 /** One batch for each commit. The store gives those that arrive together one sync. */
-export class Committer implements CommitStep {
+export class Committer {
   private last: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -37,6 +29,7 @@ export class Committer implements CommitStep {
     private readonly timestamps: TimestampSource,
   ) {}
 
+  /** The timestamp is taken at once. `finished` resolves when new snapshots include the commit. */
   start(transaction: Validated) {
     const timestamp = this.timestamps.startCommit();
     const finished = this.write(transaction, timestamp, this.last);
@@ -44,6 +37,7 @@ export class Committer implements CommitStep {
     return { timestamp, finished };
   }
 
+  /** Resolves when every commit started so far has succeeded or failed. */
   async settled(): Promise<void> {
     await this.last;
   }

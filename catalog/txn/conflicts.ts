@@ -1,6 +1,7 @@
 /** What recent commits wrote, to be checked against what a transaction has read or locked. */
 import { type SqlError, sqlError } from '../errors.ts';
 import { coarsenRanges, mergeRanges, rangesAround } from './ranges.ts';
+import type { ReadSet } from './read-set.ts';
 import type { Timestamp } from './transaction.ts';
 import type { Footprint } from './write-set.ts';
 
@@ -12,6 +13,8 @@ const KEYS_PER_FOLD = 32_768;
 const RANGES_PER_FOLD = 64;
 /** A transaction that stays open through more folds than this can no longer write. */
 const MAX_FOLDS = 8192;
+
+export const CHANGED = 'Another transaction has changed data that this one read.';
 
 export function conflict(detail: string): SqlError {
   return sqlError('serializationFailure', 'could not serialize access due to concurrent update', {
@@ -25,6 +28,14 @@ export interface Commit {
   readonly footprint: Footprint;
   /** Settles when new snapshots include it. */
   readonly finished: Promise<void>;
+}
+
+/** What a transaction has read since its present snapshot, and has assumed since its first. */
+export interface Reading {
+  readonly origin: Timestamp;
+  readonly snapshot: Timestamp;
+  readonly reads: ReadSet;
+  readonly assumptions: ReadSet;
 }
 
 function fold(commits: readonly Commit[]): Commit {
@@ -52,7 +63,8 @@ export class RecentCommits {
 
   add(commit: Commit): void {
     const { commits } = this;
-    commits.push(commit);
+    if (commit.timestamp >= (commits.at(-1)?.timestamp ?? 0)) commits.push(commit);
+    else this.insert(commit);
     this.keys += commit.footprint.keys.length;
     while (commits.length > MAX_COMMITS + this.folds || this.keys > MAX_KEYS) this.foldOldest();
   }
@@ -72,6 +84,15 @@ export class RecentCommits {
     return undefined;
   }
 
+  /** Fails if anything that was read, or that is in `glimpses`, has been written since. */
+  validate({ origin, snapshot, reads, assumptions }: Reading, glimpses?: ReadSet): void {
+    const isRead = (writes: Footprint) => reads.overlaps(writes) || !!glimpses?.overlaps(writes);
+    const isChanged =
+      this.latest(snapshot, isRead) ??
+      this.latest(origin, (writes) => assumptions.overlaps(writes));
+    if (isChanged) throw conflict(CHANGED);
+  }
+
   /** Forgets the commits that every present and future snapshot includes. */
   forgetUpTo(horizon: Timestamp): void {
     const firstNeeded = this.commits.findIndex(({ timestamp }) => timestamp > horizon);
@@ -79,6 +100,14 @@ export class RecentCommits {
     const forgotten = this.commits.splice(0, firstNeeded < 0 ? Infinity : firstNeeded);
     this.folds = Math.max(0, this.folds - forgotten.length);
     for (const { footprint } of forgotten) this.keys -= footprint.keys.length;
+  }
+
+  /** A cluster's commits are heard of out of order. One that is older than a fold counts as newer. */
+  private insert(commit: Commit): void {
+    const { commits, folds } = this;
+    const timestamp = Math.max(commit.timestamp, commits[folds - 1]?.timestamp ?? 0);
+    const place = commits.findLastIndex((each) => each.timestamp <= timestamp) + 1;
+    commits.splice(place, 0, { ...commit, timestamp });
   }
 
   private foldOldest(): void {

@@ -24,23 +24,32 @@ function nextReservation({ reservation: last }: Counter) {
   return { time, factor: last.factor < MAX_FACTOR ? 2n * last.factor : MAX_FACTOR };
 }
 
-const keyOf = (id: number): Key => COUNTERS_PREFIX + id;
-const entryOf = (id: number, value: bigint) => [keyOf(id), Buffer.from(String(value))] as const;
+export const counterKey = (id: number): Key => COUNTERS_PREFIX + id;
+const entryOf = (id: number, value: bigint) =>
+  [counterKey(id), Buffer.from(String(value))] as const;
 
-export class Counters {
-  readonly #counters = new Map<number, Promise<Counter>>();
-
-  constructor(private readonly store: KeyValueStore) {}
-
+export interface Counters {
   /** The last value taken, if any was. */
-  async read(id: number): Promise<bigint | undefined> {
-    return (await this.#load(id)).value;
-  }
-
+  read(id: number): Promise<bigint | undefined>;
   /**
    * Moves the counter to `next(last)`, and returns that once no crash can hand it out again. `lead`
    * is the least to reserve ahead, negative for a counter that falls, and zero to store it exactly.
    */
+  change(id: number, next: (last: bigint | undefined) => bigint, lead: bigint): Promise<bigint>;
+  /** Lets go of the counters that fail the test, which nothing may use again. */
+  retain(isWanted: (id: number) => boolean): Promise<void>;
+}
+
+/** Those of a server that has its store to itself. */
+export class OwnCounters implements Counters {
+  readonly #counters = new Map<number, Promise<Counter>>();
+
+  constructor(private readonly store: KeyValueStore) {}
+
+  async read(id: number): Promise<bigint | undefined> {
+    return (await this.#load(id)).value;
+  }
+
   async change(
     id: number,
     next: (last: bigint | undefined) => bigint,
@@ -65,7 +74,6 @@ export class Counters {
     return value;
   }
 
-  /** Forgets the counters that fail the test, which nothing may use again. */
   async retain(isWanted: (id: number) => boolean): Promise<void> {
     const range = { start: COUNTERS_PREFIX, end: `${COUNTERS_PREFIX}\xff`, limit: Infinity };
     const [entries = []] = await this.store.scan([range]);
@@ -73,7 +81,7 @@ export class Counters {
     const unwanted = ids.filter((id) => !isWanted(id));
     for (const id of unwanted) this.#counters.delete(id);
     if (unwanted.length > 0)
-      await this.store.write({ changes: unwanted.map((id) => [keyOf(id), null]) });
+      await this.store.write({ changes: unwanted.map((id) => [counterKey(id), null]) });
   }
 
   /** Gives back what was reserved, so that a clean stop leaves no gap. */
@@ -90,7 +98,7 @@ export class Counters {
   #load(id: number): Promise<Counter> {
     let loading = this.#counters.get(id);
     if (!loading) {
-      loading = this.store.get([keyOf(id)]).then(([stored]) => {
+      loading = this.store.get([counterKey(id)]).then(([stored]) => {
         const value = stored && BigInt(Buffer.from(stored).toString());
         return { value, limit: value, saved: Promise.resolve() };
       });

@@ -5,9 +5,11 @@
  */
 import { type SqlError, sqlError } from '../errors.ts';
 import type { KeyRange } from '../store/key-value.ts';
-import { conflict } from './conflicts.ts';
+import { conflict, type Reading } from './conflicts.ts';
 import { coarsenRanges, RangeSet } from './ranges.ts';
+import { writesWithin } from './read-set.ts';
 import type { LockMode, Patience } from './transaction.ts';
+import type { Footprint } from './write-set.ts';
 
 /** Most holders finish within this long, which costs less than doing their work again. */
 const WOUND_DELAY_MS = 250;
@@ -36,6 +38,14 @@ export class Claim {
   add({ shared, exclusive }: Claim): void {
     this.shared.add(shared.ranges);
     this.exclusive.add(exclusive.ranges);
+  }
+
+  isWrittenBy(writes: Footprint): boolean {
+    return writesWithin(writes, this.exclusive.ranges) || writesWithin(writes, this.shared.ranges);
+  }
+
+  fences({ reads, assumptions }: Reading): boolean {
+    return assumptions.hasKeyIn(this.fenced.ranges) || reads.hasKeyIn(this.fenced.ranges);
   }
 
   clashesWith({ shared, exclusive }: Claim): boolean {

@@ -22,6 +22,10 @@ export class SpanTable {
     this.all = closed;
   }
 
+  static empty(): SpanTable {
+    return new SpanTable([]);
+  }
+
   static async read(store: KeyValueReader): Promise<SpanTable> {
     const [records = []] = await store.scan([{ ...prefixRange(SPANS_PREFIX), limit: Infinity }]);
     return new SpanTable(

@@ -8,6 +8,12 @@ export type Timestamp = number;
 /** The timestamp of a transaction's own writes, which follow every commit. */
 export const UNCOMMITTED: Timestamp = Number.MAX_SAFE_INTEGER;
 
+/** From one time to another, both included. */
+export interface Period {
+  readonly first: Timestamp;
+  readonly last: Timestamp;
+}
+
 /** An entry, with the timestamp of the commit that wrote it. */
 export interface StampedEntry extends Entry {
   readonly timestamp: Timestamp;

@@ -10,8 +10,11 @@ const ENTRY_OVERHEAD_BYTES = 168;
 const UNDO_OVERHEAD_BYTES = 72;
 const LATER_SPILLS_FACTOR = 4;
 
+export const MAX_WRITE_BYTES = 512 * 2 ** 20;
+
 export interface WriteLimits {
   readonly maxKeyBytes: number;
+  /** The most memory that one transaction's buffered writes may take. */
   readonly maxWriteBytes: number;
   /** The buffer is first full once it holds this much. */
   readonly spillBytes: number;

@@ -158,6 +158,7 @@ type SharedParts = Required<
     | 'seeker'
     | 'parts'
     | 'evict'
+    | 'ranges'
     | 'isOrdered'
     | 'hasZoneMaps'
     | 'options'

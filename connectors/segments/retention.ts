@@ -69,7 +69,7 @@ export class Retention {
       const end = versions.some((version) => version < last) ? madeAt : last;
       return (
         versions.some((version) => version >= first && version < last) ||
-        snapshots.some((snapshot) => snapshot >= first && snapshot < end)
+        snapshots.some((open) => open.last >= first && open.first < end)
       );
     };
   }

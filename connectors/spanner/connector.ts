@@ -1,9 +1,9 @@
 /** Spanner tables: rows stored under their primary keys, as versioned keys of the store. */
+import type { Members } from '../../catalog/cluster/members.ts';
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import { indexPrefix, journalKey, rowsPrefix } from '../../catalog/keyspace.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import { type KeyValueReader, prefixRange } from '../../catalog/store/key-value.ts';
-import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import { INT8, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
 import type { ConnectorContext } from '../../engine/connector.ts';
@@ -15,6 +15,8 @@ import { history } from './history.ts';
 import { rowOrder, tableRange } from './keys.ts';
 import { RowFinder } from './lookups.ts';
 import { readOrder } from './reads.ts';
+import { ranges } from './ranges.ts';
+import { rowIds } from './row-ids.ts';
 import { Samples } from './samples.ts';
 import { planRowScan } from './scan.ts';
 import { createSeeker } from './seeker.ts';
@@ -23,9 +25,6 @@ import type { RowSplit } from './splits.ts';
 import { describeRowScan } from './statistics.ts';
 import { Verification } from './verification.ts';
 import { RowWriter } from './writes.ts';
-
-/** Row ids follow the clock, with room for this many bits' worth in each microsecond. */
-const ROW_ID_SHIFT = 10n;
 
 function define(table: TableDefinition): TableDefinition {
   for (const { id, name, type } of table.columns) {
@@ -43,14 +42,9 @@ function define(table: TableDefinition): TableDefinition {
   return { ...table, columns: [...table.columns, rowId], lastColumnId: id, rowKey: [id] };
 }
 
-export function createSpanner(store: KeyValueReader): RowKind<RowSplit> {
+export function createSpanner(store: KeyValueReader, members?: Members): RowKind<RowSplit> {
   const samples = new Samples(store);
-  let lastRowId = 0n;
-
-  function nextRowId(snapshot: Timestamp): bigint {
-    const floor = BigInt(snapshot) << ROW_ID_SHIFT;
-    return (lastRowId = lastRowId < floor ? floor : lastRowId + 1n);
-  }
+  const nextRowId = rowIds(members);
 
   function open(table: TableDefinition, context: ConnectorContext): RowStore {
     const { txn } = context;
@@ -94,6 +88,7 @@ export function createSpanner(store: KeyValueReader): RowKind<RowSplit> {
         return [rows, ...indexes].some(({ used }) => used.has(filter)) ? 'inexact' : 'unsupported';
       });
     },
+    ranges,
     isOrdered: true,
     isSerial: true,
     isPortable: true,

@@ -3,6 +3,7 @@
  * the statement's catalog, and its one split carries the wanted columns to a worker.
  */
 import type { IntervalClock } from '../../catalog/cluster/interval-clock.ts';
+import type { Placement } from '../../catalog/txn/authority.ts';
 import type { Batch } from '../../catalog/values/value.ts';
 import type { Connector } from '../../engine/connector.ts';
 import type { ProcessReport } from '../../engine/exec/pool.ts';
@@ -19,6 +20,7 @@ import { constraints } from './constraints.ts';
 import { FIRST_VIEW_OID, OIDS, type SystemTable } from './declaration.ts';
 import { foreignData, standardForeignData } from './foreign-data.ts';
 import { jobs } from './jobs.ts';
+import { ranges } from './ranges.ts';
 import { relations } from './relations.ts';
 import { roles } from './roles.ts';
 import { standardConstraints } from './standard-constraints.ts';
@@ -34,13 +36,14 @@ export interface Background extends Pick<Upkeep, 'failureOf'>, Pick<Jobs, 'progr
   readonly workload: Workload;
   /** Only in a cluster. */
   readonly intervalClock?: IntervalClock;
+  readonly placement?: Placement;
   readonly processes: () => Promise<ProcessReport[]>;
 }
 
 /** `tableKinds` are listed as access methods. A table's handle is its OID. */
 export function createSystem(
   tableKinds: readonly TableKind[],
-  { failureOf, progressOf, workload, intervalClock, processes }: Background,
+  { failureOf, progressOf, workload, intervalClock, placement, processes }: Background,
   wrappers: ReadonlyMap<string, Wrapper>,
 ) {
   const byOid = new Map<number, SystemTable>();
@@ -74,6 +77,7 @@ export function createSystem(
     jobs(progressOf),
     tuning(tableKinds, workload),
     clock(intervalClock),
+    ranges(tableKinds, placement),
     workers(processes),
   ];
   const { pg_catalog, information_schema, sys } = OIDS;

@@ -24,7 +24,7 @@ export function mayRead(relation: RelationDefinition, context: ConnectorContext)
   );
 }
 
-function readableTables(context: ConnectorContext) {
+export function readableTables(context: ConnectorContext) {
   const { catalog } = actorOf(context);
   return [...catalog.all('table'), ...catalog.all('view')].flatMap((relation) => {
     const table = storedTableOf(relation);

@@ -75,7 +75,7 @@ export class SchemaChanges implements Driver {
       const isOpen =
         older.some((key) => transactions.isAssumed(key)) ||
         (waited < BYSTANDER_MS &&
-          transactions.openSnapshots().some((time) => time >= since && time < now));
+          transactions.openSnapshots().some(({ first, last }) => last >= since && first < now));
       if (!isOpen) return;
       await sleep(POLL_MS + waited / 20, undefined, { signal });
     }

@@ -31,6 +31,8 @@ export interface Request {
 export interface Response extends Completion {
   /** The last commit's, or the snapshot's if nothing was written. */
   readonly timestamp: Timestamp;
+  /** Only while some commit that this server knows of may not be past on every other's clock. */
+  readonly causalToken?: string;
   readonly statistics: Statistics;
   /** Of all its statements. */
   readonly notices: readonly Notice[];
@@ -79,5 +81,6 @@ export async function runRequest(engine: Engine, request: Request): Promise<Resp
     await session.close();
   }
   const timestamp = session.transaction.timestamp ?? presentSnapshot(engine);
-  return { ...completion, timestamp, statistics: session.statistics, notices };
+  const causalToken = engine.transactions.causality?.token() || undefined;
+  return { ...completion, timestamp, causalToken, statistics: session.statistics, notices };
 }

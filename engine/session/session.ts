@@ -119,6 +119,7 @@ export class Session {
     lastId = (lastId % MAX_SESSION_ID) + 1;
     this.state = {
       id: lastId,
+      server: engine.transactions.duties.server,
       user,
       role: user,
       settings,

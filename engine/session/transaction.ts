@@ -48,7 +48,7 @@ export class SessionTransaction {
   constructor(
     private readonly session: SessionState,
     private readonly attempts: Attempts,
-    private readonly transactions: Pick<Transactions, 'beginAt'>,
+    private readonly transactions: Pick<Transactions, 'beginAt' | 'causality'>,
   ) {
     const { settings } = session;
     if (settings.default_transaction_read_only || settings.default_transaction_deferrable)
@@ -81,6 +81,8 @@ export class SessionTransaction {
   takeSnapshot(): Soon<Transaction> {
     const wanted = readTimestampOf(this.session.settings);
     if (!this.#storage) {
+      const { causal_token: token } = this.session.settings;
+      if (token) this.transactions.causality?.observe(token);
       this.#readTimestamp = wanted;
       return andThen(
         wanted === undefined ? this.attempts.begin() : this.transactions.beginAt(wanted),

@@ -21,6 +21,7 @@ import {
 } from '../views/storage.ts';
 import { verifyView } from '../views/verification.ts';
 import type { Completion, StatementContext } from './context.ts';
+import { runRangeProcedure } from './ranges.ts';
 import { runRegister } from './register.ts';
 import { constantArgument, scopeFor } from './scope.ts';
 import { kindOfTable, requireTable } from './tables.ts';
@@ -83,11 +84,19 @@ export async function runCall(statement: CallStmt, context: StatementContext): P
   const name = functionName(call);
   if (name === 'cancel_job') return cancelJob(call, context);
   if (name === 'register') return runRegister(call, context);
+  if (name === 'split_range' || name === 'move_range')
+    return runRangeProcedure(name, call, context);
   const procedure = PROCEDURES.get(name);
   if (!procedure) {
     const notes = {
       ...at(call),
-      ...nearMiss(name, [...PROCEDURES.keys(), 'cancel_job', 'register']),
+      ...nearMiss(name, [
+        ...PROCEDURES.keys(),
+        'cancel_job',
+        'register',
+        'split_range',
+        'move_range',
+      ]),
     };
     throw sqlError('undefinedFunction', `procedure ${name} does not exist`, notes);
   }

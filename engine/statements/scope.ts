@@ -3,6 +3,7 @@ import type { FuncCall, Node, RangeVar } from 'libpg-query';
 import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
 import type { ViewDefinition } from '../../catalog/schema/objects.ts';
 import { requireSuperuser } from '../../catalog/schema/privileges.ts';
+import type { SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { TableArguments } from '../file-access.ts';
 import { actorOf } from '../environment.ts';
@@ -21,9 +22,10 @@ import { planOf, requireReadable } from './relations.ts';
 import { takesBulk } from './tables.ts';
 
 /** The value of an argument that is needed before planning. */
-export function constantArgument(node: Node, scope: Scope): Value {
+export function constantArgument(node: Node, scope: Scope, type?: SqlType): Value {
   const { binder } = scope;
-  const value = constantValue(binder.expr(node, scope), binder.environment);
+  const expr = binder.expr(node, scope);
+  const value = constantValue(type ? binder.coercer.cast(expr, type) : expr, binder.environment);
   if (value === undefined) throw unsupported('an argument that is not a constant', atNode(node));
   return value;
 }

@@ -13,6 +13,7 @@ import { SchemaChanges } from '../schema-change/runner.ts';
 import { Session } from '../session/session.ts';
 import { DEFAULT_SETTINGS } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
+import { removeLeftovers } from '../statements/ddl/temporary.ts';
 import { kindOfTable, takesBulk } from '../statements/tables.ts';
 import { type IdleOptions, watchForIdleness } from '../tuning/idle.ts';
 import { Optimizations } from '../tuning/runner.ts';
@@ -82,7 +83,7 @@ export class Caretaker implements Upkeep {
 
   constructor(parts: Omit<Engine, 'upkeep'>, onFault: (what: string, error: unknown) => void) {
     this.engine = { ...parts, upkeep: this };
-    this.#chores = new Chores(onFault);
+    this.#chores = new Chores(parts.transactions.duties, onFault);
     const transact = this.#transact.bind(this);
     const drivers = {
       'schema change': new SchemaChanges(parts.transactions, transact),
@@ -91,8 +92,16 @@ export class Caretaker implements Upkeep {
     this.jobs = new JobRunner(drivers, transact, this.#chores);
   }
 
-  /** Takes up whatever was left undone when the server last stopped. */
+  /** Takes up whatever was left undone when this server last stopped, and later what others leave. */
   async start(): Promise<void> {
+    const run = () => this.#takeOver();
+    const chore = { name: 'taking over from a server', subjects: [], isLocal: true, run };
+    this.engine.transactions.duties.onVacancy(() => this.#chores.request(chore));
+    await run();
+  }
+
+  async #takeOver(): Promise<void> {
+    await this.#transact(removeLeftovers);
     await this.#transact(async ({ catalog, txn }) => {
       for (const { id, state } of await listJobs(txn))
         if (state === 'running') void this.jobs.run(id);
@@ -177,7 +186,10 @@ export class Caretaker implements Upkeep {
         this.#chores.request(this.#maintaining(family), delayOf(family));
     };
     const run = (signal: AbortSignal) => this.#transact(survey, signal);
-    this.#chores.request({ name: `surveying relation ${id}`, subjects: [id], run }, NOTICE_MS);
+    this.#chores.request(
+      { name: `surveying relation ${id}`, subjects: [id], isLocal: true, run },
+      NOTICE_MS,
+    );
   }
 
   #requestTending(table: TableDefinition, context: StatementContext) {

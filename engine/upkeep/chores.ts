@@ -1,7 +1,8 @@
-/** Runs background work on request, never two at once under one name, and again after a failure. */
+/** Runs background work on request, never two at once under one name in the whole cluster, and again after a failure. */
 import { setMaxListeners } from 'node:events';
 import { sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
+import { type Duties, withDuty } from '../../catalog/txn/authority.ts';
 
 const FIRST_RETRY_MS = 500;
 const MAX_RETRY_MS = 30_000;
@@ -10,6 +11,8 @@ export interface Chore {
   readonly name: string;
   /** The tables and views that its failure is shown under. */
   readonly subjects: readonly ObjectId[];
+  /** It concerns this server alone, and so takes no lease. */
+  readonly isLocal?: boolean;
   run(signal: AbortSignal): Promise<void>;
 }
 
@@ -28,7 +31,10 @@ export class Chores {
   readonly #standing = new Map<string, Standing>();
   readonly #stop = new AbortController();
 
-  constructor(private readonly onFault: (what: string, error: unknown) => void) {
+  constructor(
+    private readonly duties: Duties,
+    private readonly onFault: (what: string, error: unknown) => void,
+  ) {
     setMaxListeners(0, this.#stop.signal);
   }
 
@@ -82,7 +88,10 @@ export class Chores {
     const { chore } = standing;
     const waiters = standing.waiters.splice(0);
     standing.due = standing.timer = undefined;
-    const error = await chore.run(this.#stop.signal).catch(toSqlError);
+    const { signal } = this.#stop;
+    const work = () => chore.run(signal);
+    const running = chore.isLocal ? work() : withDuty(this.duties, chore.name, signal, work);
+    const error = await running.catch(toSqlError);
     if (error && !this.#stop.signal.aborted) {
       const count = (standing.failure?.count ?? 0) + 1;
       const retryAt = performance.now() + Math.min(FIRST_RETRY_MS * 2 ** (count - 1), MAX_RETRY_MS);

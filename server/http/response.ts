@@ -60,7 +60,8 @@ export class QueryResponse implements RequestOutput {
     return !this.response.headersSent;
   }
 
-  async finish({ command, rowCount = 0, timestamp, statistics, notices }: Response): Promise<void> {
+  async finish(response: Response): Promise<void> {
+    const { command, rowCount = 0, timestamp, causalToken, statistics, notices } = response;
     if (!this.#hasBegun) {
       this.begin([]);
       if (this.format === 'arrow') {
@@ -73,8 +74,9 @@ export class QueryResponse implements RequestOutput {
       const elapsedMs = Math.round((performance.now() - this.#start) * 1000) / 1000;
       const stats = JSON.stringify({ elapsedMs, ...statistics });
       const summary = `"command":${JSON.stringify(command)},"rowCount":${rowCount},"timestamp":${committed}`;
+      const causal = causalToken ? `,"causalToken":"${causalToken}"` : '';
       const noted = notices.length > 0 ? `,"notices":${JSON.stringify(notices)}` : '';
-      this.#held.push(Buffer.from(`],${summary}${noted},"stats":${stats}}\n`));
+      this.#held.push(Buffer.from(`],${summary}${causal}${noted},"stats":${stats}}\n`));
     }
     const body = this.#take();
     if (!this.response.headersSent) {

@@ -26,6 +26,7 @@ async function temporarySchema(context: Environment): Promise<SchemaDefinition> 
       id: await catalog.newId(),
       name: temporarySchemaName(session),
       temporary: true,
+      server: session.server,
       owner: session.user,
       // No other session can see it, and this one may change its role.
       grants: [{ grantee: EVERYONE, privileges: ['USAGE', 'CREATE'] }],

@@ -38,12 +38,11 @@ export async function applyOnCommit(context: StatementContext): Promise<void> {
   );
 }
 
-/** For start-up, when there are no sessions: the temporary schemas of those that a crash ended. */
-export async function removeLeftovers(context: CatalogContext): Promise<void> {
-  const { catalog } = context;
-  await removeSilently(
-    catalog.current.all('schema').filter(({ temporary }) => temporary),
-    context,
-  );
-  await catalog.forgetUnusedCounters();
+/** The temporary schemas of sessions that ended with their server. A lone one calls this only as it starts. */
+export async function removeLeftovers(context: StatementContext): Promise<void> {
+  const leftovers: SchemaDefinition[] = [];
+  for (const schema of context.catalog.current.all('schema'))
+    if (schema.temporary && (await context.transactions.duties.hasEnded(schema.server)))
+      leftovers.push(schema);
+  await removeSilently(leftovers, context);
 }

@@ -66,12 +66,20 @@ export function shownColumns({ name = '' }: VariableShowStmt): string[] {
   return name === 'all' ? ['name', 'setting'] : [settingName(name)];
 }
 
+/** What the server has heard of, with what the session has been told. */
+function causalTokenOf({ transactions: { causality }, session }: StatementContext): string {
+  const { causal_token: given } = session.settings;
+  if (given) causality?.observe(given);
+  return causality?.token() ?? '';
+}
+
 export async function runShow(
   statement: VariableShowStmt,
   context: StatementContext,
 ): Promise<Completion> {
   const name = required(statement.name);
-  const show = (each: string) => showInSession(context, each);
+  const show = (each: string) =>
+    each === 'causal_token' ? causalTokenOf(context) : showInSession(context, each);
   const rows = name === 'all' ? SETTING_NAMES.map((each) => [each, show(each)]) : [[show(name)]];
   return { command: 'SHOW', rowCount: await returnText(shownColumns(statement), rows, context) };
 }
