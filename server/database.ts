@@ -268,6 +268,8 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
         progressOf: (id) => upkeep.jobs.progressOf(id),
         wake: (id) => upkeep.wake(id),
         workload,
+        intervalClock: storage.clock,
+        placement: transactions.placement,
         processes: () => workers.processes(),
       },
     );

@@ -183,7 +183,7 @@ export class ClusterArbiter implements TransactionOwner {
 
   async peek(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined> {
     await this.admit(txn);
-    await this.parts.feed.settle([prefixRange(key)]);
+    await this.parts.feed.settle([prefixRange(key)], txn.snapshot);
     await this.confirm(txn);
     return this.#peeks.peek(txn, key);
   }

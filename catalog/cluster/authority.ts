@@ -149,8 +149,11 @@ export class ClusterAuthority implements Authority {
     const arbiter = this.#arbiter;
     const { causality: time, spans, limits } = this;
     const isBlind = !time.isSynced;
-    const admit = () => arbiter.admit(txn);
-    const store = guarded(this.store, admit, () => arbiter.confirm(txn));
+    const settle = async (ranges: readonly KeyRange[]) => {
+      await arbiter.admit(txn);
+      await this.#feed.settle(ranges, txn.snapshot);
+    };
+    const store = guarded(this.#router, settle, () => arbiter.confirm(txn));
     const txn: BufferedTransaction = new BufferedTransaction(
       time.snapshot(),
       age,

@@ -111,9 +111,8 @@ export class Feed {
     this.#admitted = Math.max(this.#admitted, snapshot);
   }
 
-  /** Waits until the ranges, or all keys, have every version of every snapshot that was admitted. */
-  async settle(ranges?: readonly KeyRange[]): Promise<void> {
-    const time = this.#admitted;
+  /** Waits until the ranges, or all keys, have every version of an admitted snapshot, or of all. */
+  async settle(ranges?: readonly KeyRange[], time = this.#admitted): Promise<void> {
     const groups = ranges ? this.groupsOf(ranges) : this.everyGroup;
     await Promise.all(groups.map((group) => this.#reach(group, time)));
     const isInTheWay = ({ lower, stored }: Pending) =>

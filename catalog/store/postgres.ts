@@ -52,8 +52,21 @@ const entryOf = (key: Buffer, value: Buffer) => ({
   key: key.toString('latin1'),
   value: plain(value),
 });
-const parameterOf = (value: Uint8Array | null) =>
-  value && Buffer.from(value.buffer, value.byteOffset, value.length);
+
+/** A `bytea[]` in PostgreSQL's binary form, which spares both sides the work of hexadecimal text. */
+function arrayOf(elements: readonly (Key | Uint8Array | null)[]): Buffer {
+  const header = [1, 1, pg.types.builtins.BYTEA, elements.length, 1];
+  const size = elements.reduce((sum, each) => sum + 4 + (each?.length ?? 0), 4 * header.length);
+  const array = Buffer.allocUnsafe(size);
+  let at = header.reduce((offset, word) => array.writeInt32BE(word, offset), 0);
+  for (const element of elements) {
+    at = array.writeInt32BE(element?.length ?? -1, at);
+    if (typeof element === 'string') array.write(element, at, 'latin1');
+    else if (element) array.set(element, at);
+    at += element?.length ?? 0;
+  }
+  return array;
+}
 
 async function select<Row extends unknown[]>(
   client: pg.PoolClient,
@@ -72,11 +85,11 @@ async function apply(client: pg.PoolClient, batches: readonly Batch[]): Promise<
   const changes = batches.flatMap((batch) => batch.changes);
   const [row] = await select<[boolean[]]>(client, 'write', [
     endsOf('conditions'),
-    conditions.map(({ key }) => bytesOf(key)),
-    conditions.map(({ value }) => parameterOf(value)),
+    arrayOf(conditions.map(({ key }) => key)),
+    arrayOf(conditions.map(({ value }) => value)),
     endsOf('changes'),
-    changes.map(([key]) => bytesOf(key)),
-    changes.map(([, value]) => parameterOf(value)),
+    arrayOf(changes.map(([key]) => key)),
+    arrayOf(changes.map(([, value]) => value)),
   ]);
   return row![0];
 }
@@ -120,14 +133,14 @@ export class PostgresStore implements KeyValueStore {
   }
 
   async get(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]> {
-    const rows = await this.#read<[Buffer | null]>('get', [keys.map(bytesOf)]);
+    const rows = await this.#read<[Buffer | null]>('get', [arrayOf(keys)]);
     return rows.map(([value]) => (value ? plain(value) : undefined));
   }
 
   async scan(requests: readonly RangeRequest[]): Promise<Entry[][]> {
     const rows = await this.#read<[number, Buffer, Buffer]>('scan', [
-      requests.map(({ start }) => bytesOf(start)),
-      requests.map(({ end }) => bytesOf(end)),
+      arrayOf(requests.map(({ start }) => start)),
+      arrayOf(requests.map(({ end }) => end)),
       requests.map(({ limit }) => Math.min(limit, MAX_LIMIT)),
     ]);
     const answers = requests.map((): Entry[] => []);
