@@ -69,7 +69,7 @@ export async function startS3() {
   await once(relay.listen(0, '127.0.0.1'), 'listening');
   const endpoint = `http://127.0.0.1:${relay.address().port}`;
   const s3 = {
-    /** Whether signatures are checked, which `s3rver` does not do. */
+    /** Whether signatures are checked, which `s3rver` does not do for version 4. */
     isReal: Boolean(TEST_S3_PORT),
     env: { AWS_ACCESS_KEY_ID: 'S3RVER', AWS_SECRET_ACCESS_KEY: 'S3RVER', AWS_SESSION_TOKEN: '' },
     requests: [],
