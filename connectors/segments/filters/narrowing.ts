@@ -45,8 +45,9 @@ class Pass {
     const rows = await this.#rows(sieve);
     const all = rows.isEmpty ? [] : blocksOf(this.written);
     const { segment } = this.written;
-    const kept = all.filter((at) =>
-      rows.intersectsWithRange(blockStart(segment, at), blockStart(segment, at + 1)),
+    // The library's `intersectsWithRange` overlooks the last value of a range.
+    const kept = all.filter(
+      (at) => rows.rangeCardinality(blockStart(segment, at), blockStart(segment, at + 1)) > 0,
     );
     rows.dispose();
     return kept;

@@ -114,6 +114,13 @@ describe('inverted indexes', () => {
     assert.equal(unpushed.stats.rowsScanned, 40_000);
   });
 
+  it('finds the first and the last row of a block', async () => {
+    for (const id of [0, 8191, 8192, 29_999, 39_999]) {
+      const where = `big = ${BIG + BigInt((id * 7919) % 40_009)}`;
+      assert.deepEqual(await server.rows(counting(where)), [[1, id]]);
+    }
+  });
+
   it('finds the values of every type', async () => {
     const types = Object.entries(VALUES);
     const columns = types.map(([type], at) => `c${at} ${type}[]`);
