@@ -8,6 +8,7 @@ import type { Connector, ConnectorContext, Row, RowSource } from './connector.ts
 import type { Environment } from './environment.ts';
 import type { Expr } from './plan/nodes.ts';
 import type { SourceFile } from './file-access.ts';
+import type { Replication } from './replication.ts';
 
 /** A row with all of its table's columns, hidden ones included. */
 export interface IndexedRow {
@@ -265,6 +266,7 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
   readonly ranges?: Ranges;
   readonly history?: History;
   readonly layouts?: Layouts;
+  readonly replication?: Replication;
   /** Brings the table into memory for `residentScan`, if there is room. */
   preload?(table: TableDefinition, context: ConnectorContext): Promise<void>;
   /**

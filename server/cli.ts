@@ -45,6 +45,16 @@ function timeout(text: string): number {
   throw new InvalidArgumentError('Give a time from 1ms to 24d.');
 }
 
+/** Several may be given at once, apart by semicolons, as the variable must. */
+function replicas(text: string, earlier: DatabaseOptions['replica'] = []) {
+  return text.split(/;(?=\w+=)/).reduce((known, each) => {
+    const [, name, location] = /^([a-z_][a-z\d_]{0,62})=(.+)$/.exec(each) ?? [];
+    if (name && location && known.every((other) => other.name !== name))
+      return [...known, { name, location }];
+    throw new InvalidArgumentError('Give NAME=LOCATION, with a new name in a-z, 0-9 and _.');
+  }, earlier);
+}
+
 /** A flag that is also read from its `PITLANE_*` variable. */
 function flag(flags: string, description: string): Option {
   const option = new Option(flags, description);
@@ -123,6 +133,11 @@ function withDatabaseFlags(command: Command): Command {
         '--object-cache-size <size>',
         'disk for local copies of the objects in a bucket (default: 10GB)',
       ).argParser(size),
+    )
+    .addOption(
+      flag('--replica <name=location>', 'a further place for segments; repeatable').argParser(
+        replicas,
+      ),
     )
     .addOption(
       flag('--retention <time>', 'how long the past stays readable')

@@ -21,6 +21,7 @@ import { SegmentCache } from '../connectors/segments/cache.ts';
 import { SegmentLayer } from '../connectors/segments/layer.ts';
 import { segmentsConnector } from '../connectors/segments/merge-plans.ts';
 import type { CallRequest } from '../connectors/segments/reading.ts';
+import { Stores } from '../connectors/segments/replicas/stores.ts';
 import { withResidentScans } from '../connectors/segments/resident/scans.ts';
 import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { withColumnarCopies } from '../connectors/spanner/columnar/kind.ts';
@@ -40,6 +41,7 @@ import type { Wrapper } from '../engine/wrapper.ts';
 import { logFault } from './log.ts';
 import { openOwnObjects } from './objects.ts';
 import type { DatabaseOptions } from './options.ts';
+import { openOwnReplicas, type ReplicaSpec, resolveReplicas } from './replicas.ts';
 import { SOURCES } from './sources.ts';
 import { openStorage, type Storage } from './storage.ts';
 import type { WorkerData } from './worker-thread.ts';
@@ -69,6 +71,7 @@ function createPool(
   options: DatabaseOptions,
   layout: DataLayout,
   objects: ObjectsSpec,
+  replicas: readonly ReplicaSpec[],
   reach: Reach,
   storage: Storage,
 ) {
@@ -78,6 +81,7 @@ function createPool(
     layout,
     store: storage.spec,
     objects,
+    replicas,
     reach,
     kernel: {
       threads: Math.max(
@@ -88,7 +92,7 @@ function createPool(
       maxCalls: Math.max(1, Math.floor((poolThreads * KERNEL_SHARE_OF_THREADS) / options.workers)),
       directories: [
         ...reach.bounds.allowedDirectories,
-        objects.directory,
+        ...[objects, ...replicas].map(({ directory }) => directory),
         layout.cache,
         layout.temp,
       ],
@@ -213,6 +217,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const allowed = await Promise.all(options.allowDir.map(resolveAllowed));
     const { layout } = owned(await openDataDirectory(options.data));
     const objects = await resolveObjects(options, layout);
+    const replicas = await resolveReplicas(options, objects, layout);
     const storage = await openStorage(options, layout, owned);
     const { transactions } = storage;
     const objectStore = await openOwnObjects(objects, transactions, {
@@ -222,11 +227,14 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     });
     const catalogs = await Catalogs.open(transactions);
     const reach: Reach = {
-      bounds: { allowedDirectories: allowed, privateDirectories: [layout.root, objects.directory] },
+      bounds: {
+        allowedDirectories: allowed,
+        privateDirectories: [layout.root, ...[objects, ...replicas].map((each) => each.directory)],
+      },
       permitChannel: owned(new PermitOffice()).channelName,
     };
     const wrappers = SOURCES.map((source) => owned(createWrapper(source, reach, layout.temp)));
-    const workers = owned(createPool(options, layout, objects, reach, storage));
+    const workers = owned(createPool(options, layout, objects, replicas, reach, storage));
     const cache = owned(
       await SegmentCache.open({
         directory: layout.cache,
@@ -236,7 +244,9 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
         onFault: (error) => logFault('caching a segment failed', error),
       }),
     );
-    const segments = new SegmentLayer(transactions, objectStore, cache, (id) => upkeep.wake(id));
+    const further = await openOwnReplicas(replicas, storage.home, layout);
+    const stores = new Stores(objectStore, further, layout.temp);
+    const segments = new SegmentLayer(transactions, stores, cache, (id) => upkeep.wake(id));
     await workers.start();
     const stop = new AbortController();
     const collecting = collectGarbage(transactions, catalogs, segments, stop.signal);

@@ -22,6 +22,8 @@ export interface DatabaseOptions extends ObjectsOptions, NodeOptions {
   readonly optimizeWhenIdle?: number;
   /** Bytes, for those runs. */
   readonly optimizeBudget?: number;
+  /** Further object stores, for the tables that ask for them. */
+  readonly replica?: readonly { readonly name: string; readonly location: string }[];
   readonly allowDir: readonly string[];
   /** Milliseconds. A server of a cluster whose clock has a wider bound refuses to commit. */
   readonly maxClockError: number;

@@ -5,6 +5,7 @@ import { type ObjectsSpec, openObjects } from '../catalog/store/open-objects.ts'
 import { createFilesWorker } from '../connectors/files/worker.ts';
 import type { Reach } from '../connectors/foreign/pool.ts';
 import { createForeignWorker } from '../connectors/foreign/worker.ts';
+import { Stores } from '../connectors/segments/replicas/stores.ts';
 import { createServingWorker, SERVING } from '../connectors/segments/resident/worker.ts';
 import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { createSegmentsWorker } from '../connectors/segments/worker.ts';
@@ -16,6 +17,7 @@ import type { WorkerConnector } from '../engine/worker-connector.ts';
 import type { KernelOptions } from '../engine/exec/protocol.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { serveTasks } from '../engine/exec/worker.ts';
+import type { ReplicaSpec } from './replicas.ts';
 import { SOURCES } from './sources.ts';
 import { openStoreReader, type StoreSpec } from './store-reader.ts';
 
@@ -23,13 +25,16 @@ export interface WorkerData {
   readonly layout: DataLayout;
   readonly store: StoreSpec;
   readonly objects: ObjectsSpec;
+  readonly replicas?: readonly ReplicaSpec[];
   readonly kernel: KernelOptions;
   readonly reach: Reach;
 }
 
 if (!parentPort) throw new Error('this module runs only as a worker thread');
-const { layout, store: spec, objects, kernel, reach } = workerData as WorkerData;
-const segments = createSegmentsWorker(openObjects(objects), layout.cache);
+const { layout, store: spec, objects, replicas = [], kernel, reach } = workerData as WorkerData;
+const further = new Map(replicas.map((each) => [each.name, openObjects(each)]));
+const stores = new Stores(openObjects(objects), further, layout.temp);
+const segments = createSegmentsWorker(stores, layout.cache);
 const store = await openStoreReader(spec);
 
 serveTasks(

@@ -180,6 +180,9 @@ export interface TableOptions {
   readonly orderBy?: readonly number[];
   readonly maxDeltas?: number;
   readonly freshnessMs?: number;
+  /** The further stores that hold its segments, and how many of all its stores make a quorum. */
+  readonly replicas?: readonly string[];
+  readonly quorum?: number;
   /** Segments store each key as one more column, under an id that no real column has. */
   readonly partitionBy?: readonly { readonly id: number; readonly key: StoredExpression }[];
   readonly expireWhen?: StoredExpression;

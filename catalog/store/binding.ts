@@ -15,7 +15,7 @@ import type { ObjectStore } from './objects.ts';
 
 /** Not versioned, like the transaction layer's own records. In a cluster, the home group has it. */
 const BINDING_KEY = '\x00b';
-const MARKER_PREFIX = 'PITLANE_DATABASE.';
+export const MARKER_PREFIX = 'PITLANE_DATABASE.';
 
 interface Binding {
   readonly database: string;

@@ -6,6 +6,7 @@ import { nameOverflow } from '../segments/folding.ts';
 import { deltaKind } from '../segments/kind.ts';
 import type { SegmentLayer } from '../segments/layer.ts';
 import type { SegmentSplit } from '../segments/reading.ts';
+import { withReplicas } from '../segments/replicas/kind.ts';
 import { sortedMerges } from '../segments/sorted-merges.ts';
 import { accessMesa } from './access.ts';
 import { aggregateOption, arrangementOf, defineMesa, needsRewrite } from './definition.ts';
@@ -27,6 +28,13 @@ const MERGES = {
   onRequest: sortedMerges({ ...ON_REQUEST, maxDeltas: MAX_DELTAS }),
 };
 
+/** No query reads a replica, so it does not keep a small table in one delta. */
+const REPLICA_MERGES = sortedMerges({
+  ...IN_BACKGROUND,
+  maxDeltas: MAX_DELTAS,
+  apartRows: APART_ROWS,
+});
+
 export function createMesa(layer: SegmentLayer): TableKind<SegmentSplit> {
   const shared = deltaKind(layer, {
     arrangementOf: (table) => arrangementOf(table),
@@ -37,7 +45,7 @@ export function createMesa(layer: SegmentLayer): TableKind<SegmentSplit> {
       return { added, removed: Math.min(added, rowsIn(addedBy(earlier))) };
     },
   });
-  return {
+  const kind: TableKind<SegmentSplit> = {
     ...shared,
     name: 'mesa',
     define: defineMesa,
@@ -66,4 +74,5 @@ export function createMesa(layer: SegmentLayer): TableKind<SegmentSplit> {
       await new MesaIndexes(layer, table, context).verify();
     },
   };
+  return withReplicas(kind, layer, { arrangementOf, mergesOf: () => REPLICA_MERGES });
 }

@@ -8,6 +8,7 @@ import { type Access, accessUncombined, deltaKind, type VersionedScan } from '..
 import { requireSpan, type SegmentLayer } from '../segments/layer.ts';
 import { coverTest } from '../segments/pruning.ts';
 import type { Difference, SegmentSplit } from '../segments/reading.ts';
+import { withReplicas } from '../segments/replicas/kind.ts';
 import type { Selection } from '../segments/scan.ts';
 import { sortedMerges } from '../segments/sorted-merges.ts';
 import {
@@ -17,7 +18,7 @@ import {
   NAPA_OPTIONS,
   needsRewrite,
 } from './definition.ts';
-import { heldBack } from './queryable.ts';
+import { firstCrowded, heldBack } from './queryable.ts';
 
 /** Equal rows have equal keys, so a range of keys holds a row and its retraction or neither. */
 function selectRemaining(deltas: readonly Delta[], scan: VersionedScan, width: number): Selection {
@@ -58,6 +59,7 @@ function mergesOf(table: TableDefinition) {
       smallTable: SMALL_TABLE_ROWS,
       maxDeltas: roomy,
     }),
+    ofReplicas: sortedMerges({ ...IN_BACKGROUND, maxDeltas: roomy }),
     onRequest: sortedMerges({ ...ON_REQUEST, maxDeltas }),
   };
 }
@@ -70,7 +72,7 @@ export function createNapa(layer: SegmentLayer): TableKind<SegmentSplit> {
     heldBack,
     coverOf: (filter, { columns }) => coverTest(filter, columns),
   });
-  return {
+  const kind: TableKind<SegmentSplit> = {
     ...shared,
     name: 'napa',
     define: defineNapa,
@@ -78,4 +80,9 @@ export function createNapa(layer: SegmentLayer): TableKind<SegmentSplit> {
     needsRewrite,
     writes: { ...shared.writes, canRemove: true },
   };
+  return withReplicas(kind, layer, {
+    arrangementOf,
+    mergesOf: (table) => mergesOf(table).ofReplicas,
+    firstUnserved: firstCrowded,
+  });
 }

@@ -5,10 +5,12 @@ import { LATEST } from '../../engine/plan/nodes.ts';
 import type { Delta, Forest } from '../segments/deltas.ts';
 import type { HeldBack } from '../segments/kind.ts';
 import type { Follower, Manifest } from '../segments/manifest.ts';
+import { quorumVersion } from '../segments/replicas/quorum.ts';
 import { maxDeltasOf } from './definition.ts';
 
-/** The first commit that would take more than `count` deltas to read. */
-function firstBeyond(roots: readonly Delta[], count: number): Timestamp {
+/** The first commit that would take more than `max_deltas` to read. */
+export function firstCrowded(table: TableDefinition, roots: readonly Delta[]): Timestamp {
+  const count = maxDeltasOf(table);
   let start = roots[count]?.first ?? LATEST;
   // A delta that holds part of that commit is held back whole.
   for (const { first, last } of roots.slice(0, count).toReversed())
@@ -17,7 +19,10 @@ function firstBeyond(roots: readonly Delta[], count: number): Timestamp {
 }
 
 /** Readers may have seen all that came before a follower was added, so it never holds that back. */
-function firstPending(forest: Forest, { version, addedAt }: Follower): Timestamp {
+function firstPending(
+  forest: Forest,
+  { version, addedAt }: Omit<Follower, 'isAwaited'>,
+): Timestamp {
   let seen = Math.max(version, addedAt);
   for (const { first, last } of forest.cover(seen, LATEST)) {
     if (first > seen) return first;
@@ -26,11 +31,15 @@ function firstPending(forest: Forest, { version, addedAt }: Follower): Timestamp
   return LATEST;
 }
 
-export function heldBack(table: TableDefinition, { table: forest, followers }: Manifest): HeldBack {
+export function heldBack(table: TableDefinition, manifest: Manifest): HeldBack {
+  const { table: forest, followers } = manifest;
   const committed = forest.roots.filter(({ last }) => last < LATEST);
-  const crowded = firstBeyond(committed, maxDeltasOf(table));
+  const unready = Math.min(
+    firstCrowded(table, committed),
+    firstPending(forest, { version: quorumVersion(table, manifest), addedAt: 0 }),
+  );
   const awaited = [...followers.values()].filter(({ isAwaited }) => isAwaited);
   const pending = awaited.map((follower) => firstPending(forest, follower));
   const held = (first: Timestamp) => (first < LATEST ? first : undefined);
-  return { fromFollowers: held(crowded), fromReaders: held(Math.min(crowded, ...pending)) };
+  return { fromFollowers: held(unready), fromReaders: held(Math.min(unready, ...pending)) };
 }

@@ -30,6 +30,8 @@ export interface Delta extends Contents {
   readonly shares?: boolean;
   /** It belongs to this index, and not to the table itself. */
   readonly index?: ObjectId;
+  /** It belongs to this replica, in whose store its files lie. */
+  readonly replica?: string;
 }
 
 export function rowsIn(segments: readonly WrittenSegment[]): number {

@@ -4,7 +4,7 @@ import { open } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
 import { sqlError } from '../../catalog/errors.ts';
 import type { ObjectStore, ObjectUse } from '../../catalog/store/objects.ts';
-import type { Segment } from './segment.ts';
+import { missingSegment, type Segment } from './segment.ts';
 
 /** Bounds the memory spent on remembering which segments were sound. */
 const MAX_VERIFIED = 100_000;
@@ -55,7 +55,7 @@ export class SegmentFiles {
     for (let mayRetry = true; ; mayRetry = false) {
       const path = await this.objects.localPath(name, use);
       const state = stateOf(path);
-      if (state === undefined) throw sqlError('dataCorrupted', `segment ${name} is missing`);
+      if (state === undefined) throw missingSegment(segment);
       if (this.#verified.get(name) === state) return path;
       const found = await fingerprint(path);
       if (found.bytes === segment.bytes && found.checksum === segment.checksum) {

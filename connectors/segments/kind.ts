@@ -169,6 +169,7 @@ type SharedParts = Required<
     | 'preload'
     | 'residentScan'
     | 'register'
+    | 'replication'
     | 'needsRewrite'
     | 'pauseBeforeTending'
   >

@@ -1,7 +1,6 @@
 /** The coordinator's half of the segment layer, on which each columnar table kind is a policy. */
 import { sqlError } from '../../catalog/errors.ts';
 import type { ObjectId, TableDefinition } from '../../catalog/schema/objects.ts';
-import type { ObjectStore } from '../../catalog/store/objects.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import type { ConnectorContext, RowSource, ScanPlan } from '../../engine/connector.ts';
@@ -14,6 +13,8 @@ import { Inventory } from './inventory.ts';
 import { learnedIn, type Manifest, Manifests, type NewDelta, SHARING_MARK } from './manifest.ts';
 import { Merger, type Subject } from './merger.ts';
 import { piecesOf, type SegmentSplit, type WriteReply, type WriteRequest } from './reading.ts';
+import { ReplicaCollector } from './replicas/collection.ts';
+import type { Stores } from './replicas/stores.ts';
 import { Retention } from './retention.ts';
 import { planSelection, type SegmentScan, type Selection } from './scan.ts';
 import { type Arrangement, newStem, type Piece, SEGMENTS, writerSnapshot } from './segment.ts';
@@ -30,14 +31,17 @@ export class SegmentLayer {
   readonly retention: Retention;
   readonly merger: Merger;
   readonly filters: FilterKeeper;
+  readonly #replicaCollector: ReplicaCollector;
   readonly #inventory: Inventory;
 
   constructor(
     private readonly transactions: Transactions,
-    objects: ObjectStore,
+    readonly stores: Stores,
     private readonly cache: SegmentCache,
-    wake: (table: ObjectId) => void,
+    readonly wake: (table: ObjectId) => void,
   ) {
+    const objects = stores.objectsOf();
+    this.#replicaCollector = new ReplicaCollector([...stores.replicas.values()]);
     this.#inventory = new Inventory(objects);
     this.filters = new FilterKeeper(objects, wake);
     this.manifests = new Manifests(transactions);
@@ -120,6 +124,7 @@ export class SegmentLayer {
 
   /** The delta may list segments of its `inputs`, which the transaction must have claimed. */
   publish(storage: number, delta: NewDelta, txn: Transaction, inputs: readonly Delta[] = []): void {
+    if (delta.replica !== undefined) return this.manifests.add(storage, delta, txn);
     const earlier = new Set(listedBy(inputs));
     const carried = new Set(listedBy([delta]).filter((written) => earlier.has(written)));
     this.manifests.add(storage, delta, txn, carried);
@@ -155,5 +160,7 @@ export class SegmentLayer {
     await this.#inventory.remove(garbage);
     await this.cache.retain(names.filter((name) => standingOf(name) !== 'gone'));
     await this.retention.releaseAll();
+    if (this.stores.replicas.size > 0)
+      this.#replicaCollector.start(await this.manifests.retainedNames('replicas'), oldest);
   }
 }

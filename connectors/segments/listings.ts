@@ -10,9 +10,13 @@ import type { Description, Segment, WrittenSegment } from './segment.ts';
 
 const UNREAD_BYTES = 2 ** 24;
 
+/** In the key of a description, this follows the name of a file that lies in a replica's store. */
+export const IN_REPLICA = '@';
+
 /** Files are described under a prefix of their own, which is all that their collector has to read. */
 function keysOf(storage: number, segment: Segment): [description: Key, rows?: Key] {
-  if (!isHeld(segment)) return [`${descriptionsPrefix(storage)}${segment.name}\0`];
+  const name = segment.replica === undefined ? segment.name : segment.name + IN_REPLICA;
+  if (!isHeld(segment)) return [`${descriptionsPrefix(storage)}${name}\0`];
   const stem = `${manifestPrefix(storage)}h${segment.name}\0`;
   return [`${stem}z`, `${stem}r`];
 }

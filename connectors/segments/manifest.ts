@@ -13,7 +13,8 @@ import type { Transactions } from '../../catalog/txn/transactions.ts';
 import { LATEST } from '../../engine/plan/nodes.ts';
 import { type Delta, Forest, listedBy } from './deltas.ts';
 import type { Learned } from './layouts/layout.ts';
-import { Listings } from './listings.ts';
+import { IN_REPLICA, Listings } from './listings.ts';
+import { type Replica, type ReplicaRecord, replicasAmong } from './replicas/state.ts';
 import { earliestStem, type Segment, type WrittenSegment } from './segment.ts';
 
 /** The parts of a manifest, by the letter that follows its prefix. Held segments are under `h`. */
@@ -32,6 +33,9 @@ const PARTS = {
 };
 
 const MODEL = 'model';
+
+/** Among the followers, a replica's name comes after this. */
+const REPLICA = '@';
 
 const ROWS_MARK = 'rows';
 /** Set by whoever takes rows back, and by whoever lists a segment once more. */
@@ -63,6 +67,7 @@ export interface Manifest {
   readonly table: Forest;
   readonly indexes: ReadonlyMap<ObjectId, Forest>;
   readonly followers: ReadonlyMap<ObjectId, Follower>;
+  readonly replicas: ReadonlyMap<string, Replica>;
   /** Where the deltas are a copy of rows that lie elsewhere: what their kind records of those. */
   readonly origin?: unknown;
   /** The layout that was learned last, and the id of its key. */
@@ -151,18 +156,26 @@ export function learnedIn(
   return layout?.id === key?.id ? layout?.learned : undefined;
 }
 
-function manifestOf(deltas: readonly Delta[], followers: Manifest['followers']): Manifest {
-  const forestOf = (index?: ObjectId) => new Forest(deltas.filter((each) => each.index === index));
+function manifestOf(deltas: readonly Delta[], following: readonly StampedEntry[]): Manifest {
+  const [followers, records] = [new Map<ObjectId, Follower>(), new Map<string, ReplicaRecord>()];
+  for (const entry of following) {
+    const name = nameIn(entry.key);
+    if (name.startsWith(REPLICA)) records.set(name.slice(1), deserialize(entry.value));
+    else followers.set(Number(name), followerOf(entry));
+  }
+  const forestOf = (index?: ObjectId) =>
+    new Forest(deltas.filter((each) => each.index === index && each.replica === undefined));
   const indexes = new Set(deltas.flatMap(({ index }) => index ?? []));
   return {
     deltas: new Map(deltas.map((delta) => [delta.name, delta])),
     table: forestOf(),
     indexes: new Map([...indexes].map((index) => [index, forestOf(index)])),
     followers,
+    replicas: replicasAmong(deltas, records),
   };
 }
 
-const EMPTY = manifestOf([], new Map());
+const EMPTY = manifestOf([], []);
 
 export class Manifests {
   readonly #listings = new Listings();
@@ -282,6 +295,13 @@ export class Manifests {
     this.#noteChange(storage, txn);
   }
 
+  setReplica(storage: number, name: string, record: ReplicaRecord | undefined, txn: Transaction) {
+    const key = keyOf(storage, 'follower', REPLICA + name);
+    if (record) txn.put(key, serialize(record));
+    else txn.delete(key);
+    this.#noteChange(storage, txn);
+  }
+
   setOrigin(storage: number, origin: unknown, txn: Transaction): void {
     if (origin === undefined) txn.delete(keyOf(storage, 'origin'));
     else txn.put(keyOf(storage, 'origin'), serialize(origin));
@@ -301,11 +321,14 @@ export class Manifests {
     txn.onEnd(() => void this.#remembered.delete(storage));
   }
 
-  /** The segments that any uncollected version of any manifest names. */
-  async retainedNames(): Promise<Set<string>> {
+  /** The segments that any uncollected version of any manifest names, in one place or the other. */
+  async retainedNames(place: 'primary' | 'replicas' = 'primary'): Promise<Set<string>> {
     const keys = await this.transactions.retainedKeys(prefixRange(DESCRIPTIONS_PREFIX));
     const prefixLength = descriptionsPrefix(0).length;
-    return new Set([...keys].map((key) => key.slice(prefixLength, -1)));
+    const names = [...keys].map((key) => key.slice(prefixLength, -1));
+    const isCopy = (name: string) => name.endsWith(IN_REPLICA);
+    if (place === 'primary') return new Set(names.filter((name) => !isCopy(name)));
+    return new Set(names.filter(isCopy).map((name) => name.slice(0, -IN_REPLICA.length)));
   }
 
   /** Called now and then, so that reading a manifest need not pass over deltas that are long gone. */
@@ -338,9 +361,8 @@ export class Manifests {
     for (const entry of recent) {
       deltas.push(known.get(nameIn(entry.key)) ?? (await deltaOf(entry, knownSegments, read)));
     }
-    const byId = followers.map((entry) => [Number(nameIn(entry.key)), followerOf(entry)] as const);
     const layout = layoutToken && (await layoutOf(storage, layoutToken, earlier?.manifest, txn));
-    return { ...manifestOf(deltas, new Map(byId)), origin: origin && deserialize(origin), layout };
+    return { ...manifestOf(deltas, followers), origin: origin && deserialize(origin), layout };
   }
 
   #remember(storage: number, version: Remembered): void {

@@ -11,7 +11,7 @@ import type { Manifests, NewDelta } from './manifest.ts';
 import type { Retention } from './retention.ts';
 import { type Arrangement, newStem } from './segment.ts';
 
-/** A table or one of its indexes. */
+/** A table, one of its indexes, or the replica that its arrangement names. */
 export interface Subject {
   readonly table: TableDefinition;
   readonly arrangement: Arrangement;
@@ -119,8 +119,9 @@ export class Merger {
     this.hold(name, txn, false);
   }
 
-  async #rootsOf({ table, index }: Subject, { txn }: ConnectorContext) {
+  async #rootsOf({ table, index, arrangement: { replica } }: Subject, { txn }: ConnectorContext) {
     const manifest = await this.manifests.read(table.storage, txn);
+    if (replica !== undefined) return manifest.replicas.get(replica)?.forest.roots ?? [];
     return (index === undefined ? manifest.table : manifest.indexes.get(index))?.roots ?? [];
   }
 
@@ -132,6 +133,7 @@ export class Merger {
     context: ConnectorContext,
   ): Promise<void> {
     const { table, index } = subject;
+    const { replica } = subject.arrangement;
     const { txn, catalog } = context;
     const [oldest, newest] = [nth(inputs, 0), nth(inputs, inputs.length - 1)];
     catalog.use(table.id);
@@ -151,10 +153,11 @@ export class Merger {
       order,
       replaces,
       index,
+      replica,
       inputs: names,
     };
     this.publish(table.storage, { ...delta, ...contents }, txn, inputs);
-    if (index !== undefined) this.manifests.remove(table.storage, inputs, txn);
+    if ((index ?? replica) !== undefined) this.manifests.remove(table.storage, inputs, txn);
     else await this.retention.settle(table.storage, { first, last, madeAt: LATEST }, inputs, txn);
   }
 }

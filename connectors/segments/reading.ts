@@ -80,6 +80,11 @@ export interface WriteReply {
   readonly retractions: readonly WrittenSegment[];
 }
 
+interface Projection {
+  readonly reading: Reading;
+  readonly columns: readonly ColumnDefinition[];
+}
+
 export type CallRequest =
   | { readonly kind: 'cache'; readonly segment: Segment }
   /** Builds and stores its filters for these indexes. */
@@ -87,8 +92,6 @@ export type CallRequest =
   /** Checks the file and its order, and answers with a fresh `Description`. */
   | { readonly kind: 'describe'; readonly segment: Segment; readonly arrangement: Arrangement }
   /** Computes these columns of the rows, and answers with how many there are. */
-  | {
-      readonly kind: 'count';
-      readonly reading: Reading;
-      readonly columns: readonly ColumnDefinition[];
-    };
+  | ({ readonly kind: 'count' } & Projection)
+  /** Answers with the sum of their hashes. */
+  | ({ readonly kind: 'checksum' } & Projection);

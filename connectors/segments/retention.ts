@@ -14,6 +14,11 @@ function followedVersions({ followers, indexes }: Manifest): Timestamp[] {
   ];
 }
 
+/** A replica is given singletons, so it needs all that are past its version, unless it is away. */
+function replicatedVersions({ replicas }: Manifest): Timestamp[] {
+  return [...replicas.values()].flatMap(({ version, error }) => (error ? [] : version));
+}
+
 export class Retention {
   /** The storages that were last seen to keep some inputs. */
   readonly #keeping = new Set<number>();
@@ -65,7 +70,9 @@ export class Retention {
       this.manifests.read(storage, txn),
     );
     const versions = [own, latest].flatMap(followedVersions);
+    const replicated = Math.min(...[own, latest].flatMap(replicatedVersions));
     return ({ first, last, madeAt }) => {
+      if (replicated < last) return true;
       const end = versions.some((version) => version < last) ? madeAt : last;
       return (
         versions.some((version) => version >= first && version < last) ||

@@ -5,6 +5,7 @@
  * and is one block.
  */
 import { randomUUID } from 'node:crypto';
+import { type SqlError, sqlError } from '../../catalog/errors.ts';
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import { isFloat, isInteger, type SqlType } from '../../catalog/types.ts';
@@ -69,6 +70,10 @@ export interface Segment {
   readonly held?: Uint8Array;
   /** For a registered file, which another program wrote. It may exceed `MAX_SEGMENT_ROWS`. */
   readonly layout?: Layout;
+  /** The replica whose store has the file, if the primary store has not. */
+  readonly replica?: string;
+  /** For a copy from another store: the name under which its bytes were first written. */
+  readonly origin?: string;
 }
 
 /** One column's statistics, by block. A bound or a count is NULL where none is known. */
@@ -120,6 +125,8 @@ export interface Arrangement {
   readonly partitionKeys?: number;
   /** Each file is written with a filter for each of these. */
   readonly filtered?: readonly FilterIndex[];
+  /** Files are written to this replica's store. */
+  readonly replica?: string;
 }
 
 /** Computed from the others as a file is written, for the order and the zone maps that it gives. */
@@ -187,6 +194,16 @@ export function writerSnapshot(name: string): Timestamp | undefined {
 /** Whether this names a segment that has a file, unlike one that is held. */
 export function isFileName(name: string): boolean {
   return name.endsWith('.parquet') && writerSnapshot(name) !== undefined;
+}
+
+export function missingSegment({ name }: Segment): SqlError {
+  return sqlError('dataCorrupted', `segment ${name} is missing`);
+}
+
+/** The name of the segment whose file, by this error, is lost or no longer as it was written. */
+export function damagedSegmentIn(error: SqlError): string | undefined {
+  if (!error.is('dataCorrupted')) return undefined;
+  return /\bsegment (\S+) (is missing|does not match its checksum)$/.exec(error.message)?.[1];
 }
 
 /** The file name of a segment's copy in the local cache. */

@@ -1,52 +1,54 @@
 /** The workers' half of the segment layer: reads, writes, checks and caches segments. */
 import { SqlError } from '../../catalog/errors.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import type { ObjectStore } from '../../catalog/store/objects.ts';
-import { FLOAT8 } from '../../catalog/types.ts';
+import { FLOAT8, TEXT } from '../../catalog/types.ts';
 import type { TaskContext, WorkerConnector } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { fieldList } from '../../engine/sql/print/kernel-values.ts';
 import { CachedCopies } from './copies.ts';
 import { checkOrder, describe } from './description.ts';
-import { SegmentFiles } from './files.ts';
 import { buildFilters } from './filters/building.ts';
 import { HeldTables, loadHeld } from './held-tables.ts';
 import { learn, type Lesson } from './layouts/learning.ts';
 import { Reader, type SegmentSources } from './reader.ts';
 import { type CallRequest, piecesOf, type SegmentSplit, type WriteRequest } from './reading.ts';
 import { type IntakeRequest, takeIn } from './registered/intake.ts';
+import type { Stores } from './replicas/stores.ts';
 import { rowsOf, SEGMENTS } from './segment.ts';
 import { writeRows } from './writer.ts';
 
 type RequestOf<Kind extends CallRequest['kind']> = Extract<CallRequest, { kind: Kind }>;
 
 export function createSegmentsWorker(
-  objects: ObjectStore,
+  stores: Stores,
   cacheDirectory: string,
 ): WorkerConnector<TableDefinition, SegmentSplit> {
-  const files = new SegmentFiles(objects);
+  const [objects, files] = [stores.objectsOf(), stores.filesOf()];
   const copies = new CachedCopies(cacheDirectory);
   const heldTables = new HeldTables();
   /** Merges and checks read the files themselves. */
   const originals = (task: TaskContext) =>
     new Reader({
-      pathOf: (segment) => files.pathOf(segment, task),
+      pathOf: (segment) => stores.filesOf(segment.replica).pathOf(segment, task),
       copyOf: () => Promise.resolve(undefined),
       heldRows: (segments, columns) => loadHeld(segments, columns, task),
     });
 
   /** A segment that is gone or damaged gets no copy. A query that needs it will say why. */
   async function cache({ segment }: RequestOf<'cache'>, task: TaskContext) {
-    const source = await files.pathOf(segment, task).catch((error: unknown) => {
-      if (error instanceof SqlError) return undefined;
-      throw error;
-    });
+    const source = await stores
+      .filesOf(segment.replica)
+      .pathOf(segment, task)
+      .catch((error: unknown) => {
+        if (error instanceof SqlError) return undefined;
+        throw error;
+      });
     if (source) await copies.build(segment, source, task);
     return source !== undefined;
   }
 
   async function reread({ segment, arrangement }: RequestOf<'describe'>, task: TaskContext) {
-    const file = await files.recheck(segment, task);
+    const file = await stores.filesOf(segment.replica).recheck(segment, task);
     await checkOrder({ file, name: segment.name }, arrangement, task);
     const columns = arrangement.columns.filter(({ id }) => segment.columns.includes(id));
     return describe({ ...segment, file }, { ...arrangement, columns }, task);
@@ -61,13 +63,23 @@ export function createSegmentsWorker(
     return rows;
   }
 
+  /** As text, since it has up to 128 bits. */
+  async function checksum({ reading, columns }: RequestOf<'checksum'>, task: TaskContext) {
+    const hash = `hash(${['0', ...columns.map((_, place) => `input.f${place}`)].join(', ')})`;
+    const rows = await originals(task).select(columns, reading);
+    const sql = `SELECT CAST(coalesce(sum(${hash}), 0) AS VARCHAR) AS f0 FROM (${rows}) AS input`;
+    const sums = [];
+    for await (const batch of task.read(sql, [TEXT])) sums.push(...nth(batch.columns, 0));
+    return sums[0];
+  }
+
   return {
     async read({ table, fields }, splits, task) {
       const readings = splits.flat();
       task.countScanned(readings.flatMap(piecesOf).reduce((sum, piece) => sum + rowsOf(piece), 0));
       const columns = fields.map((field) => nth(table.handle.columns, field));
       const cached: SegmentSources = {
-        pathOf: (segment) => files.pathOf(segment, task),
+        pathOf: (segment) => stores.filesOf(segment.replica).pathOf(segment, task),
         copyOf: (segment) => copies.tableOf(segment, task),
         heldRows: (segments, wanted) => heldTables.rowsOf(table.handle, segments, wanted, task),
       };
@@ -79,7 +91,7 @@ export function createSegmentsWorker(
 
     async write(untyped, { query }, task) {
       const request = untyped as WriteRequest;
-      const reply = await writeRows(request, query, files, task);
+      const reply = await writeRows(request, query, stores.filesOf(request.replica), task);
       for (const { segment } of reply.segments)
         await buildFilters(segment, request.filtered ?? [], originals(task), objects, task);
       return reply;
@@ -90,6 +102,7 @@ export function createSegmentsWorker(
       if (request.kind === 'learn') return learn(request, originals(task), task);
       if (request.kind === 'register') return takeIn(request, files, task);
       if (request.kind === 'cache') return cache(request, task);
+      if (request.kind === 'checksum') return checksum(request, task);
       if (request.kind === 'filter')
         return buildFilters(request.segment, request.indexes, originals(task), objects, task);
       return request.kind === 'describe' ? reread(request, task) : count(request, task);

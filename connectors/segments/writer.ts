@@ -120,6 +120,7 @@ async function writeSegments(
       columns: columns.map(({ id }) => id),
       sortedBy: order.map(({ id }) => id),
       layoutKey: layoutKey?.id,
+      replica: given.replica,
     };
     segments.push({ segment: { name, ...cut, ...sums, ...ids }, ...description });
     if (progress) progress[0]! += cut.rows;

@@ -1,4 +1,4 @@
-/** `sys.tables` and `sys.segments`: what is stored, and how far behind it is. */
+/** `sys.tables`, `sys.segments` and `sys.replicas`: what is stored, and how far behind it is. */
 import {
   nounOf,
   type RelationDefinition,
@@ -47,12 +47,18 @@ function sizeOf(segments: readonly SegmentReport[]): Row {
   return { rows: BigInt(rows), bytes: BigInt(segments.reduce((sum, { bytes }) => sum + bytes, 0)) };
 }
 
+function lagOf(oldestPending: number | undefined, { txn: { snapshot } }: ConnectorContext) {
+  const micros = BigInt(Math.max(0, snapshot - (oldestPending ?? snapshot)));
+  return justifyHours({ months: 0, days: 0, micros });
+}
+
 export function storage(
   kinds: readonly TableKind[],
   failureOf: Upkeep['failureOf'],
 ): SystemTable[] {
+  const kindOf = (table: TableDefinition) => kinds.find(({ name }) => name === table.kind);
   const inspect = async (table: TableDefinition, context: ConnectorContext) =>
-    kinds.find(({ name }) => name === table.kind)?.inspect?.(table, context);
+    kindOf(table)?.inspect?.(table, context);
 
   async function freshnessOf(
     relation: RelationDefinition,
@@ -64,10 +70,9 @@ export function storage(
     const { snapshot } = context.txn;
     const oldest = (time: 'queryableTimestamp' | 'oldestPending') =>
       Math.min(snapshot, ...reports.map((report) => report?.[time] ?? snapshot));
-    const micros = BigInt(snapshot - oldest('oldestPending'));
     return {
       queryable_timestamp: BigInt(oldest('queryableTimestamp')),
-      lag: justifyHours({ months: 0, days: 0, micros }),
+      lag: lagOf(oldest('oldestPending'), context),
     };
   }
 
@@ -113,6 +118,23 @@ export function storage(
     return (await Promise.all(rows)).flat();
   }
 
+  async function replicaRows(context: ConnectorContext): Promise<Row[]> {
+    const rows = readableTables(context).map(async ({ relation, table }) => {
+      const reports = (await kindOf(table)?.replication?.inspect(table, context)) ?? [];
+      return reports.map(({ name, version, oldestPending, deltas, bytes, error }) => ({
+        schema: schemaName(relation.schema, context),
+        table_name: relation.name,
+        name,
+        version: version === undefined ? null : BigInt(version),
+        lag: lagOf(oldestPending, context),
+        deltas,
+        bytes: BigInt(bytes),
+        error,
+      }));
+    });
+    return (await Promise.all(rows)).flat();
+  }
+
   return [
     view(
       'tables',
@@ -125,6 +147,11 @@ export function storage(
       `schema table_name index_name:name name level:text first_commit last_commit:timestamptz
       is_live is_retraction:bool rows bytes:int8 partition:text`,
       segmentRows,
+    ),
+    view(
+      'replicas',
+      'schema table_name name:name version:timestamptz lag:interval deltas:int4 bytes:int8 error:text',
+      replicaRows,
     ),
   ];
 }

@@ -1,8 +1,9 @@
 /**
  * One client's conversation with the engine: a connection, or a single HTTP request.
  *
- * The client's side does everything inside a `step`. If a transaction loses a race before any of
- * its output has left, its steps are run again and the client never hears of it.
+ * The client's side does everything inside a `step`. If a transaction loses a race, or meets damage
+ * that a replica can mend, before any of its output has left, its steps are run again and the client
+ * never hears of it.
  */
 import { randomInt } from 'node:crypto';
 import type { DiscardMode, Node } from 'libpg-query';
@@ -20,6 +21,7 @@ import type { Notice, SessionState } from '../environment.ts';
 import { Query, type Statistics } from '../exec/query.ts';
 import { withChildSignal } from '../exec/signals.ts';
 import { temporarySchemaOf } from '../names.ts';
+import type { Mending } from '../replication.ts';
 import { MESSAGE_LEVELS, patienceOf, type Settings } from '../settings.ts';
 import { kindOf } from '../sql/parse.ts';
 import {
@@ -33,6 +35,7 @@ import { runFromViews } from '../statements/direct-views.ts';
 import { runDirect } from '../statements/direct.ts';
 import { runStatement } from '../statements/dispatch.ts';
 import { runSet } from '../statements/session/settings.ts';
+import { askToRetry, isNewDamage } from '../upkeep/mending.ts';
 import { prepareQuery } from '../views/choice.ts';
 import { Cursors } from './cursors.ts';
 import { describe } from './describe.ts';
@@ -146,12 +149,18 @@ export class Session {
     if (!transaction.hasBegun) this.#startJournal();
     journal.record(step, bytes);
     this.#attempts.resume();
+    let damage: readonly string[] = [];
     try {
       for (let steps: readonly Step[] | undefined = [step]; ;) {
         try {
           for (const each of steps) await this.#inTime(each, signal);
           return;
         } catch (error) {
+          if (isNewDamage(error, damage)) {
+            damage = [...damage, error.message];
+            steps = await this.#mend(error, signal);
+            continue;
+          }
           const hasLost = error instanceof SqlError && error.is('serializationFailure');
           if (hasLost) this.#attempts.noteLoss();
           if (!hasLost || !(steps = journal.rewind())) throw error;
@@ -282,6 +291,19 @@ export class Session {
   ) {
     const body = async (txn: Transaction) => work(await this.#context(txn, { signal }));
     return (await this.engine.transactions.run(body, { ...options, signal })).result;
+  }
+
+  /** Rolls back and returns the steps to repeat, or else throws what the client is to hear. */
+  async #mend(error: SqlError, signal: AbortSignal): Promise<readonly Step[]> {
+    let outcome: Mending | undefined;
+    await this.#inTime(async (inTime) => {
+      const mending = this.engine.upkeep.mend(error, inTime);
+      outcome = await (this.transaction.storage?.awaitOthers(mending) ?? mending);
+    }, signal);
+    const steps = outcome === 'lost' ? undefined : this.journal.rewind();
+    if (!steps) throw outcome === 'restored' ? askToRetry(error) : error;
+    await this.transaction.rollback();
+    return steps;
   }
 
   /** A template is for the fast path alone. Elsewhere constants make better plans and errors. */

@@ -9,6 +9,7 @@ import {
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Engine } from '../coordinator.ts';
 import { abandonable } from '../exec/signals.ts';
+import type { Errand, Mending } from '../replication.ts';
 import { SchemaChanges } from '../schema-change/runner.ts';
 import { Session } from '../session/session.ts';
 import { DEFAULT_SETTINGS } from '../settings.ts';
@@ -27,6 +28,7 @@ import { dropHiddenView } from '../views/storage.ts';
 import { type Chore, Chores } from './chores.ts';
 import { JobRunner, type Standing } from './job-runner.ts';
 import { listJobs } from './jobs.ts';
+import { isNewDamage, mend, onTable } from './mending.ts';
 import type { Jobs, Upkeep } from './upkeep.ts';
 
 /** With two, new deltas are merged while a long merge of old ones goes on. */
@@ -126,15 +128,19 @@ export class Caretaker implements Upkeep {
   }
 
   async catchUp(id: ObjectId, timestamp: Timestamp, signal: AbortSignal): Promise<void> {
+    const tablesIn = ({ catalog: { current } }: StatementContext) => {
+      const object = current.objects.get(id);
+      if (object?.object === 'view') return tablesBeneath(object, current);
+      return [storedTableOf(object) ?? []].flat();
+    };
+    for (const table of await this.#transact(async (context) => tablesIn(context), signal)) {
+      const replication = table.options?.replicas && kindOfTable(table, this.engine).replication;
+      await replication?.catchUp(timestamp, this.#onTable(table.id, signal));
+    }
     const mergeOnce = async (context: StatementContext) => {
-      const object = context.catalog.current.objects.get(id);
-      const tables =
-        object?.object === 'view'
-          ? tablesBeneath(object, context.catalog.current)
-          : [storedTableOf(object)];
-      for (const table of tables) {
-        const kind = table && kindOfTable(table, context);
-        if (!table || !kind?.history?.lags) continue;
+      for (const table of tablesIn(context)) {
+        const kind = kindOfTable(table, context);
+        if (!kind.history?.lags) continue;
         const ready = await kind.history.ready(table, context);
         const held =
           ready < timestamp && (await kind.history.between(table, ready, timestamp, context));
@@ -150,6 +156,14 @@ export class Caretaker implements Upkeep {
     await abandonable(Promise.all(runs), signal);
   }
 
+  /** If it fails too, the damage is what there is to report. */
+  mend(error: SqlError, signal: AbortSignal): Promise<Mending> {
+    return mend(error, (work) => this.#transactOnce(work, signal)).catch(() => {
+      signal.throwIfAborted();
+      return 'lost';
+    });
+  }
+
   failureOf(id: ObjectId): string | undefined {
     return this.#chores.failureOf(id);
   }
@@ -161,9 +175,30 @@ export class Caretaker implements Upkeep {
   /** The transactions of the background work itself, which must not wait for more of it. */
   readonly #own = new WeakSet<Transaction>();
 
-  #transact<T>(
+  /** Work that meets damage is done again once that is mended. */
+  async #transact<T>(
     work: (context: StatementContext) => Promise<T>,
     signal = new AbortController().signal,
+    standing: Standing = {},
+  ): Promise<T> {
+    for (const met: string[] = []; ;) {
+      try {
+        return await this.#transactOnce(work, signal, standing);
+      } catch (error) {
+        if (!isNewDamage(error, met) || (await this.mend(error, signal)) === 'lost') throw error;
+        if (standing.canRetry?.() === false) throw error;
+        met.push(error.message);
+      }
+    }
+  }
+
+  #onTable(id: ObjectId, signal: AbortSignal) {
+    return onTable(id, (work) => this.#transact(work, signal));
+  }
+
+  #transactOnce<T>(
+    work: (context: StatementContext) => Promise<T>,
+    signal: AbortSignal,
     { role = FIRST_ROLE_ID, settings = DEFAULT_SETTINGS, ...options }: Standing = {},
   ) {
     const session = new Session(this.engine, role, settings, NO_CLIENT);
@@ -196,6 +231,8 @@ export class Caretaker implements Upkeep {
     const kind = kindOfTable(table, context);
     const pause = kind.pauseBeforeTending ? kind.pauseBeforeTending(table) : 0;
     if (kind.sweep) this.#requestSweep(table.id);
+    for (const errand of kind.replication?.errandsOf(table) ?? [])
+      this.#chores.request(this.#running(errand, table.id));
     if (!('tend' in kind) || pause === undefined) return;
     for (const lane of LANES) this.#chores.request(this.#tending(table.id, lane), pause);
   }
@@ -223,6 +260,13 @@ export class Caretaker implements Upkeep {
       this.#requestSweep(id, Math.max(againInMs, SWEEP_MS));
     };
     this.#chores.request({ name: `sweeping relation ${id}`, subjects: [id], run }, delayMs);
+  }
+
+  #running(errand: Errand, id: ObjectId): Chore {
+    const run = async (signal: AbortSignal) => {
+      if (await errand.run(this.#onTable(id, signal))) this.wake(id);
+    };
+    return { name: `${errand.name} of relation ${id}`, subjects: [id], run };
   }
 
   #tending(id: ObjectId, lane: number): Chore {

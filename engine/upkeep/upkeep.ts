@@ -2,6 +2,7 @@
 import type { SqlError } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
+import type { Mending } from '../replication.ts';
 
 export interface Jobs {
   /** Takes a committed job up, unless it is running. Resolves once its record shows its end. */
@@ -18,6 +19,8 @@ export interface Upkeep {
   noteWritten(id: ObjectId, txn: Transaction, rows?: number): void;
   /** Resolves once readers of the table or view see every commit up to the timestamp. */
   catchUp(id: ObjectId, timestamp: Timestamp, signal: AbortSignal): Promise<void>;
+  /** Restores from a replica what the error says is damaged, in transactions of its own. */
+  mend(error: SqlError, signal: AbortSignal): Promise<Mending>;
   /** Why the latest work on a table or view failed, until it has succeeded. */
   failureOf(id: ObjectId): string | undefined;
 }

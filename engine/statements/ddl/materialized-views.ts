@@ -93,6 +93,7 @@ function readOrder(nodes: readonly Node[], shown: TableDefinition, context: Stat
   if (nodes.length === 0) return undefined;
   const table = { ...shown, kind: context.connectors.viewKinds.multiset };
   const { options } = kindOfTable(table, context).define(withOptions(table, nodes, 'set', context));
+  if (options?.replicas) throw unsupported('a materialized view with replicas');
   return options?.orderBy?.map((id) => placeOfColumn(table, id));
 }
 
