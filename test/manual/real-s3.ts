@@ -24,11 +24,15 @@ try {
   const port = /^listening on port (\d+)/.exec(line ?? '')?.[1];
   if (!port) throw new Error('Swift did not start');
   const flags = ['--no-config', '--node-option', 'import=tsx', '--timeout', '120000'];
-  const mocha = spawn('node_modules/.bin/mocha', [...flags, 'test/catalog/store/s3-objects.test.ts'], {
-    cwd,
-    env: { ...process.env, TEST_S3_PORT: port },
-    stdio: 'inherit',
-  });
+  const mocha = spawn(
+    'node_modules/.bin/mocha',
+    [...flags, 'test/catalog/store/s3-objects.test.ts'],
+    {
+      cwd,
+      env: { ...process.env, TEST_S3_PORT: port },
+      stdio: 'inherit',
+    },
+  );
   process.exitCode = (await once(mocha, 'exit'))[0] ?? 1;
 } finally {
   swift.kill();
