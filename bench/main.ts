@@ -19,6 +19,7 @@ import { serving } from './suites/serving.ts';
 import { segments } from './suites/segments.ts';
 import { spill } from './suites/spill.ts';
 import { startup } from './suites/startup.ts';
+import { workers } from './suites/workers.ts';
 import { starWorkload } from './workloads/star.ts';
 import { tpchWorkload } from './workloads/tpch.ts';
 import type { Workload } from './workloads/workload.ts';
@@ -39,6 +40,7 @@ const SUITES: readonly Suite[] = [
   layouts,
   pgbench,
   federation,
+  workers,
 ];
 
 interface Options {

@@ -17,7 +17,7 @@ interface Result {
   readonly stats: { readonly rowsScanned: number };
 }
 
-const BINARY = fileURLToPath(new URL('../dist/server/bin.cjs', import.meta.url));
+export const BINARY = fileURLToPath(new URL('../dist/server/bin.cjs', import.meta.url));
 
 /** A small segment is cached only once it has been scanned a few times. */
 const MIN_WARM_UP_PASSES = 3;

@@ -1,12 +1,12 @@
 /** The command line. */
-import { createRequire } from 'node:module';
 import { delimiter } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { readSize } from '../engine/setting-types.ts';
 import { toSqlError } from '../catalog/errors.ts';
-import { type DatabaseOptions, defaultOptions, MAX_WORKERS } from './options.ts';
+import { type DatabaseOptions, defaultOptions, MAX_WORKERS, VERSION } from './options.ts';
 import type { ServeOptions } from './serve.ts';
 import { defineShell } from './shell/command.ts';
+import type { WorkerOptions } from './worker-process.ts';
 
 const MIN_MEMORY_PER_WORKER = 32 * 2 ** 20;
 
@@ -62,11 +62,10 @@ function flag(flags: string, description: string): Option {
 }
 
 const defaults = defaultOptions();
-const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
-const program = new Command('pitlane').description('A federated SQL server.').version(version);
+const program = new Command('pitlane').description('A federated SQL server.').version(VERSION);
 
-/** A command that opens a data directory. */
-function withDatabaseFlags(command: Command): Command {
+/** A command that opens a data directory, and runs tasks. */
+function withProcessFlags(command: Command): Command {
   return command
     .addOption(flag('--data <dir>', 'the data directory').default(defaults.data))
     .addOption(
@@ -78,17 +77,6 @@ function withDatabaseFlags(command: Command): Command {
       flag('--memory <size>', 'memory for running queries')
         .default(defaults.memory, '70% of the machine')
         .argParser(size),
-    )
-    .addOption(
-      flag(
-        '--serving-memory <size>',
-        'memory for serving Procella tables by key (default: an eighth of --memory)',
-      ).argParser(size),
-    )
-    .addOption(
-      flag('--max-queued <n>', 'tasks that may wait for a worker before queries are refused')
-        .default(defaults.maxQueued)
-        .argParser(wholeNumber(1, 1_000_000)),
     )
     .addOption(
       flag('--cache-size <size>', 'disk for the cache of segments')
@@ -117,16 +105,6 @@ function withDatabaseFlags(command: Command): Command {
         .default(defaults.lease, '5s')
         .argParser(timeout),
     )
-    .addOption(
-      flag('--max-clock-error <time>', 'the widest bound on its clock with which a server commits')
-        .default(defaults.maxClockError, '100ms')
-        .argParser(timeout),
-    )
-    .addOption(
-      flag('--commit-wait <on|off>', 'off orders commits by causal tokens, and not by real time')
-        .choices(['on', 'off'])
-        .default(defaults.commitWait),
-    )
     .addOption(flag('--objects <location>', 'keep segments in s3://bucket/prefix or a directory'))
     .addOption(
       flag(
@@ -138,6 +116,38 @@ function withDatabaseFlags(command: Command): Command {
       flag('--replica <name=location>', 'a further place for segments; repeatable').argParser(
         replicas,
       ),
+    )
+    .hook('preAction', () => {
+      const options = command.opts<DatabaseOptions>();
+      if (options.memory < options.workers * MIN_MEMORY_PER_WORKER) {
+        program.error('error: --memory must be at least 32MB for each worker');
+      }
+    });
+}
+
+/** One that also runs statements. */
+function withDatabaseFlags(command: Command): Command {
+  return withProcessFlags(command)
+    .addOption(
+      flag(
+        '--serving-memory <size>',
+        'memory for serving Procella tables by key (default: an eighth of --memory)',
+      ).argParser(size),
+    )
+    .addOption(
+      flag('--max-queued <n>', 'tasks that may wait for a worker before queries are refused')
+        .default(defaults.maxQueued)
+        .argParser(wholeNumber(1, 1_000_000)),
+    )
+    .addOption(
+      flag('--max-clock-error <time>', 'the widest bound on its clock with which a server commits')
+        .default(defaults.maxClockError, '100ms')
+        .argParser(timeout),
+    )
+    .addOption(
+      flag('--commit-wait <on|off>', 'off orders commits by causal tokens, and not by real time')
+        .choices(['on', 'off'])
+        .default(defaults.commitWait),
     )
     .addOption(
       flag('--retention <time>', 'how long the past stays readable')
@@ -165,13 +175,7 @@ function withDatabaseFlags(command: Command): Command {
           ...(earlier === defaults.allowDir ? [] : earlier),
           ...text.split(delimiter).filter(Boolean),
         ]),
-    )
-    .hook('preAction', () => {
-      const options = command.opts<DatabaseOptions>();
-      if (options.memory < options.workers * MIN_MEMORY_PER_WORKER) {
-        program.error('error: --memory must be at least 32MB for each worker');
-      }
-    });
+    );
 }
 
 withDatabaseFlags(program.command('serve'))
@@ -207,6 +211,18 @@ withDatabaseFlags(program.command('serve'))
   .addOption(flag('--tls-key <file>', 'the private key of that certificate'))
   .action(async (options: ServeOptions) => {
     await (await import('./serve.ts')).serve(options);
+  });
+
+withProcessFlags(program.command('worker'))
+  .description('run tasks for the servers of a cluster')
+  .addOption(flag('--host <address>', 'where to listen for them').default('127.0.0.1'))
+  .addOption(
+    flag('--drain-timeout <time>', 'how long it may take to finish, once told to stop')
+      .default(30_000, '30s')
+      .argParser(timeout),
+  )
+  .action(async (options: WorkerOptions) => {
+    await (await import('./worker-process.ts')).work({ ...defaults, ...options });
   });
 
 defineShell(withDatabaseFlags(program.command('shell', { isDefault: true })));

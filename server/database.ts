@@ -1,11 +1,10 @@
 /** Opens a data directory, and wires the stores, workers and connectors into an engine. */
 import { realpath } from 'node:fs/promises';
-import { availableParallelism } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { sqlError } from '../catalog/errors.ts';
 import { Catalogs } from '../catalog/schema/catalog.ts';
-import { type DataLayout, openDataDirectory } from '../catalog/store/data-directory.ts';
-import { type ObjectsSpec, resolveObjects } from '../catalog/store/open-objects.ts';
+import { openDataDirectory } from '../catalog/store/data-directory.ts';
+import { resolveObjects } from '../catalog/store/open-objects.ts';
 import { COLLECTION, withDuty } from '../catalog/txn/authority.ts';
 import type { Transactions } from '../catalog/txn/transactions.ts';
 import { createFiles } from '../connectors/files/connector.ts';
@@ -17,13 +16,10 @@ import { createNapa } from '../connectors/napa/connector.ts';
 import { createProcella } from '../connectors/procella/connector.ts';
 import { withServing } from '../connectors/procella/serving/kind.ts';
 import { Residents } from '../connectors/segments/resident/residents.ts';
-import { SegmentCache } from '../connectors/segments/cache.ts';
 import { SegmentLayer } from '../connectors/segments/layer.ts';
 import { segmentsConnector } from '../connectors/segments/merge-plans.ts';
-import type { CallRequest } from '../connectors/segments/reading.ts';
 import { Stores } from '../connectors/segments/replicas/stores.ts';
 import { withResidentScans } from '../connectors/segments/resident/scans.ts';
-import { SEGMENTS } from '../connectors/segments/segment.ts';
 import { withColumnarCopies } from '../connectors/spanner/columnar/kind.ts';
 import { createSpanner } from '../connectors/spanner/connector.ts';
 import { type Background, createSystem } from '../connectors/system/connector.ts';
@@ -31,32 +27,25 @@ import type { Connector } from '../engine/connector.ts';
 import type { TableKind } from '../engine/table-kind.ts';
 import type { Connectors } from '../engine/connectors.ts';
 import type { Engine } from '../engine/coordinator.ts';
-import { WorkerPool } from '../engine/exec/pool.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { collectReceipts } from '../engine/ingest/receipts.ts';
 import { PartialCache } from '../engine/partials/cache.ts';
 import { Workload } from '../engine/tuning/workload.ts';
 import { Caretaker } from '../engine/upkeep/caretaker.ts';
 import type { Wrapper } from '../engine/wrapper.ts';
-import { logFault } from './log.ts';
+import { log, logFault } from './log.ts';
 import { openOwnObjects } from './objects.ts';
-import type { DatabaseOptions } from './options.ts';
-import { openOwnReplicas, type ReplicaSpec, resolveReplicas } from './replicas.ts';
+import { type DatabaseOptions, VERSION } from './options.ts';
+import { createPool, openSegmentCache } from './pool.ts';
+import { openOwnReplicas, resolveReplicas } from './replicas.ts';
 import { SOURCES } from './sources.ts';
 import { openStorage, type Storage } from './storage.ts';
-import type { WorkerData } from './worker-thread.ts';
 
 const MIN_COLLECTION_PAUSE_MS = 1000;
 
 /** Collection rests this many times as long as it last took. */
 const COLLECTION_PAUSE_FACTOR = 20;
 const MAX_COLLECTION_PAUSE_MS = 60_000;
-
-/** The share of libuv's threads that kernel calls may hold. Files and commits need the rest. */
-const KERNEL_SHARE_OF_THREADS = 0.75;
-
-/** With less memory than this for each thread, a kernel fails where it should spill. */
-const MIN_THREAD_BYTES = 96 * 2 ** 20;
 
 /** The default memory for serving, as a share of that for queries, beside which it is counted. */
 const SERVING_SHARE = 1 / 8;
@@ -65,50 +54,6 @@ export interface Database {
   readonly engine: Engine;
   /** Requests must have ended. */
   close(): Promise<void>;
-}
-
-function createPool(
-  options: DatabaseOptions,
-  layout: DataLayout,
-  objects: ObjectsSpec,
-  replicas: readonly ReplicaSpec[],
-  reach: Reach,
-  storage: Storage,
-) {
-  const poolThreads = Number(process.env.UV_THREADPOOL_SIZE ?? 4);
-  const memoryBytes = options.memory / options.workers;
-  const workerData: WorkerData = {
-    layout,
-    store: storage.spec,
-    objects,
-    replicas,
-    reach,
-    kernel: {
-      threads: Math.max(
-        1,
-        Math.min(availableParallelism(), Math.floor(memoryBytes / MIN_THREAD_BYTES)),
-      ),
-      memoryBytes,
-      maxCalls: Math.max(1, Math.floor((poolThreads * KERNEL_SHARE_OF_THREADS) / options.workers)),
-      directories: [
-        ...reach.bounds.allowedDirectories,
-        ...[objects, ...replicas].map(({ directory }) => directory),
-        layout.cache,
-        layout.temp,
-      ],
-      temporaryDirectory: layout.temp,
-    },
-  };
-  return new WorkerPool({
-    size: options.workers,
-    memory: workerData.kernel.memoryBytes,
-    kernelThreads: workerData.kernel.threads,
-    maxQueued: options.maxQueued,
-    entry: new URL('./worker-thread.js', import.meta.url),
-    workerData,
-    beforeCall: storage.share,
-    onFault: (description) => logFault('a worker failed and is being replaced', description),
-  });
 }
 
 /** For a kind whose workers read the store: no scan starts before they can see its snapshot. */
@@ -234,16 +179,9 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       permitChannel: owned(new PermitOffice()).channelName,
     };
     const wrappers = SOURCES.map((source) => owned(createWrapper(source, reach, layout.temp)));
-    const workers = owned(createPool(options, layout, objects, replicas, reach, storage));
-    const cache = owned(
-      await SegmentCache.open({
-        directory: layout.cache,
-        maxBytes: options.cacheSize,
-        build: (segment, signal) =>
-          workers.call(SEGMENTS, { kind: 'cache', segment } satisfies CallRequest, signal),
-        onFault: (error) => logFault('caching a segment failed', error),
-      }),
-    );
+    const surroundings = { layout, store: storage.spec, objects, replicas, reach };
+    const workers = owned(createPool(options, surroundings, storage.share));
+    const cache = owned(await openSegmentCache(options, layout, workers));
     const further = await openOwnReplicas(replicas, storage.home, layout);
     const stores = new Stores(objectStore, further, layout.temp);
     const segments = new SegmentLayer(transactions, stores, cache, (id) => upkeep.wake(id));
@@ -284,7 +222,18 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       },
     );
     await transactions.run(async (txn) => (await catalogs.of(txn)).forgetUnusedCounters());
-    const exchanges = spooledExchanges(layout.temp);
+    let exchanges = spooledExchanges(layout.temp);
+    if (storage.node) {
+      const { Fleet } = await import('../engine/exec/remote/fleet.ts');
+      const fleet = new Fleet({
+        node: storage.node,
+        pool: workers,
+        exchanges,
+        version: VERSION,
+        log,
+      });
+      ({ exchanges } = owned(fleet));
+    }
     const parts = { transactions, catalogs, connectors, workers, exchanges, workload };
     const upkeep: Caretaker = owned(
       new Caretaker(

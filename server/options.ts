@@ -1,4 +1,5 @@
 /** What a database is opened with, and the defaults that come from the machine. */
+import { createRequire } from 'node:module';
 import { availableParallelism, totalmem } from 'node:os';
 import type { NodeOptions } from '../catalog/cluster/node.ts';
 import type { ObjectsOptions } from '../catalog/store/open-objects.ts';
@@ -29,6 +30,10 @@ export interface DatabaseOptions extends ObjectsOptions, NodeOptions {
   readonly maxClockError: number;
   readonly commitWait: 'on' | 'off';
 }
+
+export const { version: VERSION } = createRequire(import.meta.url)('../../package.json') as {
+  version: string;
+};
 
 export const MAX_WORKERS = 32;
 

@@ -1,5 +1,5 @@
 /** Where a worker thread starts: plugs the connectors' worker halves into the engine. */
-import { parentPort, workerData } from 'node:worker_threads';
+import { BroadcastChannel, parentPort, workerData } from 'node:worker_threads';
 import type { DataLayout } from '../catalog/store/data-directory.ts';
 import { type ObjectsSpec, openObjects } from '../catalog/store/open-objects.ts';
 import { createFilesWorker } from '../connectors/files/worker.ts';
@@ -28,13 +28,24 @@ export interface WorkerData {
   readonly replicas?: readonly ReplicaSpec[];
   readonly kernel: KernelOptions;
   readonly reach: Reach;
+  /** Where to tell of the segments that it scans. */
+  readonly scanChannel?: string;
 }
 
 if (!parentPort) throw new Error('this module runs only as a worker thread');
-const { layout, store: spec, objects, replicas = [], kernel, reach } = workerData as WorkerData;
+const {
+  layout,
+  store: spec,
+  objects,
+  replicas = [],
+  kernel,
+  reach,
+  scanChannel,
+} = workerData as WorkerData;
 const further = new Map(replicas.map((each) => [each.name, openObjects(each)]));
 const stores = new Stores(openObjects(objects), further, layout.temp);
-const segments = createSegmentsWorker(stores, layout.cache);
+const scans = scanChannel === undefined ? undefined : new BroadcastChannel(scanChannel);
+const segments = createSegmentsWorker(stores, layout.cache, scans?.postMessage.bind(scans));
 const store = await openStoreReader(spec);
 
 serveTasks(

@@ -37,18 +37,20 @@ export interface Claim {
   readonly isSegment: (name: string) => boolean;
 }
 
+type Place = Pick<Claim, 'objects' | 'location' | 'layout' | 'store'>;
+
 function refuse(message: string, hint: string): never {
   throw sqlError('objectNotInPrerequisiteState', message, { hint });
 }
 
-function refuseAsTaken({ location }: Claim): never {
+function refuseAsTaken({ location }: Place): never {
   refuse(
     `the objects in ${location} belong to another database`,
     'Give each database a prefix or directory of its own with --objects.',
   );
 }
 
-function refuseAsElsewhere({ location, layout }: Claim, { location: last }: Binding): never {
+function refuseAsElsewhere({ location, layout }: Place, { location: last }: Binding): never {
   const remedy =
     last === location
       ? 'Its marker has gone from there. Check that the volume or bucket is the same as before.'
@@ -57,7 +59,7 @@ function refuseAsElsewhere({ location, layout }: Claim, { location: last }: Bind
 }
 
 /** The markers there, which must all be the database's own. */
-async function ownMarkers(claim: Claim, { database }: Binding): Promise<string[]> {
+async function ownMarkers(claim: Place, { database }: Binding): Promise<string[]> {
   const markers = await claim.objects.list(MARKER_PREFIX);
   if (markers.some((name) => !name.startsWith(`${MARKER_PREFIX}${database}.`)))
     refuseAsTaken(claim);
@@ -73,6 +75,14 @@ async function checkContents(claim: Claim, binding: Binding): Promise<void> {
     refuseAsElsewhere(claim, binding);
   const isUnclaimed = ![...names].some((name) => name.startsWith(MARKER_PREFIX));
   if (isUnclaimed && needed.size === 0 && [...names].some(claim.isSegment)) refuseAsTaken(claim);
+}
+
+/** For a process that only reads there. Until a server has claimed a place, any will do. */
+export async function checkBinding(place: Place): Promise<void> {
+  const [stored] = await place.store.get([BINDING_KEY]);
+  const binding = stored && deserialize<Binding>(stored);
+  if (binding?.marker && !(await ownMarkers(place, binding)).includes(binding.marker))
+    refuseAsElsewhere(place, binding);
 }
 
 /** Before anything is written or collected there. Any number of servers may call it at once. */

@@ -12,7 +12,13 @@ import { holdKnown } from './holding.ts';
 import { Inventory } from './inventory.ts';
 import { learnedIn, type Manifest, Manifests, type NewDelta, SHARING_MARK } from './manifest.ts';
 import { Merger, type Subject } from './merger.ts';
-import { piecesOf, type SegmentSplit, type WriteReply, type WriteRequest } from './reading.ts';
+import {
+  filedSegments,
+  piecesOf,
+  type SegmentSplit,
+  type WriteReply,
+  type WriteRequest,
+} from './reading.ts';
 import { ReplicaCollector } from './replicas/collection.ts';
 import type { Stores } from './replicas/stores.ts';
 import { Retention } from './retention.ts';
@@ -70,9 +76,7 @@ export class SegmentLayer {
   planScan(selection: Selection, scan: SegmentScan, width: number): ScanPlan<SegmentSplit> {
     const plan = planSelection(selection, scan, width);
     const pieces = plan.splits.flat().flatMap(piecesOf);
-    this.cache.noteScanned(
-      [...new Set(pieces.map(({ segment }) => segment))].filter(({ held }) => !held),
-    );
+    this.cache.noteScanned(filedSegments(pieces));
     return plan;
   }
 

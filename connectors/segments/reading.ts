@@ -46,6 +46,11 @@ export function piecesOf(reading: Reading): readonly Piece[] {
   return [...reading.deltas.flatMap(piecesOf), ...(reading.among?.pieces ?? [])];
 }
 
+/** The segments that have files, each once. */
+export function filedSegments(pieces: readonly Piece[]): Segment[] {
+  return [...new Set(pieces.map(({ segment }) => segment))].filter(({ held }) => !held);
+}
+
 export function whole(segments: readonly WrittenSegment[]): Stored {
   return { kind: 'stored', pieces: segments.map(({ segment }) => ({ segment })) };
 }

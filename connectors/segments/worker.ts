@@ -11,10 +11,16 @@ import { buildFilters } from './filters/building.ts';
 import { HeldTables, loadHeld } from './held-tables.ts';
 import { learn, type Lesson } from './layouts/learning.ts';
 import { Reader, type SegmentSources } from './reader.ts';
-import { type CallRequest, piecesOf, type SegmentSplit, type WriteRequest } from './reading.ts';
+import {
+  type CallRequest,
+  filedSegments,
+  piecesOf,
+  type SegmentSplit,
+  type WriteRequest,
+} from './reading.ts';
 import { type IntakeRequest, takeIn } from './registered/intake.ts';
 import type { Stores } from './replicas/stores.ts';
-import { rowsOf, SEGMENTS } from './segment.ts';
+import { rowsOf, type Segment, SEGMENTS } from './segment.ts';
 import { writeRows } from './writer.ts';
 
 type RequestOf<Kind extends CallRequest['kind']> = Extract<CallRequest, { kind: Kind }>;
@@ -22,6 +28,7 @@ type RequestOf<Kind extends CallRequest['kind']> = Extract<CallRequest, { kind: 
 export function createSegmentsWorker(
   stores: Stores,
   cacheDirectory: string,
+  onScanned?: (segments: readonly Segment[]) => void,
 ): WorkerConnector<TableDefinition, SegmentSplit> {
   const [objects, files] = [stores.objectsOf(), stores.filesOf()];
   const copies = new CachedCopies(cacheDirectory);
@@ -77,6 +84,7 @@ export function createSegmentsWorker(
     async read({ table, fields }, splits, task) {
       const readings = splits.flat();
       task.countScanned(readings.flatMap(piecesOf).reduce((sum, piece) => sum + rowsOf(piece), 0));
+      onScanned?.(filedSegments(readings.flatMap(piecesOf)));
       const columns = fields.map((field) => nth(table.handle.columns, field));
       const cached: SegmentSources = {
         pathOf: (segment) => stores.filesOf(segment.replica).pathOf(segment, task),
