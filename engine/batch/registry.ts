@@ -1,0 +1,166 @@
+/**
+ * The registry of batch jobs (F1 Query §4.2), which is all that is known of them. Servers and the
+ * queue hold only hints. This is part of the format on disk.
+ */
+import { type ErrorFields, SqlError, sqlError } from '../../catalog/errors.ts';
+import { jobKey, jobPartKey } from '../../catalog/keyspace.ts';
+import type { ObjectId } from '../../catalog/schema/objects.ts';
+import { deserialize, serialize } from '../../catalog/serial.ts';
+import { type Key, prefixRange } from '../../catalog/store/key-value.ts';
+import { removePin, savePin } from '../../catalog/txn/pins.ts';
+import { systemClock } from '../../catalog/txn/timestamps.ts';
+import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
+import type { ConnectorContext } from '../connector.ts';
+import { actorOf } from '../environment.ts';
+import type { FragmentOutput } from '../exec/stage.ts';
+import type { Fragment } from '../plan/fragments.ts';
+import type { Expr } from '../plan/nodes.ts';
+import type { Settings } from '../settings.ts';
+import { type Job, mayManage, readJob, saveJob } from '../upkeep/jobs.ts';
+import type { StagedRows } from './staged.ts';
+
+const REQUEST = 'request';
+const RESULT = 'result';
+const STAGE = 'stage';
+
+export interface BatchJob extends Job {
+  readonly kind: 'batch';
+  readonly snapshot: Timestamp;
+  /** How often it has been started, and how many of those starts a shutdown ended. */
+  readonly attempts: number;
+  readonly excused: number;
+  /** After a passing failure, when it may be started again. */
+  readonly notBefore?: Timestamp;
+  /** Of the latest attempt. Among those that are `done` are the `reused`, which an earlier one left. */
+  readonly stages: { readonly done: number; readonly reused: number; readonly expected: number };
+  /** How long it is remembered once it has ended. */
+  readonly retentionMs: number;
+  /** Its statement's tag, once it is done. */
+  readonly command?: string;
+}
+
+/** Kept only until the job ends, since it may hold secrets. */
+export interface JobRequest {
+  readonly sql: string;
+  readonly parameters: readonly Expr[];
+  readonly settings: Settings;
+}
+
+/** What an `INSERT` wrote to at the job's snapshot, and must still write to when it commits. */
+export interface Destination {
+  readonly table: ObjectId;
+  readonly columns: readonly { readonly id: number; readonly name: string }[];
+}
+
+export interface JobResult extends StagedRows {
+  readonly destination?: Destination;
+}
+
+/** A fragment, and the outputs that it reads by their fragments' ids. */
+export interface StageOrder {
+  readonly fragment: Fragment;
+  readonly inputs: readonly (readonly [number, FragmentOutput])[];
+}
+
+/** One with neither an output nor an error is waiting for a server. An output is never replaced. */
+export interface StageRecord {
+  readonly id: string;
+  /** Any stage with this key may stand in for it. */
+  readonly key: string;
+  /** For one that is waiting. */
+  readonly order?: StageOrder;
+  readonly starts?: number;
+  readonly output?: FragmentOutput;
+  readonly error?: ErrorFields;
+}
+
+async function read<T>(key: Key, txn: Transaction): Promise<T | undefined> {
+  const [stored] = await txn.get([key]);
+  return stored && deserialize<T>(stored);
+}
+
+export function isBatch(job: Job | undefined): job is BatchJob {
+  return job?.kind === 'batch';
+}
+
+/** Infinite, until it has ended. */
+export function expiryOf({ finished = Infinity, retentionMs }: BatchJob): Timestamp {
+  return finished + retentionMs * 1000;
+}
+
+/** Nothing, once it has ended. A transaction that writes after this loses to the job's end. */
+export async function unfinishedJob(id: ObjectId, txn: Transaction) {
+  const job = await readJob(id, txn);
+  return isBatch(job) && job.finished === undefined ? job : undefined;
+}
+
+/** Another's job is as good as absent. */
+export async function requireJob(id: ObjectId, context: ConnectorContext): Promise<BatchJob> {
+  const job = id < 2 ** 31 ? await readJob(id, context.txn) : undefined;
+  if (isBatch(job) && mayManage(actorOf(context), job) && expiryOf(job) > systemClock()) return job;
+  throw sqlError('undefinedObject', `job ${id} does not exist`);
+}
+
+/** A job that failed or was cancelled gives its own error. */
+export function requireDone(job: BatchJob): BatchJob {
+  if (job.state === 'done') return job;
+  if (job.error) throw new SqlError({ ...job.error, position: undefined });
+  throw sqlError('objectNotInPrerequisiteState', `job ${job.id} is still ${job.state}`);
+}
+
+export function registerJob(job: BatchJob, request: JobRequest, txn: Transaction): void {
+  saveJob(job, txn);
+  txn.put(jobPartKey(job.id, REQUEST), serialize(request));
+  savePin({ holder: job.id, snapshot: job.snapshot }, txn);
+}
+
+export function readRequest(job: ObjectId, txn: Transaction) {
+  return read<JobRequest>(jobPartKey(job, REQUEST), txn);
+}
+
+export function readResult(job: ObjectId, txn: Transaction) {
+  return read<JobResult>(jobPartKey(job, RESULT), txn);
+}
+
+export function saveResult(job: ObjectId, result: JobResult, txn: Transaction): void {
+  txn.put(jobPartKey(job, RESULT), serialize(result));
+}
+
+export function readStage(job: ObjectId, id: string, txn: Transaction) {
+  return read<StageRecord>(jobPartKey(job, STAGE, id), txn);
+}
+
+export function saveStage(job: ObjectId, stage: StageRecord, txn: Transaction): void {
+  txn.put(jobPartKey(job, STAGE, stage.id), serialize(stage));
+}
+
+export async function listStages(job: ObjectId, txn: Transaction): Promise<StageRecord[]> {
+  const stages: StageRecord[] = [];
+  for await (const page of txn.scan(prefixRange(jobPartKey(job, STAGE))))
+    for (const { value } of page) stages.push(deserialize<StageRecord>(value));
+  return stages;
+}
+
+/** Forgets all that the job has computed. */
+export async function forgetWork(job: ObjectId, txn: Transaction): Promise<void> {
+  for (const { id } of await listStages(job, txn)) txn.delete(jobPartKey(job, STAGE, id));
+  txn.delete(jobPartKey(job, RESULT));
+}
+
+type Ending =
+  | { readonly state: 'done'; readonly command: string; readonly rowsDone: number }
+  | { readonly state: 'failed' | 'cancelled'; readonly error: ErrorFields };
+
+/** Lets go of all but the job's record, and the `result` that is to be fetched. */
+export async function finishJob(job: BatchJob, end: Ending, txn: Transaction, result?: JobResult) {
+  await forgetWork(job.id, txn);
+  if (result) saveResult(job.id, result, txn);
+  txn.delete(jobPartKey(job.id, REQUEST));
+  removePin(job.id, txn);
+  saveJob({ ...job, ...end, phase: undefined, finished: systemClock() }, txn);
+}
+
+export function forgetJob(id: ObjectId, txn: Transaction): void {
+  txn.delete(jobKey(id));
+  txn.delete(jobPartKey(id, RESULT));
+}
