@@ -15,7 +15,7 @@
  * | `r`        | Spanner rows: root's storage id, row key           |
  * | `u`        | the workload log: templates, and counts of hits    |
  * | `v`        | how far each view has come: object id              |
- * | `w`        | jobs by id, and by the table that they change      |
+ * | `w`        | jobs, their parts and pins, and each table's job   |
  * | `x`        | Spanner index entries: storage id, index id, key   |
  * | `z`        | descriptions of segments: storage id, name         |
  */
@@ -28,6 +28,7 @@ export const OBJECTS_PREFIX: Key = 'd';
 export const RANGES_KEY: Key = 'g';
 export const VERSIONS_PREFIX: Key = 'l';
 export const JOBS_PREFIX: Key = 'wj';
+export const PINS_PREFIX: Key = 'wp';
 export const TEMPLATES_PREFIX: Key = 'ut';
 export const HITS_KEY: Key = 'uh';
 export const DESCRIPTIONS_PREFIX: Key = 'z';
@@ -58,6 +59,15 @@ export function versionKey(id: number, version?: number): Key {
 
 export function jobKey(id: number): Key {
   return JOBS_PREFIX + encodeId(id);
+}
+
+/** With only some of a part's names, what all that have those begin with. */
+export function jobPartKey(id: number, ...names: string[]): Key {
+  return 'wb' + encodeId(id) + names.map((name) => encodeKey([TEXT], [name])).join('');
+}
+
+export function pinKey(holder: number): Key {
+  return PINS_PREFIX + encodeId(holder);
 }
 
 export function jobOfTableKey(table: number): Key {

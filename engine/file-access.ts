@@ -13,7 +13,11 @@ export interface TableArguments {
 }
 
 /** A function in `FROM` whose columns depend on its arguments. */
-export type TableFunction = (args: TableArguments, context: ConnectorContext) => Promise<Table>;
+export interface TableFunction {
+  (args: TableArguments, context: ConnectorContext): Promise<Table>;
+  /** Otherwise it reads files, and only a superuser may call it. */
+  readonly checksAccess?: boolean;
+}
 
 /** One of a user's files, as it was when a statement found it. */
 export interface SourceFile {

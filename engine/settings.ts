@@ -100,6 +100,8 @@ const VARIABLES = {
   extra_float_digits: limited(integer(1, -15, 3), (digits) => digits > 0),
   idle_in_transaction_session_timeout: { ...duration, initial: 600_000 },
   idle_session_timeout: duration,
+  job_attempts: integer(5, 1, 1000),
+  job_retention: { ...duration, initial: 86_400_000 },
   join_strategy: choice(['auto', 'broadcast', 'shuffle', 'lookup', 'merge']),
   lock_timeout: duration,
   max_staleness: optionalInterval,

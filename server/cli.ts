@@ -140,6 +140,11 @@ function withDatabaseFlags(command: Command): Command {
         .argParser(wholeNumber(1, 1_000_000)),
     )
     .addOption(
+      flag('--max-jobs <n>', 'batch jobs that run at once; with 0 this server only takes them in')
+        .default(defaults.maxJobs)
+        .argParser(wholeNumber(0, 1000)),
+    )
+    .addOption(
       flag('--max-clock-error <time>', 'the widest bound on its clock with which a server commits')
         .default(defaults.maxClockError, '100ms')
         .argParser(timeout),

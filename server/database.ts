@@ -22,7 +22,9 @@ import { Stores } from '../connectors/segments/replicas/stores.ts';
 import { withResidentScans } from '../connectors/segments/resident/scans.ts';
 import { withColumnarCopies } from '../connectors/spanner/columnar/kind.ts';
 import { createSpanner } from '../connectors/spanner/connector.ts';
+import { jobResult, stagedConnector } from '../connectors/staged/connector.ts';
 import { type Background, createSystem } from '../connectors/system/connector.ts';
+import { JOB_RESULT } from '../engine/batch/staged.ts';
 import type { Connector } from '../engine/connector.ts';
 import type { TableKind } from '../engine/table-kind.ts';
 import type { Connectors } from '../engine/connectors.ts';
@@ -33,6 +35,7 @@ import { PartialCache } from '../engine/partials/cache.ts';
 import { Workload } from '../engine/tuning/workload.ts';
 import { Caretaker } from '../engine/upkeep/caretaker.ts';
 import type { Wrapper } from '../engine/wrapper.ts';
+import { batchOptions } from './batch.ts';
 import { log, logFault } from './log.ts';
 import { openOwnObjects } from './objects.ts';
 import { type DatabaseOptions, VERSION } from './options.ts';
@@ -99,12 +102,13 @@ function createConnectors(
       ...kinds,
       ...sources,
       segmentsConnector,
+      stagedConnector,
       files.connector,
       system.connector,
     ]),
     tableKinds: byName(kinds),
     viewKinds: { folded: 'mesa', multiset: 'napa', plain: 'procella' },
-    tableFunctions: files.tableFunctions,
+    tableFunctions: new Map([...files.tableFunctions, [JOB_RESULT, jobResult]]),
     wrappers,
     files: files.access,
     systemSchemas: system.schemas,
@@ -238,6 +242,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const upkeep: Caretaker = owned(
       new Caretaker(
         { ...parts, partials: new PartialCache(), temporaryDirectory: layout.temp },
+        await batchOptions(objectStore, options.maxJobs),
         logFault,
       ),
     );

@@ -13,6 +13,8 @@ export interface DatabaseOptions extends ObjectsOptions, NodeOptions {
   readonly servingMemory?: number;
   /** The most tasks that may wait for a worker before new queries are refused. */
   readonly maxQueued: number;
+  /** The most batch jobs that this server runs at once. */
+  readonly maxJobs: number;
   /** Bytes of disk, for the local cache of segments. */
   readonly cacheSize: number;
   /** Milliseconds for which the past stays readable. */
@@ -44,6 +46,7 @@ export function defaultOptions(): DatabaseOptions {
     workers: Math.min(availableParallelism(), 4),
     memory: Math.floor(machineMemory * 0.7),
     maxQueued: 1000,
+    maxJobs: 2,
     cacheSize: 10 * 2 ** 30,
     retention: 5 * 60_000,
     columnarRows: 50_000,

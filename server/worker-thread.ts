@@ -12,7 +12,9 @@ import { createSegmentsWorker } from '../connectors/segments/worker.ts';
 import { COLUMNAR } from '../connectors/spanner/columnar/protocol.ts';
 import { createCopyWorker, withCopyReading } from '../connectors/spanner/columnar/worker.ts';
 import { createSpannerWorker } from '../connectors/spanner/worker.ts';
+import { createStagedWorker, withStaging } from '../connectors/staged/worker.ts';
 import { SYSTEM, systemWorker } from '../connectors/system/worker.ts';
+import { STAGED } from '../engine/batch/staged.ts';
 import type { WorkerConnector } from '../engine/worker-connector.ts';
 import type { KernelOptions } from '../engine/exec/protocol.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
@@ -43,9 +45,11 @@ const {
   scanChannel,
 } = workerData as WorkerData;
 const further = new Map(replicas.map((each) => [each.name, openObjects(each)]));
-const stores = new Stores(openObjects(objects), further, layout.temp);
+const objectStore = openObjects(objects);
+const stores = new Stores(objectStore, further, layout.temp);
 const scans = scanChannel === undefined ? undefined : new BroadcastChannel(scanChannel);
 const segments = createSegmentsWorker(stores, layout.cache, scans?.postMessage.bind(scans));
+const exchanges = withStaging(spooledExchanges(layout.temp), objectStore, layout.temp);
 const store = await openStoreReader(spec);
 
 serveTasks(
@@ -59,9 +63,10 @@ serveTasks(
     ['procella', segments],
     [SERVING, createServingWorker(segments)],
     [SEGMENTS, segments],
+    [STAGED, createStagedWorker(exchanges)],
     ['files', createFilesWorker()],
     [SYSTEM, systemWorker],
     ...SOURCES.map((source) => [source.name, createForeignWorker(source, reach)] as const),
   ]),
-  spooledExchanges(layout.temp),
+  exchanges,
 );

@@ -45,6 +45,8 @@ function triesOf({ attempts, excused }: BatchJob): number {
 }
 
 class Attempt {
+  #reported = Promise.resolve();
+
   constructor(
     private readonly id: ObjectId,
     private readonly standing: Standing,
@@ -70,7 +72,8 @@ class Attempt {
     await standing.atPresent(async (context) => {
       const job = await unfinishedJob(id, context.txn);
       if (!job) return;
-      const { command, rowCount = 0 } = await writeRows(statement, result, context);
+      const { rowCount = 0 } = await writeRows(statement, result, context);
+      const command = 'InsertStmt' in statement ? 'INSERT' : 'CREATE TABLE AS';
       await finishJob(job, { state: 'done', command, rowsDone: rowCount }, context.txn);
     }, signal);
   }
@@ -97,10 +100,10 @@ class Attempt {
   #report({ done, reused, expected: planned }: BatchJob['stages']): Promise<void> {
     const expected = Math.max(planned, done + 1);
     const phase = `stage ${done + 1} of ${expected}${reused > 0 ? `, resumed after ${reused}` : ''}`;
-    const stages = { done, reused, expected };
-    return this.#change((job, txn) =>
-      saveJob({ ...job, stages, phase, progress: done / (expected + 1) }, txn),
-    );
+    const news = { stages: { done, reused, expected }, phase, progress: done / (expected + 1) };
+    // Stages that end together must not record their counts out of order.
+    const record = () => this.#change((job, txn) => saveJob({ ...job, ...news }, txn));
+    return (this.#reported = this.#reported.then(record));
   }
 
   async #change<T>(change: (job: BatchJob, txn: Transaction) => T | Promise<T>): Promise<T> {
@@ -157,7 +160,9 @@ export async function attemptJob(id: ObjectId, surroundings: Surroundings, signa
   } catch (thrown) {
     await whileUnfinished(engine, id, (job, txn) => {
       const excused: BatchJob = { ...job, excused: job.excused + 1, phase: 'waiting for a server' };
-      return signal.aborted ? saveJob(excused, txn) : setBack(job, toSqlError(thrown), standing, txn);
+      return signal.aborted
+        ? saveJob(excused, txn)
+        : setBack(job, toSqlError(thrown), standing, txn);
     });
   } finally {
     clearTimeout(timer);

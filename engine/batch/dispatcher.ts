@@ -13,11 +13,11 @@ import type { Transaction } from '../../catalog/txn/transaction.ts';
 import type { Engine } from '../coordinator.ts';
 import type { StatementContext } from '../statements/context.ts';
 import type { Driver } from '../upkeep/job-runner.ts';
-import type { Batch } from '../upkeep/upkeep.ts';
+import type { BatchMode, JobRequest } from '../upkeep/upkeep.ts';
 import { attemptJob } from './attempt.ts';
 import { type Delegation, jobHasEnded, serveStage } from './delegation.ts';
 import { type Errand, type ErrandKind, kindOfErrand, nameOfErrand, type Queue } from './queue.ts';
-import { type BatchJob, finishJob, type JobRequest, unfinishedJob } from './registry.ts';
+import { type BatchJob, finishJob, unfinishedJob } from './registry.ts';
 import { Routine } from './routine.ts';
 import { submitJob } from './submission.ts';
 import { tidy } from './tidying.ts';
@@ -58,7 +58,7 @@ async function jobsToOffer(txn: Transaction) {
   return { unfinished, jobs };
 }
 
-export class Dispatcher implements Batch, Driver, Delegation {
+export class Dispatcher implements BatchMode, Driver, Delegation {
   /** These two are by the errand's name. */
   readonly #runs = new Map<string, Run>();
   readonly #offered = new Map<string, number>();
@@ -90,7 +90,7 @@ export class Dispatcher implements Batch, Driver, Delegation {
     this.#tidying.wake();
   }
 
-  async submit(request: JobRequest, owner: ObjectId, signal: AbortSignal): Promise<BatchJob> {
+  async submit(request: JobRequest, owner: ObjectId, signal: AbortSignal): Promise<ObjectId> {
     try {
       return await submitJob(this.engine, request, owner, signal);
     } finally {
@@ -148,7 +148,8 @@ export class Dispatcher implements Batch, Driver, Delegation {
 
   async #fill(kind: ErrandKind): Promise<void> {
     const { queue, maxJobs } = this.options;
-    const running = () => [...this.#runs.values()].filter((run) => kindOfErrand(run.errand) === kind);
+    const running = () =>
+      [...this.#runs.values()].filter((run) => kindOfErrand(run.errand) === kind);
     while (running().length < maxJobs) {
       const errand = await queue.take(kind);
       if (!errand) return;

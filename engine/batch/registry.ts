@@ -5,6 +5,7 @@
 import { type ErrorFields, SqlError, sqlError } from '../../catalog/errors.ts';
 import { jobKey, jobPartKey } from '../../catalog/keyspace.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
+import type { Actor } from '../../catalog/schema/privileges.ts';
 import { deserialize, serialize } from '../../catalog/serial.ts';
 import { type Key, prefixRange } from '../../catalog/store/key-value.ts';
 import { removePin, savePin } from '../../catalog/txn/pins.ts';
@@ -14,9 +15,8 @@ import type { ConnectorContext } from '../connector.ts';
 import { actorOf } from '../environment.ts';
 import type { FragmentOutput } from '../exec/stage.ts';
 import type { Fragment } from '../plan/fragments.ts';
-import type { Expr } from '../plan/nodes.ts';
-import type { Settings } from '../settings.ts';
 import { type Job, mayManage, readJob, saveJob } from '../upkeep/jobs.ts';
+import type { JobRequest } from '../upkeep/upkeep.ts';
 import type { StagedRows } from './staged.ts';
 
 const REQUEST = 'request';
@@ -35,15 +35,10 @@ export interface BatchJob extends Job {
   readonly stages: { readonly done: number; readonly reused: number; readonly expected: number };
   /** How long it is remembered once it has ended. */
   readonly retentionMs: number;
-  /** Its statement's tag, once it is done. */
+  /** The zone in which its result is shown. */
+  readonly timezone: string;
+  /** What kind of statement it ran, once it is done. */
   readonly command?: string;
-}
-
-/** Kept only until the job ends, since it may hold secrets. */
-export interface JobRequest {
-  readonly sql: string;
-  readonly parameters: readonly Expr[];
-  readonly settings: Settings;
 }
 
 /** What an `INSERT` wrote to at the job's snapshot, and must still write to when it commits. */
@@ -60,6 +55,8 @@ export interface JobResult extends StagedRows {
 export interface StageOrder {
   readonly fragment: Fragment;
   readonly inputs: readonly (readonly [number, FragmentOutput])[];
+  /** No number in the plan is higher. */
+  readonly lastId: number;
 }
 
 /** One with neither an output nor an error is waiting for a server. An output is never replaced. */
@@ -94,11 +91,19 @@ export async function unfinishedJob(id: ObjectId, txn: Transaction) {
   return isBatch(job) && job.finished === undefined ? job : undefined;
 }
 
-/** Another's job is as good as absent. */
+/** Another's job is as good as absent, and so is one that has expired. */
+export function isShownTo(actor: Actor, job: BatchJob): boolean {
+  return mayManage(actor, job) && expiryOf(job) > systemClock();
+}
+
+export function noSuchJob(id: ObjectId | string): SqlError {
+  return sqlError('undefinedObject', `job ${id} does not exist`);
+}
+
 export async function requireJob(id: ObjectId, context: ConnectorContext): Promise<BatchJob> {
-  const job = id < 2 ** 31 ? await readJob(id, context.txn) : undefined;
-  if (isBatch(job) && mayManage(actorOf(context), job) && expiryOf(job) > systemClock()) return job;
-  throw sqlError('undefinedObject', `job ${id} does not exist`);
+  const job = await readJob(id, context.txn);
+  if (isBatch(job) && isShownTo(actorOf(context), job)) return job;
+  throw noSuchJob(id);
 }
 
 /** A job that failed or was cancelled gives its own error. */
@@ -157,7 +162,10 @@ export async function finishJob(job: BatchJob, end: Ending, txn: Transaction, re
   if (result) saveResult(job.id, result, txn);
   txn.delete(jobPartKey(job.id, REQUEST));
   removePin(job.id, txn);
-  saveJob({ ...job, ...end, phase: undefined, finished: systemClock() }, txn);
+  const { stages: counts } = job;
+  const stages = end.state === 'done' ? { ...counts, expected: counts.done } : counts;
+  const ended: BatchJob = { ...job, ...end, stages, phase: undefined, finished: systemClock() };
+  saveJob(ended, txn);
 }
 
 export function forgetJob(id: ObjectId, txn: Transaction): void {

@@ -6,14 +6,14 @@
 import { randomUUID } from 'node:crypto';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { AdaptivePlan, describeScans, type FragmentRunner } from '../exec/adaptive.ts';
-import { capacityOf } from '../exec/query.ts';
 import { type Delivery, type Fragments, Scheduler } from '../exec/scheduler.ts';
 import { callAnswerer } from '../exec/session-calls.ts';
 import { allOrNothing, withChildSignal } from '../exec/signals.ts';
 import { connectorOf, type FragmentOutput } from '../exec/stage.ts';
-import type { Ids } from '../plan/build.ts';
+import { Ids } from '../plan/build.ts';
 import { type Fragment, sourcesOf } from '../plan/fragments.ts';
 import type { Plan, ScanNode } from '../plan/nodes.ts';
+import type { Capacity } from '../plan/placement/costs.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
 import { required } from '../sql/parse.ts';
 import type { StatementContext } from '../statements/context.ts';
@@ -39,17 +39,20 @@ function scansIn(plan: Plan): ScanNode[] {
   return allNodes(plan).filter((node) => node.kind === 'scan');
 }
 
+function capacityOf({ workers: { options }, settings }: StatementContext): Capacity {
+  return { workers: options.size, memory: options.memory, taskRows: settings.task_rows };
+}
+
 /** The context reads the job's snapshot. What a failed task has staged goes when the job ends. */
 export function runStage(
   job: ObjectId,
-  { fragment, inputs }: StageOrder,
-  ids: Ids,
+  { fragment, inputs, lastId }: StageOrder,
   context: StatementContext,
 ): Promise<FragmentOutput> {
   return withChildSignal(context.signal, async (controller) => {
     const parts = {
       query: context,
-      ids,
+      ids: new Ids(lastId),
       pool: context.workers,
       capacity: capacityOf(context),
       statistics: await describeScans(fragment.plan, context),
@@ -137,7 +140,7 @@ class StagedRun implements FragmentRunner {
     const output =
       earlier?.output ??
       (await this.foreman.complete(
-        { id, key, order: { fragment, inputs } },
+        { id, key, order: { fragment, inputs, lastId: this.ids.next() } },
         this.controller.signal,
         readsOutside || undefined,
       ));

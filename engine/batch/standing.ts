@@ -5,7 +5,8 @@ import type { Engine } from '../coordinator.ts';
 import { NO_CLIENT, Session } from '../session/session.ts';
 import { DEFAULT_SETTINGS, patienceOf, type Settings } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
-import { type BatchJob, type JobRequest, readRequest, unfinishedJob } from './registry.ts';
+import type { JobRequest } from '../upkeep/upkeep.ts';
+import { type BatchJob, readRequest, unfinishedJob } from './registry.ts';
 
 type Work<T> = (context: StatementContext) => Promise<T>;
 

@@ -7,7 +7,8 @@ import type { Engine } from '../coordinator.ts';
 import { readTimestampOf } from '../session/past.ts';
 import { mayHoldPassword } from '../sql/secrets.ts';
 import type { StatementContext } from '../statements/context.ts';
-import { type BatchJob, type JobRequest, registerJob } from './registry.ts';
+import type { JobRequest } from '../upkeep/upkeep.ts';
+import { type BatchJob, registerJob } from './registry.ts';
 import { sessionFor } from './standing.ts';
 import { checkJob, parseJob } from './statement.ts';
 
@@ -25,7 +26,7 @@ export async function submitJob(
   request: JobRequest,
   owner: ObjectId,
   signal: AbortSignal,
-): Promise<BatchJob> {
+): Promise<ObjectId> {
   const { transactions } = engine;
   const { sql, parameters, settings } = request;
   const statement = await parseJob(sql);
@@ -47,9 +48,10 @@ export async function submitJob(
       excused: 0,
       stages: { done: 0, reused: 0, expected: 0 },
       retentionMs: settings.job_retention,
+      timezone: settings.timezone,
     };
     registerJob(job, { sql, parameters, settings }, txn);
-    return job;
+    return job.id;
   };
   try {
     const session = sessionFor(engine, owner, settings);

@@ -16,7 +16,7 @@ import type { OutputHandler, WorkerPool } from './pool.ts';
 import type { ExchangeSink, Restart, Sink, TaskResult } from './protocol.ts';
 import type { Question } from './questions.ts';
 import { InputLost } from './runner.ts';
-import { abandonable } from './signals.ts';
+import { abandonable, allOrNothing } from './signals.ts';
 import { type FragmentOutput, type Stage, type StageContext, stageOf } from './stage.ts';
 
 const ENDED = sqlError('queryCanceled', 'the query has ended');
@@ -88,11 +88,8 @@ export class Scheduler {
   }
 
   /** The first failure cancels the rest, and is reported once they have all stopped. */
-  async all<T>(work: readonly Promise<T>[]): Promise<T[]> {
-    for (const each of work) each.catch((error: unknown) => this.controller.abort(error));
-    await Promise.allSettled(work);
-    this.controller.signal.throwIfAborted();
-    return Promise.all(work);
+  all<T>(work: readonly Promise<T>[]): Promise<T[]> {
+    return allOrNothing(work, this.controller);
   }
 
   /** Runs the fragments, and keeps the root's rows for later ones. Returns how many there are. */

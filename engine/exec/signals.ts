@@ -18,6 +18,14 @@ export async function withChildSignal<T>(
   }
 }
 
+/** The first failure aborts the controller, and is reported once all the work has stopped. */
+export async function allOrNothing<T>(work: readonly Promise<T>[], controller: AbortController) {
+  for (const each of work) each.catch((error: unknown) => controller.abort(error));
+  await Promise.allSettled(work);
+  controller.signal.throwIfAborted();
+  return Promise.all(work);
+}
+
 /** Stops waiting when the signal fires. The work goes on. */
 export function abandonable<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return withChildSignal(signal, ({ signal: own }) => {

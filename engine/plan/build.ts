@@ -5,7 +5,11 @@ import type { Assignment, Column, Comparison, Expr, LiteralExpr, Plan } from './
 
 /** Hands out the numbers of one plan's columns and shared subplans. */
 export class Ids {
-  #last = 0;
+  #last: number;
+
+  constructor(last = 0) {
+    this.#last = last;
+  }
 
   next(): number {
     return ++this.#last;

@@ -6,12 +6,14 @@ import { oidOfType, typeOfOid } from '../../catalog/type-oids.ts';
 import { type Field, type SqlType, TEXT, UNKNOWN } from '../../catalog/types.ts';
 import { temporarySchemaOf } from '../names.ts';
 import type { Expr } from '../plan/nodes.ts';
+import { functionName } from '../sql/bind/calls.ts';
 import { match, walk } from '../sql/parse.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { bindStatement } from '../statements/dispatch.ts';
 import { PLAN_COLUMN } from '../statements/explain.ts';
 import { OPTIMIZE_FIELDS } from '../statements/optimize.ts';
 import { shownColumns } from '../statements/session/settings.ts';
+import { SUBMIT_JOB, SUBMIT_JOB_FIELDS } from '../statements/submit-job.ts';
 
 /** The protocol counts parameters in 16 bits. */
 const MAX_PARAMETERS = 65_535;
@@ -48,6 +50,8 @@ function queryOf(statement: Node): Node | undefined {
 
 function madeUpColumns(statement: Node): readonly Field[] | undefined {
   if (match(queryOf(statement), 'OptimizeStmt')) return OPTIMIZE_FIELDS;
+  const call = match(statement, 'CallStmt')?.funccall;
+  if (call && functionName(call) === SUBMIT_JOB) return SUBMIT_JOB_FIELDS;
   const show = match(statement, 'VariableShowStmt');
   const names = show ? shownColumns(show) : 'ExplainStmt' in statement ? [PLAN_COLUMN] : undefined;
   return names?.map((name) => ({ name, type: TEXT }));

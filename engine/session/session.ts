@@ -52,6 +52,9 @@ export interface Client {
   mark(): Retract;
 }
 
+/** For work that nobody is waiting on. */
+export const NO_CLIENT: Client = { notify: () => {}, mark: () => () => true };
+
 export interface Invocation extends Pick<
   StatementContext,
   'output' | 'copy' | 'signal' | 'afterCommit'
@@ -291,6 +294,15 @@ export class Session {
   ) {
     const body = async (txn: Transaction) => work(await this.#context(txn, { signal }));
     return (await this.engine.transactions.run(body, { ...options, signal })).result;
+  }
+
+  /** Works on the past, in a transaction that is the caller's to end. */
+  async recall<T>(
+    txn: Transaction,
+    work: (context: StatementContext) => Promise<T>,
+    signal: AbortSignal,
+  ): Promise<T> {
+    return work(await this.#context(txn, { signal }, { isPast: true }));
   }
 
   /** Rolls back and returns the steps to repeat, or else throws what the client is to hear. */

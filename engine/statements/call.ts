@@ -2,7 +2,7 @@
 import type { CallStmt, FuncCall } from 'libpg-query';
 import { sqlError } from '../../catalog/errors.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
-import { requireOwner, requirePrivilege, rolesOf } from '../../catalog/schema/privileges.ts';
+import { requireOwner, requirePrivilege } from '../../catalog/schema/privileges.ts';
 import { actorOf } from '../environment.ts';
 import { qualifiedName, requireRelation } from '../names.ts';
 import { verifyTable } from '../schema-change/verification.ts';
@@ -10,7 +10,7 @@ import { functionName } from '../sql/bind/calls.ts';
 import { splitIdentifiers } from '../sql/identifiers.ts';
 import { nearMiss } from '../sql/near-miss.ts';
 import { at, required } from '../sql/parse.ts';
-import { listJobs } from '../upkeep/jobs.ts';
+import { listJobs, mayManage } from '../upkeep/jobs.ts';
 import { viewsReading } from '../views/definitions.ts';
 import { requireMaintained } from '../views/sites.ts';
 import {
@@ -24,6 +24,7 @@ import type { Completion, StatementContext } from './context.ts';
 import { runRangeProcedure } from './ranges.ts';
 import { runRegister } from './register.ts';
 import { constantArgument, scopeFor } from './scope.ts';
+import { runSubmitJob, SUBMIT_JOB } from './submit-job.ts';
 import { kindOfTable, requireTable } from './tables.ts';
 
 type Target = TableDefinition | MaterializedView;
@@ -71,8 +72,7 @@ async function cancelJob(call: FuncCall, context: StatementContext): Promise<Com
     throw sqlError('undefinedFunction', 'procedure cancel_job takes the id of one job', at(call));
   const job = (await listJobs(txn)).find((each) => each.id === Number(id));
   if (!job) throw sqlError('undefinedObject', `job ${id} does not exist`);
-  const actor = actorOf(context);
-  if (!actor.role.superuser && !rolesOf(actor).has(job.owner))
+  if (!mayManage(actorOf(context), job))
     throw sqlError('insufficientPrivilege', `must be owner of job ${id}`);
   const reason = sqlError('queryCanceled', 'canceling job due to user request');
   if (await txn.awaitOthers(upkeep.jobs.cancel(job.id, reason))) return { command: 'CALL' };
@@ -83,6 +83,7 @@ export async function runCall(statement: CallStmt, context: StatementContext): P
   const call = required(statement.funccall);
   const name = functionName(call);
   if (name === 'cancel_job') return cancelJob(call, context);
+  if (name === SUBMIT_JOB) return runSubmitJob(call, context);
   if (name === 'register') return runRegister(call, context);
   if (name === 'split_range' || name === 'move_range')
     return runRangeProcedure(name, call, context);
@@ -94,6 +95,7 @@ export async function runCall(statement: CallStmt, context: StatementContext): P
         ...PROCEDURES.keys(),
         'cancel_job',
         'register',
+        SUBMIT_JOB,
         'split_range',
         'move_range',
       ]),

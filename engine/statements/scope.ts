@@ -55,7 +55,7 @@ async function open(outside: Outside, scope: Scope, context: StatementContext): 
   if ('server' in outside) return openServerTable(outside.server, outside.name, context);
   const { call, reader } = outside;
   const read = required(context.connectors.tableFunctions.get(functionName(call)));
-  requireSuperuser(reader, 'read files');
+  if (!read.checksAccess) requireSuperuser(reader, 'read files');
   return read(tableArguments(call, scope), context).catch((error: unknown) => {
     throw error instanceof SqlError ? error.located(at(call)) : error;
   });

@@ -28,11 +28,13 @@ export async function runSubmitJob(call: FuncCall, context: StatementContext): P
     throw sqlError('undefinedFunction', message, at(call));
   }
   context.onIrrevocable();
-  const { id } = await upkeep.batch
+  const id = await upkeep.batch
     .submit({ sql, parameters, settings }, session.role, signal)
     .catch((error: unknown) => {
       // A position would point into the job's text, and clients take it for one in the call's.
-      throw error instanceof SqlError ? new SqlError({ ...error.toJSON(), position: undefined }) : error;
+      throw error instanceof SqlError
+        ? new SqlError({ ...error.toJSON(), position: undefined })
+        : error;
     });
   await returnValues(SUBMIT_JOB_FIELDS, [[BigInt(id)]], context);
   return { command: 'CALL' };

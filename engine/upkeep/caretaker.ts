@@ -7,11 +7,12 @@ import {
   type TableDefinition,
 } from '../../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
+import { type BatchOptions, Dispatcher } from '../batch/dispatcher.ts';
 import type { Engine } from '../coordinator.ts';
 import { abandonable } from '../exec/signals.ts';
 import type { Errand, Mending } from '../replication.ts';
 import { SchemaChanges } from '../schema-change/runner.ts';
-import { Session } from '../session/session.ts';
+import { NO_CLIENT, Session } from '../session/session.ts';
 import { DEFAULT_SETTINGS } from '../settings.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { removeLeftovers } from '../statements/ddl/temporary.ts';
@@ -49,8 +50,6 @@ const DEFAULT_FRESHNESS_MS = 1000;
 /** Topping a view up from this many rows would slow its readers, so the writer waits instead. */
 const MIN_AWAITED_ROWS = 8192;
 
-const NO_CLIENT = { notify: () => {}, mark: () => () => true };
-
 /** Waiting takes half of the time allowed, and leaves the other half for the work. */
 function delayOf({ held }: Family): number {
   const allowed = held.map(({ options }) => options?.freshnessMs ?? DEFAULT_FRESHNESS_MS);
@@ -80,14 +79,21 @@ async function maintain({ views }: Family, context: StatementContext): Promise<v
 export class Caretaker implements Upkeep {
   readonly engine: Engine;
   readonly jobs: Jobs;
+  readonly batch: Dispatcher;
   readonly #chores: Chores;
   readonly #sweepsRestUntil = new Map<ObjectId, number>();
 
-  constructor(parts: Omit<Engine, 'upkeep'>, onFault: (what: string, error: unknown) => void) {
+  constructor(
+    parts: Omit<Engine, 'upkeep'>,
+    batch: BatchOptions,
+    onFault: (what: string, error: unknown) => void,
+  ) {
     this.engine = { ...parts, upkeep: this };
     this.#chores = new Chores(parts.transactions.duties, onFault);
     const transact = this.#transact.bind(this);
+    this.batch = new Dispatcher(this.engine, batch, onFault);
     const drivers = {
+      batch: this.batch,
       'schema change': new SchemaChanges(parts.transactions, transact),
       optimize: new Optimizations(transact, parts.workload),
     };
@@ -100,6 +106,7 @@ export class Caretaker implements Upkeep {
     const chore = { name: 'taking over from a server', subjects: [], isLocal: true, run };
     this.engine.transactions.duties.onVacancy(() => this.#chores.request(chore));
     await run();
+    this.batch.start();
   }
 
   async #takeOver(): Promise<void> {
@@ -168,8 +175,8 @@ export class Caretaker implements Upkeep {
     return this.#chores.failureOf(id);
   }
 
-  close(): Promise<void> {
-    return this.#chores.close();
+  async close(): Promise<void> {
+    await Promise.all([this.batch.close(), this.#chores.close()]);
   }
 
   /** The transactions of the background work itself, which must not wait for more of it. */

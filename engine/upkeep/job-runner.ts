@@ -23,8 +23,11 @@ export type Transact = <T>(
 ) => Promise<T>;
 
 export interface Driver {
-  /** Takes the job from wherever it is to its end. If this throws, it is called again. */
-  drive(id: ObjectId, signal: AbortSignal): Promise<void>;
+  /**
+   * Takes the job from wherever it is to its end. If this throws, it is called again. A kind that
+   * finds and runs its jobs by itself has none.
+   */
+  drive?(id: ObjectId, signal: AbortSignal): Promise<void>;
   /** Records that the job is to end with the reason, unless it is too late. Says whether it is. */
   turnBack(id: ObjectId, reason: SqlError, context: StatementContext): Promise<boolean>;
   /** Stops the work in hand, once that has been recorded. */
@@ -44,7 +47,7 @@ export class JobRunner implements Jobs {
   run(id: ObjectId): Promise<void> {
     const drive = async (signal: AbortSignal) => {
       const driver = await this.transact((context) => this.#driverOf(id, context), signal);
-      await driver?.drive(id, signal);
+      await driver?.drive?.(id, signal);
     };
     const run =
       this.#runs.get(id) ??

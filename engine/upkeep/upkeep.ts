@@ -2,7 +2,9 @@
 import type { SqlError } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
+import type { Expr } from '../plan/nodes.ts';
 import type { Mending } from '../replication.ts';
+import type { Settings } from '../settings.ts';
 
 export interface Jobs {
   /** Takes a committed job up, unless it is running. Resolves once its record shows its end. */
@@ -13,8 +15,21 @@ export interface Jobs {
   progressOf(id: ObjectId): number | undefined;
 }
 
+/** Kept only until the job ends, since it may hold secrets. */
+export interface JobRequest {
+  readonly sql: string;
+  readonly parameters: readonly Expr[];
+  readonly settings: Settings;
+}
+
+export interface BatchMode {
+  /** Checks the statement, and commits a job for it in a transaction apart. */
+  submit(request: JobRequest, owner: ObjectId, signal: AbortSignal): Promise<ObjectId>;
+}
+
 export interface Upkeep {
   readonly jobs: Jobs;
+  readonly batch: BatchMode;
   /** Once the transaction commits, the table or view is looked after. `rows` is for a bulk write. */
   noteWritten(id: ObjectId, txn: Transaction, rows?: number): void;
   /** Resolves once readers of the table or view see every commit up to the timestamp. */

@@ -10,14 +10,15 @@ import Negotiator from 'negotiator';
 import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import type { Engine } from '../../engine/coordinator.ts';
-import { runRequest } from '../../engine/session/request.ts';
+import { type Response, runRequest } from '../../engine/session/request.ts';
 import type { DocumentFormat } from '../../engine/results/encoder.ts';
 import type { Authentication } from '../authentication.ts';
 import { logFault } from '../log.ts';
 import { checkAccess } from './access.ts';
-import { statusOf } from './errors.ts';
+import { Refusal, statusOf } from './errors.ts';
 import { type IngestOptions, ingestRows } from './ingest.ts';
-import { type QueryBody, readQueryBody } from './request.ts';
+import { type Caller, cancelJob, describeJob, describeJobs, fetchResult } from './jobs.ts';
+import { readQueryBody } from './request.ts';
 import { MEDIA_TYPES, QueryResponse } from './response.ts';
 
 declare module 'fastify' {
@@ -37,11 +38,27 @@ function refuse(reply: FastifyReply, error: SqlError, status = statusOf(error)) 
   return reply.status(status).send({ error });
 }
 
-function negotiate(accept: string | undefined): DocumentFormat | undefined {
-  const type = new Negotiator({ headers: { accept } }).mediaType(Object.values(MEDIA_TYPES));
-  return (Object.keys(MEDIA_TYPES) as DocumentFormat[]).find(
-    (format) => MEDIA_TYPES[format] === type,
+interface WithBody {
+  Body: Buffer | undefined;
+  Querystring: Record<string, unknown>;
+}
+
+interface OfJob {
+  Params: { id: string };
+}
+
+function negotiate(accept: string | undefined): DocumentFormat {
+  const types = Object.values(MEDIA_TYPES);
+  const type = new Negotiator({ headers: { accept } }).mediaType(types);
+  const format = (Object.keys(MEDIA_TYPES) as DocumentFormat[]).find(
+    (each) => MEDIA_TYPES[each] === type,
   );
+  if (format) return format;
+  throw new Refusal(406, sqlError('featureNotSupported', `results come as ${types.join(', ')}`));
+}
+
+function queryIn({ body = Buffer.alloc(0), headers, query }: FastifyRequest<WithBody>) {
+  return readQueryBody(body, headers['content-type'] ?? '', query);
 }
 
 function reported(thrown: unknown): SqlError {
@@ -81,18 +98,35 @@ export function createApp(
     return reply;
   }
 
-  async function answer(
-    body: QueryBody & { readonly user: ObjectId },
+  function answerWithRows(
+    { user }: FastifyRequest,
     format: DocumentFormat,
     reply: FastifyReply,
-    signal: AbortSignal,
+    run: (output: QueryResponse, caller: Caller) => Promise<Response>,
   ) {
-    const output = new QueryResponse(reply.raw, format, signal);
-    try {
-      await output.finish(await runRequest(engine, { ...body, output, signal }));
-    } catch (thrown) {
-      output.fail(reported(signal.aborted ? signal.reason : thrown));
-    }
+    return whileWanted(reply.hijack(), async (signal) => {
+      const output = new QueryResponse(reply.raw, format, signal);
+      try {
+        await output.finish(await run(output, { engine, user, signal }));
+      } catch (thrown) {
+        output.fail(reported(signal.aborted ? signal.reason : thrown));
+      }
+    });
+  }
+
+  function answerWithJson(
+    { user }: FastifyRequest,
+    reply: FastifyReply,
+    run: (caller: Caller) => Promise<unknown>,
+  ) {
+    return whileWanted(reply, async (signal) => {
+      try {
+        const answer = await run({ engine, user, signal });
+        reply.type(MEDIA_TYPES.json).send(answer);
+      } catch (thrown) {
+        refuse(reply, reported(signal.aborted ? signal.reason : thrown));
+      }
+    });
   }
 
   app.decorateRequest('user');
@@ -111,20 +145,32 @@ export function createApp(
 
   app.get('/healthz', async () => ({ status: 'ok' }));
 
-  app.post<{ Body: Buffer | undefined; Querystring: Record<string, unknown> }>(
-    '/v1/query',
-    guarded,
-    async ({ body = Buffer.alloc(0), headers, query, user }, reply) => {
-      const format = negotiate(headers.accept);
-      if (!format) {
-        const message = `results come as ${Object.values(MEDIA_TYPES).join(', ')}`;
-        return refuse(reply, sqlError('featureNotSupported', message), 406);
-      }
-      const request = readQueryBody(body, headers['content-type'] ?? '', query);
-      return whileWanted(reply.hijack(), (signal) =>
-        answer({ ...request, user }, format, reply, signal),
-      );
-    },
+  app.post<WithBody>('/v1/query', guarded, async (request, reply) => {
+    const format = negotiate(request.headers.accept);
+    const query = queryIn(request);
+    return answerWithRows(request, format, reply, (output, { user, signal }) =>
+      runRequest(engine, { ...query, user, output, signal }),
+    );
+  });
+
+  app.post<WithBody>('/v1/jobs', guarded, (request, reply) =>
+    answerWithJson(request, reply, async ({ user, signal }) => {
+      const id = await engine.upkeep.batch.submit(queryIn(request), user, signal);
+      reply.status(202).header('location', `/v1/jobs/${id}`);
+      return { id };
+    }),
+  );
+  app.get('/v1/jobs', guarded, (request, reply) => answerWithJson(request, reply, describeJobs));
+  app.get<OfJob>('/v1/jobs/:id', guarded, (request, reply) =>
+    answerWithJson(request, reply, (caller) => describeJob(request.params.id, caller)),
+  );
+  app.delete<OfJob>('/v1/jobs/:id', guarded, (request, reply) =>
+    answerWithJson(request, reply, (caller) => cancelJob(request.params.id, caller)),
+  );
+  app.get<OfJob>('/v1/jobs/:id/result', guarded, async (request, reply) =>
+    answerWithRows(request, negotiate(request.headers.accept), reply, (output, caller) =>
+      fetchResult(request.params.id, output, caller),
+    ),
   );
 
   // This route reads its own body, so it has a scope in which no parser does.
@@ -135,14 +181,9 @@ export function createApp(
       '/v1/tables/:name/rows',
       guarded,
       (request, reply) =>
-        whileWanted(reply, async (signal) => {
-          try {
-            const answer = await ingestRows(engine, request, options, signal);
-            reply.type(MEDIA_TYPES.json).send(answer);
-          } catch (thrown) {
-            refuse(reply, reported(signal.aborted ? signal.reason : thrown));
-          }
-        }),
+        answerWithJson(request, reply, ({ signal }) =>
+          ingestRows(engine, request, options, signal),
+        ),
     );
   });
 

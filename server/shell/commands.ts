@@ -3,6 +3,7 @@ import { createReadStream } from 'node:fs';
 import { runCopy } from './copy.ts';
 import { ALL_RELATIONS, describeRelations, LISTINGS } from './describe.ts';
 import { pathOf, streamInput } from './input.ts';
+import { cancelJob, followJob, LIST_JOBS, submitJob } from './jobs.ts';
 import type { Shell, Turn } from './shell.ts';
 
 const MAX_SCRIPT_DEPTH = 32;
@@ -96,6 +97,28 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
       does: "COPY, with a file on the shell's side",
       run: runCopy,
     },
+  ],
+  [
+    'job',
+    {
+      takes: 'STATEMENT',
+      does: 'run it as a batch job, and follow that',
+      run: async (shell, sql, turn) => followJob(shell, await submitJob(shell, sql, turn), turn),
+    },
+  ],
+  [
+    'submit',
+    {
+      takes: 'STATEMENT',
+      does: 'start it as a batch job',
+      run: async (shell, sql, turn) => void (await submitJob(shell, sql, turn)),
+    },
+  ],
+  ['follow', { takes: 'ID', does: "show a job's progress, and then its result", run: followJob }],
+  ['cancel', { takes: 'ID', does: 'cancel a job', run: cancelJob }],
+  [
+    'jobs',
+    { takes: '', does: 'list batch jobs', run: (shell, _, turn) => shell.runSql(LIST_JOBS, turn) },
   ],
   ['?', { takes: '', does: 'show this help', run: (shell) => shell.show(help()) }],
   ['q', { takes: '', does: 'quit', run: (shell) => void (shell.hasQuit = true) }],

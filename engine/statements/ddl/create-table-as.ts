@@ -3,7 +3,7 @@ import type { CreateTableAsStmt, IntoClause, SelectStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { visibleColumns } from '../../../catalog/schema/objects.ts';
 import { arrayOf, MAX_NUMERIC_PRECISION, NUMERIC, type SqlType } from '../../../catalog/types.ts';
-import { ONE_ROW } from '../../plan/build.ts';
+import { nth, ONE_ROW } from '../../plan/build.ts';
 import type { ColumnId, Plan } from '../../plan/nodes.ts';
 import { allNodes, columnsOf } from '../../plan/traverse.ts';
 import { settleOutputs } from '../../sql/bind/outputs.ts';
@@ -48,6 +48,11 @@ function hasDeclaredType(plan: Plan, id: ColumnId): boolean {
   return trace(id);
 }
 
+/** The types of the columns that a query's outputs make. */
+export function storedTypesOf(source: Plan): SqlType[] {
+  return columnsOf(source).map(({ id, type }) => storedType(type, !hasDeclaredType(source, id)));
+}
+
 export async function bindCreateTableAs(
   statement: CreateTableAsStmt,
   context: StatementContext,
@@ -62,10 +67,11 @@ export async function bindCreateTableAs(
   if (names.length > columnsOf(source).length) {
     throw sqlError('syntaxError', 'too many column names were specified');
   }
-  const columns = columnsOf(source).map(({ id, name, type }, place) => ({
+  const types = storedTypesOf(source);
+  const columns = columnsOf(source).map(({ name }, place) => ({
     id: place + 1,
     name: names[place] ?? name,
-    type: storedType(type, !hasDeclaredType(source, id)),
+    type: nth(types, place),
     notNull: false,
   }));
   const relation = required(into.rel);
@@ -105,10 +111,12 @@ function withoutInto(query: SelectStmt): SelectStmt {
     : { ...query, intoClause: undefined };
 }
 
-export function bindSelectInto(query: SelectStmt, context: StatementContext) {
+/** A `SELECT INTO` in its other spelling. */
+export function asCreateTable(query: SelectStmt): CreateTableAsStmt {
   const into = intoClauseOf(query);
-  return bindCreateTableAs(
-    { objtype: 'OBJECT_TABLE', into, query: { SelectStmt: withoutInto(query) } },
-    context,
-  );
+  return { objtype: 'OBJECT_TABLE', into, query: { SelectStmt: withoutInto(query) } };
+}
+
+export function bindSelectInto(query: SelectStmt, context: StatementContext) {
+  return bindCreateTableAs(asCreateTable(query), context);
 }
