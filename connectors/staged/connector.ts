@@ -8,6 +8,7 @@ import type { TableFunction } from '../../engine/file-access.ts';
 
 export const stagedConnector: Connector<StagedRows, readonly Part[]> = {
   name: STAGED,
+  isPortable: true,
   describeScan: async ({ table }) => ({ rows: table.handle.rows, rowCost: 1 }),
   async planScan({ table }, width) {
     const { parts, rows } = table.handle;

@@ -13,7 +13,7 @@ import { fingerprint } from '../segments/files.ts';
 const FETCHES_AT_ONCE = 8;
 
 function areStaged([first]: readonly Part[]): boolean {
-  return first !== undefined && jobOfName(first.name) !== undefined;
+  return first?.isDurable ?? false;
 }
 
 /** The files are a spool's, which are handed to the store once they are whole. */
@@ -35,10 +35,10 @@ class Staging {
       const { rows, parts: written } = await write(local);
       const files = new Map<string, string>();
       const parts: Part[] = [];
-      for (const { partition, name: path } of written) {
+      for (const { name: path, ...part } of written) {
         const name = objectName(location, parts.length, (await fingerprint(path)).checksum);
         files.set(name, path);
-        parts.push({ partition, name });
+        parts.push({ ...part, name, isDurable: true });
       }
       await this.objects.putAll(files);
       return { rows, parts };

@@ -5,7 +5,8 @@
  */
 import { randomUUID } from 'node:crypto';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
-import { AdaptivePlan, describeScans, type FragmentRunner } from '../exec/adaptive.ts';
+import { AdaptivePlan, describeScans, type FragmentRunner, type Planning } from '../exec/adaptive.ts';
+import { onWorkerProcesses } from '../exec/modes.ts';
 import { type Delivery, type Fragments, Scheduler } from '../exec/scheduler.ts';
 import { callAnswerer } from '../exec/session-calls.ts';
 import { allOrNothing, withChildSignal } from '../exec/signals.ts';
@@ -13,7 +14,6 @@ import { connectorOf, type FragmentOutput } from '../exec/stage.ts';
 import { Ids } from '../plan/build.ts';
 import { type Fragment, sourcesOf } from '../plan/fragments.ts';
 import type { Plan, ScanNode } from '../plan/nodes.ts';
-import type { Capacity } from '../plan/placement/costs.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
 import { required } from '../sql/parse.ts';
 import type { StatementContext } from '../statements/context.ts';
@@ -39,8 +39,18 @@ function scansIn(plan: Plan): ScanNode[] {
   return allNodes(plan).filter((node) => node.kind === 'scan');
 }
 
-function capacityOf({ workers: { options }, settings }: StatementContext): Capacity {
-  return { workers: options.size, memory: options.memory, taskRows: settings.task_rows };
+/** A job is distributed unless it asks not to be, since a central plan is all one stage. */
+async function planningFor(plan: Plan, ids: Ids, context: StatementContext): Promise<Planning> {
+  const { workers, settings } = context;
+  const { size, memory } = workers.options;
+  const own: Planning = {
+    context,
+    ids,
+    capacity: { workers: size, memory, taskRows: settings.task_rows },
+    statistics: await describeScans(plan, context),
+    isDistributed: settings.execution_mode !== 'central',
+  };
+  return (own.isDistributed && onWorkerProcesses(own, workers)) || own;
 }
 
 /** The context reads the job's snapshot. What a failed task has staged goes when the job ends. */
@@ -51,13 +61,12 @@ export function runStage(
 ): Promise<FragmentOutput> {
   return withChildSignal(context.signal, async (controller) => {
     const parts = {
+      ...(await planningFor(fragment.plan, new Ids(lastId), context)),
       query: context,
-      ids: new Ids(lastId),
       pool: context.workers,
-      capacity: capacityOf(context),
-      statistics: await describeScans(fragment.plan, context),
       exchanges: {
         ...context.exchanges,
+        isDurable: true,
         allocate: () => stagedLocation(job),
         drop: async () => {},
       },
@@ -126,8 +135,8 @@ class StagedRun implements FragmentRunner {
   async #complete(fragment: Fragment, fragments: Fragments): Promise<Finished> {
     const source = async (id: number) => [id, await this.#once(id, fragments)] as const;
     const sources = new Map(await this.all(sourcesOf(fragment).map(source)));
-    const read = scansIn(fragment.plan).map(({ table }) => table.connector);
-    const key = read.some((name) => this.unsteady.has(name))
+    const read = scansIn(fragment.plan).map((scan) => connectorOf(scan, this.context.connectors));
+    const key = read.some(({ name }) => this.unsteady.has(name))
       ? randomUUID()
       : stageKey(fragment, (id) => required(sources.get(id)).id, this.foreman.release);
     const alike = [...this.#unclaimed].filter((each) => each.key === key);
@@ -136,7 +145,7 @@ class StagedRun implements FragmentRunner {
     const id = earlier?.id ?? randomUUID();
     const inputs = [...sources].map(([from, { output }]) => [from, output] as const);
     // Files and sources were opened by this server, and for this transaction.
-    const readsOutside = read.some((name) => !this.context.connectors.tableKinds.has(name));
+    const readsOutside = read.some(({ isPortable }) => !isPortable);
     const output =
       earlier?.output ??
       (await this.foreman.complete(
@@ -161,7 +170,6 @@ function unsteadyIn(plan: Plan, { connectors }: StatementContext): Set<string> {
   return new Set(names.filter((name, place) => names.indexOf(name) < place));
 }
 
-/** A job is distributed unless it asks not to be, since a central plan is all one stage. */
 export async function runInStages(
   bound: Plan,
   ids: Ids,
@@ -169,13 +177,7 @@ export async function runInStages(
   context: StatementContext,
 ): Promise<StagedRows> {
   const logical = await context.prepare(bound, ids, context).planFor(context);
-  const plan = new AdaptivePlan(logical, {
-    context,
-    ids,
-    capacity: capacityOf(context),
-    statistics: await describeScans(logical, context),
-    isDistributed: context.settings.execution_mode !== 'central',
-  });
+  const plan = new AdaptivePlan(logical, await planningFor(logical, ids, context));
   const expected = plan.expected().length;
   await foreman.report({ done: 0, reused: 0, expected });
   return withChildSignal(context.signal, async (controller) => {

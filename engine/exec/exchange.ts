@@ -23,6 +23,8 @@ export interface Part {
   readonly name: string;
   readonly bytes?: number;
   readonly origin?: Origin;
+  /** It is in the object store, where any process finds it. */
+  readonly isDurable?: boolean;
 }
 
 export interface Sent {
@@ -31,6 +33,8 @@ export interface Sent {
 }
 
 export interface Exchanges {
+  /** So are all the parts that are sent to its locations. */
+  readonly isDurable?: boolean;
   /** These two are the coordinator's. Dropping a location drops all that was sent to it. */
   allocate(): Location;
   drop(location: Location): Promise<void>;

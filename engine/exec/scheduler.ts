@@ -84,7 +84,8 @@ export class Scheduler {
     private readonly context: SchedulerContext,
     private readonly controller: AbortController,
   ) {
-    if (context.capacity.ownWorkers !== undefined) this.#lineage = new Lineage();
+    const { capacity, exchanges } = context;
+    if (capacity.ownWorkers !== undefined && !exchanges.isDurable) this.#lineage = new Lineage();
   }
 
   /** The first failure cancels the rest, and is reported once they have all stopped. */

@@ -115,7 +115,7 @@ class Staging {
       return connectorOf(leaf, context.query.connectors).isPortable ?? false;
     return context
       .outputOf(leaf.fragment)
-      .partitions.every((parts) => parts.every(({ origin }) => origin));
+      .partitions.every((parts) => parts.every(({ origin, isDurable }) => origin ?? isDurable));
   }
 
   #rows(leaf: ScanNode | ReceiveNode): number {
