@@ -1,9 +1,12 @@
 /** Wires batch mode to the object store, and in a cluster to the home group's queue. */
+import { HOME } from '../catalog/cluster/groups.ts';
+import type { ClusterNode } from '../catalog/cluster/node.ts';
 import type { ObjectStore } from '../catalog/store/objects.ts';
 import type { BatchOptions } from '../engine/batch/dispatcher.ts';
 import { localQueue, type Queue } from '../engine/batch/queue.ts';
+import { nth } from '../engine/plan/build.ts';
 import { logFault } from './log.ts';
-import { VERSION } from './version.ts';
+import { VERSION } from './options.ts';
 
 async function sharedQueue(url: string): Promise<Queue> {
   const { postgresQueue } = await import('../engine/batch/postgres-queue.ts');
@@ -13,8 +16,8 @@ async function sharedQueue(url: string): Promise<Queue> {
 export async function batchOptions(
   objects: ObjectStore,
   maxJobs: number,
-  homeUrl?: string,
+  node?: ClusterNode,
 ): Promise<BatchOptions> {
-  const queue = homeUrl === undefined ? localQueue() : await sharedQueue(homeUrl);
+  const queue = node ? await sharedQueue(nth(node.urls, HOME)) : localQueue();
   return { objects, queue, maxJobs, release: VERSION };
 }

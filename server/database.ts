@@ -242,7 +242,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const upkeep: Caretaker = owned(
       new Caretaker(
         { ...parts, partials: new PartialCache(), temporaryDirectory: layout.temp },
-        await batchOptions(objectStore, options.maxJobs),
+        await batchOptions(objectStore, options.maxJobs, storage.node),
         logFault,
       ),
     );

@@ -213,10 +213,11 @@ export class ClusterAuthority implements Authority {
   }
 
   /** The caller has the collector's duty. */
-  async *collect(): AsyncGenerator<void> {
-    const horizon = this.horizon();
+  async *collect(oldestPin: () => Promise<Timestamp>): AsyncGenerator<void> {
+    const unpinned = this.horizon();
     const heard = Math.min(this.#least('heard'), this.oldestSnapshot());
     await this.refresh();
+    const horizon = Math.min(unpinned, await oldestPin());
     await this.placement.tidy();
     yield* collectGroups(this.#router, this.spans, { horizon, heard });
   }

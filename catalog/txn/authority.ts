@@ -86,8 +86,11 @@ export interface Authority extends AttemptSource, Pick<TransactionOwner, 'confir
   oldestSnapshot(): Timestamp;
   openSnapshots(): Period[];
   isAssumed(key: Key): boolean;
-  /** It pauses after each batch, and may be left there. */
-  collect(): AsyncGenerator<void>;
+  /**
+   * It pauses after each batch, and may be left there. It asks for the pins once it has its horizon,
+   * so a snapshot that passes from a transaction to a pin is seen in one or the other.
+   */
+  collect(oldestPin: () => Promise<Timestamp>): AsyncGenerator<void>;
   /** Fails later commits with the reason, and waits for those that are under way. */
   close(reason: SqlError): Promise<void>;
 }

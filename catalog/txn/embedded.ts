@@ -136,10 +136,10 @@ export class EmbeddedAuthority implements Authority {
     return [...this.arbiter.active].some(({ assumptions }) => assumptions.hasKeyIn(ranges));
   }
 
-  collect(): AsyncGenerator<void> {
+  async *collect(oldestPin: () => Promise<Timestamp>): AsyncGenerator<void> {
     const horizon = this.horizon();
     this.retention.giveUpBefore(horizon);
-    return collectInBatches(this.store, this.spans, horizon);
+    yield* collectInBatches(this.store, this.spans, Math.min(horizon, await oldestPin()));
   }
 
   async close(reason: SqlError): Promise<void> {

@@ -6,6 +6,7 @@ import type { Authority, Causality, Duties, Placement } from './authority.ts';
 import { BufferedTransaction, type TransactionOwner } from './buffered-transaction.ts';
 import type { Counters } from './counters.ts';
 import { EmbeddedAuthority, type EmbeddedOptions } from './embedded.ts';
+import { listPins } from './pins.ts';
 import type { Patience, Period, Timestamp, Transaction } from './transaction.ts';
 import { isTombstone, storedRange, userKey } from './version-keys.ts';
 import { readKeys } from './versions.ts';
@@ -70,8 +71,8 @@ export class Transactions {
     return this.start(this.authority.nextAge());
   }
 
-  /** A transaction that reads the past, and cannot commit a write. */
-  async beginAt(timestamp: Timestamp): Promise<Transaction> {
+  /** A transaction that reads the past, and cannot commit a write. What is pinned has no age limit. */
+  async beginAt(timestamp: Timestamp, { isPinned = false } = {}): Promise<Transaction> {
     this.checkOpen();
     const { authority } = this;
     const { store, spans, limits, retention } = authority;
@@ -80,7 +81,7 @@ export class Transactions {
       throw sqlError('invalidParameterValue', 'the read timestamp lies in the future');
     }
     const oldest = retention.oldestOffered(now);
-    if (timestamp < oldest) {
+    if (timestamp < oldest && !isPinned) {
       throw sqlError('snapshotTooOld', 'snapshot too old', {
         detail: `The oldest time that can be read is ${new Date(Math.ceil(oldest / 1000)).toISOString()}.`,
         hint: 'The flag --retention sets how long the past is kept.',
@@ -133,7 +134,7 @@ export class Transactions {
     return new Attempts(this.source);
   }
 
-  /** No transaction that is open, committing or yet to begin reads anything older than this. */
+  /** No transaction that is open, committing or yet to begin reads anything older, unless it is pinned. */
   horizon(): Timestamp {
     return this.authority.horizon();
   }
@@ -153,10 +154,10 @@ export class Transactions {
     return this.authority.oldestSnapshot();
   }
 
-  /** Removes the versions and discarded ranges that no snapshot from the horizon on can see. */
+  /** Removes the versions and discarded ranges that no pin, and no snapshot from the horizon on, can see. */
   collect(): Promise<void> {
     const collected = this.collecting.then(async () => {
-      const batches = this.authority.collect();
+      const batches = this.authority.collect(() => this.oldestPin());
       while (!this.closed && !(await batches.next()).done);
     });
     this.collecting = collected.catch(() => undefined);
@@ -182,6 +183,12 @@ export class Transactions {
   async close(): Promise<void> {
     this.closed = true;
     await Promise.all([this.authority.close(shuttingDown()), this.collecting]);
+  }
+
+  private async oldestPin(): Promise<Timestamp> {
+    const txn = this.authority.start(this.authority.nextAge());
+    const pins = await listPins(txn).finally(() => txn.rollback());
+    return Math.min(...pins.map(({ snapshot }) => snapshot));
   }
 
   private start(age: number): BufferedTransaction {

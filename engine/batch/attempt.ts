@@ -7,7 +7,7 @@ import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { systemClock } from '../../catalog/txn/timestamps.ts';
 import type { Transaction } from '../../catalog/txn/transaction.ts';
 import type { Engine } from '../coordinator.ts';
-import { WorkerLost } from '../exec/pool.ts';
+import { WorkerLost } from '../exec/runner.ts';
 import { withChildSignal } from '../exec/signals.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { saveJob } from '../upkeep/jobs.ts';

@@ -5,7 +5,12 @@
  */
 import { randomUUID } from 'node:crypto';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
-import { AdaptivePlan, describeScans, type FragmentRunner, type Planning } from '../exec/adaptive.ts';
+import {
+  AdaptivePlan,
+  describeScans,
+  type FragmentRunner,
+  type Planning,
+} from '../exec/adaptive.ts';
 import { onWorkerProcesses } from '../exec/modes.ts';
 import { type Delivery, type Fragments, Scheduler } from '../exec/scheduler.ts';
 import { callAnswerer } from '../exec/session-calls.ts';

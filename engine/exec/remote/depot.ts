@@ -29,7 +29,9 @@ type Run = (task: Task) => Promise<TaskResult>;
 export function locationsOf(task: Task): Location[] {
   if (task.kind !== 'fragment') return [];
   const read = partsIn(task).flatMap(({ origin }) => origin?.location ?? []);
-  return task.sink.kind === 'exchange' && task.sink.isOffered ? [...read, task.sink.location] : read;
+  return task.sink.kind === 'exchange' && task.sink.isOffered
+    ? [...read, task.sink.location]
+    : read;
 }
 
 export class Depot {

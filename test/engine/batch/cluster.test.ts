@@ -33,7 +33,7 @@ describe('batch jobs in a cluster', () => {
     const { state, attempts, stages, error } = await ended(second, id);
     assert.deepEqual([state, attempts, error], ['done', 2, undefined]);
     assert.ok(stages.reused > 0);
-    assert.deepEqual(await second.rows('TABLE totals'), [['2010', '2000', '']]);
+    assert.deepEqual(await second.rows('TABLE totals'), [[2010, 2000, '']]);
     await eventually('its objects went', () => stagedObjects(cluster.objects, id).length === 0);
   });
 
@@ -41,11 +41,12 @@ describe('batch jobs in a cluster', () => {
     const idle = await cluster.add({ flags: ['--max-jobs', '0'] });
     const gates = [await createGate(idle), await createGate(idle)];
     const held = [];
-    for (const gate of gates) held.push(await submit(idle, `SELECT ${gate.over('sum(id)')} FROM facts`));
+    for (const gate of gates)
+      held.push(await submit(idle, `SELECT ${gate.over('sum(id)')} FROM facts`));
     for (const gate of gates) await gate.reached();
     const id = await submit(idle, 'SELECT sum(id) FROM facts');
     for (const each of held) await idle.query(`CALL cancel_job(${each})`);
     await ended(idle, id);
-    assert.deepEqual((await jobJson(idle, `/${id}/result`)).rows, [['2001000']]);
+    assert.deepEqual((await jobJson(idle, `/${id}/result`)).rows, [[2001000]]);
   });
 });

@@ -28,7 +28,9 @@ describe('batch jobs', () => {
   const blocker = () => submit(server, 'SELECT pg_sleep(600)');
 
   before(async () => {
-    server = await startServer({ flags: ['--workers', '2', '--max-jobs', '1', '--retention', '0'] });
+    server = await startServer({
+      flags: ['--workers', '2', '--max-jobs', '1', '--retention', '0'],
+    });
     await server.query(`
       CREATE TABLE facts USING procella AS
         SELECT g AS id, g % 50 AS k, (g / 8.0)::numeric(9, 3) AS price FROM generate_series(1, 2000) g;
@@ -63,7 +65,7 @@ describe('batch jobs', () => {
     const png = await jobRequest(server, path, { headers: { accept: 'image/png' } });
     assert.equal(png.status, 406);
     const some = `SELECT count(*), max(id) FROM job_result(${status.id}) WHERE id < 11`;
-    assert.deepEqual(await server.rows(some), [['10', 10]]);
+    assert.deepEqual(await server.rows(some), [[10, 10]]);
   });
 
   it('runs plans of any shape', async () => {
@@ -88,7 +90,8 @@ describe('batch jobs', () => {
   });
 
   it('writes as the statement would', async () => {
-    const query = 'SELECT k, max(price) AS top, sum(price), avg(price), 1.5 AS c FROM facts GROUP BY k';
+    const query =
+      'SELECT k, max(price) AS top, sum(price), avg(price), 1.5 AS c FROM facts GROUP BY k';
     const made = await runJob(server, `CREATE TABLE by_job (key) USING procella AS ${query}`);
     assert.deepEqual([made.command, made.rowCount, made.rows], ['CREATE TABLE AS', 50, []]);
     await server.query(`CREATE TABLE by_query (key) USING procella AS ${query}`);
@@ -112,7 +115,7 @@ describe('batch jobs', () => {
     const id = await submit(server, 'INSERT INTO days SELECT k FROM names');
     assert.equal((await ended(server, id)).error.code, '23505');
     assert.equal((await jobJson(server, `/${id}/result`)).error.code, '23505');
-    assert.deepEqual(await server.rows('SELECT count(*) FROM days'), [['3']]);
+    assert.deepEqual(await server.rows('SELECT count(*) FROM days'), [[3]]);
     await swept(id);
   });
 
@@ -144,7 +147,7 @@ describe('batch jobs', () => {
     const sql = `SELECT count(*), current_user, 'postgres://u:hush@h/d' FROM names`;
     const { id } = await ended(server, await submit(server, sql, { user: 'ann' }));
     const { rows } = await jobJson(server, `/${id}/result`, { user: 'ann' });
-    assert.deepEqual(rows[0].slice(0, 2), ['50', 'ann']);
+    assert.deepEqual(rows[0].slice(0, 2), [50, 'ann']);
     assert.doesNotMatch(JSON.stringify(await server.rows('TABLE sys.jobs')), /hush/);
     assert.doesNotMatch(JSON.stringify(await jobJson(server, '')), /hush/);
     for (const path of [`/${id}`, `/${id}/result`, '/x', '/99999999999999999999'])
@@ -176,7 +179,9 @@ describe('batch jobs', () => {
     await Promise.all([swept(held), swept(brief)]);
     assert.equal((await jobJson(server, `/${never}`)).state, 'cancelled');
     assert.equal((await server.error('TABLE never')).code, '42P01');
-    const late = await submit(server, 'SELECT pg_sleep(600)', { settings: { statement_timeout: 1 } });
+    const late = await submit(server, 'SELECT pg_sleep(600)', {
+      settings: { statement_timeout: 1 },
+    });
     assert.match((await ended(server, late)).error.message, /statement timeout/);
   });
 
@@ -189,7 +194,13 @@ describe('batch jobs', () => {
     const first = await blocker();
     const ids = [];
     for (const table of tables)
-      ids.push(await submit(server, `INSERT INTO ${table} SELECT 1, 2`, { user: 'ann' }));
+      ids.push(
+        await submit(
+          server,
+          `INSERT INTO ${table} SELECT 1, 2`,
+          table === 'revoked' ? { user: 'ann' } : {},
+        ),
+      );
     await server.query(`
       ALTER TABLE grown RENAME b TO c; ALTER TABLE grown ADD b int DEFAULT 7;
       ALTER TABLE checked ADD CHECK (a > 1);
@@ -231,16 +242,18 @@ describe('batch jobs', () => {
     const { state, attempts, stages, submitted } = await ended(server, id);
     assert.deepEqual([state, attempts], ['done', 2]);
     assert.deepEqual([stages.reused, stages.done], [before.stages.done, before.stages.done + 1]);
-    assert.deepEqual(await server.rows('TABLE totals'), [['2000', '2000', submitted, '']]);
+    assert.deepEqual(await server.rows('TABLE totals'), [[2000, 2000, submitted, '']]);
     await ended(server, past);
-    assert.deepEqual((await jobJson(server, `/${past}/result`)).rows, [['50', '50']]);
+    assert.deepEqual((await jobJson(server, `/${past}/result`)).rows, [[50, 50]]);
     await swept(id);
   });
 
   it('redoes damaged stages, excuses a shutdown, and gives up after too many crashes', async () => {
     const settings = { ...SPREAD.settings, job_attempts: 2 };
     const gate = await createGate(server);
-    const id = await submit(server, `SELECT sum(id), ${gate.over('sum(id)')} FROM facts`, { settings });
+    const id = await submit(server, `SELECT sum(id), ${gate.over('sum(id)')} FROM facts`, {
+      settings,
+    });
     await gate.reached();
     assert.equal(await server.kill('SIGTERM'), 0);
     for (const name of objectsOf(id)) writeFileSync(join(server.data, 'objects', name), 'PAR1');
@@ -254,7 +267,7 @@ describe('batch jobs', () => {
     await again.reached();
     await server.restart();
     assert.match((await ended(server, doomed)).error.message, /used up its attempts/);
-    assert.deepEqual((await jobJson(server, `/${id}/result`)).rows, [['2001000', '']]);
+    assert.deepEqual((await jobJson(server, `/${id}/result`)).rows, [[2001000, '']]);
     await swept(doomed);
   });
 

@@ -22,7 +22,14 @@ describe("a stage's key", () => {
   });
 
   it('tells apart filters, inputs, partitionings and releases', () => {
-    const others = [{ field: 5 }, { field: 6 }, { side: 1 }, { source: 'b' }, { count: 3 }, { release: '2' }];
+    const others = [
+      { field: 5 },
+      { field: 6 },
+      { side: 1 },
+      { source: 'b' },
+      { count: 3 },
+      { release: '2' },
+    ];
     assert.equal(new Set([{}, ...others].map(keyOf)).size, others.length + 1);
   });
 });
