@@ -11,6 +11,7 @@ import { WorkerLost } from '../exec/runner.ts';
 import { withChildSignal } from '../exec/signals.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { saveJob } from '../upkeep/jobs.ts';
+import { isNewDamage } from '../upkeep/mending.ts';
 import { delegate, type Delegation, jobHasEnded } from './delegation.ts';
 import {
   type BatchJob,
@@ -158,6 +159,8 @@ export async function attemptJob(id: ObjectId, surroundings: Surroundings, signa
       return new Attempt(id, standing, surroundings, controller.signal).run();
     });
   } catch (thrown) {
+    // A damaged segment may be restored from a replica, in time for the next attempt.
+    if (isNewDamage(thrown, [])) await engine.upkeep.mend(thrown, signal);
     await whileUnfinished(engine, id, (job, txn) => {
       const excused: BatchJob = { ...job, excused: job.excused + 1, phase: 'waiting for a server' };
       return signal.aborted
