@@ -16,8 +16,11 @@ export interface Errand {
   run(onTable: OnTable): Promise<boolean>;
 }
 
-/** What became of some damage. It is `unknown` where the latest version no longer has that part. */
-export type Mending = 'restored' | 'lost' | 'unknown';
+/**
+ * What became of some damage. It is `bypassed` where a store is away and scans now read another, and
+ * `unknown` where the latest version no longer has that part.
+ */
+export type Mending = 'restored' | 'bypassed' | 'lost' | 'unknown';
 
 export interface ReplicaReport {
   readonly name: string;
@@ -37,5 +40,7 @@ export interface Replication {
   catchUp(timestamp: Timestamp, onTable: OnTable): Promise<void>;
   /** Restores what the error says is damaged. */
   mend(error: SqlError, onTable: OnTable): Promise<Mending>;
+  /** The primary store is away, and with it all views. */
+  isPrimaryBypassed(): boolean;
   inspect(table: TableDefinition, context: ConnectorContext): Promise<ReplicaReport[]>;
 }

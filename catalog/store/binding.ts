@@ -50,10 +50,13 @@ function refuseAsTaken({ location }: Place): never {
   );
 }
 
-function refuseAsElsewhere({ location, layout }: Place, { location: last }: Binding): never {
+function refuseAsElsewhere(
+  { location, layout }: Place,
+  { location: last, marker }: Binding,
+): never {
   const remedy =
     last === location
-      ? 'Its marker has gone from there. Check that the volume or bucket is the same as before.'
+      ? `Its marker has gone from there. Check that the volume or bucket is the same as before. To restore its contents from replicas, put an empty file named ${marker} there.`
       : `It kept them in ${last ?? join(layout.root, 'objects')}. Start it as before, or first copy all that is there.`;
   refuse(`${location} does not hold the segments of this database`, remedy);
 }

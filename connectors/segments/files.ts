@@ -2,7 +2,7 @@
 import { statSync } from 'node:fs';
 import { open } from 'node:fs/promises';
 import { crc32 } from 'node:zlib';
-import { sqlError } from '../../catalog/errors.ts';
+import { sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { ObjectStore, ObjectUse } from '../../catalog/store/objects.ts';
 import { missingSegment, type Segment } from './segment.ts';
 
@@ -29,7 +29,11 @@ export async function fingerprint(path: string): Promise<Pick<Segment, 'bytes' |
 
 /** Changes whenever the file is written to. */
 function stateOf(path: string): number | undefined {
-  return statSync(path, { throwIfNoEntry: false })?.ctimeMs;
+  try {
+    return statSync(path, { throwIfNoEntry: false })?.ctimeMs;
+  } catch (error) {
+    throw sqlError('ioError', `could not read a segment: ${toSqlError(error).message}`);
+  }
 }
 
 export class SegmentFiles {

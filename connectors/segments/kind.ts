@@ -188,7 +188,10 @@ export function deltaKind(
     version: Version,
     context: ConnectorContext,
   ) {
-    const manifest = await layer.manifestOf(table.handle, context);
+    const manifest = layer.failover.readable(
+      await layer.manifestOf(table.handle, context),
+      version,
+    );
     const { columns } = table.handle;
     return policy.accessOf({ table, columns, fields, filters, manifest, ...version }, context);
   }

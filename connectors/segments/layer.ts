@@ -20,6 +20,7 @@ import {
   type WriteRequest,
 } from './reading.ts';
 import { ReplicaCollector } from './replicas/collection.ts';
+import { Failover } from './replicas/failover.ts';
 import type { Stores } from './replicas/stores.ts';
 import { Retention } from './retention.ts';
 import { planSelection, type SegmentScan, type Selection } from './scan.ts';
@@ -37,6 +38,7 @@ export class SegmentLayer {
   readonly retention: Retention;
   readonly merger: Merger;
   readonly filters: FilterKeeper;
+  readonly failover: Failover;
   readonly #replicaCollector: ReplicaCollector;
   readonly #inventory: Inventory;
 
@@ -47,6 +49,7 @@ export class SegmentLayer {
     readonly wake: (table: ObjectId) => void,
   ) {
     const objects = stores.objectsOf();
+    this.failover = new Failover(objects, stores.replicas);
     this.#replicaCollector = new ReplicaCollector([...stores.replicas.values()]);
     this.#inventory = new Inventory(objects);
     this.filters = new FilterKeeper(objects, wake);

@@ -152,15 +152,16 @@ export class Session {
     if (!transaction.hasBegun) this.#startJournal();
     journal.record(step, bytes);
     this.#attempts.resume();
-    let damage: readonly string[] = [];
+    let damage: readonly SqlError[] = [];
     try {
       for (let steps: readonly Step[] | undefined = [step]; ;) {
         try {
           for (const each of steps) await this.#inTime(each, signal);
           return;
         } catch (error) {
-          if (isNewDamage(error, damage)) {
-            damage = [...damage, error.message];
+          // A commit that fails may yet have taken effect, and leaves no transaction to repeat.
+          if (transaction.hasBegun && isNewDamage(error, damage)) {
+            damage = [...damage, error];
             steps = await this.#mend(error, signal);
             continue;
           }

@@ -188,13 +188,13 @@ export class Caretaker implements Upkeep {
     signal = new AbortController().signal,
     standing: Standing = {},
   ): Promise<T> {
-    for (const met: string[] = []; ;) {
+    for (const met: SqlError[] = []; ;) {
       try {
         return await this.#transactOnce(work, signal, standing);
       } catch (error) {
         if (!isNewDamage(error, met) || (await this.mend(error, signal)) === 'lost') throw error;
         if (standing.canRetry?.() === false) throw error;
-        met.push(error.message);
+        met.push(error);
       }
     }
   }

@@ -30,9 +30,11 @@ export async function mend(error: SqlError, transact: Transact): Promise<Mending
   return replicated.length > 0 ? 'unknown' : 'lost';
 }
 
-/** Whether it is damage, and not among that which the same work has `met` before. */
-export function isNewDamage(error: unknown, met: readonly string[] = []): error is SqlError {
-  return error instanceof SqlError && error.is('dataCorrupted') && !met.includes(error.message);
+/** One piece of work is repeated once for each damaged part, and once for a store that fails. */
+export function isNewDamage(error: unknown, met: readonly SqlError[]): error is SqlError {
+  if (!(error instanceof SqlError)) return false;
+  if (error.is('ioError')) return !met.some((earlier) => earlier.is('ioError'));
+  return error.is('dataCorrupted') && !met.some(({ message }) => message === error.message);
 }
 
 /** For work that cannot be repeated behind its client's back. */

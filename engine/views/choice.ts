@@ -10,6 +10,7 @@ import { LATEST, type Plan } from '../plan/nodes.ts';
 import { optimize, simplify, specialize } from '../plan/optimize.ts';
 import { narrowInputs } from '../plan/rules/prune-columns.ts';
 import { allNodes, mapChildren } from '../plan/traverse.ts';
+import { kindOfTable } from '../statements/tables.ts';
 import { hasMaintainedViews, historyOf, type Maintained, viewsReading } from './definitions.ts';
 import { changeMayFail, conditionsMayFail, passes } from './fallibility.ts';
 import { deltaRows, fenced, liveGroups, storedRows, union } from './plans.ts';
@@ -68,6 +69,14 @@ interface Standing {
 
 function rulesOf(context: QueryContext) {
   return { connectors: context.connectors.all, environment: context };
+}
+
+/** A view has no replicas, though its tables may. */
+function isOutOfReach({ shape }: Maintained, context: QueryContext): boolean {
+  return shape.tables.some(
+    (table) =>
+      table.options?.replicas && kindOfTable(table, context).replication?.isPrimaryBypassed(),
+  );
 }
 
 async function standingOf(maintained: Maintained, context: QueryContext): Promise<Standing> {
@@ -135,6 +144,7 @@ class Choice {
     for (const option of site.options) {
       const { maintained, stitch } = option;
       if (onlyStored && stitch) continue;
+      if (!site.isNamed && isOutOfReach(maintained, context)) continue;
       const standing = standings.get(maintained) ?? (await standingOf(maintained, context));
       standings.set(maintained, standing);
       const way = await this.#wayOf(option, standing, site.isNamed, context);

@@ -78,18 +78,23 @@ export class ReplicaKeeper implements Replication {
   /** Where one file is lost so may others be, and those are restored with it. */
   async mend(error: SqlError, onTable: OnTable): Promise<Mending> {
     const name = damagedSegmentIn(error);
-    if (name === undefined) return 'lost';
     const at = this.#atSite(onTable);
+    const found = name === undefined ? undefined : await at((site) => locate(site.manifest, name));
+    if (name !== undefined && !found) return 'unknown';
+    const replica = found?.delta.replica;
+    if (replica === undefined && (await this.layer.failover.isAway())) return 'bypassed';
+    if (name === undefined) return 'lost';
     const missing = await at(({ layer, manifest }) => {
-      const found = locate(manifest, name);
-      const { replica } = found?.delta ?? {};
       const beside = [...manifest.deltas.values()].filter((delta) => delta.replica === replica);
-      return found && layer.stores.missingFrom(replica, beside);
+      return layer.stores.missingFrom(replica, beside);
     });
-    if (!missing) return 'unknown';
     if (!(await this.#restore(name, at))) return 'lost';
-    for (const other of missing) if (!(await this.#restore(other.name, at))) break;
+    for (const other of missing ?? []) if (!(await this.#restore(other.name, at))) break;
     return 'restored';
+  }
+
+  isPrimaryBypassed(): boolean {
+    return this.layer.failover.isBypassed();
   }
 
   async inspect(table: TableDefinition, context: ConnectorContext) {

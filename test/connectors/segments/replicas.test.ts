@@ -89,11 +89,14 @@ describe('replicas', () => {
       `CREATE TABLE clicks (k int, d int, n bigint, f float8, t text, PRIMARY KEY (k, d)) USING mesa WITH (${BOTH})`,
       'CREATE INDEX ON clicks (d)',
     );
-    for (let batch = 1; batch <= 6; batch++)
+    const copied = [];
+    for (let batch = 1; batch <= 6; batch++) {
       await run(
         `INSERT INTO clicks SELECT g, g % 3, 1, 0.1 * ${batch}, 'v${batch}' FROM generate_series(1, ${10 * batch}) g`,
         "CALL catch_up('clicks')",
       );
+      copied.push(readFileSync(join(placeOf('east'), filesIn('east').at(-1))));
+    }
     await mergedInto('clicks', 1);
     assert.deepEqual(await replicas('clicks', 'name, deltas'), [
       ['east', 3],
@@ -101,9 +104,7 @@ describe('replicas', () => {
     ]);
     const [merged] = await live('clicks');
     const bytes = readFileSync(join(placeOf('primary'), merged));
-    await eventually('the replicas are collected', () => filesIn('east').length === 3);
-    for (const name of filesIn('east'))
-      assert.ok(!readFileSync(join(placeOf('east'), name)).equals(bytes));
+    assert.ok(!copied.some((copy) => copy.equals(bytes)));
     await run("CALL verify('clicks')");
   });
 
@@ -113,7 +114,7 @@ describe('replicas', () => {
     const expected = exact(await server.rows(all));
     const [merged] = await live('clicks');
     damage('primary', merged);
-    damage('east', filesIn('east')[0]);
+    damage('east', filesIn('east').at(-1));
     assert.deepEqual(exact(await server.rows(all)), expected);
     assert.notDeepEqual(await live('clicks'), [merged]);
     const index = 'SELECT name FROM sys.segments WHERE index_name IS NOT NULL AND is_live';
@@ -152,6 +153,24 @@ describe('replicas', () => {
     await run('DROP TABLE one');
   });
 
+  it('tells a replica that has other rows under a sound checksum', async () => {
+    const value = Buffer.from('the quick brown fox');
+    await run(`CREATE TABLE blobs (b bytea) USING napa WITH (replicas = 'east')`);
+    const insert = `INSERT INTO blobs VALUES ('\\x${value.toString('hex')}')`;
+    const [name] = await addedTo('east', () => run(insert, "CALL catch_up('blobs')"));
+    const bytes = readFileSync(join(placeOf('east'), name));
+    const start = bytes.indexOf(value);
+    // The polynomial of CRC-32, which that cannot see.
+    [0x41, 0x06, 0x71, 0xdb, 0x01].forEach((bits, at) => (bytes[start + at] ^= bits));
+    writeFileSync(join(placeOf('east'), name), bytes);
+    const { message } = await server.error("CALL verify('blobs')");
+    assert.equal(
+      message,
+      'replica "east" of table "blobs" does not have the same rows as the table',
+    );
+    await run('DROP TABLE blobs');
+  });
+
   it('follows retractions and changes of schema, from when the option is set', async () => {
     await run(
       "CREATE TABLE log (k int, n int) USING napa WITH (order_by = 'k', max_deltas = 3)",
@@ -176,6 +195,19 @@ describe('replicas', () => {
     await run('ALTER TABLE log ALTER k TYPE bigint');
     assert.equal(await total('log'), 100);
     await run('CREATE MATERIALIZED VIEW sums AS SELECT sum(n) AS n FROM log');
+  });
+
+  it('reads a replica while the primary store is away', async () => {
+    await run("CALL catch_up('clicks')", "CALL catch_up('log')");
+    takeAway('primary');
+    try {
+      assert.deepEqual([await total('clicks'), await total('log')], [210, 100]);
+      assert.deepEqual(await server.rows('SELECT sum(n)::int FROM clicks WHERE d = 1'), [[72]]);
+      assert.deepEqual(await server.rows('SELECT n FROM log WHERE k IN (10, 96)'), [[2]]);
+      await server.error('INSERT INTO clicks VALUES (1, 1, 1000)');
+    } finally {
+      bringBack('primary');
+    }
   });
 
   it('needs a quorum and no more, through a crash', async () => {
@@ -212,9 +244,18 @@ describe('replicas', () => {
     }
   });
 
+  it('empties the stores of tables that are truncated or no longer replicated', async () => {
+    await run('TRUNCATE clicks', 'ALTER TABLE log RESET (replicas)');
+    await eventually(
+      'the files are gone',
+      () => filesIn('east').length + filesIn('west').length === 0,
+    );
+  });
+
   it('takes a missing flag, or the place of another replica, for a store that is away', async () => {
-    server.options.flags = [...flagsFor(), '--replica', `east=${placeOf('west')}`];
+    await run('INSERT INTO clicks VALUES (1, 1, 1)', "CALL catch_up('clicks')");
     const kept = filesIn('west');
+    server.options.flags = [...flagsFor(), '--replica', `east=${placeOf('west')}`];
     await server.restart();
     await until('clicks', 'error IS NOT NULL', [true, true]);
     const [east, west] = (await replicas('clicks', 'error')).flat();
@@ -222,22 +263,7 @@ describe('replicas', () => {
     assert.match(west, /started without --replica west/);
     assert.equal((await server.error('INSERT INTO clicks VALUES (1, 1, 1)')).code, '58030');
     await run('ALTER TABLE clicks SET (quorum = 1)', 'INSERT INTO clicks VALUES (1, 1, 1)');
-    await run('INSERT INTO log VALUES (1, 1)', 'ALTER TABLE log RESET (replicas)');
-    await run("CALL catch_up('log')");
-    assert.deepEqual([await total('clicks'), await total('log')], [321, 206]);
-    assert.deepEqual(
-      kept.filter((name) => !filesIn('west').includes(name)),
-      [],
-    );
-  });
-
-  it('empties the stores of tables that are truncated or no longer replicated', async () => {
-    await restart('east', 'west');
-    await caughtUp('clicks');
-    await run("CALL verify('clicks')", 'TRUNCATE clicks');
-    await eventually(
-      'the files are gone',
-      () => [...filesIn('east'), ...filesIn('west')].length === 0,
-    );
+    assert.equal(await total('clicks'), 2);
+    assert.deepEqual(filesIn('west'), kept);
   });
 });
