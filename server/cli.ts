@@ -3,6 +3,7 @@ import { delimiter } from 'node:path';
 import { Command, InvalidArgumentError, Option } from 'commander';
 import { readSize } from '../engine/setting-types.ts';
 import { toSqlError } from '../catalog/errors.ts';
+import { defineBackup, defineRestore } from './backup/command.ts';
 import { type DatabaseOptions, defaultOptions, MAX_WORKERS, VERSION } from './options.ts';
 import type { ServeOptions } from './serve.ts';
 import { defineShell } from './shell/command.ts';
@@ -231,6 +232,20 @@ withProcessFlags(program.command('worker'))
   });
 
 defineShell(withDatabaseFlags(program.command('shell', { isDefault: true })));
+
+/** A command that reads or fills the stores, and runs no query. */
+function withStoreFlags(command: Command): Command {
+  const shown = ['data', 'objects', 'store', 'peer-port', 'advertise'];
+  for (const option of withDatabaseFlags(command).options) {
+    option.hideHelp(!shown.includes(option.name()));
+    // That port is the server's, whose environment this may run in.
+    if (option.name() === 'peer-port') option.envVar = undefined;
+  }
+  return command.addOption(flag('--host <address>', 'where to listen for a cluster’s members'));
+}
+
+defineBackup(withStoreFlags(program.command('backup')));
+defineRestore(withStoreFlags(program.command('restore')));
 
 program
   .command('demo')

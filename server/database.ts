@@ -35,6 +35,7 @@ import { PartialCache } from '../engine/partials/cache.ts';
 import { Workload } from '../engine/tuning/workload.ts';
 import { Caretaker } from '../engine/upkeep/caretaker.ts';
 import type { Wrapper } from '../engine/wrapper.ts';
+import type { Contents } from './backup/snapshot.ts';
 import { batchOptions } from './batch.ts';
 import { log, logFault } from './log.ts';
 import { openOwnObjects } from './objects.ts';
@@ -55,6 +56,7 @@ const SERVING_SHARE = 1 / 8;
 
 export interface Database {
   readonly engine: Engine;
+  readonly contents: Contents;
   /** Requests must have ended. */
   close(): Promise<void>;
 }
@@ -249,7 +251,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     await upkeep.start();
     if (options.optimizeWhenIdle)
       upkeep.optimizeWhenIdle({ idleMs: options.optimizeWhenIdle, budget: options.optimizeBudget });
-    return { engine: upkeep.engine, close };
+    return { engine: upkeep.engine, contents: { storage, objects: objectStore }, close };
   } catch (error) {
     await close();
     throw error;

@@ -4,6 +4,8 @@ import { readFile } from 'node:fs/promises';
 import { sqlError, toSqlError } from '../catalog/errors.ts';
 import { DATABASE_NAME } from '../catalog/schema/objects.ts';
 import { createAuthentication } from './authentication.ts';
+import { Pass } from './backup/pass.ts';
+import { offerBackups } from './backup/route.ts';
 import { openDatabase } from './database.ts';
 import { isLoopback } from './http/access.ts';
 import type { IngestOptions } from './http/ingest.ts';
@@ -58,11 +60,15 @@ export async function serve(options: ServeOptions): Promise<void> {
   ]);
   const authentication = createAuthentication(database.engine, password);
   const app = createApp(database.engine, authentication, options);
+  const pass = new Pass();
+  offerBackups(app, database, authentication, pass);
   const wire = createWireServer(database.engine, authentication, { encrypt, maxConnections });
   try {
     const address = `${host.includes(':') ? `[${host}]` : host}:${await wire.listen(host, pgPort)}`;
     log(`listening on postgres://${DATABASE_NAME}@${address}/${DATABASE_NAME}`);
-    log(`listening on ${await app.listen({ host, port })}`);
+    const url = await app.listen({ host, port });
+    await pass.leaveIn(options.data, url);
+    log(`listening on ${url}`);
     await stopped;
     log('shutting down');
   } finally {

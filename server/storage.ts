@@ -7,6 +7,7 @@ import type { KeyValueReader, KeyValueStore } from '../catalog/store/key-value.t
 import { openLmdb } from '../catalog/store/lmdb.ts';
 import { LoggedStore } from '../catalog/store/logged.ts';
 import { Transactions } from '../catalog/txn/transactions.ts';
+import { refuseIfRestoring } from './backup/mark.ts';
 import { logFault } from './log.ts';
 import type { DatabaseOptions } from './options.ts';
 import { type StoreSpec, storeSpecOf } from './store-reader.ts';
@@ -30,17 +31,22 @@ export type Owned = <T extends { close(): Promise<void> }>(part: T) => T;
 
 async function openEmbedded(options: DatabaseOptions, layout: DataLayout, owned: Owned) {
   const store = owned(await LoggedStore.open(openLmdb(layout.store), layout.store));
+  await refuseIfRestoring(store);
   const transactions = owned(await Transactions.open(store, { retentionMs: options.retention }));
   const spec = { directory: layout.store };
   return { transactions, reader: store, spec, home: store, share: () => store.share() };
 }
 
-async function openCluster(options: DatabaseOptions, layout: DataLayout, owned: Owned) {
+export function requireSharedObjects(options: DatabaseOptions): void {
   if (options.objects === undefined) {
     throw sqlError('invalidParameterValue', '--store needs --objects', {
       hint: 'Give a bucket or a directory that all of the cluster’s processes share.',
     });
   }
+}
+
+async function openCluster(options: DatabaseOptions, layout: DataLayout, owned: Owned) {
+  requireSharedObjects(options);
   const [{ joinCluster }, { openClock }, { ClusterAuthority }] = await Promise.all([
     import('../catalog/cluster/node.ts'),
     import('../catalog/cluster/clock/clock.ts'),
@@ -48,6 +54,7 @@ async function openCluster(options: DatabaseOptions, layout: DataLayout, owned: 
   ]);
   const joining = { role: 'server', directory: layout.root, onFault: logFault } as const;
   const node = owned(await joinCluster(options, joining));
+  await refuseIfRestoring(node.control);
   const clock = owned(
     await openClock(node, {
       maxErrorMs: options.maxClockError,

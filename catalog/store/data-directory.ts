@@ -59,6 +59,16 @@ export async function openDataDirectory(path: string): Promise<DataDirectory> {
   }
 }
 
+/** Changes nothing, whatever is or is not there. */
+export async function isDataDirectory(path: string): Promise<boolean> {
+  try {
+    return (await readdir(path)).includes(FORMAT_FILE);
+  } catch (error) {
+    if (toSqlError(error).is('undefinedFile')) return false;
+    throw describeFailure(path, error);
+  }
+}
+
 /** False for a directory that is free to become ours. Throws for one we must not touch. */
 async function isFormatted(root: string): Promise<boolean> {
   const names = await readdir(root);

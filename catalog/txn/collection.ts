@@ -99,10 +99,11 @@ export async function* collectInBatches(
   }
 }
 
-/** The ranges that have been discarded, and whose keys may not be gone yet. */
-export async function discardedRanges(store: KeyValueReader): Promise<KeyRange[]> {
+/** The ranges that have been discarded, ever or by some time, and whose keys may not be gone yet. */
+export async function discardedRanges(store: KeyValueReader, by?: Timestamp): Promise<KeyRange[]> {
   const ranges: KeyRange[] = [];
-  for (let range = prefixRange(DISCARDS_PREFIX); ;) {
+  const time = by === undefined ? '' : encodeTimestamp(by);
+  for (let range = { start: DISCARDS_PREFIX, end: prefixRange(DISCARDS_PREFIX + time).end }; ;) {
     const [notes = []] = await store.scan([{ ...range, limit: NOTES_PER_BATCH }]);
     for (const { value } of notes) {
       const [start, end] = unpack(value) as [Key, Key];

@@ -12,6 +12,7 @@ import type { StampedEntry, Timestamp, Transaction } from '../../catalog/txn/tra
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import { LATEST } from '../../engine/plan/nodes.ts';
 import { type Delta, Forest, listedBy } from './deltas.ts';
+import { isHeld } from './held.ts';
 import type { Learned } from './layouts/layout.ts';
 import { IN_REPLICA, Listings } from './listings.ts';
 import { type Replica, type ReplicaRecord, replicasAmong } from './replicas/state.ts';
@@ -94,6 +95,14 @@ const keyOf = (storage: number, part: keyof typeof PARTS, name: string | number 
   `${partPrefix(storage, part)}${name}\0`;
 
 const nameIn = (key: Key): string => key.slice(partPrefix(0, 'delta').length, -1);
+
+/** The segments in files that an entry of the store lists, if it is a delta's. */
+export function filesListedIn({ key, value }: StampedEntry): Segment[] {
+  const prefix = partPrefix(0, 'delta');
+  if (key[0] !== prefix[0] || key[prefix.length - 1] !== PARTS.delta) return [];
+  const { segments, retractions } = deserialize<DeltaRecord>(value);
+  return [...segments, ...retractions].filter((segment) => !isHeld(segment));
+}
 
 async function entriesIn(range: KeyRange, txn: Reader): Promise<StampedEntry[]> {
   const entries: StampedEntry[] = [];

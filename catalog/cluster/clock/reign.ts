@@ -40,6 +40,17 @@ export async function readEpoch(home: KeyValueStore) {
   return stored && { stored, record: deserialize<EpochRecord>(stored) };
 }
 
+/** For a cluster in which no server is running: its time will go on from above this. */
+export async function raiseCeiling(home: KeyValueStore, least: number): Promise<void> {
+  for (let isRaised = false; !isRaised;) {
+    const { stored = null, record } = (await readEpoch(home)) ?? {};
+    const ceiling = Math.max(record?.ceiling ?? 0, least);
+    const raised = serialize({ epoch: 0, headroom: 0, ...record, ceiling } satisfies EpochRecord);
+    const conditions = [{ key: CLOCK_KEY, value: stored }];
+    isRaised = await home.write({ conditions, changes: [[CLOCK_KEY, raised]] });
+  }
+}
+
 export class Reign implements TimeSource {
   readonly epoch: number;
   readonly startsAt: number;

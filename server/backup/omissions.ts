@@ -1,0 +1,63 @@
+/** The keys that a snapshot can see and a backup leaves out. */
+import {
+  descriptionsPrefix,
+  indexPrefix,
+  journalKey,
+  manifestPrefix,
+  objectKey,
+  RANGES_KEY,
+  rowsPrefix,
+} from '../../catalog/keyspace.ts';
+import { type SchemaDefinition, storedTableOf } from '../../catalog/schema/objects.ts';
+import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
+import {
+  type Key,
+  type KeyRange,
+  type KeyValueReader,
+  prefixRange,
+} from '../../catalog/store/key-value.ts';
+import { discardedRanges } from '../../catalog/txn/collection.ts';
+import { mergeRanges } from '../../catalog/txn/ranges.ts';
+import type { Timestamp } from '../../catalog/txn/transaction.ts';
+import { FIRST_USER_KEY } from '../../catalog/txn/version-keys.ts';
+import { downfallOf, objectPart } from '../../engine/statements/ddl/dependencies.ts';
+
+const AFTER_EVERY_KEY = '\xff';
+const STORED_UNDER = [rowsPrefix, indexPrefix, journalKey, manifestPrefix, descriptionsPrefix];
+
+/**
+ * Where something lasting rests on a temporary object, as a default may on a sequence, the schema's
+ * definitions stay. The first start then drops them all properly, as it does after a crash.
+ */
+function temporaryPrefixes(schema: SchemaDefinition, catalog: CatalogSnapshot): Key[] {
+  const relations = catalog.relationsIn(schema.id);
+  const own = new Set([schema, ...relations].map(({ id }) => id));
+  const { parts } = downfallOf([objectPart(schema)], catalog);
+  const definitions = parts.every(({ holder }) => own.has(holder)) ? [...own].map(objectKey) : [];
+  return relations
+    .flatMap((relation) => storedTableOf(relation) ?? [])
+    .flatMap(({ storage }) => STORED_UNDER.map((prefixOf) => prefixOf(storage)))
+    .concat(definitions);
+}
+
+/**
+ * All but what was dropped, what is temporary, and a cluster's map. It must be asked before the
+ * ranges are read: a dropped range that is no longer listed by then has been emptied.
+ */
+export async function rangesToKeep(
+  groups: readonly KeyValueReader[],
+  catalog: CatalogSnapshot,
+  snapshot: Timestamp,
+): Promise<KeyRange[]> {
+  const temporary = catalog
+    .all('schema')
+    .flatMap((schema) => (schema.temporary ? temporaryPrefixes(schema, catalog) : []));
+  const omitted = mergeRanges([
+    ...[RANGES_KEY, ...temporary].map(prefixRange),
+    ...(await Promise.all(groups.map((group) => discardedRanges(group, snapshot)))).flat(),
+  ]);
+  return [FIRST_USER_KEY, ...omitted.map(({ end }) => end)].map((start, place) => ({
+    start,
+    end: omitted[place]?.start ?? AFTER_EVERY_KEY,
+  }));
+}
