@@ -28,6 +28,7 @@ export const OBJECTS_PREFIX: Key = 'd';
 export const RANGES_KEY: Key = 'g';
 export const VERSIONS_PREFIX: Key = 'l';
 export const JOBS_PREFIX: Key = 'wj';
+export const JOB_PARTS_PREFIX: Key = 'wb';
 export const PINS_PREFIX: Key = 'wp';
 export const TEMPLATES_PREFIX: Key = 'ut';
 export const HITS_KEY: Key = 'uh';
@@ -63,7 +64,7 @@ export function jobKey(id: number): Key {
 
 /** With only some of a part's names, what all that have those begin with. */
 export function jobPartKey(id: number, ...names: string[]): Key {
-  return 'wb' + encodeId(id) + names.map((name) => encodeKey([TEXT], [name])).join('');
+  return JOB_PARTS_PREFIX + encodeId(id) + names.map((name) => encodeKey([TEXT], [name])).join('');
 }
 
 export function pinKey(holder: number): Key {

@@ -11,7 +11,7 @@ import { OwnCounters } from './counters.ts';
 import { LockTable } from './locks.ts';
 import { Retention } from './retention.ts';
 import { SpanTable } from './spans.ts';
-import { type Clock, systemClock, TimestampSource } from './timestamps.ts';
+import { type Clock, clockFrom, TimestampSource } from './timestamps.ts';
 import type { Period, Timestamp } from './transaction.ts';
 import {
   HORIZON_KEY,
@@ -62,7 +62,7 @@ export class EmbeddedAuthority implements Authority {
   ) {
     const latest = spans.all.reduce((time, { last }) => Math.max(time, last), sealed);
     const timestamps = (this.timestamps = new TimestampSource(
-      options.clock ?? systemClock,
+      options.clock ?? clockFrom(latest),
       latest,
     ));
     const retention = (this.retention = new Retention(

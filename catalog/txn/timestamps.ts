@@ -6,6 +6,17 @@ export type Clock = () => number;
 
 export const systemClock: Clock = () => Date.now() * 1000;
 
+/**
+ * For a database whose commits may lie ahead of the wall clock, as after a restore on another
+ * machine. Hidden row ids and the retention need time to pass, so it does, at half speed until the
+ * wall clock has caught up.
+ */
+export function clockFrom(latest: Timestamp): Clock {
+  if (systemClock() >= latest) return systemClock;
+  const start = performance.now();
+  return () => Math.max(systemClock(), latest + (performance.now() - start) * 500);
+}
+
 export class TimestampSource {
   /** The commits that have a timestamp and are not finished, oldest first. */
   private readonly committing = new Set<Timestamp>();

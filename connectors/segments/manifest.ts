@@ -4,7 +4,12 @@
  * the table's rows depends on one key that only their writers touch, so no merge can fail them.
  */
 import { randomUUID } from 'node:crypto';
-import { DESCRIPTIONS_PREFIX, descriptionsPrefix, manifestPrefix } from '../../catalog/keyspace.ts';
+import {
+  DESCRIPTIONS_PREFIX,
+  descriptionsPrefix,
+  manifestPrefix,
+  STORAGE_PREFIX_BYTES,
+} from '../../catalog/keyspace.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import { deserialize, serialize } from '../../catalog/serial.ts';
 import { type Key, type KeyRange, prefixRange } from '../../catalog/store/key-value.ts';
@@ -96,12 +101,24 @@ const keyOf = (storage: number, part: keyof typeof PARTS, name: string | number 
 
 const nameIn = (key: Key): string => key.slice(partPrefix(0, 'delta').length, -1);
 
-/** The segments in files that an entry of the store lists, if it is a delta's. */
+const [MANIFESTS] = manifestPrefix(0);
+
+function isIn(part: keyof typeof PARTS, key: Key): boolean {
+  return key[0] === MANIFESTS && key[STORAGE_PREFIX_BYTES] === PARTS[part];
+}
+
+/** The segments in files that any entry of the store lists. Only a delta's lists some. */
 export function filesListedIn({ key, value }: StampedEntry): Segment[] {
-  const prefix = partPrefix(0, 'delta');
-  if (key[0] !== prefix[0] || key[prefix.length - 1] !== PARTS.delta) return [];
+  if (!isIn('delta', key)) return [];
   const { segments, retractions } = deserialize<DeltaRecord>(value);
   return [...segments, ...retractions].filter((segment) => !isHeld(segment));
+}
+
+/** Without all such entries, each replica counts as new, and is loaded afresh. */
+export function isOfReplica({ key, value }: StampedEntry): boolean {
+  if (key.startsWith(DESCRIPTIONS_PREFIX)) return key.endsWith(`${IN_REPLICA}\0`);
+  if (isIn('follower', key)) return nameIn(key).startsWith(REPLICA);
+  return isIn('delta', key) && deserialize<DeltaRecord>(value).replica !== undefined;
 }
 
 async function entriesIn(range: KeyRange, txn: Reader): Promise<StampedEntry[]> {

@@ -2,14 +2,18 @@
 import {
   descriptionsPrefix,
   indexPrefix,
+  JOB_PARTS_PREFIX,
+  JOBS_PREFIX,
   journalKey,
   manifestPrefix,
   objectKey,
+  PINS_PREFIX,
   RANGES_KEY,
   rowsPrefix,
 } from '../../catalog/keyspace.ts';
 import { type SchemaDefinition, storedTableOf } from '../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
+import { deserialize } from '../../catalog/serial.ts';
 import {
   type Key,
   type KeyRange,
@@ -18,11 +22,15 @@ import {
 } from '../../catalog/store/key-value.ts';
 import { discardedRanges } from '../../catalog/txn/collection.ts';
 import { mergeRanges } from '../../catalog/txn/ranges.ts';
-import type { Timestamp } from '../../catalog/txn/transaction.ts';
+import type { StampedEntry, Timestamp } from '../../catalog/txn/transaction.ts';
 import { FIRST_USER_KEY } from '../../catalog/txn/version-keys.ts';
+import { isOfReplica } from '../../connectors/segments/manifest.ts';
 import { downfallOf, objectPart } from '../../engine/statements/ddl/dependencies.ts';
+import type { Job } from '../../engine/upkeep/jobs.ts';
 
 const AFTER_EVERY_KEY = '\xff';
+/** A cluster's map, and all of batch jobs: each reads a past that the backup does not have. */
+const NEVER_KEPT = [RANGES_KEY, JOB_PARTS_PREFIX, PINS_PREFIX];
 const STORED_UNDER = [rowsPrefix, indexPrefix, journalKey, manifestPrefix, descriptionsPrefix];
 
 /**
@@ -41,8 +49,8 @@ function temporaryPrefixes(schema: SchemaDefinition, catalog: CatalogSnapshot): 
 }
 
 /**
- * All but what was dropped, what is temporary, and a cluster's map. It must be asked before the
- * ranges are read: a dropped range that is no longer listed by then has been emptied.
+ * They leave out what was dropped or is temporary. This must be asked before they are read: a dropped
+ * range that is no longer listed by then has been emptied.
  */
 export async function rangesToKeep(
   groups: readonly KeyValueReader[],
@@ -53,11 +61,17 @@ export async function rangesToKeep(
     .all('schema')
     .flatMap((schema) => (schema.temporary ? temporaryPrefixes(schema, catalog) : []));
   const omitted = mergeRanges([
-    ...[RANGES_KEY, ...temporary].map(prefixRange),
+    ...[...NEVER_KEPT, ...temporary].map(prefixRange),
     ...(await Promise.all(groups.map((group) => discardedRanges(group, snapshot)))).flat(),
   ]);
   return [FIRST_USER_KEY, ...omitted.map(({ end }) => end)].map((start, place) => ({
     start,
     end: omitted[place]?.start ?? AFTER_EVERY_KEY,
   }));
+}
+
+/** For an entry within those ranges. */
+export function isKept(entry: StampedEntry): boolean {
+  if (entry.key.startsWith(JOBS_PREFIX)) return deserialize<Job>(entry.value).kind !== 'batch';
+  return !isOfReplica(entry);
 }

@@ -22,7 +22,7 @@ import {
   type Summary,
   SUMMARY_FILE,
 } from './format.ts';
-import { rangesToKeep } from './omissions.ts';
+import { isKept, rangesToKeep } from './omissions.ts';
 import { recordOf } from './records.ts';
 
 const CHUNK_BYTES = 2 ** 20;
@@ -105,7 +105,8 @@ export async function* filesOf(contents: Contents, catalogs: Catalogs): AsyncGen
     let [entries, objects] = [0, 0];
     async function* pages() {
       for (const range of ranges) {
-        for await (const page of txn.scan(range, { untracked: true })) {
+        for await (const found of txn.scan(range, { untracked: true })) {
+          const page = found.filter(isKept);
           entries += page.length;
           for (const { name, bytes, checksum } of page.flatMap(filesListedIn))
             segments.set(name, { bytes, checksum });

@@ -11,16 +11,17 @@ import { openBackup } from '../../server/backup/reading.ts';
 import { readRecords } from '../../server/backup/records.ts';
 import { createGroups } from '../support/cluster.ts';
 import { startPostgres } from '../support/postgres.ts';
-import { BINARY, startServer, TestServer } from '../support/server.ts';
+import { BINARY, TestServer } from '../support/server.ts';
 
 const SCHEMA = `
   CREATE TABLE accounts (id int PRIMARY KEY, balance int NOT NULL, owner text);
   CREATE INDEX by_balance ON accounts (balance);
   INSERT INTO accounts SELECT i, 100, 'owner ' || i FROM generate_series(1, 600) i;
   CREATE TABLE ledger (id serial PRIMARY KEY, amount int);
-  CREATE TABLE totals (bucket int, side int, amount bigint, PRIMARY KEY (bucket, side)) USING mesa;
+  CREATE TABLE totals (bucket int, side int, amount bigint, PRIMARY KEY (bucket, side))
+    USING mesa WITH (replicas = 'east');
   CREATE INDEX ON totals (side);
-  CREATE TABLE facts (id int, amount int) USING napa WITH (order_by = 'id');
+  CREATE TABLE facts (id int, amount int) USING napa WITH (order_by = 'id', replicas = 'east');
   CREATE TABLE events (id int, amount int, tags int[]) USING procella;
   CREATE INDEX ON events USING inverted (tags);
   INSERT INTO totals SELECT i, i % 3, 0 FROM generate_series(1, 9000) i;
@@ -109,12 +110,15 @@ describe('backup and restore', () => {
   const root = fs.mkdtempSync(join(tmpdir(), 'pitlane-backup-'));
   const at = (name) => join(root, name);
   const summaryOf = (name) => JSON.parse(fs.readFileSync(at(`${name}/backup.json`), 'utf8'));
-  const FLAGS = ['--workers', '1'];
   const servers = [];
   let source, postgres, droppedFiles, expected;
 
-  async function serve(flags, prepare = async () => {}) {
-    const server = new TestServer({ flags: [...FLAGS, ...flags] });
+  async function serve(flags, prepare = async () => {}, env = {}) {
+    const replica = `east=${at(`replica${servers.length}`)}`;
+    const server = new TestServer({
+      flags: ['--workers', '1', '--replica', replica, ...flags],
+      env,
+    });
     servers.push(server);
     await prepare(server);
     return server.start();
@@ -143,8 +147,7 @@ describe('backup and restore', () => {
 
   before(async () => {
     const starting = startPostgres();
-    source = await startServer({ flags: FLAGS, env: A_DAY_AHEAD });
-    servers.push(source);
+    source = await serve(['--max-jobs', '0'], undefined, A_DAY_AHEAD);
     postgres = await starting;
     await source.query(SCHEMA);
     await source.query(
@@ -157,6 +160,7 @@ describe('backup and restore', () => {
     droppedFiles = (
       await source.rows(`SELECT name FROM sys.segments WHERE table_name = 'dropped_columns'`)
     ).flat();
+    await source.query(`CALL submit_job('INSERT INTO ledger (amount) SELECT id FROM accounts')`);
     await source.query('DROP TABLE dropped_rows, dropped_columns');
   });
 
@@ -185,7 +189,13 @@ describe('backup and restore', () => {
 
     const entries = fs.readFileSync(at('live/entries'));
     assert.ok(entries.includes('owner 17'));
-    for (const text of ['a dropped row', 'a temporary row', 'scratch_pad', 'never committed'])
+    for (const text of [
+      'a dropped row',
+      'a temporary row',
+      'scratch_pad',
+      'INSERT INTO ledger',
+      'never committed',
+    ])
       assert.ok(!entries.includes(text), text);
     const objects = fs.readdirSync(at('live/objects'));
     assert.ok(objects.some((name) => name.endsWith('.inverted')));
@@ -216,6 +226,10 @@ describe('backup and restore', () => {
         (SELECT max(amount) FROM by_amount), (SELECT count(*)::int FROM events WHERE 3 = ANY (tags))`),
       [[60_000, '5,2', true, 100_000, 2857 + steps + 1]],
     );
+    await server.query(`CALL catch_up('totals')`);
+    const caughtUp = `SELECT bytes > 0 AND lag = '0' AND error IS NULL FROM sys.replicas`;
+    assert.deepEqual(await server.rows(caughtUp), [[true], [true]]);
+    assert.deepEqual(await server.rows(`SELECT id FROM sys.jobs WHERE kind = 'batch'`), []);
     await verifyAll(server);
     await server.query(`CALL verify('stuck')`);
     const headers = { authorization: `Basic ${btoa('ann:sesame')}` };
@@ -240,6 +254,11 @@ describe('backup and restore', () => {
     await checkRestored(server);
     await fails(['restore', at('live'), '--data', server.data], /in use by another server/);
 
+    // Hidden keys follow the time, which must pass even though the wall clock is behind it.
+    const addKeyless = (rows) =>
+      server.query(`INSERT INTO keyless SELECT generate_series(1, ${rows})`);
+    await server.query('CREATE TABLE keyless (n int)');
+    await addKeyless(30_000);
     const wanted = await contentsOf(server);
     await server.kill();
     await fails(['restore', at('live'), '--data', server.data], /already holds a database/);
@@ -247,6 +266,8 @@ describe('backup and restore', () => {
     fs.rmSync(server.data, { recursive: true });
     await succeeds(['restore', at('cold'), '--data', server.data]);
     assert.deepEqual(await contentsOf(await server.start()), wanted);
+    await addKeyless(1);
+    assert.deepEqual(await server.rows('SELECT count(*)::int FROM keyless'), [[30_001]]);
     await server.kill();
   });
 
