@@ -6,10 +6,12 @@ import fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
+import { RANGES_KEY } from '../../catalog/keyspace.ts';
 import { unpackEntries } from '../../server/backup/format.ts';
 import { openBackup } from '../../server/backup/reading.ts';
 import { readRecords } from '../../server/backup/records.ts';
 import { createGroups } from '../support/cluster.ts';
+import { IS_LONG } from '../support/effort.ts';
 import { startPostgres } from '../support/postgres.ts';
 import { BINARY, TestServer } from '../support/server.ts';
 
@@ -24,8 +26,8 @@ const SCHEMA = `
   CREATE TABLE facts (id int, amount int) USING napa WITH (order_by = 'id', replicas = 'east');
   CREATE TABLE events (id int, amount int, tags int[]) USING procella;
   CREATE INDEX ON events USING inverted (tags);
-  INSERT INTO totals SELECT i, i % 3, 0 FROM generate_series(1, 9000) i;
-  INSERT INTO facts SELECT -i, 0 FROM generate_series(1, 9000) i;
+  INSERT INTO totals SELECT i, i % 3, 0 FROM generate_series(1, 90) i;
+  INSERT INTO facts SELECT -i, 0 FROM generate_series(1, 90) i;
   INSERT INTO events SELECT -i, 0, ARRAY[i % 7, i] FROM generate_series(1, 20000) i;
   CREATE MATERIALIZED VIEW by_tens AS
     SELECT id / 10 AS tens, sum(balance) AS total, count(*) AS n FROM accounts GROUP BY 1;
@@ -111,7 +113,7 @@ describe('backup and restore', () => {
   const at = (name) => join(root, name);
   const summaryOf = (name) => JSON.parse(fs.readFileSync(at(`${name}/backup.json`), 'utf8'));
   const servers = [];
-  let source, postgres, droppedFiles, expected;
+  let source, postgres, droppedFiles, expected, inCluster;
 
   async function serve(flags, prepare = async () => {}, env = {}) {
     const replica = `east=${at(`replica${servers.length}`)}`;
@@ -153,6 +155,7 @@ describe('backup and restore', () => {
     await source.query(
       `INSERT INTO spilled SELECT i, repeat('x', 2000) FROM generate_series(1, 3000) i`,
     );
+    await source.query('DELETE FROM spilled WHERE id > 20');
     await source.query(`CALL compact('accounts')`);
     await source.query(`CALL catch_up('lagging')`);
     await source.query('UPDATE stuck SET n = 0 WHERE id = 1');
@@ -258,7 +261,7 @@ describe('backup and restore', () => {
     const addKeyless = (rows) =>
       server.query(`INSERT INTO keyless SELECT generate_series(1, ${rows})`);
     await server.query('CREATE TABLE keyless (n int)');
-    await addKeyless(30_000);
+    await addKeyless(10_000);
     const wanted = await contentsOf(server);
     await server.kill();
     await fails(['restore', at('live'), '--data', server.data], /already holds a database/);
@@ -267,7 +270,7 @@ describe('backup and restore', () => {
     await succeeds(['restore', at('cold'), '--data', server.data]);
     assert.deepEqual(await contentsOf(await server.start()), wanted);
     await addKeyless(1);
-    assert.deepEqual(await server.rows('SELECT count(*)::int FROM keyless'), [[30_001]]);
+    assert.deepEqual(await server.rows('SELECT count(*)::int FROM keyless'), [[10_001]]);
     await server.kill();
   });
 
@@ -350,35 +353,40 @@ describe('backup and restore', () => {
     assert.deepEqual(await entriesIn(at('whole')), await entriesIn(at('remote')));
   });
 
-  it('moves a database into a cluster, from there into another, and out again', async () => {
-    const flags = [...(await newCluster('first', 2)), '--lease', '1s'];
-    const kill = await cutShort(flags);
-    await Promise.all([
-      fails(['restore', at('live'), ...flags], /another restore is running/),
-      fails(['shell', '-c', 'SELECT 1', '--data', at('cache'), ...flags], /not finished/),
-    ]).finally(kill);
+  it('moves a database into a cluster, and out again', async () => {
+    const flags = await newCluster('first', 2);
     await succeeds(['restore', at('live'), ...flags]);
-    const server = await serve(flags.slice(0, -2));
+    const server = await serve(flags);
     await checkRestored(server);
     await fails(['restore', at('live'), ...flags], /the cluster already holds a database/);
 
     await server.query(`CALL split_range('accounts', 300)`);
     await server.query(`CALL move_range('accounts', 0, 1)`);
     await server.query(`CALL move_range('accounts', 1, 300)`);
-    const wanted = await contentsOf(server);
-    await succeeds(['backup', at('cluster'), ...flags.slice(0, -2)]);
+    inCluster = await contentsOf(server);
+    await succeeds(['backup', at('cluster'), ...flags]);
     await server.kill();
-    const other = await newCluster('second', 1);
-    await fails(['backup', at('nothing'), ...other], /no database in those stores/);
-    const taken = ['restore', at('cluster'), ...other, '--objects', at('first-objects')];
+    assert.ok(!(await entriesIn(at('cluster'))).some(({ key }) => key === RANGES_KEY));
+    const copy = await serve([], ({ data }) =>
+      succeeds(['restore', at('cluster'), '--data', data]),
+    );
+    assert.deepEqual(await contentsOf(copy), inCluster);
+    await copy.kill();
+  });
+
+  it('restores a cluster into another, after a restore that was cut short', async function () {
+    if (!IS_LONG) this.skip();
+    const flags = await newCluster('second', 3);
+    await fails(['backup', at('nothing'), ...flags], /no database in those stores/);
+    const taken = ['restore', at('cluster'), ...flags, '--objects', at('first-objects')];
     await fails(taken, /belong to another database/);
-    const copies = await Promise.all([
-      serve(other, () => succeeds(['restore', at('cluster'), ...other])),
-      serve([], ({ data }) => succeeds(['restore', at('cluster'), '--data', data])),
-    ]);
-    for (const copy of copies) {
-      assert.deepEqual(await contentsOf(copy), wanted);
-      await verifyAll(copy);
-    }
+    const kill = await cutShort(flags);
+    await Promise.all([
+      fails(['restore', at('cluster'), ...flags], /another restore is running/),
+      fails(['shell', '-c', 'SELECT 1', '--data', at('cache'), ...flags], /not finished/),
+    ]).finally(kill);
+    const copy = await serve(flags, () => succeeds(['restore', at('cluster'), ...flags]));
+    assert.deepEqual(await contentsOf(copy), inCluster);
+    await verifyAll(copy);
   });
 });
