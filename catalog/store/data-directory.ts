@@ -29,6 +29,8 @@ export const FORMAT_VERSION = 3;
 export const FORMAT_FILE = 'PITLANE_VERSION';
 const FORMAT_DRAFT = 'PITLANE_VERSION.new';
 const LOCK_FILE = 'pitlane.lock';
+/** How to reach the process that has the lock, if it listens. A former one's is removed. */
+export const PASS_FILE = 'pitlane.pass';
 /** What a fresh volume holds, or a first start that crashed before it wrote the format file. */
 const HARMLESS_NAMES = ['lost+found', LOCK_FILE, FORMAT_DRAFT];
 
@@ -52,6 +54,7 @@ export async function openDataDirectory(path: string): Promise<DataDirectory> {
       });
     }
     if (!(await isFormatted(root))) await writeFormat(root);
+    await rm(join(root, PASS_FILE), { force: true });
     return { layout: await prepareLayout(root), close };
   } catch (error) {
     await close();

@@ -5,9 +5,9 @@
 import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { readFile, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
+import { PASS_FILE } from '../../catalog/store/data-directory.ts';
 
-/** Under `temp`, which each process that locks the directory empties. So it is never a former one's. */
-const pathIn = (data: string) => join(data, 'temp', 'backup-pass');
+const pathIn = (data: string) => join(data, PASS_FILE);
 
 export interface Server {
   readonly url: string;
