@@ -45,6 +45,8 @@ export interface BatchJob extends Job {
 export interface Destination {
   readonly table: ObjectId;
   readonly columns: readonly { readonly id: number; readonly name: string }[];
+  /** Its query has an `ORDER BY`, in which a sequence must number the rows. */
+  readonly isSorted: boolean;
 }
 
 export interface JobResult extends StagedRows {

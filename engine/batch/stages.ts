@@ -13,7 +13,7 @@ import {
 } from '../exec/adaptive.ts';
 import { onWorkerProcesses } from '../exec/modes.ts';
 import { type Delivery, type Fragments, Scheduler } from '../exec/scheduler.ts';
-import { callAnswerer } from '../exec/session-calls.ts';
+import { callAnswerer, settleValues } from '../exec/session-calls.ts';
 import { allOrNothing, withChildSignal } from '../exec/signals.ts';
 import { connectorOf, type FragmentOutput } from '../exec/stage.ts';
 import { Ids } from '../plan/build.ts';
@@ -181,7 +181,8 @@ export async function runInStages(
   foreman: Foreman,
   context: StatementContext,
 ): Promise<StagedRows> {
-  const logical = await context.prepare(bound, ids, context).planFor(context);
+  const optimized = await context.prepare(bound, ids, context).planFor(context);
+  const logical = await settleValues(optimized, context);
   const plan = new AdaptivePlan(logical, await planningFor(logical, ids, context));
   const expected = plan.expected().length;
   await foreman.report({ done: 0, reused: 0, expected });

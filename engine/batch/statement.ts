@@ -21,7 +21,7 @@ import {
   required,
   walk,
 } from '../sql/parse.ts';
-import type { Completion, StatementContext } from '../statements/context.ts';
+import { aside, type Completion, type StatementContext } from '../statements/context.ts';
 import { asCreateTable, intoClauseOf, storedTypesOf } from '../statements/ddl/create-table-as.ts';
 import { claimName, schemaFor } from '../statements/ddl/placement.ts';
 import { bindStatement, runStatement } from '../statements/dispatch.ts';
@@ -30,7 +30,7 @@ import { scopeFor } from '../statements/scope.ts';
 import { bindSelect } from '../statements/select.ts';
 import { requireTable } from '../statements/tables.ts';
 import { listedColumns, plainValues } from '../statements/writes/insert-lists.ts';
-import { targetColumns } from '../statements/writes/rows.ts';
+import { isSorted, targetColumns } from '../statements/writes/rows.ts';
 import { bindTarget } from '../statements/writes/target.ts';
 import type { Destination, JobResult } from './registry.ts';
 import { JOB_RESULT, stagedTable } from './staged.ts';
@@ -109,7 +109,8 @@ async function bindInserted(insert: InsertStmt, context: StatementContext): Prom
   const typed = castOutputs(source, binder, (output, place) =>
     output.type.kind === 'unknown' ? binder.coercer.assign(output, nth(targets, place)) : output,
   );
-  const destination = { table: table.id, columns: targets.map(({ id, name }) => ({ id, name })) };
+  const columns = targets.map(({ id, name }) => ({ id, name }));
+  const destination = { table: table.id, columns, isSorted: isSorted(source) };
   return { plan: underCommonTables(typed), ids: binder.ids, destination };
 }
 
@@ -152,10 +153,12 @@ export function writeRows(
   result: JobResult,
   context: StatementContext,
 ): Promise<Completion> {
-  const query = parseStored(`SELECT * FROM ${JOB_RESULT}()`);
+  // Above a limit the kernel computes defaults in order, unless it is low enough to be rewritten.
+  const limit = result.destination?.isSorted ? `LIMIT ${Number.MAX_SAFE_INTEGER}` : '';
+  const query = parseStored(`SELECT * FROM ${JOB_RESULT}() ${limit}`);
   const read = Object.assign(async () => stagedTable(result), { checksAccess: true });
   const tableFunctions = new Map([[JOB_RESULT, read]]);
-  const own = { ...context, connectors: { ...context.connectors, tableFunctions } };
+  const own = { ...aside(context), connectors: { ...context.connectors, tableFunctions } };
   if ('CreateTableAsStmt' in statement)
     return runStatement({ CreateTableAsStmt: { ...statement.CreateTableAsStmt, query } }, own);
   const { InsertStmt: insert } = statement;

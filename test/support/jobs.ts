@@ -47,7 +47,7 @@ let gates = 0;
 
 /**
  * `over(aggregate)` is SQL for an empty string, which its first `times` evaluations never return.
- * The aggregate keeps it in the query's last stage.
+ * The aggregate keeps it in the query's last stage. It blocks a worker, so the server needs others.
  */
 export async function createGate(server, times = 1) {
   const name = `gate${++gates}`;

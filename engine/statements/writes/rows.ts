@@ -79,7 +79,7 @@ export function rowShaper(
   return (values) => shapers.map((shape) => shape(values));
 }
 
-function isSorted(plan: Plan): boolean {
+export function isSorted(plan: Plan): boolean {
   if (plan.kind === 'project' || plan.kind === 'with') return isSorted(plan.input);
   return plan.kind === 'sort';
 }

@@ -29,7 +29,7 @@ describe('batch jobs', () => {
 
   before(async () => {
     server = await startServer({
-      flags: ['--workers', '2', '--max-jobs', '1', '--retention', '0'],
+      flags: ['--workers', '3', '--max-jobs', '1', '--retention', '0'],
     });
     await server.query(`
       CREATE TABLE facts USING procella AS
@@ -117,6 +117,13 @@ describe('batch jobs', () => {
     assert.equal((await jobJson(server, `/${id}/result`)).error.code, '23505');
     assert.deepEqual(await server.rows('SELECT count(*) FROM days'), [[3]]);
     await swept(id);
+  });
+
+  it('numbers sorted rows in their order', async () => {
+    await server.query('CREATE TABLE ranked (v int, n serial) USING procella');
+    const query = 'SELECT 40001 - g FROM generate_series(1, 40000) g ORDER BY 1';
+    await runJob(server, `INSERT INTO ranked (v) ${query}`);
+    assert.deepEqual(await server.rows('SELECT count(*) FROM ranked WHERE v = n'), [[40000]]);
   });
 
   it('refuses at submission what could not run', async () => {
