@@ -246,7 +246,7 @@ describe('the fast path', () => {
       'a = .5',
       "a = E'1'",
       "a = 'x'\n'y'",
-      "a = date '2024-01-01'",
+      "a = interval '1' day",
     ])
       assert.deepEqual(await values(where), [], where);
   });
