@@ -14,6 +14,7 @@ import { chownSync, cpSync, mkdtempSync, rmSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import pg from 'pg';
 
@@ -70,6 +71,8 @@ export function untilReady(server: ChildProcessWithoutNullStreams, words: string
 export async function startPostgres(more: readonly string[] = []): Promise<{
   url: string;
   client: pg.Client;
+  /** Kills it as a crash would, and starts it again. `client` is of no more use. */
+  crash(pauseMs?: number): Promise<void>;
   stop(): Promise<void>;
 }> {
   const scratch = mkdtempSync(path.join(tmpdir(), 'pitlane-postgres-'));
@@ -90,13 +93,22 @@ export async function startPostgres(more: readonly string[] = []): Promise<{
 
     const port = await freePort();
     const settings = [...SETTINGS, ...more, `port=${port}`].flatMap((setting) => ['-c', setting]);
-    server = spawn(path.join(binaries, 'postgres'), ['-D', 'data', ...settings], options);
-    await untilReady(server, 'ready to accept connections');
+    const launch = () => {
+      server = spawn(path.join(binaries, 'postgres'), ['-D', 'data', ...settings], options);
+      return untilReady(server, 'ready to accept connections');
+    };
+    await launch();
 
     const url = `postgres://postgres@127.0.0.1:${port}/postgres`;
     const client = new pg.Client(url);
     await client.connect();
-    return { url, client, stop: () => client.end().finally(shutDown) };
+    const crash = async (pauseMs = 0) => {
+      await client.end();
+      if (server?.kill('SIGQUIT')) await once(server, 'exit');
+      await sleep(pauseMs);
+      await launch();
+    };
+    return { url, client, crash, stop: () => client.end().finally(shutDown) };
   } catch (error) {
     await shutDown();
     throw error;

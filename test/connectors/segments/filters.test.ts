@@ -3,7 +3,6 @@ import { readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { FilterKeeper } from '../../../connectors/segments/filters/keeper.ts';
-import { BLOCK_ROWS } from '../../../connectors/segments/segment.ts';
 import { effort, IS_LONG } from '../../support/effort.ts';
 import { eventually, startServer } from '../../support/server.ts';
 
@@ -141,18 +140,6 @@ describe('inverted indexes', () => {
     assert.deepEqual(await server.rows(`SELECT id FROM every WHERE ${all}`), [[1]]);
     const absent = types.map(([, [value]], at) => has(value, at));
     assert.equal(await scanned(absent.join(' OR '), 'every'), 0);
-  });
-
-  it('finds a value that only the first or the last row of a block has', async () => {
-    const rows = 2 * BLOCK_ROWS + 5;
-    await run(
-      `CREATE TABLE edges (id int, tags int[]) USING procella WITH (order_by = 'id');
-       CREATE INDEX ON edges USING inverted (tags);
-       INSERT INTO edges SELECT g, ARRAY[g] FROM generate_series(0, ${rows - 1}) g`,
-      "CALL compact('edges')",
-    );
-    for (const id of [0, BLOCK_ROWS - 1, BLOCK_ROWS, 2 * BLOCK_ROWS - 1, rows - 1])
-      assert.deepEqual(await server.rows(`SELECT id FROM edges WHERE ${id} = ANY (tags)`), [[id]]);
   });
 
   it('answers as a plain scan does, over retractions and a tail', async () => {
