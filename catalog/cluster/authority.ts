@@ -31,6 +31,8 @@ import { ClusterTime } from './time.ts';
 
 const TOPIC = 'transactions';
 const FOLLOW_MS = 100;
+/** For this long after a change of schema, a server tells at once when it has moved on. */
+const HURRY_MICROS = 5_000_000;
 const MAX_LISTED_VERSIONS = 256;
 /** Ages stay far below the seniority of a fence, and still tell a millisecond's transactions apart. */
 const AGES_PER_MS = 64;
@@ -286,7 +288,9 @@ export class ClusterAuthority implements Authority {
       try {
         arbiter.forgetOldCommits();
         await feed.poll(feed.everyGroup);
-        const isAwaited = this.#noteOf(members.self).oldest <= arbiter.lastSchemaChange;
+        const { asOf, oldest } = this.#noteOf(members.self);
+        const changed = arbiter.lastSchemaChange;
+        const isAwaited = oldest <= changed && asOf < changed + HURRY_MICROS;
         if (isAwaited || performance.now() < this.#eagerUntil) await members.renew();
         this.duties.tidy();
         await Promise.all([feed.tidy(), this.locks.tidy(feed.claims)]);
