@@ -14,7 +14,7 @@ const PRODUCTS = 20_000;
 const COUNTS = [1, 2, 4, 8];
 
 /** With no cache of segments, no copy is built in the background of a measurement. */
-const FLAGS = ['--workers', '1', '--memory', '1GB', '--cache-size', '0'];
+const FLAGS = ['--workers', '1', '--memory', '1GB', '--cache-size', '0', '--lease', '1min'];
 
 const QUERIES = {
   'scan and aggregate': {

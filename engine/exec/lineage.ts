@@ -3,6 +3,7 @@
  * parts of the same attempt, so a task is run again only if it is sure to put the very same rows
  * into each partition. Otherwise the query must start over.
  */
+import type { Address } from '../../catalog/cluster/members.ts';
 import { SqlError } from '../../catalog/errors.ts';
 import { isFloat } from '../../catalog/types.ts';
 import type { AggregateCall, Plan } from '../plan/nodes.ts';
@@ -16,7 +17,13 @@ import type { InputLost } from './runner.ts';
 const MAX_REMAKES = 2;
 
 /** Lost rows cannot be made again by themselves. */
-export class MustStartOver extends SqlError {}
+export class MustStartOver extends SqlError {
+  constructor(loss: InputLost, { host, port }: Address) {
+    const detail = `The process at ${host}, port ${port}, held them.`;
+    const hint = 'If it is still running, check that the other members can reach that address.';
+    super({ ...loss.toJSON(), detail, hint });
+  }
+}
 
 /** Whether its result is the same in whatever order the rows come. */
 function ignoresOrder({ signature, column: { type } }: AggregateCall): boolean {
@@ -75,16 +82,18 @@ export class Lineage {
 
   /** Makes again all of these inputs that the lost process held. Each is made once for all who ask. */
   async repair(inputs: TaskInputs, loss: InputLost): Promise<void> {
-    const lost = partsIn(inputs).filter(({ origin }) => origin?.holder === loss.holder);
-    const repairs = lost.map(async ({ origin }) => {
-      const making = this.#makings.get(origin?.location);
-      if (!making || making.generation >= MAX_REMAKES) throw new MustStartOver(loss.toJSON());
-      return (making.remaking ??= this.#remake(origin?.location, making));
+    const lost = partsIn(inputs).flatMap(({ origin }) =>
+      origin?.holder === loss.holder ? origin : [],
+    );
+    const repairs = lost.map(async ({ location, address }) => {
+      const making = this.#makings.get(location);
+      if (!making || making.generation >= MAX_REMAKES) throw new MustStartOver(loss, address);
+      return (making.remaking ??= this.#remake(location, making));
     });
     await Promise.all(repairs);
   }
 
-  async #remake(location: Location | undefined, { remake, generation }: Making): Promise<void> {
+  async #remake(location: Location, { remake, generation }: Making): Promise<void> {
     const parts = await remake(generation + 1 < MAX_REMAKES);
     const making = this.#makings.get(parts[0]?.origin?.location);
     if (making) making.generation = generation + 1;

@@ -112,18 +112,20 @@ describe('worker processes', () => {
     await assert.rejects(rows('SELECT sum(1 / (id - 20000)) FROM facts'), { code: '22012' });
   });
 
-  it('leave users’ files and short queries to the server, and exchange rows with it', async () => {
+  it('leave users’ files to the server, and exchange rows with it', async () => {
     const file = join(server.files, 'keys.csv');
     writeFileSync(file, 'k\n7\n14\n');
     const sql = `SELECT count(*) FROM facts JOIN read_csv('${file}') USING (k)`;
     assert.deepEqual(await rows(sql, { join_strategy: 'shuffle' }), [[80]]);
     const served = `SELECT bytes_served > 0 FROM sys.workers WHERE role = 'server' AND kind = 'process'`;
     assert.deepEqual(await server.rows(served), [[true]]);
-    const count = 'SELECT sum(k) FROM facts';
-    assert.doesNotMatch(
-      await planOf(count, { execution_mode: 'auto', task_rows: '500000' }),
-      /remote/,
-    );
+  });
+
+  it('are used by auto only where a scan is worth the further tasks', async () => {
+    const planFor = (task_rows) =>
+      planOf('SELECT sum(k * id) FROM facts', { execution_mode: 'auto', task_rows });
+    assert.match(await planFor('1000'), /remote/);
+    assert.doesNotMatch(await planFor('500000'), /remote/);
   });
 
   it('refuse a peer with the wrong secret, and give a member only what they have offered', async () => {
@@ -174,8 +176,10 @@ describe('worker processes', () => {
   });
 
   it('cost a retry of the tasks whose output went with them, when killed', async () => {
-    const calm = await server.query(overGate('facts'), { settings: GATED });
-    const { rows: answer, stats } = await gated(overGate('facts'), () => fickle.kill());
+    // The lost groups are made of partial ones, some of which are lost too.
+    const sql = overGate('(SELECT id, max(k) AS k FROM facts GROUP BY id)');
+    const calm = await server.query(sql, { settings: GATED });
+    const { rows: answer, stats } = await gated(sql, () => fickle.kill());
     assert.deepEqual(answer, ALL);
     assert.equal(stats.fragments, calm.stats.fragments, 'it did not start over');
     await untilClean(steady);
