@@ -97,6 +97,8 @@ class Staging {
     const width = Math.min(wanted, Math.max(1, ...shared.map((leaf) => this.#units(leaf))));
     const perTask = (measure: (leaf: ScanNode | ReceiveNode) => number) =>
       total(shared, measure) / width + total(whole, measure);
+    // What is too small to divide stays here, but a cluster's only thread may have many cores.
+    const isWorthSending = width > 1 || (wanted === 1 && shared.length > 0);
     const holdsRows = allNodes(fragment.plan).some(({ kind }) => HOLDS_ROWS.has(kind));
     return {
       fragment,
@@ -105,7 +107,7 @@ class Staging {
       work: perTask(workOf),
       memory: holdsRows ? perTask((leaf) => this.#rows(leaf) * rowBytes(leaf)) : 0,
       isPortable,
-      isRemote: isPortable && ownWorkers !== undefined && width > 1,
+      isRemote: isPortable && ownWorkers !== undefined && isWorthSending,
     };
   }
 
