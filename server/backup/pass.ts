@@ -6,6 +6,7 @@ import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { readFile, rename, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { PASS_FILE } from '../../catalog/store/data-directory.ts';
+import { logFault } from '../log.ts';
 
 const pathIn = (data: string) => join(data, PASS_FILE);
 
@@ -17,11 +18,16 @@ export interface Server {
 export class Pass {
   readonly #authorization = Buffer.from(`Bearer ${randomBytes(32).toString('hex')}`);
 
+  /** A server must start even on a full disk. It then gives backups only to superusers. */
   async leaveIn(data: string, url: string): Promise<void> {
     const server: Server = { url, authorization: this.#authorization.toString() };
     const draft = `${pathIn(data)}.new`;
-    await writeFile(draft, JSON.stringify(server), { mode: 0o600 });
-    await rename(draft, pathIn(data));
+    try {
+      await writeFile(draft, JSON.stringify(server), { mode: 0o600 });
+      await rename(draft, pathIn(data));
+    } catch (error) {
+      logFault('leaving a pass for backups failed', error);
+    }
   }
 
   isShownBy(authorization = ''): boolean {
