@@ -83,7 +83,7 @@ function createConnectors(
 ): Connectors {
   const files = createFiles(bounds);
   const { reader: store, node } = storage;
-  const spanner = withColumnarCopies(createSpanner(store, node?.members), {
+  const spanner = withColumnarCopies(createSpanner(store, node), {
     store,
     layer: segments,
     minRows: options.columnarRows,

@@ -99,8 +99,15 @@ export async function* collectInBatches(
   }
 }
 
-/** The ranges that have been discarded, ever or by some time, and whose keys may not be gone yet. */
-export async function discardedRanges(store: KeyValueReader, by?: Timestamp): Promise<KeyRange[]> {
+/**
+ * The ranges that have been discarded, ever or by some time, and whose keys may not be gone yet. In a
+ * cluster, each is noted in whichever group decided its commit.
+ */
+export async function discardedRanges(groups: readonly KeyValueReader[], by?: Timestamp) {
+  return (await Promise.all(groups.map((group) => discardsIn(group, by)))).flat();
+}
+
+async function discardsIn(store: KeyValueReader, by?: Timestamp): Promise<KeyRange[]> {
   const ranges: KeyRange[] = [];
   const time = by === undefined ? '' : encodeTimestamp(by);
   for (let range = { start: DISCARDS_PREFIX, end: prefixRange(DISCARDS_PREFIX + time).end }; ;) {

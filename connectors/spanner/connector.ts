@@ -1,5 +1,5 @@
 /** Spanner tables: rows stored under their primary keys, as versioned keys of the store. */
-import type { Members } from '../../catalog/cluster/members.ts';
+import type { ClusterNode } from '../../catalog/cluster/node.ts';
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import { indexPrefix, journalKey, rowsPrefix } from '../../catalog/keyspace.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
@@ -42,9 +42,10 @@ function define(table: TableDefinition): TableDefinition {
   return { ...table, columns: [...table.columns, rowId], lastColumnId: id, rowKey: [id] };
 }
 
-export function createSpanner(store: KeyValueReader, members?: Members): RowKind<RowSplit> {
+export function createSpanner(store: KeyValueReader, node?: ClusterNode): RowKind<RowSplit> {
   const samples = new Samples(store);
-  const nextRowId = rowIds(members);
+  const nextRowId = rowIds(node?.members);
+  const groups = node?.groups ?? [store];
 
   function open(table: TableDefinition, context: ConnectorContext): RowStore {
     const { txn } = context;
@@ -96,7 +97,8 @@ export function createSpanner(store: KeyValueReader, members?: Members): RowKind
     planScan: (scan, width, context) => planRowScan(scan, width, { store, samples }, context),
     seeker: (table, fields) => createSeeker(table, fields, store),
     writes: { open },
-    verify: (table, context, withKeys) => new Verification(table, withKeys, store, context).run(),
+    verify: (table, context, withKeys) =>
+      new Verification(table, withKeys, store, groups, context).run(),
     history,
   };
 }

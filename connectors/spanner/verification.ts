@@ -37,6 +37,7 @@ export class Verification {
     private readonly table: TableDefinition,
     private readonly withKeys: Indexer,
     private readonly store: KeyValueReader,
+    private readonly groups: readonly KeyValueReader[],
     private readonly context: ConnectorContext,
   ) {
     this.#rows = rowOrder(table);
@@ -114,7 +115,7 @@ export class Verification {
     const { start, end } = prefixRange(indexPrefix(storage));
     const known = mergeRanges([
       ...indexes.map(({ id }) => prefixRange(indexPrefix(storage, id))),
-      ...(await discardedRanges(this.store)).filter(
+      ...(await discardedRanges(this.groups)).filter(
         (each) => each.start >= start && each.end <= end,
       ),
     ]);

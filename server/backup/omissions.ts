@@ -62,7 +62,7 @@ export async function rangesToKeep(
     .flatMap((schema) => (schema.temporary ? temporaryPrefixes(schema, catalog) : []));
   const omitted = mergeRanges([
     ...[...NEVER_KEPT, ...temporary].map(prefixRange),
-    ...(await Promise.all(groups.map((group) => discardedRanges(group, snapshot)))).flat(),
+    ...(await discardedRanges(groups, snapshot)),
   ]);
   return [FIRST_USER_KEY, ...omitted.map(({ end }) => end)].map((start, place) => ({
     start,

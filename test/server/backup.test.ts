@@ -363,6 +363,9 @@ describe('backup and restore', () => {
     await server.query(`CALL split_range('accounts', 300)`);
     await server.query(`CALL move_range('accounts', 0, 1)`);
     await server.query(`CALL move_range('accounts', 1, 300)`);
+    // The group with the most to write decides this commit, and so has the note of the drop.
+    await server.query(`UPDATE accounts SET owner = '' WHERE id > 300; DROP INDEX by_balance`);
+    await server.query(`CALL verify('accounts')`);
     inCluster = await contentsOf(server);
     await succeeds(['backup', at('cluster'), ...flags]);
     await server.kill();
@@ -371,6 +374,7 @@ describe('backup and restore', () => {
       succeeds(['restore', at('cluster'), '--data', data]),
     );
     assert.deepEqual(await contentsOf(copy), inCluster);
+    await copy.query(`CALL verify('accounts')`);
     await copy.kill();
   });
 
