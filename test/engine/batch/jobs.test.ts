@@ -237,6 +237,11 @@ describe('batch jobs', () => {
       'SELECT count(r.name), count(c.name) FROM rows_then r FULL JOIN columns_then c USING (k)',
     );
     await gate.reached();
+    // While no job runs, nothing but the pins keeps the past.
+    const { flags } = server.options;
+    server.options.flags = [...flags, '--max-jobs', '0'];
+    await server.restart();
+    server.options.flags = flags;
     await server.query('UPDATE rows_then SET name = NULL; DROP TABLE columns_then');
     // The collector removes a file that no commit names only after it has removed old versions.
     const stray = join(server.data, 'objects', '00000000000-stray.parquet');
