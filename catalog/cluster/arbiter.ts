@@ -11,7 +11,6 @@ import {
 import type { BufferedTransaction, TransactionOwner } from '../txn/buffered-transaction.ts';
 import { conflict, RecentCommits } from '../txn/conflicts.ts';
 import type { Claim, Locker } from '../txn/locks.ts';
-import { Peeks } from '../txn/peeks.ts';
 import { rangesAround } from '../txn/ranges.ts';
 import { writesWithin } from '../txn/read-set.ts';
 import type { Retention } from '../txn/retention.ts';
@@ -21,15 +20,19 @@ import type { Footprint, WriteSet } from '../txn/write-set.ts';
 import type { SharedLocks } from './claims.ts';
 import { ClusterCommit, leaseLost } from './commit.ts';
 import type { Feed } from './feed.ts';
+import { KeyCache } from './key-cache.ts';
 import type { Member, Members } from './members.ts';
 import type { Touch } from './records.ts';
 import type { ClusterTime } from './time.ts';
 
 const FINISHED = Promise.resolve();
 
+/** A read of more keys is a load's, which will not ask for them again. */
+const MAX_CACHED_AT_ONCE = 32;
+
 interface Parts {
   readonly store: (group: number) => KeyValueStore;
-  readonly reader: KeyValueReader;
+  readonly router: KeyValueReader;
   readonly members: Members;
   readonly time: ClusterTime;
   readonly feed: Feed;
@@ -66,11 +69,9 @@ export class ClusterArbiter implements TransactionOwner {
   #readers: { readonly timestamp: Timestamp; readonly reads: readonly KeyRange[] }[] = [];
   /** What was past when each commit that is under way began. */
   readonly #committing = new Map<BufferedTransaction, Timestamp>();
-  readonly #peeks = new Peeks<BufferedTransaction>(this.#recent, {
-    read: async (key, snapshot) =>
-      (await readKeys(this.parts.reader, [key], { snapshot, spans: [] }))[0],
-    isOpen: (txn) => this.active.has(txn),
-  });
+  readonly #cache = new KeyCache(this.#recent);
+  /** The map by which the cache was filled. */
+  #mapSince: Timestamp = 0;
 
   constructor(private readonly parts: Parts) {}
 
@@ -101,12 +102,11 @@ export class ClusterArbiter implements TransactionOwner {
   }
 
   noteCommit(timestamp: Timestamp, { footprint, reads }: Touch): void {
-    const isWritten = (key: Key) => writesWithin(footprint, [prefixRange(key)]);
     this.parts.time.noteCommit(timestamp);
     this.#recent.add({ timestamp, footprint, finished: FINISHED });
-    this.#peeks.forget(isWritten);
+    this.#cache.forget(footprint);
     if (reads) this.#readers.push({ timestamp, reads });
-    if (isWritten(CATALOG_TOKEN_KEY))
+    if (writesWithin(footprint, [prefixRange(CATALOG_TOKEN_KEY)]))
       this.lastSchemaChange = Math.max(this.lastSchemaChange, timestamp);
   }
 
@@ -128,7 +128,7 @@ export class ClusterArbiter implements TransactionOwner {
 
   /** It may have missed commits meanwhile, and what its transactions read may be gone. */
   noteRejoining(): void {
-    this.#peeks.forget(() => true);
+    this.#cache.clear();
     for (const txn of this.active) {
       if (this.#standings.get(txn)!.server.id === this.parts.members.self.id) continue;
       this.parts.locks.release(txn.ownLocker(), (txn.ownLocker().wound = leaseLost()));
@@ -162,7 +162,7 @@ export class ClusterArbiter implements TransactionOwner {
     const ranges = [...claim.shared.ranges, ...claim.exclusive.ranges];
     await this.admit(txn);
     await locks.acquire(txn.ownLocker(), claim, patience);
-    await feed.settle(ranges);
+    await feed.settle(ranges, txn.snapshot);
     if (this.#recent.latest(txn.snapshot, (writes) => claim.isWrittenBy(writes))) {
       const snapshot = await this.settled();
       this.#recent.validate(txn, txn.glimpses);
@@ -181,11 +181,27 @@ export class ClusterArbiter implements TransactionOwner {
     await this.settled();
   }
 
-  async peek(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined> {
+  /** After a move, a key's last commit may lie unheard of in a group that is no longer asked. */
+  async read(txn: BufferedTransaction, keys: readonly Key[]): Promise<(Uint8Array | undefined)[]> {
+    const { feed, router } = this.parts;
+    const { snapshot } = txn;
     await this.admit(txn);
-    await this.parts.feed.settle([prefixRange(key)], txn.snapshot);
+    await feed.settle(rangesAround(keys, Infinity), snapshot);
+    const { since } = feed.map;
+    if (since !== this.#mapSince) this.#cache.clear();
+    this.#mapSince = since;
+    const known = keys.map((key) => this.#cache.get(key, snapshot));
+    const unknown = keys.filter((_, place) => !known[place]);
+    const found = await readKeys(router, unknown, { snapshot, spans: [] });
     await this.confirm(txn);
-    return this.#peeks.peek(txn, key);
+    if (keys.length <= MAX_CACHED_AT_ONCE && this.active.has(txn) && snapshot >= feed.map.since)
+      unknown.forEach((key, place) => this.#cache.offer(key, found[place], snapshot));
+    let next = 0;
+    return known.map((each) => (each ? each.value : found[next++]));
+  }
+
+  async peek(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined> {
+    return (await this.read(txn, [key]))[0];
   }
 
   hold(txn: BufferedTransaction, timestamp: Timestamp): boolean {

@@ -112,11 +112,11 @@ export class ClusterAuthority implements Authority {
     }));
     const maps = { current: () => feed.map, reload: () => feed.poll([HOME]) };
     const router: Router = (this.#router = new Router(groups, maps));
-    const reader = (this.store = guarded(router, (ranges) => feed.settle(ranges)));
+    this.store = guarded(router, (ranges) => feed.settle(ranges));
     const locks = (this.locks = new SharedLocks(store(HOME), members));
     const retention = (this.retention = new Retention(options.retentionMs * 1000, 0));
     const { waits } = options;
-    const parts = { store, reader, members, time, feed, locks, retention, waits };
+    const parts = { store, router, members, time, feed, locks, retention, waits };
     const arbiter: ClusterArbiter = (this.#arbiter = new ClusterArbiter(parts));
     this.#members = members;
     this.confirm = arbiter.confirm;

@@ -43,6 +43,8 @@ export interface TransactionOwner {
   ): Promise<void> | undefined;
   pause(locker: Locker): void;
   fence(txn: BufferedTransaction, key: Key): Promise<void>;
+  /** For an owner that has a quicker way to the committed values than the store. */
+  read?(txn: BufferedTransaction, keys: readonly Key[]): Promise<(Uint8Array | undefined)[]>;
   peek(txn: BufferedTransaction, key: Key): Soon<Uint8Array | undefined>;
   hold(txn: BufferedTransaction, timestamp: Timestamp): boolean;
   /** Called once, when its snapshot and its locks are no longer needed. */
@@ -104,7 +106,8 @@ export class BufferedTransaction implements Transaction {
     const { buffer, snapshot } = this;
     const own = buffer && keys.map((key) => this.unstored(buffer, key));
     const unwritten = own ? keys.filter((_, index) => own[index] === undefined) : keys;
-    const stored = await readKeys(this.store, unwritten, this.moment());
+    const stored = await (this.owner.read?.(this, unwritten) ??
+      readKeys(this.store, unwritten, this.moment()));
     this.checkOpen();
     if (snapshot !== this.snapshot) return this.get(keys, options);
     const reads = this.readsFor(options);
