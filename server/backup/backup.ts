@@ -30,7 +30,7 @@ async function* filesOfStores(options: DatabaseOptions, layout: DataLayout, owne
   yield* filesOf({ storage, objects }, await Catalogs.open(transactions));
 }
 
-async function* filesOfOwner(data: string): AsyncGenerator<BackupFile> {
+async function* filesOfOwner(data: string): AsyncGenerator<BackupFile, void> {
   const server = await serverOf(data);
   if (server) return yield* filesFrom(server);
   throw sqlError('objectInUse', `data directory "${data}" is in use, but not by a running server`, {
@@ -38,7 +38,7 @@ async function* filesOfOwner(data: string): AsyncGenerator<BackupFile> {
   });
 }
 
-async function* filesOfDatabase(options: DatabaseOptions): AsyncGenerator<BackupFile> {
+async function* filesOfDatabase(options: DatabaseOptions): AsyncGenerator<BackupFile, void> {
   const { data, store } = options;
   if (store.length === 0 && !(await isDataDirectory(data))) throw noDatabase(options);
   const premises = new Premises();

@@ -24,7 +24,7 @@ export function serverAt(text: string, otherPassword = ''): Server {
   };
 }
 
-export async function* filesFrom({ url, authorization }: Server): AsyncGenerator<BackupFile> {
+export async function* filesFrom({ url, authorization }: Server): AsyncGenerator<BackupFile, void> {
   const request = (url.startsWith('https:') ? https : http)
     .request(url + BACKUP_ROUTE, { method: 'POST', headers: { authorization }, agent: false })
     .on('error', () => {});

@@ -32,7 +32,9 @@ export async function* framesOf(files: AsyncIterable<BackupFile>): AsyncGenerato
   }
 }
 
-export async function* filesIn(stream: AsyncIterable<Uint8Array>): AsyncGenerator<BackupFile> {
+export async function* filesIn(
+  stream: AsyncIterable<Uint8Array>,
+): AsyncGenerator<BackupFile, void> {
   const records = readRecords(stream);
   const garbled = () => sqlError('protocolViolation', 'the backup was damaged on its way');
   const next = async () => {

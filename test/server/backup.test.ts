@@ -256,21 +256,26 @@ describe('backup and restore', () => {
     }
     await checkRestored(server);
     await fails(['restore', at('live'), '--data', server.data], /in use by another server/);
+    await server.kill();
+    await fails(['restore', at('live'), '--data', server.data], /already holds a database/);
+  });
 
+  it('copies a directory that is not served, whose clock is still behind', async function () {
+    if (!IS_LONG) this.skip();
+    const server = await servers.at(-1).start();
     // Hidden keys follow the time, which must pass even though the wall clock is behind it.
     const addKeyless = (rows) =>
       server.query(`INSERT INTO keyless SELECT generate_series(1, ${rows})`);
     await server.query('CREATE TABLE keyless (n int)');
-    await addKeyless(10_000);
+    await addKeyless(200_000);
     const wanted = await contentsOf(server);
     await server.kill();
-    await fails(['restore', at('live'), '--data', server.data], /already holds a database/);
     await succeeds(['backup', at('cold'), '--data', server.data]);
     fs.rmSync(server.data, { recursive: true });
     await succeeds(['restore', at('cold'), '--data', server.data]);
     assert.deepEqual(await contentsOf(await server.start()), wanted);
     await addKeyless(1);
-    assert.deepEqual(await server.rows('SELECT count(*)::int FROM keyless'), [[10_001]]);
+    assert.deepEqual(await server.rows('SELECT count(*)::int FROM keyless'), [[200_001]]);
     await server.kill();
   });
 
@@ -353,7 +358,7 @@ describe('backup and restore', () => {
     assert.deepEqual(await entriesIn(at('whole')), await entriesIn(at('remote')));
   });
 
-  it('moves a database into a cluster, and out again', async () => {
+  it('moves a database into a cluster, and backs that up', async () => {
     const flags = await newCluster('first', 2);
     await succeeds(['restore', at('live'), ...flags]);
     const server = await serve(flags);
@@ -370,6 +375,7 @@ describe('backup and restore', () => {
     await succeeds(['backup', at('cluster'), ...flags]);
     await server.kill();
     assert.ok(!(await entriesIn(at('cluster'))).some(({ key }) => key === RANGES_KEY));
+    if (!IS_LONG) return;
     const copy = await serve([], ({ data }) =>
       succeeds(['restore', at('cluster'), '--data', data]),
     );
