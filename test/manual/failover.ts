@@ -122,14 +122,18 @@ async function failOver(load) {
   const killed = performance.now();
   const before = load.with('acknowledged').length;
   console.log(`killed ${primary.name}, the primary, after ${before} transfers`);
+  const since = (moment) => `${((moment - killed) / 1000).toFixed(1)} s`;
+  const probe = () => onPrimary('postgres', 'CREATE TABLE IF NOT EXISTS probe ()');
+  await until('PostgreSQL commits again', () => probe().catch(() => false));
+  const promoted = since(performance.now());
+  console.log(`${(await group.primary()).name} took over, and committed after ${promoted}`);
   const resumed = () =>
     servers.map((server) =>
       load.with('acknowledged').find((each) => each.server === server && each.sent > killed),
     );
   await until('both servers commit again', () => resumed().every(Boolean));
-  const seconds = resumed().map(({ answered }) => ((answered - killed) / 1000).toFixed(1));
-  const { name } = await group.primary();
-  console.log(`${name} took over; the servers committed again after ${seconds.join(' s and ')} s`);
+  const times = resumed().map(({ answered }) => since(answered));
+  console.log(`the servers committed new transfers after ${times.join(' and ')}`);
   await sleep(STEADY_MS);
 }
 
