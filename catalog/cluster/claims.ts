@@ -83,7 +83,8 @@ export class SharedLocks extends LockTable {
   }
 
   #keysOf(locker: Locker): Key[] {
-    return Object.values(this.#published.get(locker) ?? {}).flat() as Key[];
+    const keys = this.#published.get(locker);
+    return keys ? [...keys.reserved, ...keys.fenced] : [];
   }
 
   async #publish(locker: Locker, kind: 'reserved' | 'fenced', ranges: readonly KeyRange[]) {

@@ -76,7 +76,7 @@ async function pitlaneAnswer(server, block, settings) {
   const { directives } = block;
   const body = block.body.replaceAll('{files}', server.files);
   const extra = { settings, params: paramsOf(block) };
-  const whole = async () => (await server.post(body, extra)).json();
+  const whole = async (request = extra) => (await server.post(body, request)).json();
   const wantsRows = block.returnsRows && !directives.columns;
   const result = await (wantsRows ? askPitlane(server, body, extra) : whole());
   if (result.error) return result;
@@ -89,7 +89,11 @@ async function pitlaneAnswer(server, block, settings) {
       .replace(/\d+ bytes exchanged/, '… bytes exchanged'),
   );
   if (!block.isOrdered) lines.sort();
-  if (directives.scanned) lines.push(`scanned ${(await whole()).stats.rowsScanned}`);
+  if (directives.scanned) {
+    // Serving scans less, from the moment that a table has become resident in the background.
+    const planned = { ...extra, settings: { execution_mode: 'central', ...settings } };
+    lines.push(`scanned ${(await whole(planned)).stats.rowsScanned}`);
+  }
   return { lines };
 }
 
