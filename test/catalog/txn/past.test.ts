@@ -45,7 +45,7 @@ describe('the past', () => {
     await db.transactions.collect();
     assert.equal(await read(reader, 'a'), 'old');
     await assert.rejects(readAt(timestamp, 'a'), { code: '72000' });
-    await assert.rejects(readAt(now + 1, 'a'), { code: '22023' });
+    await assert.rejects(readAt(now + SECOND, 'a'), { code: '22023' });
     write(reader, { a: 'never' });
     await assert.rejects(reader.commit(), { code: '25006' });
     await db.transactions.collect();
