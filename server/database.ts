@@ -188,7 +188,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     const surroundings = { layout, store: storage.spec, objects, replicas, reach };
     const workers = owned(createPool(options, surroundings, storage.share));
     const cache = owned(await openSegmentCache(options, layout, workers));
-    const further = await openOwnReplicas(replicas, storage.home, layout);
+    const further = await openOwnReplicas(replicas, storage, layout);
     const stores = new Stores(objectStore, further, layout.temp);
     const segments = new SegmentLayer(transactions, stores, cache, (id) => upkeep.wake(id));
     await workers.start();

@@ -2,11 +2,12 @@
 import { resolve } from 'node:path';
 import { SqlError, sqlError } from '../catalog/errors.ts';
 import type { DataLayout } from '../catalog/store/data-directory.ts';
-import type { KeyValueStore } from '../catalog/store/key-value.ts';
 import type { ObjectStore } from '../catalog/store/objects.ts';
 import { type ObjectsSpec, openObjects, resolveObjects } from '../catalog/store/open-objects.ts';
+import { Manifests } from '../connectors/segments/manifest.ts';
 import { owned, ownerOfReplicas } from '../connectors/segments/replicas/ownership.ts';
 import type { DatabaseOptions } from './options.ts';
+import type { Storage } from './storage.ts';
 
 export type ReplicaSpec = ObjectsSpec & { readonly name: string };
 
@@ -37,14 +38,15 @@ export async function resolveReplicas(
 /** For the coordinator, which alone lists and collects them. */
 export async function openOwnReplicas(
   specs: readonly ReplicaSpec[],
-  store: KeyValueStore,
+  { home, transactions }: Storage,
   { temp: temporaryDirectory }: DataLayout,
 ): Promise<Map<string, ObjectStore>> {
   if (specs.length === 0) return new Map();
-  const owner = await ownerOfReplicas(store);
+  const owner = await ownerOfReplicas(home);
+  const needed = () => new Manifests(transactions).retainedNames('replicas');
   const open = (spec: ReplicaSpec) => {
     const { name: replica, location } = spec;
-    return owned(openObjects(spec), { owner, replica, location, temporaryDirectory });
+    return owned(openObjects(spec), { owner, replica, location, temporaryDirectory, needed });
   };
   return new Map(specs.map((spec) => [spec.name, open(spec)]));
 }

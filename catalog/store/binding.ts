@@ -1,21 +1,18 @@
 /**
- * Binds a place for objects to one database, whose collector deletes every segment there that it
- * does not know. The place holds a marker that names the database, and the database records which
- * marker is its own. A marker is put before others are looked for, so of two databases that claim a
- * place at once, at least one sees the other. That needs no conditional write of the object store.
+ * Binds a place for objects to one database. The place holds a marker that names the database, and the
+ * database records which marker is its own.
  */
 import { randomUUID } from 'node:crypto';
-import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { sqlError } from '../errors.ts';
 import { deserialize, serialize } from '../serial.ts';
 import type { DataLayout } from './data-directory.ts';
 import type { KeyValueStore } from './key-value.ts';
+import { holdsStrangers, leaveMarker, MARKER_PREFIX } from './markers.ts';
 import type { ObjectStore } from './objects.ts';
 
 /** Not versioned, like the transaction layer's own records. In a cluster, the home group has it. */
 const BINDING_KEY = '\x00b';
-export const MARKER_PREFIX = 'PITLANE_DATABASE.';
 
 interface Binding {
   readonly database: string;
@@ -61,11 +58,14 @@ function refuseAsElsewhere(
   refuse(`${location} does not hold the segments of this database`, remedy);
 }
 
+function namesDatabase({ database }: Binding) {
+  return (marker: string) => marker.startsWith(`${MARKER_PREFIX}${database}.`);
+}
+
 /** The markers there, which must all be the database's own. */
-async function ownMarkers(claim: Place, { database }: Binding): Promise<string[]> {
+async function ownMarkers(claim: Place, binding: Binding): Promise<string[]> {
   const markers = await claim.objects.list(MARKER_PREFIX);
-  if (markers.some((name) => !name.startsWith(`${MARKER_PREFIX}${database}.`)))
-    refuseAsTaken(claim);
+  if (!markers.every(namesDatabase(binding))) refuseAsTaken(claim);
   return markers;
 }
 
@@ -76,8 +76,7 @@ async function checkContents(claim: Claim, binding: Binding): Promise<void> {
   const needed = await claim.needed();
   if ([...needed].some((name) => before.has(name) && !names.has(name)))
     refuseAsElsewhere(claim, binding);
-  const isUnclaimed = ![...names].some((name) => name.startsWith(MARKER_PREFIX));
-  if (isUnclaimed && needed.size === 0 && [...names].some(claim.isSegment)) refuseAsTaken(claim);
+  if (holdsStrangers([...names], needed, claim.isSegment)) refuseAsTaken(claim);
 }
 
 /** For a process that only reads there. Until a server has claimed a place, any will do. */
@@ -116,16 +115,8 @@ export async function bindObjects(claim: Claim): Promise<void> {
     }
 
     const marker = `${MARKER_PREFIX}${binding.database}.${randomUUID().slice(0, 8)}`;
-    const file = join(layout.temp, marker);
-    await writeFile(
-      file,
-      'The segments here belong to one Pitlane database. Keep this with them.\n',
-    );
-    await objects.putAll(new Map([[marker, file]]));
-    await ownMarkers(claim, binding).catch(async (error: unknown) => {
-      await objects.remove([marker]);
-      throw error;
-    });
+    if (!(await leaveMarker(objects, marker, namesDatabase(binding), layout.temp)))
+      refuseAsTaken(claim);
     if (await record({ ...binding, marker, location })) return;
     await objects.remove([marker]);
   }

@@ -1,5 +1,5 @@
 /** While the primary store is away, scans read a replica that has their version (Napa §6). */
-import { MARKER_PREFIX } from '../../../catalog/store/binding.ts';
+import { MARKER_PREFIX } from '../../../catalog/store/markers.ts';
 import type { ObjectStore } from '../../../catalog/store/objects.ts';
 import type { Version } from '../../../engine/plan/nodes.ts';
 import type { Manifest } from '../manifest.ts';

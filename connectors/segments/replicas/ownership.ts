@@ -1,14 +1,15 @@
-/**
- * Keeps a replica's place to one replica of one database, whose collector deletes every segment
- * there that it does not know. A place may be away when the server starts, so it is claimed on use.
- */
+/** Keeps a place to one replica of one database. It may be away at the start, so it is claimed on use. */
 import { randomUUID } from 'node:crypto';
-import { rm, writeFile } from 'node:fs/promises';
-import { join } from 'node:path';
-import { MARKER_PREFIX } from '../../../catalog/store/binding.ts';
 import { sqlError } from '../../../catalog/errors.ts';
 import type { KeyValueStore } from '../../../catalog/store/key-value.ts';
+import {
+  holdsStrangers,
+  isMarker,
+  leaveMarker,
+  MARKER_PREFIX,
+} from '../../../catalog/store/markers.ts';
 import type { ObjectStore } from '../../../catalog/store/objects.ts';
+import { isFileName } from '../segment.ts';
 
 /** Not versioned, so a database that is restored from a backup gets another. */
 const OWNER_KEY = '\x00e';
@@ -30,27 +31,28 @@ export interface Ownership {
   readonly replica: string;
   readonly location: string;
   readonly temporaryDirectory: string;
+  /** The files of all the database's replicas. */
+  readonly needed: () => Promise<ReadonlySet<string>>;
 }
 
-/** Nothing is listed or written in a place that has another's marker. */
+/** Nothing is listed or written in a place that has another's marker, or segments and no marker. */
 export function owned(objects: ObjectStore, ownership: Ownership): ObjectStore {
-  const { owner, replica, location, temporaryDirectory } = ownership;
+  const { owner, replica, location, temporaryDirectory, needed } = ownership;
   const marker = `${MARKER_PREFIX}${owner}.${replica}`;
-  const isForeign = (name: string) => name.startsWith(MARKER_PREFIX) && name !== marker;
+  const isOwn = (name: string) => name === marker;
   let isClaimed = false;
 
-  /** A marker is put before the others are looked for, so of two claimants at least one gives way. */
+  /** A place that is emptied while it is claimed may get new files before it gets a new marker. */
+  async function acquire(names: readonly string[]): Promise<boolean> {
+    const markers = names.filter(isMarker);
+    if (markers.length > 0) return markers.every(isOwn);
+    if (!isClaimed && holdsStrangers(names, await needed(), isFileName)) return false;
+    return leaveMarker(objects, marker, isOwn, temporaryDirectory);
+  }
+
   async function claim(names: readonly string[]): Promise<void> {
-    isClaimed = names.includes(marker) && !names.some(isForeign);
+    isClaimed = await acquire(names);
     if (isClaimed) return;
-    if (!names.some(isForeign)) {
-      const file = join(temporaryDirectory, randomUUID());
-      await writeFile(file, `The segments here are replica "${replica}" of a Pitlane database.\n`);
-      await objects.putAll(new Map([[marker, file]])).finally(() => rm(file, { force: true }));
-      isClaimed = !(await objects.list(MARKER_PREFIX)).some(isForeign);
-      if (isClaimed) return;
-      await objects.remove([marker]);
-    }
     const message = `the objects in ${location} belong to another database or replica`;
     throw sqlError('objectNotInPrerequisiteState', message);
   }
@@ -62,7 +64,7 @@ export function owned(objects: ObjectStore, ownership: Ownership): ObjectStore {
     sizeOf: (name) => objects.sizeOf(name),
     remove: (names) => objects.remove(names),
     async putAll(localFiles) {
-      if (!isClaimed) await claim(await objects.list(MARKER_PREFIX));
+      if (!isClaimed) await claim(await objects.list());
       await objects.putAll(localFiles);
     },
     async list(prefix = '') {

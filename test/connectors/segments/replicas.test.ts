@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
-import { readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
 import { BINARY, eventually, TestServer } from '../../support/server.ts';
@@ -265,5 +265,18 @@ describe('replicas', () => {
     await run('ALTER TABLE clicks SET (quorum = 1)', 'INSERT INTO clicks VALUES (1, 1, 1)');
     assert.equal(await total('clicks'), 2);
     assert.deepEqual(filesIn('west'), kept);
+  });
+
+  it('leaves alone a place with no marker and the segments of another, such as a backup', async () => {
+    const isMarker = (name) => name.startsWith('PITLANE_DATABASE.');
+    rmSync(join(placeOf('west'), readdirSync(placeOf('west')).find(isMarker)));
+    const theirs = '00000000001-theirs-0.parquet';
+    mkdirSync(placeOf('north'));
+    writeFileSync(join(placeOf('north'), theirs), '');
+    await restart('north', 'west');
+    await run("ALTER TABLE clicks SET (replicas = 'north, west')", "CALL catch_up('clicks')");
+    await until('clicks', 'error IS NOT NULL', [true, false]);
+    assert.deepEqual(readdirSync(placeOf('north')), [theirs]);
+    assert.ok(readdirSync(placeOf('west')).some(isMarker));
   });
 });
