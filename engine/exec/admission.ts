@@ -38,13 +38,16 @@ export interface Ticket {
   readonly hadCompany: boolean;
   /** Gives up its place, since a task may wait on its client, or on a source, for very long. */
   stream(): void;
-  /** Both may be called more than once. */
+  /** While the task waits for an answer its whole thread sleeps, and is given no other task. */
+  setAsleep(isAsleep: boolean): void;
+  /** Each may be called more than once. */
   end(): void;
 }
 
 interface Holder {
   readonly demand: Demand;
   isStreaming: boolean;
+  isAsleep: boolean;
   hadCompany: boolean;
 }
 
@@ -117,7 +120,8 @@ export class Admission {
   #hasRoom({ isShort, memory }: Demand, room: Room): boolean {
     // Even a task that reserves nothing must stay away from one that reserves all.
     let [tasks, long, reserved] = [0, 0, Math.max(memory, 1)];
-    for (const { demand, isStreaming } of room.holders) {
+    for (const { demand, isStreaming, isAsleep } of room.holders) {
+      if (isAsleep) return false;
       if (isStreaming) continue;
       tasks++;
       if (demand.isShort) continue;
@@ -158,7 +162,7 @@ export class Admission {
 
   #issue(demand: Demand, worker: number): Ticket {
     const { holders } = this.#roomsFor(demand).get(worker)!;
-    const holder = { demand, isStreaming: false, hadCompany: holders.size > 0 };
+    const holder = { demand, isStreaming: false, isAsleep: false, hadCompany: holders.size > 0 };
     for (const other of holders) other.hadCompany = true;
     holders.add(holder);
     demand.taken?.add(worker);
@@ -172,6 +176,10 @@ export class Admission {
         if (holder.isStreaming) return;
         holder.isStreaming = true;
         this.#dispatch();
+      },
+      setAsleep: (isAsleep) => {
+        holder.isAsleep = isAsleep;
+        if (!isAsleep) this.#dispatch();
       },
       end: () => {
         if (!holders.delete(holder)) return;

@@ -167,7 +167,6 @@ export class WorkerPool implements Workers {
     heard: Listener,
   ): Promise<TaskResult> {
     const listener: Listener = {
-      ...heard,
       output(...args) {
         ticket.stream();
         heard.output(...args);
@@ -175,6 +174,14 @@ export class WorkerPool implements Workers {
       waiting() {
         ticket.stream();
         heard.waiting();
+      },
+      async answer(question) {
+        ticket.setAsleep(true);
+        try {
+          return await heard.answer(question);
+        } finally {
+          ticket.setAsleep(false);
+        }
       },
     };
     try {

@@ -192,6 +192,17 @@ describe('batch jobs', () => {
     assert.match((await ended(server, late)).error.message, /statement timeout/);
   });
 
+  it('holds up no other query while a task of its own sleeps', async () => {
+    const gate = await createGate(server);
+    const held = await submit(server, `SELECT ${gate.over('count(*)')} FROM facts`);
+    await gate.reached();
+    const settings = { ...SPREAD.settings, execution_mode: 'distributed', reuse: 'off' };
+    const sql = 'SELECT count(*) FROM facts a JOIN facts b USING (id)';
+    const answers = Array.from({ length: 6 }, () => server.rows(sql, { settings }));
+    assert.deepEqual((await Promise.all(answers)).flat(2), Array(6).fill(2000));
+    await cancel(held);
+  });
+
   it('writes under the definitions and privileges of its commit', async () => {
     const tables = ['grown', 'checked', 'narrowed', 'replaced', 'revoked'];
     const create = (table) =>

@@ -63,6 +63,24 @@ describe('admission', () => {
     assert.deepEqual(await holders(), ['cursor', 'next']);
   });
 
+  it('gives nothing to a worker that is asleep, until its task wakes or ends', async () => {
+    const { ask, holders, tickets, end } = desk({ size: 2 });
+    for (const name of ['first', 'second']) await ask(name, SHORT);
+    tickets.get('first').setAsleep(true);
+    for (const name of ['a', 'b']) await ask(name, SHORT);
+    tickets.get('second').setAsleep(true);
+    void ask('c', SHORT);
+    assert.deepEqual(await holders(), ['first', 'second', 'a', 'b']);
+    tickets.get('second').setAsleep(false);
+    await holders();
+    end('first');
+    await ask('d', SHORT);
+    assert.deepEqual(
+      ['a', 'b', 'c', 'd'].map((name) => tickets.get(name).worker),
+      [1, 1, 1, 0],
+    );
+  });
+
   it('refuses a new query when the queue is full, but not a further task of one under way', async () => {
     const { ask, holders, end } = desk({ maxQueued: 1 });
     const leaving = new AbortController();
