@@ -87,7 +87,7 @@ class Attempt {
       recorded: await this.#change((_, txn) => listStages(this.id, txn)),
       complete: async ({ id, key, order }, signal, runHere) => {
         if (delegation && !runHere)
-          return delegate(engine, this.id, { id, key, order }, delegation, signal);
+          return delegate(engine, this.id, { id, key, order, release }, delegation, signal);
         const output = await runStage(this.id, order, { ...context, signal });
         await this.#change((_, txn) => saveStage(this.id, { id, key, output }, txn));
         return output;
@@ -160,7 +160,7 @@ export async function attemptJob(id: ObjectId, surroundings: Surroundings, signa
     });
   } catch (thrown) {
     // A damaged segment may be restored from a replica, in time for the next attempt.
-    if (isNewDamage(thrown, [])) await engine.upkeep.mend(thrown, signal);
+    if (isNewDamage(thrown, [])) await engine.upkeep.mend(thrown, signal).catch(() => undefined);
     await whileUnfinished(engine, id, (job, txn) => {
       const excused: BatchJob = { ...job, excused: job.excused + 1, phase: 'waiting for a server' };
       return signal.aborted

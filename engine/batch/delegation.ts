@@ -6,6 +6,7 @@ import { SqlError, sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { ObjectId } from '../../catalog/schema/objects.ts';
 import type { Transaction } from '../../catalog/txn/transaction.ts';
 import type { Engine } from '../coordinator.ts';
+import { WorkerLost } from '../exec/runner.ts';
 import type { FragmentOutput } from '../exec/stage.ts';
 import type { Errand } from './queue.ts';
 import { type BatchJob, readStage, saveStage, type StageRecord } from './registry.ts';
@@ -40,18 +41,25 @@ export async function delegate(
     const stage = await whileUnfinished(engine, job, look, signal);
     if (!stage) throw jobHasEnded();
     if (stage.output) return stage.output;
+    if (stage.isWorkerLost) throw new WorkerLost(stage.error?.message);
     if (stage.error) throw new SqlError(stage.error);
-    await delegation.offer({ job, stage: wanted.id });
+    // A fault of the queue is only a lost message.
+    await delegation.offer({ job, stage: wanted.id }).catch(() => undefined);
     await delegation.pause(signal);
   }
 }
 
-/** Runs a stage that has been offered, if it is still waiting. */
-export async function serveStage(engine: Engine, job: ObjectId, id: string, signal: AbortSignal) {
+/** Runs a stage that has been offered, if it is still waiting and this release has planned it. */
+export async function serveStage(
+  { engine, release }: { readonly engine: Engine; readonly release: string },
+  job: ObjectId,
+  id: string,
+  signal: AbortSignal,
+) {
   const ifWaiting = <T>(change: (stage: StageRecord, own: BatchJob, txn: Transaction) => T) =>
     whileUnfinished(engine, job, async (own, txn) => {
       const stage = await readStage(job, id, txn);
-      return stage?.order && change(stage, own, txn);
+      return stage?.order && stage.release === release ? change(stage, own, txn) : undefined;
     });
   const begun = await ifWaiting(async (stage, own, txn) => {
     const starts = (stage.starts ?? 0) + 1;
@@ -70,8 +78,8 @@ export async function serveStage(engine: Engine, job: ObjectId, id: string, sign
     outcome = { output: await standing.atSnapshot((own) => runStage(job, order, own), signal) };
   } catch (thrown) {
     outcome = signal.aborted
-      ? { order, starts: starts - 1 }
-      : { error: toSqlError(thrown).toJSON() };
+      ? { order, release, starts: starts - 1 }
+      : { error: toSqlError(thrown).toJSON(), isWorkerLost: thrown instanceof WorkerLost };
   }
   await ifWaiting(({ key }, _, txn) => saveStage(job, { id, key, ...outcome }, txn));
 }

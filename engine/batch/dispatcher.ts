@@ -176,8 +176,9 @@ export class Dispatcher implements BatchMode, Driver, Delegation {
 
   #perform({ job, stage }: Errand, signal: AbortSignal): Promise<void> {
     const { engine, options } = this;
-    if (stage !== undefined) return serveStage(engine, job, stage, signal);
+    const { release } = options;
+    if (stage !== undefined) return serveStage({ engine, release }, job, stage, signal);
     const delegation = options.queue.isShared ? this : undefined;
-    return attemptJob(job, { engine, release: options.release, delegation }, signal);
+    return attemptJob(job, { engine, release, delegation }, signal);
   }
 }

@@ -68,9 +68,13 @@ export interface StageRecord {
   readonly key: string;
   /** For one that is waiting. */
   readonly order?: StageOrder;
+  /** Of the server that planned it. No other understands its plan, or is sure to hash alike. */
+  readonly release?: string;
   readonly starts?: number;
   readonly output?: FragmentOutput;
   readonly error?: ErrorFields;
+  /** The error's code does not say so. */
+  readonly isWorkerLost?: boolean;
 }
 
 async function read<T>(key: Key, txn: Transaction): Promise<T | undefined> {
