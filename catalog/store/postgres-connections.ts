@@ -26,8 +26,15 @@ const URL_PARTS = /^(postgres(?:ql)?:\/\/(?:[^/?]*@)?)([^/?@]*)(.*)$/;
 /** As for libpq, the hosts may be several, with commas between them. */
 function urlsOf(url: string): string[] {
   const [, before, hosts = '', after] = URL_PARTS.exec(url) ?? [];
-  if (before) return hosts.split(',').map((host) => `${before}${host}${after}`);
-  throw sqlError('invalidParameterValue', 'a store must be given as a postgres:// URL');
+  if (!before)
+    throw sqlError('invalidParameterValue', 'a store must be given as a postgres:// URL');
+  // A password with / or ? in it would be taken for the address, which messages show.
+  if (after?.includes('@')) {
+    throw sqlError('invalidParameterValue', 'the URL of a store has an @ after its host', {
+      hint: 'In a password or an option, write / as %2F, ? as %3F and @ as %40.',
+    });
+  }
+  return hosts.split(',').map((host) => `${before}${host}${after}`);
 }
 
 /** Where a store is, without its user, password or options. */

@@ -37,5 +37,11 @@ describe('the store on PostgreSQL', () => {
     }).catch((thrown) => thrown);
     assert.equal(error.code, '08001');
     assert.doesNotMatch(error.message, /secret/);
+    for (const password of ['secret/1', 'secret?1', 'a@secret/1']) {
+      assert.throws(
+        () => new PostgresStore(`postgres://u:${password}@${absent}/d`),
+        ({ code, message }) => code === '22023' && !message.includes('secret'),
+      );
+    }
   });
 });
