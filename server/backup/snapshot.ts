@@ -9,6 +9,7 @@ import { FORMAT_VERSION } from '../../catalog/store/data-directory.ts';
 import { type KeyValueReader, prefixRange } from '../../catalog/store/key-value.ts';
 import type { ObjectStore } from '../../catalog/store/objects.ts';
 import { COUNTERS_PREFIX } from '../../catalog/txn/version-keys.ts';
+import { fingerprint } from '../../connectors/segments/files.ts';
 import { ownersOf } from '../../connectors/segments/filters/paged-file.ts';
 import { filesListedIn } from '../../connectors/segments/manifest.ts';
 import type { Segment } from '../../connectors/segments/segment.ts';
@@ -37,7 +38,7 @@ type Fingerprint = Pick<Segment, 'bytes' | 'checksum'>;
 
 function damaged(segment: string, how: string) {
   return sqlError('dataCorrupted', `segment ${segment} ${how}`, {
-    hint: 'Check --objects. If that is right, sys.segments shows the segment’s table.',
+    hint: 'Check --objects. If that is right, sys.segments shows the segment’s table, and CALL verify restores it from a replica.',
   });
 }
 
@@ -51,6 +52,15 @@ async function* chunksOf(file: FileHandle, name: string, expected?: Fingerprint)
   }
   if (expected && (bytes !== expected.bytes || checksum !== expected.checksum))
     throw damaged(name, 'does not match its checksum');
+}
+
+/** What has been sent cannot be taken back, so a copy of a remote object is checked beforehand. */
+async function pathOf(objects: ObjectStore, name: string, expected?: Fingerprint): Promise<string> {
+  const path = await objects.localPath(name);
+  if (!objects.isRemote || !expected) return path;
+  const found = await fingerprint(path).catch(() => undefined);
+  if (found && found.checksum !== expected.checksum) await objects.dropCopy(name);
+  return objects.localPath(name);
 }
 
 /** A filter that goes meanwhile is no loss, since it can be built again. */
@@ -67,10 +77,12 @@ async function* objectFiles(
   });
   for (const name of [...segments.keys(), ...filters]) {
     const expected = segments.get(name);
-    const file = await open(await objects.localPath(name)).catch((error: NodeJS.ErrnoException) => {
-      if (error.code !== 'ENOENT') throw error;
-      if (expected) throw damaged(name, 'is missing');
-    });
+    const file = await open(await pathOf(objects, name, expected)).catch(
+      (error: NodeJS.ErrnoException) => {
+        if (error.code !== 'ENOENT') throw error;
+        if (expected) throw damaged(name, 'is missing');
+      },
+    );
     if (!file) continue;
     try {
       yield { name: fileOfObject(name), chunks: chunksOf(file, name, expected) };

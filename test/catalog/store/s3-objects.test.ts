@@ -1,16 +1,17 @@
 /** The object store in a bucket: the shared suite, its client, its local copies, and a server on it. */
 import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
 import { randomUUID } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { inspect } from 'node:util';
+import { inspect, promisify } from 'node:util';
 import { openObjects } from '../../../catalog/store/open-objects.ts';
 import { bucketAddress, readCredentials } from '../../../catalog/store/s3/address.ts';
 import { Bucket } from '../../../catalog/store/s3/bucket.ts';
 import { Inventory } from '../../../connectors/segments/inventory.ts';
 import { newStem, segmentName } from '../../../connectors/segments/segment.ts';
 import { startS3 } from '../../support/s3.ts';
-import { eventually, TestServer } from '../../support/server.ts';
+import { BINARY, eventually, TestServer } from '../../support/server.ts';
 import { objectsSuite, openHost } from './objects-suite.ts';
 import { useScratch } from './scratch.ts';
 
@@ -271,6 +272,10 @@ describe('objects on S3', () => {
     const copyOf = (name) => join(fetched, readdirSync(fetched)[0], 'copies', name);
     writeFileSync(copyOf(segment), 'damaged');
     await check();
+    writeFileSync(copyOf(segment), 'damaged');
+    const backup = join(server.root, 'backup');
+    await promisify(execFile)(process.execPath, [BINARY, 'backup', backup, '--data', server.data]);
+    assert.ok(readdirSync(join(backup, 'objects')).includes(segment));
     writeFileSync(copyOf(filter), 'damaged');
     await server.query("CALL verify('t')");
 
