@@ -55,7 +55,21 @@ class Attempt {
     private readonly signal: AbortSignal,
   ) {}
 
+  /** A segment that is restored from a replica costs neither an attempt nor the finished stages. */
   async run(): Promise<void> {
+    const { upkeep } = this.surroundings.engine;
+    for (const met: SqlError[] = []; ;) {
+      try {
+        return await this.#resume();
+      } catch (error) {
+        if (!isNewDamage(error, met) || (await upkeep.mend(error, this.signal)) !== 'restored')
+          throw error;
+        met.push(error);
+      }
+    }
+  }
+
+  async #resume(): Promise<void> {
     const { id, standing, signal } = this;
     const statement = await parseJob(standing.request.sql);
     const result =
@@ -104,7 +118,7 @@ class Attempt {
     const news = { stages: { done, reused, expected }, phase, progress: done / (expected + 1) };
     // Stages that end together must not record their counts out of order.
     const record = () => this.#change((job, txn) => saveJob({ ...job, ...news }, txn));
-    return (this.#reported = this.#reported.then(record));
+    return (this.#reported = this.#reported.then(record, record));
   }
 
   async #change<T>(change: (job: BatchJob, txn: Transaction) => T | Promise<T>): Promise<T> {
@@ -159,8 +173,6 @@ export async function attemptJob(id: ObjectId, surroundings: Surroundings, signa
       return new Attempt(id, standing, surroundings, controller.signal).run();
     });
   } catch (thrown) {
-    // A damaged segment may be restored from a replica, in time for the next attempt.
-    if (isNewDamage(thrown, [])) await engine.upkeep.mend(thrown, signal).catch(() => undefined);
     await whileUnfinished(engine, id, (job, txn) => {
       const excused: BatchJob = { ...job, excused: job.excused + 1, phase: 'waiting for a server' };
       return signal.aborted

@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import pg from 'pg';
+import { runJob } from '../../support/jobs.ts';
 import { BINARY, eventually, TestServer } from '../../support/server.ts';
 
 const BOTH = "replicas = 'east, west'";
@@ -130,6 +131,10 @@ describe('replicas', () => {
     const bytes = readFileSync(join(placeOf('primary'), name));
     rmSync(join(placeOf('primary'), name));
     assert.equal(await total('one'), 5);
+    assert.deepEqual(readFileSync(join(placeOf('primary'), name)), bytes);
+    damage('primary', name);
+    const once = { settings: { job_attempts: 1 } };
+    assert.deepEqual((await runJob(server, 'SELECT sum(k * n)::int FROM one', once)).rows, [[8]]);
     assert.deepEqual(readFileSync(join(placeOf('primary'), name)), bytes);
     damage('east', twin);
     await run("CALL verify('one')");
