@@ -59,14 +59,15 @@ class Staging {
     return local;
   }
 
-  async #pathOf(name: string, task: TaskContext): Promise<string> {
+  /** The damage may be in the local copy alone, so that is fetched once more. */
+  async #pathOf(name: string, task: TaskContext, mayRetry = true): Promise<string> {
     task.signal.throwIfAborted();
     const path = await this.objects.localPath(name, task);
     const changed = statSync(path, { throwIfNoEntry: false })?.ctimeMs;
     if (changed === undefined) throw sqlError('dataCorrupted', `staged object ${name} is missing`);
     if (this.#sound.get(name) === changed) return path;
     if ((await fingerprint(path)).checksum !== checksumIn(name)) {
-      await this.objects.dropCopy(name);
+      if ((await this.objects.dropCopy(name)) && mayRetry) return this.#pathOf(name, task, false);
       throw sqlError('dataCorrupted', `staged object ${name} does not match its checksum`);
     }
     this.#sound.set(name, changed);

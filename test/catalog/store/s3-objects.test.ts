@@ -10,6 +10,7 @@ import { bucketAddress, readCredentials } from '../../../catalog/store/s3/addres
 import { Bucket } from '../../../catalog/store/s3/bucket.ts';
 import { Inventory } from '../../../connectors/segments/inventory.ts';
 import { newStem, segmentName } from '../../../connectors/segments/segment.ts';
+import { ended, jobJson, submit } from '../../support/jobs.ts';
 import { startS3 } from '../../support/s3.ts';
 import { BINARY, eventually, TestServer } from '../../support/server.ts';
 import { objectsSuite, openHost } from './objects-suite.ts';
@@ -276,6 +277,9 @@ describe('objects on S3', () => {
     const backup = join(server.root, 'backup');
     await promisify(execFile)(process.execPath, [BINARY, 'backup', backup, '--data', server.data]);
     assert.ok(readdirSync(join(backup, 'objects')).includes(segment));
+    const { id } = await ended(server, await submit(server, 'SELECT count(*) FROM t'));
+    for (const name of await objects.list('job-')) writeFileSync(copyOf(name), 'damaged');
+    assert.deepEqual((await jobJson(server, `/${id}/result`)).rows, [[18_000]]);
     writeFileSync(copyOf(filter), 'damaged');
     await server.query("CALL verify('t')");
 
