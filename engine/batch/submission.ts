@@ -31,6 +31,7 @@ export async function submitJob(
   const { sql, parameters, settings } = request;
   const statement = await parseJob(sql);
   const past = readTimestampOf(settings);
+  if (settings.causal_token) transactions.causality?.observe(settings.causal_token);
   // It stays open until the pin has taken its place.
   const reader = past === undefined ? transactions.begin() : await transactions.beginAt(past);
   const register = async ({ catalog, txn }: StatementContext) => {

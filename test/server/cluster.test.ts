@@ -6,6 +6,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { startCluster } from '../support/cluster.ts';
 import { freePort } from '../support/postgres.ts';
+import { offer } from '../support/jobs.ts';
 import { eventually } from '../support/server.ts';
 
 const SKEWED = new URL('../support/skewed-clock.js', import.meta.url).href;
@@ -260,6 +261,7 @@ describe('a cluster', function () {
         assert.equal(await count(({ causalToken = '' }) => ({ causal_token: causalToken })), 0);
         const future = { settings: { causal_token: String((Date.now() + 86_400_000) * 1000) } };
         assert.equal((await near.error('SELECT count(*) FROM turns', future)).code, '22023');
+        assert.equal((await offer(near, 'TABLE turns', future)).error.code, '22023');
       }));
   });
 });
