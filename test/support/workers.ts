@@ -7,9 +7,10 @@ import { join } from 'node:path';
 import { BINARY } from './server.ts';
 
 /** `flags` must name the cluster. */
-export async function startWorker(flags) {
+export async function startWorker(flags, env = {}) {
   const data = mkdtempSync(join(tmpdir(), 'pitlane-test-'));
   const child = spawn(process.execPath, [BINARY, 'worker', '--data', data, ...flags], {
+    env: { ...process.env, ...env },
     stdio: ['ignore', 'ignore', 'pipe'],
   });
   const exited = once(child, 'close').finally(() => rmSync(data, { recursive: true, force: true }));
