@@ -1,5 +1,5 @@
 /** PostgreSQL's numbers for our types, which clients rely on. */
-import { arrayOf, NUMERIC, OID, secondDigits, type SqlType } from './types.ts';
+import { arrayOf, baseOf, compositeOf, NUMERIC, OID, secondDigits, type SqlType } from './types.ts';
 
 export interface BuiltinType {
   /** As in `pg_type.typname`. */
@@ -80,6 +80,8 @@ export function builtinOf(type: SqlType): BuiltinType {
 }
 
 export function oidOfType(type: SqlType): number {
+  const composite = compositeOf(baseOf(type));
+  if (composite) return type.kind === 'array' ? composite.arrayId : composite.id;
   return builtinOf(type)[type.kind === 'array' && !type.declared ? 'arrayOid' : 'oid'];
 }
 

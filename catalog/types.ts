@@ -66,10 +66,18 @@ export interface ArrayType {
   readonly declared?: 'int2vector' | 'oidvector';
 }
 
-/** A row as a value. Queries can make one; no table stores it. */
+/** Which `CREATE TYPE` made a record type. The ids are the OIDs of the type and of its array. */
+export interface Composite {
+  readonly id: number;
+  readonly arrayId: number;
+  readonly name: string;
+}
+
+/** A row as a value. A NULL one differs from one whose fields are all NULL. */
 export interface RecordType {
   readonly kind: 'record';
   readonly fields: readonly Field[];
+  readonly composite?: Composite;
 }
 
 export type SimpleType = { [Kind in SimpleKind]: { readonly kind: Kind } }[SimpleKind];
@@ -125,6 +133,26 @@ export function recordOf(fields: readonly Field[]): RecordType {
   return { kind: 'record', fields };
 }
 
+export function compositeOf(type: SqlType): Composite | undefined {
+  return type.kind === 'record' ? type.composite : undefined;
+}
+
+/** An array's element type, or the type itself. */
+export function baseOf(type: SqlType): SqlType {
+  return type.kind === 'array' ? type.element : type;
+}
+
+export function isNested({ kind }: SqlType): boolean {
+  return kind === 'array' || kind === 'record';
+}
+
+/** Whether the type passes, or any that lies within it. */
+export function someType(type: SqlType, test: (part: SqlType) => boolean): boolean {
+  if (test(type)) return true;
+  if (type.kind === 'array') return someType(type.element, test);
+  return type.kind === 'record' && type.fields.some((field) => someType(field.type, test));
+}
+
 /** The type's own name, if its values are shown as the names of catalog objects. */
 export function referenceName(type: SqlType): ReferenceName | undefined {
   return type.kind === 'int4' && type.declared !== 'oid' ? type.declared : undefined;
@@ -169,7 +197,8 @@ export function sameType(a: SqlType, b: SqlType): boolean {
       const other = b.fields[place];
       return other?.name === name && sameType(type, other.type);
     };
-    return a.fields.length === b.fields.length && a.fields.every(matches);
+    const isAlike = a.composite?.id === b.composite?.id && a.fields.length === b.fields.length;
+    return isAlike && a.fields.every(matches);
   }
   return a.kind === b.kind && secondDigits(a) === secondDigits(b);
 }
@@ -206,7 +235,7 @@ export function typeName(type: SqlType): string {
   if (declared === 'varchar') return 'character varying';
   if (declared) return declared === 'char' ? 'character' : declared;
   if (type.kind === 'array') return `${typeName(type.element)}[]`;
-  return type.kind === 'text' ? 'text' : TYPE_NAMES[type.kind];
+  return type.kind === 'text' ? 'text' : (compositeOf(type)?.name ?? TYPE_NAMES[type.kind]);
 }
 
 /** The name with its precision or length, as in a table definition. */

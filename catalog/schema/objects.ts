@@ -2,7 +2,7 @@
  * What the catalog holds. This is part of the format on disk. Objects refer to each other by id,
  * so a rename changes one of them. Ids are never reused, and clients see them as OIDs.
  */
-import type { Field, SqlType } from '../types.ts';
+import type { Field, RecordType, SqlType } from '../types.ts';
 import type { Value } from '../values/value.ts';
 
 export type ObjectId = number;
@@ -97,7 +97,7 @@ export interface StoredExpression {
   readonly sql: string;
   /** The columns it uses. */
   readonly columns: readonly Pin[];
-  /** The relations it names in strings, as `nextval('t_id_seq')` does. */
+  /** The types it casts to, and the relations it names in strings, as `nextval('t_id_seq')` does. */
   readonly relations?: readonly Pin[];
   /** An identity column's own call of `nextval`, which needs no privilege on the sequence. */
   readonly drawsIdentity?: boolean;
@@ -304,7 +304,7 @@ export interface ViewDefinition extends Relation {
   readonly columns: readonly (Field & { readonly comment?: string })[];
   /** By name as written in `sql`. */
   readonly sources: readonly (ViewSource & { readonly name: string })[];
-  /** The relations it names in strings. */
+  /** The types it casts to, and the relations it names in strings. */
   readonly relations?: readonly Pin[];
   /** The servers of its three-part names. */
   readonly servers?: readonly Pin[];
@@ -331,8 +331,24 @@ export interface SequenceDefinition extends Relation {
   readonly ownedBy?: { readonly table: ObjectId; readonly column: number };
 }
 
+/**
+ * A composite type. As in PostgreSQL, it shares its schema's names with the tables. Whatever has
+ * the type holds a copy of its fields, which therefore change only while it is unused.
+ */
+export interface TypeDefinition extends Relation {
+  readonly object: 'type';
+  /** The OID of an array of it. */
+  readonly arrayId: ObjectId;
+  readonly columns: readonly (Field & { readonly comment?: string })[];
+}
+
+export function recordTypeOf({ id, arrayId, name, columns }: TypeDefinition): RecordType {
+  const fields = columns.map((column) => ({ name: column.name, type: column.type }));
+  return { kind: 'record', fields, composite: { id, arrayId, name } };
+}
+
 export type RelationDefinition =
-  TableDefinition | ForeignTableDefinition | ViewDefinition | SequenceDefinition;
+  TableDefinition | ForeignTableDefinition | ViewDefinition | SequenceDefinition | TypeDefinition;
 export type CatalogObject =
   RoleDefinition | SchemaDefinition | ServerDefinition | RelationDefinition;
 export type ObjectOf<Kind extends CatalogObject['object']> = Extract<

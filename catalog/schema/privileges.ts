@@ -32,6 +32,7 @@ export const PRIVILEGES_ON: Readonly<Record<Securable['object'], readonly Privil
   'foreign table': TABLE_PRIVILEGES,
   view: TABLE_PRIVILEGES,
   sequence: ['SELECT', 'UPDATE', 'USAGE'],
+  type: ['USAGE'],
 };
 
 /** A role, with the catalog that says what it belongs to. */

@@ -9,16 +9,13 @@ import { formatDate, formatInterval, formatTime, timestampFormatter } from './da
 import { formatFloat4, formatFloat8 } from './float.ts';
 import { quoteJson } from './json.ts';
 import { formatDecimal, formatQuotient, formatTrimmedDecimal } from './number.ts';
+import { quoteField } from './record.ts';
 import type { TextSettings, Value } from './value.ts';
 
 type Formatter = (value: NonNullable<Value>) => string;
 
 /** Takes whichever kind of value its type is held as. */
 type TypedFormatter = (value: never) => string;
-
-function quoteField(text: string): string {
-  return /^$|[",\\() \t\n\r\v\f]/.test(text) ? `"${text.replace(/["\\]/g, '$&$&')}"` : text;
-}
 
 function pickText(type: SqlType, settings: TextSettings): TypedFormatter {
   switch (type.kind) {

@@ -17,7 +17,8 @@ const out = new ByteWriter();
 
 export function isKeyType(type: SqlType): boolean {
   if (type.kind === 'array') return isKeyType(type.element);
-  return !['json', 'jsonb', 'quotient', 'unknown', 'record'].includes(type.kind);
+  if (type.kind === 'record') return type.fields.every((field) => isKeyType(field.type));
+  return !['json', 'jsonb', 'quotient', 'unknown'].includes(type.kind);
 }
 
 /**
@@ -51,6 +52,13 @@ const WIDTHS: Readonly<Partial<Record<SqlType['kind'], number>>> = {
 export function endOfValue(type: SqlType, key: Key, start: number): number {
   const width = WIDTHS[type.kind];
   if (width !== undefined) return start + width;
+  if (type.kind === 'record') {
+    return type.fields.reduce(
+      (at, field) =>
+        key.charCodeAt(at) === ELEMENT ? endOfValue(field.type, key, at + 1) : at + 1,
+      start,
+    );
+  }
   if (type.kind !== 'array') return key.indexOf(String.fromCharCode(END), start) + 1;
   let at = start;
   for (let tag; (tag = key.charCodeAt(at++)) > END;) {
@@ -102,6 +110,10 @@ function writeValue(type: SqlType, value: NonNullable<Value>): void {
       return endString(start);
     case 'array':
       return writeArray(type.element, value as readonly Value[]);
+    case 'record':
+      return type.fields.forEach((field, place) =>
+        writeElement(field.type, (value as readonly Value[])[place] ?? null),
+      );
     case 'json':
     case 'jsonb':
     case 'quotient':

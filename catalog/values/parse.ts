@@ -4,10 +4,12 @@ import { BOOL, type SqlType } from '../types.ts';
 import { parseArray } from './array.ts';
 import { parseBytea, parseUuid } from './bytes.ts';
 import { parseDate, parseTime, parseTimestamp, parseTimestampTz } from './datetime-input.ts';
+import { fitValue } from './fit.ts';
 import { parseFloatingPoint } from './float.ts';
 import { parseInterval } from './interval-input.ts';
 import { parseJson, parseJsonb } from './json.ts';
 import { parseInteger, parseNumeric, parseQuotient } from './number.ts';
+import { splitRecord } from './record.ts';
 import { invalidSyntax, trimSpace } from './syntax.ts';
 import type { TextSettings, Value } from './value.ts';
 
@@ -18,7 +20,10 @@ function parseBoolean(text: string): boolean {
   throw invalidSyntax(BOOL, text);
 }
 
-/** Does not apply the length limit of a text type: a cast truncates, where a write refuses. */
+/**
+ * Does not apply the length limit of a text type: a cast truncates, where a write refuses. A field
+ * of a record that is too long is refused by both.
+ */
 export function parseValue(type: SqlType, text: string, settings: TextSettings): Value {
   if (text.includes('\0')) {
     throw sqlError('invalidEncoding', 'invalid byte sequence for encoding "UTF8": 0x00');
@@ -63,6 +68,10 @@ export function parseValue(type: SqlType, text: string, settings: TextSettings):
         return text.match(/\S+/g)?.map((item) => parseInteger(type.element, item)) ?? [];
       return parseArray(text, (element) => parseValue(type.element, element, settings));
     case 'record':
-      throw unsupported('input of anonymous composite types');
+      if (type.fields.length === 0) throw unsupported('input of anonymous composite types');
+      return splitRecord(text, type.fields.length).map((written, place) => {
+        const field = type.fields[place]!.type;
+        return written === null ? null : fitValue(field, parseValue(field, written, settings));
+      });
   }
 }

@@ -166,6 +166,11 @@ function writeValue(type: SqlType, value: NonNullable<Value>): void {
       return out.raw(value as Uint8Array);
     case 'array':
       for (const element of value as readonly Value[]) writeSized(type.element, element);
+      return;
+    case 'record':
+      type.fields.forEach((field, place) =>
+        writeSized(field.type, (value as readonly Value[])[place] ?? null),
+      );
   }
 }
 
@@ -269,7 +274,7 @@ class RowReader {
       case 'bytea':
         return copyBytes(bytes.subarray(start, end), end - start);
       case 'record':
-        throw new Error('no table stores a record');
+        return type.fields.map((field) => this.sized(field.type));
       case 'array': {
         const elements: Value[] = [];
         while (this.position < end) elements.push(this.sized(type.element));

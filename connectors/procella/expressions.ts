@@ -10,7 +10,7 @@ import {
   type TableDefinition,
   type TableOptions,
 } from '../../catalog/schema/objects.ts';
-import { isFloat, typeName } from '../../catalog/types.ts';
+import { isFloat, isNested, typeName } from '../../catalog/types.ts';
 import type { Environment } from '../../engine/environment.ts';
 import { type Ids, nth } from '../../engine/plan/build.ts';
 import type { Expr, Plan } from '../../engine/plan/nodes.ts';
@@ -137,7 +137,7 @@ export function readCondition(
 function bindPartitionKey(key: StoredExpression, table: TableDefinition, environment: Environment) {
   const written = bindOverFields(key, table, environment, asKey);
   const { type } = written;
-  if (!isSortable(type) || type.kind === 'array' || isFloat(type) || type.kind === 'quotient') {
+  if (!isSortable(type) || isNested(type) || isFloat(type) || type.kind === 'quotient') {
     throw unsupported(`partitioning by a value of type ${typeName(type)}`, {
       hint: 'Cast it to a type whose values are exact, such as bigint or text.',
     });

@@ -24,6 +24,7 @@ export const UNBOUNDED_KINDS = new Set<SqlType['kind']>([
   'jsonb',
   'interval',
   'array',
+  'record',
 ]);
 
 /** A short text that sorts after every text that starts as this one does, if there is one. */

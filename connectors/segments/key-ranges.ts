@@ -1,4 +1,5 @@
 /** Works with the keys of sorted segments: which blocks overlap, and where to cut them into ranges. */
+import { isNested } from '../../catalog/types.ts';
 import { compareValues } from '../../catalog/values/compare.ts';
 import type { Row } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
@@ -98,7 +99,7 @@ export function meeting(order: Order, blocks: readonly Block[], others: readonly
 /** At most `parts` ranges that hold every key between them, and about as many rows each (Mesa §4.2). */
 export function cutKeys(whole: Order, blocks: readonly Block[], parts: number): KeyBounds[] {
   // The kernel's `<` is not its sort order for arrays with NULLs, so cuts stop short of those.
-  const nested = whole.findIndex(({ type }) => type.kind === 'array');
+  const nested = whole.findIndex(({ type }) => isNested(type));
   const order = nested < 0 ? whole : whole.slice(0, nested);
   const samples = parts > 1 ? ascending(order, blocks) : [];
   const share = rowsInBlocks(samples) / parts;

@@ -6,7 +6,7 @@ import {
   type TableDefinition,
   type TableOptions,
 } from '../../catalog/schema/objects.ts';
-import { type SqlType, typeName } from '../../catalog/types.ts';
+import { someType, type SqlType, typeName } from '../../catalog/types.ts';
 import { isKeyType } from '../../catalog/values/key-codec.ts';
 import type { Environment } from '../../engine/environment.ts';
 import { splitIdentifiers } from '../../engine/sql/identifiers.ts';
@@ -50,9 +50,7 @@ export function columnsNamed({ columns }: TableDefinition, list: string) {
 }
 
 export function isSortable(type: SqlType): boolean {
-  return type.kind === 'array'
-    ? isSortable(type.element)
-    : isKeyType(type) && type.kind !== 'interval';
+  return isKeyType(type) && !someType(type, ({ kind }) => kind === 'interval');
 }
 
 /** Equal intervals may be written differently, so one key would stand for several values. */

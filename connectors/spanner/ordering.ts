@@ -1,5 +1,6 @@
 /** Finds a key or an index of a Spanner table in which the rows that are wanted first lie first. */
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
+import { isNested } from '../../catalog/types.ts';
 import type { ScanRequest } from '../../engine/connector.ts';
 import { sameExpr } from '../../engine/plan/equality.ts';
 import type { Expr, SortKey, Table } from '../../engine/plan/nodes.ts';
@@ -39,7 +40,7 @@ function directionOf(
     if (!isOpen(expr)) continue;
     const term = terms.find(isOpen);
     if (!term && isTotal) break;
-    if (!term || !sameExpr(term, expr) || term.type.kind === 'array') return undefined;
+    if (!term || !sameExpr(term, expr) || isNested(term.type)) return undefined;
     const hasNoNull = term.kind === 'column' && table.handle.columns[term.id]?.notNull;
     if ((descends ??= descending) !== descending) return undefined;
     if (nullsFirst !== descending && !hasNoNull) return undefined;

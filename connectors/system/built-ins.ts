@@ -78,7 +78,7 @@ function typeRow(oid: number, typname: string): Row {
   };
 }
 
-function typeRows(): Row[] {
+function typeRows({ catalog }: Environment): Row[] {
   const oidOf = (name: string) => procedures().find((each) => each.name === name)?.oid;
   const ofArrays = {
     typinput: oidOf('array_in'),
@@ -112,7 +112,28 @@ function typeRows(): Row[] {
     ...typeRow(oid, name),
     ...(name === 'anyarray' ? { typalign: 'd' } : { typlen: 4, typbyval: true, typstorage: 'p' }),
   }));
-  return [...builtins, ...pseudo];
+  const composites = catalog.current.all('type').flatMap(({ id, arrayId, name, schema, owner }) => {
+    const alike = { typnamespace: schema, typowner: owner, typalign: 'd' };
+    return [
+      {
+        ...typeRow(id, name),
+        ...alike,
+        typtype: 'c',
+        typcategory: 'C',
+        typrelid: id,
+        typarray: arrayId,
+      },
+      {
+        ...typeRow(arrayId, `_${name}`),
+        ...alike,
+        ...ofArrays,
+        typtype: 'b',
+        typcategory: 'A',
+        typelem: id,
+      },
+    ];
+  });
+  return [...builtins, ...pseudo, ...composites];
 }
 
 function procedureRow(procedure: Procedure, { systemSchemas }: Environment): Row {
@@ -212,7 +233,7 @@ export const builtIns: readonly SystemTable[] = [
   ),
   table(
     'pg_type',
-    1247,
+    OIDS.pg_type,
     `oid:oid typname:name typnamespace:${NAMESPACE} typowner:${OWNER} typlen:int2 typbyval:bool
     typtype typcategory:char=P typispreferred:bool=f typisdefined:bool=t typdelim:char=,
     typrelid:oid=0 typsubscript:regproc=0 typelem typarray:oid=0 typinput typoutput typreceive

@@ -43,6 +43,7 @@ const RELATION_KINDS = {
   'materialized view': 'm',
   sequence: 'S',
   index: 'i',
+  type: 'c',
 };
 
 export function relationKind({ oid, definition }: ListedRelation): string {
@@ -84,6 +85,7 @@ function classRow(
     oid,
     relname: name,
     relnamespace: schema,
+    reltype: definition.object === 'type' ? oid : undefined,
     relowner: ownerOf(definition),
     relpersistence: isTemporary(schema, environment) ? 't' : 'p',
     relkind: relationKind(relation),

@@ -7,7 +7,7 @@ import {
 } from '../../catalog/schema/objects.ts';
 import { isAllowed, owns, rolesOf, type Securable } from '../../catalog/schema/privileges.ts';
 import { builtinOf, typeOfOid } from '../../catalog/type-oids.ts';
-import { secondDigits, type SqlType, typeName } from '../../catalog/types.ts';
+import { baseOf, compositeOf, secondDigits, type SqlType, typeName } from '../../catalog/types.ts';
 import { actorOf, type Environment } from '../../engine/environment.ts';
 import { SECRETS_TABLE } from '../../engine/sql/functions/catalog/privileges.ts';
 import {
@@ -59,7 +59,9 @@ function usableTables(environment: Environment): ListedRelation[] {
       return name !== SECRETS_TABLE || actorOf(environment).role.superuser;
     }
     const isTable =
-      'columns' in definition && !('materialized' in definition && definition.materialized);
+      'columns' in definition &&
+      definition.object !== 'type' &&
+      !('materialized' in definition && definition.materialized);
     return isTable && mayUse(definition, environment);
   });
 }
@@ -76,9 +78,10 @@ export function tableNames(table: { name: string; schema: number }, environment:
 function describeType(type: SqlType): Row {
   const name = typeName(type);
   const isArray = type.kind === 'array';
+  const composite = compositeOf(baseOf(type));
   const row = {
-    data_type: isArray ? 'ARRAY' : name,
-    udt_name: (isArray && !type.declared ? '_' : '') + builtinOf(type).name,
+    data_type: isArray ? 'ARRAY' : composite ? 'USER-DEFINED' : name,
+    udt_name: (isArray && !type.declared ? '_' : '') + (composite ?? builtinOf(type)).name,
   };
   const bits = BINARY_PRECISIONS[name];
   if (bits) {

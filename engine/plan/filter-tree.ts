@@ -2,7 +2,7 @@
  * Filters as a tree of AND and OR over sets of single key columns' values (Spanner SQL §4.3). NOT is
  * pushed to the leaves. No normal form is built, since that could be exponential in size.
  */
-import type { SqlType } from '../../catalog/types.ts';
+import { isNested, type SqlType } from '../../catalog/types.ts';
 import { compareValues } from '../../catalog/values/compare.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { compare, nth, TRUE } from './build.ts';
@@ -145,7 +145,7 @@ function leafOf(test: Test, column: number, wanted: boolean): FilterTree {
 export function filterTree(filter: Expr, terms: readonly Expr[]) {
   let isExact = true;
   const columnOf = (expr: Expr) =>
-    expr.type.kind === 'array' ? -1 : terms.findIndex((term) => sameExpr(term, expr));
+    isNested(expr.type) ? -1 : terms.findIndex((term) => sameExpr(term, expr));
   const read = (condition: Expr, sought: boolean): FilterTree => {
     const { kind } = condition;
     if (kind === 'literal') return condition.value === sought ? ALWAYS : NEVER;

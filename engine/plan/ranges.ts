@@ -1,5 +1,5 @@
 /** Reads a pushed filter as ranges of one column's values, for connectors to seek and prune by. */
-import type { SqlType } from '../../catalog/types.ts';
+import { isNested, type SqlType } from '../../catalog/types.ts';
 import { compareValues } from '../../catalog/values/compare.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { nth } from './build.ts';
@@ -44,7 +44,7 @@ export function fieldRanges(filter: Expr): FieldRanges | undefined {
   if (filter.kind !== 'compare' && filter.kind !== 'in') return undefined;
   const isMirrored = filter.kind === 'compare' && filter.args[0]?.kind === 'literal';
   const [column, ...others] = isMirrored ? filter.args.toReversed() : filter.args;
-  if (column?.kind !== 'column' || column.type.kind === 'array') return undefined;
+  if (column?.kind !== 'column' || isNested(column.type)) return undefined;
   if (!others.every((other) => other.kind === 'literal')) return undefined;
   const { id: field, type } = column;
   const values = others.map(({ value }) => value).filter((value) => value !== null);

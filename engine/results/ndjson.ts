@@ -1,5 +1,5 @@
 /** Rows as JSON objects keyed by column name, one to a line. */
-import type { SqlType } from '../../catalog/types.ts';
+import { someType, type SqlType } from '../../catalog/types.ts';
 import { jsonFormatter } from '../../catalog/values/format.ts';
 import type { TextSettings, Value } from '../../catalog/values/value.ts';
 import type { EncoderFactory } from './encoder.ts';
@@ -8,8 +8,9 @@ import { formatRows, utf8 } from './rows.ts';
 /** A `json` value keeps the line breaks it was given. They can only be white space there. */
 function oneLineFormatter(type: SqlType, settings: TextSettings): (value: Value) => string {
   const format = jsonFormatter(type, settings);
-  const scalar = type.kind === 'array' ? type.element : type;
-  return scalar.kind === 'json' ? (value) => format(value).replace(/[\r\n]/g, ' ') : format;
+  return someType(type, ({ kind }) => kind === 'json')
+    ? (value) => format(value).replace(/[\r\n]/g, ' ')
+    : format;
 }
 
 export const ndjsonEncoder: EncoderFactory = (fields, settings) => {

@@ -5,6 +5,7 @@ import { oidOfType, typeOfOid } from '../../catalog/type-oids.ts';
 import {
   arrayOf,
   type ArrayType,
+  baseOf,
   MAX_NUMERIC_PRECISION,
   numeric,
   type NumericType,
@@ -19,6 +20,7 @@ import {
   MAX_DATE,
   MIN_DATE,
 } from '../../catalog/values/calendar.ts';
+import { fitValue } from '../../catalog/values/fit.ts';
 import { textFormatter } from '../../catalog/values/format.ts';
 import { parseJson, parseJsonb } from '../../catalog/values/json.ts';
 import { rescale } from '../../catalog/values/number.ts';
@@ -29,6 +31,7 @@ import {
   TIMESTAMP_INFINITY,
   type Value,
 } from '../../catalog/values/value.ts';
+import { castValue } from '../sql/casts.ts';
 
 /** PostgreSQL counts from 2000-01-01. */
 const EPOCH_DAYS = 10_957;
@@ -224,18 +227,54 @@ function unifyNumerics(elements: readonly (Decoded | null)[], declared: ArrayTyp
   return { type: elements.some(Boolean) ? arrayOf(type) : declared, value };
 }
 
-function decodeArray(type: ArrayType, bytes: Buffer): Decoded {
+/** Reads the parts of an array or a record, one after another. */
+function partsOf(type: SqlType, bytes: Buffer) {
   let at = 0;
   const take = (size: number) => {
     if (size < 0 || at + size > bytes.length) throw malformed(type);
     return bytes.subarray(at, (at += size));
   };
   const next = () => take(4).readInt32BE();
+  const part = (partType: SqlType) => {
+    const size = next();
+    return size === -1 ? null : decodeBinary(partType, take(size));
+  };
+  return { next, part, isAtEnd: () => at === bytes.length };
+}
+
+function isSentAs(type: SqlType, oid: number): boolean {
+  return oid === oidOfType(type) || (type.kind === 'text' && typeOfOid(oid)?.kind === 'text');
+}
+
+function decodeRecord(type: RecordType, bytes: Buffer): Value[] {
+  if (type.fields.length === 0) throw unsupported('input of anonymous composite types');
+  const { next, part, isAtEnd } = partsOf(type, bytes);
+  const count = next();
+  if (count !== type.fields.length) {
+    const message = `wrong number of columns: ${count}, expected ${type.fields.length}`;
+    throw sqlError('datatypeMismatch', message);
+  }
+  const values = type.fields.map(({ name, type: to }) => {
+    const oid = next();
+    if (!isSentAs(to, oid)) {
+      const message = `binary data has type ${oid} instead of ${typeName(to)} in field "${name}"`;
+      throw sqlError('datatypeMismatch', message);
+    }
+    const sent = part(to);
+    if (!sent) return null;
+    if (baseOf(to).kind !== 'numeric') return fitValue(to, sent.value);
+    return castValue(sent.value, { from: sent.type, to, explicit: false }, { timezone: 'UTC' });
+  });
+  if (!isAtEnd()) throw malformed(type);
+  return values;
+}
+
+function decodeArray(type: ArrayType, bytes: Buffer): Decoded {
+  const { next, part, isAtEnd } = partsOf(type, bytes);
   const [dimensions, flags, oid] = [next(), next(), next()];
   if (dimensions < 0 || (flags & ~1) !== 0) throw malformed(type);
   if (dimensions > 1) throw unsupported('an array of more than one dimension');
-  const isText = type.element.kind === 'text' && typeOfOid(oid)?.kind === 'text';
-  if (oid !== oidOfType(type.element) && !isText) {
+  if (!isSentAs(type.element, oid)) {
     const message = `binary data has array element type ${oid} instead of ${typeName(type.element)}`;
     throw sqlError('datatypeMismatch', message);
   }
@@ -244,11 +283,8 @@ function decodeArray(type: ArrayType, bytes: Buffer): Decoded {
     throw unsupported(`an array that starts at ${lowerBound}`);
   }
   const elements: (Decoded | null)[] = [];
-  while (elements.length < count) {
-    const size = next();
-    elements.push(size === -1 ? null : decodeBinary(type.element, take(size)));
-  }
-  if (count < 0 || at !== bytes.length) throw malformed(type);
+  while (elements.length < count) elements.push(part(type.element));
+  if (count < 0 || !isAtEnd()) throw malformed(type);
   if (oid === oidOfType(numeric(1, 0))) return unifyNumerics(elements, type);
   return { type, value: elements.map((element) => element && element.value) };
 }
@@ -320,6 +356,6 @@ export function decodeBinary(type: SqlType, data: Uint8Array): Decoded {
     case 'array':
       return decodeArray(type, bytes);
     case 'record':
-      throw unsupported('input of anonymous composite types');
+      return as(decodeRecord(type, bytes));
   }
 }

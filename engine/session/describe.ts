@@ -1,12 +1,14 @@
 /** Finds the types of a statement's parameters and results, without running it. */
 import type { Node } from 'libpg-query';
-import { sqlError } from '../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../catalog/errors.ts';
+import { recordTypeOf } from '../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
 import { oidOfType, typeOfOid } from '../../catalog/type-oids.ts';
-import { type Field, type SqlType, TEXT, UNKNOWN } from '../../catalog/types.ts';
+import { arrayOf, baseOf, type Field, type SqlType, TEXT, UNKNOWN } from '../../catalog/types.ts';
 import { temporarySchemaOf } from '../names.ts';
 import type { Expr } from '../plan/nodes.ts';
 import { functionName } from '../sql/bind/calls.ts';
+import { compositeWithOid } from '../sql/functions/catalog/type-names.ts';
 import { match, walk } from '../sql/parse.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { bindStatement } from '../statements/dispatch.ts';
@@ -57,8 +59,20 @@ function madeUpColumns(statement: Node): readonly Field[] | undefined {
   return names?.map((name) => ({ name, type: TEXT }));
 }
 
+/** The types that a client names by their OIDs. Zero leaves one to the server. */
+export function declaredTypes(oids: readonly number[], catalog?: CatalogSnapshot): SqlType[] {
+  return oids.map((oid) => {
+    const builtin = oid === 0 ? UNKNOWN : typeOfOid(oid);
+    if (builtin) return builtin;
+    const own = catalog && compositeWithOid(oid, catalog);
+    if (!own) throw unsupported(`a parameter of the type with OID ${oid >>> 0}`);
+    return own.id === oid ? recordTypeOf(own) : arrayOf(recordTypeOf(own));
+  });
+}
+
 /** A parameter's type has no length or precision. Its value is checked where it is used. */
 function parameterType(type: SqlType): SqlType {
+  if (baseOf(type).kind === 'record') return type;
   return type.kind === 'unknown' ? TEXT : (typeOfOid(oidOfType(type)) ?? type);
 }
 

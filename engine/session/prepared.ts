@@ -58,7 +58,7 @@ export class PreparedStatements {
     context: StatementContext,
   ): Promise<Completion> {
     const statement = required(query);
-    const declared = argtypes.map((type) => bindType(expect(type, 'TypeName')));
+    const declared = argtypes.map((type) => bindType(expect(type, 'TypeName'), context));
     this.add(required(name), { statement, ...(await describe(statement, declared, context)) });
     return { command: 'PREPARE' };
   }

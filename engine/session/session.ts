@@ -15,7 +15,7 @@ import { systemClock } from '../../catalog/txn/timestamps.ts';
 import type { Transaction } from '../../catalog/txn/transaction.ts';
 import type { RunOptions } from '../../catalog/txn/transactions.ts';
 import type { Attempts } from '../../catalog/txn/attempts.ts';
-import type { Field, SqlType } from '../../catalog/types.ts';
+import type { Field } from '../../catalog/types.ts';
 import type { Engine } from '../coordinator.ts';
 import type { Notice, SessionState } from '../environment.ts';
 import { Query, type Statistics } from '../exec/query.ts';
@@ -38,7 +38,7 @@ import { runSet } from '../statements/session/settings.ts';
 import { askToRetry, isNewDamage } from '../upkeep/mending.ts';
 import { prepareQuery } from '../views/choice.ts';
 import { Cursors } from './cursors.ts';
-import { describe } from './describe.ts';
+import { declaredTypes, describe } from './describe.ts';
 import { Journal, type Retract, type Step } from './journal.ts';
 import { pastCatalog, readTimestampOf } from './past.ts';
 import { type PreparedStatement, PreparedStatements } from './prepared.ts';
@@ -196,14 +196,14 @@ export class Session {
 
   async prepare(
     statement: Node | undefined,
-    declared: readonly SqlType[],
+    oids: readonly number[],
     signal: AbortSignal,
   ): Promise<PreparedStatement> {
     this.checkUsable(statement);
-    if (!statement) return { parameterTypes: declared };
+    if (!statement) return { parameterTypes: declaredTypes(oids) };
     const description = await this.#peek(
       { signal },
-      (context) => describe(statement, declared, context),
+      (context) => describe(statement, declaredTypes(oids, context.catalog.current), context),
       statement,
     );
     return { statement, ...description };

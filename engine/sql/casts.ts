@@ -1,17 +1,15 @@
 /** Which types can become which, and what that does to a value. */
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import {
-  type Field,
-  fullTypeName,
+  type RecordType,
   secondDigits,
   typeName,
   isFloat,
   isInteger,
   type SqlType,
-  type TextType,
   type TypeKind,
 } from '../../catalog/types.ts';
-import { floorDivide } from '../../catalog/values/calendar.ts';
+import { fitText, roundSeconds } from '../../catalog/values/fit.ts';
 import { formatValue } from '../../catalog/values/format.ts';
 import { checkInteger, rescale, toQuotient } from '../../catalog/values/number.ts';
 import { parseValue } from '../../catalog/values/parse.ts';
@@ -51,8 +49,6 @@ const OTHER_CASTS: Readonly<Record<string, CastContext>> = {
   ),
 };
 
-const MICROS_TO_2000 = 946_684_800_000_000n;
-
 const JSON_KINDS: Readonly<Record<string, string>> = {
   '"': 'string',
   '[': 'array',
@@ -68,15 +64,19 @@ export function rungsBetween(from: TypeKind, to: TypeKind): number | undefined {
   return ladder && ladder.indexOf(to) - ladder.indexOf(from);
 }
 
+/** One composite type never becomes another. A record with no name goes field by field. */
+function recordContext(from: RecordType, to: RecordType): CastContext | undefined {
+  const areOthers = from.composite && to.composite && from.composite.id !== to.composite.id;
+  if (areOthers || from.fields.length !== to.fields.length) return undefined;
+  const needs = from.fields.map(({ type }, place) => castContext(type, nth(to.fields, place).type));
+  if (needs.includes(undefined)) return undefined;
+  if (needs.includes('explicit')) return 'explicit';
+  return needs.includes('assignment') ? 'assignment' : 'implicit';
+}
+
 export function castContext(from: SqlType, to: SqlType): CastContext | undefined {
   if (from.kind === 'array' && to.kind === 'array') return castContext(from.element, to.element);
-  if (from.kind === 'record' && to.kind === 'record') {
-    const isImplicit = ({ type }: Field, place: number) =>
-      castContext(type, nth(to.fields, place).type) === 'implicit';
-    return from.fields.length === to.fields.length && from.fields.every(isImplicit)
-      ? 'implicit'
-      : undefined;
-  }
+  if (from.kind === 'record' && to.kind === 'record') return recordContext(from, to);
   if (from.kind === to.kind || from.kind === 'unknown') return 'implicit';
   if (to.kind === 'text') return 'assignment';
   if (from.kind === 'text') return 'explicit';
@@ -97,15 +97,6 @@ export function castValue(value: Value, cast: Cast, settings: TextSettings): Val
   return digits === undefined || converted === null
     ? converted
     : roundSeconds(converted as bigint, digits);
-}
-
-/** Halves go away from PostgreSQL's own epoch, which is the start of 2000. */
-function roundSeconds(micros: bigint, digits: number): bigint {
-  if (micros === TIMESTAMP_INFINITY || micros === -TIMESTAMP_INFINITY) return micros;
-  const unit = 10n ** BigInt(6 - digits);
-  const isTimeOfDay = micros >= 0n && micros <= MICROS_PER_DAY;
-  const half = micros >= MICROS_TO_2000 || isTimeOfDay ? unit / 2n : (unit - 1n) / 2n;
-  return floorDivide(micros + half, unit) * unit;
 }
 
 /** Only a JSON number becomes a number, and only a JSON boolean a boolean. */
@@ -155,18 +146,6 @@ function convert(value: Value, cast: Cast, settings: TextSettings): Value {
   if (from.kind === 'time') return { months: 0, days: 0, micros: value as bigint };
   if (from.kind === 'interval') return timeOfDay((value as Interval).micros);
   return castInstant(value as number | bigint, cast, settings);
-}
-
-/** `char(n)` is not padded, so its trailing spaces, which never count, are dropped. */
-function fitText(text: string, type: TextType, explicit: boolean): string {
-  let fitted = text;
-  if (type.length !== undefined && text.length > type.length) {
-    fitted = [...text].slice(0, type.length).join('');
-    if (!explicit && /[^ ]/.test(text.slice(fitted.length))) {
-      throw sqlError('stringTooLong', `value too long for type ${fullTypeName(type)}`);
-    }
-  }
-  return type.declared === 'char' ? fitted.replace(/(?<! ) +$/, '') : fitted;
 }
 
 function castNumber(value: number | bigint, { from, to }: Cast, settings: TextSettings): Value {

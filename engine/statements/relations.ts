@@ -55,7 +55,12 @@ export function pinnedServer(
 }
 
 export function requireReadable(actor: Actor, relation: NamedRelation): void {
-  if (relation.object === 'system table' || relation.object === 'index') return;
+  if (
+    relation.object === 'system table' ||
+    relation.object === 'index' ||
+    relation.object === 'type'
+  )
+    return;
   requirePrivilege(actor, 'SELECT', relation);
 }
 
@@ -168,6 +173,8 @@ export function planOf(relation: NamedRelation, binder: Binder, path: ObjectId[]
       return expandView(relation, binder, path);
     case 'sequence':
       return sequenceRow(relation, binder);
+    case 'type':
+      throw sqlError('wrongObjectType', `"${relation.name}" is a composite type`);
     case 'index':
       throw sqlError('wrongObjectType', `"${relation.index.name}" is an index`);
   }

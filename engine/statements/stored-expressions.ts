@@ -1,11 +1,13 @@
 /** Binds the expressions that the catalog keeps: defaults, checks, and those of indexes. */
-import type { A_Const, Node, TypeCast } from 'libpg-query';
+import type { A_Const, Node, TypeCast, TypeName } from 'libpg-query';
 import type { Pin, StoredExpression } from '../../catalog/schema/objects.ts';
 import { INT8, REGCLASS } from '../../catalog/types.ts';
 import { literal, nth } from '../plan/build.ts';
 import type { Expr } from '../plan/nodes.ts';
 import { substitute } from '../plan/traverse.ts';
 import { rootScope, type Scope } from '../sql/bind/scope.ts';
+import { isBuiltInType } from '../sql/bind/type-names.ts';
+import { quoteIdentifier, splitIdentifiers } from '../sql/identifiers.ts';
 import { expect, match, namesOf, parseStored, required, walk } from '../sql/parse.ts';
 
 export function parseExpression(sql: string): Node {
@@ -25,13 +27,36 @@ export function relationStrings(tree: unknown): A_Const[] {
   return strings;
 }
 
-/** Changes the tree, so that its strings mean the relations they meant when it was stored. */
+/** The type of each cast in a tree. */
+export function castTypes(tree: unknown): TypeName[] {
+  const types: TypeName[] = [];
+  walk(tree, (node) => {
+    const { typeName } = (node.TypeCast ?? {}) as TypeCast;
+    if (typeName) types.push(typeName);
+  });
+  return types;
+}
+
+/** A type's name as a pin has it. */
+export function spellingOf({ names }: TypeName): string {
+  return namesOf(names).map(quoteIdentifier).join('.');
+}
+
+export function spellType(written: TypeName, name: string): void {
+  written.names = splitIdentifiers(name, '.').map((sval) => ({ String: { sval } }));
+}
+
+/** Changes the tree, so that its casts and strings mean what they meant when it was stored. */
 export function applyPins<Tree>(tree: Tree, relations: readonly Pin[] = []): Tree {
   for (const constant of relationStrings(tree)) {
     const pin = relations.find(({ name }) => name === constant.sval?.sval);
     if (!pin) continue;
     delete constant.sval;
     constant.ival = { ival: pin.id };
+  }
+  for (const written of castTypes(tree)) {
+    const pin = relations.find(({ name }) => name === spellingOf(written));
+    if (pin && !isBuiltInType(written)) written.typeOid = pin.id;
   }
   return tree;
 }

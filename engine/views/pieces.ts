@@ -1,5 +1,5 @@
 /** Computes a node in pieces, each over some of its rows or some of its calls, and unites them. */
-import { INT8 } from '../../catalog/types.ts';
+import { INT8, isNested } from '../../catalog/types.ts';
 import type { Block } from '../plan/blocks.ts';
 import { type Ids, literal, nth, passThrough, project, reference } from '../plan/build.ts';
 import type { AggregateCall, AggregateNode, Expr, Plan } from '../plan/nodes.ts';
@@ -61,7 +61,7 @@ export function rowPieces(node: Plan, ids: Ids): Pieces {
 /** Such a call ignores NULLs, which stand for it in the pieces that lack it. */
 function canUnite(call: AggregateCall): boolean {
   const folds = foldOfResults({ ...call, distinct: false }) !== undefined;
-  return folds && call.column.type.kind !== 'array' && (!call.distinct || call.args.length === 1);
+  return folds && !isNested(call.column.type) && (!call.distinct || call.args.length === 1);
 }
 
 /** The values that a `DISTINCT` call takes, by which its pieces are grouped as well. */

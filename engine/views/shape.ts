@@ -5,7 +5,7 @@
 import { createHash } from 'node:crypto';
 import type { Fold, TableDefinition } from '../../catalog/schema/objects.ts';
 import { serialize } from '../../catalog/serial.ts';
-import { INT8, isFloat, type SqlType } from '../../catalog/types.ts';
+import { INT8, isFloat, isNested, type SqlType } from '../../catalog/types.ts';
 import { blockOf, expressionsOfCall, groupingOver } from '../plan/blocks.ts';
 import { conjuncts, Ids, nth, reference, TRUE } from '../plan/build.ts';
 import { sameExpr } from '../plan/equality.ts';
@@ -111,7 +111,7 @@ function measuresOf(calls: readonly AggregateCall[], isUnfolded: boolean): Measu
   const add = (call: AggregateCall) => {
     const fold = foldOfResults(call);
     const { kind } = call.column.type;
-    if (!fold || kind === 'array')
+    if (!fold || isNested(call.column.type))
       throw new Unmaintainable(
         `it has an aggregate other than a plain sum, count, avg, min or max`,
       );

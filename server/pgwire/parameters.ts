@@ -1,6 +1,4 @@
 /** Turns the parameters of a Bind message into constants. */
-import { unsupported } from '../../catalog/errors.ts';
-import { typeOfOid } from '../../catalog/type-oids.ts';
 import { arrayOf, referenceName, type SqlType, UNKNOWN } from '../../catalog/types.ts';
 import { parseArray } from '../../catalog/values/array.ts';
 import { parseValue } from '../../catalog/values/parse.ts';
@@ -11,13 +9,6 @@ import { decodeBinary } from '../../engine/results/postgres-binary.ts';
 import { decimalLiteral } from '../../engine/sql/bind/literals.ts';
 import { asNumeric, widerOf } from '../../engine/sql/functions/numeric-types.ts';
 import { decodeText } from './inbox.ts';
-
-/** Zero leaves the type to the server. */
-export function declaredType(oid: number): SqlType {
-  const type = oid === 0 ? UNKNOWN : typeOfOid(oid);
-  if (!type) throw unsupported(`a parameter of the type with OID ${oid >>> 0}`);
-  return type;
-}
 
 /** The type that keeps all the digits that were sent, where `numeric` alone would round some. */
 function exactType(type: SqlType, text: string): SqlType {

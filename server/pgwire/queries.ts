@@ -18,7 +18,7 @@ import {
   rowDescription,
 } from './messages.ts';
 import type { Outbox } from './outbox.ts';
-import { declaredType, parameterOf } from './parameters.ts';
+import { parameterOf } from './parameters.ts';
 import { Portal } from './portal.ts';
 
 function readFormats(fields: Fields): boolean[] {
@@ -115,7 +115,7 @@ export class Queries {
     if (statements.length > 1) {
       throw sqlError('syntaxError', 'cannot insert multiple commands into a prepared statement');
     }
-    const prepared = await this.session.prepare(statements[0], oids.map(declaredType), signal);
+    const prepared = await this.session.prepare(statements[0], oids, signal);
     this.session.prepared.add(name, prepared);
     this.outbox.add(PARSE_COMPLETE);
   }

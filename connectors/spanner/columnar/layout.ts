@@ -6,7 +6,7 @@ import {
   type TableDefinition,
 } from '../../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../../catalog/txn/transaction.ts';
-import { BOOL, isFloat, type SqlType } from '../../../catalog/types.ts';
+import { BOOL, isFloat, isNested, someType, type SqlType } from '../../../catalog/types.ts';
 import type { Batch } from '../../../catalog/values/value.ts';
 import { nth } from '../../../engine/plan/build.ts';
 import type { Delta } from '../../segments/deltas.ts';
@@ -43,7 +43,7 @@ export function hasSignedZero(type: SqlType): boolean {
 
 /** Segments may lose the sign of a zero, and only a whole column's signs are kept apart. */
 export function isCopied({ type }: ColumnDefinition): boolean {
-  return type.kind !== 'array' || !hasSignedZero(type.element);
+  return !isNested(type) || !someType(type, hasSignedZero);
 }
 
 export function keyOf(table: TableDefinition): ColumnDefinition[] {

@@ -1,7 +1,7 @@
 /** Kernel SQL for the rows of a columnar copy, with later changes laid over them. */
 import type { ColumnDefinition, TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { Entry, Key, KeyValueReader } from '../../../catalog/store/key-value.ts';
-import { BOOL } from '../../../catalog/types.ts';
+import { BOOL, isNested } from '../../../catalog/types.ts';
 import { decodeRows } from '../../../catalog/values/row-codec.ts';
 import type { Batch } from '../../../catalog/values/value.ts';
 import type {
@@ -89,7 +89,7 @@ export class CopyReader {
 
     const sameKey = this.#key.map(({ type }, place) => {
       const sides = [nth(keyFields, place), `gone.f${place}`].map((sql) => toComparable(type, sql));
-      return sides.join(type.kind === 'array' ? ' IS NOT DISTINCT FROM ' : ' = ');
+      return sides.join(isNested(type) ? ' IS NOT DISTINCT FROM ' : ' = ');
     });
     const standing = (rows: readonly KernelQuery[], oldest: number, conditions: string[]) => {
       if (rows.length === 0) return [];

@@ -3,11 +3,13 @@ import { type ErrorNotes, SqlError, sqlError } from '../../../catalog/errors.ts'
 import {
   arrayOf,
   BOOL,
+  compositeOf,
   isFloat,
   isInteger,
   NUMERIC,
   QUOTIENT,
   recordOf,
+  type RecordType,
   referenceName,
   secondDigits,
   sameType,
@@ -25,6 +27,7 @@ import { returnType } from '../functions/definition.ts';
 import { definitionOf } from '../functions/registry.ts';
 import { asNumeric, widerOf } from '../functions/numeric-types.ts';
 import { decimalLiteral } from './literals.ts';
+import { fieldsOf, isRowConstructor, recordFrom } from './records.ts';
 
 const PERMITS: Readonly<Record<CastContext, readonly CastContext[]>> = {
   implicit: ['implicit'],
@@ -35,6 +38,29 @@ const PERMITS: Readonly<Record<CastContext, readonly CastContext[]>> = {
 export function canCast(from: SqlType, to: SqlType, context: CastContext): boolean {
   const needed = castContext(from, to);
   return needed !== undefined && PERMITS[context].includes(needed);
+}
+
+/** As `canCast`, except that the quoted literals in a `ROW(…)` may yet take any type. */
+export function canCoerce(expr: Expr, to: SqlType, context: CastContext): boolean {
+  if (!isRowConstructor(expr) || to.kind !== 'record') return canCast(expr.type, to, context);
+  const fields = fieldsOf(expr);
+  return (
+    fields.length === to.fields.length &&
+    fields.every((field, place) => canCoerce(field, nth(to.fields, place).type, context))
+  );
+}
+
+/** Says why a `ROW(…)` cannot be of a composite type. */
+function misfit(row: Expr, to: RecordType, context: CastContext, where: ErrorNotes): SqlError {
+  const fields = fieldsOf(row);
+  let detail = `Input has too ${fields.length < to.fields.length ? 'few' : 'many'} columns.`;
+  if (fields.length === to.fields.length) {
+    const wanted = (place: number) => nth(to.fields, place).type;
+    const odd = fields.findIndex((field, place) => !canCoerce(field, wanted(place), context));
+    detail = `Cannot cast type ${typeName(nth(fields, odd).type)} to ${typeName(wanted(odd))} in column ${odd + 1}.`;
+  }
+  const message = `cannot cast type record to ${typeName(to)}`;
+  return sqlError('cannotCoerce', message, { ...where, detail });
 }
 
 /** PostgreSQL's categories that have several types. Only types of one category share a column. */
@@ -56,6 +82,8 @@ function unify(a: SqlType, b: SqlType): SqlType | undefined {
   }
   if (a.kind === 'record' && b.kind === 'record') {
     if (a.fields.length !== b.fields.length) return undefined;
+    if (a.composite) return canCast(b, a, 'implicit') ? a : undefined;
+    if (b.composite) return unify(b, a);
     const fields = a.fields.flatMap(({ name, type }, place) => {
       const common = unify(type, nth(b.fields, place).type);
       return common ? { name, type: common } : [];
@@ -116,6 +144,11 @@ export class Coercer {
     if (expr.kind === 'literal' && expr.parameter && !this.parameterTypes.has(expr.parameter)) {
       this.parameterTypes.set(expr.parameter, type);
     }
+    if (isRowConstructor(expr) && type.kind === 'record') {
+      const fields = fieldsOf(expr);
+      const cast = type.fields.map((to, place) => this.cast(nth(fields, place), to.type, explicit));
+      return recordFrom(type, cast);
+    }
     const lookup = nameLookup(expr.type, type);
     if (lookup) {
       const args = [
@@ -157,7 +190,12 @@ export class Coercer {
   }
 
   castExplicitly(operand: Expr, type: SqlType, where: ErrorNotes): Expr {
-    if (!canCast(operand.type, type, 'explicit')) {
+    // `record` says nothing of the fields.
+    if (operand.type.kind === 'record' && type.kind === 'record' && type.fields.length === 0)
+      return operand;
+    if (!canCoerce(operand, type, 'explicit')) {
+      if (isRowConstructor(operand) && type.kind === 'record')
+        throw misfit(operand, type, 'explicit', where);
       throw sqlError(
         'cannotCoerce',
         `cannot cast type ${typeName(operand.type)} to ${typeName(type)}`,
@@ -183,6 +221,8 @@ export class Coercer {
 
   /** The one type that all the expressions can take without losing anything, if there is one. */
   commonType(exprs: readonly Expr[]): SqlType | undefined {
+    const named = exprs.find(({ type }) => compositeOf(type))?.type;
+    if (named) return exprs.every((expr) => canCoerce(expr, named, 'implicit')) ? named : undefined;
     let common: SqlType | undefined;
     let hasUntyped = false;
     for (const { type } of exprs) {
@@ -235,7 +275,9 @@ export class Coercer {
 
   /** For storing in a column. */
   assign(expr: Expr, column: { readonly name: string; readonly type: SqlType }): Expr {
-    if (canCast(expr.type, column.type, 'assignment')) return this.cast(expr, column.type);
+    if (canCoerce(expr, column.type, 'assignment')) return this.cast(expr, column.type);
+    if (isRowConstructor(expr) && column.type.kind === 'record')
+      throw misfit(expr, column.type, 'assignment', this.positionOf(expr));
     throw sqlError(
       'datatypeMismatch',
       `column "${column.name}" is of type ${typeName(column.type)}` +

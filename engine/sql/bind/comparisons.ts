@@ -78,7 +78,9 @@ export function bindComparison(
   where: ErrorNotes,
 ): Expr {
   const [left, right] = sides;
-  if (sides.some(isRowConstructor) && sides.every(({ type }) => type.kind === 'record')) {
+  // Values of a composite type compare as wholes, in which NULL fields are equal and sort last.
+  const areRows = sides.every(({ type }) => type.kind === 'record' && !type.composite);
+  if (areRows && sides.some(isRowConstructor)) {
     return compareRows(operator, fieldsOf(left), fieldsOf(right), scope, where);
   }
   const type = comparisonType(asComparison(operator) ?? '=', sides, scope, where);

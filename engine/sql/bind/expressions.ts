@@ -38,7 +38,8 @@ import { bindIntervalWithFields } from './interval-fields.ts';
 import { numberLiteral } from './literals.ts';
 import { requireComparable } from './ordering.ts';
 import { bindBooleanTest, bindNullTest, bindOperator } from './predicates.ts';
-import { rowOf, wholeRow } from './records.ts';
+import { rowOf } from './records.ts';
+import { wholeRow } from './whole-rows.ts';
 import { called, findColumn, findRelation, type Scope } from './scope.ts';
 import { bindSubquery } from './subqueries.ts';
 import { bindType } from './type-names.ts';
@@ -113,7 +114,7 @@ function bindCast(written: TypeCast, scope: Scope): Expr {
   const interval = bindIntervalWithFields(written, scope.binder.coercer);
   if (interval) return interval;
   const { binder } = scope;
-  const type = bindType(required(written.typeName));
+  const type = bindType(required(written.typeName), binder.environment);
   // A float may have digits that no numeric could hold on the way.
   const digits = match(written.arg, 'A_Const')?.fval?.fval;
   if (isFloat(type) && digits?.match(/^[\d.]+e[+-]?\d+$/i)) {

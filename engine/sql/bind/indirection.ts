@@ -1,7 +1,7 @@
 /** Binds subscripts, slices, field selections and stars. */
 import type { A_Indices, A_Indirection, Node } from 'libpg-query';
 import { type ErrorNotes, sqlError, unsupported } from '../../../catalog/errors.ts';
-import { INT4, typeName } from '../../../catalog/types.ts';
+import { compositeOf, INT4, typeName } from '../../../catalog/types.ts';
 import { literal, nth, reference } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import { atNode, expect, match, required } from '../parse.ts';
@@ -52,11 +52,10 @@ export function bindIndirection({ arg, indirection = [] }: A_Indirection, scope:
       if (another && another.name !== field?.name)
         throw sqlError('ambiguousColumn', `column reference "${name}" is ambiguous`, where);
       if (field) return field.expr;
-      throw sqlError(
-        'undefinedColumn',
-        `could not identify column "${name}" in record data type`,
-        where,
-      );
+      const message = compositeOf(value.type)
+        ? `column "${name}" not found in data type ${typeName(value.type)}`
+        : `could not identify column "${name}" in record data type`;
+      throw sqlError('undefinedColumn', message, where);
     },
     scope.binder.expr(required(arg), scope),
   );

@@ -1,8 +1,7 @@
 /** Rows as values: making them, and taking them apart. */
-import { INT4, recordOf, TEXT } from '../../../catalog/types.ts';
-import { isNull, literal, nth, reference } from '../../plan/build.ts';
+import { compositeOf, INT4, recordOf, type RecordType, TEXT } from '../../../catalog/types.ts';
+import { literal } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
-import type { Relation } from './scope.ts';
 
 const ROW = ':row(...any)';
 
@@ -17,8 +16,14 @@ export function rowOf(fields: readonly { readonly name: string; readonly expr: E
   return { kind: 'call', signature: ROW, type, args: fields.map(({ expr }) => expr) };
 }
 
+/** A record of this type, from fields that have their types already. */
+export function recordFrom(type: RecordType, args: readonly Expr[]): Expr {
+  return { kind: 'call', signature: ROW, type, args };
+}
+
+/** One that has been cast to a composite type is a value like any other. */
 export function isRowConstructor(expr: Expr): boolean {
-  return expr.kind === 'call' && expr.signature === ROW;
+  return expr.kind === 'call' && expr.signature === ROW && !compositeOf(expr.type);
 }
 
 export function fieldsOf(record: Expr): readonly Expr[] {
@@ -29,16 +34,4 @@ export function fieldsOf(record: Expr): readonly Expr[] {
     type,
     args: [record, literal(INT4, place)],
   }));
-}
-
-/** Where an outer join found no match, the row is NULL, and not a row of NULLs. */
-export function wholeRow({ columns, presence, isFunction }: Relation): Expr {
-  if (isFunction && columns.length === 1) return reference(nth(columns, 0));
-  const row = rowOf(columns.map((column) => ({ name: column.name, expr: reference(column) })));
-  if (!presence) return row;
-  return {
-    kind: 'case',
-    type: row.type,
-    args: [isNull(reference(presence)), literal(row.type, null), row],
-  };
 }

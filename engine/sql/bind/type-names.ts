@@ -1,14 +1,18 @@
 /** Turns a type as written into a type. */
 import type { TypeName } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import { recordTypeOf, visibleColumns } from '../../../catalog/schema/objects.ts';
 import { BUILTIN_TYPES, builtinNamed } from '../../../catalog/type-oids.ts';
 import {
   arrayOf,
   MAX_NUMERIC_PRECISION,
   NUMERIC,
   numeric,
+  recordOf,
   type SqlType,
 } from '../../../catalog/types.ts';
+import type { Environment } from '../../environment.ts';
+import { findRelation, qualifiedName } from '../../names.ts';
 import { nearMiss } from '../near-miss.ts';
 import { at, match, namesOf } from '../parse.ts';
 
@@ -31,7 +35,7 @@ export function modifiersOf(written: TypeName): number[] {
   });
 }
 
-function scalarType(name: string, written: TypeName): SqlType {
+function builtinType(name: string, written: TypeName): SqlType {
   const [first, second = 0] = modifiersOf(written);
   if (name === 'numeric') {
     if (first === undefined) return NUMERIC;
@@ -62,8 +66,41 @@ function scalarType(name: string, written: TypeName): SqlType {
   return { ...builtin, digits: Math.min(first, 6) } as SqlType;
 }
 
-export function bindType(written: TypeName): SqlType {
-  const type = scalarType(namesOf(written.names).at(-1) ?? '', written);
+export function isBuiltInType(written: TypeName): boolean {
+  const { schemaname, relname = '' } = qualifiedName(namesOf(written.names));
+  return schemaname ? schemaname === 'pg_catalog' : builtinNamed(relname) !== undefined;
+}
+
+/** The composite type that a name means, or the relation whose rows it stands for. */
+export function findType(written: TypeName, environment: Environment) {
+  if (written.typeOid) {
+    environment.catalog.use(written.typeOid);
+    return environment.catalog.current.get('type', written.typeOid);
+  }
+  if (isBuiltInType(written)) return undefined;
+  const found = findRelation(qualifiedName(namesOf(written.names)), environment);
+  return found && 'columns' in found ? found : undefined;
+}
+
+function scalarType(written: TypeName, environment: Environment): SqlType {
+  const names = namesOf(written.names);
+  const found = findType(written, environment);
+  if (found && written.typmods) {
+    const message = `type modifier is not allowed for type "${found.name}"`;
+    throw sqlError('syntaxError', message, at(written));
+  }
+  if (found?.object === 'type') return recordTypeOf(found);
+  if (found) {
+    const columns = found.object === 'table' ? visibleColumns(found) : found.columns;
+    return recordOf(columns.map(({ name, type }) => ({ name, type })));
+  }
+  if (names.length > 1 && !environment.systemSchemas.has(names.at(-2) ?? ''))
+    throw sqlError('undefinedObject', `type "${names.join('.')}" does not exist`, at(written));
+  return builtinType(names.at(-1) ?? '', written);
+}
+
+export function bindType(written: TypeName, environment: Environment): SqlType {
+  const type = scalarType(written, environment);
   if (!written.arrayBounds) return type;
   if (written.arrayBounds.length > 1) throw unsupported('a multidimensional array', at(written));
   return arrayOf(type);

@@ -6,8 +6,8 @@ import {
   QUOTIENT,
   recordOf,
   type RecordType,
+  someType,
   type SqlType,
-  typeName,
 } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
 import { formatDecimal } from '../../../catalog/values/number.ts';
@@ -98,7 +98,10 @@ export const syntax: readonly FunctionDefinition[] = [
   ...['greatest', 'least'].map((name) =>
     scalar(`:${name}(...T)`, sameAsFirst, {
       // The kernel's order of these is not ours.
-      sql: (_, type) => (/interval|jsonb/.test(typeName(type)) ? undefined : `${name}($*)`),
+      sql: (_, type) =>
+        someType(type, ({ kind }) => kind === 'interval' || kind === 'jsonb')
+          ? undefined
+          : `${name}($*)`,
       evaluate(values: Value[], { type }) {
         const sorted = values.filter((value) => value !== null);
         const sign = name === 'least' ? 1 : -1;

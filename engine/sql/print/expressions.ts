@@ -1,5 +1,5 @@
 /** Prints expressions as SQL. */
-import type { SqlType } from '../../../catalog/types.ts';
+import { isNested, type SqlType } from '../../../catalog/types.ts';
 import { conjuncts, nth } from '../../plan/build.ts';
 import { maxRows } from '../../plan/cardinality.ts';
 import type { ColumnId, Comparison, Expr, LiteralExpr } from '../../plan/nodes.ts';
@@ -92,8 +92,7 @@ function printOperation(
         type,
       };
       // Pushed into a scan, a comparison of arrays selects rows out of order, which breaks the scan.
-      const isNested = args.some((arg) => arg.type.kind === 'array' || arg.type.kind === 'record');
-      return isNested && referencesOf(expr).size === 1
+      return args.some((arg) => isNested(arg.type)) && referencesOf(expr).size === 1
         ? { sql: around.dialect.opaque(term), type }
         : term;
     }

@@ -70,7 +70,7 @@ export async function addColumn(
     failOrSkip(duplicateColumn(table, written.colname), command.missing_ok, context);
     return false;
   }
-  const declared = declareColumn(written, table.lastColumnId + 1);
+  const declared = declareColumn(written, table.lastColumnId + 1, context);
   const columns = [...visibleColumns(table), declared, ...table.columns.filter((c) => c.hidden)];
   requireStorable(columns.filter(({ hidden }) => !hidden));
   const widened = { ...table, columns, lastColumnId: declared.id };

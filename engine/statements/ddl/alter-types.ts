@@ -70,7 +70,7 @@ function readChange(
 ): Change {
   const old = requireColumn(table, command.name);
   const written = expect(command.def, 'ColumnDef');
-  const type = columnType(written);
+  const type = columnType(written, context);
   requireStorable([{ ...old, type }]);
   if (old.identity) requireIdentityType(type);
   if (old.generated && written.raw_default) {

@@ -7,7 +7,16 @@ import {
   type StoredExpression,
   type TableDefinition,
 } from '../../../catalog/schema/objects.ts';
-import { INT2, INT4, INT8, isInteger, type SqlType, typeName } from '../../../catalog/types.ts';
+import {
+  baseOf,
+  INT2,
+  INT4,
+  INT8,
+  isInteger,
+  type SqlType,
+  typeName,
+} from '../../../catalog/types.ts';
+import type { Environment } from '../../environment.ts';
 import { bindType } from '../../sql/bind/type-names.ts';
 import { at, expect, match, namesOf, refuse, required } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
@@ -35,9 +44,11 @@ export function requireKnownCollation(names: Node[] | undefined): void {
     throw unsupported(`the collation "${name}"`);
 }
 
+/** A record needs no type's name to be stored, but its fields need names of their own. */
 function isPseudoType(type: SqlType): boolean {
-  if (type.kind === 'array') return isPseudoType(type.element);
-  return type.kind === 'record' || type.kind === 'unknown';
+  const base = baseOf(type);
+  if (base.kind !== 'record' || base.composite) return base.kind === 'unknown';
+  return base.fields.every(({ name }, place) => name === `f${place + 1}`);
 }
 
 /** Refuses columns that no table or view can have. */
@@ -61,11 +72,9 @@ function serialType(written: TypeName | undefined): SqlType | undefined {
   return type;
 }
 
-export function columnType(written: ColumnDef): SqlType {
+export function columnType(written: ColumnDef, context: Environment): SqlType {
   requireKnownCollation(written.collClause?.collname);
-  const type = required(written.typeName);
-  if (namesOf(type.names).at(-1) === 'record') return { kind: 'record', fields: [] };
-  return bindType(type);
+  return bindType(required(written.typeName), context);
 }
 
 function clausesOf(written: ColumnDef, ...types: string[]): Constraint[] {
@@ -75,7 +84,11 @@ function clausesOf(written: ColumnDef, ...types: string[]): Constraint[] {
 }
 
 /** All but where its values come from, which may depend on the table's other columns. */
-export function declareColumn(written: ColumnDef, id: number): ColumnDefinition {
+export function declareColumn(
+  written: ColumnDef,
+  id: number,
+  context: Environment,
+): ColumnDefinition {
   const name = required(written.colname);
   const serial = serialType(written.typeName);
   const notNull = serial !== undefined || clausesOf(written, 'NOTNULL', 'IDENTITY').length > 0;
@@ -88,7 +101,7 @@ export function declareColumn(written: ColumnDef, id: number): ColumnDefinition 
     const message = `more than one default, identity or generation expression specified for column "${name}"`;
     throw sqlError('syntaxError', message, at(sources.at(-1)));
   }
-  return { id, name, type: serial ?? columnType(written), notNull };
+  return { id, name, type: serial ?? columnType(written, context), notNull };
 }
 
 export function withColumn(table: TableDefinition, column: ColumnDefinition): TableDefinition {

@@ -21,6 +21,7 @@ import {
 import { constraintNamesOf } from './naming.ts';
 import { requireSchema } from './placement.ts';
 import { replaced, saveRelation, saveTable } from './table-changes.ts';
+import { ownedType } from './types.ts';
 
 type Setter = (path: string[], comment: string | undefined, context: StatementContext) => void;
 
@@ -37,7 +38,8 @@ const onColumn: Setter = (path, comment, context) => {
     context.catalog.put({ ...relation, columns: replaced(relation.columns, column) });
     return;
   }
-  if (relation.object !== 'view') throw wrongKind(path.at(-2), 'table');
+  if (relation.object !== 'view' && relation.object !== 'type')
+    throw wrongKind(path.at(-2), 'table');
   if (!relation.columns.some((column) => column.name === name)) {
     const message = `column "${name}" of relation "${relation.name}" does not exist`;
     throw sqlError('undefinedColumn', message);
@@ -80,6 +82,9 @@ const onRole: Setter = ([name = ''], comment, context) => {
   context.catalog.put({ ...role, comment });
 };
 
+const onType: Setter = (path, comment, context) =>
+  context.catalog.put({ ...ownedType(path, context), comment });
+
 function setterFor(kind: string): Setter | undefined {
   if (!isRelationKind(kind)) {
     return {
@@ -88,6 +93,7 @@ function setterFor(kind: string): Setter | undefined {
       schema: onSchema,
       server: onServer,
       role: onRole,
+      type: onType,
     }[kind];
   }
   return (path, comment, context) => {
@@ -103,7 +109,9 @@ export function runComment(statement: CommentStmt, context: StatementContext): C
   const set = setterFor(kind);
   if (!set) throw unsupported(`COMMENT ON ${kind.toUpperCase()}`);
   const object = required(statement.object);
-  const path = namesOf(match(object, 'List') ? itemsOf(object) : [object]);
+  const path = namesOf(
+    match(object, 'TypeName')?.names ?? (match(object, 'List') ? itemsOf(object) : [object]),
+  );
   set(path, statement.comment === '' ? undefined : statement.comment, context);
   return { command: 'COMMENT' };
 }

@@ -2,18 +2,20 @@
  * Settles the quoted constants of SQL that is about to be stored. It will be bound again in other
  * sessions, where `'today'`, a time without a zone or a relation's name would mean something else.
  */
-import type { A_Const, Node } from 'libpg-query';
+import type { A_Const, Node, TypeName } from 'libpg-query';
+import { unsupported } from '../../../catalog/errors.ts';
 import type { Pin, RelationDefinition } from '../../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../../catalog/schema/snapshot.ts';
-import { referenceName, type SqlType } from '../../../catalog/types.ts';
+import { referenceName, someType, type SqlType } from '../../../catalog/types.ts';
 import { formatValue } from '../../../catalog/values/format.ts';
 import type { Environment } from '../../environment.ts';
 import { qualifiedName, requireRelation } from '../../names.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import { Coercer } from '../../sql/bind/coerce.ts';
+import { findType } from '../../sql/bind/type-names.ts';
 import { quoteIdentifier, splitIdentifiers } from '../../sql/identifiers.ts';
 import { at, walk } from '../../sql/parse.ts';
-import { relationStrings } from '../stored-expressions.ts';
+import { castTypes, relationStrings, spellType } from '../stored-expressions.ts';
 
 /** A relation's name as stored SQL has it inside a string. */
 export function relationString(
@@ -26,8 +28,7 @@ export function relationString(
 }
 
 function isMoment(type: SqlType): boolean {
-  if (type.kind === 'array') return isMoment(type.element);
-  return type.kind === 'date' || type.kind.startsWith('time');
+  return someType(type, ({ kind }) => kind === 'date' || kind.startsWith('time'));
 }
 
 /** Binds as any other, and notes what each quoted constant was read as. */
@@ -53,7 +54,7 @@ export class ConstantReader extends Coercer {
     return result;
   }
 
-  /** Rewrites a tree that has been bound, and returns the relations that its strings name. */
+  /** Rewrites a tree that has been bound, and returns the types and relations that it names. */
   settleIn(tree: Node): Pin[] {
     const cast = new Set(relationStrings(tree));
     const strings: Record<string, unknown>[] = [];
@@ -70,7 +71,22 @@ export class ConstantReader extends Coercer {
       const typeName = { names: [{ String: { sval: 'regclass' } }], typemod: -1 };
       node.TypeCast = { arg: { A_Const: constant }, typeName };
     }
-    return relationStrings(tree).flatMap((constant) => this.#pin(constant) ?? []);
+    return [
+      ...relationStrings(tree).flatMap((constant) => this.#pin(constant) ?? []),
+      ...castTypes(tree).flatMap((written) => this.#pinType(written) ?? []),
+    ];
+  }
+
+  #pinType(written: TypeName): Pin | undefined {
+    const found = findType(written, this.environment);
+    if (!found) return undefined;
+    if (found.object !== 'type') {
+      const hint = 'Its columns may change. Make a type with CREATE TYPE.';
+      throw unsupported("a relation's row type in a stored definition", { ...at(written), hint });
+    }
+    const name = relationString(found, this.environment.catalog.current);
+    spellType(written, name);
+    return { name, id: found.id };
   }
 
   #pin(constant: A_Const): Pin | undefined {

@@ -2,7 +2,13 @@
 import type { CreateTableAsStmt, IntoClause, SelectStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { visibleColumns } from '../../../catalog/schema/objects.ts';
-import { arrayOf, MAX_NUMERIC_PRECISION, NUMERIC, type SqlType } from '../../../catalog/types.ts';
+import {
+  arrayOf,
+  MAX_NUMERIC_PRECISION,
+  NUMERIC,
+  recordOf,
+  type SqlType,
+} from '../../../catalog/types.ts';
 import { nth, ONE_ROW } from '../../plan/build.ts';
 import type { ColumnId, Plan } from '../../plan/nodes.ts';
 import { allNodes, columnsOf } from '../../plan/traverse.ts';
@@ -20,6 +26,10 @@ import { claimName, ensureSchema, schemaFor } from './placement.ts';
 /** The type of a column made from a query's output. */
 function storedType(type: SqlType, isComputed: boolean): SqlType {
   if (type.kind === 'array') return arrayOf(storedType(type.element, isComputed));
+  if (type.kind === 'record' && !type.composite)
+    return recordOf(
+      type.fields.map((each) => ({ ...each, type: storedType(each.type, isComputed) })),
+    );
   if (type.kind === 'quotient') return NUMERIC;
   // The digits that a constant or a sum happened to need are no limit for later rows.
   return type.kind === 'numeric' && isComputed

@@ -84,7 +84,7 @@ function readElements({ tableElts = [] }: CreateStmt, context: StatementContext)
   const likenesses: Likeness[] = [];
   for (const node of tableElts) {
     if ('ColumnDef' in node) {
-      columns.push(declareColumn(node.ColumnDef, columns.length + 1));
+      columns.push(declareColumn(node.ColumnDef, columns.length + 1, context));
       written.set(columns.length, node.ColumnDef);
       constraints.push(...constraintsOfColumn(node.ColumnDef));
     } else if ('TableLikeClause' in node) {

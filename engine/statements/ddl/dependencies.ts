@@ -4,15 +4,19 @@ import {
   columnOf,
   type ForeignTableDefinition,
   type IndexDefinition,
+  NO_SCHEMA,
   nounOf,
   type ObjectId,
   type Pin,
   primaryKeyOf,
+  type StoredExpression,
   type TableDefinition,
+  type TypeDefinition,
   type ViewDefinition,
 } from '../../../catalog/schema/objects.ts';
 import type { Securable } from '../../../catalog/schema/privileges.ts';
 import type { CatalogSnapshot } from '../../../catalog/schema/snapshot.ts';
+import { mentionsType } from '../../../catalog/schema/type-copies.ts';
 import { referencedIndex } from './constraints.ts';
 import { indexUses } from './index-keys.ts';
 
@@ -32,7 +36,7 @@ export function objectPart(object: Securable): Part {
 }
 
 export function columnPart(
-  table: TableDefinition | ForeignTableDefinition,
+  table: TableDefinition | ForeignTableDefinition | TypeDefinition,
   { id, name }: Pin,
 ): Part {
   const description = `column ${name} of ${table.object} ${table.name}`;
@@ -150,9 +154,40 @@ function ofServer(id: ObjectId, catalog: CatalogSnapshot): Dependents {
   return { automatic: [], separate: [...tables, ...views].map(objectPart) };
 }
 
+/** What has a value of the type, or makes one. */
+export function usersOfType(id: ObjectId, catalog: CatalogSnapshot): Part[] {
+  const isCast = (stored?: StoredExpression) => pins(stored?.relations, id);
+  const holders = [...catalog.objects.values()].flatMap((object): Part[] => {
+    if (object.id === id || !('schema' in object) || object.schema === NO_SCHEMA) return [];
+    if (object.object === 'type' || object.object === 'foreign table') {
+      return object.columns.flatMap((column, place) =>
+        mentionsType(column.type, id) ? columnPart(object, { id: place + 1, ...column }) : [],
+      );
+    }
+    if (object.object !== 'table') return mentionsType(object, id) ? [objectPart(object)] : [];
+    const { partitionBy = [], expireWhen, compactWhen } = object.options ?? {};
+    const options = [...partitionBy.map(({ key }) => key), expireWhen, compactWhen];
+    const indexes = object.indexes.filter(({ keys, predicate }) =>
+      [predicate, ...keys.map((key) => ('expression' in key ? key.expression : undefined))].some(
+        isCast,
+      ),
+    );
+    return [
+      ...object.columns
+        .filter(({ type, generated }) => mentionsType(type, id) || isCast(generated))
+        .map((column) => columnPart(object, column)),
+      ...indexes.map((index) => indexPart(object, index)),
+      ...(options.some(isCast) ? [objectPart(object)] : []),
+    ];
+  });
+  return [...holders, ...ofRelation(id, catalog).separate];
+}
+
 function dependentsOf({ kind, holder, id }: Part, catalog: CatalogSnapshot): Dependents {
   const whole = catalog.objects.get(holder)?.object;
   if (whole === 'server') return ofServer(id, catalog);
+  if (whole === 'type')
+    return { automatic: [], separate: kind === 'object' ? usersOfType(id, catalog) : [] };
   if (whole === 'foreign table' && kind === 'column')
     return { automatic: [], separate: viewsUsing(holder, id, catalog).map(objectPart) };
   if (kind === 'column') return ofColumn(catalog.get('table', holder), id, catalog);

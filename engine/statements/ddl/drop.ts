@@ -21,6 +21,7 @@ import { requireSettled } from './online.ts';
 import { requireSchema } from './placement.ts';
 import { dropParts } from './removal.ts';
 import { identityColumnOf } from './sequences.ts';
+import { typeToDrop } from './types.ts';
 
 function requiredBy(part: string, whole: Part) {
   const message = `cannot drop ${part} because ${whole.description} requires it`;
@@ -93,6 +94,7 @@ export async function runDrop(statement: DropStmt, context: StatementContext): P
   const { missing_ok: ifExists } = statement;
   const targets = required(statement.objects).flatMap((node) => {
     if (kind === 'schema') return schemaTarget(node, ifExists, context);
+    if (kind === 'type') return typeToDrop(node, ifExists, context).map(objectPart);
     if (kind === 'server') return serverToDrop(node, ifExists, context).map(objectPart);
     if (isRelationKind(kind)) return relationTarget(node, kind, ifExists, context);
     throw unsupported(command);

@@ -7,7 +7,7 @@ import {
   type TableDefinition,
   visibleColumns,
 } from '../../../catalog/schema/objects.ts';
-import type { SqlType } from '../../../catalog/types.ts';
+import { baseOf, someType, type SqlType } from '../../../catalog/types.ts';
 import type { Environment } from '../../environment.ts';
 import { nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
@@ -15,9 +15,16 @@ import { someExpr } from '../../plan/traverse.ts';
 import { statementScope } from '../../sql/bind/binder.ts';
 import type { Coercer } from '../../sql/bind/coerce.ts';
 import { rootScope } from '../../sql/bind/scope.ts';
+import { isBuiltInType } from '../../sql/bind/type-names.ts';
 import { definitionOf } from '../../sql/functions/registry.ts';
 import { at, match, namesOf, walk } from '../../sql/parse.ts';
-import { parseExpression, relationStrings } from '../stored-expressions.ts';
+import {
+  castTypes,
+  parseExpression,
+  relationStrings,
+  spellingOf,
+  spellType,
+} from '../stored-expressions.ts';
 import { ConstantReader } from './constants.ts';
 import { expressionText } from './deparse.ts';
 
@@ -35,18 +42,18 @@ export interface Use {
 
 /** Those that take or give a moment in time, and yet do not look at the session's time zone. */
 const ZONELESS =
-  /^(timezone|isfinite|date_bin|time_bucket|:greatest|:least|:array|:subscript|:utc_\w+)$/;
+  /^(timezone|isfinite|date_bin|time_bucket|:greatest|:least|:array|:subscript|:row|:field|:utc_\w+)$/;
 const ZONELESS_SIGNATURES = ['-(timestamptz, timestamptz)', 'to_timestamp(float8)'];
-
-const kindOfElement = (type: SqlType) => (type.kind === 'array' ? type.element : type).kind;
 
 export function isMutable(expr: Expr): boolean {
   if (expr.kind !== 'call' && expr.kind !== 'cast') return false;
-  const kinds = [expr, ...expr.args].map(({ type }) => kindOfElement(type));
-  const isZoned = kinds.includes('timestamptz');
+  const types = [expr, ...expr.args].map(({ type }) => type);
+  const kinds = types.map((type) => baseOf(type).kind);
+  const isZoned = types.some((type) => someType(type, ({ kind }) => kind === 'timestamptz'));
   if (expr.kind === 'cast') {
     // Text may say `today`.
-    const readsMoment = kinds[1] === 'text' && /^(date|time)/.test(nth(kinds, 0));
+    const readsMoment =
+      kinds[1] === 'text' && someType(expr.type, ({ kind }) => /^(date|time)/.test(kind));
     return readsMoment || (isZoned && kinds[0] !== kinds[1]);
   }
   const { name, volatile, inSession } = definitionOf('scalar', expr.signature);
@@ -150,6 +157,10 @@ export function respell(
   for (const constant of relationStrings(tree)) {
     const pin = relations.get(constant.sval?.sval ?? '');
     if (pin) constant.sval = { sval: pin.name };
+  }
+  for (const written of castTypes(tree)) {
+    const pin = relations.get(spellingOf(written));
+    if (pin && !isBuiltInType(written)) spellType(written, pin.name);
   }
   const pins = { columns: [...columns.values()], relations: [...relations.values()] };
   return { ...stored, ...pins, sql: expressionText(tree) };

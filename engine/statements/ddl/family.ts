@@ -12,6 +12,7 @@ import { runRename, runSetSchema } from './rename.ts';
 import { runCreateSchema } from './schemas.ts';
 import { runAlterSequence, runCreateSequence } from './sequences.ts';
 import { runTruncate } from './truncate.ts';
+import { runAlterType, runCreateType } from './types.ts';
 import { runVacuum } from './vacuum.ts';
 import { runCreateView } from './views.ts';
 
@@ -26,8 +27,10 @@ export const ddl: Family = {
     AlterObjectSchemaStmt: runSetSchema,
     AlterOwnerStmt: runAlterOwner,
     AlterSeqStmt: runAlterSequence,
-    AlterTableStmt: runAlterTable,
+    AlterTableStmt: (statement, context) =>
+      (statement.objtype === 'OBJECT_TYPE' ? runAlterType : runAlterTable)(statement, context),
     CommentStmt: runComment,
+    CompositeTypeStmt: runCreateType,
     CreateSchemaStmt: runCreateSchema,
     CreateSeqStmt: runCreateSequence,
     CreateStmt: runCreateTable,

@@ -80,6 +80,10 @@ export function relationToAlter(
     return undefined;
   }
   const relation = ownedRelation(name, kind === 'table' ? undefined : kind, context);
+  if (relation.object === 'type' && kind !== 'type') {
+    const hint = 'Use ALTER TYPE instead.';
+    throw sqlError('wrongObjectType', `"${relation.name}" is a composite type`, { hint });
+  }
   if (relation.object === 'foreign table' && relation.server === FILES_SERVER_ID)
     requireSuperuser(actorOf(context), 'change a foreign table on files');
   return relation;

@@ -4,13 +4,14 @@ import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { ObjectId, RelationDefinition } from '../../../catalog/schema/objects.ts';
 import { requireOwner, requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
-import { expect, required } from '../../sql/parse.ts';
+import { expect, itemsOf, namesOf, required } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
 import { changeServerOwner } from '../foreign/servers.ts';
 import { futureOwner, objectWord } from './lookup.ts';
 import { requireSchema } from './placement.ts';
 import { requireDatabaseOwner } from './schemas.ts';
 import { saveRelation } from './table-changes.ts';
+import { ownedType } from './types.ts';
 
 /** A table's sequences go with it. */
 export function changeOwner(id: ObjectId, written: RoleSpec, context: StatementContext): void {
@@ -35,6 +36,11 @@ export function runAlterOwner(statement: AlterOwnerStmt, context: StatementConte
   if (statement.objectType === 'OBJECT_FOREIGN_SERVER')
     return changeServerOwner(statement, context);
   const command = `ALTER ${objectWord(statement.objectType).toUpperCase()}`;
+  if (statement.objectType === 'OBJECT_TYPE') {
+    const { id } = ownedType(namesOf(itemsOf(required(statement.object))), context);
+    changeOwner(id, required(statement.newowner), context);
+    return { command };
+  }
   if (statement.objectType !== 'OBJECT_SCHEMA') throw unsupported(command);
   const schema = requireSchema(expect(statement.object, 'String').sval ?? '', context);
   const owner = futureOwner(required(statement.newowner), context).id;

@@ -1,6 +1,6 @@
 /** Removes objects and parts of tables, with whatever rests on them. */
 import type { DropBehavior } from 'libpg-query';
-import { sqlError } from '../../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { columnOf, primaryKeyOf, type TableDefinition } from '../../../catalog/schema/objects.ts';
 import { nth } from '../../plan/build.ts';
 import { dropMaterialization } from '../../views/storage.ts';
@@ -112,6 +112,11 @@ export async function dropParts(
   const downfall = downfallOf(targets, catalog.current);
   const { parts, cascades } = downfall;
   if (cascades.length > 0 && behavior !== 'DROP_CASCADE') throw refusal(targets, downfall);
+  const field = parts.find(
+    ({ kind, holder }) =>
+      kind === 'column' && catalog.current.objects.get(holder)?.object === 'type',
+  );
+  if (field) throw unsupported(`dropping ${field.description}`, { hint: 'Drop that type too.' });
   const lines = cascades.map(({ part }) => `drop cascades to ${part.description}`);
   if (lines.length === 1) notice(context, nth(lines, 0));
   if (lines.length > 1) {

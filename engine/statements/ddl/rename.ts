@@ -4,7 +4,7 @@ import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { Pin, RelationDefinition, TableDefinition } from '../../../catalog/schema/objects.ts';
 import { requireOwner, requirePrivilege } from '../../../catalog/schema/privileges.ts';
 import { actorOf } from '../../environment.ts';
-import { required } from '../../sql/parse.ts';
+import { itemsOf, namesOf, required } from '../../sql/parse.ts';
 import { renameRole } from '../access/roles.ts';
 import type { Completion, StatementContext } from '../context.ts';
 import { kindOfTable } from '../tables.ts';
@@ -28,6 +28,7 @@ import { constraintNamesOf, requireFreeConstraintName } from './naming.ts';
 import { claimName, requireSchema } from './placement.ts';
 import { requireNewSchemaName } from './schemas.ts';
 import { replaced, saveRelation, saveTable } from './table-changes.ts';
+import { ownedType, renameCopies, renameField, requireTypeName } from './types.ts';
 
 /** Brings up to date the names in defaults such as `nextval('t_id_seq')`. */
 function respellRelations(context: StatementContext): void {
@@ -122,6 +123,14 @@ export function runRename(statement: RenameStmt, context: StatementContext): Com
   if (what === 'role') return renameRole(old, name, context);
   if (what === 'schema') return renameSchema(old, name, context);
   if (what === 'server') return renameServer(statement, context);
+  if (what === 'attribute') return renameField(statement, context);
+  if (what === 'type') {
+    const type = ownedType(namesOf(itemsOf(required(statement.object))), context);
+    requireTypeName(type.schema, name, context);
+    renameRelation(type, name, context);
+    renameCopies(type.id, name, context);
+    return { command: 'ALTER TYPE' };
+  }
   const kind =
     what === 'column' ? objectWord(statement.relationType) : what.replace('tabconstraint', 'table');
   const command = `ALTER ${kind.toUpperCase()}`;
@@ -145,12 +154,15 @@ export function runSetSchema(
 ): Completion {
   const kind = objectWord(statement.objectType);
   const command = `ALTER ${kind.toUpperCase()}`;
-  if (!isRelationKind(kind)) throw unsupported(command);
-  const name = required(statement.relation);
-  const relation = relationToAlter(name, kind, statement.missing_ok, context);
+  if (kind !== 'type' && !isRelationKind(kind)) throw unsupported(command);
+  const path = () => namesOf(itemsOf(required(statement.object)));
+  const relation =
+    kind === 'type'
+      ? ownedType(path(), context)
+      : relationToAlter(required(statement.relation), kind, statement.missing_ok, context);
   if (!relation) return { command };
   if (relation.object === 'index') {
-    throw sqlError('wrongObjectType', `cannot change schema of index "${name.relname}"`);
+    throw sqlError('wrongObjectType', `cannot change schema of index "${relation.index.name}"`);
   }
   if (relation.object === 'sequence' && relation.ownedBy) {
     throw sqlError('featureNotSupported', 'cannot move an owned sequence into another schema');

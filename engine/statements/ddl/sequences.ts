@@ -91,9 +91,9 @@ function rangeOf(
   return range;
 }
 
-function typeOf(options: SequenceOptions): SqlType | undefined {
+function typeOf(options: SequenceOptions, context: StatementContext): SqlType | undefined {
   const written = match(options.get('as'), 'TypeName');
-  return written && bindType(written);
+  return written && bindType(written, context);
 }
 
 /** The column whose identity the sequence supplies, if there is one. */
@@ -156,7 +156,12 @@ export async function runCreateSequence(
   if (claimName(schema.id, written.relname, statement.if_not_exists, context)) {
     const options = sequenceOptions(statement.options);
     const place = { schema: schema.id, name: written.relname };
-    const sequence = await defineSequence(place, options, typeOf(options) ?? INT8, context);
+    const sequence = await defineSequence(
+      place,
+      options,
+      typeOf(options, context) ?? INT8,
+      context,
+    );
     ensureSchema(schema, context);
     context.catalog.put(withOwningColumn(sequence, options, context));
   }
@@ -192,7 +197,7 @@ export async function alterSequence(
   old: SequenceDefinition,
   options: SequenceOptions,
   context: StatementContext,
-  type = typeOf(options) ?? old.type,
+  type = typeOf(options, context) ?? old.type,
 ): Promise<void> {
   const { catalog } = context;
   const range = rangeOf(options, type, old, context);

@@ -42,7 +42,7 @@ function onColumn(change: ColumnChange): Action {
 }
 
 const addColumn: Action = (table, { def, missing_ok: ifNotExists }, context) => {
-  const column = declareForeignColumn(expect(def, 'ColumnDef'), table.lastColumnId + 1);
+  const column = declareForeignColumn(expect(def, 'ColumnDef'), table.lastColumnId + 1, context);
   if (table.columns.some(({ name }) => name === column.name))
     return failOrSkip(duplicateColumn(table, column.name), ifNotExists, context);
   save({ ...table, columns: [...table.columns, column], lastColumnId: column.id }, context);
@@ -54,11 +54,11 @@ const dropColumn: Action = (table, { name = '', missing_ok: ifExists, behavior }
   return dropParts([columnPart(table, requireForeignColumn(table, name))], behavior, context);
 };
 
-const changeType = onColumn(({ id, name }, table, { def }, { catalog }) => {
+const changeType = onColumn(({ id, name }, table, { def }, context) => {
   const written = expect(def, 'ColumnDef');
   refuse({ 'USING on a foreign table': written.raw_default });
-  const [view] = viewsUsing(table.id, id, catalog.current);
-  if (!view) return { type: columnType(written) };
+  const [view] = viewsUsing(table.id, id, context.catalog.current);
+  if (!view) return { type: columnType(written, context) };
   throw sqlError('featureNotSupported', 'cannot alter type of a column used by a view or rule', {
     detail: `View ${view.name} depends on column "${name}".`,
   });

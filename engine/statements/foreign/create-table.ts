@@ -25,7 +25,11 @@ const TABLES_OPENED_AT_ONCE = 8;
 
 const NOT_OURS = { hint: 'The source keeps its own constraints and defaults.' };
 
-export function declareForeignColumn(written: ColumnDef, id: number): ForeignColumn {
+export function declareForeignColumn(
+  written: ColumnDef,
+  id: number,
+  context: StatementContext,
+): ForeignColumn {
   const clauses = (written.constraints ?? []).map((node) => expect(node, 'Constraint'));
   const other = clauses.find(({ contype = '' }) => !/^CONSTR_(NOT)?NULL$/.test(contype));
   if (other)
@@ -33,7 +37,7 @@ export function declareForeignColumn(written: ColumnDef, id: number): ForeignCol
   return {
     id,
     name: required(written.colname),
-    type: columnType(written),
+    type: columnType(written, context),
     notNull: clauses.some(({ contype }) => contype === 'CONSTR_NOTNULL'),
     options: changedOptions({}, written.fdwoptions),
   };
@@ -76,7 +80,7 @@ export async function runCreateForeignTable(
   if (!claimName(schema.id, written.relname, if_not_exists, context)) return completion;
   const declared = tableElts.map((node, place) => {
     const column = match(node, 'ColumnDef');
-    if (column) return declareForeignColumn(column, place + 1);
+    if (column) return declareForeignColumn(column, place + 1, context);
     if (match(node, 'TableLikeClause')) throw unsupported('LIKE in a foreign table');
     throw unsupported('a constraint on a foreign table', { ...atNode(node), ...NOT_OURS });
   });

@@ -2,7 +2,6 @@
 import type { Node, ResTarget, SelectStmt } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import type { ColumnDefinition, TableDefinition } from '../../../catalog/schema/objects.ts';
-import { INT4, typeName } from '../../../catalog/types.ts';
 import type { Row } from '../../connector.ts';
 import { nth, project, reference } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
@@ -10,6 +9,7 @@ import { call } from '../../sql/bind/calls.ts';
 import { outputsOf } from '../../sql/bind/outputs.ts';
 import { forClause, type Scope } from '../../sql/bind/scope.ts';
 import { at, expect, match, refuse, required } from '../../sql/parse.ts';
+import { withPart } from './parts.ts';
 import { bindDefault } from './row-rules.ts';
 import { targetColumns, whyGenerated } from './rows.ts';
 import { requireReadable, type Target } from './target.ts';
@@ -62,7 +62,7 @@ function requireSettable(column: ColumnDefinition): void {
   throw sqlError('generatedAlways', message, { detail: whyGenerated(column) });
 }
 
-/** A column may be named again only to set another of its elements. */
+/** A column may be named again only to set another of its parts. */
 function assignedColumns(list: readonly ResTarget[], table: TableDefinition): ColumnDefinition[] {
   return list.map((written, place) => {
     const name = required(written.name);
@@ -72,28 +72,6 @@ function assignedColumns(list: readonly ResTarget[], table: TableDefinition): Co
     if (!list.slice(0, place).some(clashes)) return column;
     throw sqlError('syntaxError', `multiple assignments to same column "${name}"`, at(written));
   });
-}
-
-function withElement(array: Expr, value: Expr | undefined, written: ResTarget, scope: Scope): Expr {
-  const { binder } = scope;
-  const { type } = array;
-  const where = at(written);
-  const [first, second] = required(written.indirection);
-  const subscript = match(first, 'A_Indices');
-  if (!subscript || type.kind === 'jsonb') throw unsupported('assigning to part of a value', where);
-  if (type.kind !== 'array') {
-    throw sqlError('datatypeMismatch', `cannot subscript type ${typeName(type)}`, where);
-  }
-  if (second) throw unsupported('a multidimensional array', where);
-  if (subscript.is_slice) throw unsupported('assigning to an array slice', where);
-  if (!value) throw unsupported('setting an array element to DEFAULT', where);
-  const index = binder.expr(required(subscript.uidx), scope);
-  const args = [
-    array,
-    binder.coercer.assign(index, { name: 'array subscript', type: INT4 }),
-    binder.coercer.assign(value, { name: required(written.name), type: type.element }),
-  ];
-  return { kind: 'call', signature: ':with_element(T[], int4, T)', type, args };
 }
 
 export function bindAssignments(nodes: readonly Node[], target: Target, outer: Scope): Assignments {
@@ -106,7 +84,7 @@ export function bindAssignments(nodes: readonly Node[], target: Target, outer: S
     const column = nth(columns, position);
     const place = table.columns.indexOf(column);
     if (subqueryOf(written)) {
-      refuse({ 'setting an array element from a row subquery': written.indirection }, written);
+      refuse({ 'setting part of a column from a row subquery': written.indirection }, written);
       requireSettable(column);
       const { colno, ncolumns = 0 } = expect(written.val, 'MultiAssignRef');
       if (colno !== 1) return;
@@ -118,8 +96,8 @@ export function bindAssignments(nodes: readonly Node[], target: Target, outer: S
     const value = bindValue(written, scope);
     if (value) requireSettable(column);
     if (written.indirection) {
-      const array = values.get(place) ?? reference(nth(scan.columns, place));
-      values.set(place, withElement(array, value, written, scope));
+      const whole = values.get(place) ?? reference(nth(scan.columns, place));
+      values.set(place, withPart(whole, value, written, scope));
     } else if (value) values.set(place, scope.binder.coercer.assign(value, column));
     else values.set(place, bindDefault(column, scope));
   });

@@ -9,7 +9,7 @@ export interface Comment {
   readonly oid: number;
   /** The system table that lists the object. */
   readonly catalog:
-    'pg_namespace' | 'pg_class' | 'pg_constraint' | 'pg_authid' | 'pg_foreign_server';
+    'pg_namespace' | 'pg_class' | 'pg_type' | 'pg_constraint' | 'pg_authid' | 'pg_foreign_server';
   /** A column's number, or 0 for the whole object. */
   readonly column: number;
   readonly text: string;
@@ -29,7 +29,11 @@ function findComments(environment: Environment): Map<string, Comment> {
   }
   for (const { oid, definition } of listedRelations(environment).values()) {
     if (definition.object === 'system table') continue;
-    add('pg_class', oid, (definition.object === 'index' ? definition.index : definition).comment);
+    add(
+      definition.object === 'type' ? 'pg_type' : 'pg_class',
+      oid,
+      (definition.object === 'index' ? definition.index : definition).comment,
+    );
     columnsOf(definition).forEach(({ comment }, place) => add('pg_class', oid, comment, place + 1));
   }
   return comments;

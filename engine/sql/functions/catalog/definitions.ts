@@ -15,7 +15,7 @@ import type { Procedure } from './procedures.ts';
 import { relationNamed } from './references.ts';
 import { type Constraint, listedConstraints, listedRelations, relationName } from './relations.ts';
 import { columnName, enclose, isFunctionCall, showExpression, showView } from './stored-sql.ts';
-import { formatType } from './type-names.ts';
+import { formatType, typeNameIn } from './type-names.ts';
 
 function columnList(table: TableDefinition, ids: readonly number[]): string {
   return `(${ids.map((id) => columnName(table, id)).join(', ')})`;
@@ -177,8 +177,10 @@ export function definitionFunctions(procedures: () => readonly Procedure[]): Fun
     ofProcedure('pg_get_function_result', showResult),
     scalar('format_type(oid, int4)', TEXT, {
       acceptsNull: true,
-      evaluate: ([oid, modifier]: [number | null, number | null]) =>
-        oid === null ? null : oid === 0 ? '-' : (formatType(oid, modifier ?? undefined) ?? '???'),
+      inSession([oid, modifier]: [number | null, number | null], environment) {
+        if (oid === null) return null;
+        return oid === 0 ? '-' : (typeNameIn(environment, oid, modifier ?? undefined) ?? '???');
+      },
     }),
     macro('pg_typeof(any)', (_, { type }) =>
       literal({ kind: 'int4', declared: 'regtype' }, oidOfType(type)),

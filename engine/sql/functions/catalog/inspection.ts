@@ -15,7 +15,7 @@ import {
 } from '../definition.ts';
 import type { Procedure } from './procedures.ts';
 import { isVisible, listedRelations } from './relations.ts';
-import { formatType } from './type-names.ts';
+import { compositeWithOid, formatType } from './type-names.ts';
 
 /** The OIDs of the collations, all of which order text by code point. */
 export const COLLATIONS = { default: 100, C: 950, POSIX: 951 };
@@ -96,9 +96,13 @@ export function inspectionFunctions(procedures: () => readonly Procedure[]): Fun
         return procedure ? searchPath(environment).includes(procedure.schema) : null;
       },
     }),
-    // Every type and collation is in `pg_catalog`, which is always on the path.
+    // Built-in types and collations are in `pg_catalog`, which is always on the path.
     scalar('pg_type_is_visible(oid)', BOOL, {
-      evaluate: ([oid]: [number]) => (formatType(oid) === undefined ? null : true),
+      inSession([oid]: [number], environment) {
+        const type = compositeWithOid(oid, environment.catalog.current);
+        if (type) return isVisible(type, environment);
+        return formatType(oid) === undefined ? null : true;
+      },
     }),
     scalar('pg_collation_is_visible(oid)', BOOL, {
       evaluate: ([oid]: [number]) => Object.values(COLLATIONS).includes(oid) || null,

@@ -18,7 +18,7 @@ import { quoteIdentifier, splitIdentifiers } from '../../identifiers.ts';
 import { type FunctionDefinition, scalar } from '../definition.ts';
 import type { Procedure } from './procedures.ts';
 import { listedRelations, relationName, schemaName, schemaOid } from './relations.ts';
-import { formatType, typeNamed } from './type-names.ts';
+import { typeNamed, typeNameIn } from './type-names.ts';
 
 interface Lookup {
   /** Fails if there is no such object. */
@@ -63,7 +63,7 @@ function lookups(procedures: () => readonly Procedure[]): Record<ReferenceName, 
         return relation && relationName(relation, environment);
       },
     },
-    regtype: { oidOf: typeNamed, nameOf: (oid) => formatType(oid) },
+    regtype: { oidOf: typeNamed, nameOf: (oid, environment) => typeNameIn(environment, oid) },
     regnamespace: {
       oidOf: (text, environment) => requireSchemaOid(partsOf(text, 1).join(), environment),
       nameOf: (oid, environment) => quoted(schemaName(oid, environment)),

@@ -154,6 +154,7 @@ export function columnsOf(
       return visibleColumns(relation);
     case 'foreign table':
     case 'view':
+    case 'type':
       return relation.columns;
     case 'sequence':
       return SEQUENCE_COLUMNS;

@@ -13,7 +13,7 @@ import { shownName } from '../../../names.ts';
 import { quoteIdentifier } from '../../identifiers.ts';
 import { expect, match, namesOf, required, walk } from '../../parse.ts';
 import { columnsOf, listedRelations, relationName } from './relations.ts';
-import { formatType } from './type-names.ts';
+import { typeNameIn } from './type-names.ts';
 
 const IDENTIFIER = String.raw`(?:"(?:[^"]|"")*"|[\w$\P{ASCII}]+)`;
 const DOTTED_NAME = new RegExp(String.raw`^${IDENTIFIER}(?:\s*\.\s*${IDENTIFIER})*`, 'u');
@@ -93,7 +93,7 @@ export function showDefault(
   if (!stored) return undefined;
   const sql = showExpression(stored, table, environment);
   const isQuoted = match(parseExpression(sql), 'A_Const')?.sval;
-  return isQuoted ? `${sql}::${formatType(oidOfType(column.type), -1)}` : sql;
+  return isQuoted ? `${sql}::${typeNameIn(environment, oidOfType(column.type), -1)}` : sql;
 }
 
 /** A select list that gives a source's columns as the view knew them, if they have changed since. */

@@ -1,0 +1,17 @@
+/** An item of `FROM` as a value. */
+import { isNull, literal, nth, reference } from '../../plan/build.ts';
+import type { Expr } from '../../plan/nodes.ts';
+import { rowOf } from './records.ts';
+import type { Relation } from './scope.ts';
+
+/** Where an outer join found no match, the row is NULL, and not a row of NULLs. */
+export function wholeRow({ columns, presence, isFunction }: Relation): Expr {
+  if (isFunction && columns.length === 1) return reference(nth(columns, 0));
+  const row = rowOf(columns.map((column) => ({ name: column.name, expr: reference(column) })));
+  if (!presence) return row;
+  return {
+    kind: 'case',
+    type: row.type,
+    args: [isNull(reference(presence)), literal(row.type, null), row],
+  };
+}
