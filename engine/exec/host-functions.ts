@@ -49,13 +49,23 @@ export class HostFunctions {
   }
 
   /** The kernel forgets no function, so closures of the same types share one, and `id` comes last. */
-  lend(args: readonly SqlType[], result: SqlType, closure: (args: Batch) => Value[]) {
+  lend(
+    args: readonly SqlType[],
+    result: SqlType,
+    closure: (args: Batch) => Value[],
+    isVolatile = true,
+  ) {
     const compute = (loan: number, batch: Batch) => {
       const lent = this.#lent.get(loan);
       if (!lent) throw sqlError('internalError', 'a function was called after its task had ended');
       return lent(batch);
     };
-    const name = this.#named([args, result], () => ({ args, result, isVolatile: true, compute }));
+    const name = this.#named([args, result, isVolatile], () => ({
+      args,
+      result,
+      isVolatile,
+      compute,
+    }));
     const id = this.#loans++ % 2 ** 31;
     this.#lent.set(id, closure);
     return { name, id, release: () => void this.#lent.delete(id) };

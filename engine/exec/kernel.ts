@@ -30,6 +30,8 @@ export interface Lease {
 export interface KernelOwner {
   readonly ask: AskCoordinator;
   readonly onFatal: (error: Error) => void;
+  /** Acts on the messages that are waiting, for a thread that cannot return to its event loop. */
+  readonly hearMessages?: () => void;
 }
 
 export class Kernel {
@@ -44,7 +46,7 @@ export class Kernel {
     private readonly control: DuckDBConnection,
     private readonly maintenance: DuckDBConnection,
     readonly options: KernelOptions,
-    private readonly owner: KernelOwner,
+    readonly owner: KernelOwner,
   ) {
     this.hostFunctions = new HostFunctions(control, owner.ask);
     this.#calls = new Semaphore(options.maxCalls);

@@ -1,8 +1,9 @@
 /** What the coordinator and its workers say to each other. All of it is plain data. */
 import type { ErrorFields } from '../../catalog/errors.ts';
-import type { Batch, TextSettings } from '../../catalog/values/value.ts';
+import type { Batch } from '../../catalog/values/value.ts';
 import type { Expr } from '../plan/nodes.ts';
 import type { ResultFormat } from '../results/encoder.ts';
+import type { TaskSettings } from '../sql/functions/bodies.ts';
 import type { Counters } from './counters.ts';
 import type { Location, Part } from './exchange.ts';
 import type { PackedPlan } from './plan-transport.ts';
@@ -73,14 +74,14 @@ export interface FragmentTask extends TaskInputs {
   readonly sink: Sink;
   /** It has run out of memory before, and is to use as little as it can. */
   readonly isFrugal?: boolean;
-  readonly settings: TextSettings;
+  readonly settings: TaskSettings;
 }
 
 export interface CallTask {
   readonly kind: 'call';
   readonly connector: string;
   readonly request: unknown;
-  readonly settings: TextSettings;
+  readonly settings: TaskSettings;
 }
 
 export type Task = FragmentTask | CallTask;

@@ -6,15 +6,17 @@ import { DuckDBDataChunk, DuckDBResult, ResultReturnType } from '@duckdb/node-ap
 import duckdb from '@duckdb/node-bindings';
 import { sqlError } from '../../catalog/errors.ts';
 import { BOOL, type SqlType } from '../../catalog/types.ts';
-import { type Batch, rowsOfBatch, type TextSettings } from '../../catalog/values/value.ts';
+import { type Batch, rowsOfBatch } from '../../catalog/values/value.ts';
 import type { KernelQuery, TaskContext } from '../worker-connector.ts';
 import { project } from '../plan/build.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
+import type { TaskSettings } from '../sql/functions/bodies.ts';
 import { KernelDialect } from '../sql/print/kernel-dialect.ts';
 import { printQuery } from '../sql/print/query.ts';
 import { constantQuery, kernelType, quoteString } from '../sql/print/kernel-values.ts';
 import { noCounts } from './counters.ts';
 import type { Kernel, Lease } from './kernel.ts';
+import { Bodies } from './user-code/bodies.ts';
 import { readChunk, readIntegerChunk } from './vectors/read.ts';
 import { type ColumnShape, readColumn } from './vectors/read-column.ts';
 import { appendBatch } from './vectors/write.ts';
@@ -26,6 +28,7 @@ type Cleanup = Parameters<TaskContext['onEnd']>[0];
 
 export class RunningTask implements TaskContext {
   readonly counters = noCounts();
+  readonly bodies: Bodies;
   standAside = () => {};
   readonly #cleanups: Cleanup[] = [];
   #loadedTables = 0;
@@ -34,13 +37,15 @@ export class RunningTask implements TaskContext {
   private constructor(
     readonly kernel: Kernel,
     private readonly lease: Lease,
-    readonly settings: TextSettings,
+    readonly settings: TaskSettings,
     readonly signal: AbortSignal,
-  ) {}
+  ) {
+    this.bodies = new Bodies(this, kernel.hostFunctions);
+  }
 
   static async run<T>(
     kernel: Kernel,
-    settings: TextSettings,
+    settings: TaskSettings,
     signal: AbortSignal,
     work: (task: RunningTask) => Promise<T>,
   ): Promise<T> {
@@ -60,6 +65,11 @@ export class RunningTask implements TaskContext {
       kernel.giveBack(lease, !failure && task.#loadedTables === 0);
       await Promise.allSettled(task.#cleanups.map(async (cleanup) => cleanup(failure)));
     }
+  }
+
+  checkCanceled(): void {
+    this.kernel.owner.hearMessages?.();
+    this.signal.throwIfAborted();
   }
 
   #call<T>(work: () => Promise<T>): Promise<T> {
@@ -101,6 +111,8 @@ export class RunningTask implements TaskContext {
     }
     const result = await this.#call(async () => {
       const prepared = await duckdb.prepare(handle, sql);
+      // The kernel has tried the calls with constant arguments, and forgiven their errors.
+      this.bodies.failure = undefined;
       try {
         return new DuckDBResult(await duckdb.execute_prepared_streaming(prepared));
       } finally {
@@ -113,6 +125,7 @@ export class RunningTask implements TaskContext {
       yield chunk;
     }
     if (result.returnType !== ResultReturnType.INVALID) return;
+    if (this.bodies.failure) throw this.bodies.failure;
     // A stream that fails just ends, and the bindings keep the reason to themselves. Running the
     // query again, with its rows thrown away, brings it out.
     await this.run(`EXPLAIN ANALYZE ${sql}`);
@@ -137,19 +150,39 @@ export class RunningTask implements TaskContext {
       first.push(next.value);
       values += next.value.rowCount * Math.max(types.length, 1);
     }
-    return this.#loadTable(types, [first, rest]);
+    return this.#loadTable(['temp', `loaded${++this.#loadedTables}`], types, [first, rest]);
+  }
+
+  /** The same through another connection, so the batches may come of a query that is being read. */
+  loadAside(
+    types: readonly SqlType[],
+    batches: AsyncIterable<Batch> | Iterable<Batch>,
+  ): Promise<KernelQuery> {
+    const table = `aside${randomUUID().replaceAll('-', '')}`;
+    this.onEnd(() => this.runShared(`DROP TABLE IF EXISTS memory.main.${table}`));
+    return RunningTask.run(this.kernel, this.settings, this.signal, (aside) =>
+      aside.#loadTable(['memory', table], types, [batches]),
+    );
+  }
+
+  /** Runs the query once, and keeps its rows until the task ends. */
+  async store(query: KernelQuery): Promise<KernelQuery> {
+    const table = `loaded${++this.#loadedTables}`;
+    await this.run(`CREATE TEMPORARY TABLE ${table} AS ${query}`);
+    return `SELECT * FROM temp.main.${table}`;
   }
 
   async #loadTable(
+    [database, table]: readonly ['temp' | 'memory', string],
     types: readonly SqlType[],
     parts: readonly (AsyncIterable<Batch> | Iterable<Batch>)[],
   ): Promise<KernelQuery> {
-    const table = `loaded${++this.#loadedTables}`;
     // A table needs a column, even where only its rows are counted.
     const stored = types.length > 0 ? types : [BOOL];
     const columns = stored.map((type, index) => `f${index} ${kernelType(type)}`);
-    await this.run(`CREATE TEMPORARY TABLE ${table} (${columns.join(', ')})`);
-    const appender = await this.lease.connection.createAppender(table, 'main', 'temp');
+    const kind = database === 'temp' ? 'TEMPORARY TABLE' : 'TABLE';
+    await this.run(`CREATE ${kind} ${table} (${columns.join(', ')})`);
+    const appender = await this.lease.connection.createAppender(table, 'main', database);
     try {
       for (const batches of parts) {
         for await (const { rowCount, columns } of batches) {
@@ -164,7 +197,7 @@ export class RunningTask implements TaskContext {
       appender.clear();
       appender.closeSync();
     }
-    return `SELECT * FROM temp.main.${table}`;
+    return `SELECT * FROM ${database}.main.${table}`;
   }
 
   /** Frees the rows that have been loaded so far, whose queries are then of no more use. */
@@ -183,6 +216,7 @@ export class RunningTask implements TaskContext {
     const dialect = new KernelDialect({
       source: (node) => (node === input ? { query } : undefined),
       callHost: (operation, args) =>
+        (operation.kind === 'call' ? this.bodies.print(operation, args) : undefined) ??
         `${this.kernel.hostFunctions.nameOf(operation, this.settings)}(${[...args, 0].join(', ')})`,
     });
     return printQuery(project(input, assignments), dialect);

@@ -2,19 +2,31 @@
  * Turns a task's plan into kernel SQL. Our sort-based operators cut the plan into stretches: each
  * is one query, which reads the operators below it as tables and feeds the one above.
  */
+import type { Batch } from '../../catalog/values/value.ts';
 import type { KernelQuery } from '../worker-connector.ts';
-import type { Plan, ReceiveNode, WithNode } from '../plan/nodes.ts';
+import type { Column, Plan, ReceiveNode, WithNode } from '../plan/nodes.ts';
 import { carriesCodes, isSortBased } from '../plan/orderings.ts';
+import { standsAlone } from '../plan/placement/sharing.ts';
 import { allNodes, columnsOf, inputsOf, mapChildren, subqueriesOf } from '../plan/traverse.ts';
 import { definitionOf } from '../sql/functions/registry.ts';
 import type { Source } from '../sql/print/dialect.ts';
 import { KernelDialect } from '../sql/print/kernel-dialect.ts';
+import type { ListFold } from '../sql/print/kernel-folds.ts';
 import { printQuery } from '../sql/print/query.ts';
 import type { RunningTask } from './running-task.ts';
 import { queryOf } from './sorted/kernel-output.ts';
 import { Operators } from './sorted/operators.ts';
 import type { Stream } from './sorted/streams.ts';
 import { workspaceOf } from './sorted/workspace.ts';
+import { sortedFolds } from './user-code/aggregates.ts';
+import { folderOf, foldLists, RunBuilder } from './user-code/folding.ts';
+import type { CodeOperator } from './user-code/operator.ts';
+import { streamedSets } from './user-code/sets.ts';
+
+const CODE_OPERATORS: readonly CodeOperator[] = [sortedFolds, streamedSets];
+
+/** Far below the ids that the printer and the sort-based operators make up. */
+const FIRST_SCRATCH_ID = -(2 ** 20);
 
 export interface StretchContext {
   /** The coordinator's number for the task. */
@@ -28,6 +40,10 @@ export interface StretchContext {
 
 /** The SQL that each plan was last printed as, and the settings and sources that it was printed for. */
 const printed = new WeakMap<Plan, { readonly sources: string; readonly query: KernelQuery }>();
+
+function codeOperatorsFor(node: Plan): CodeOperator[] {
+  return CODE_OPERATORS.filter((operator) => operator.takes(node) && standsAlone(node, new Map()));
+}
 
 function childrenOf(node: Plan): Plan[] {
   return [...inputsOf(node), ...subqueriesOf(node)];
@@ -59,13 +75,15 @@ export class Stretches {
   readonly #shared = new Map<number, Source>();
   #crossing: ReadonlySet<number> = new Set();
   #namesTask = false;
+  #scratchId = FIRST_SCRATCH_ID;
 
   constructor(private readonly context: StretchContext) {}
 
   /** Our operators have read their inputs by the time this returns. */
   async print(plan: Plan): Promise<KernelQuery> {
     const nodes = allNodes(plan);
-    if (nodes.some(isSortBased)) return this.#printStretch(plan, this.#operatorsFor(plan));
+    if (nodes.some((node) => isSortBased(node) || codeOperatorsFor(node).length > 0))
+      return this.#printStretch(plan, this.#operatorsFor(plan));
     for (const node of nodes) {
       if (!this.#sources.has(node)) this.#sources.set(node, await this.context.openLeaf(node));
     }
@@ -87,13 +105,27 @@ export class Stretches {
     return new KernelDialect({
       source: (node) => this.#sources.get(node),
       callHost: (operation, args) => {
+        const lent = operation.kind === 'call' && task.bodies.print(operation, args);
+        this.#namesTask ||= Boolean(lent);
+        if (lent) return lent;
         const needsTask =
           operation.kind === 'call' && definitionOf('scalar', operation.signature).inSession;
         this.#namesTask ||= Boolean(needsTask);
         const name = task.kernel.hostFunctions.nameOf(operation, task.settings);
         return `${name}(${[...args, needsTask ? id : 0].join(', ')})`;
       },
+      callFold: (fold) => this.#callFold(fold),
     });
+  }
+
+  #callFold({ rows, argumentTypes, transition, initial, state }: ListFold): string | undefined {
+    const { task } = this.context;
+    const folder = folderOf(transition, argumentTypes.length, task);
+    if (!folder) return undefined;
+    this.#namesTask = true;
+    const runs = () => new RunBuilder(initial, transition.isStrict, argumentTypes.length);
+    const fold = ({ columns: [lists = []] }: Batch) => foldLists(lists, runs(), folder);
+    return task.bodies.lend([rows.type], state, fold, false)([rows.sql]);
   }
 
   #operatorsFor(root: Plan): Operators {
@@ -117,14 +149,27 @@ export class Stretches {
   /** Opens a stretch's leaves, and returns it alone. At most `limit` of its rows will be read. */
   async #open(node: Plan, operators: Operators, limit = Infinity): Promise<Plan> {
     if (carriesCodes(node)) {
-      return this.#leaf(node, this.#sourceOf(node, await operators.stream(node, { limit })));
+      return this.#leaf(
+        columnsOf(node),
+        this.#sourceOf(node, await operators.stream(node, { limit })),
+      );
+    }
+    for (const operator of codeOperatorsFor(node)) {
+      const rest = await operator.run(node, {
+        task: this.context.task,
+        limit,
+        print: (plan) => this.#printStretch(plan, operators),
+        leaf: (columns, query) => this.#leaf(columns, { query }),
+        column: (type) => ({ id: this.#scratchId--, name: 'value', type }),
+      });
+      if (rest) return this.#open(rest, operators, limit);
     }
     if (node.kind === 'with' && this.#crossing.has(node.id)) {
       await this.#share(node, operators);
       return this.#open(node.input, operators, limit);
     }
     const shared = node.kind === 'shared' && this.#shared.get(node.id);
-    if (shared) return this.#leaf(node, shared);
+    if (shared) return this.#leaf(columnsOf(node), shared);
     if (!this.#sources.has(node)) this.#sources.set(node, await this.context.openLeaf(node));
     if (this.#sources.get(node)) return node;
     const opened = new Map<Plan, Plan>();
@@ -143,9 +188,9 @@ export class Stretches {
     return { query: queryOf(this.context.task, rows, types) };
   }
 
-  /** Stands for the node, so that the printer does not look into it. */
-  #leaf(node: Plan, source: Source): Plan {
-    const leaf: Plan = { kind: 'values', columns: columnsOf(node), rows: [] };
+  /** Stands for a node, so that the printer does not look into it. */
+  #leaf(columns: readonly Column[], source: Source): Plan {
+    const leaf: Plan = { kind: 'values', columns, rows: [] };
     this.#sources.set(leaf, source);
     return leaf;
   }

@@ -3,7 +3,7 @@
  * whole process, so nothing here is allowed to end it but `retire`, which waits for every task.
  */
 import { setMaxListeners } from 'node:events';
-import type { MessagePort } from 'node:worker_threads';
+import { type MessagePort, receiveMessageOnPort } from 'node:worker_threads';
 import { sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { WorkerConnector } from '../worker-connector.ts';
 import type { Exchanges } from './exchange.ts';
@@ -45,6 +45,9 @@ class WorkerThread {
   ) {
     this.#kernel = Kernel.open(options, {
       onFatal: (error) => this.fail(error),
+      hearMessages: () => {
+        for (let next; (next = receiveMessageOnPort(port));) this.receive(next.message as ToWorker);
+      },
       ask: (id, question) =>
         askAndWait((path) =>
           port.postMessage({ kind: 'ask', id, question, path } satisfies FromWorker, [path.port]),

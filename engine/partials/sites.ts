@@ -61,6 +61,11 @@ function roundsItsSum({ signature, column }: AggregateCall): boolean {
   return signature.startsWith('sum(') && /^(float4|quotient)$/.test(column.type.kind);
 }
 
+function mayVary({ signature }: AggregateCall): boolean {
+  const { step } = definitionOf('aggregate', signature).transitions ?? {};
+  return step !== undefined && someExpr(step.expr, looksBeyondRow);
+}
+
 function byName<T>(items: readonly T[], names: readonly string[]): T[] {
   const named = items.map((item, place) => ({ item, name: nth(names, place) }));
   return named.sort((a, b) => (a.name < b.name ? -1 : 1)).map(({ item }) => item);
@@ -79,6 +84,7 @@ function siteAt(node: Plan, ids: Ids, { connectors, settings }: QueryContext): S
   const parting = scan && connectors.all.get(scan.table.connector)?.parts;
   const columns = columnsOf(node);
   if (!parting || columns.length === 0 || node.aggregates.some(roundsItsSum)) return undefined;
+  if (node.aggregates.some(mayVary)) return undefined;
   if (columns.some(({ type }) => UNKEPT_KINDS.test(type.kind))) return undefined;
 
   const { keys, calls } = groupingOver(node, block);

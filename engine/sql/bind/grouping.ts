@@ -20,15 +20,16 @@ import {
   substitute,
 } from '../../plan/traverse.ts';
 import { isVolatile } from '../evaluate.ts';
-import { isMergeable } from '../functions/registry.ts';
+import { definitionOf, isMergeable } from '../functions/registry.ts';
 import { aggregateBySets } from './grouping-sets.ts';
 import { inputOrder } from './input-order.ts';
 import type { Scope } from './scope.ts';
 
-/** Whether the result shows the order of the rows, and the call names none. */
+/** Whether the result may show the order of the rows, and the call names none. */
 function showsInputOrder({ signature, column: { type }, order, distinct }: AggregateCall): boolean {
   const isSequence = type.kind === 'array' || type.kind === 'text' || type.kind === 'bytea';
-  return isSequence && !order && !distinct && !isMergeable(signature);
+  const isUsers = definitionOf('aggregate', signature).transitions !== undefined;
+  return (isSequence || isUsers) && !order && !distinct && !isMergeable(signature);
 }
 
 export class Grouping {

@@ -4,7 +4,7 @@ import { arrayOf, BYTEA, recordOf, type SqlType, TEXT } from '../../../catalog/t
 import { compareValues } from '../../../catalog/values/compare.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { literal, nth } from '../../plan/build.ts';
-import type { Expr } from '../../plan/nodes.ts';
+import type { Expr, SortKey } from '../../plan/nodes.ts';
 import { sameExpr } from '../../plan/equality.ts';
 import { elementType, MANY_DIMENSIONS, requireEquality } from './arrays.ts';
 import {
@@ -24,6 +24,17 @@ interface ArgumentKey {
   readonly nullsFirst?: boolean;
 }
 
+/** For `:distinct_records` and its like: the call's order, and then that of all its arguments. */
+export function distinctOrder(args: readonly Expr[], order: readonly SortKey[]): string {
+  const uncast = (expr: Expr): Expr => (expr.kind === 'cast' ? uncast(nth(expr.args, 0)) : expr);
+  const written = order.map(({ expr, descending, nullsFirst }) => {
+    const place = args.findIndex((arg) => sameExpr(uncast(arg), uncast(expr)));
+    return { place: Math.max(place, 0), descending, nullsFirst };
+  });
+  const keys: ArgumentKey[] = [...written, ...args.map((_, place) => ({ place }))];
+  return JSON.stringify(keys);
+}
+
 /**
  * An array of the group's values, or of records if there are two arguments. The kernel's `DISTINCT`
  * knows neither our order nor our equality, so JavaScript finishes what it starts.
@@ -31,15 +42,9 @@ interface ArgumentKey {
 export function collect(expansion: Expansion, ...args: Expr[]): Expr {
   if (!expansion.distinct) return expansion.call(':collect', ...args);
   for (const { type } of args) requireEquality(type);
-  const uncast = (expr: Expr): Expr => (expr.kind === 'cast' ? uncast(nth(expr.args, 0)) : expr);
-  const written = expansion.order.map(({ expr, descending, nullsFirst }) => {
-    const place = args.findIndex((arg) => sameExpr(uncast(arg), uncast(expr)));
-    return { place: Math.max(place, 0), descending, nullsFirst };
-  });
-  const keys: ArgumentKey[] = [...written, ...args.map((_, place) => ({ place }))];
   const rows = expansion.callUnordered(':collect', ...args);
-  const name = args.length > 1 ? ':distinct_pairs' : ':distinct_values';
-  return expansion.call(name, rows, literal(TEXT, JSON.stringify(keys)));
+  const name = args.length > 1 ? ':distinct_records' : ':distinct_values';
+  return expansion.call(name, rows, literal(TEXT, distinctOrder(args, expansion.order)));
 }
 
 function sortDistinct(rows: Value[][], types: readonly SqlType[], keysAsJson: string): Value[][] {
@@ -59,11 +64,15 @@ function sortDistinct(rows: Value[][], types: readonly SqlType[], keysAsJson: st
   return sorted.filter((row, index) => index === 0 || compare(row, nth(sorted, index - 1)) !== 0);
 }
 
+function fieldTypes({ argumentTypes }: CallSite): SqlType[] {
+  const record = elementType({ type: nth(argumentTypes, 0) });
+  return record.kind === 'record' ? record.fields.map(({ type }) => type) : [];
+}
+
 /** The types of the two values in each record of a call's first argument. */
-export function pairTypes({ argumentTypes }: CallSite): [SqlType, SqlType] {
-  const pair = elementType({ type: nth(argumentTypes, 0) });
-  const fields = pair.kind === 'record' ? pair.fields : [];
-  return [nth(fields, 0).type, nth(fields, 1).type];
+export function pairTypes(site: CallSite): [SqlType, SqlType] {
+  const types = fieldTypes(site);
+  return [nth(types, 0), nth(types, 1)];
 }
 
 type Pair<T> = [value: T | null, separator: T | null];
@@ -90,9 +99,9 @@ export const collecting: readonly FunctionDefinition[] = [
         keys,
       ).flat(),
   }),
-  scalar(':distinct_pairs(any, text)', sameAsFirst, {
-    evaluate: ([pairs, keys]: [Value[][], string], site) =>
-      sortDistinct(pairs, pairTypes(site), keys),
+  scalar(':distinct_records(any, text)', sameAsFirst, {
+    evaluate: ([rows, keys]: [Value[][], string], site) =>
+      sortDistinct(rows, fieldTypes(site), keys),
   }),
   aggregateMacro('array_agg(any)', (expansion, value) => {
     if (value.type.kind === 'array') throw unsupported(MANY_DIMENSIONS);

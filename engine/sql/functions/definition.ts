@@ -13,6 +13,7 @@ import {
 import type { TextSettings, Value } from '../../../catalog/values/value.ts';
 import type { Environment } from '../../environment.ts';
 import type { Expr, SortKey } from '../../plan/nodes.ts';
+import type { BodyContext, OpenBody, Transitions } from './bodies.ts';
 import { quoteString } from '../print/kernel-values.ts';
 
 /** `any` takes a value as it is. Every `T` of one call is brought to a common type. */
@@ -79,6 +80,10 @@ export interface ScalarBody {
     environment: Environment,
     site: CallSite,
   ) => Value | Promise<Value>;
+  /** In place of all those, for users' code. Only a worker runs it, once for each of its tasks. */
+  readonly open?: (site: CallSite, task: BodyContext) => OpenBody;
+  /** What a call costs on the one thread that makes a task's calls, in the unit of `ScanStatistics`. */
+  readonly serialCost?: number;
   /** For one that sets or reads the session's latest value of the sequence in its first argument. */
   readonly latestValue?: 'sets' | 'reads';
   /** For named arguments: each parameter's name. Those left out of a call take their `defaults`. */
@@ -102,6 +107,8 @@ export interface ScalarBody {
 export interface AggregateBody {
   /** One call of a kernel aggregate, which `DISTINCT`, `ORDER BY` and `OVER` are added to. */
   readonly sql: Template;
+  /** In place of any SQL, for a user's aggregate. The call's result is the state. */
+  readonly transitions?: Transitions;
   /** Turns that call's result, `$1`, into ours. */
   readonly finish?: Template;
   /** The kernel aggregate that combines the results of disjoint parts, if there is one. */

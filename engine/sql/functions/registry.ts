@@ -68,8 +68,8 @@ export function procedures(): readonly Procedure[] {
 
 /** Whether an aggregate's results over disjoint rows can be combined. */
 export function isMergeable(signature: string): boolean {
-  const { merge, mergeSketches } = definitionOf('aggregate', signature);
-  return (merge ?? mergeSketches) !== undefined;
+  const { merge, mergeSketches, transitions } = definitionOf('aggregate', signature);
+  return (merge ?? mergeSketches ?? transitions?.combine) !== undefined;
 }
 
 export function isRegistered(signature: string): boolean {

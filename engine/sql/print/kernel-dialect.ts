@@ -19,6 +19,7 @@ import { definitionOf } from '../functions/registry.ts';
 import type { AggregateParts, Dialect, FromClause, Source, Surroundings, Term } from './dialect.ts';
 import { printExpr } from './expressions.ts';
 import { castTemplate } from './kernel-casts.ts';
+import { type ListFold, listFoldOf, printReduction } from './kernel-folds.ts';
 import { reshape } from './kernel-shapes.ts';
 import { convertParts, intervalLength, kernelLiteral, kernelType } from './kernel-values.ts';
 
@@ -32,6 +33,8 @@ export interface KernelHost {
   source(node: Plan): Source | undefined;
   /** Kernel SQL that has JavaScript compute the operation. */
   callHost(operation: CallExpr | CastExpr, args: readonly string[]): string;
+  /** The same for a user's aggregate, unless only the kernel can compute its transitions. */
+  callFold?(fold: ListFold): string | undefined;
 }
 
 /** The plan's type, with as few digits as the arguments' own types allow. */
@@ -144,7 +147,9 @@ export class KernelDialect implements Dialect {
 
   call(expr: CallExpr, operands: readonly Term[]): Term {
     const definition = definitionOf('scalar', expr.signature);
-    const { sql, returns, volatile, finiteOnly } = definition;
+    const { sql, returns, finiteOnly } = definition;
+    // Users' code is too costly to repeat.
+    const volatile = definition.open ? true : definition.volatile;
     const args = definition.onlyCompares
       ? operands.map((term, place) => this.#asCompared(term, nth(expr.args, place)))
       : operands;
@@ -205,8 +210,10 @@ export class KernelDialect implements Dialect {
     });
   }
 
-  aggregate(call: AggregateCall, { args, filter, order, over, merging }: AggregateParts): Term {
+  aggregate(call: AggregateCall, parts: AggregateParts): Term {
+    const { args, filter, order, over, merging } = parts;
     const {
+      transitions,
       sql,
       merge,
       mergeSketches,
@@ -215,6 +222,10 @@ export class KernelDialect implements Dialect {
       onlyCompares,
       mayWrap,
     } = definitionOf('aggregate', call.signature);
+    if (transitions) {
+      const fold = listFoldOf(call, parts, transitions, this);
+      return { sql: this.host.callFold?.(fold) ?? printReduction(fold, this), type: fold.state };
+    }
     if (merging && mergeSketches)
       return { sql: this.#fill(mergeSketches, args), type: call.column.type };
     let template = merging ? `${merge}($1)` : sql;
