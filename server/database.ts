@@ -40,6 +40,7 @@ import { batchOptions } from './batch.ts';
 import { log, logFault } from './log.ts';
 import { openOwnObjects } from './objects.ts';
 import { type DatabaseOptions, VERSION } from './options.ts';
+import { Parts } from './parts.ts';
 import { createPool, openSegmentCache } from './pool.ts';
 import { openOwnReplicas, resolveReplicas } from './replicas.ts';
 import { SOURCES } from './sources.ts';
@@ -156,14 +157,7 @@ function resolveAllowed(directory: string): Promise<string> {
 }
 
 export async function openDatabase(options: DatabaseOptions): Promise<Database> {
-  const closers: (() => Promise<void>)[] = [];
-  const owned = <T extends { close(): Promise<void> }>(part: T): T => {
-    closers.push(() => part.close());
-    return part;
-  };
-  const close = async () => {
-    for (const closeOne of closers.splice(0).reverse()) await closeOne();
-  };
+  const { owned, close } = new Parts();
   try {
     const allowed = await Promise.all(options.allowDir.map(resolveAllowed));
     const { layout } = owned(await openDataDirectory(options.data));
@@ -194,9 +188,11 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     await workers.start();
     const stop = new AbortController();
     const collecting = collectGarbage(transactions, catalogs, segments, stop.signal);
-    closers.push(() => {
-      stop.abort();
-      return collecting;
+    owned({
+      close() {
+        stop.abort();
+        return collecting;
+      },
     });
     const residents = owned(
       new Residents({

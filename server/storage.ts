@@ -10,6 +10,7 @@ import { Transactions } from '../catalog/txn/transactions.ts';
 import { refuseIfRestoring } from './backup/mark.ts';
 import { logFault } from './log.ts';
 import type { DatabaseOptions } from './options.ts';
+import type { Owned } from './parts.ts';
 import { type StoreSpec, storeSpecOf } from './store-reader.ts';
 
 export interface Storage {
@@ -25,9 +26,6 @@ export interface Storage {
   readonly node?: ClusterNode;
   readonly clock?: IntervalClock;
 }
-
-/** Has the part closed with the database, before those that it was handed earlier. */
-export type Owned = <T extends { close(): Promise<void> }>(part: T) => T;
 
 async function openEmbedded(options: DatabaseOptions, layout: DataLayout, owned: Owned) {
   const store = owned(await LoggedStore.open(openLmdb(layout.store), layout.store));

@@ -15,6 +15,7 @@ import { TaskService } from '../engine/exec/remote/service.ts';
 import { spooledExchanges } from '../engine/exec/spool.ts';
 import { log, logFault } from './log.ts';
 import { type DatabaseOptions, VERSION } from './options.ts';
+import { Parts } from './parts.ts';
 import { createPool, openSegmentCache } from './pool.ts';
 import { resolveReplicas } from './replicas.ts';
 import { storeSpecOf } from './store-reader.ts';
@@ -59,11 +60,7 @@ export async function work(options: WorkerOptions): Promise<void> {
     });
   }
   const stopped = nextSignal();
-  const parts: { close(): Promise<void> }[] = [];
-  const owned = <T extends (typeof parts)[number]>(part: T): T => {
-    parts.unshift(part);
-    return part;
-  };
+  const { owned, close } = new Parts();
   try {
     const { layout } = owned(await openDataDirectory(options.data));
     const objects = await resolveObjects(options, layout);
@@ -110,6 +107,6 @@ export async function work(options: WorkerOptions): Promise<void> {
     log('draining');
     await Promise.race([service.drain(AbortSignal.timeout(options.drainTimeout)), nextSignal()]);
   } finally {
-    for (const part of parts) await part.close();
+    await close();
   }
 }

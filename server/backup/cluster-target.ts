@@ -9,7 +9,8 @@ import type { DataLayout } from '../../catalog/store/data-directory.ts';
 import type { WriteBatch } from '../../catalog/store/key-value.ts';
 import { logFault } from '../log.ts';
 import type { DatabaseOptions } from '../options.ts';
-import { type Owned, requireSharedObjects } from '../storage.ts';
+import type { Owned } from '../parts.ts';
+import { requireSharedObjects } from '../storage.ts';
 import type { Target } from './loading.ts';
 
 const LOOK_EVERY_MS = 200;

@@ -7,7 +7,7 @@ import { openObjects, resolveObjects } from '../../catalog/store/open-objects.ts
 import { LAST_COMMIT_KEY, timestampRecord } from '../../catalog/txn/version-keys.ts';
 import { isFileName } from '../../connectors/segments/segment.ts';
 import type { DatabaseOptions } from '../options.ts';
-import type { Owned } from '../storage.ts';
+import type { Owned } from '../parts.ts';
 import type { Summary } from './format.ts';
 import { load, requireEmpty, type Target } from './loading.ts';
 import { Premises } from './premises.ts';
