@@ -70,6 +70,10 @@ const FIRST_OBJECTS: readonly CatalogObject[] = [
 function alreadyExists(holder: CatalogObject, name: string) {
   if (holder.object === 'role' || holder.object === 'server')
     return sqlError('duplicateObject', `${holder.object} "${name}" already exists`);
+  if (holder.object === 'function') {
+    const message = `function "${holder.name}" already exists with same argument types`;
+    return sqlError('duplicateFunction', message);
+  }
   if (holder.object === 'schema')
     return sqlError('duplicateSchema', `schema "${name}" already exists`);
   return sqlError('duplicateTable', `relation "${name}" already exists`);

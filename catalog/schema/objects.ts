@@ -4,6 +4,7 @@
  */
 import type { Field, RecordType, SqlType } from '../types.ts';
 import type { Value } from '../values/value.ts';
+import type { RoutineParts } from './routines.ts';
 
 export type ObjectId = number;
 
@@ -34,7 +35,8 @@ export type Privilege =
   | 'REFERENCES'
   | 'TRIGGER'
   | 'USAGE'
-  | 'CREATE';
+  | 'CREATE'
+  | 'EXECUTE';
 
 export interface Grant {
   readonly grantee: ObjectId;
@@ -99,6 +101,8 @@ export interface StoredExpression {
   readonly columns: readonly Pin[];
   /** The types it casts to, and the relations it names in strings, as `nextval('t_id_seq')` does. */
   readonly relations?: readonly Pin[];
+  /** The users' functions that it calls. */
+  readonly routines?: readonly Pin[];
   /** An identity column's own call of `nextval`, which needs no privilege on the sequence. */
   readonly drawsIdentity?: boolean;
 }
@@ -306,6 +310,8 @@ export interface ViewDefinition extends Relation {
   readonly sources: readonly (ViewSource & { readonly name: string })[];
   /** The types it casts to, and the relations it names in strings. */
   readonly relations?: readonly Pin[];
+  /** The users' functions that it calls. */
+  readonly routines?: readonly Pin[];
   /** The servers of its three-part names. */
   readonly servers?: readonly Pin[];
   /** Where it names files or servers' tables, whose columns may change: its query's names at first. */
@@ -347,10 +353,17 @@ export function recordTypeOf({ id, arrayId, name, columns }: TypeDefinition): Re
   return { kind: 'record', fields, composite: { id, arrayId, name } };
 }
 
+/** A user's function or aggregate. */
+export interface RoutineDefinition extends Relation, RoutineParts {
+  readonly object: 'function';
+  /** Those of its last inputs. */
+  readonly defaults: readonly StoredExpression[];
+}
+
 export type RelationDefinition =
   TableDefinition | ForeignTableDefinition | ViewDefinition | SequenceDefinition | TypeDefinition;
 export type CatalogObject =
-  RoleDefinition | SchemaDefinition | ServerDefinition | RelationDefinition;
+  RoleDefinition | SchemaDefinition | ServerDefinition | RoutineDefinition | RelationDefinition;
 export type ObjectOf<Kind extends CatalogObject['object']> = Extract<
   CatalogObject,
   { object: Kind }

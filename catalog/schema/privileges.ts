@@ -7,12 +7,14 @@ import {
   type Privilege,
   type RelationDefinition,
   type RoleDefinition,
+  type RoutineDefinition,
   type SchemaDefinition,
   type ServerDefinition,
 } from './objects.ts';
 import type { CatalogSnapshot } from './snapshot.ts';
 
-export type Securable = SchemaDefinition | ServerDefinition | RelationDefinition;
+export type Securable =
+  SchemaDefinition | ServerDefinition | RoutineDefinition | RelationDefinition;
 
 const TABLE_PRIVILEGES: readonly Privilege[] = [
   'INSERT',
@@ -28,6 +30,7 @@ const TABLE_PRIVILEGES: readonly Privilege[] = [
 export const PRIVILEGES_ON: Readonly<Record<Securable['object'], readonly Privilege[]>> = {
   schema: ['USAGE', 'CREATE'],
   server: ['USAGE'],
+  function: ['EXECUTE'],
   table: TABLE_PRIVILEGES,
   'foreign table': TABLE_PRIVILEGES,
   view: TABLE_PRIVILEGES,

@@ -8,12 +8,14 @@ import type {
   ObjectOf,
   RelationDefinition,
   RoleDefinition,
+  RoutineDefinition,
   SchemaDefinition,
   SequenceDefinition,
   ServerDefinition,
   TableDefinition,
   ViewDefinition,
 } from './objects.ts';
+import { inputKey } from './routines.ts';
 
 export interface IndexOnTable {
   readonly table: TableDefinition;
@@ -41,6 +43,8 @@ export function namesTakenBy(object: CatalogObject): string[] {
   if (!('schema' in object)) {
     return [qualified(object.object, object.name)];
   }
+  if (object.object === 'function')
+    return [`function ${object.schema}(${inputKey(object)}).${object.name}`];
   const indexes = object.object === 'table' ? object.indexes : [];
   return [object, ...indexes].map(({ name }) => qualified(object.schema, name));
 }
@@ -50,6 +54,7 @@ export class CatalogSnapshot {
   #hasTemporarySchemas: boolean | undefined;
   #foreignTables: readonly ForeignTableDefinition[] | undefined;
   #hiddenViews: readonly Hidden[] | undefined;
+  #routines: Map<string, RoutineDefinition[]> | undefined;
   #references: Map<ObjectId, Reference[]> | undefined;
 
   #asPast: CatalogSnapshot | undefined;
@@ -119,8 +124,18 @@ export class CatalogSnapshot {
 
   relationsIn(schema: ObjectId): RelationDefinition[] {
     return [...this.objects.values()].flatMap((object) =>
-      'schema' in object && object.schema === schema ? object : [],
+      'schema' in object && object.object !== 'function' && object.schema === schema ? object : [],
     );
+  }
+
+  /** Those of every schema. */
+  routinesNamed(name: string): readonly RoutineDefinition[] {
+    if (!this.#routines) {
+      this.#routines = new Map();
+      for (const routine of this.all('function'))
+        this.#routines.set(routine.name, [...(this.#routines.get(routine.name) ?? []), routine]);
+    }
+    return this.#routines.get(name) ?? [];
   }
 
   /** The object that has one of `namesTakenBy`'s names. */

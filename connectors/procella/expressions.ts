@@ -30,7 +30,7 @@ import {
   type Use,
 } from '../../engine/statements/ddl/expressions.ts';
 import { expressionText } from '../../engine/statements/ddl/deparse.ts';
-import { bindStored } from '../../engine/statements/stored-expressions.ts';
+import { bindStored } from '../../engine/sql/bind/stored-expressions.ts';
 import { storedRows } from '../../engine/statements/writes/rows.ts';
 import { inZone } from '../../engine/views/definitions.ts';
 import { invalidOption, isSortable } from '../segments/options.ts';

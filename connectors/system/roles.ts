@@ -24,6 +24,7 @@ const LETTERS: Readonly<Record<Privilege, string>> = {
   TRIGGER: 't',
   USAGE: 'U',
   CREATE: 'C',
+  EXECUTE: 'X',
 };
 
 /** A membership has no id of its own, so it is numbered, high above all ids, by its place. */

@@ -30,7 +30,7 @@ const OPERATORS: Readonly<Partial<Record<string, string>>> = {
 type Names = (id: ColumnId) => string;
 
 function nameIn(signature: string): string {
-  return signature.slice(0, signature.lastIndexOf('(')).replace(/^:/, '');
+  return signature.slice(0, signature.lastIndexOf('(')).replace(/^::?/, '');
 }
 
 export function describeExpr(expr: Expr, names: Names, settings: TextSettings): string {

@@ -13,6 +13,7 @@ import { runExplain } from './explain.ts';
 import type { Family } from './family.ts';
 import { foreign } from './foreign/family.ts';
 import { runOptimize } from './optimize.ts';
+import { routines } from './routines/family.ts';
 import { bindSelect, runSelect } from './select.ts';
 import { session } from './session/family.ts';
 import { writes } from './writes/family.ts';
@@ -21,6 +22,7 @@ const FAMILIES: readonly Family[] = [
   access,
   ddl,
   foreign,
+  routines,
   session,
   writes,
   {

@@ -23,7 +23,7 @@ import { type Binder, rootScope } from '../sql/bind/scope.ts';
 import { expect, parseStored, required } from '../sql/parse.ts';
 import { isMaterialized, materializedTable } from '../views/storage.ts';
 import { readForeignTable, readServerTable } from './foreign/reading.ts';
-import { applyPins } from './stored-expressions.ts';
+import { applyPins } from '../sql/bind/stored-expressions.ts';
 import { withIndexTerms } from './index-terms.ts';
 import { asTable } from './tables.ts';
 
@@ -66,7 +66,7 @@ export function requireReadable(actor: Actor, relation: NamedRelation): void {
 
 function relationWithId(id: ObjectId, { catalog, systemSchemas }: Environment): NamedRelation {
   const found = catalog.current.objects.get(id);
-  if (found && 'schema' in found) {
+  if (found && 'schema' in found && found.object !== 'function') {
     catalog.use(id);
     return found;
   }

@@ -143,8 +143,14 @@ function addAggregate(definition: AggregateFunction, args: readonly Expr[], site
   );
 }
 
-function apply(name: string, written: readonly Expr[], site: Site): Expr {
-  const { definition, args } = resolveCall(name, written, site);
+/** A name, or a function that has been chosen and whose arguments fit it. */
+export type Callee = string | FunctionDefinition;
+
+function apply(callee: Callee, written: readonly Expr[], site: Site): Expr {
+  const { definition, args } =
+    typeof callee === 'string'
+      ? resolveCall(callee, written, site)
+      : { definition: callee, args: written };
   const { coercer } = site.scope.binder;
   switch (definition.kind) {
     case 'scalar': {
@@ -165,7 +171,10 @@ function apply(name: string, written: readonly Expr[], site: Site): Expr {
     case 'aggregate':
       if (site.over) return addWindowCall(definition, args, site.over(), site);
       if (!definition.needsWindow) return addAggregate(definition, args, site);
-      throw sqlError('wrongObjectType', `window function ${name} requires an OVER clause`);
+      throw sqlError(
+        'wrongObjectType',
+        `window function ${definition.name} requires an OVER clause`,
+      );
     case 'macro': {
       const expansion: Expansion = {
         call: (inner, ...operands) => apply(inner, operands, site),
@@ -184,9 +193,9 @@ function apply(name: string, written: readonly Expr[], site: Site): Expr {
 }
 
 /** Gives a position to an error that a function's own definition raised. */
-export function applyAt(name: string, args: readonly Expr[], site: Site): Expr {
+export function applyAt(callee: Callee, args: readonly Expr[], site: Site): Expr {
   try {
-    return apply(name, args, site);
+    return apply(callee, args, site);
   } catch (error) {
     throw error instanceof SqlError ? error.located(site.where) : error;
   }

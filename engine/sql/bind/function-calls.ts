@@ -10,11 +10,17 @@ import { sameExpr } from '../../plan/equality.ts';
 import { referencesOf } from '../../plan/traverse.ts';
 import { fold } from '../fold.ts';
 import { elementType } from '../functions/arrays.ts';
-import { overloadsOf } from '../functions/registry.ts';
-import { at, match, refuse, required } from '../parse.ts';
-import { applyAt, call, functionName, isAggregate, refuseInside } from './calls.ts';
+import { definitionOf, overloadsOf } from '../functions/registry.ts';
+import { signatureOf } from '../functions/user/description.ts';
+import { at, refuse, required } from '../parse.ts';
+import { applyAt, call, type Callee, functionName, isAggregate, refuseInside } from './calls.ts';
 import { bindSortKeys } from './ordering.ts';
 import { bestOverloads, fitArguments } from './overloads.ts';
+import { describeAggregate, finish } from './routines/aggregates.ts';
+import { applyRoutine } from './routines/calls.ts';
+import type { Argument } from './routines/choice.ts';
+import type { Instance } from './routines/instances.ts';
+import { resolveCall } from './routines/resolution.ts';
 import { forClause, type Scope } from './scope.ts';
 import { bindWindow } from './windows.ts';
 
@@ -29,18 +35,16 @@ function spread(array: Expr, written: FuncCall, scope: Scope): readonly Expr[] {
 }
 
 /** The arguments in the order of the function's parameters, with defaults for those left out. */
-function bindArguments(name: string, written: FuncCall, scope: Scope): readonly Expr[] {
-  const positional: Expr[] = [];
-  const named = new Map<string, Expr>();
-  for (const node of written.args ?? []) {
-    const given = match(node, 'NamedArgExpr');
-    const expr = scope.binder.expr(given?.arg ?? node, scope);
-    if (given ? named.has(required(given.name)) : named.size > 0) {
-      throw sqlError('syntaxError', 'named arguments must come last, and each once', at(written));
-    }
-    if (given) named.set(required(given.name), expr);
-    else positional.push(expr);
-  }
+function arrange(
+  name: string,
+  given: readonly Argument[],
+  written: FuncCall,
+  scope: Scope,
+): readonly Expr[] {
+  const positional = given.flatMap((arg) => (arg.name === undefined ? arg.expr : []));
+  const named = new Map(
+    given.flatMap((arg) => (arg.name === undefined ? [] : [[arg.name, arg.expr]])),
+  );
   if (written.func_variadic) positional.push(...spread(required(positional.pop()), written, scope));
   const overloads = overloadsOf(name);
   if (
@@ -80,14 +84,16 @@ function bindArguments(name: string, written: FuncCall, scope: Scope): readonly 
 }
 
 function bindAggregateCall(
-  name: string,
+  callee: Callee,
   direct: readonly Expr[],
   written: FuncCall,
   scope: Scope,
 ): Expr {
   const { binder } = scope;
   const where = at(written);
-  const needsGroup = overloadsOf(name).some((each) => each.kind === 'macro' && each.withinGroup);
+  const name = typeof callee === 'string' ? callee : callee.name;
+  const overloads = typeof callee === 'string' ? overloadsOf(callee) : [callee];
+  const needsGroup = overloads.some((each) => each.kind === 'macro' && each.withinGroup);
   if (needsGroup !== Boolean(written.agg_within_group)) {
     const message = needsGroup
       ? `WITHIN GROUP is required for ordered-set aggregate ${name}`
@@ -130,7 +136,7 @@ function bindAggregateCall(
   const { over } = written;
   let window: Window | undefined;
   const modifiers = { distinct: written.agg_distinct ?? false, filter, order };
-  return applyAt(name, args, {
+  return applyAt(callee, args, {
     scope,
     where,
     modifiers,
@@ -138,16 +144,38 @@ function bindAggregateCall(
   });
 }
 
-export function bindFunctionCall(written: FuncCall, scope: Scope): Expr {
+export function refuseAggregateClauses(written: FuncCall): void {
+  const { agg_distinct, agg_star, agg_filter, agg_order, over } = written;
+  if (!(agg_distinct || agg_star || agg_filter || agg_order || over)) return;
+  const message = `${functionName(written)} is not an aggregate or window function`;
+  throw sqlError('wrongObjectType', message, at(written));
+}
+
+function bindRoutineCall(instance: Instance, written: FuncCall, scope: Scope): Expr {
+  const { aggregate } = instance.routine;
+  if (!aggregate) {
+    refuseAggregateClauses(written);
+    return applyRoutine(instance, scope, at(written));
+  }
+  const signature = signatureOf(describeAggregate(instance, aggregate, scope));
+  const args = instance.args.map(({ expr }) => expr);
+  const state = bindAggregateCall(definitionOf('aggregate', signature), args, written, scope);
+  return finish(aggregate, state, scope);
+}
+
+export function bindFunctionCall(
+  written: FuncCall,
+  scope: Scope,
+  resolution = resolveCall(written, scope),
+): Expr {
   const name = functionName(written);
   const where = at(written);
-  const args = bindArguments(name, written, scope);
+  const { args: given, instance } = resolution;
+  if (instance) return bindRoutineCall(instance, written, scope);
+  const args = arrange(name, given, written, scope);
   const overloads = overloadsOf(name);
   if (overloads.some(isAggregate)) return bindAggregateCall(name, args, written, scope);
-  const { agg_distinct, agg_star, agg_filter, agg_order, over } = written;
-  if (overloads.length > 0 && (agg_distinct || agg_star || agg_filter || agg_order || over)) {
-    throw sqlError('wrongObjectType', `${name} is not an aggregate or window function`, where);
-  }
+  if (overloads.length > 0) refuseAggregateClauses(written);
   // A type's name is a cast, as in `date(at)`.
   const type = overloads.length === 0 && args.length === 1 ? builtinNamed(name)?.type : undefined;
   return type

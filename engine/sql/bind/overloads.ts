@@ -4,7 +4,7 @@ import { arrayOf, isInteger, type SqlType, withNames } from '../../../catalog/ty
 import { nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import { rungsBetween } from '../casts.ts';
-import type { FunctionDefinition, Parameter } from '../functions/definition.ts';
+import type { FunctionDefinition, Overload, Parameter } from '../functions/definition.ts';
 import { canCast, type Coercer } from './coerce.ts';
 
 const PREFERRED = new Set<Parameter>(['text', 'float8', 'timestamptz', 'bool', 'interval']);
@@ -12,7 +12,7 @@ const PREFERRED = new Set<Parameter>(['text', 'float8', 'timestamptz', 'bool', '
 /** Going from a quotient to a fixed scale loses digits, so it is the last resort. */
 const QUOTIENT_TO_NUMERIC_DISTANCE = 10;
 
-function parameterAt({ parameters }: FunctionDefinition, index: number): Parameter {
+function parameterAt({ parameters }: Overload, index: number): Parameter {
   return nth(parameters, Math.min(index, parameters.length - 1));
 }
 
@@ -52,7 +52,7 @@ function isExact(type: SqlType, parameter: Parameter): boolean {
 }
 
 /** The type that `T` stands for in this call. */
-function polymorphicType(definition: FunctionDefinition, args: readonly Expr[], coercer: Coercer) {
+function polymorphicType(definition: Overload, args: readonly Expr[], coercer: Coercer) {
   const members = args.flatMap((arg, index): Expr[] => {
     const parameter = parameterAt(definition, index);
     if (parameter === 'T') return [arg];
@@ -62,7 +62,7 @@ function polymorphicType(definition: FunctionDefinition, args: readonly Expr[], 
   return coercer.commonType(members);
 }
 
-function accepts(definition: FunctionDefinition, args: readonly Expr[], coercer: Coercer): boolean {
+function accepts(definition: Overload, args: readonly Expr[], coercer: Coercer): boolean {
   const { parameters, variadic } = definition;
   return (
     (variadic ? args.length >= parameters.length : args.length === parameters.length) &&
@@ -74,11 +74,11 @@ function accepts(definition: FunctionDefinition, args: readonly Expr[], coercer:
 type Score = (type: SqlType, parameter: Parameter) => number | boolean;
 
 /** The best overloads for these arguments: none if none fits, several if the call is ambiguous. */
-export function bestOverloads(
-  overloads: readonly FunctionDefinition[],
+export function bestOverloads<Each extends Overload>(
+  overloads: readonly Each[],
   args: readonly Expr[],
   coercer: Coercer,
-): FunctionDefinition[] {
+): Each[] {
   const known = args.map(({ type }) => type).filter(({ kind }) => kind !== 'unknown');
   const likeTheOthers: Score = (type, parameter) =>
     type.kind === 'unknown' && known.some((other) => isExact(other, parameter));

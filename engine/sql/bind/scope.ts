@@ -1,7 +1,7 @@
 /** What names mean at one place in a statement. */
 import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt, WindowDef } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
-import { DATABASE_NAME, type TableDefinition } from '../../../catalog/schema/objects.ts';
+import { DATABASE_NAME, type Pin, type TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { Environment } from '../../environment.ts';
 import { findRelation as lookUp, searchPath } from '../../names.ts';
 import type { Ids } from '../../plan/build.ts';
@@ -44,6 +44,10 @@ export interface Binder {
   readonly merged: Map<ColumnId, Expr>;
   /** The names that have come from servers and files, which match in any letter case. */
   readonly foreignNames: Set<string>;
+  /** For stored SQL: the only users' functions that it sees. */
+  readonly pinnedRoutines?: readonly Pin[];
+  /** For SQL that is about to be stored: hears of each user's function that it calls. */
+  readonly onRoutine?: (pin: Pin) => void;
   expr(node: Node, scope: Scope): Expr;
   /** The plan's columns are the query's outputs. Those that are bare literals are still untyped. */
   query(statement: SelectStmt, outer: Scope): Plan;

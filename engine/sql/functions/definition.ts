@@ -66,6 +66,9 @@ interface Signature {
   readonly variadic: boolean;
 }
 
+/** What tells one overload from another. */
+export type Overload = Omit<Signature, 'signature'>;
+
 export interface ScalarBody {
   /** Returning nothing leaves this call to `evaluate`. */
   readonly sql?: Template | ((args: readonly Operand[], type: SqlType) => Template | undefined);

@@ -15,6 +15,7 @@ import { parameters } from './parameters.ts';
 import { routing } from './routing.ts';
 import { strings } from './strings.ts';
 import { syntax } from './syntax.ts';
+import { userDefinition } from './user/definitions.ts';
 import { writes } from './writes.ts';
 import { windows } from './windows.ts';
 
@@ -81,7 +82,7 @@ export function definitionOf<Kind extends FunctionDefinition['kind']>(
   kind: Kind,
   signature: string,
 ): Extract<FunctionDefinition, { kind: Kind }> {
-  const definition = bySignature.get(signature);
+  const definition = bySignature.get(signature) ?? userDefinition(signature);
   if (definition?.kind !== kind) throw new Error(`there is no ${kind} function ${signature}`);
   return definition as Extract<FunctionDefinition, { kind: Kind }>;
 }

@@ -14,7 +14,7 @@ import { constantValue } from '../../sql/fold.ts';
 import { expect, itemsOf, match, required } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
-import { bindStored } from '../stored-expressions.ts';
+import { bindStored } from '../../sql/bind/stored-expressions.ts';
 import { holdWriters, verifyNotNull } from '../writes/existing-rows.ts';
 import {
   completeColumn,

@@ -17,7 +17,7 @@ import { expect } from '../../sql/parse.ts';
 import { dropHiddenView } from '../../views/storage.ts';
 import type { StatementContext } from '../context.ts';
 import { scopeFor } from '../scope.ts';
-import { bindStored } from '../stored-expressions.ts';
+import { bindStored } from '../../sql/bind/stored-expressions.ts';
 import { columnType, requireIdentityType, requireStorable, withColumn } from './columns.ts';
 import { requireComparableColumns, storeCondition } from './constraints.ts';
 import { expressionKey, storePredicate } from './create-index.ts';

@@ -15,7 +15,7 @@ import { Coercer } from '../../sql/bind/coerce.ts';
 import { findType } from '../../sql/bind/type-names.ts';
 import { quoteIdentifier, splitIdentifiers } from '../../sql/identifiers.ts';
 import { at, walk } from '../../sql/parse.ts';
-import { castTypes, relationStrings, spellType } from '../stored-expressions.ts';
+import { castTypes, relationStrings, spellType } from '../../sql/bind/stored-expressions.ts';
 
 /** A relation's name as stored SQL has it inside a string. */
 export function relationString(

@@ -4,7 +4,7 @@ import type { Node, TypeCast } from 'libpg-query';
 import type * as library from 'pgsql-deparser';
 import { unsupported } from '../../../catalog/errors.ts';
 import { kindOf, match, parseStored, required } from '../../sql/parse.ts';
-import { parseExpression } from '../stored-expressions.ts';
+import { parseExpression } from '../../sql/bind/stored-expressions.ts';
 
 type Printer = typeof library.Deparser;
 type PrintContext = Parameters<library.Deparser['TypeCast']>[1];

@@ -24,7 +24,7 @@ import {
   relationStrings,
   spellingOf,
   spellType,
-} from '../stored-expressions.ts';
+} from '../../sql/bind/stored-expressions.ts';
 import { ConstantReader } from './constants.ts';
 import { expressionText } from './deparse.ts';
 

@@ -9,7 +9,7 @@ import {
 } from '../../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../../catalog/schema/snapshot.ts';
 import { outputName } from '../../sql/bind/outputs.ts';
-import { parseExpression } from '../stored-expressions.ts';
+import { parseExpression } from '../../sql/bind/stored-expressions.ts';
 
 const MAX_NAME_BYTES = 63;
 

@@ -13,7 +13,7 @@ import { actorOf, type Environment } from '../../environment.ts';
 import { isNull, literal, not, nth, TRUE } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import type { Scope } from '../../sql/bind/scope.ts';
-import { bindStored } from '../stored-expressions.ts';
+import { bindStored } from '../../sql/bind/stored-expressions.ts';
 
 /** A row's columns, by their ids in the table. */
 export type ValueOf = (column: number) => Expr;

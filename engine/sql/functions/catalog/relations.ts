@@ -59,6 +59,7 @@ export const listedRelations = indexed<ListedRelation>(function* ({ catalog, sys
     }
   }
   for (const definition of catalog.current.objects.values()) {
+    if (definition.object === 'function') continue;
     if (!('schema' in definition) || definition.schema === NO_SCHEMA) continue;
     const { id, name, schema } = definition;
     yield { oid: id, name, schema, definition };

@@ -1,14 +1,14 @@
 /** Binds the expressions that the catalog keeps: defaults, checks, and those of indexes. */
 import type { A_Const, Node, TypeCast, TypeName } from 'libpg-query';
-import type { Pin, StoredExpression } from '../../catalog/schema/objects.ts';
-import { INT8, REGCLASS } from '../../catalog/types.ts';
-import { literal, nth } from '../plan/build.ts';
-import type { Expr } from '../plan/nodes.ts';
-import { substitute } from '../plan/traverse.ts';
-import { rootScope, type Scope } from '../sql/bind/scope.ts';
-import { isBuiltInType } from '../sql/bind/type-names.ts';
-import { quoteIdentifier, splitIdentifiers } from '../sql/identifiers.ts';
-import { expect, match, namesOf, parseStored, required, walk } from '../sql/parse.ts';
+import type { Pin, StoredExpression } from '../../../catalog/schema/objects.ts';
+import { INT8, REGCLASS } from '../../../catalog/types.ts';
+import { literal, nth } from '../../plan/build.ts';
+import type { Expr } from '../../plan/nodes.ts';
+import { substitute } from '../../plan/traverse.ts';
+import { rootScope, type Scope } from './scope.ts';
+import { isBuiltInType } from './type-names.ts';
+import { quoteIdentifier, splitIdentifiers } from '../identifiers.ts';
+import { expect, match, namesOf, parseStored, required, walk } from '../parse.ts';
 
 export function parseExpression(sql: string): Node {
   const [target] = required(expect(parseStored(`SELECT ${sql}`), 'SelectStmt').targetList);

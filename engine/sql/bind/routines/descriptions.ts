@@ -1,0 +1,34 @@
+/** Describes a call of a function that is not in SQL, for the threads that will run it. */
+import type { RoutineDefinition } from '../../../../catalog/schema/objects.ts';
+import { inputsOf } from '../../../../catalog/schema/routines.ts';
+import type { Field, SqlType } from '../../../../catalog/types.ts';
+import type { Environment } from '../../../environment.ts';
+import { nth } from '../../../plan/build.ts';
+import type { UserFunction } from '../../functions/user/description.ts';
+import { columnNameOf } from './instances.ts';
+
+export function parametersOf(routine: RoutineDefinition, types: readonly SqlType[]): Field[] {
+  return inputsOf(routine).map(({ name }, place) => ({ name, type: nth(types, place) }));
+}
+
+function serverOf(id: number, { catalog }: Environment): UserFunction['server'] {
+  catalog.use(id);
+  const { name, wrapper, options } = catalog.current.get('server', id);
+  return { name, wrapper, options };
+}
+
+export function describeFunction(
+  routine: RoutineDefinition,
+  types: readonly SqlType[],
+  result: SqlType,
+  environment: Environment,
+): UserFunction {
+  const { name, language, body, symbol, returnsSet, strict, volatility, options } = routine;
+  return {
+    kind: 'function',
+    ...{ name, language, body, symbol, returnsSet, strict, volatility, options, result },
+    parameters: parametersOf(routine, types),
+    column: columnNameOf(routine),
+    server: routine.server === undefined ? undefined : serverOf(routine.server, environment),
+  };
+}

@@ -1,0 +1,42 @@
+/** Finds the users' functions that a name may mean, and shows them in messages. */
+import { sqlError } from '../../../../catalog/errors.ts';
+import { DATABASE_NAME, type RoutineDefinition } from '../../../../catalog/schema/objects.ts';
+import { requirePrivilege } from '../../../../catalog/schema/privileges.ts';
+import { actorOf, type Environment } from '../../../environment.ts';
+import { findSchema, searchPath } from '../../../names.ts';
+import type { Binder } from '../scope.ts';
+
+export interface Visible {
+  readonly routine: RoutineDefinition;
+  /** Its schema's place in the search path, counted from that of the built-in functions. */
+  readonly rank: number;
+}
+
+/** As in PostgreSQL, a temporary function is found only by its qualified name. */
+export function routinesOnPath(names: readonly string[], environment: Environment): Visible[] {
+  const [name = '', schemaName, database = DATABASE_NAME, more] = names.toReversed();
+  const all = environment.catalog.current.routinesNamed(name);
+  if (all.length === 0) return [];
+  if (more !== undefined || database !== DATABASE_NAME) {
+    const message = `cross-database references are not implemented: ${names.join('.')}`;
+    throw sqlError('featureNotSupported', message);
+  }
+  const path = schemaName === undefined ? searchPath(environment) : [schemaName];
+  return path.flatMap((each, place) => {
+    const schema = findSchema(each, environment);
+    if (!schema || (schema.temporary && schemaName === undefined)) return [];
+    requirePrivilege(actorOf(environment), 'USAGE', schema);
+    const rank = place - path.indexOf('pg_catalog');
+    return all.flatMap((routine) => (routine.schema === schema.id ? { routine, rank } : []));
+  });
+}
+
+/** Stored SQL sees only those that it called when it was written, whatever they are called now. */
+export function visibleRoutines(names: readonly string[], binder: Binder): Visible[] {
+  const { environment, pinnedRoutines } = binder;
+  if (!pinnedRoutines) return routinesOnPath(names, environment);
+  const written = names.join('.');
+  return pinnedRoutines
+    .filter(({ name }) => name === written)
+    .map(({ id }) => ({ routine: environment.catalog.current.get('function', id), rank: -1 }));
+}

@@ -1,0 +1,79 @@
+/** Binds a call's arguments, and finds the user's function that they select, if it is one. */
+import type { FuncCall } from 'libpg-query';
+import { SqlError, sqlError } from '../../../../catalog/errors.ts';
+import { requirePrivilege } from '../../../../catalog/schema/privileges.ts';
+import { inputsOf } from '../../../../catalog/schema/routines.ts';
+import { recordOf } from '../../../../catalog/types.ts';
+import { actorOf } from '../../../environment.ts';
+import { literal } from '../../../plan/build.ts';
+import { columnsOf } from '../../../plan/traverse.ts';
+import { overloadsOf } from '../../functions/registry.ts';
+import { at, expect, match, namesOf } from '../../parse.ts';
+import { functionName } from '../calls.ts';
+import { settleOutputs } from '../outputs.ts';
+import type { Scope } from '../scope.ts';
+import { type Argument, chooseRoutine, shownCall } from './choice.ts';
+import { type Instance, instantiate } from './instances.ts';
+import { type Visible, visibleRoutines } from './lookup.ts';
+
+function takesTable({ routine }: Visible, name: string | undefined, place: number): boolean {
+  const inputs = inputsOf(routine);
+  const input = name === undefined ? inputs[place] : inputs.find((each) => each.name === name);
+  return input?.generic === 'anytable';
+}
+
+function bindArguments(written: FuncCall, routines: readonly Visible[], scope: Scope): Argument[] {
+  const { binder } = scope;
+  const names = new Set<string>();
+  return (written.args ?? []).map((node, place, all) => {
+    const { name, arg = node } = match(node, 'NamedArgExpr') ?? {};
+    if (name === undefined ? names.size > 0 : names.has(name))
+      throw sqlError('syntaxError', 'named arguments must come last, and each once', at(written));
+    if (name !== undefined) names.add(name);
+    const link = match(arg, 'SubLink');
+    const isQuery = link?.subLinkType === 'EXPR_SUBLINK';
+    if (isQuery && routines.some((each) => takesTable(each, name, place))) {
+      const query = binder.query(expect(link.subselect, 'SelectStmt'), scope);
+      const table = settleOutputs(query, binder);
+      const fields = columnsOf(table).map((column) => ({ name: column.name, type: column.type }));
+      return { name, table, expr: literal(recordOf(fields), null) };
+    }
+    const isSpread = written.func_variadic && place === all.length - 1;
+    return { name, expr: binder.expr(arg, scope), isSpread };
+  });
+}
+
+export interface Resolution {
+  readonly args: readonly Argument[];
+  /** Nothing, if the call is left to the built-in functions. */
+  readonly instance?: Instance;
+}
+
+/** The transaction comes to depend on the function that is found. */
+export function resolveCall(written: FuncCall, scope: Scope): Resolution {
+  const { binder } = scope;
+  const { environment } = binder;
+  const names = namesOf(written.funcname);
+  const routines = visibleRoutines(names, binder);
+  const args = bindArguments(written, routines, scope);
+  if (routines.length === 0) return { args };
+  const name = functionName(written);
+  const builtIn = overloadsOf(name);
+  const choice = chooseRoutine(name, { routines, builtIn }, args, binder.coercer, at(written));
+  if (!choice && builtIn.length > 0 && !args.some(({ table }) => table)) return { args };
+  if (!choice) {
+    throw sqlError('undefinedFunction', `function ${shownCall(name, args)} does not exist`, {
+      ...at(written),
+      hint: 'No function matches the given name and argument types. You might need to add explicit type casts.',
+    });
+  }
+  const { routine } = choice;
+  environment.catalog.use(routine.id);
+  if (!binder.pinnedRoutines) requirePrivilege(actorOf(environment), 'EXECUTE', routine);
+  binder.onRoutine?.({ name: names.join('.'), id: routine.id });
+  try {
+    return { args, instance: instantiate(choice, args, scope) };
+  } catch (error) {
+    throw error instanceof SqlError ? error.located(at(written)) : error;
+  }
+}

@@ -1,0 +1,4 @@
+/** The languages that a function can be written in, besides SQL. */
+import type { Language } from './language.ts';
+
+export const LANGUAGES: Readonly<Record<string, Language>> = {};

@@ -1,0 +1,8 @@
+/** Statements that define users' functions and aggregates. */
+import type { Family } from '../family.ts';
+import { runDefine } from './create-aggregate.ts';
+import { runCreateFunction } from './create-function.ts';
+
+export const routines: Family = {
+  runs: { CreateFunctionStmt: runCreateFunction, DefineStmt: runDefine },
+};
