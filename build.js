@@ -17,6 +17,7 @@ await build({
   entryPoints: {
     cli: 'server/cli.ts',
     'worker-thread': 'server/worker-thread.ts',
+    'javascript-thread': 'engine/javascript/thread.ts',
     'sqlite-process': 'connectors/sqlite/process.ts',
   },
   bundle: true,
@@ -29,5 +30,14 @@ await build({
   entryPoints: ['server/bin.cts'],
   format: 'cjs',
   outExtension: { '.js': '.cjs' },
+});
+// QuickJS runs this one.
+await build({
+  ...options,
+  entryPoints: { 'javascript-guest': 'engine/javascript/guest.ts' },
+  bundle: true,
+  format: 'iife',
+  globalName: 'guest',
+  sourcemap: false,
 });
 chmodSync(new URL('dist/server/bin.cjs', import.meta.url), 0o755);

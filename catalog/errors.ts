@@ -57,6 +57,7 @@ const SQLSTATES = {
   invalidPassword: '28P01',
   dependentObjectsExist: '2BP01',
   invalidCursorName: '34000',
+  externalRoutineException: '38000',
   invalidSavepoint: '3B001',
   invalidCatalogName: '3D000',
   invalidSchemaName: '3F000',

@@ -88,6 +88,23 @@ export function readSize(text: string): number | undefined {
   return Math.floor(Number(amount) * 1024 ** ['', 'k', 'm', 'g', 't'].indexOf(unit.toLowerCase()));
 }
 
+/** In bytes. Both bounds are sizes too. */
+export function size(initial: string, least: string, most: string): Setting<number> {
+  const [first = 0, low = 0, high = 0] = [initial, least, most].map(readSize);
+  return {
+    initial: first,
+    read(text) {
+      const bytes = readSize(text.trim()) ?? NaN;
+      return bytes >= low && bytes <= high ? bytes : undefined;
+    },
+    show(bytes) {
+      const power = [3, 2, 1].find((each) => bytes % 1024 ** each === 0) ?? 0;
+      return `${bytes / 1024 ** power}${['B', 'kB', 'MB', 'GB'][power]}`;
+    },
+    hint: `Give a size from ${least} to ${most}.`,
+  };
+}
+
 const UTC = { timezone: 'UTC' };
 
 /** A value of an SQL type, kept as its text in UTC. The empty string means that it is unset. */

@@ -11,10 +11,12 @@ import {
   optionalInterval,
   optionalTimestamp,
   type Setting,
+  size,
   spelled,
   toggle,
   words,
 } from './setting-types.ts';
+import type { ScriptLimits } from './sql/functions/bodies.ts';
 import { quoteIdentifier, splitIdentifiers } from './sql/identifiers.ts';
 import { nearMiss } from './sql/near-miss.ts';
 
@@ -100,6 +102,9 @@ const VARIABLES = {
   extra_float_digits: limited(integer(1, -15, 3), (digits) => digits > 0),
   idle_in_transaction_session_timeout: { ...duration, initial: 600_000 },
   idle_session_timeout: duration,
+  javascript_memory: size('64MB', '16MB', '1GB'),
+  javascript_stack: size('1MB', '64kB', '4MB'),
+  javascript_timeout: { ...duration, initial: 10_000 },
   job_attempts: integer(5, 1, 1000),
   job_retention: { ...duration, initial: 86_400_000 },
   join_strategy: choice(['auto', 'broadcast', 'shuffle', 'lookup', 'merge']),
@@ -257,6 +262,14 @@ export function setSetting(
   if (session.settings === before) return;
   const { [name]: lasting = before[name] ?? '', ...others } = session.shadowed;
   session.shadowed = isLocal ? { ...others, [name]: lasting } : others;
+}
+
+export function scriptLimitsOf(settings: Settings): ScriptLimits {
+  return {
+    timeoutMs: settings.javascript_timeout,
+    memoryBytes: settings.javascript_memory,
+    stackBytes: settings.javascript_stack,
+  };
 }
 
 /** How long a statement may wait for a lock. */

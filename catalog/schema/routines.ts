@@ -49,6 +49,8 @@ export interface RoutineParts {
   readonly form?: 'return' | 'atomic';
   readonly strict: boolean;
   readonly volatility: Volatility;
+  /** As `COST` declared it. */
+  readonly cost?: number;
   /** Its body reads with its owner's privileges. */
   readonly securityDefiner?: boolean;
   /** What its `SET` clauses said. */

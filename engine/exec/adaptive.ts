@@ -74,7 +74,17 @@ export class AdaptivePlan {
 
   /** The time that those fragments, or others over the same scans, would take on `capacity`. */
   elapsed(fragments = this.expected(), capacity = this.planning.capacity): number {
-    return new Costs(this.#estimates(this.#prepared.plan), capacity).elapsed(fragments);
+    const sent = (node: Plan) =>
+      node.kind === 'receive' ? fragments.find(({ id }) => id === node.fragment)?.rows : undefined;
+    return new Costs(this.#estimates(this.#prepared.plan, sent), capacity).elapsed(fragments);
+  }
+
+  /** The cost of all the plan's calls of users' code. */
+  callWork(): number {
+    const { plan, definitions } = this.#prepared;
+    const estimates = this.#estimates(plan);
+    const nodes = [plan, ...definitions.values()].flatMap(allNodes);
+    return nodes.reduce((sum, node) => sum + estimates.callWork(node), 0);
   }
 
   /** Goes back to how it was before anything had run. */
@@ -92,11 +102,11 @@ export class AdaptivePlan {
     return cutFragments(exploitOrder(placed), this.planning.ids);
   }
 
-  #estimates(root: Plan): Estimates {
+  #estimates(root: Plan, sent?: (node: Plan) => number | undefined): Estimates {
     return new Estimates(root, {
       scans: this.planning.statistics,
       definitions: this.#prepared.definitions,
-      counted: (node) => this.#findings.stored.get(node)?.rows,
+      counted: (node) => this.#findings.stored.get(node)?.rows ?? sent?.(node),
     });
   }
 

@@ -1,4 +1,5 @@
 /** Whether a query gains by being spread, and over which workers: the server's own, or a cluster's. */
+import { callCostOf } from '../plan/call-costs.ts';
 import type { Plan } from '../plan/nodes.ts';
 import { allNodes } from '../plan/traverse.ts';
 import { AdaptivePlan, type Planning } from './adaptive.ts';
@@ -16,9 +17,15 @@ export function onWorkerProcesses(own: Planning, pool: WorkerPool): Planning | u
   return { ...own, capacity: { workers: remote.size, memory, taskRows, ownWorkers } };
 }
 
-/** The work of the plan's scans: that which one task does on one thread, and that which can leave. */
-function workOf(plan: Plan, { statistics, context }: Planning) {
-  const work = { serial: 0, portable: 0, staying: 0 };
+export function callsUsersCode(plan: Plan): boolean {
+  return allNodes(plan).some((node) => callCostOf(node) > 0);
+}
+
+/** The work of the plan's scans and calls: that which one task does on one thread, and that which can leave. */
+function workOf(plan: Plan, planning: Planning) {
+  const { statistics, context } = planning;
+  const calls = callsUsersCode(plan) ? new AdaptivePlan(plan, planning).callWork() : 0;
+  const work = { serial: calls, portable: 0, staying: 0 };
   for (const node of allNodes(plan)) {
     if (node.kind !== 'scan') continue;
     const { rows = 0, rowCost = 0, isSerial, isIndivisible } = statistics.get(node.id) ?? {};
@@ -26,6 +33,7 @@ function workOf(plan: Plan, { statistics, context }: Planning) {
     work[canLeave ? 'portable' : 'staying'] += rows * rowCost;
     if (isSerial) work.serial += rows * rowCost;
   }
+  work[work.portable > work.staying ? 'portable' : 'staying'] += calls;
   return work;
 }
 

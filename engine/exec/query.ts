@@ -17,7 +17,7 @@ import { constantRows } from './constants.ts';
 import { noCounts } from './counters.ts';
 import type { Exchanges } from './exchange.ts';
 import { MustStartOver } from './lineage.ts';
-import { cheapestSpread, onWorkerProcesses } from './modes.ts';
+import { callsUsersCode, cheapestSpread, onWorkerProcesses } from './modes.ts';
 import type { OutputHandler, WorkerPool } from './pool.ts';
 import type { Sink } from './protocol.ts';
 import {
@@ -113,7 +113,7 @@ export class Query implements Rows {
 
   /**
    * Workers share the machine's cores, and one kernel can use them all. So `auto` weighs the two
-   * modes only for a plan with a scan that one task would read on one thread, or where worker
+   * modes only for a plan with a scan or a call that one task would run on one thread, or where worker
    * processes have more cores than this machine.
    */
   static async ofOptimized(logical: Plan, ids: Ids, context: QueryContext): Promise<Query> {
@@ -140,10 +140,11 @@ export class Query implements Rows {
     const hasMoreCores = mode === 'auto' && workers.remoteCores > workers.cores;
     const mayGain =
       mode === 'auto' &&
-      nodes.some((node) => {
-        const connector = node.kind === 'scan' && connectorOf(node, connectors);
-        return connector && (connector.isSerial || (hasMoreCores && connector.isPortable));
-      });
+      (callsUsersCode(logical) ||
+        nodes.some((node) => {
+          const connector = node.kind === 'scan' && connectorOf(node, connectors);
+          return connector && (connector.isSerial || (hasMoreCores && connector.isPortable));
+        }));
     if (isAsked || needsPlacing || mayGain) {
       const statistics = await describeScans(logical, context);
       const distributed = { ...central, statistics, isDistributed: true };

@@ -6,6 +6,7 @@ import { type Fragment, sourcesOf } from '../plan/fragments.ts';
 import type { Plan } from '../plan/nodes.ts';
 import { partitionOf } from '../plan/routing.ts';
 import { columnsOf, mapChildren } from '../plan/traverse.ts';
+import { scriptLimitsOf } from '../settings.ts';
 import { separatorOf } from '../results/formats.ts';
 import { type Account, type Attempt, runTasks, type TaskRunner } from './attempts.ts';
 import { type Counters, sumCounts } from './counters.ts';
@@ -203,7 +204,10 @@ export class Scheduler {
     const { task, ticket, signal, isFrugal } = attempt;
     const { inputs: first } = nth(stage.tasks, task);
     const inputs = this.#lineage?.current(first) ?? first;
-    const settings = { timezone: query.settings.timezone };
+    const settings = {
+      timezone: query.settings.timezone,
+      scriptLimits: scriptLimitsOf(query.settings),
+    };
     const description = { kind: 'fragment', plan, ...inputs, sink, settings, isFrugal } as const;
     try {
       return await pool.run(description, ticket, signal, { onOutput, answer });

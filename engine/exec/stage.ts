@@ -1,6 +1,7 @@
 /** Turns a fragment into tasks: how many (F1 Query §3.2), and what each of them reads. */
 import type { Connector, ConnectorContext } from '../connector.ts';
 import type { Connectors } from '../connectors.ts';
+import { callCostOf } from '../plan/call-costs.ts';
 import { type KnownScan, rowBytes } from '../plan/estimates.ts';
 import { type Fragment, isShared } from '../plan/fragments.ts';
 import type { Plan, ReceiveNode, ScanNode } from '../plan/nodes.ts';
@@ -84,7 +85,10 @@ class Staging {
     const total = (leaves: readonly Plan[], measure: (leaf: ScanNode | ReceiveNode) => number) =>
       this.#leaves.reduce((sum, leaf) => sum + (leaves.includes(leaf) ? measure(leaf) : 0), 0);
     const whole = this.#leaves.filter((leaf) => !shared.includes(leaf));
-    const workOf = (leaf: ScanNode | ReceiveNode) => this.#rows(leaf) * this.#rowCost(leaf);
+    const calls = allNodes(fragment.plan).reduce((sum, node) => sum + callCostOf(node), 0);
+    const workOf = (leaf: ScanNode | ReceiveNode) =>
+      this.#rows(leaf) *
+      (this.#rowCost(leaf) + (whole.includes(leaf) && shared.length > 0 ? 0 : calls));
     const { ownWorkers, workers } = context.capacity;
     const isPortable = this.#leaves.every((leaf) => this.#isPortable(leaf));
     const capacity = {

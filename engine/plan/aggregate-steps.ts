@@ -3,12 +3,15 @@ import { isMergeable } from '../sql/functions/registry.ts';
 import { type Ids, passThrough, reference } from './build.ts';
 import type { AggregateNode } from './nodes.ts';
 
-/** The final step over the partial one. Nothing, if some call's partial results do not merge. */
-export function splitAggregate(node: AggregateNode, ids: Ids): AggregateNode | undefined {
-  const merges = node.aggregates.every(
+export function canSplit({ aggregates }: AggregateNode): boolean {
+  return aggregates.every(
     ({ signature, distinct, order }) => !distinct && !order && isMergeable(signature),
   );
-  if (!merges) return undefined;
+}
+
+/** The final step over the partial one. Nothing, if some call's partial results do not merge. */
+export function splitAggregate(node: AggregateNode, ids: Ids): AggregateNode | undefined {
+  if (!canSplit(node)) return undefined;
   const halves = node.aggregates.map((call) => {
     const column = ids.column(call.column.name, call.column.type);
     const final = { ...call, args: [reference(column)], filter: undefined };

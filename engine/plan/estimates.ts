@@ -6,6 +6,7 @@ import { isInteger, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { FieldStatistics, ScanStatistics } from '../connector.ts';
 import { conjuncts } from './build.ts';
+import { callCostOf } from './call-costs.ts';
 import type { ColumnId, Expr, JoinNode, Plan, ScanNode } from './nodes.ts';
 import { fieldRanges } from './ranges.ts';
 import { allNodes, columnsOf, inputsOf, referencesOf, someExpr, subqueriesOf } from './traverse.ts';
@@ -52,6 +53,15 @@ export function rowBytes(node: Plan): number {
 
 function asNumber(value: Value = null): number {
   return typeof value === 'number' || typeof value === 'bigint' ? Number(value) : NaN;
+}
+
+function rowsOfSet(set: Expr): number {
+  if (set.kind !== 'call' || !set.signature.startsWith('generate_series(int')) return ROWS_PER_SET;
+  const [first = NaN, last = NaN, step = 1] = set.args.map((arg) =>
+    arg.kind === 'literal' ? asNumber(arg.value) : NaN,
+  );
+  const count = Math.floor((last - first) / step) + 1;
+  return Number.isFinite(count) ? Math.max(count, 0) : ROWS_PER_SET;
 }
 
 function product(factors: readonly number[]): number {
@@ -127,13 +137,20 @@ export class Estimates {
     }
     const calls = node.kind === 'filter' && someExpr(node.condition, ({ kind }) => kind === 'call');
     let parallel = calls ? this.rows(node.input) * CALL_COST : 0;
-    let serial = 0;
+    let serial = this.callWork(node);
     for (const child of [...inputsOf(node), ...subqueriesOf(node)]) {
       const work = this.work(child);
       parallel += work.parallel;
       serial += work.serial;
     }
     return { parallel, serial };
+  }
+
+  /** The cost of the node's own calls of users' code. */
+  callWork(node: Plan): number {
+    const cost = callCostOf(node);
+    if (cost === 0) return 0;
+    return cost * Math.max(1, ...inputsOf(node).map((input) => this.rows(input)));
   }
 
   #noteScan(node: ScanNode): void {
@@ -231,7 +248,7 @@ export class Estimates {
         return Math.max(Math.min(rows, 1), rows * this.#share(conjuncts(node.condition)));
       }
       case 'generate':
-        return this.rows(node.input) * ROWS_PER_SET;
+        return this.rows(node.input) * Math.max(...node.sets.map(({ expr }) => rowsOfSet(expr)));
       case 'join':
         return Math.min(this.#join(node), Number.MAX_SAFE_INTEGER);
       case 'aggregate': {

@@ -6,6 +6,7 @@ import { nth, project, reference } from './build.ts';
 import type { Expr, HashPartitioning, Plan, SharedNode, UnionAllNode } from './nodes.ts';
 import { isSorted } from './orderings.ts';
 import { Costs } from './placement/costs.ts';
+import { dealtOut, orderFreeUnder } from './placement/dealing.ts';
 import {
   broadcast,
   BY_CHANCE,
@@ -43,6 +44,7 @@ class Placement implements Placer {
   readonly accepts;
   readonly costs;
   readonly #placed = new Map<Plan, Placed>();
+  readonly #orderFree = new Set<Plan>();
   readonly #forks = new Map<Plan, number>();
 
   constructor(context: PlacementContext) {
@@ -68,7 +70,10 @@ class Placement implements Placer {
     const repeated = parts
       .filter((part) => !standsAlone(part, this.definitions))
       .reduce((sum, part) => sum + this.costs.work(part), 0);
-    if (repeated <= this.costs.work(input) / this.capacity.workers) return this.place(input);
+    if (repeated <= this.costs.work(input) / this.capacity.workers) {
+      const placed = this.place(input);
+      return this.#orderFree.has(user) ? dealtOut(placed, input, user, this) : placed;
+    }
     // The kernel narrows a subquery's scans by the outer rows, and does so best where it reads those.
     const isPlain = this.isRepeatable(input) && this.estimates.work(input).serial === 0;
     return { plan: isPlain ? this.#repeated(input) : this.whole(input, false) };
@@ -155,6 +160,9 @@ class Placement implements Placer {
   }
 
   #placeAnew(node: Plan): Placed {
+    if (node.kind === 'aggregate' || node.kind === 'sort') {
+      for (const each of orderFreeUnder(node)) this.#orderFree.add(each);
+    }
     switch (node.kind) {
       case 'scan':
         if (!this.isDistributed) return { plan: node };

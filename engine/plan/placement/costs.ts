@@ -111,6 +111,8 @@ export class Costs {
     for (const { plan, partitioning, rows = 0 } of fragments) {
       total += taskRows + (rows * ((partitioning ? SEND_PARTITIONED : SEND) + RECEIVE)) / workers;
       for (const node of allNodes(plan)) {
+        const calls = this.estimates.callWork(node);
+        if (calls > 0) total += calls / (isSpread(node) ? workers : 1);
         if (node.kind !== 'scan') continue;
         const { share, lookup } = node.access ?? {};
         const seeking = lookup && this.seeking(node, lookup.field, lookup.count) + taskRows;

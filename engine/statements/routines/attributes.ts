@@ -8,14 +8,20 @@ import { actorOf, type Environment } from '../../environment.ts';
 import { requireServer } from '../../names.ts';
 import { LANGUAGES } from '../../sql/functions/user/languages.ts';
 import { quoteIdentifier } from '../../sql/identifiers.ts';
-import { at, expect, required } from '../../sql/parse.ts';
+import { at, expect, match, required } from '../../sql/parse.ts';
 
 /** They advise PostgreSQL's planner, and change no answer. */
-const ADVICE = ['cost', 'rows', 'parallel', 'leakproof'];
+const ADVICE = ['rows', 'parallel', 'leakproof'];
 
 function textOf(node: Node): string {
   const { sval, ival, fval } = expect(node, 'A_Const');
   return ival ? String(ival.ival ?? 0) : (fval?.fval ?? sval?.sval ?? '');
+}
+
+function costOf(node: Node): number {
+  const cost = Number(match(node, 'Float')?.fval ?? match(node, 'Integer')?.ival);
+  if (cost > 0 && cost < 2 ** 128) return cost;
+  throw sqlError('invalidParameterValue', 'COST must be positive');
 }
 
 function withSetting(
@@ -62,6 +68,7 @@ export function withAttributes(
     if (name === 'security') return { ...routine, securityDefiner: isOn() };
     if (name === 'volatility')
       return { ...routine, volatility: required(expect(arg, 'String').sval) as Volatility };
+    if (name === 'cost') return { ...routine, cost: costOf(required(arg)) };
     if (name === 'as' || name === 'language' || ADVICE.includes(name)) return routine;
     throw unsupported(`${name.toUpperCase()} on a function`, at(clause));
   }, given);

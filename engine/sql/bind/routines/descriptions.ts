@@ -23,10 +23,10 @@ export function describeFunction(
   result: SqlType,
   environment: Environment,
 ): UserFunction {
-  const { name, language, body, symbol, returnsSet, strict, volatility, options } = routine;
+  const { name, language, body, symbol, returnsSet, strict, volatility, cost, options } = routine;
   return {
     kind: 'function',
-    ...{ name, language, body, symbol, returnsSet, strict, volatility, options, result },
+    ...{ name, language, body, symbol, returnsSet, strict, volatility, cost, options, result },
     parameters: parametersOf(routine, types),
     column: columnNameOf(routine),
     server: routine.server === undefined ? undefined : serverOf(routine.server, environment),

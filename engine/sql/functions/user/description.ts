@@ -28,6 +28,8 @@ export interface UserFunction extends Described {
   readonly column?: string;
   readonly strict: boolean;
   readonly volatility: Volatility;
+  /** As `COST` declared it. */
+  readonly cost?: number;
   readonly options: Readonly<Record<string, string>>;
   /** What `SET server` named, as it is now. Its options may hold a secret. */
   readonly server?: {

@@ -1,4 +1,5 @@
 /** The languages that a function can be written in, besides SQL. */
+import { javascript } from '../../../javascript/language.ts';
 import type { Language } from './language.ts';
 
-export const LANGUAGES: Readonly<Record<string, Language>> = {};
+export const LANGUAGES: Readonly<Record<string, Language>> = { javascript };
