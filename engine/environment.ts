@@ -14,7 +14,7 @@ export interface Notice extends ErrorFields {
 export interface SessionState {
   /** What clients see as the backend's process id. */
   readonly id: number;
-  /** In a cluster, the server that it is on. */
+  /** In a cluster, the server that it is on, whose id changes if it loses its lease. */
   readonly server: string | undefined;
   /** Who logged in. */
   readonly user: ObjectId;

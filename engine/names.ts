@@ -171,7 +171,7 @@ export function requireRelation(name: QualifiedName, environment: Environment): 
   });
 }
 
-export function temporarySchemaOf({ catalog, session }: Environment): number | undefined {
-  const { current } = catalog;
-  return current.hasTemporarySchemas ? current.schema(temporarySchemaName(session))?.id : undefined;
+export function temporarySchemaOf(environment: Environment): number | undefined {
+  if (!environment.catalog.current.hasTemporarySchemas) return undefined;
+  return findSchema('pg_temp', environment)?.id;
 }

@@ -1,11 +1,13 @@
 /** Opens a data directory, and wires the stores, workers and connectors into an engine. */
 import { realpath } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { abandonable } from '../catalog/abandonable.ts';
 import { sqlError } from '../catalog/errors.ts';
 import { Catalogs } from '../catalog/schema/catalog.ts';
 import { openDataDirectory } from '../catalog/store/data-directory.ts';
 import { resolveObjects } from '../catalog/store/open-objects.ts';
 import { COLLECTION, withDuty } from '../catalog/txn/authority.ts';
+import type { RangeView } from '../catalog/txn/transaction.ts';
 import type { Transactions } from '../catalog/txn/transactions.ts';
 import { createFiles } from '../connectors/files/connector.ts';
 import { PermitOffice } from '../connectors/foreign/permits.ts';
@@ -21,6 +23,7 @@ import { segmentsConnector } from '../connectors/segments/merge-plans.ts';
 import { Stores } from '../connectors/segments/replicas/stores.ts';
 import { withResidentScans } from '../connectors/segments/resident/scans.ts';
 import { withColumnarCopies } from '../connectors/spanner/columnar/kind.ts';
+import type { CopySplit } from '../connectors/spanner/columnar/protocol.ts';
 import { createSpanner } from '../connectors/spanner/connector.ts';
 import { jobResult, stagedConnector } from '../connectors/staged/connector.ts';
 import { type Background, createSystem } from '../connectors/system/connector.ts';
@@ -62,15 +65,19 @@ export interface Database {
   close(): Promise<void>;
 }
 
-/** For a kind whose workers read the store: no scan starts before they can see its snapshot. */
-function sharing(storage: Storage, kind: TableKind): TableKind {
+/** No scan starts before workers can see its snapshot, in the ranges that they are to read. */
+function sharing(storage: Storage, kind: TableKind<RangeView | CopySplit>): TableKind {
+  const plan: typeof kind.planScan = async (scan, width, context) => {
+    const planned = await kind.planScan(scan, width, context);
+    const views = planned.splits.map((split) => ('view' in split ? split.view : split));
+    await storage.share(views.flatMap(({ ranges }) => ranges));
+    return planned;
+  };
+  if (!storage.node) return { ...kind, planScan: plan };
   return {
     ...kind,
-    async planScan(scan, width, context) {
-      const plan = await kind.planScan(scan, width, context);
-      await storage.share();
-      return plan;
-    },
+    describeScan: (scan, context) => abandonable(kind.describeScan!(scan, context), context.signal),
+    planScan: (scan, width, context) => abandonable(plan(scan, width, context), context.signal),
   };
 }
 
@@ -86,6 +93,7 @@ function createConnectors(
   const { reader: store, node } = storage;
   const spanner = withColumnarCopies(createSpanner(store, node), {
     store,
+    share: storage.share,
     layer: segments,
     minRows: options.columnarRows,
     retentionMs: options.retention,
@@ -180,7 +188,7 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
     };
     const wrappers = SOURCES.map((source) => owned(createWrapper(source, reach, layout.temp)));
     const surroundings = { layout, store: storage.spec, objects, replicas, reach };
-    const workers = owned(createPool(options, surroundings, storage.share));
+    const workers = owned(createPool(options, surroundings));
     const cache = owned(await openSegmentCache(options, layout, workers));
     const further = await openOwnReplicas(replicas, storage, layout);
     const stores = new Stores(objectStore, further, layout.temp);

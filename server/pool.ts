@@ -18,7 +18,6 @@ const MIN_THREAD_BYTES = 96 * 2 ** 20;
 export function createPool(
   options: DatabaseOptions,
   surroundings: Omit<WorkerData, 'kernel'>,
-  beforeCall?: () => Promise<void>,
 ): WorkerPool {
   const { layout, objects, replicas = [], reach } = surroundings;
   const poolThreads = Number(process.env.UV_THREADPOOL_SIZE ?? 4);
@@ -48,7 +47,6 @@ export function createPool(
     maxQueued: options.maxQueued,
     entry: new URL('./worker-thread.js', import.meta.url),
     workerData,
-    beforeCall,
     onFault: (description) => logFault('a worker failed and is being replaced', description),
   });
 }

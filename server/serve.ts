@@ -71,6 +71,7 @@ export async function serve(options: ServeOptions): Promise<void> {
     log(`listening on ${url}`);
     await stopped;
     log('shutting down');
+    database.contents.storage.losePatience?.();
   } finally {
     await Promise.all([app.close(), wire.close()]);
     await database.close();

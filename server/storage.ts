@@ -3,7 +3,7 @@ import type { IntervalClock } from '../catalog/cluster/interval-clock.ts';
 import type { ClusterNode } from '../catalog/cluster/node.ts';
 import { sqlError } from '../catalog/errors.ts';
 import type { DataLayout } from '../catalog/store/data-directory.ts';
-import type { KeyValueReader, KeyValueStore } from '../catalog/store/key-value.ts';
+import type { KeyRange, KeyValueReader, KeyValueStore } from '../catalog/store/key-value.ts';
 import { openLmdb } from '../catalog/store/lmdb.ts';
 import { LoggedStore } from '../catalog/store/logged.ts';
 import { Transactions } from '../catalog/txn/transactions.ts';
@@ -20,9 +20,10 @@ export interface Storage {
   readonly spec: StoreSpec;
   /** For records that lie outside transactions. */
   readonly home: KeyValueStore;
-  /** Resolves once workers can read all that this server's transactions do. */
-  readonly share: () => Promise<void>;
-  /** Only in a cluster. */
+  /** Resolves once workers can read all that this server's transactions do, or that of some ranges. */
+  readonly share: (ranges?: readonly KeyRange[]) => Promise<void>;
+  /** Only in a cluster, where a stop must not wait for a group that is away. */
+  readonly losePatience?: () => void;
   readonly node?: ClusterNode;
   readonly clock?: IntervalClock;
 }
@@ -72,7 +73,11 @@ async function openCluster(options: DatabaseOptions, layout: DataLayout, owned: 
     reader,
     spec: storeSpecOf(node),
     home: node.control,
-    share: () => authority.share(),
+    share: (ranges?: readonly KeyRange[]) => authority.share(ranges),
+    losePatience() {
+      node.losePatience();
+      authority.losePatience();
+    },
     node,
     clock,
   };

@@ -24,6 +24,7 @@ import { KeyCache } from './key-cache.ts';
 import type { Member, Members } from './members.ts';
 import type { Touch } from './records.ts';
 import type { ClusterTime } from './time.ts';
+import { waitFor } from './waits.ts';
 
 const FINISHED = Promise.resolve();
 
@@ -72,12 +73,16 @@ export class ClusterArbiter implements TransactionOwner {
   readonly #cache = new KeyCache(this.#recent);
   /** The map by which the cache was filled. */
   #mapSince: Timestamp = 0;
+  /** This server, as of `noteRejoining`. Until that, what it remembers is from an earlier lease. */
+  #server: Member;
 
-  constructor(private readonly parts: Parts) {}
+  constructor(private readonly parts: Parts) {
+    this.#server = parts.members.self;
+  }
 
   /** For every transaction, those of the past too, as it begins. */
   enroll(txn: BufferedTransaction, isBlind = false): void {
-    this.#standings.set(txn, { server: this.parts.members.self, isBlind });
+    this.#standings.set(txn, { server: this.#server, isBlind });
   }
 
   /** Awaited before the transaction's first read. */
@@ -93,7 +98,9 @@ export class ClusterArbiter implements TransactionOwner {
 
   /** Versions that it read may have been collected, unless the server has kept its lease. */
   readonly confirm = async (txn: BufferedTransaction): Promise<void> => {
-    if (!(await this.parts.members.isStill(this.#standings.get(txn)!.server.id))) throw leaseLost();
+    const { members } = this.parts;
+    const { id } = this.#standings.get(txn)!.server;
+    if (!members.isSurely(id) && !(await waitFor(txn, members.isStill(id)))) throw leaseLost();
   };
 
   oldestSnapshot(): Timestamp {
@@ -128,9 +135,10 @@ export class ClusterArbiter implements TransactionOwner {
 
   /** It may have missed commits meanwhile, and what its transactions read may be gone. */
   noteRejoining(): void {
+    this.#server = this.parts.members.self;
     this.#cache.clear();
     for (const txn of this.active) {
-      if (this.#standings.get(txn)!.server.id === this.parts.members.self.id) continue;
+      if (this.#isOfPresentLease(txn)) continue;
       this.parts.locks.release(txn.ownLocker(), (txn.ownLocker().wound = leaseLost()));
     }
   }
@@ -139,7 +147,7 @@ export class ClusterArbiter implements TransactionOwner {
     const { locks, time } = this.parts;
     const standing = this.#standings.get(txn)!;
     const footprint = txn.footprint()!;
-    await this.admit(txn);
+    await waitFor(txn, this.admit(txn));
     const isStoppedBy = (held: Claim) => held.isWrittenBy(footprint) || held.fences(txn);
     await locks.pass(txn.ownLocker(), isStoppedBy, () => {}, patience);
     const parts = {
@@ -160,11 +168,11 @@ export class ClusterArbiter implements TransactionOwner {
   async lock(txn: BufferedTransaction, claim: Claim, patience: Patience): Promise<void> {
     const { locks, feed } = this.parts;
     const ranges = [...claim.shared.ranges, ...claim.exclusive.ranges];
-    await this.admit(txn);
+    await waitFor(txn, this.admit(txn));
     await locks.acquire(txn.ownLocker(), claim, patience);
-    await feed.settle(ranges, txn.snapshot);
+    await waitFor(txn, feed.settle(ranges, txn.snapshot));
     if (this.#recent.latest(txn.snapshot, (writes) => claim.isWrittenBy(writes))) {
-      const snapshot = await this.settled();
+      const snapshot = await waitFor(txn, this.settled());
       this.#recent.validate(txn, txn.glimpses);
       txn.snapshot = snapshot;
     }
@@ -177,22 +185,21 @@ export class ClusterArbiter implements TransactionOwner {
 
   /** A commit that does not see the fence was prepared before it, and so is found by the poll. */
   async fence(txn: BufferedTransaction, key: Key): Promise<void> {
-    await this.parts.locks.fence(txn.ownLocker(), prefixRange(key));
-    await this.settled();
+    await waitFor(txn, this.parts.locks.fence(txn.ownLocker(), prefixRange(key)));
+    await waitFor(txn, this.settled());
   }
 
   /** After a move, a key's last commit may lie unheard of in a group that is no longer asked. */
   async read(txn: BufferedTransaction, keys: readonly Key[]): Promise<(Uint8Array | undefined)[]> {
     const { feed, router } = this.parts;
     const { snapshot } = txn;
-    await this.admit(txn);
-    await feed.settle(rangesAround(keys, Infinity), snapshot);
+    await waitFor(txn, this.settle(txn, rangesAround(keys, Infinity)));
     const { since } = feed.map;
     if (since !== this.#mapSince) this.#cache.clear();
     this.#mapSince = since;
     const known = keys.map((key) => this.#cache.get(key, snapshot));
     const unknown = keys.filter((_, place) => !known[place]);
-    const found = await readKeys(router, unknown, { snapshot, spans: [] });
+    const found = await waitFor(txn, readKeys(router, unknown, { snapshot, spans: [] }));
     await this.confirm(txn);
     if (keys.length <= MAX_CACHED_AT_ONCE && this.active.has(txn) && snapshot >= feed.map.since)
       unknown.forEach((key, place) => this.#cache.offer(key, found[place], snapshot));
@@ -202,6 +209,12 @@ export class ClusterArbiter implements TransactionOwner {
 
   async peek(txn: BufferedTransaction, key: Key): Promise<Uint8Array | undefined> {
     return (await this.read(txn, [key]))[0];
+  }
+
+  /** Waits until the ranges have every version of the transaction's snapshot. */
+  async settle(txn: BufferedTransaction, ranges: readonly KeyRange[]): Promise<void> {
+    await this.admit(txn);
+    await this.parts.feed.settle(ranges, txn.snapshot);
   }
 
   hold(txn: BufferedTransaction, timestamp: Timestamp): boolean {
@@ -227,6 +240,10 @@ export class ClusterArbiter implements TransactionOwner {
     await feed.admit(snapshot);
     await feed.settle();
     return snapshot;
+  }
+
+  #isOfPresentLease(txn: BufferedTransaction): boolean {
+    return this.#standings.get(txn)!.server.id === this.#server.id;
   }
 
   #lastReaderOf(writes: Footprint): Timestamp {

@@ -2,8 +2,9 @@
  * The authority of one server among several. What it needs the others to leave alone goes out with
  * each renewal of its lease: its oldest snapshot, and the versions of the schema that it is using.
  */
+import { setMaxListeners } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { SqlError } from '../errors.ts';
+import { type SqlError, sqlError } from '../errors.ts';
 import { VERSIONS_PREFIX } from '../keyspace.ts';
 import { type Key, type KeyRange, type KeyValueReader, prefixRange } from '../store/key-value.ts';
 import type { Authority } from '../txn/authority.ts';
@@ -28,6 +29,7 @@ import { Moves } from './moves.ts';
 import type { ClusterNode } from './node.ts';
 import { Router } from './router.ts';
 import { ClusterTime } from './time.ts';
+import { guarded, waitFor } from './waits.ts';
 
 const TOPIC = 'transactions';
 const FOLLOW_MS = 100;
@@ -59,27 +61,6 @@ interface Note {
 /** For a server that has only just joined. */
 const NO_NOTE: Note = { asOf: 0, oldest: 0, horizon: 0, heard: 0, versions: [] };
 
-/** Awaits one thing before each read, given its ranges, and another after it. */
-function guarded(
-  store: KeyValueReader,
-  before: (ranges: readonly KeyRange[]) => Promise<void>,
-  after?: () => Promise<void>,
-): KeyValueReader {
-  const read = async <T>(ranges: readonly KeyRange[], work: () => Promise<T>) => {
-    await before(ranges);
-    const result = await work();
-    await after?.();
-    return result;
-  };
-  return {
-    get: (keys) => read(rangesAround(keys, Infinity), () => store.get(keys)),
-    scan: (requests) => read(requests, () => store.scan(requests)),
-    scanBackward: (request) => read([request], () => store.scanBackward(request)),
-    sample: (range, most) => store.sample(range, most),
-    close: async () => {},
-  };
-}
-
 export class ClusterAuthority implements Authority {
   readonly transactions: Transactions;
   readonly store: KeyValueReader;
@@ -96,15 +77,17 @@ export class ClusterAuthority implements Authority {
   readonly #router: Router;
   readonly #feed: Feed;
   readonly #arbiter: ClusterArbiter;
+  readonly #stopping = new AbortController();
   readonly #stop = new AbortController();
-  #following: Promise<void> | undefined;
+  #following: Promise<void>[] = [];
   #age = 0;
   /** Until then, a schema change here is waiting to hear from the others. */
   #eagerUntil = 0;
 
   private constructor(node: ClusterNode, clock: IntervalClock, options: ClusterOptions) {
     const { groups, members, cluster } = node;
-    const time = (this.causality = new ClusterTime(clock, 4 * options.maxClockErrorMs * 1000));
+    const maxLead = 4 * options.maxClockErrorMs * 1000;
+    const time = (this.causality = new ClusterTime(clock, maxLead, this.#stopping.signal));
     const store = (group: number) => router.group(group);
     const feed = (this.#feed = new Feed({
       ...{ groups, store, members, time, spread: cluster.spread },
@@ -112,7 +95,7 @@ export class ClusterAuthority implements Authority {
     }));
     const maps = { current: () => feed.map, reload: () => feed.poll([HOME]) };
     const router: Router = (this.#router = new Router(groups, maps));
-    this.store = guarded(router, (ranges) => feed.settle(ranges));
+    this.store = guarded(router, (ranges, work) => feed.settle(ranges).then(work));
     const locks = (this.locks = new SharedLocks(store(HOME), members));
     const retention = (this.retention = new Retention(options.retentionMs * 1000, 0));
     const { waits } = options;
@@ -151,11 +134,11 @@ export class ClusterAuthority implements Authority {
     const arbiter = this.#arbiter;
     const { causality: time, spans, limits } = this;
     const isBlind = !time.isSynced;
-    const settle = async (ranges: readonly KeyRange[]) => {
-      await arbiter.admit(txn);
-      await this.#feed.settle(ranges, txn.snapshot);
-    };
-    const store = guarded(this.#router, settle, () => arbiter.confirm(txn));
+    const store = guarded(this.#router, async (ranges, work) => {
+      const result = await waitFor(txn, arbiter.settle(txn, ranges).then(work));
+      await arbiter.confirm(txn);
+      return result;
+    });
     const txn: BufferedTransaction = new BufferedTransaction(
       time.snapshot(),
       age,
@@ -186,8 +169,13 @@ export class ClusterAuthority implements Authority {
   }
 
   /** Resolves once workers, which read the groups themselves, would find all that was admitted. */
-  share(): Promise<void> {
-    return this.#feed.settle();
+  share(ranges?: readonly KeyRange[]): Promise<void> {
+    return this.#feed.settle(ranges);
+  }
+
+  /** For a server that is about to stop: nothing waits long for the clock any more. */
+  losePatience(): void {
+    this.#stopping.abort(sqlError('adminShutdown', 'the server is shutting down'));
   }
 
   horizon(): Timestamp {
@@ -228,7 +216,7 @@ export class ClusterAuthority implements Authority {
     this.#arbiter.refusal = reason;
     this.locks.releaseAll(reason);
     this.#stop.abort();
-    await Promise.all([this.#feed.close(), this.#following]);
+    await Promise.all([this.#feed.close(), ...this.#following]);
   }
 
   async #start({ control }: ClusterNode, onFault: ClusterOptions['onFault']): Promise<void> {
@@ -247,7 +235,15 @@ export class ClusterAuthority implements Authority {
     members.onChange(noteJoining);
     members.announce(TOPIC, () => this.#note());
     await Promise.all([members.renew(), this.#feed.poll(this.#feed.everyGroup)]);
-    this.#following = this.#follow(onFault);
+    const feed = this.#feed;
+    setMaxListeners(0, this.#stop.signal);
+    // Each goes at its own pace, so that a group which is away holds up nothing else.
+    const chores = [
+      ...feed.everyGroup.map((group) => () => feed.poll([group])),
+      () => feed.tidy(),
+      () => this.#keepHouse(),
+    ];
+    this.#following = chores.map((chore) => this.#repeat(chore, onFault));
   }
 
   #note(): Note {
@@ -279,21 +275,24 @@ export class ClusterAuthority implements Authority {
     return notes.length > 0 ? Math.min(...notes.map((note) => note[part])) : 0;
   }
 
-  /** Keeps up with commits while idle, mends what others have left, and hurries a schema change on. */
-  async #follow(onFault: ClusterOptions['onFault']): Promise<void> {
-    const [feed, arbiter, members] = [this.#feed, this.#arbiter, this.#members];
+  /** Hurries a schema change on, and removes the duties and claims that nobody stands behind. */
+  async #keepHouse(): Promise<void> {
+    const [arbiter, members] = [this.#arbiter, this.#members];
+    arbiter.forgetOldCommits();
+    const { asOf, oldest } = this.#noteOf(members.self);
+    const changed = arbiter.lastSchemaChange;
+    const isAwaited = oldest <= changed && asOf < changed + HURRY_MICROS;
+    if (isAwaited || performance.now() < this.#eagerUntil) await members.renew();
+    this.duties.tidy();
+    await this.locks.tidy(this.#feed.claims);
+  }
+
+  async #repeat(chore: () => Promise<void>, onFault: ClusterOptions['onFault']): Promise<void> {
     const { signal } = this.#stop;
     let isFailing = false;
     while (await sleep(FOLLOW_MS, true, { signal }).catch(() => false)) {
       try {
-        arbiter.forgetOldCommits();
-        await feed.poll(feed.everyGroup);
-        const { asOf, oldest } = this.#noteOf(members.self);
-        const changed = arbiter.lastSchemaChange;
-        const isAwaited = oldest <= changed && asOf < changed + HURRY_MICROS;
-        if (isAwaited || performance.now() < this.#eagerUntil) await members.renew();
-        this.duties.tidy();
-        await Promise.all([feed.tidy(), this.locks.tidy(feed.claims)]);
+        await chore();
         isFailing = false;
       } catch (error) {
         if (!isFailing && !signal.aborted) onFault('following the groups failed', error);

@@ -4,6 +4,7 @@
  * a loss, so that it wins in the end, and fences. A commit looks at them once it is prepared.
  */
 import { randomUUID } from 'node:crypto';
+import { abandonable } from '../abandonable.ts';
 import { deserialize, serialize } from '../serial.ts';
 import type { Entry, Key, KeyRange, KeyValueStore } from '../store/key-value.ts';
 import { Claim, type Locker, LockTable } from '../txn/locks.ts';
@@ -42,10 +43,13 @@ export class SharedLocks extends LockTable {
   override async reserve(locker: Locker, claim: Claim, patience: Patience): Promise<void> {
     await super.reserve(locker, claim, patience);
     const all = Claim.of([...claim.shared.ranges, ...claim.exclusive.ranges], 'shared');
-    // Without it the retry is only less likely to win.
-    await this.#publish(locker, 'reserved', coarsenRanges(all.shared.ranges, MAX_RANGES)).catch(
-      () => undefined,
+    const publishing = this.#publish(
+      locker,
+      'reserved',
+      coarsenRanges(all.shared.ranges, MAX_RANGES),
     );
+    // Without it the retry is only less likely to win.
+    await abandonable(publishing, patience.signal).catch(() => undefined);
   }
 
   async fence(locker: Locker, range: KeyRange): Promise<void> {

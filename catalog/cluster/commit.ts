@@ -25,6 +25,7 @@ import type { Member, Members } from './members.ts';
 import type { RangeMap } from './range-map.ts';
 import type { ClusterTime } from './time.ts';
 import { Proposal, type Share } from './two-phase.ts';
+import { waitFor } from './waits.ts';
 
 /** Every server reads every commit's record, so a large one lists ranges in place of its keys. */
 const MAX_LISTED = 512;
@@ -87,7 +88,7 @@ export class ClusterCommit {
     const { feed, members, time } = this.parts;
     for (;;) {
       await this.#awaitClaims();
-      await time.whenSynced();
+      await this.#wait(time.whenSynced());
       const { map } = feed;
       const heading = {
         id: randomUUID(),
@@ -104,18 +105,23 @@ export class ClusterCommit {
       };
       let outcome: Timestamp | Pending | undefined;
       try {
-        await proposal.prepare().catch(retryIfCutOff);
+        await this.#wait(proposal.prepare()).catch(retryIfCutOff);
         outcome = await this.#contend(proposal, map);
         // Asked after the prepare, so whoever takes this server for gone will find its records.
-        if (!(await members.isStill(this.server.id))) throw leaseLost();
+        if (!(await this.#wait(members.isStill(this.server.id)))) throw leaseLost();
       } catch (error) {
-        await proposal.withdraw().finally(finish);
+        // It will never be decided, so the client need not wait for a group that is away.
+        void proposal.withdraw().finally(finish);
         throw error;
       }
       if (typeof outcome === 'number') return this.#conclude(proposal, outcome, finish);
-      await proposal.withdraw().finally(finish);
-      if (outcome) await feed.outwait(outcome);
+      await this.#wait(proposal.withdraw().finally(finish));
+      if (outcome) await this.#wait(feed.outwait(outcome));
     }
+  }
+
+  #wait<T>(work: Promise<T>): Promise<T> {
+    return waitFor(this.txn, work);
   }
 
   get #age(): number {
@@ -155,14 +161,14 @@ export class ClusterCommit {
       age < this.#age || (age === this.#age && id < proposal.id);
     for (;;) {
       const least = Math.max(this.txn.snapshot, lastReaderOf(this.#footprint));
-      const timestamp = await time.commitTimestamp(this.server.number, least);
-      if (waits) await time.awaitPast(timestamp);
-      await feed.poll(groups);
+      const timestamp = await this.#wait(time.commitTimestamp(this.server.number, least));
+      if (waits) await this.#wait(time.awaitPast(timestamp));
+      await this.#wait(feed.poll(groups));
       this.#check();
       if (feed.map !== map || this.#stoppingClaim()) return undefined;
       const rivals = feed.pendingIn(groups).filter(isInTheWay);
       if (rivals.some(isOlder)) return rivals.find(isOlder);
-      if (rivals[0]) await feed.outwait(rivals[0]);
+      if (rivals[0]) await this.#wait(feed.outwait(rivals[0]));
       else if (timestamp > lastReaderOf(this.#footprint)) return timestamp;
     }
   }
@@ -236,7 +242,7 @@ export class ClusterCommit {
       if (performance.now() > this.#deadline)
         throw sqlError('lockNotAvailable', 'canceling statement due to lock timeout');
       await sleep(pause);
-      await feed.poll(feed.groupsOf(this.#reads));
+      await this.#wait(feed.poll(feed.groupsOf(this.#reads)));
     }
   }
 }

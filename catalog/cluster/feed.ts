@@ -62,6 +62,10 @@ function pendingOf(group: number, value: Uint8Array): Pending {
   return { ...prepared, group, stored, seenAt: performance.now() };
 }
 
+function isLingering({ seenAt }: Pending): boolean {
+  return performance.now() - seenAt >= RESOLVE_AFTER_MS;
+}
+
 export class Feed {
   map: RangeMap;
   /** The home group's records of claims. */
@@ -140,7 +144,7 @@ export class Feed {
 
   /** Settles what has been left prepared, so that no reader need. */
   async tidy(): Promise<void> {
-    for (const pending of this.pendingIn(this.everyGroup)) await this.#tryToResolve(pending);
+    await Promise.all(this.pendingIn(this.everyGroup).map((each) => this.#tryToResolve(each)));
   }
 
   async close(): Promise<void> {
@@ -172,30 +176,40 @@ export class Feed {
 
   async #tryToResolve(pending: Pending): Promise<void> {
     const { members, store } = this.parts;
-    if (this.underWay.has(pending.id) || performance.now() - pending.seenAt < RESOLVE_AFTER_MS)
-      return;
+    if (this.underWay.has(pending.id) || !isLingering(pending)) return;
     const isAbandoned = pending.owner === members.self.id || (await members.isGone(pending.owner));
     await resolve(store, pending.group, pending, isAbandoned);
   }
 
+  /** A commit may stay prepared for long, and all since is read again only once it is over. */
   async #poll(group: number): Promise<void> {
     const following = this.#following(group);
+    const store = this.parts.store(group);
     const past = this.parts.time.past();
-    const since = { start: commitKey(following.cursor + 1), end: COMMITS_END, limit: Infinity };
+    const { cursor, known } = following;
+    const earlier = [...following.pending.values()];
+    const fresh = earlier.filter((each) => !isLingering(each));
+    const from = Math.max(cursor, Math.min(known, ...fresh.map(({ lower }) => lower)));
+    const since = { start: commitKey(from + 1), end: COMMITS_END, limit: Infinity };
     const requests = [ALL_PREPARED, since, ...(group === HOME ? [ALL_CLAIMS, LATEST_MAP] : [])];
-    const [prepared = [], commits = [], claims, map] = await this.parts.store(group).scan(requests);
-    if (claims && map) [this.claims, this.map] = [claims, this.map.updated(map)];
-    for (const { key, value } of commits)
-      this.hear(group, decodeTimestamp(key, COMMITS_PREFIX.length), () => deserialize(value));
-    const pending = prepared.map(
+    const [prepared = [], commits = [], claims, map] = await store.scan(requests);
+    const found = prepared.map(
       ({ key, value }) =>
         following.pending.get(key.slice(PREPARED_PREFIX.length)) ?? pendingOf(group, value),
     );
-    following.pending = new Map(pending.map((each) => [each.id, each]));
+    const pending = new Map(found.map((each) => [each.id, each]));
+    const over = earlier.filter(({ id }) => !pending.has(id));
+    const missed = Math.max(cursor, Math.min(from, ...over.map(({ lower }) => lower)));
+    const older = { start: commitKey(missed + 1), end: since.start, limit: Infinity };
+    const [late = []] = missed < from ? await store.scan([older]) : [];
+    if (claims && map) [this.claims, this.map] = [claims, this.map.updated(map)];
+    for (const { key, value } of late.concat(commits))
+      this.hear(group, decodeTimestamp(key, COMMITS_PREFIX.length), () => deserialize(value));
     // A commit that is prepared late still gets a timestamp above all that was past before.
-    const lowest = Math.min(past, ...pending.map(({ lower }) => lower));
-    following.cursor = following.known === 0 ? lowest : Math.max(following.cursor, lowest);
-    following.known = past;
+    const lowest = Math.min(past, ...found.map(({ lower }) => lower));
+    following.cursor = known === 0 ? lowest : Math.max(cursor, lowest);
+    [following.pending, following.known] = [pending, past];
+    if (following.cursor === cursor) return;
     for (const time of following.heard) if (time <= following.cursor) following.heard.delete(time);
   }
 }

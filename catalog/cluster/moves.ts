@@ -149,14 +149,24 @@ export class Moves implements Placement {
     return this.parts.feed.map.decoded((await txn.get([RANGES_KEY]))[0]);
   }
 
-  /** Gives each group a new token. The lease is checked last, so a later mover's come after these. */
+  /**
+   * Gives each group a new token, in place of one that was read while this server had the duty. So
+   * a mover that has lost it cannot overwrite its successor's record of what is to be removed.
+   */
   async #takeOver(range: KeyRange, earlier?: Fenced): Promise<Fenced> {
     const { router, duties } = this.parts;
     const { start, end } = range;
     const stored = serialize({ token: randomUUID(), range: { start, end } } satisfies Mover);
     const changes = [[MOVER_KEY, stored] as const];
-    for (const [group, store] of router.groups.entries())
-      await (earlier ? earlier(group, changes) : store.write({ changes }));
+    const found = earlier
+      ? []
+      : await Promise.all(router.groups.map((each) => each.get([MOVER_KEY])));
+    if (!(await duties.stillHolds(COLLECTION))) throw lostDuty();
+    for (const [group, store] of router.groups.entries()) {
+      const conditions = [{ key: MOVER_KEY, value: found[group]?.[0] ?? null }];
+      if (earlier) await earlier(group, changes);
+      else if (!(await store.write({ conditions, changes }))) throw lostDuty();
+    }
     if (!(await duties.stillHolds(COLLECTION))) throw lostDuty();
     return async (group, more) => {
       const batch = { conditions: [{ key: MOVER_KEY, value: stored }], changes: more };

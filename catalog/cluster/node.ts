@@ -31,6 +31,8 @@ export interface ClusterNode {
   readonly control: KeyValueStore;
   readonly members: Members;
   readonly peers: Peers;
+  /** For a process that is about to stop: nothing waits for a group that is away any more. */
+  readonly losePatience: () => void;
   close(): Promise<void>;
 }
 
@@ -45,9 +47,11 @@ export async function joinCluster(options: NodeOptions, joining: Joining): Promi
   const { role, directory, onFault } = joining;
   const { host = '127.0.0.1', advertise = ['0.0.0.0', '::'].includes(host) ? hostname() : host } =
     options;
-  const stores: KeyValueStore[] = [];
+  const stores: PostgresStore[] = [];
   let [peers, members]: [Peers?, Members?] = [];
+  const losePatience = () => stores.forEach((store) => store.losePatience());
   const close = async () => {
+    losePatience();
     await members?.leave();
     await peers?.close();
     await Promise.all(stores.map((store) => store.close()));
@@ -73,7 +77,7 @@ export async function joinCluster(options: NodeOptions, joining: Joining): Promi
     members.announce('groups', () => groups.length);
     members.onChange(() => void writeFile(file, joined.self.id).catch(() => undefined));
     await members.join();
-    return { cluster, urls, groups, control, members, peers, close };
+    return { cluster, urls, groups, control, members, peers, losePatience, close };
   } catch (error) {
     await close();
     throw error;

@@ -4,6 +4,7 @@
  * says as much.
  */
 import { setImmediate as yieldToEventLoop, setTimeout as sleep } from 'node:timers/promises';
+import { abandonable } from '../abandonable.ts';
 import { sqlError } from '../errors.ts';
 import type { Causality } from '../txn/authority.ts';
 import type { Timestamp } from '../txn/transaction.ts';
@@ -12,6 +13,8 @@ import { MAX_SERVERS } from './members.ts';
 
 /** In microseconds. A timer takes a millisecond at least. */
 const MIN_SLEPT = 150;
+/** How long a server that is stopping still waits for a reading. */
+const LAST_WAIT_MS = 500;
 
 export class ClusterTime implements Causality {
   #past: Timestamp = 0;
@@ -24,6 +27,7 @@ export class ClusterTime implements Causality {
   constructor(
     private readonly clock: IntervalClock,
     private readonly maxLead: number,
+    private readonly stopping: AbortSignal,
   ) {}
 
   get isSynced(): boolean {
@@ -31,7 +35,7 @@ export class ClusterTime implements Causality {
   }
 
   async whenSynced(): Promise<Interval> {
-    return this.#read() ?? this.clock.whenSynced();
+    return this.#read() ?? abandonable(this.clock.whenSynced(), this.stopping, LAST_WAIT_MS);
   }
 
   /** No commit that has yet to be prepared will lie at or below this. */

@@ -9,13 +9,15 @@ const QUERY_TIMEOUT_MS = 120_000;
 
 /**
  * A commit must be on the disk before it is acknowledged, and a process that is stopped within a
- * transaction must not keep its locks. The statements are few, and no value changes their plans.
+ * transaction must not keep its locks. A condition must see what its lock has waited for. The
+ * statements are few, and no value changes their plans.
  */
 const PREPARE_SESSION = `
   SELECT pg_is_in_recovery() AS is_standby,
     CASE current_setting('synchronous_commit')
       WHEN 'off' THEN set_config('synchronous_commit', 'on', false) END,
     set_config('idle_in_transaction_session_timeout', '30s', false),
+    set_config('default_transaction_isolation', 'read committed', false),
     set_config('plan_cache_mode', 'force_generic_plan', false),
     set_config('enable_seqscan', 'off', false),
     set_config('enable_bitmapscan', 'off', false),

@@ -177,8 +177,13 @@ export class PostgresStore implements KeyValueStore {
     });
   }
 
-  close(): Promise<void> {
+  /** From now on, a call fails as soon as it finds the server away. */
+  losePatience(): void {
     this.#primary.losePatience();
+  }
+
+  close(): Promise<void> {
+    this.losePatience();
     return (this.#closing ??= (async () => {
       await this.#writing;
       await this.#primary.close();

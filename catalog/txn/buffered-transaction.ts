@@ -53,6 +53,7 @@ export interface TransactionOwner {
 
 export class BufferedTransaction implements Transaction {
   snapshot: Timestamp;
+  signal: AbortSignal | undefined;
   readonly reads = new ReadSet();
   /** What has been passed to `assume`. */
   readonly assumptions = new ReadSet();
@@ -233,6 +234,7 @@ export class BufferedTransaction implements Transaction {
   async commit(patience: Patience = {}): Promise<Timestamp> {
     if (this.hasEnded) throw ended();
     this.hasEnded = true;
+    this.signal = patience.signal;
     let timestamp: Timestamp | undefined;
     try {
       if (this.locker?.wound) throw this.locker.wound;

@@ -80,6 +80,8 @@ export interface Transaction {
   /** Only `lock` and `spill` move it, and only where nothing that has been read would differ. */
   readonly snapshot: Timestamp;
   readonly hasWritten: boolean;
+  /** That of the statement in hand. It ends the waits that reads have in a cluster. */
+  signal?: AbortSignal;
 
   get(keys: readonly Key[], options?: ReadOptions): Promise<(Uint8Array | undefined)[]>;
   /** For a key that is read often and seldom written, which is kept in memory. It is no read. */

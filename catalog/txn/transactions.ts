@@ -112,6 +112,7 @@ export class Transactions {
       for (;;) {
         signal?.throwIfAborted();
         const transaction = attempts.begin();
+        transaction.signal = signal;
         try {
           const result = await body(transaction);
           signal?.throwIfAborted();

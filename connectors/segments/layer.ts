@@ -41,6 +41,8 @@ export class SegmentLayer {
   readonly failover: Failover;
   readonly #replicaCollector: ReplicaCollector;
   readonly #inventory: Inventory;
+  /** The indexes that have filters and no definition, each with the time when that was first seen. */
+  #strangers = new Map<ObjectId, Timestamp>();
 
   constructor(
     private readonly transactions: Transactions,
@@ -160,14 +162,29 @@ export class SegmentLayer {
       if ((writerSnapshot(name) ?? Infinity) >= oldest) return 'new';
       return retained.has(name) ? 'kept' : 'gone';
     };
+    const liveAmong = async (found: readonly ObjectId[]) =>
+      this.#withUnfinished(new Set(await committedIndexes()), found, oldest);
     const garbage = [
       ...names.filter((name) => standingOf(name) === 'gone'),
-      ...(await this.filters.garbageAmong(names, standingOf, committedIndexes)),
+      ...(await this.filters.garbageAmong(names, standingOf, liveAmong)),
     ];
     await this.#inventory.remove(garbage);
     await this.cache.retain(names.filter((name) => standingOf(name) !== 'gone'));
     await this.retention.releaseAll();
     if (this.stores.replicas.size > 0)
       this.#replicaCollector.start(await this.manifests.retainedNames('replicas'), oldest);
+  }
+
+  /** Another server may be building an index, until all that were open at its first filter have ended. */
+  #withUnfinished(committed: Set<ObjectId>, found: readonly ObjectId[], oldest: Timestamp) {
+    if (this.transactions.duties.server === undefined) return committed;
+    const present = this.transactions.begin();
+    present.rollback();
+    const unknown = found.filter((id) => !committed.has(id));
+    this.#strangers = new Map(
+      unknown.map((id) => [id, this.#strangers.get(id) ?? present.snapshot]),
+    );
+    for (const [id, seenAt] of this.#strangers) if (seenAt >= oldest) committed.add(id);
+    return committed;
   }
 }

@@ -1,5 +1,6 @@
 /** Spanner tables: rows stored under their primary keys, as versioned keys of the store. */
 import type { ClusterNode } from '../../catalog/cluster/node.ts';
+import { readerFor } from '../../catalog/cluster/waits.ts';
 import { sqlError, unsupported } from '../../catalog/errors.ts';
 import { indexPrefix, journalKey, rowsPrefix } from '../../catalog/keyspace.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
@@ -46,11 +47,12 @@ export function createSpanner(store: KeyValueReader, node?: ClusterNode): RowKin
   const samples = new Samples(store);
   const nextRowId = rowIds(node?.members);
   const groups = node?.groups ?? [store];
+  const storeOf = ({ txn }: ConnectorContext) => (node ? readerFor(txn, store) : store);
 
   function open(table: TableDefinition, context: ConnectorContext): RowStore {
     const { txn } = context;
     samples.noteWrite();
-    const finder = new RowFinder(table, store, context);
+    const finder = new RowFinder(table, storeOf(context), context);
     const patience = patienceOf(context.settings, context.signal);
     const writer = new RowWriter(table, txn, patience);
     const rowId = table.columns.findIndex(({ hidden }) => hidden);
@@ -60,7 +62,8 @@ export function createSpanner(store: KeyValueReader, node?: ClusterNode): RowKin
       findUnique: (index, keys, isForUpdate) => finder.findUnique(index, keys, isForUpdate),
       apply: (changes) => writer.apply(changes),
       fillIndex: (index, rows) => writer.fillIndex(index, rows),
-      readBatch: (from, most, waitMs) => readBatch(table, { from, most, waitMs }, store, context),
+      readBatch: (from, most, waitMs) =>
+        readBatch(table, { from, most, waitMs }, storeOf(context), context),
       lockAll: () => txn.lock([tableRange(table)], 'shared', patience),
       dropIndex: ({ id }) => txn.discard(prefixRange(indexPrefix(table.storage, id))),
     };
@@ -95,7 +98,7 @@ export function createSpanner(store: KeyValueReader, node?: ClusterNode): RowKin
     isPortable: true,
     describeScan: (scan, { txn }) => describeRowScan(scan, store, samples, txn),
     planScan: (scan, width, context) => planRowScan(scan, width, { store, samples }, context),
-    seeker: (table, fields) => createSeeker(table, fields, store),
+    seeker: (table, fields) => createSeeker(table, fields, storeOf),
     writes: { open },
     verify: (table, context, withKeys) =>
       new Verification(table, withKeys, store, groups, context).run(),

@@ -14,14 +14,14 @@ import { type Walk, walk } from './walk.ts';
 export function createSeeker(
   table: Table<TableDefinition>,
   fields: readonly number[],
-  store: KeyValueReader,
+  storeOf: (context: ConnectorContext) => KeyValueReader,
 ): Seeker {
   const order = rowOrder(table.handle);
   const columns = fields.map((field) => nth(table.handle.columns, field));
   const decode = rowDecoder(columns);
 
   async function* pagesOf(route: Walk, context: ConnectorContext) {
-    for await (const page of walk({ table, fields }, route, store, context))
+    for await (const page of walk({ table, fields }, route, storeOf(context), context))
       yield page && { rows: page.rows.map(({ value }) => decode(value)), scanned: page.scanned };
   }
 

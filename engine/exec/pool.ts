@@ -12,8 +12,6 @@ import { type Tally, type ThreadOptions, Threads } from './threads.ts';
 export interface PoolOptions extends AdmissionLimits, ThreadOptions {
   /** How many threads each worker's kernel has. */
   readonly kernelThreads?: number;
-  /** Awaited before each connector's call, which may read what has just been committed. */
-  readonly beforeCall?: () => Promise<void>;
 }
 
 /** A connector's call may be what other tasks are waiting for. */
@@ -199,7 +197,6 @@ export class WorkerPool implements Workers {
     isShort = true,
   ): Promise<Reply> {
     const task: Task = { kind: 'call', connector, request, settings: { timezone: 'UTC' } };
-    await this.options.beforeCall?.();
     const ticket = await this.admission.admit({ ...A_CALL, isShort }, signal);
     return (await this.run(task, ticket, signal)).reply as Reply;
   }

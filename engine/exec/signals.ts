@@ -1,6 +1,8 @@
 /** Cancellation that flows down from a request to its parts. */
 import { setMaxListeners } from 'node:events';
 
+export { abandonable } from '../../catalog/abandonable.ts';
+
 /** Runs `work` with a controller of its own, which also fires when `parent` does. */
 export async function withChildSignal<T>(
   parent: AbortSignal,
@@ -24,14 +26,4 @@ export async function allOrNothing<T>(work: readonly Promise<T>[], controller: A
   await Promise.allSettled(work);
   controller.signal.throwIfAborted();
   return Promise.all(work);
-}
-
-/** Stops waiting when the signal fires. The work goes on. */
-export function abandonable<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
-  return withChildSignal(signal, ({ signal: own }) => {
-    const stopped = new Promise<never>((_, reject) =>
-      own.addEventListener('abort', () => reject(own.reason as Error)),
-    );
-    return Promise.race([work, stopped]);
-  });
 }

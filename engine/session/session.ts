@@ -125,7 +125,9 @@ export class Session {
     lastId = (lastId % MAX_SESSION_ID) + 1;
     this.state = {
       id: lastId,
-      server: engine.transactions.duties.server,
+      get server() {
+        return engine.transactions.duties.server;
+      },
       user,
       role: user,
       settings,
@@ -426,11 +428,13 @@ export class Session {
     const past = !own && followsSetting ? readTimestampOf(this.state.settings) : undefined;
     const txn =
       own ?? (past === undefined ? transactions.begin() : await transactions.beginAt(past));
+    txn.signal = invocation.signal;
     try {
       const isPast = own ? readsPast : past !== undefined;
       const readsLatest = isPast || this.#readsLatest(statement);
       return await andThen(this.#context(txn, invocation, { isPast, readsLatest }), work);
     } finally {
+      if (txn.signal === invocation.signal) txn.signal = undefined;
       if (!own) txn.rollback();
     }
   }

@@ -7,7 +7,7 @@ import pg from 'pg';
 import { startCluster } from '../support/cluster.ts';
 import { freePort } from '../support/postgres.ts';
 import { offer } from '../support/jobs.ts';
-import { eventually } from '../support/server.ts';
+import { eventually, TestServer } from '../support/server.ts';
 
 const SKEWED = new URL('../support/skewed-clock.js', import.meta.url).href;
 
@@ -26,6 +26,21 @@ async function withClient(url, use) {
   const client = new pg.Client(url).on('error', () => {});
   await client.connect();
   return use(client).finally(() => client.end());
+}
+
+/** Another way to a database, which can be cut. */
+async function relayTo(url) {
+  const [address, sockets] = [new URL(url), []];
+  const { port } = address;
+  const relay = createServer((from) => {
+    const to = connect(port, '127.0.0.1');
+    sockets.push(...[from, to].map((each) => each.setNoDelay().on('error', () => {})));
+    from.pipe(to).pipe(from);
+  });
+  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  address.port = relay.address().port;
+  const cut = () => [relay.close(), ...sockets.map((each) => each.destroy())];
+  return { url: address.href, cut };
 }
 
 describe('a cluster', function () {
@@ -202,7 +217,46 @@ describe('a cluster', function () {
       );
       await assert.rejects(client.query('COMMIT'), { code: '40001' });
       await audit(a);
+      await client.query('CREATE TEMPORARY TABLE scratch AS SELECT 1 AS n');
+      await b.kill('SIGTERM');
+      await b.start();
+      assert.deepEqual((await client.query('SELECT n FROM scratch')).rows, [{ n: 1 }]);
     }));
+
+  it('serves the other groups while one is away, and can be cancelled and stopped', async () => {
+    const relays = await Promise.all(cluster.urls.map(relayTo));
+    const stores = relays.flatMap(({ url }) => ['--store', url]);
+    const flags = [...stores, '--objects', cluster.objects, '--lease', '2s', '--workers', '1'];
+    const server = new TestServer({ flags });
+    cluster.servers.push(server);
+    await server.start();
+    const isHome = (url) =>
+      withClient(url, (client) =>
+        client.query("SELECT FROM pitlane.entries WHERE key = '\\x0069'"),
+      );
+    const [home, other] = (await isHome(cluster.urls[0])).rowCount ? relays : relays.toReversed();
+    await server.query('CREATE TABLE near (id int PRIMARY KEY); INSERT INTO near VALUES (1), (2)');
+    await server.query("CALL move_range('near', 0)");
+    const isCancelled = async (sql) => {
+      const { code } = await server.error(sql, { settings: { statement_timeout: 100 } });
+      assert.equal(code, '57014', sql);
+    };
+
+    other.cut();
+    assert.deepEqual(await server.rows('SELECT sum(id), count(DISTINCT id) FROM near'), [[3, 2]]);
+    const waiting = [
+      'SELECT * FROM accounts WHERE id = 11',
+      'SELECT * FROM accounts WHERE id > 11 LIMIT 2',
+      'SELECT sum(balance) FROM accounts',
+      'UPDATE accounts SET balance = 0 WHERE id = 11',
+      'INSERT INTO entries VALUES (11, 0, 0)',
+    ];
+    await Promise.all(waiting.map(isCancelled));
+    home.cut();
+    await isCancelled('SELECT * FROM near');
+    assert.equal(await server.kill('SIGTERM'), 0);
+    await audit(a);
+  });
 
   it('loses nothing when its store crashes, and goes on', () =>
     underLoad(() => cluster.postgres.crash(500)));

@@ -128,14 +128,15 @@ export class FilterKeeper {
   async garbageAmong(
     names: readonly string[],
     standingOf: (segment: string) => 'new' | 'kept' | 'gone',
-    committedIndexes: () => Promise<Iterable<ObjectId>>,
+    liveAmong: (found: readonly ObjectId[]) => Promise<Iterable<ObjectId>>,
   ): Promise<string[]> {
     const filters = [...new Set([...names, ...this.shelf.lost])].flatMap((name) => {
       const owners = ownersOf(name);
       return owners ? { name, index: owners.index, standing: standingOf(owners.segment) } : [];
     });
     if (filters.length === 0) return [];
-    const live = new Set([...this.#uncommitted, ...(await committedIndexes())]);
+    const found = filters.map(({ index }) => index);
+    const live = new Set([...this.#uncommitted, ...(await liveAmong(found))]);
     const garbage = filters
       .filter(
         ({ standing, index }) => standing === 'gone' || (standing === 'kept' && !live.has(index)),

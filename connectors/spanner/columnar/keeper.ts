@@ -1,6 +1,8 @@
 /** Builds, refreshes, merges, checks and drops one table's columnar copy, in one transaction. */
+import { abandonable } from '../../../catalog/abandonable.ts';
 import { SqlError, sqlError } from '../../../catalog/errors.ts';
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
+import type { KeyRange } from '../../../catalog/store/key-value.ts';
 import type { ConnectorContext } from '../../../engine/connector.ts';
 import { verifyDelta } from '../../segments/checks.ts';
 import { IN_BACKGROUND, ON_REQUEST } from '../../segments/compaction.ts';
@@ -39,20 +41,25 @@ interface Standing {
   readonly backlog?: Backlog;
 }
 
+export interface KeeperParts {
+  readonly layer: SegmentLayer;
+  readonly backlogs: Backlogs;
+  /** Resolves once workers can read all of the ranges that transactions do. */
+  readonly share: (ranges: readonly KeyRange[]) => Promise<void>;
+}
+
 /** It reads the rows at its snapshot, and that counts as no read, so no writer can fail it. */
 export class CopyKeeper {
   readonly #layer: SegmentLayer;
-  readonly #backlogs: Backlogs;
   readonly #work: string;
 
   constructor(
     private readonly table: TableDefinition,
     private readonly demand: Demand,
-    parts: { readonly layer: SegmentLayer; readonly backlogs: Backlogs },
+    private readonly parts: KeeperParts,
     private readonly context: ConnectorContext,
   ) {
     this.#layer = parts.layer;
-    this.#backlogs = parts.backlogs;
     this.#work = `${CLAIM} ${table.storage}`;
   }
 
@@ -140,7 +147,7 @@ export class CopyKeeper {
       await this.#noticingDamage(context.workers.call(SEGMENTS, request, context.signal));
     }
     if (!copy || demand.isDamaged || !fits(copy, table)) return { copy };
-    return { copy, backlog: await this.#backlogs.since(table, copy, context.txn) };
+    return { copy, backlog: await this.parts.backlogs.since(table, copy, context.txn) };
   }
 
   /** True if the work found the copy damaged. */
@@ -197,7 +204,9 @@ export class CopyKeeper {
     manifests.remove(table.storage, [...manifest.deltas.values()], context.txn);
   }
 
-  #call<Reply>(request: CopyRequest): Promise<Reply> {
+  async #call<Reply>(request: CopyRequest): Promise<Reply> {
+    const { view } = request.kind === 'write' ? request : request.split;
+    await abandonable(this.parts.share(view.ranges), this.context.signal);
     const isShort = request.kind === 'write' && request.change !== undefined;
     return this.context.workers.call<Reply>(COLUMNAR, request, this.context.signal, isShort);
   }

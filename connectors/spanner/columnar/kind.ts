@@ -7,12 +7,12 @@ import { reportsOf } from '../../segments/kind.ts';
 import { blockTest } from '../../segments/pruning.ts';
 import { Backlogs } from './backlog.ts';
 import { Demand } from './demand.ts';
-import { CopyKeeper } from './keeper.ts';
+import { CopyKeeper, type KeeperParts } from './keeper.ts';
 import { copyIn, isCopied, keyOf } from './layout.ts';
 import type { CopySplit } from './protocol.ts';
 import { type CopyParts, CopyScans, type RowKind } from './scans.ts';
 
-interface Options extends Omit<CopyParts, 'backlogs' | 'demandOf'> {
+interface Options extends Omit<CopyParts, 'backlogs' | 'demandOf'>, Pick<KeeperParts, 'share'> {
   readonly retentionMs: number;
 }
 

@@ -190,6 +190,33 @@ describe('transactions in a cluster', () => {
     assert.equal(await get(heir, 'row'), 'fresh');
   });
 
+  it('hear of a commit that stayed prepared for long, and let its readers be cancelled', async () => {
+    const store = await newGroups(1);
+    const [slow, other] = await Promise.all([serve(store), serve(store)]);
+    const early = other.begin();
+    await read(early, 'row');
+    write(early, { copy: 'stale' });
+    const [group] = slow.node.groups;
+    const ownWrite = group.write.bind(group);
+    let decide;
+    group.write = (batch) =>
+      batch.conditions && !decide
+        ? new Promise((resolve) => (decide = resolve)).then(() => ownWrite(batch))
+        : ownWrite(batch);
+    const committing = set(slow, { row: 'late' });
+    await eventually('it is about to decide', () => decide);
+    const impatient = { signal: AbortSignal.timeout(200) };
+    await assert.rejects(
+      other.run((txn) => read(txn, 'row'), impatient),
+      { name: 'TimeoutError' },
+    );
+    await set(other, { elsewhere: 1 });
+    decide();
+    await committing;
+    await assert.rejects(early.commit(), { code: '40001' });
+    assert.equal(await get(other, 'row'), 'late');
+  });
+
   it('draw from a counter in order, and never a value twice', async () => {
     const store = await newGroups(1);
     const servers = await Promise.all([serve(store), serve(store)]);
