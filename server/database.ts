@@ -1,7 +1,7 @@
 /** Opens a data directory, and wires the stores, workers and connectors into an engine. */
 import { realpath } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { abandonable } from '../catalog/abandonable.ts';
+import { abandonable } from '../catalog/signals.ts';
 import { sqlError } from '../catalog/errors.ts';
 import { Catalogs } from '../catalog/schema/catalog.ts';
 import { openDataDirectory } from '../catalog/store/data-directory.ts';

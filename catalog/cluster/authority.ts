@@ -229,6 +229,7 @@ export class ClusterAuthority implements Authority {
       id = members.self.id;
       // A collector that had not heard of this server went no further than its own horizon.
       this.retention.giveUpBefore(Math.max(...this.#notes().map(({ horizon }) => horizon)));
+      this.duties.noteRejoining();
       this.#arbiter.noteRejoining();
     };
     noteJoining();

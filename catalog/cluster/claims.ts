@@ -4,7 +4,7 @@
  * a loss, so that it wins in the end, and fences. A commit looks at them once it is prepared.
  */
 import { randomUUID } from 'node:crypto';
-import { abandonable } from '../abandonable.ts';
+import { abandonable } from '../signals.ts';
 import { deserialize, serialize } from '../serial.ts';
 import type { Entry, Key, KeyRange, KeyValueStore } from '../store/key-value.ts';
 import { Claim, type Locker, LockTable } from '../txn/locks.ts';

@@ -8,8 +8,8 @@ import type { Members } from './members.ts';
 const MAX_NAME_BYTES = 512;
 
 export class LeasedDuties implements Duties {
-  /** By name, the id that this server had when it asked. */
-  readonly #held = new Map<string, string>();
+  /** By name, with the id that this server had when it asked. */
+  readonly #held = new Map<string, { readonly server: string; readonly onLoss?: () => void }>();
   /** Each removes a record that may still be there. */
   readonly #unreleased = new Map<string, () => void>();
 
@@ -22,11 +22,11 @@ export class LeasedDuties implements Duties {
     return this.members.self.id;
   }
 
-  async take(name: string): Promise<(() => void) | undefined> {
+  async take(name: string, onLoss?: () => void): Promise<(() => void) | undefined> {
     if (this.#held.has(name)) return undefined;
-    this.#held.set(name, this.server);
-    const key = DUTIES_PREFIX + Buffer.from(name).toString('latin1', 0, MAX_NAME_BYTES);
     const { server } = this;
+    this.#held.set(name, { server, onLoss });
+    const key = DUTIES_PREFIX + Buffer.from(name).toString('latin1', 0, MAX_NAME_BYTES);
     const own = Buffer.from(server);
     const release = () => {
       if (this.#held.has(name)) return;
@@ -55,8 +55,12 @@ export class LeasedDuties implements Duties {
 
   /** For one that has been taken: whether nobody else can have taken it over yet. */
   async stillHolds(name: string): Promise<boolean> {
-    const server = this.#held.get(name);
-    return server !== undefined && this.members.isStill(server);
+    const held = this.#held.get(name);
+    return held !== undefined && this.members.isStill(held.server);
+  }
+
+  noteRejoining(): void {
+    for (const { server, onLoss } of this.#held.values()) if (server !== this.server) onLoss?.();
   }
 
   async hasEnded(server: string | undefined): Promise<boolean> {

@@ -8,7 +8,7 @@ import { sqlError } from '../errors.ts';
 import { RANGES_KEY } from '../keyspace.ts';
 import { deserialize, serialize } from '../serial.ts';
 import type { Entry, Key, KeyRange } from '../store/key-value.ts';
-import { COLLECTION, type Piece, type Placement, withDuty } from '../txn/authority.ts';
+import { COLLECTION, lostDuty, type Piece, type Placement, withDuty } from '../txn/authority.ts';
 import { intersectRanges } from '../txn/ranges.ts';
 import type { PendingWrite, Timestamp, Transaction } from '../txn/transaction.ts';
 import type { Transactions } from '../txn/transactions.ts';
@@ -50,21 +50,21 @@ export class Moves implements Placement {
     return this.parts.feed.map.piecesOf(range) ?? [];
   }
 
-  split(key: Key, label: string, signal: AbortSignal): Promise<void> {
+  split(key: Key, label: string, stop: AbortSignal): Promise<void> {
     const transactions = this.parts.transactions();
     const cut = async (txn: Transaction) => {
       const map = await this.#mapOf(txn);
       txn.put(RANGES_KEY, map.encodedWith({ start: key, group: map.groupOf(key), label }));
     };
-    const work = async () => void (await transactions.run(cut, { signal }));
-    return withDuty(transactions.duties, COLLECTION, signal, work);
+    const work = async (signal: AbortSignal) => void (await transactions.run(cut, { signal }));
+    return withDuty(transactions.duties, COLLECTION, stop, work);
   }
 
   /** It keeps the collector away, which would otherwise miss the copies of what it removes. */
-  move(key: Key, group: number, signal: AbortSignal): Promise<void> {
+  move(key: Key, group: number, stop: AbortSignal): Promise<void> {
     const { members, router } = this.parts;
     const transactions = this.parts.transactions();
-    return withDuty(transactions.duties, COLLECTION, signal, async () => {
+    return withDuty(transactions.duties, COLLECTION, stop, async (signal) => {
       await members.renew();
       const count = Math.min(...members.all.map(({ notes }) => notes.groups as number));
       if (!(group >= 0 && group < count)) {
@@ -173,13 +173,6 @@ export class Moves implements Placement {
       if (more.length > 0 && !(await router.group(group).write(batch))) throw lostDuty();
     };
   }
-}
-
-function lostDuty() {
-  return sqlError(
-    'objectNotInPrerequisiteState',
-    'the server lost its lease while it moved a range',
-  );
 }
 
 async function* pagesOf(router: Router, group: number, ranges: readonly KeyRange[]) {

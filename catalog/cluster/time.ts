@@ -4,7 +4,7 @@
  * says as much.
  */
 import { setImmediate as yieldToEventLoop, setTimeout as sleep } from 'node:timers/promises';
-import { abandonable } from '../abandonable.ts';
+import { abandonable } from '../signals.ts';
 import { sqlError } from '../errors.ts';
 import type { Causality } from '../txn/authority.ts';
 import type { Timestamp } from '../txn/transaction.ts';

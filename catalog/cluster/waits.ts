@@ -1,5 +1,5 @@
 /** Lets a statement be cancelled while it waits for a group, for the clock or for another server. */
-import { abandonable } from '../abandonable.ts';
+import { abandonable } from '../signals.ts';
 import type { KeyRange, KeyValueReader } from '../store/key-value.ts';
 import { rangesAround } from '../txn/ranges.ts';
 import type { Transaction } from '../txn/transaction.ts';

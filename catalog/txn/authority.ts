@@ -1,6 +1,7 @@
 /** What differs between one server's transactions and a cluster's: time, commits and collection. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { SqlError } from '../errors.ts';
+import { type SqlError, sqlError } from '../errors.ts';
+import { withChildSignal } from '../signals.ts';
 import type { Key, KeyRange, KeyValueReader } from '../store/key-value.ts';
 import type { AttemptSource } from './attempts.ts';
 import type { BufferedTransaction, TransactionOwner } from './buffered-transaction.ts';
@@ -14,8 +15,11 @@ import type { WriteLimits } from './write-set.ts';
 export interface Duties {
   /** Names this server, if there may be others. */
   readonly server: string | undefined;
-  /** Gives a function that releases it, or nothing if it is held. A lone server always gets it. */
-  take(name: string): Promise<(() => void) | undefined>;
+  /**
+   * Gives a function that releases it, or nothing if it is held. A lone server always gets it. If it
+   * is lost, `onLoss` is called before any later transaction that could commit has begun.
+   */
+  take(name: string, onLoss?: () => void): Promise<(() => void) | undefined>;
   /** Whether that server has ended, with all its sessions. */
   hasEnded(server: string | undefined): Promise<boolean>;
   /** Called when a server has gone, and may have left work undone. */
@@ -27,17 +31,33 @@ export const COLLECTION = 'collection';
 
 const DUTY_POLL_MS = 100;
 
-/** Waits for the duty, and holds it for as long as the work takes. */
+export function lostDuty(): SqlError {
+  return sqlError('objectNotInPrerequisiteState', 'the server lost its lease during the work');
+}
+
+/** Waits for the duty, and holds it while the work runs. Work that loses it is stopped, and waits anew. */
 export async function withDuty<T>(
   duties: Duties,
   name: string,
   signal: AbortSignal,
-  work: () => Promise<T>,
+  work: (signal: AbortSignal) => Promise<T>,
 ): Promise<T> {
+  const attempt = async (own: AbortController) => {
+    const release = await duties.take(name, () => own.abort(lostDuty()));
+    if (!release) return undefined;
+    try {
+      return { result: await work(own.signal) };
+    } catch (error) {
+      if (signal.aborted || !own.signal.aborted) throw error;
+      return undefined;
+    } finally {
+      release();
+    }
+  };
   for (;;) {
     signal.throwIfAborted();
-    const release = await duties.take(name);
-    if (release) return work().finally(release);
+    const done = await withChildSignal(signal, attempt);
+    if (done) return done.result;
     await sleep(DUTY_POLL_MS);
   }
 }

@@ -135,6 +135,11 @@ export class Transactions {
     return new Attempts(this.source);
   }
 
+  /** The time that commits go by, on which servers agree whatever their wall clocks say. */
+  now(): Timestamp {
+    return this.authority.now();
+  }
+
   /** No transaction that is open, committing or yet to begin reads anything older, unless it is pinned. */
   horizon(): Timestamp {
     return this.authority.horizon();

@@ -7,7 +7,6 @@ import { receiptExpiryKey, receiptKey } from '../../catalog/keyspace.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
 import { deserialize, serialize } from '../../catalog/serial.ts';
 import type { Key } from '../../catalog/store/key-value.ts';
-import { systemClock } from '../../catalog/txn/timestamps.ts';
 import type { Timestamp, Transaction } from '../../catalog/txn/transaction.ts';
 import type { Transactions } from '../../catalog/txn/transactions.ts';
 import { patienceOf } from '../settings.ts';
@@ -54,27 +53,29 @@ export async function applyOnce(
   { key: name, digest, lifetimeMs }: Idempotency,
   table: TableDefinition,
   load: () => Promise<number>,
-  { txn, settings, signal }: StatementContext,
+  { txn, transactions, settings, signal }: StatementContext,
 ): Promise<Outcome> {
   const key = receiptKey(table.id, name);
   await txn.lock([{ start: key, end: `${key}\0` }], 'exclusive', patienceOf(settings, signal));
   const [stored] = await txn.get([key]);
   const earlier = stored && deserialize<Receipt>(stored);
-  if (earlier && earlier.expires > systemClock()) {
+  if (earlier && earlier.expires > transactions.now()) {
     if (earlier.digest !== digest) throw new ReusedKey(name, table);
     return { rowCount: earlier.rowCount, appliedAt: await commitOf(key, txn) };
   }
   if (earlier) txn.delete(receiptExpiryKey(earlier.expires, key));
   const rowCount = await load();
-  const expires = Math.min(systemClock() + lifetimeMs * 1000, Number.MAX_SAFE_INTEGER);
+  const expires = Math.min(transactions.now() + lifetimeMs * 1000, Number.MAX_SAFE_INTEGER);
   txn.put(key, serialize({ digest, rowCount, expires } satisfies Receipt));
   txn.put(receiptExpiryKey(expires, key), Buffer.from(key, 'latin1'));
   return { rowCount };
 }
 
 /** Deletes the receipts that have expired, a page to a transaction. */
-export async function collectReceipts(transactions: Pick<Transactions, 'run'>): Promise<void> {
-  const expired = { start: receiptExpiryKey(0), end: receiptExpiryKey(systemClock()) };
+export async function collectReceipts(
+  transactions: Pick<Transactions, 'run' | 'now'>,
+): Promise<void> {
+  const expired = { start: receiptExpiryKey(0), end: receiptExpiryKey(transactions.now()) };
   async function deletePage(txn: Transaction): Promise<Key | undefined> {
     for await (const entries of txn.scan(expired)) {
       for (const { key, value } of entries) {

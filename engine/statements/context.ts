@@ -34,7 +34,7 @@ export interface StatementContext extends QueryContext {
   /** For finding out what a query would cost without them. */
   readonly ignoresHiddenViews?: boolean;
   /** For a look at what has been committed since the statement's snapshot. */
-  readonly transactions: Pick<Transactions, 'begin' | 'duties' | 'placement' | 'causality'>;
+  readonly transactions: Pick<Transactions, 'begin' | 'now' | 'duties' | 'placement' | 'causality'>;
   readonly parameters: readonly Expr[];
   /** Without one, rows are counted and dropped. */
   readonly output?: ResultOutput;

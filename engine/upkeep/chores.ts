@@ -89,8 +89,8 @@ export class Chores {
     const waiters = standing.waiters.splice(0);
     standing.due = standing.timer = undefined;
     const { signal } = this.#stop;
-    const work = () => chore.run(signal);
-    const running = chore.isLocal ? work() : withDuty(this.duties, chore.name, signal, work);
+    const work = (own: AbortSignal) => chore.run(own);
+    const running = chore.isLocal ? work(signal) : withDuty(this.duties, chore.name, signal, work);
     const error = await running.catch(toSqlError);
     if (error && !this.#stop.signal.aborted) {
       const count = (standing.failure?.count ?? 0) + 1;

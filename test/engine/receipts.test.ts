@@ -13,6 +13,7 @@ describe('receipts of ingested batches', () => {
     const apply = (txn, key, lifetimeMs) =>
       applyOnce({ key, digest: '', lifetimeMs }, { id: 1 }, async () => 5, {
         txn,
+        transactions,
         settings: DEFAULT_SETTINGS,
       });
     await transactions.run(async (txn) => {

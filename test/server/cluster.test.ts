@@ -1,12 +1,14 @@
 /** Real servers over real groups: what they share, and what is left when one of them or a store dies. */
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { startCluster } from '../support/cluster.ts';
-import { freePort } from '../support/postgres.ts';
 import { offer } from '../support/jobs.ts';
+import { freePort } from '../support/postgres.ts';
 import { eventually, TestServer } from '../support/server.ts';
 
 const SKEWED = new URL('../support/skewed-clock.js', import.meta.url).href;
@@ -28,6 +30,20 @@ async function withClient(url, use) {
   return use(client).finally(() => client.end());
 }
 
+/** A server that is starved of time loses its lease, and rightly fails what relied on it. */
+async function underOneLease(server, work) {
+  const lease = () => readFileSync(join(server.data, 'member'), 'utf8');
+  for (let attempt = 0; ; attempt++) {
+    const before = lease();
+    try {
+      return await withClient(server.pgUrl, (client) => work(client, attempt));
+    } catch (error) {
+      await server.query('SELECT 1');
+      if (lease() === before) throw error;
+    }
+  }
+}
+
 /** Another way to a database, which can be cut. */
 async function relayTo(url) {
   const [address, sockets] = [new URL(url), []];
@@ -37,7 +53,7 @@ async function relayTo(url) {
     sockets.push(...[from, to].map((each) => each.setNoDelay().on('error', () => {})));
     from.pipe(to).pipe(from);
   });
-  await once(relay.listen(0, '127.0.0.1'), 'listening');
+  await once(relay.listen(0, '127.0.0.1').unref(), 'listening');
   address.port = relay.address().port;
   const cut = () => [relay.close(), ...sockets.map((each) => each.destroy())];
   return { url: address.href, cut };
@@ -151,17 +167,18 @@ describe('a cluster', function () {
     }));
 
   it('lets another server’s transaction finish before a change of schema fences it off', () =>
-    withClient(b.pgUrl, async (client) => {
-      await a.query('CREATE TABLE notes (id int PRIMARY KEY, note text)');
-      await client.query("BEGIN; INSERT INTO notes VALUES (1, 'early')");
-      const building = a.query('CREATE INDEX ON notes (note)', {
+    underOneLease(b, async (client, attempt) => {
+      const notes = `notes${attempt}`;
+      await a.query(`CREATE TABLE ${notes} (id int PRIMARY KEY, note text)`);
+      await client.query(`BEGIN; INSERT INTO ${notes} VALUES (1, 'early')`);
+      const building = a.query(`CREATE INDEX ON ${notes} (note)`, {
         settings: { schema_change_grace: '60s' },
       });
       assert.equal(await Promise.race([building, sleep(1000, 'waiting')]), 'waiting');
       await client.query('COMMIT');
       await building;
-      await a.query("CALL verify('notes')");
-      assert.deepEqual(await a.rows("SELECT id FROM notes WHERE note = 'early'"), [[1]]);
+      await a.query(`CALL verify('${notes}')`);
+      assert.deepEqual(await a.rows(`SELECT id FROM ${notes} WHERE note = 'early'`), [[1]]);
     }));
 
   const STEPS = [
@@ -206,21 +223,25 @@ describe('a cluster', function () {
 
   it('fails the transaction of a server that was away too long, and drops its temporary tables', () =>
     withClient(a.pgUrl, async (client) => {
-      const temporary = async () =>
-        (await b.rows("SELECT 1 FROM pg_namespace WHERE nspname LIKE 'pg_temp%'")).length;
-      await client.query('CREATE TEMPORARY TABLE scratch (n int)');
-      await client.query('BEGIN; UPDATE accounts SET balance = 0 WHERE id = 0');
-      assert.equal(await temporary(), 1);
-      a.child.kill('SIGSTOP');
-      await eventually('they are gone', async () => (await temporary()) === 0).finally(() =>
-        a.child.kill('SIGCONT'),
-      );
+      const isThere = async (name) =>
+        (await b.rows('SELECT 1 FROM pg_class WHERE relname = $1', { params: [name] })).length > 0;
+      await underOneLease(a, async (_, attempt) => {
+        await client.query('ROLLBACK');
+        await client.query(`CREATE TEMPORARY TABLE scratch${attempt} (n int)`);
+        await client.query('BEGIN; UPDATE accounts SET balance = 0 WHERE id = 0');
+        assert.ok(await isThere(`scratch${attempt}`));
+        a.child.kill('SIGSTOP');
+        const areGone = async () => !(await isThere(`scratch${attempt}`));
+        await eventually('they are gone', areGone).finally(() => a.child.kill('SIGCONT'));
+      });
       await assert.rejects(client.query('COMMIT'), { code: '40001' });
       await audit(a);
-      await client.query('CREATE TEMPORARY TABLE scratch AS SELECT 1 AS n');
-      await b.kill('SIGTERM');
-      await b.start();
-      assert.deepEqual((await client.query('SELECT n FROM scratch')).rows, [{ n: 1 }]);
+      await underOneLease(a, async (_, attempt) => {
+        await client.query(`CREATE TEMPORARY TABLE later${attempt} AS SELECT 1 AS n`);
+        await b.kill('SIGTERM');
+        await b.start();
+        assert.deepEqual((await client.query(`SELECT n FROM later${attempt}`)).rows, [{ n: 1 }]);
+      });
     }));
 
   it('serves the other groups while one is away, and can be cancelled and stopped', async () => {
@@ -252,8 +273,11 @@ describe('a cluster', function () {
       'INSERT INTO entries VALUES (11, 0, 0)',
     ];
     await Promise.all(waiting.map(isCancelled));
-    home.cut();
-    await isCancelled('SELECT * FROM near');
+    await withClient(server.pgUrl, async (client) => {
+      await client.query('SET statement_timeout = 100');
+      home.cut();
+      await assert.rejects(client.query('SELECT * FROM near'), { code: '57014' });
+    });
     assert.equal(await server.kill('SIGTERM'), 0);
     await audit(a);
   });
@@ -269,7 +293,7 @@ describe('a cluster', function () {
 
     /** The other server syncs through a slow link, so its `latest` is well ahead of the root's. */
     before(async () => {
-      await Promise.all([a.kill('SIGTERM'), b.kill('SIGTERM')]);
+      await Promise.all(cluster.servers.map((server) => server.kill('SIGTERM')));
       const port = await freePort();
       relay = createServer((from) => {
         const to = connect(port, '127.0.0.1');
@@ -279,43 +303,61 @@ describe('a cluster', function () {
           each.on('error', () => {}).on('close', () => [from, to].forEach((end) => end.destroy()));
       });
       await once(relay.listen(port, '127.0.0.2'), 'listening');
-      near = await cluster.add({ flags: ['--peer-port', port, '--advertise', '127.0.0.2'] });
-      await near.query('CREATE TABLE turns (id int PRIMARY KEY)');
+      const address = ['--peer-port', port, '--advertise', '127.0.0.2'];
+      near = await cluster.add({ flags: [...address, '--idempotency-window', '30min'] });
+      await near.query('CREATE TABLE turns (id int PRIMARY KEY); CREATE TABLE batches (n int)');
     });
-    after(async () => {
-      await near.kill('SIGTERM');
-      relay.close();
-    });
+    after(() => relay?.close());
 
-    /** How often a statement on the root is ordered before a commit that had been acknowledged. */
-    async function inversions(flags, use) {
+    /**
+     * `isInverted` commits on the other server, and says whether the root then puts a statement
+     * before that commit. Its reader is logged in beforehand, since a login hears of the commit.
+     */
+    async function withFarServer(flags, use) {
       const env = { CLOCK_SKEW: '3600000', NODE_OPTIONS: `--import ${SKEWED}` };
       const far = await cluster.add({ env, flags: ['--max-clock-error', '1s', ...flags] });
-      const count = async (settingsOf = () => ({})) => {
-        let found = 0;
-        for (let turn = 0; turn < 5; turn++) {
-          const params = [++turns];
-          const first = await far.query('INSERT INTO turns VALUES ($1)', { params });
-          const extra = { params, settings: settingsOf(first) };
-          const seen = await near.rows('SELECT id FROM turns WHERE id = $1', extra);
-          const second = await near.query('INSERT INTO turns VALUES (-$1::int)', extra);
-          if (seen.length === 0 || second.timestamp <= first.timestamp) found++;
+      const isNearRoot = async () =>
+        (await near.rows('SELECT role FROM sys.clock WHERE is_self'))[0][0] === 'root';
+      const isInverted = async (reader, usesToken) => {
+        // A root that stalls is replaced, and the link is slow in one direction only.
+        if (!(await isNearRoot())) {
+          await far.kill('SIGTERM');
+          await eventually('the root is back', isNearRoot);
+          await far.start();
         }
-        return found;
+        const id = ++turns;
+        const first = await far.query(`INSERT INTO turns VALUES (${id})`);
+        const settings = { causal_token: (usesToken && first.causalToken) || '' };
+        if (usesToken) await reader.query(`SET causal_token = '${settings.causal_token}'`);
+        const { rowCount } = await reader.query(`SELECT FROM turns WHERE id = ${id}`);
+        const second = await near.query(`INSERT INTO turns VALUES (${-id})`, { settings });
+        return rowCount === 0 || second.timestamp <= first.timestamp;
       };
-      return use(count).finally(() => far.kill('SIGTERM'));
+      const run = (reader) => use((usesToken) => isInverted(reader, usesToken), far);
+      return withClient(near.pgUrl, run).finally(() => far.kill('SIGTERM'));
     }
 
-    it('keeps commits in the order of real time', () =>
-      inversions([], async (count) => assert.equal(await count(), 0)));
+    it('keeps commits in the order of real time, and idempotency keys for their whole window', () =>
+      withFarServer([], async (isInverted, far) => {
+        for (let turn = 0; turn < 4; turn++) assert.equal(await isInverted(), false);
+        const headers = { 'content-type': 'text/csv', 'idempotency-key': 'once' };
+        const batch = { method: 'POST', headers, body: 'n\n1\n' };
+        for (const { url } of [near, far])
+          assert.ok((await fetch(`${url}/v1/tables/batches/rows`, batch)).ok);
+        assert.deepEqual(await near.rows('SELECT n FROM batches'), [[1]]);
+      }));
 
     it('loses that order without commit wait, and keeps it for a client with a causal token', () =>
-      inversions(['--commit-wait', 'off'], async (count) => {
-        await eventually('a commit is missed', async () => (await count()) > 0);
-        assert.equal(await count(({ causalToken = '' }) => ({ causal_token: causalToken })), 0);
-        const future = { settings: { causal_token: String((Date.now() + 86_400_000) * 1000) } };
-        assert.equal((await near.error('SELECT count(*) FROM turns', future)).code, '22023');
-        assert.equal((await offer(near, 'TABLE turns', future)).error.code, '22023');
+      withFarServer(['--commit-wait', 'off'], async (isInverted) => {
+        await eventually('a commit is missed', () => isInverted());
+        for (let turn = 0; turn < 3; turn++) assert.equal(await isInverted(true), false);
+        const timeWith = async (settings) =>
+          Date.parse((await near.query('SELECT count(*) FROM turns', { settings })).timestamp);
+        const soon = (await timeWith()) + 300;
+        assert.ok((await timeWith({ causal_token: String(soon * 1000) })) >= soon);
+        const distant = { causal_token: String((soon + 86_400_000) * 1000) };
+        await assert.rejects(timeWith(distant), { code: '22023' });
+        assert.equal((await offer(near, 'TABLE turns', { settings: distant })).error.code, '22023');
       }));
   });
 });

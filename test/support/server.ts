@@ -102,9 +102,10 @@ export function startServer(options) {
   return new TestServer(options).start();
 }
 
-/** Waits for something that happens in the background. */
+/** Waits for something that happens in the background. With slow tries it still gives up before mocha. */
 export async function eventually(what, holds) {
-  for (let tries = 0; tries < 600; tries++) {
+  const deadline = performance.now() + 100_000;
+  for (let tries = 0; tries < 600 && performance.now() < deadline; tries++) {
     if (await holds()) return;
     await sleep(50);
   }

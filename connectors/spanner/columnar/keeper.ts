@@ -1,5 +1,5 @@
 /** Builds, refreshes, merges, checks and drops one table's columnar copy, in one transaction. */
-import { abandonable } from '../../../catalog/abandonable.ts';
+import { abandonable } from '../../../catalog/signals.ts';
 import { SqlError, sqlError } from '../../../catalog/errors.ts';
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { KeyRange } from '../../../catalog/store/key-value.ts';

@@ -172,7 +172,13 @@ describe('transactions in a cluster', () => {
     const txn = lost.begin();
     await read(txn, 'row');
     write(txn, { row: 'stale' });
-    assert.ok(await lost.duties.take('merge'));
+    let [turns, proceed] = [0];
+    const merging = withDuty(lost.duties, 'merge', signal, async (own) => {
+      const turn = ++turns;
+      if (turn === 1) await new Promise((resolve) => (proceed = resolve));
+      await lost.run(async (each) => write(each, { merged: turn }), { signal: own });
+    });
+    await eventually('it has the duty', () => proceed);
     assert.equal(await heir.duties.take('merge'), undefined);
 
     const { control } = lost.node;
@@ -180,14 +186,19 @@ describe('transactions in a cluster', () => {
     const paused = new Promise((resolve) => (resume = resolve));
     const ownWrite = control.write.bind(control);
     control.write = (batch) => paused.then(() => ownWrite(batch));
+    let release;
     await eventually('the duty is free', async () => {
       await heir.node.members.renew();
-      return heir.duties.take('merge');
+      return (release = await heir.duties.take('merge'));
     });
     resume();
     await assert.rejects(txn.commit(), { code: '40001', detail: /lost its lease/ });
+    proceed();
     await set(lost, { row: 'fresh' });
-    assert.equal(await get(heir, 'row'), 'fresh');
+    assert.deepEqual([await get(heir, 'row'), await get(heir, 'merged')], ['fresh', undefined]);
+    release();
+    await merging;
+    assert.equal(await get(heir, 'merged'), '2');
   });
 
   it('hear of a commit that stayed prepared for long, and let its readers be cancelled', async () => {

@@ -1,5 +1,22 @@
-/** A wait that a signal can end, for work that cannot be stopped. */
+/** Signals that end work, or the wait for work that cannot be stopped. */
 import { setMaxListeners } from 'node:events';
+
+/** Runs `work` with a controller of its own, which also fires when `parent` does. */
+export async function withChildSignal<T>(
+  parent: AbortSignal,
+  work: (controller: AbortController) => Promise<T>,
+): Promise<T> {
+  parent.throwIfAborted();
+  const controller = new AbortController();
+  const forward = () => controller.abort(parent.reason);
+  setMaxListeners(0, controller.signal);
+  parent.addEventListener('abort', forward, { once: true });
+  try {
+    return await work(controller);
+  } finally {
+    parent.removeEventListener('abort', forward);
+  }
+}
 
 /** Stops waiting when the signal fires, or `graceMs` after that. The work goes on. */
 export function abandonable<T>(work: Promise<T>, signal?: AbortSignal, graceMs = 0): Promise<T> {
