@@ -247,3 +247,17 @@ export function fullTypeName(type: SqlType): string {
   if (type.kind === 'text' && type.length) return `${typeName(type)}(${type.length})`;
   return typeName(type);
 }
+
+/** As `fullTypeName`, with the fields of a record that has no name to tell it by. */
+export function spelledOut(type: SqlType): string {
+  const base = baseOf(type);
+  if (base.kind !== 'record' || base.composite) return fullTypeName(type);
+  const fields = base.fields.map((field) => `${field.name} ${spelledOut(field.type)}`);
+  return `record(${fields.join(', ')})${base === type ? '' : '[]'}`;
+}
+
+/** A column's name, and those of all the fields in it. */
+export function namesWithin({ name, type }: Field): string[] {
+  const base = baseOf(type);
+  return base.kind === 'record' ? [name, ...base.fields.flatMap(namesWithin)] : [name];
+}

@@ -10,7 +10,7 @@ import type { Batch, Value } from '../catalog/values/value.ts';
 import type { ColumnSeeker } from './column-seeker.ts';
 import type { Environment } from './environment.ts';
 import type { Ids } from './plan/build.ts';
-import type { Expr, FirstRows, Plan, ScanNode, Table } from './plan/nodes.ts';
+import type { Expr, FirstRows, Plan, ScanNode, SomeFields, Table } from './plan/nodes.ts';
 
 /**
  * `exact`: the scan yields only rows that pass. `inexact`: it uses the filter to skip some rows,
@@ -23,13 +23,20 @@ export interface ScanRequest<Handle = unknown> {
   readonly table: Table<Handle>;
   /** The fields wanted, by their place in the table. There may be none. */
   readonly fields: readonly number[];
+  /** By field, for those of which only part is used. A connector is free to give them whole. */
+  readonly wanted?: Readonly<Partial<Record<number, SomeFields>>>;
   /** Conjuncts the connector accepted. A column's id is its place in the table's fields. */
   readonly filters: readonly Expr[];
   readonly first?: FirstRows;
 }
 
 export function scanRequest({ table, columns, filters, first }: ScanNode): ScanRequest {
-  return { table, fields: columns.map(({ field }) => field), filters, first };
+  const request = { table, fields: columns.map(({ field }) => field), filters, first };
+  if (!columns.some(({ wanted }) => wanted)) return request;
+  return {
+    ...request,
+    wanted: Object.fromEntries(columns.map(({ field, wanted }) => [field, wanted])),
+  };
 }
 
 export interface ScanPlan<Split = unknown> {

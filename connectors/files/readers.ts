@@ -1,5 +1,5 @@
 /** The formats that can be read: each one's options, and how its files become a table. */
-import { isInteger, type SqlType, TEXT } from '../../catalog/types.ts';
+import { isInteger, isNested, type SqlType, TEXT } from '../../catalog/types.ts';
 import { findColumn } from './columns.ts';
 import { declaredTable } from './grid/declared.ts';
 import { isNumber, type TableOptions, type Target } from './grid/grid.ts';
@@ -95,7 +95,7 @@ function suits(inferred: SqlType | undefined, declared: SqlType): boolean {
   if (inferred?.kind === 'int8' || inferred?.kind === 'numeric') {
     return isNumber(declared) && (isInteger(inferred) || !isInteger(declared));
   }
-  return inferred?.kind === declared.kind && declared.kind !== 'array';
+  return inferred?.kind === declared.kind && !isNested(declared);
 }
 
 export const READERS: Readonly<Record<string, Reader>> = {
@@ -131,11 +131,12 @@ export const READERS: Readonly<Record<string, Reader>> = {
     },
   },
   json: {
-    options: ['encoding', 'date_format'],
+    options: ['encoding', 'date_format', 'records'],
     extension: /\.(?:json|ndjson|jsonl)(?:\.gz)?$/i,
     prepare(given) {
       const encoding = given.encoding();
       const { dateFormat } = tableOptions(given);
+      const makesRecords = given.boolean('records') ?? true;
       return async (survey, targets) => {
         const surveys = await survey<JsonSurvey>((file) => ({
           format: 'json',
@@ -143,7 +144,7 @@ export const READERS: Readonly<Record<string, Reader>> = {
           encoding,
           dateFormat,
         }));
-        const own = jsonTable(surveys, encoding, dateFormat);
+        const own = jsonTable(surveys, { encoding, dateFormat, makesRecords });
         const names = own.fields.map(({ name }) => name);
         const isSuited = ({ name, type }: Target) => {
           const place = findColumn(names, name);

@@ -1,6 +1,7 @@
 /** Describes the table that files with types of their own, Parquet and Arrow, make together. */
 import { type SqlError, sqlError } from '../../catalog/errors.ts';
-import { fullTypeName, type SqlType, TEXT } from '../../catalog/types.ts';
+import { spelledOut, type SqlType, TEXT } from '../../catalog/types.ts';
+import type { SomeFields } from '../../engine/plan/nodes.ts';
 import { distinctNames, itemAt, placeColumns, type Placed } from './columns.ts';
 import { widerType } from './parquet/types.ts';
 import type { Surveyed } from './source-file.ts';
@@ -18,6 +19,7 @@ export type TypedFile<Survey = TypedSurvey> = Surveyed<Survey> & Placed;
 export interface ChosenColumn {
   readonly place: number;
   readonly type: SqlType;
+  readonly wanted?: SomeFields;
 }
 
 export function typedTable<Survey extends TypedSurvey>(surveys: readonly Surveyed<Survey>[]) {
@@ -50,7 +52,7 @@ function columnType(
     }
     const wider = widerType(type ?? own, own);
     if (type && !wider) {
-      const message = `${where} is ${fullTypeName(own)}, but ${fullTypeName(type)} in earlier files`;
+      const message = `${where} is ${spelledOut(own)}, but ${spelledOut(type)} in earlier files`;
       return { type, fault: sqlError('datatypeMismatch', message) };
     }
     type = wider;

@@ -1,5 +1,4 @@
 /** The workers' half of the connector for users' own files. */
-import type { SqlType } from '../../catalog/types.ts';
 import type { ScanRequest } from '../../engine/connector.ts';
 import type { KernelQuery, TaskContext, WorkerConnector } from '../../engine/worker-connector.ts';
 import { fieldList } from '../../engine/sql/print/kernel-values.ts';
@@ -11,12 +10,16 @@ import type { FilesHandle, FilesSplit, Piece, SurveyRequest } from './handle.ts'
 import { convertText } from './inference/profile.ts';
 import { scanJson } from './json/scan.ts';
 import { surveyJson } from './json/survey.ts';
-import { scanParquet } from './parquet/scan.ts';
+import { areExcerpted, scanParquet } from './parquet/scan.ts';
 import { surveyParquet } from './parquet/survey.ts';
 import { partitionValue } from './partitions.ts';
 import { checkUnchanged } from './source-file.ts';
 import { joinPieces } from './splits.ts';
 import { scanStaged } from './staged.ts';
+import type { ChosenColumn } from './typed-table.ts';
+
+/** The kernel plans each scan by itself, so past this many it is quicker to read files together. */
+const MAX_EXCERPTS = 64;
 
 /** apache-arrow costs start-up time and memory that most servers never need to spend. */
 const arrowReader = () => import('./arrow/reader.ts');
@@ -28,7 +31,14 @@ export function createFilesWorker(): WorkerConnector {
       const pieces = joinPieces(handle, splits.flat());
       for (const { file } of pieces) await checkUnchanged(itemAt<Source>(handle.files, file).file);
       const queries = [];
-      for (const run of alikeRuns(handle, pieces)) queries.push(await readRun(scan, run, task));
+      const parts = scan.fields.map((field) => ({
+        ...itemAt(scan.table.fields, field),
+        wanted: scan.wanted?.[field],
+      }));
+      const areApart =
+        handle.format === 'parquet' && pieces.length <= MAX_EXCERPTS && areExcerpted(parts);
+      for (const run of areApart ? pieces.map((piece) => [piece]) : alikeRuns(handle, pieces))
+        queries.push(await readRun(scan, run, task));
       return unionAll(queries);
     },
     write: (request, rows, task) => copyTo(request as WriteRequest, rows, task),
@@ -85,14 +95,15 @@ function kindOfFile(handle: FilesHandle, file: number): string | undefined {
 }
 
 async function readRun(
-  { table, fields }: ScanRequest<FilesHandle>,
+  { table, fields, wanted }: ScanRequest<FilesHandle>,
   run: readonly Piece[],
   task: TaskContext,
 ): Promise<KernelQuery> {
   const { origins } = table.handle;
   const columns = fields.flatMap((field) => {
     const column = origins[field];
-    return typeof column === 'number' ? { column, type: itemAt(table.fields, field).type } : [];
+    const { type } = itemAt(table.fields, field);
+    return typeof column === 'number' ? { column, type, wanted: wanted?.[field] } : [];
   });
   const { values, from } = await select(table.handle, columns, run, task);
   const files = run.map(({ file }) => file);
@@ -107,13 +118,13 @@ async function readRun(
 
 async function select(
   handle: FilesHandle,
-  columns: readonly { readonly column: number; readonly type: SqlType }[],
+  columns: readonly (Omit<ChosenColumn, 'place'> & { readonly column: number })[],
   run: readonly Piece[],
   task: TaskContext,
 ): Promise<Selection> {
   const sources = <Item>(all: readonly Item[]) => run.map(({ file }) => itemAt(all, file));
   const chosen = ({ places }: Placed) =>
-    columns.map(({ column, type }) => ({ place: itemAt(places, column), type }));
+    columns.map(({ column, ...rest }) => ({ ...rest, place: itemAt(places, column) }));
   switch (handle.format) {
     case 'parquet': {
       const files = sources(handle.files);
@@ -123,6 +134,7 @@ async function select(
         model,
         chosen(model),
         run[0]?.rows,
+        task,
       );
     }
     case 'arrow': {
@@ -148,7 +160,7 @@ async function select(
       if (columns.length === 0) return emptyRows(files.map(({ layout }) => layout.records));
       return scanJson(
         files,
-        columns.map(({ column }) => itemAt(handle.columns, column)),
+        columns.map(({ column, wanted }) => ({ ...itemAt(handle.columns, column), wanted })),
         task,
       );
     }

@@ -5,23 +5,33 @@ import { forEachAtOnce } from '../../catalog/store/at-once.ts';
 import type { Row } from '../../engine/connector.ts';
 import type { KernelQuery } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
+import type { SomeFields } from '../../engine/plan/nodes.ts';
 import {
   constantQuery,
   fieldList,
   fromParquet,
   kernelLiteral,
   kernelType,
+  parquetFiles,
   toParquet,
+  wantedParts,
 } from '../../engine/sql/print/kernel-values.ts';
+import {
+  type Excerpt,
+  type ExcerptRequest,
+  keptOf,
+  needsExcerpt,
+} from '../files/parquet/excerpt.ts';
 import { piecesFilter } from './blocks.ts';
 import { LARGE_ROWS } from './cache.ts';
 import { NARROW_DIGITS } from './copy-columns.ts';
 import { foldOf, groupedBy } from './folding.ts';
 import type { Difference, Folded, KeyBounds, Reading, Stored } from './reading.ts';
 import { relationOf } from './registered/relation.ts';
-import { type Piece, type Segment, storedName } from './segment.ts';
+import { blockStart, type Piece, type Segment, storedName } from './segment.ts';
 
-type Columns = readonly ColumnDefinition[];
+type Column = ColumnDefinition & { readonly wanted?: SomeFields };
+type Columns = readonly Column[];
 
 /** Equal rows are repeated this many at a time, so that no list grows long. */
 const REPEATS = 256;
@@ -38,11 +48,14 @@ export interface SegmentSources {
   copyOf(segment: Segment): Promise<string | undefined>;
   /** The rows of held segments. */
   heldRows(segments: readonly Segment[], columns: Columns): Promise<KernelQuery>;
+  excerptOf(request: ExcerptRequest): Promise<Excerpt | undefined>;
 }
 
 interface Scan {
   readonly pieces: Piece[];
   readonly copy?: string;
+  /** A relation that stands for the one piece's file. */
+  readonly excerpt?: string;
   readonly isAlone: boolean;
 }
 
@@ -51,8 +64,16 @@ function areAlike(a: Segment, b: Segment): boolean {
   return a.held || b.held ? Boolean(a.held && b.held) : isDeepStrictEqual(a.columns, b.columns);
 }
 
+/** A retraction must match its row, so whatever is not wanted is NULL wherever it is read from. */
+function masked({ type, wanted }: Pick<Column, 'type' | 'wanted'>, sql: string): string {
+  return wantedParts(type, sql, wanted, (_, whole) => whole);
+}
+
 /** A column that was added after the segment was written has one value in all of its rows. */
-function readColumn({ id, type, missing = null }: ColumnDefinition, held: readonly number[]) {
+function readColumn({ id, type, missing = null, wanted }: Column, held: readonly number[]) {
+  if (wanted && held.includes(id)) return wantedParts(type, storedName(id), wanted);
+  if (wanted)
+    return masked({ type, wanted }, `CAST(${kernelLiteral(type, missing)} AS ${kernelType(type)})`);
   const mayBeNarrowed = type.kind === 'numeric' && type.precision > NARROW_DIGITS;
   if (held.includes(id) && !mayBeNarrowed) return fromParquet(type, storedName(id));
   const value = held.includes(id) ? storedName(id) : kernelLiteral(type, missing);
@@ -94,13 +115,42 @@ export class Reader {
     return this.#difference(columns, reading);
   }
 
+  async #excerpt({ segment, blocks }: Piece, columns: Columns, bounds?: KeyBounds) {
+    const isOwn = !segment.held && !segment.layout;
+    if (!isOwn || !columns.some(({ type, wanted }) => needsExcerpt(type, wanted))) return undefined;
+    const read: Columns = [...columns, ...(bounds?.order ?? [])];
+    const kept = new Map(
+      read.map(({ id, type, wanted }) => [
+        storedName(id),
+        keptOf(type, wanted, (_, place) => `f${place}`),
+      ]),
+    );
+    const excerpt = await this.sources.excerptOf({
+      path: await this.sources.pathOf(segment),
+      keep: (name) => kept.get(name),
+      rows: blocks && {
+        from: blockStart(segment, nth(blocks, 0)),
+        to: blockStart(segment, nth(blocks, blocks.length - 1) + 1),
+      },
+    });
+    if (!excerpt) return undefined;
+    const numbers = `file_row_number + ${excerpt.firstRow} AS file_row_number`;
+    return `(SELECT *, ${numbers} FROM ${parquetFiles([excerpt.path])})`;
+  }
+
   /** Neighbouring pieces that one scan can read. */
-  async #scansOf(pieces: readonly Piece[]): Promise<Scan[]> {
+  async #scansOf(columns: Columns, { pieces, bounds }: Stored): Promise<Scan[]> {
     const areMany = pieces.length > MAX_SEPARATE_PIECES;
     const scans: Scan[] = [];
     for (const piece of pieces) {
       const { segment, blocks } = piece;
-      const mayHaveCopy = !segment.held && (!areMany || segment.rows >= LARGE_ROWS);
+      const isWorthItsOwn = !areMany || segment.rows >= LARGE_ROWS;
+      const excerpt = isWorthItsOwn && (await this.#excerpt(piece, columns, bounds));
+      if (excerpt) {
+        scans.push({ pieces: [piece], excerpt, isAlone: true });
+        continue;
+      }
+      const mayHaveCopy = !segment.held && isWorthItsOwn;
       const copy = mayHaveCopy ? await this.sources.copyOf(segment) : undefined;
       const hasOwnFilter = blocks !== undefined && (!areMany || segment.starts !== undefined);
       const isAlone = !segment.held && (copy !== undefined || hasOwnFilter);
@@ -114,7 +164,7 @@ export class Reader {
 
   /** Of the segments that are neither held nor read from a copy. */
   async #filesOf(scans: readonly Scan[]): Promise<Map<Segment, string>> {
-    const pieces = scans.flatMap(({ pieces, copy }) => (copy ? [] : pieces));
+    const pieces = scans.flatMap(({ pieces, copy, excerpt }) => (copy || excerpt ? [] : pieces));
     const segments = new Set(pieces.map(({ segment }) => segment).filter(({ held }) => !held));
     const files = new Map<Segment, string>();
     await forEachAtOnce(segments, FILES_AT_ONCE, async (segment) =>
@@ -125,25 +175,31 @@ export class Reader {
 
   async #scan(
     columns: Columns,
-    { pieces, copy }: Scan,
+    { pieces, copy, excerpt }: Scan,
     files: ReadonlyMap<Segment, string>,
     bounds?: KeyBounds,
   ): Promise<KernelQuery> {
     const segments = pieces.map(({ segment }) => segment);
     const { held, columns: stored } = nth(segments, 0);
-    if (held) return this.sources.heldRows(segments, columns);
-    const paths = copy ? [] : segments.map((segment) => files.get(segment)!);
+    if (held) {
+      const rows = await this.sources.heldRows(segments, columns);
+      if (!columns.some(({ wanted }) => wanted)) return rows;
+      const values = columns.map((column, place) => masked(column, `own.f${place}`));
+      return `SELECT ${fieldList(values)} FROM (${rows}) AS own`;
+    }
+    const paths = copy || excerpt ? [] : segments.map((segment) => files.get(segment)!);
     const list = fieldList(columns.map((column) => readColumn(column, stored)));
     const conditions = [
       ...piecesFilter(pieces, copy !== undefined),
       ...(bounds ? boundsFilter(bounds) : []),
     ].join(' AND ');
-    return `SELECT ${list} FROM ${copy ?? relationOf(segments, paths)}${conditions && ` WHERE ${conditions}`}`;
+    return `SELECT ${list} FROM ${copy ?? excerpt ?? relationOf(segments, paths)}${conditions && ` WHERE ${conditions}`}`;
   }
 
-  async #stored(columns: Columns, { pieces, bounds }: Stored): Promise<KernelQuery> {
+  async #stored(columns: Columns, reading: Stored): Promise<KernelQuery> {
+    const { bounds } = reading;
     const selects: KernelQuery[] = [];
-    const scans = await this.#scansOf(pieces);
+    const scans = await this.#scansOf(columns, reading);
     const files = await this.#filesOf(scans);
     for (const scan of scans) selects.push(await this.#scan(columns, scan, files, bounds));
     const none = () => {

@@ -5,6 +5,7 @@ import { FLOAT8, TEXT } from '../../catalog/types.ts';
 import type { TaskContext, WorkerConnector } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { fieldList } from '../../engine/sql/print/kernel-values.ts';
+import { excerptOf } from '../files/parquet/excerpt.ts';
 import { CachedCopies } from './copies.ts';
 import { checkOrder, describe } from './description.ts';
 import { buildFilters } from './filters/building.ts';
@@ -39,6 +40,7 @@ export function createSegmentsWorker(
       pathOf: (segment) => stores.filesOf(segment.replica).pathOf(segment, task),
       copyOf: () => Promise.resolve(undefined),
       heldRows: (segments, columns) => loadHeld(segments, columns, task),
+      excerptOf: (request) => excerptOf(request, task),
     });
 
   /** A segment that is gone or damaged gets no copy. A query that needs it will say why. */
@@ -81,15 +83,22 @@ export function createSegmentsWorker(
   }
 
   return {
-    async read({ table, fields }, splits, task) {
+    async read({ table, fields, wanted }, splits, task) {
       const readings = splits.flat();
       task.countScanned(readings.flatMap(piecesOf).reduce((sum, piece) => sum + rowsOf(piece), 0));
       onScanned?.(filedSegments(readings.flatMap(piecesOf)));
-      const columns = fields.map((field) => nth(table.handle.columns, field));
+      const columns = fields.map((field) => {
+        const [column, part] = [nth(table.handle.columns, field), wanted?.[field]];
+        // The least or greatest of some records takes all of their fields to find.
+        return part && (column.fold ?? 'replace') === 'replace'
+          ? { ...column, wanted: part }
+          : column;
+      });
       const cached: SegmentSources = {
         pathOf: (segment) => stores.filesOf(segment.replica).pathOf(segment, task),
         copyOf: (segment) => copies.tableOf(segment, task),
-        heldRows: (segments, wanted) => heldTables.rowsOf(table.handle, segments, wanted, task),
+        heldRows: (segments, read) => heldTables.rowsOf(table.handle, segments, read, task),
+        excerptOf: (request) => excerptOf(request, task),
       };
       const reader = table.connector === SEGMENTS ? originals(task) : new Reader(cached);
       const queries = [];

@@ -6,7 +6,7 @@ import {
   visibleColumns,
 } from '../../catalog/schema/objects.ts';
 import type { Soon } from '../../catalog/soon.ts';
-import { fullTypeName, type SqlType } from '../../catalog/types.ts';
+import { baseOf, fullTypeName, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { Row } from '../connector.ts';
 import { compile, type Compiled, compileOnce, placesOf } from '../exec/direct/evaluator.ts';
@@ -161,7 +161,7 @@ export class Shaper {
   }
 
   #conversion(place: number, from: SqlType, { settings }: StatementContext): Compiled {
-    const key = `${place} ${fullTypeName(from)}`;
+    const key = `${place} ${baseOf(from).kind === 'record' ? JSON.stringify(from) : fullTypeName(from)}`;
     let conversion = this.#conversions.get(key);
     if (conversion) return conversion;
     const column = nth(this.#columns, place);

@@ -15,6 +15,7 @@ import type {
   SortKey,
 } from './nodes.ts';
 import { allNodes, columnsOf, inputsOf, subqueriesOf } from './traverse.ts';
+import { describeWanted } from './wanted.ts';
 
 const MAX_LISTED_VALUES = 10;
 
@@ -48,7 +49,11 @@ export function describeExpr(expr: Expr, names: Names, settings: TextSettings): 
   switch (expr.kind) {
     case 'call': {
       const name = nameIn(expr.signature);
-      return /^\w/.test(name) || args.length !== 2 ? `${name}(${args.join(', ')})` : infix(name);
+      const [record, place] = expr.args;
+      if (name === 'field' && record?.type.kind === 'record' && place?.kind === 'literal')
+        return `${first ? `${first}.` : ''}${nth(record.type.fields, place.value as number).name}`;
+      if (!/^\w/.test(name) && args.length === 2) return infix(name);
+      return `${name}(${args.join(', ')})${describeWanted(expr.type, expr.wanted)}`;
     }
     case 'cast':
       return `${first}::${fullTypeName(expr.type)}`;
@@ -154,7 +159,7 @@ class Describer {
     const list = (parts: readonly Expr[]) =>
       parts.map((each) => this.#condition(each, nameOf)).join(' AND ');
     return [
-      `Scan ${table.connector} ${table.name} (${columns.map(({ name }) => name).join(', ')})`,
+      `Scan ${table.connector} ${table.name} (${columns.map(({ name, type, wanted }) => name + describeWanted(type, wanted)).join(', ')})`,
       pushed.length > 0 && `pushed: ${list(pushed)}`,
       hints.length > 0 && `from the join: ${list(hints)}`,
       lookup && `lookup by ${nameOf(lookup.field)}`,

@@ -37,9 +37,22 @@ interface Operation<Kind extends string> {
   readonly args: readonly Expr[];
 }
 
+/**
+ * The fields that are used of a record, or of each record in an array, by their places. The others
+ * may be NULL. Unless `isTested`, a NULL record may also come as a record of NULLs.
+ */
+export interface SomeFields {
+  readonly fields: Readonly<Partial<Record<number, Wanted>>>;
+  readonly isTested?: boolean;
+}
+
+export type Wanted = SomeFields | 'all';
+
 /** A function or operator of the registry, named by its signature. */
 export interface CallExpr extends Operation<'call'> {
   readonly signature: string;
+  /** Set by `prune-fields`, where only part of the result is used. */
+  readonly wanted?: SomeFields;
 }
 
 export interface CastExpr extends Operation<'cast'> {
@@ -166,7 +179,7 @@ export interface ScanNode {
   /** Tells this scan from every other, once the plan is optimized. */
   readonly id: number;
   readonly table: Table;
-  readonly columns: readonly (Column & { readonly field: number })[];
+  readonly columns: readonly (Column & { readonly field: number; readonly wanted?: SomeFields })[];
   /** What the connector took on. In these, a column's id is its place in the table's fields. */
   readonly filters: readonly Expr[];
   /** Over the fields likewise. The connector may yield other rows as well, and in any order. */

@@ -12,6 +12,7 @@ import { mergeProjections } from './rules/merge-projections.ts';
 import { mirrorKeyFilters } from './rules/mirror-key-filters.ts';
 import { narrowOuterJoins } from './rules/narrow-outer-joins.ts';
 import { pruneColumns } from './rules/prune-columns.ts';
+import { pruneFields } from './rules/prune-fields.ts';
 import { pushFilters, pushJoinConditions } from './rules/push-filters.ts';
 import { pushIntoConnectors } from './rules/push-into-connectors.ts';
 import { pushLimits } from './rules/push-limits.ts';
@@ -63,7 +64,7 @@ export function specialize(simplified: Plan, context: RuleContext, ids: Ids): Pl
   const absorbed = withSubplansAbsorbed(mirrored, context, ids);
   const pushed = applyOnce([skipFolding, pushIntoConnectors], absorbed, context);
   const pruned = pruneColumns(applyOnce([skipTimeZone], pushed, context));
-  return numberScans(applyOnce([pushLimits], pruned, context));
+  return numberScans(pruneFields(applyOnce([pushLimits], pruned, context)));
 }
 
 export function optimize(bound: Plan, context: RuleContext, ids: Ids): Plan {

@@ -37,8 +37,8 @@ function caster({ args, type, explicit }: CastExpr, settings: TextSettings): Eva
   return ([value = null]) => castValue(value, cast, settings);
 }
 
-function siteOf({ args, type }: CallExpr, settings: TextSettings): CallSite {
-  return { argumentTypes: args.map((arg) => arg.type), type, settings };
+function siteOf({ args, type, wanted }: CallExpr, settings: TextSettings): CallSite {
+  return { argumentTypes: args.map((arg) => arg.type), type, settings, wanted };
 }
 
 function caller(call: CallExpr, settings: TextSettings): Evaluator | undefined {

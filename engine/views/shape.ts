@@ -5,7 +5,7 @@
 import { createHash } from 'node:crypto';
 import type { Fold, TableDefinition } from '../../catalog/schema/objects.ts';
 import { serialize } from '../../catalog/serial.ts';
-import { INT8, isFloat, isNested, type SqlType } from '../../catalog/types.ts';
+import { baseOf, INT8, isFloat, isNested, someType, type SqlType } from '../../catalog/types.ts';
 import { blockOf, expressionsOfCall, groupingOver } from '../plan/blocks.ts';
 import { conjuncts, Ids, nth, reference, TRUE } from '../plan/build.ts';
 import { sameExpr } from '../plan/equality.ts';
@@ -128,8 +128,9 @@ function measuresOf(calls: readonly AggregateCall[], isUnfolded: boolean): Measu
 }
 
 function isExactKey(type: SqlType): boolean {
-  if (type.kind === 'array') return isExactKey(type.element);
-  return !['json', 'jsonb', 'interval', 'record'].includes(type.kind);
+  const base = baseOf(type);
+  if (base.kind === 'record' && !base.composite) return false;
+  return !someType(base, ({ kind }) => ['json', 'jsonb', 'interval'].includes(kind));
 }
 
 function isZoned(expr: Expr): boolean {

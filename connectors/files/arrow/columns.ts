@@ -15,6 +15,7 @@ import {
   JSON_TYPE,
   MAX_NUMERIC_PRECISION,
   numeric,
+  recordOf,
   type SqlType,
   TEXT,
   TIME,
@@ -33,6 +34,7 @@ import { formatValue, jsonFormatter } from '../../../catalog/values/format.ts';
 import { rescale } from '../../../catalog/values/number.ts';
 import { parseValue } from '../../../catalog/values/parse.ts';
 import { DATE_INFINITY, MICROS_PER_DAY, type Value } from '../../../catalog/values/value.ts';
+import { distinctNames, itemAt } from '../columns.ts';
 
 type Getter = (row: number) => Value;
 
@@ -134,9 +136,13 @@ function intervalColumn({ unit }: arrow.Interval): Column {
   };
 }
 
-function jsonOf(column: Column, data: arrow.Data | undefined): (row: number) => string {
+function childOf(data: arrow.Data | undefined): arrow.Data {
   if (!data) throw new RangeError('a nested column lacks its child');
-  const get = getterOf(column, data);
+  return data;
+}
+
+function jsonOf(column: Column, data: arrow.Data | undefined): (row: number) => string {
+  const get = getterOf(column, childOf(data));
   const format = jsonFormatter(column.type, UTC);
   return (row) => format(get(row));
 }
@@ -169,12 +175,14 @@ function listColumn(element: Column, isNested: boolean): Column {
 }
 
 function structColumn(names: readonly string[], members: readonly Column[]): Column {
+  if (members.length === 0) return { type: JSON_TYPE, read: () => () => '{}' };
   return {
-    type: JSON_TYPE,
+    type: recordOf(members.map(({ type }, place) => ({ name: itemAt(names, place), type }))),
     read(data) {
-      const values = members.map((member, place) => jsonOf(member, data.children[place]));
-      return (row) =>
-        `{${values.map((json, place) => `${JSON.stringify(names[place])}:${json(row)}`).join(',')}}`;
+      const getters = members.map((member, place) =>
+        getterOf(member, childOf(data.children[place])),
+      );
+      return (row) => getters.map((get) => get(row));
     },
   };
 }
@@ -222,10 +230,7 @@ function nestedColumn(type: arrow.DataType): Column | undefined {
   const [first, second] = members;
   if (members.length < fields.length) return undefined;
   if (type.typeId === Type.Struct)
-    return structColumn(
-      fields.map(({ name }) => name),
-      members,
-    );
+    return structColumn(distinctNames(fields.map(({ name }) => name)), members);
   if (type.typeId === Type.Map) return first && second && mapColumn(first, second);
   return first && listColumn(first, first.type.kind === 'array' || first.type.kind === 'json');
 }

@@ -1,9 +1,11 @@
 /** Reads Arrow IPC files and streams, a record batch at a time. */
 import { open } from 'node:fs/promises';
 import { SqlError, sqlError, unsupported } from '../../../catalog/errors.ts';
+import { baseOf, sameType } from '../../../catalog/types.ts';
 import type { Batch, Value } from '../../../catalog/values/value.ts';
 import type { BodyRows, TargetFinder } from '../../../engine/file-access.ts';
 import { BadRow } from '../../../engine/ingest/bad-row.ts';
+import { converterByName } from '../../../engine/sql/functions/records.ts';
 import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { kernelType } from '../../../engine/sql/print/kernel-values.ts';
 import { itemAt, type Selection } from '../columns.ts';
@@ -110,10 +112,17 @@ export function scanArrow(
   task: TaskContext,
 ): Promise<Selection> {
   return withReader(file, async (reader, fields) => {
-    const columns = chosen.map(({ place }) => ({
-      ...(columnOf(itemAt(fields, place)) as Column),
-      place,
-    }));
+    const columns = chosen.map(({ place, type }) => {
+      const own = columnOf(itemAt(fields, place)) as Column;
+      if (baseOf(type).kind !== 'record' || sameType(own.type, type)) return { ...own, place };
+      // The other files' records have more fields, or another order.
+      const convert = converterByName(own.type, type, task.settings);
+      const read: Column['read'] = (data) => {
+        const get = own.read(data);
+        return (row) => convert(get(row));
+      };
+      return { type, read, place };
+    });
     async function* batches(): AsyncGenerator<Batch> {
       for await (const { rowCount, getters } of stretchesOf(reader, columns)) {
         const read = getters.map((get) => Array.from({ length: rowCount }, (_, row) => get(row)));

@@ -4,7 +4,7 @@
  */
 import { createReadStream } from 'node:fs';
 import { SqlError, sqlError } from '../../../catalog/errors.ts';
-import { type SqlType, TEXT } from '../../../catalog/types.ts';
+import { type RecordType, type SqlType, TEXT, typeName } from '../../../catalog/types.ts';
 import type { Body, BodyRows, BodyTarget, TargetFinder } from '../../../engine/file-access.ts';
 import { BadRow, isAboutRows } from '../../../engine/ingest/bad-row.ts';
 import { RecordReader } from '../csv/records.ts';
@@ -108,6 +108,9 @@ const SCALARS = {
     const text = scalarText(json);
     if (text !== undefined) return text;
     throw sqlError('invalidEncoding', 'text cannot hold a NUL character or an unpaired surrogate');
+  },
+  onStray(key: string, type: RecordType): never {
+    throw sqlError('undefinedColumn', `type ${typeName(type)} has no field "${key}"`);
   },
 };
 

@@ -10,6 +10,7 @@ import { delimitedEncoder } from '../../../engine/results/delimited.ts';
 import type { ResultEncoder } from '../../../engine/results/encoder.ts';
 import { createEncoder } from '../../../engine/results/formats.ts';
 import { quoteName, quoteString, toParquet } from '../../../engine/sql/print/kernel-values.ts';
+import { distinctNames, itemAt } from '../columns.ts';
 import type { OutputFormat } from './options.ts';
 
 export interface WriteRequest {
@@ -79,8 +80,18 @@ async function encoderOf(
     : (await import('../arrow/writer.ts')).asArrowFile(stream);
 }
 
+/** Records get their fields' names, and JSON its mark. */
 function parquetValue(type: SqlType, sql: string): string {
-  const { kind } = type.kind === 'array' ? type.element : type;
-  if (kind !== 'json' && kind !== 'jsonb') return toParquet(type, sql);
-  return `CAST(${sql} AS JSON${type.kind === 'array' ? '[]' : ''})`;
+  if (type.kind === 'json' || type.kind === 'jsonb') return `CAST(${sql} AS JSON)`;
+  if (type.kind === 'array') {
+    const element = parquetValue(type.element, 'element');
+    return element === 'element' ? sql : `list_transform(${sql}, lambda element: ${element})`;
+  }
+  if (type.kind !== 'record') return toParquet(type, sql);
+  const names = distinctNames(type.fields.map(({ name }) => name));
+  const members = type.fields.map(
+    (field, place) =>
+      `${quoteName(itemAt(names, place))}: ${parquetValue(field.type, `(${sql}).f${place}`)}`,
+  );
+  return `CASE WHEN ${sql} IS NOT NULL THEN {${members.join(', ')}} END`;
 }

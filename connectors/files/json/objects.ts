@@ -44,6 +44,21 @@ export function arrayElements(array: string): string[] {
   return elements[0] === '' ? [] : elements;
 }
 
+const MEMBER_KEY = /^("(?:[^"\\]|\\.)*")\s*:\s*/s;
+
+/** The members of an object that is known to be well formed. Of equal keys the last counts. */
+export function objectMembers(object: string): Members {
+  return new Map(
+    arrayElements(object).map((member) => {
+      const [lead = '', key = '""'] = MEMBER_KEY.exec(member) ?? [];
+      return [
+        key.includes('\\') ? (JSON.parse(key) as string) : key.slice(1, -1),
+        member.slice(lead.length),
+      ];
+    }),
+  );
+}
+
 export function isScalar(json: string): boolean {
   return !json.startsWith('[') && !json.startsWith('{');
 }

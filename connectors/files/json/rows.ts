@@ -1,7 +1,8 @@
 /** A JSON file as a grid, with a column for each target: its key's values, in their type's text form. */
 import { sqlError } from '../../../catalog/errors.ts';
-import type { Field, SqlType } from '../../../catalog/types.ts';
+import type { Field, RecordType, SqlType } from '../../../catalog/types.ts';
 import { formatArray } from '../../../catalog/values/array.ts';
+import { quoteField } from '../../../catalog/values/record.ts';
 import type { TaskContext } from '../../../engine/worker-connector.ts';
 import { findColumn } from '../columns.ts';
 import {
@@ -14,7 +15,7 @@ import {
 import type { SourceFile } from '../source-file.ts';
 import { type TextCursor, type TextFile, withCursor } from '../text/cursor.ts';
 import { stageFiles, type TextRow } from '../text/staging.ts';
-import { arrayElements, ObjectReader } from './objects.ts';
+import { arrayElements, objectMembers, ObjectReader } from './objects.ts';
 
 export interface ObjectsFile extends TextFile {
   readonly kind: 'objects';
@@ -108,14 +109,33 @@ export async function scanObjects(source: ObjectsFile, task: TaskContext): Promi
   return relation;
 }
 
+type Scalars = Pick<ObjectReader, 'text'> & {
+  /** Hears of a key that no field of its record has. */
+  readonly onStray?: (key: string, type: RecordType) => void;
+};
+
+function recordForm(object: string, type: RecordType, reader: Scalars): string {
+  const members = objectMembers(object);
+  const names = type.fields.map(({ name }) => name);
+  const texts = names.map(() => '');
+  for (const [key, json] of members) {
+    const place = findColumn(names, key);
+    const field = type.fields[place];
+    if (!field || (field.name !== key && members.has(field.name))) {
+      reader.onStray?.(key, type);
+      continue;
+    }
+    const text = textForm(json, field.type, reader);
+    texts[place] = text === null ? '' : quoteField(text);
+  }
+  return `(${texts.join(',')})`;
+}
+
 /** A JSON value in the text form of `type`. */
-export function textForm(
-  json: string,
-  type: SqlType,
-  reader: Pick<ObjectReader, 'text'>,
-): string | null {
+export function textForm(json: string, type: SqlType, reader: Scalars): string | null {
   if (json === 'null') return null;
   if (type.kind === 'json' || type.kind === 'jsonb') return json;
+  if (type.kind === 'record' && json.startsWith('{')) return recordForm(json, type, reader);
   if (type.kind !== 'array' || !json.startsWith('[')) return reader.text(json);
   const elements = arrayElements(json).map((element) => textForm(element, type.element, reader));
   return formatArray(elements, (text) => text as string);

@@ -13,7 +13,9 @@ import {
   arrayElements,
   isScalar,
   type JsonShape,
+  objectMembers,
   ObjectReader,
+  scalarText,
   withoutStrings,
 } from './objects.ts';
 
@@ -23,12 +25,16 @@ export function jsonSpellings(dateFormat: string | undefined): readonly Spelling
   return [BOOLEAN_SPELLING, ...dates.filter((spelling) => spelling !== BOOLEAN_SPELLING)];
 }
 
-/** All the values of one key. Scalars inside arrays count with those outside. */
+/** All the values of one key. Those inside arrays count with those outside. */
 export interface KeyProfile {
-  scalars: boolean;
+  /** Some value is not an array, and some is one. */
+  singles: boolean;
   lists: boolean;
-  /** Objects, or arrays of more than scalars. */
-  nested: boolean;
+  scalars: boolean;
+  /** If there are objects: by `memberKey`, in order of first appearance. */
+  members?: Record<string, KeyProfile>;
+  /** Only `json` can hold them all. */
+  irregular: boolean;
   numbers: boolean;
   /** Some fraction has more digits than the kernel, which reads it as a double, would keep. */
   longNumbers: boolean;
@@ -51,6 +57,13 @@ export interface JsonSurvey {
 
 /** As many columns as a PostgreSQL table may have. */
 const MAX_KEYS = 1600;
+
+/** Objects with more keys than this between them are taken for maps, and not for records. */
+export const MAX_MEMBERS = 200;
+const MAX_DEPTH = 16;
+
+/** With a mark in front, a key is neither an index, which would be reordered, nor `__proto__`. */
+const memberKey = (key: string) => `.${key}`;
 
 const LONG_FRACTION = /(?<![\d.])(?=[\d.]{17})\d+[.eE]|\d[eE]-?\d{3}/;
 
@@ -88,9 +101,10 @@ export function surveyJson(
 function emptyKeyProfile(spellings: readonly Spelling[]): KeyProfile {
   const profile = emptyProfile(spellings, '.');
   return {
-    scalars: false,
+    singles: false,
     lists: false,
-    nested: false,
+    scalars: false,
+    irregular: false,
     numbers: false,
     longNumbers: false,
     profile,
@@ -102,20 +116,42 @@ function observeValue(
   json: string,
   reader: ObjectReader,
   spellings: readonly Spelling[],
+  depth = 0,
 ): void {
   if (json === 'null') return;
-  if (isScalar(json)) {
-    key.scalars = true;
-    observeScalar(key, json, reader, spellings);
-    return;
-  }
-  const elements = json.startsWith('[') ? arrayElements(json) : undefined;
-  if (elements?.every(isScalar)) {
-    key.lists = true;
-    for (const element of elements) observeScalar(key, element, reader, spellings);
-  } else {
-    key.nested = true;
+  const isList = json.startsWith('[');
+  if (isList) key.lists = true;
+  else key.singles = true;
+  if (!isList && isScalar(json)) return observeScalar(key, json, reader, spellings, depth);
+  if (depth === 0)
     key.longNumbers ||= LONG_FRACTION.test(json) && LONG_FRACTION.test(withoutStrings(json));
+  if (key.irregular) return;
+  const items = isList ? arrayElements(json) : [json];
+  key.irregular = depth >= MAX_DEPTH || items.some((item) => item.startsWith('['));
+  for (const item of items) {
+    if (key.irregular) return;
+    if (isScalar(item)) observeScalar(key, item, reader, spellings, depth);
+    else observeObject(key, item, reader, spellings, depth);
+  }
+}
+
+function observeObject(
+  key: KeyProfile,
+  object: string,
+  reader: ObjectReader,
+  spellings: readonly Spelling[],
+  depth: number,
+): void {
+  const members = (key.members ??= {});
+  for (const [name, json] of objectMembers(object)) {
+    let member = members[memberKey(name)];
+    if (!member) {
+      const isName = name.isWellFormed() && !name.includes('\0');
+      key.irregular = !isName || Object.keys(members).length >= MAX_MEMBERS;
+      if (key.irregular) return void (key.members = undefined);
+      member = members[memberKey(name)] = emptyKeyProfile(spellings);
+    }
+    observeValue(member, json, reader, spellings, depth + 1);
   }
 }
 
@@ -124,10 +160,13 @@ function observeScalar(
   json: string,
   reader: ObjectReader,
   spellings: readonly Spelling[],
+  depth: number,
 ): void {
   const { profile } = key;
-  const text = reader.text(json);
-  if (text === null) return;
+  const text = depth === 0 ? reader.text(json) : scalarText(json);
+  key.irregular ||= text === undefined;
+  if (text === null || text === undefined) return;
+  key.scalars = true;
   if (json.startsWith('"')) {
     // A string is never taken for a number or a boolean.
     profile.number = undefined;
@@ -140,10 +179,17 @@ function observeScalar(
 }
 
 export function mergeKeyProfiles(a: KeyProfile, b: KeyProfile): KeyProfile {
+  const members = (a.members ?? b.members) && { ...a.members };
+  for (const [name, member] of Object.entries(b.members ?? {})) {
+    const earlier = members?.[name];
+    if (members) members[name] = earlier ? mergeKeyProfiles(earlier, member) : member;
+  }
   return {
+    members,
+    singles: a.singles || b.singles,
     scalars: a.scalars || b.scalars,
     lists: a.lists || b.lists,
-    nested: a.nested || b.nested,
+    irregular: a.irregular || b.irregular,
     numbers: a.numbers || b.numbers,
     longNumbers: a.longNumbers || b.longNumbers,
     profile: mergeProfiles(a.profile, b.profile),

@@ -83,7 +83,10 @@ export async function surveyParquet(file: SourceFile, task: TaskContext): Promis
       types: stored.map((name) => ourType(name) ?? name),
       groups: sizes,
       misordered: columns.flatMap(({ name, type }, place) =>
-        signed.has(name) && sortsUnsigned(itemAt(stored, place), type) ? place : [],
+        (signed.has(name) && sortsUnsigned(itemAt(stored, place), type)) ||
+        [...signed].some((path) => path.startsWith(`${name}, `))
+          ? place
+          : [],
       ),
       rows: sizes.reduce((sum, rows) => sum + rows, 0),
     };

@@ -16,6 +16,8 @@ import {
   MAX_NUMERIC_PRECISION,
   numeric,
   type NumericType,
+  recordOf,
+  type RecordType,
   sameType,
   type SqlType,
   TEXT,
@@ -24,8 +26,15 @@ import {
   TIMESTAMPTZ,
   UUID,
 } from '../../../catalog/types.ts';
+import type { Wanted } from '../../../engine/plan/nodes.ts';
 import { raise } from '../../../engine/sql/functions/definition.ts';
-import { fromParquet, kernelType } from '../../../engine/sql/print/kernel-values.ts';
+import {
+  fromParquet,
+  kernelType,
+  quoteName,
+  recordLike,
+} from '../../../engine/sql/print/kernel-values.ts';
+import { withoutBounds } from './bounds.ts';
 
 /** How `toParquet` stores an interval. */
 const INTERVAL_STRUCT = /^STRUCT\("?months"? BIGINT, "?days"? BIGINT, micros BIGINT\)(\[\])?$/;
@@ -75,17 +84,71 @@ function flatType(name: string): SqlType | undefined {
   return element ? arrayOf(element) : scalarType(name);
 }
 
+const QUOTED_OR_PUNCTUATION = /"(?:[^"]|"")*"|'(?:[^']|'')*'|[(),]/g;
+
+/** A struct's fields and their types. Nothing, for any other type. */
+function membersOf(name: string): Map<string, string> | undefined {
+  if (!name.startsWith('STRUCT(') || !name.endsWith(')') || scalarType(name)) return undefined;
+  const members = new Map<string, string>();
+  let [depth, start] = [0, 'STRUCT('.length];
+  for (const { 0: token, index } of name.matchAll(QUOTED_OR_PUNCTUATION)) {
+    depth += Number(token === '(') - Number(token === ')');
+    if (depth !== (token === ',' ? 1 : 0)) continue;
+    const [, quoted, bare, type] =
+      /^\s*(?:"((?:[^"]|"")+)"|([^\s"]+)) (.+)$/s.exec(name.slice(start, index)) ?? [];
+    const field = quoted?.replaceAll('""', '"') ?? bare;
+    if (!field || !type) return undefined;
+    members.set(field, type);
+    start = index + 1;
+  }
+  return members;
+}
+
+/** For a struct, or a list of them. */
+function recordType(name: string): SqlType | undefined {
+  const isList = name.endsWith('[]');
+  const members = membersOf(isList ? name.slice(0, -2) : name);
+  const fields = [...(members ?? [])].flatMap(([field, stored]) => {
+    const type = ourType(stored);
+    return type ? { name: field, type } : [];
+  });
+  if (fields.length !== members?.size) return undefined;
+  return isList ? arrayOf(recordOf(fields)) : recordOf(fields);
+}
+
 /** Undefined for a type that we have no counterpart of. */
 export function ourType(name: string): SqlType | undefined {
-  return flatType(name) ?? (/^(?:STRUCT|MAP|VARIANT)\b|\]$/.test(name) ? JSON_TYPE : undefined);
+  const isNested = /^(?:STRUCT|MAP|VARIANT)\b|\]$/.test(name);
+  return flatType(name) ?? recordType(name) ?? (isNested ? JSON_TYPE : undefined);
 }
 
 /** Converts a column of the kernel's type `name` to `type`, which is `ourType` or wider. */
-export function convertColumn(name: string, type: SqlType, sql: string, column: string): string {
+export function convertColumn(
+  name: string,
+  type: SqlType,
+  value: string,
+  column: { readonly name: string; readonly hasFalseBounds?: boolean },
+  wanted: Wanted = 'all',
+): string {
+  const sql = column.hasFalseBounds && scalarType(name) ? withoutBounds(value, name) : value;
+  if (type.kind === 'array' && type.element.kind === 'record') {
+    const element = convertColumn(name.slice(0, -2), type.element, 'element', column, wanted);
+    return `list_transform(${sql}, lambda element: ${element})`;
+  }
+  if (type.kind === 'record') {
+    const members = membersOf(name);
+    return recordLike(type, sql, wanted, (field, _, part) => {
+      const stored = members?.get(field.name);
+      return (
+        stored &&
+        convertColumn(stored, field.type, `(${sql}).${quoteName(field.name)}`, column, part)
+      );
+    });
+  }
   if (name === 'INT96') {
     const failure = raise(
       'datetimeOverflow',
-      `column "${column}" has an INT96 timestamp out of range`,
+      `column "${column.name}" has an INT96 timestamp out of range`,
     );
     return `CASE WHEN ${sql} < ${FIRST_JULIAN_DAY} THEN ${failure} ELSE ${sql} END`;
   }
@@ -108,6 +171,17 @@ function asDecimal(type: SqlType): NumericType | undefined {
   return type.kind === 'numeric' ? type : digits ? numeric(digits, 0) : undefined;
 }
 
+/** Fields are matched by name, and one that a file lacks is NULL there. */
+function widerRecord(a: RecordType, b: RecordType): SqlType | undefined {
+  const types = new Map(a.fields.map(({ name, type }) => [name, type]));
+  for (const { name, type } of b.fields) {
+    const wider = widerType(types.get(name) ?? type, type);
+    if (!wider) return undefined;
+    types.set(name, wider);
+  }
+  return recordOf([...types].map(([name, type]) => ({ name, type })));
+}
+
 /** The type that holds every value of both exactly, if there is one. */
 export function widerType(a: SqlType, b: SqlType): SqlType | undefined {
   if (sameType(a, b)) return a;
@@ -115,6 +189,7 @@ export function widerType(a: SqlType, b: SqlType): SqlType | undefined {
     const element = widerType(a.element, b.element);
     return element && arrayOf(element);
   }
+  if (a.kind === 'record' && b.kind === 'record') return widerRecord(a, b);
   if (isFloat(a) && isFloat(b)) return FLOAT8;
   const [left, right] = [asDecimal(a), asDecimal(b)];
   if (!left || !right) return undefined;

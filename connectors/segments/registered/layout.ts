@@ -2,7 +2,14 @@
 import { createHash } from 'node:crypto';
 import { type Condition, SqlError, sqlError } from '../../../catalog/errors.ts';
 import type { ColumnDefinition } from '../../../catalog/schema/objects.ts';
-import { fullTypeName, type SqlType, UNKNOWN } from '../../../catalog/types.ts';
+import {
+  baseOf,
+  fullTypeName,
+  someType,
+  spelledOut,
+  type SqlType,
+  UNKNOWN,
+} from '../../../catalog/types.ts';
 import type { TextSettings, Value } from '../../../catalog/values/value.ts';
 import { castValue } from '../../../engine/sql/casts.ts';
 import { kernelType } from '../../../engine/sql/print/kernel-values.ts';
@@ -27,6 +34,12 @@ const EXACT_CASTS = ['int2 float4', 'int2 float8', 'int4 float8', 'json text'];
 /** A length, or a number of decimals of a second, is left for the values themselves to meet. */
 function isLossless(from: SqlType, to: SqlType): boolean {
   if (from.kind === 'array' && to.kind === 'array') return isLossless(from.element, to.element);
+  if (from.kind === 'record' && to.kind === 'record') {
+    return from.fields.every(({ name, type }) =>
+      to.fields.some((field) => field.name === name && isLossless(type, field.type)),
+    );
+  }
+  if (baseOf(from).kind === 'record') return to.kind === 'json';
   if (from.kind === to.kind && from.kind !== 'numeric') return true;
   if (EXACT_CASTS.includes(`${from.kind} ${to.kind}`)) return true;
   const wider = widerType(from, to);
@@ -58,11 +71,12 @@ function sourceIn(
   if (typeof own.type === 'string')
     throw sqlError('featureNotSupported', `${where} has a type that is not supported: ${own.type}`);
   // Its text would differ with each reader's time zone.
-  if (own.type.kind === 'json' && /WITH TIME ZONE|VARIANT/.test(stored))
+  const isJson = (each: SqlType) => someType(each, ({ kind }) => kind === 'json');
+  if ((isJson(own.type) || isJson(type)) && /WITH TIME ZONE|VARIANT/.test(stored))
     throw refusal('featureNotSupported', `${where} is nested, and may hold times with a zone`);
   if (isLossless(own.type, type))
     return { id, type, place, name, stored, hasFalseBounds: hasFalseBounds(own) || undefined };
-  const types = `${fullTypeName(own.type)}, which ${fullTypeName(type)} cannot hold as it is`;
+  const types = `${spelledOut(own.type)}, which ${fullTypeName(type)} cannot hold as it is`;
   throw refusal('datatypeMismatch', `${where} is of type ${types}`);
 }
 

@@ -1,7 +1,6 @@
 /** The one way from segments' files to their columns, whoever wrote the files. */
 import { nth } from '../../../engine/plan/build.ts';
 import { kernelLiteral, parquetFiles, toParquet } from '../../../engine/sql/print/kernel-values.ts';
-import { withoutBounds } from '../../files/parquet/bounds.ts';
 import { parquetRelation } from '../../files/parquet/survey.ts';
 import { convertColumn } from '../../files/parquet/types.ts';
 import { type ColumnSource, type Layout, type Segment, storedName } from '../segment.ts';
@@ -15,8 +14,9 @@ function valueOf(source: ColumnSource, index: number, layouts: readonly Layout[]
   const { type } = source;
   if ('place' in source) {
     const { place, stored, name, hasFalseBounds } = source;
-    const sql = hasFalseBounds ? withoutBounds(`s${place}`, stored) : `s${place}`;
-    return convertColumn(stored, type, sql, name);
+    // Nothing is recorded of the bounds within a record.
+    const column = { name, hasFalseBounds: hasFalseBounds ?? type.kind === 'record' };
+    return convertColumn(stored, type, `s${place}`, column);
   }
   const literals = layouts.map(({ sources }) => {
     const own = nth(sources, index);

@@ -34,6 +34,11 @@ function greatest(expr: Expr): AggregateCall {
 /** The type of what a file may hold, before it is known to fit the column. */
 function unlimited(type: SqlType): SqlType {
   if (type.kind === 'array') return { ...type, element: unlimited(type.element) };
+  if (type.kind === 'record')
+    return {
+      ...type,
+      fields: type.fields.map((each) => ({ ...each, type: unlimited(each.type) })),
+    };
   return type.kind === 'text' ? TEXT : withoutLength(type);
 }
 

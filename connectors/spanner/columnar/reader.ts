@@ -4,6 +4,7 @@ import type { Entry, Key, KeyValueReader } from '../../../catalog/store/key-valu
 import { BOOL, isNested } from '../../../catalog/types.ts';
 import { decodeRows } from '../../../catalog/values/row-codec.ts';
 import type { Batch } from '../../../catalog/values/value.ts';
+import type { SomeFields } from '../../../engine/plan/nodes.ts';
 import type {
   KernelQuery,
   TaskContext,
@@ -19,7 +20,7 @@ import { isOneKey } from './backlog.ts';
 import { keyOf, signOf, unsigned } from './layout.ts';
 import { COLUMNAR, type CopySplit } from './protocol.ts';
 
-type Columns = readonly ColumnDefinition[];
+type Columns = readonly (ColumnDefinition & { readonly wanted?: SomeFields })[];
 
 export interface Sources {
   readonly store: KeyValueReader;
@@ -115,6 +116,7 @@ export class CopyReader {
       {
         table: { ...table, handle: { columns: stored } },
         fields: stored.map((_, place) => place),
+        wanted: Object.fromEntries(columns.map(({ wanted }, place) => [place, wanted])),
         filters: [],
       },
       [[{ kind: 'stored', pieces }]],

@@ -44,7 +44,7 @@ function filtered(query: KernelQuery, { table, fields, filters }: ScanRequest) {
 }
 
 async function readCopy(
-  { table, fields: wanted }: ScanRequest<TableDefinition>,
+  { table, fields: wanted, wanted: parts }: ScanRequest<TableDefinition>,
   split: CopySplit,
   sources: Sources,
   task: TaskContext,
@@ -52,7 +52,12 @@ async function readCopy(
   const filters = split.exact;
   const fields = [...new Set([...wanted, ...filters.flatMap((each) => [...referencesOf(each)])])];
   const columnsAt = (places: readonly number[]) =>
-    places.map((place) => nth(table.handle.columns, place));
+    places.map((place) => {
+      const column = nth(table.handle.columns, place);
+      return table.handle.rowKey.includes(column.id)
+        ? column
+        : { ...column, wanted: parts?.[place] };
+    });
   const reader = new CopyReader(table.handle, split, sources, task);
   const copied = await reader.fromCopy(columnsAt(fields)).catch((error: unknown) => {
     if (!(error instanceof SqlError && error.is('dataCorrupted'))) throw error;

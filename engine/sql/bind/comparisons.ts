@@ -1,7 +1,7 @@
 /** Binds comparisons of values, of rows, and of a value with a list. */
 import { type ErrorNotes, sqlError } from '../../../catalog/errors.ts';
 import { BOOL, FLOAT8, type SqlType } from '../../../catalog/types.ts';
-import { and, compare, nth, or, reference } from '../../plan/build.ts';
+import { and, compare, isNull, not, nth, or, reference } from '../../plan/build.ts';
 import type { Comparison, Expr } from '../../plan/nodes.ts';
 import { hasSubquery, someExpr } from '../../plan/traverse.ts';
 import { isVolatile } from '../evaluate.ts';
@@ -78,6 +78,15 @@ export function bindComparison(
   where: ErrorNotes,
 ): Expr {
   const [left, right] = sides;
+  const isBareNull = (side: Expr) =>
+    side.kind === 'literal' &&
+    side.type.kind === 'unknown' &&
+    side.value === null &&
+    !side.parameter;
+  const record = sides.find(({ type }) => type.kind === 'record');
+  // This asks after the record itself, and needs none of its fields.
+  if (record && sides.some(isBareNull) && (operator === 'distinct' || operator === 'notDistinct'))
+    return operator === 'distinct' ? not(isNull(record)) : isNull(record);
   // Values of a composite type compare as wholes, in which NULL fields are equal and sort last.
   const areRows = sides.every(({ type }) => type.kind === 'record' && !type.composite);
   if (areRows && sides.some(isRowConstructor)) {

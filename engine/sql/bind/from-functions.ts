@@ -1,7 +1,7 @@
 /** Binds functions in `FROM`. */
 import type { Node, RangeFunction } from 'libpg-query';
 import { unsupported } from '../../../catalog/errors.ts';
-import { INT8 } from '../../../catalog/types.ts';
+import { INT8, type RecordType } from '../../../catalog/types.ts';
 import { literal, nth, ONE_ROW, project, reference } from '../../plan/build.ts';
 import type { Assignment, Expr, Plan } from '../../plan/nodes.ts';
 import { referencesOf } from '../../plan/traverse.ts';
@@ -31,10 +31,11 @@ function callsOf(written: RangeFunction): Node[] {
 export function bindFunctionRows(
   written: RangeFunction,
   outer: Scope,
-): { plan: Plan; name: string } {
+): { plan: Plan; name: string; rowType?: RecordType } {
   const { ids } = outer.binder;
   const nodes = callsOf(written);
   const sets: Assignment[] = [];
+  let rowType: RecordType | undefined;
   const targets = nodes.flatMap((node): Target[] => {
     const own: Assignment[] = [];
     let expr: Expr = outer.binder.expr(node, { ...outer, sets: own });
@@ -50,6 +51,7 @@ export function bindFunctionRows(
     sets.push(...own);
     const { type } = expr;
     if (type.kind === 'record') {
+      if (nodes.length === 1 && !written.ordinality) rowType = type;
       return fieldsOf(expr).map((field, place) => ({
         name: nth(type.fields, place).name,
         expr: field,
@@ -70,5 +72,6 @@ export function bindFunctionRows(
   return {
     plan: project(generateSets(ONE_ROW, sets, ordinality), assignments),
     name: outputName(nodes[0]),
+    rowType,
   };
 }

@@ -1,6 +1,7 @@
 /** Binds `FROM`: tables, subqueries, functions and joins. */
 import type { Alias, JoinExpr, Node, RangeFunction, RangeSubselect, RangeVar } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
+import { namesWithin } from '../../../catalog/types.ts';
 import { and, nth, ONE_ROW, passThrough, project, reference, TRUE } from '../../plan/build.ts';
 import type {
   Assignment,
@@ -103,19 +104,19 @@ function bindFunctionTable(written: RangeFunction, outer: Scope, earlier: Namesp
   const call = match(itemsOf(written.functions?.[0])[0], 'FuncCall');
   const table = call && binder.sources.tableFunction(call);
   if (!table) {
-    const { plan, name } = bindFunctionRows(
+    const { plan, name, rowType } = bindFunctionRows(
       written,
       forClause({ ...outer, ...earlier }, 'functions in FROM'),
     );
     const item = named(plan, columnsOf(plan), name, written.alias);
     return {
       ...item,
-      relations: item.relations.map((relation) => ({ ...relation, isFunction: true })),
+      relations: item.relations.map((relation) => ({ ...relation, isFunction: true, rowType })),
     };
   }
   const extras = written.ordinality ?? written.is_rowsfrom ?? written.coldeflist;
   refuse({ 'WITH ORDINALITY, ROWS FROM or a column list on a file': extras }, call);
-  for (const { name } of table.fields) binder.foreignNames.add(name);
+  for (const name of table.fields.flatMap(namesWithin)) binder.foreignNames.add(name);
   return scanItem(scanOf(table, binder), functionName(call), written.alias);
 }
 

@@ -2,6 +2,7 @@
 import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt, WindowDef } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
 import { DATABASE_NAME, type Pin, type TableDefinition } from '../../../catalog/schema/objects.ts';
+import type { RecordType } from '../../../catalog/types.ts';
 import type { Environment } from '../../environment.ts';
 import { findRelation as lookUp, searchPath } from '../../names.ts';
 import type { Ids } from '../../plan/build.ts';
@@ -65,6 +66,8 @@ export interface Relation {
   readonly oid?: number;
   /** A function with one column is that value, and not a row that holds it. */
   readonly isFunction?: boolean;
+  /** The type of the records whose fields are its columns. */
+  readonly rowType?: RecordType;
   /** NULL in the rows where an outer join has padded the relation. */
   readonly presence?: Column;
 }

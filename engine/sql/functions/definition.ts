@@ -12,7 +12,7 @@ import {
 } from '../../../catalog/types.ts';
 import type { TextSettings, Value } from '../../../catalog/values/value.ts';
 import type { Environment } from '../../environment.ts';
-import type { Expr, SortKey } from '../../plan/nodes.ts';
+import type { Expr, SortKey, SomeFields } from '../../plan/nodes.ts';
 import type { BodyContext, OpenBody, Transitions } from './bodies.ts';
 import { quoteString } from '../print/kernel-values.ts';
 
@@ -42,6 +42,8 @@ export interface CallSite {
   readonly argumentTypes: readonly SqlType[];
   readonly type: SqlType;
   readonly settings: TextSettings;
+  /** Where only part of the result is used. */
+  readonly wanted?: SomeFields;
 }
 
 /** What a function that is defined by others may use. */

@@ -31,6 +31,7 @@ import {
 } from './definition.ts';
 import { jsonBuilders } from './json-builders.ts';
 import { jsonEdits } from './json-edits.ts';
+import { recordFunctions } from './records.ts';
 
 type Found = JsonNode | undefined;
 type Path = readonly (string | null)[];
@@ -163,11 +164,12 @@ function keysOf(jsonb: string): Set<string | null> {
 }
 
 const PATH_FUNCTIONS = ['exists', 'match', 'query', 'query_array', 'query_first'];
-const RECORD_FUNCTIONS = ['to_record', 'to_recordset', 'populate_record', 'populate_recordset'];
+const RECORD_FUNCTIONS = ['to_record', 'to_recordset'];
 
 export const json: readonly FunctionDefinition[] = [
   ...[JSON_TYPE, JSONB].flatMap(readers),
   ...jsonBuilders,
+  ...recordFunctions,
   ...jsonEdits,
   scalar('@>(jsonb, jsonb)', BOOL, {
     evaluate([a, b]: [string, string]) {

@@ -6,10 +6,12 @@ import {
   isFloat,
   isInteger,
   type NumericType,
+  sameType,
   secondDigits,
   type SqlType,
   type TextType,
 } from '../../../catalog/types.ts';
+import { nth } from '../../plan/build.ts';
 import type { Cast } from '../casts.ts';
 import type { Template } from '../functions/definition.ts';
 import { significant } from '../functions/numeric-types.ts';
@@ -106,12 +108,22 @@ const NATIVE_CASTS = new Set([
   'timestamptz timestamp',
 ]);
 
+function isPlainCast(cast: Cast): boolean {
+  const template = sameType(cast.from, cast.to) ? '$1' : castTemplate(cast);
+  return template === '$1' || template === `CAST($1 AS ${kernelType(cast.to)})`;
+}
+
 /** Nothing, where the whole cast is left to JavaScript. */
 export function castTemplate({ from, to, explicit }: Cast): Template | undefined {
+  if (from.kind === 'record' && to.kind === 'record') {
+    const isPlain = to.fields.every(({ type }, place) =>
+      isPlainCast({ from: nth(from.fields, place).type, to: type, explicit }),
+    );
+    return isPlain ? `CAST($1 AS ${kernelType(to)})` : undefined;
+  }
   if (from.kind === 'array' && to.kind === 'array') {
-    const element = castTemplate({ from: from.element, to: to.element, explicit });
-    const plain = element === '$1' || element === `CAST($1 AS ${kernelType(to.element)})`;
-    return plain ? `CAST($1 AS ${kernelType(to)})` : undefined;
+    const isPlain = isPlainCast({ from: from.element, to: to.element, explicit });
+    return isPlain ? `CAST($1 AS ${kernelType(to)})` : undefined;
   }
   if (to.kind === 'text') return toText(from, to);
   if ((secondDigits(to) ?? 6) < 6) return undefined;

@@ -1,5 +1,5 @@
 /** How our types and values are spelled in the kernel's SQL. */
-import type { SqlType, TypeKind } from '../../../catalog/types.ts';
+import type { Field, RecordType, SqlType, TypeKind } from '../../../catalog/types.ts';
 import { formatDecimal } from '../../../catalog/values/number.ts';
 import {
   DATE_INFINITY,
@@ -8,6 +8,7 @@ import {
   TIMESTAMP_INFINITY,
   type Value,
 } from '../../../catalog/values/value.ts';
+import type { Wanted } from '../../plan/nodes.ts';
 
 const KERNEL_TYPES: Readonly<Record<Exclude<TypeKind, 'array' | 'record' | 'numeric'>, string>> = {
   bool: 'BOOLEAN',
@@ -117,7 +118,8 @@ export function kernelLiteral(type: SqlType, value: Value): string {
 }
 
 export function intervalParts(interval: string) {
-  const part = (name: string) => `datepart('${name}', ${interval})`;
+  // To the kernel, a field of a record that is a constant NULL has no type.
+  const part = (name: string) => `datepart('${name}', CAST(${interval} AS INTERVAL))`;
   return {
     months: `${part('year')} * 12 + ${part('month')}`,
     days: part('day'),
@@ -173,6 +175,36 @@ export function convertParts(type: SqlType, sql: string, conversions: Conversion
   );
   if (fields.every((converted, place) => converted === field(place))) return sql;
   return `CASE WHEN ${sql} IS NOT NULL THEN ${structOf(fields)} END`;
+}
+
+/** As `fromParquet`, with NULL for the fields that are not wanted, which it does not touch. */
+export function wantedParts(
+  type: SqlType,
+  sql: string,
+  wanted: Wanted = 'all',
+  whole = fromParquet,
+): string {
+  if (wanted === 'all') return whole(type, sql);
+  if (type.kind === 'array')
+    return `list_transform(${sql}, lambda element: ${wantedParts(type.element, 'element', wanted, whole)})`;
+  return recordLike(type as RecordType, sql, wanted, (field, place, part) =>
+    wantedParts(field.type, `(${sql}).f${place}`, part, whole),
+  );
+}
+
+/** A record that is NULL where `source` is, as far as it is wanted. */
+export function recordLike(
+  { fields }: RecordType,
+  source: string,
+  wanted: Wanted,
+  valueOf: (field: Field, place: number, wanted: Wanted) => string | undefined,
+): string {
+  const values = fields.map((field, place) => {
+    const part = wanted === 'all' ? wanted : wanted.fields[place];
+    return (part && valueOf(field, place, part)) ?? kernelLiteral(field.type, null);
+  });
+  if (wanted !== 'all' && !wanted.isTested) return structOf(values);
+  return `CASE WHEN ${source} IS NOT NULL THEN ${structOf(values)} END`;
 }
 
 function convertIntervals(type: SqlType, sql: string, interval: (sql: string) => string): string {

@@ -8,11 +8,12 @@ import {
   type ServerDefinition,
 } from '../../../catalog/schema/objects.ts';
 import { type Actor, requirePrivilege } from '../../../catalog/schema/privileges.ts';
-import { BOOL, type SqlType, TEXT } from '../../../catalog/types.ts';
+import { BOOL, namesWithin, type SqlType, TEXT } from '../../../catalog/types.ts';
 import type { QualifiedName } from '../../names.ts';
 import { literal, nth, project, reference } from '../../plan/build.ts';
 import type { Assignment, Expr, Plan, ScanNode } from '../../plan/nodes.ts';
 import { changesNothing } from '../../plan/rules/unwrap-casts.ts';
+import { matchedByName } from '../../sql/bind/by-name.ts';
 import { scanOf } from '../../sql/bind/from.ts';
 import type { Binder } from '../../sql/bind/scope.ts';
 import { converted, fieldOf } from './columns.ts';
@@ -77,11 +78,13 @@ export function readForeignTable(
   const assignments = shown.flatMap(({ id, name }): Assignment[] => {
     const column = table.columns.find((each) => each.id === id);
     if (!column) return [];
-    foreignNames.add(name);
+    for (const each of namesWithin({ name, type: column.type })) foreignNames.add(each);
     const value = valueOf(column, table, scan);
     const type = typeRead(column.type, value.type, table);
     const isWithin = isPlainText(type) && changesNothing(value.type, type);
-    const expr = isWithin ? value : converted(value, type, coercer);
+    const expr = isWithin
+      ? value
+      : (matchedByName(value, type, name) ?? converted(value, type, coercer));
     return [{ column: ids.column(name, type), expr }];
   });
   return project(scan, assignments);

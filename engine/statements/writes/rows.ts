@@ -5,10 +5,11 @@ import {
   type TableDefinition,
   visibleColumns,
 } from '../../../catalog/schema/objects.ts';
-import type { Field } from '../../../catalog/types.ts';
+import { baseOf, type Field } from '../../../catalog/types.ts';
 import { isNull, nth, passThrough, project, reference } from '../../plan/build.ts';
 import type { Expr, Plan } from '../../plan/nodes.ts';
 import { columnsOf } from '../../plan/traverse.ts';
+import { matchedByName } from '../../sql/bind/by-name.ts';
 import { call } from '../../sql/bind/calls.ts';
 import { canCast, type Coercer } from '../../sql/bind/coerce.ts';
 import { outputsOf } from '../../sql/bind/outputs.ts';
@@ -55,7 +56,9 @@ export function valueNotAllowed(column: ColumnDefinition) {
 
 /** A file's value for a column. Text may hold any type's text form; other types must suit it. */
 export function loadedValue(value: Expr, target: Field, coercer: Coercer): Expr {
-  const { kind } = value.type.kind === 'array' ? value.type.element : value.type;
+  const records = matchedByName(value, target.type, target.name);
+  if (records) return records;
+  const { kind } = baseOf(value.type);
   const isText = kind === 'text' && canCast(value.type, target.type, 'explicit');
   return isText ? coercer.cast(value, target.type) : coercer.assign(value, target);
 }

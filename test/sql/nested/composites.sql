@@ -127,6 +127,30 @@ SELECT to_json(top), to_jsonb(items) FROM orders WHERE id IN (1, 2) ORDER BY id;
 {"name":"a b","weight":1.50,"tags":["x","y,z"]} | [{"sku": 10, "main": {"name": "m", "tags": null, "weight": 2.00}, "spares": [{"name": "s1", "tags": [], "weight": 3.00}, null]}, {"sku": 11, "main": null, "spares": []}]
 {"name":null,"weight":null,"tags":null} | []
 
+SELECT id, pg_typeof(array_agg(i))::text, array_agg(i ORDER BY i.sku) = items FROM orders, unnest(items) i WHERE id IN (1, 5) GROUP BY id, items ORDER BY 1;
+----
+1 | item[] | t
+5 | item[] | t
+
+SELECT json_populate_record(NULL::item, '{"sku": "7", "other": 1, "main": {"weight": 1.005, "tags": ["a", null]}, "spares": [null, "(x,,)"]}'),
+  jsonb_populate_record(top, '{"name": "z", "tags": null}') FROM orders WHERE id = 1;
+----
+(7,"(,1.01,""{a,NULL}"")","{NULL,""(x,,)""}") | (z,1.50,)
+
+SELECT * FROM json_populate_recordset(NULL::part, '[{"name": "a"}, {"weight": 2}]');
+----
+NULL | 2.00 | NULL
+a | NULL | NULL
+
+SELECT json_populate_record(NULL::part, '{"tags": 1}');
+----
+ERROR 22P02
+
+-- @pitlane
+SELECT r::part FROM (SELECT ROW(id, id / 3::float8, ARRAY[id]) AS r FROM orders WHERE id = 1) s;
+----
+(1,0.33,{1})
+
 SELECT ROW('toolong', 1, NULL)::part;
 ----
 (toolo,1.00,)
@@ -155,6 +179,32 @@ ERROR 42846
 SELECT (ROW(7, NULL, '{}')::orders).id, ('(8,"(a,1,)",)'::orders).top.name;
 ----
 7 | a
+
+-- Each of these wants only some fields, and must not miss the others.
+SELECT id, top IS DISTINCT FROM NULL, (coalesce(top, '(none,,)')).name, cardinality(items), (items[2:2])[1].sku FROM orders ORDER BY id;
+----
+1 | t | a b | 2 | 11
+2 | t | NULL | 0 | NULL
+3 | f | none | NULL | NULL
+4 | t | q"\ | 2 | 12
+5 | t | a b | 1 | NULL
+
+WITH o AS MATERIALIZED (SELECT id, top, items FROM orders)
+SELECT (a.top).name, (b.top).weight, (SELECT max(s.weight) FROM unnest(a.items) i, unnest(i.spares) s)
+FROM o a JOIN o b USING (id) WHERE id IN (1, 4) ORDER BY id;
+----
+a b | 1.50 | 3.00
+q"\ | 0.01 | NULL
+
+SELECT (p).name FROM (SELECT top AS p FROM orders UNION SELECT items[1].main FROM orders UNION ALL SELECT CASE WHEN id = 1 THEN top END FROM orders WHERE (top).weight > 1) u ORDER BY 1;
+----
+a b
+a b
+m
+q"\
+NULL
+NULL
+NULL
 
 UPDATE orders SET top.name = 'new', top.tags[1] = 't' WHERE id IN (1, 3);
 UPDATE orders SET items[1].spares[2].weight = 9, items[2].main.name = id WHERE id = 1;
