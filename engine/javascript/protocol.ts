@@ -20,7 +20,9 @@ export interface Script {
 }
 
 export type Work =
-  | { readonly kind: 'compile' | 'moreRows' }
+  | { readonly kind: 'compile' }
+  /** It goes on with the call that `firstRows` began, and with that call's clock. */
+  | { readonly kind: 'moreRows' }
   | { readonly kind: 'call' | 'firstRows'; readonly args: Batch }
   | { readonly kind: 'fold'; readonly runs: Runs };
 

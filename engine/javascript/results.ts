@@ -61,7 +61,6 @@ function integerOf(type: SqlType, wire: NonNullable<Wire>): Value | undefined {
     const digits = digitsOf(wire)?.replace(/\.0+$/, '');
     return digits && /^-?\d+$/.test(digits) ? parseInteger(type, digits) : undefined;
   }
-  if (type.kind === 'int4' && (wire | 0) === wire) return wire;
   if (!Number.isInteger(wire)) return undefined;
   const value = checkInteger(type, BigInt(wire));
   if (Number.isSafeInteger(wire)) return value;
@@ -196,8 +195,16 @@ function convert(
   }
 }
 
+/** Most results need no conversion. */
+function isAlready(type: SqlType, wire: Wire): boolean {
+  if (typeof wire === 'number')
+    return type.kind === 'float8' || (type.kind === 'int4' && (wire | 0) === wire);
+  const isText = typeof wire === 'string' && type.kind === 'text' && type.length === undefined;
+  return isText && wire.isWellFormed() && !wire.includes('\0');
+}
+
 export function fromWire(type: SqlType, wire: Wire, settings: TextSettings): Value {
-  if (wire === null) return null;
+  if (wire === null || isAlready(type, wire)) return wire as Value;
   const value = convert(type, wire, settings);
   if (value === undefined) throw mismatch(wire, type);
   return value;

@@ -64,14 +64,16 @@ export class Sandbox {
   #slices: Iterator<Slice, unknown> = [].values();
   #results: Value[] = [];
   #resultBytes = 0;
+  /** How long the set that is being read in parts has run. */
+  #setNs = 0n;
 
   private constructor(
     private readonly script: Script,
-    private readonly beat: () => void,
+    private readonly beat: (spentNs?: bigint) => void,
   ) {}
 
   /** `beat` is called whenever a call begins, give or take some milliseconds. */
-  static async open(script: Script, beat: () => void): Promise<Sandbox> {
+  static async open(script: Script, beat: (spentNs?: bigint) => void): Promise<Sandbox> {
     const sandbox = new Sandbox(script, beat);
     const wasmMemory = sandbox.#newMemory();
     const base = variant as unknown as QuickJSSyncVariant;
@@ -110,7 +112,7 @@ export class Sandbox {
       give: (results) => this.#keep(JSON.parse(results) as Wire[]),
       settle: (state) =>
         JSON.stringify(toWire(this.script.result, this.#valueOf(JSON.parse(state) as Wire))),
-      beat: this.beat,
+      beat: () => this.beat(),
     };
     for (const name of Object.keys(calls) as (keyof Host)[]) {
       const call = context.newFunction(name, (text?: QuickJSHandle) => {
@@ -168,7 +170,10 @@ export class Sandbox {
       case 'firstRows':
       case 'moreRows': {
         const args = work.kind === 'firstRows' ? work.args : { rowCount: 0, columns: [] };
+        const start = process.hrtime.bigint();
+        if (work.kind === 'firstRows') this.#setNs = 0n;
         const { values, counts } = this.#order({ kind: work.kind }, args);
+        this.#setNs += process.hrtime.bigint() - start;
         return { values, isLast: counts !== undefined };
       }
     }
@@ -185,7 +190,7 @@ export class Sandbox {
     const values: Value[] = [];
     this.#slices = slicesOf(order.kind === 'fold' ? types.slice(1) : types, args);
     [this.#results, this.#resultBytes, this.#refusal] = [values, 0, undefined];
-    this.beat();
+    this.beat(order.kind === 'moreRows' ? this.#setNs : 0n);
     const answer = context
       .newString(JSON.stringify(order))
       .consume((text) => context.callFunction(this.#carryOut, context.undefined, text).unwrap())

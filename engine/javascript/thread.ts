@@ -12,8 +12,8 @@ const loaded = new Map<number, { readonly script: Script; sandbox?: Sandbox }>()
 // QuickJS asks this for local time, which must not depend on the machine.
 Date.prototype.getTimezoneOffset = () => 0;
 
-function beat(): void {
-  Atomics.store(callStart, 0, process.hrtime.bigint());
+function beat(spentNs = 0n): void {
+  Atomics.store(callStart, 0, process.hrtime.bigint() - spentNs);
 }
 
 async function replyTo({

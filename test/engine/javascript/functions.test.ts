@@ -208,6 +208,8 @@ describe('JavaScript functions', () => {
       [1, 'a'],
       [3, 'bcd'],
     ]);
+    const endless = `SELECT count(*) FROM ${count}(2000000000)`;
+    await assertFails(endless, '57014', /ran for more/, { javascript_timeout: '50ms' });
     const wrong = await define('() RETURNS SETOF text', 'return "abc"');
     await assertFails(`SELECT * FROM ${wrong}()`, '38000', /must yield its rows/);
   });
