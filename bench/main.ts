@@ -18,6 +18,7 @@ import { result } from './suites/result.ts';
 import { rollups } from './suites/rollups.ts';
 import { serving } from './suites/serving.ts';
 import { segments } from './suites/segments.ts';
+import { shredding } from './suites/shredding.ts';
 import { spill } from './suites/spill.ts';
 import { startup } from './suites/startup.ts';
 import { workers } from './suites/workers.ts';
@@ -33,6 +34,7 @@ const SUITES: readonly Suite[] = [
   result,
   merge,
   spill,
+  shredding,
   rollups,
   ingest,
   serving,

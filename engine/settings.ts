@@ -115,6 +115,7 @@ const VARIABLES = {
   reuse: toggle(true),
   schema_change_grace: { ...duration, initial: 5000 },
   search_path: schemaList,
+  shredding: choice(['auto', 'on', 'off']),
   sort_method: choice(['auto', 'ovc', 'kernel']),
   statement_timeout: duration,
   task_rows: integer(500_000, 1, 2 ** 31 - 1),

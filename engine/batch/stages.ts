@@ -183,7 +183,7 @@ export async function runInStages(
 ): Promise<StagedRows> {
   const optimized = await context.prepare(bound, ids, context).planFor(context);
   const logical = await settleValues(optimized, context);
-  const plan = new AdaptivePlan(logical, await planningFor(logical, ids, context));
+  const plan = AdaptivePlan.of(logical, await planningFor(logical, ids, context));
   const expected = plan.expected().length;
   await foreman.report({ done: 0, reused: 0, expected });
   return withChildSignal(context.signal, async (controller) => {

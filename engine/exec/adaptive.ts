@@ -14,6 +14,8 @@ import { exploitOrder, useOwnSorts } from '../plan/orderings.ts';
 import { type Capacity, Costs } from '../plan/placement/costs.ts';
 import { asksTheSame, type Inquiry, noFindings } from '../plan/placement/findings.ts';
 import { prepare, type Prepared } from '../plan/placement/prepare.ts';
+import { type Shredded, shreddings } from '../plan/shredding/shred.ts';
+import { bytesMoved } from '../plan/shredding/traffic.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
 import type { Delivery, Fragments, Scheduler } from './scheduler.ts';
 import { withFilters } from './slices.ts';
@@ -54,17 +56,46 @@ export function withSortMethod(plan: Plan, { context, ids, isDistributed }: Plan
   return useOwnSorts(plan, ids, { distributed: isDistributed });
 }
 
+/** The shredded forms of the plan that the setting allows, the most thorough last. */
+export function shreddedForms(plan: Plan, { context, ids, isDistributed }: Planning): Shredded[] {
+  const { shredding } = context.settings;
+  if (shredding === 'off' || (shredding === 'auto' && !isDistributed)) return [];
+  return shreddings(plan, ids, (scan) => connectorOf(scan, context.connectors).isRemote === true);
+}
+
+function withCopies(planning: Planning, { copies }: Shredded): Planning {
+  const statistics = new Map(planning.statistics);
+  for (const [copy, first] of copies) {
+    const known = statistics.get(first);
+    if (known) statistics.set(copy, known);
+  }
+  return { ...planning, statistics };
+}
+
 export class AdaptivePlan {
   readonly #prepared: Prepared;
   #findings = noFindings();
   readonly #answers = new Map<Inquiry, Promise<void>>();
 
-  constructor(
+  private constructor(
     optimized: Plan,
     readonly planning: Planning,
   ) {
     const { ids, statistics, isDistributed } = planning;
     this.#prepared = prepare(withSortMethod(optimized, planning), ids, statistics, isDistributed);
+  }
+
+  /** The standard plan or a shredded one: whichever is asked for, or should move the least. */
+  static of(optimized: Plan, planning: Planning): AdaptivePlan {
+    const forms = shreddedForms(optimized, planning).map(
+      (form) => new AdaptivePlan(form.plan, withCopies(planning, form)),
+    );
+    const thorough = forms.at(-1);
+    if (thorough && planning.context.settings.shredding === 'on') return thorough;
+    const standard = new AdaptivePlan(optimized, planning);
+    if (!thorough) return standard;
+    const weighed = [standard, ...forms].map((plan) => ({ plan, bytes: plan.#bytesMoved() }));
+    return weighed.reduce((best, each) => (each.bytes < best.bytes ? each : best)).plan;
   }
 
   /** What would run if the estimates held. */
@@ -96,6 +127,12 @@ export class AdaptivePlan {
   /** Runs as much as it takes to decide the rest, and returns the rest. */
   settle(scheduler: FragmentRunner): Promise<Fragments> {
     return this.#settle(this.#prepared.plan, scheduler);
+  }
+
+  #bytesMoved(): number {
+    const { plan, definitions } = this.#prepared;
+    const logical = [plan, ...definitions.values()];
+    return bytesMoved(this.expected(), logical, this.#estimates(plan), this.planning.capacity);
   }
 
   #cut(placed: Plan): Fragments {

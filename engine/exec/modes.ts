@@ -24,7 +24,7 @@ export function callsUsersCode(plan: Plan): boolean {
 /** The work of the plan's scans and calls: that which one task does on one thread, and that which can leave. */
 function workOf(plan: Plan, planning: Planning) {
   const { statistics, context } = planning;
-  const calls = callsUsersCode(plan) ? new AdaptivePlan(plan, planning).callWork() : 0;
+  const calls = callsUsersCode(plan) ? AdaptivePlan.of(plan, planning).callWork() : 0;
   const work = { serial: calls, portable: 0, staying: 0 };
   for (const node of allNodes(plan)) {
     if (node.kind !== 'scan') continue;
@@ -48,7 +48,7 @@ export function cheapestSpread(
   const candidates: { plan: AdaptivePlan; elapsed: number }[] = [];
   // No plan can gain more than the work that it spreads, or cost less than one more task.
   if (serial > taskRows) {
-    const plan = new AdaptivePlan(logical, own);
+    const plan = AdaptivePlan.of(logical, own);
     candidates.push({ plan, elapsed: plan.elapsed() });
   }
   // Costs take the server's workers for all of its machine, so others count by their cores.
@@ -60,7 +60,7 @@ export function cheapestSpread(
   const gain = 1 / workers - 1 / far.workers;
   const remote = portable * gain > far.taskRows && onWorkerProcesses(own, pool);
   if (remote) {
-    const plan = new AdaptivePlan(logical, remote);
+    const plan = AdaptivePlan.of(logical, remote);
     candidates.push({ plan, elapsed: plan.elapsed(plan.expected(), far) + staying * gain });
   }
   const [best] = candidates.sort((a, b) => a.elapsed - b.elapsed);

@@ -12,7 +12,13 @@ import { standsAlone } from '../plan/placement/sharing.ts';
 import { allNodes, columnsOf } from '../plan/traverse.ts';
 import type { ResultFormat } from '../results/encoder.ts';
 import { encodeBatch } from '../results/formats.ts';
-import { AdaptivePlan, describeScans, type Planning, withSortMethod } from './adaptive.ts';
+import {
+  AdaptivePlan,
+  describeScans,
+  type Planning,
+  shreddedForms,
+  withSortMethod,
+} from './adaptive.ts';
 import { constantRows } from './constants.ts';
 import { noCounts } from './counters.ts';
 import type { Exchanges } from './exchange.ts';
@@ -149,15 +155,16 @@ export class Query implements Rows {
       const statistics = await describeScans(logical, context);
       const distributed = { ...central, statistics, isDistributed: true };
       const plan = isAsked
-        ? new AdaptivePlan(logical, onWorkerProcesses(distributed, workers) ?? distributed)
+        ? AdaptivePlan.of(logical, onWorkerProcesses(distributed, workers) ?? distributed)
         : mayGain && cheapestSpread(logical, distributed, workers);
       if (plan) return new Query(fieldsOf(logical), plan, { ...plan.planning, context });
       const planning = { ...central, statistics };
-      if (needsPlacing)
-        return new Query(fieldsOf(logical), new AdaptivePlan(logical, planning), planning);
+      const placed = needsPlacing && AdaptivePlan.of(logical, planning);
+      if (placed) return new Query(fieldsOf(logical), placed, { ...placed.planning, context });
     }
-    const sorted = withSortMethod(logical, central);
-    const plan = sorted === logical ? logical : exploitOrder(sorted);
+    const form = shreddedForms(logical, central).at(-1)?.plan ?? logical;
+    const sorted = withSortMethod(form, central);
+    const plan = sorted === form ? form : exploitOrder(sorted);
     return new Query(fieldsOf(logical), await stageAlone({ id: 0, plan }, central), central);
   }
 

@@ -20,6 +20,7 @@ export function splitAggregate(node: AggregateNode, ids: Ids): AggregateNode | u
   return {
     kind: 'aggregate',
     step: 'final',
+    level: node.level,
     input: { ...node, step: 'partial', aggregates: halves.map(({ partial }) => partial) },
     keys: node.keys.map(({ column }) => passThrough(column)),
     aggregates: halves.map(({ final }) => final),

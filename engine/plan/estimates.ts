@@ -9,11 +9,12 @@ import { conjuncts } from './build.ts';
 import { callCostOf } from './call-costs.ts';
 import type { ColumnId, Expr, JoinNode, Plan, ScanNode } from './nodes.ts';
 import { fieldRanges } from './ranges.ts';
+import { LABEL } from './routing.ts';
 import { allNodes, columnsOf, inputsOf, referencesOf, someExpr, subqueriesOf } from './traverse.ts';
 
 const EQUAL_SHARE = 0.1;
 const UNKNOWN_SHARE = 1 / 3;
-const ROWS_PER_SET = 100;
+export const ROWS_PER_SET = 100;
 const ROWS_PER_GROUP = 10;
 const TEXT_BYTES = 40;
 
@@ -43,7 +44,7 @@ interface Origin extends Partial<FieldStatistics> {
   readonly rows: number;
 }
 
-function bytesOf({ kind }: SqlType): number {
+export function bytesOf({ kind }: SqlType): number {
   return /^(text|bytea|json|array|record)/.test(kind) ? TEXT_BYTES : 8;
 }
 
@@ -84,6 +85,8 @@ export class Estimates {
       for (const { column, expr } of assignments) {
         const isRenamed = expr.kind === 'column' && expr.id !== column.id;
         if (isRenamed) this.#origins.set(column.id, () => this.#origin(expr));
+        if (expr.kind === 'call' && expr.signature === LABEL && node.kind === 'project')
+          this.#origins.set(column.id, () => this.#ofLabel(expr, this.rows(node.input)));
       }
     }
   }
@@ -158,6 +161,11 @@ export class Estimates {
     for (const { id, field } of node.columns) {
       this.#origins.set(id, () => ({ ...scan.field?.(field), rows: scan.rows }));
     }
+  }
+
+  /** Parents are taken to differ, unless their columns are known to have few values. */
+  #ofLabel(label: Expr, rows: number): Origin {
+    return { rows, distinct: Math.min(rows, this.#distinct(label) ?? rows) };
   }
 
   #origin(expr: Expr): Origin | undefined {

@@ -195,9 +195,9 @@ class Describer {
       case 'aggregate': {
         const calls = node.aggregates.map((call) => this.#aggregate(call)).join(', ');
         const keys = node.keys.length > 0 && `by ${this.#assignments(node.keys)}`;
-        return ['Aggregate', node.step, node.method && '(in stream)', calls, keys]
-          .filter(Boolean)
-          .join(' ');
+        const words = ['Aggregate', node.step, node.method && '(in stream)', calls, keys];
+        const level = node.level === undefined ? '' : `; shredded level ${node.level}`;
+        return words.filter(Boolean).join(' ') + level;
       }
       case 'sort': {
         const method = node.presorted ? `ovc, ${node.presorted} presorted` : node.method;

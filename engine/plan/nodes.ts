@@ -300,6 +300,8 @@ export interface AggregateNode {
   readonly step?: 'partial' | 'final';
   /** The input is ordered by the keys, and each group is folded as it passes. */
   readonly method?: 'stream';
+  /** It makes this level of a shredded plan, where the outermost parents are 0. For `EXPLAIN`. */
+  readonly level?: number;
 }
 
 /** The order lasts through the projections, filters and limits directly above. */

@@ -4,6 +4,9 @@ import type { Value } from '../../catalog/values/value.ts';
 import { compare, literal } from './build.ts';
 import type { Expr, HashPartitioning, RangePartitioning, SortKey } from './nodes.ts';
 
+/** The function that makes the label of a shredded level. */
+export const LABEL = ':label(...any)';
+
 function call(signature: string, type: SqlType, args: readonly Expr[]): Expr {
   return { kind: 'call', signature, type, args };
 }

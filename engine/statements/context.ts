@@ -64,6 +64,7 @@ export function aside(
     timezone,
     execution_mode: 'central',
     join_strategy: 'auto',
+    shredding: 'off',
     sort_method: 'kernel',
   } as const;
   return { ...context, settings, statistics: { ...context.statistics } };

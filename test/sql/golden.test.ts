@@ -45,13 +45,13 @@ const UPDATE = process.argv.includes('--update');
  */
 const VARIED = [
   ...['execution_mode', 'pushdown', 'reuse', 'default_table_access_method'],
-  ...['join_strategy', 'sort_method', 'task_rows'],
+  ...['join_strategy', 'sort_method', 'task_rows', 'shredding'],
 ];
 const CONFIGURATIONS = [
   [],
   ['central', 'off', 'off', 'procella', 'merge', 'ovc'],
   ['distributed', 'on', 'off', 'procella', 'lookup', 'ovc'],
-  ['distributed', 'off', 'on', 'procella', 'shuffle', 'auto', '2'],
+  ['distributed', 'off', 'on', 'procella', 'shuffle', 'auto', '2', 'on'],
   ['distributed', 'off', 'off', 'spanner', 'auto', 'auto', '1'],
 ];
 

@@ -1,5 +1,6 @@
-/** Functions that decide which partition of an exchange a row goes to. No call can spell them. */
-import { BYTEA, INT4, INT8 } from '../../../catalog/types.ts';
+/** Functions that decide which partition or parent a row goes to. No call can spell them. */
+import { BYTEA, INT4, INT8, MAX_NUMERIC_PRECISION, UUID } from '../../../catalog/types.ts';
+import { kernelType, structOf } from '../print/kernel-values.ts';
 import { type FunctionDefinition, scalar } from './definition.ts';
 
 const DECIDED_BY_KERNEL = { acceptsNull: true, onlyCompares: true };
@@ -14,6 +15,19 @@ export const routing: readonly FunctionDefinition[] = [
   scalar(':any_partition(int4)', INT4, {
     sql: 'CAST(floor(random() * $1) AS INTEGER)',
     volatile: true,
+  }),
+  // 128 bits of a digest of the values' text, which unlike `=` tells 0 from -0 and a month from 30 days.
+  scalar(':label(...any)', UUID, {
+    acceptsNull: true,
+    sql(args) {
+      // How many digits a numeric is held in varies within a plan, and shows in its text.
+      const values = args.map(({ type }, at) => {
+        const widest =
+          type.kind === 'numeric' ? { ...type, precision: MAX_NUMERIC_PRECISION } : type;
+        return `CAST($${at + 1} AS ${kernelType(widest)})`;
+      });
+      return `CAST(left(sha256(CAST(${structOf(values)} AS VARCHAR)), 32) AS UUID)`;
+    },
   }),
   // Each key is followed by whether it descends and whether its NULLs come first.
   scalar(':sort_key(...any)', BYTEA, {
