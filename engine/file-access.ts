@@ -1,5 +1,6 @@
 /** How statements reach users' files: table functions, foreign tables, `COPY` and ingestion. */
 import type { SqlError } from '../catalog/errors.ts';
+import type { FieldEncoding } from '../catalog/schema/messages.ts';
 import type { Field, SqlType } from '../catalog/types.ts';
 import type { Value } from '../catalog/values/value.ts';
 import type { ConnectorContext, Row, RowSource } from './connector.ts';
@@ -69,10 +70,33 @@ export interface Staging {
   remove(): Promise<void>;
 }
 
+/** A message as its `.proto` declares it, by its full name. */
+export interface DeclaredMessage {
+  readonly name: string;
+  readonly file: string;
+  /** `of` names a field's message, where its kind is that. */
+  readonly fields: readonly (FieldEncoding & { readonly name: string; readonly of?: string })[];
+}
+
+/** What some `.proto` files declare, and whichever imported messages that uses. */
+export interface Protos {
+  /** Real paths, without the imports. */
+  readonly files: readonly string[];
+  readonly messages: ReadonlyMap<string, DeclaredMessage>;
+}
+
 /** How `COPY`, foreign tables and ingestion reach users' files. */
 export interface FileAccess {
   /** The files that a path or a glob names, in order of name. There is at least one. */
   find(pattern: string, context: ConnectorContext): Promise<SourceFile[]>;
+  /** Where a path leads, whether or not a file is there. */
+  realPath(name: string): Promise<string>;
+  /** Imports are sought in `importPath`, then from the importing file's directory upward. */
+  readProtos(
+    patterns: readonly string[],
+    importPath: readonly string[],
+    context: ConnectorContext,
+  ): Promise<Protos>;
   /** Refuses a foreign table's options if one is unknown, missing or invalid. It touches no file. */
   checkDeclared(options: Readonly<Record<string, string>>): void;
   /**

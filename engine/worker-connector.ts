@@ -32,6 +32,15 @@ export interface TaskContext {
     types: readonly SqlType[],
     batches: AsyncIterable<Batch> | Iterable<Batch>,
   ): Promise<KernelQuery>;
+  /**
+   * The same with no copy: the kernel takes each batch as it needs it, and may `open` them again.
+   * There is at least one column, and a batch has from 1 to 2,048 rows.
+   */
+  stream(
+    types: readonly SqlType[],
+    estimatedRows: number,
+    open: () => Iterator<Batch, void>,
+  ): KernelQuery;
   /** Computes expressions over a query's rows. A column's id is its place among `types`. */
   compute(query: KernelQuery, types: readonly SqlType[], exprs: readonly Expr[]): KernelQuery;
   /** SQL for a call of `compute`, which gives a value for each row of a batch until the task ends. */

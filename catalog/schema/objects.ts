@@ -4,6 +4,7 @@
  */
 import type { Field, RecordType, SqlType } from '../types.ts';
 import type { Value } from '../values/value.ts';
+import type { MessageEncoding } from './messages.ts';
 import type { RoutineParts } from './routines.ts';
 
 export type ObjectId = number;
@@ -345,6 +346,8 @@ export interface TypeDefinition extends Relation {
   readonly object: 'type';
   /** The OID of an array of it. */
   readonly arrayId: ObjectId;
+  /** For one that `load_proto` made. */
+  readonly message?: MessageEncoding;
   readonly columns: readonly (Field & { readonly comment?: string })[];
 }
 

@@ -30,6 +30,7 @@ const connector: Connector<FilesHandle, FilesSplit> = {
   describeScan: async (scan, context) => ({
     rows: rowsOf(scan.table.handle, fileFilter(scan, context)),
     rowCost: scan.table.handle.format === 'parquet' ? PARQUET_ROW_COST : TEXT_ROW_COST,
+    isSerial: scan.table.handle.format === 'protobuf',
   }),
   async planScan(scan, width, context) {
     const { handle } = scan.table;

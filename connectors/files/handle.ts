@@ -9,6 +9,8 @@ import type { Check } from './grid/validation.ts';
 import type { Reading } from './inference/profile.ts';
 import type { JsonColumn, JsonFile } from './json/scan.ts';
 import type { ParquetSurvey } from './parquet/survey.ts';
+import type { Framing } from './protobuf/frames.ts';
+import type { MessageFiles } from './protobuf/scan.ts';
 import type { SourceFile } from './source-file.ts';
 import type { TypedFile } from './typed-table.ts';
 
@@ -37,6 +39,7 @@ type Contents =
           }
         | { readonly format: 'parquet'; readonly files: readonly TypedFile<ParquetSurvey>[] }
         | { readonly format: 'arrow'; readonly files: readonly TypedFile[] }
+        | ({ readonly format: 'protobuf' } & MessageFiles)
         | { readonly format: 'staged'; readonly files: readonly [{ readonly file: SourceFile }] }
       ));
 
@@ -66,6 +69,7 @@ export type SurveyRequest = { readonly file: SourceFile } & (
   | { readonly format: 'grid'; readonly options: GridOptions }
   | { readonly format: 'check'; readonly grid: Grid; readonly check: Check }
   | { readonly format: 'json'; readonly encoding?: string; readonly dateFormat?: string }
+  | { readonly format: 'protobuf'; readonly framing: Framing }
   | { readonly format: 'parquet' | 'arrow' }
 );
 

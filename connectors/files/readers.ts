@@ -1,5 +1,6 @@
 /** The formats that can be read: each one's options, and how its files become a table. */
 import { isInteger, isNested, type SqlType, TEXT } from '../../catalog/types.ts';
+import type { Environment } from '../../engine/environment.ts';
 import { findColumn } from './columns.ts';
 import { declaredTable } from './grid/declared.ts';
 import { isNumber, type TableOptions, type Target } from './grid/grid.ts';
@@ -13,6 +14,7 @@ import type { JsonSurvey } from './json/survey.ts';
 import { jsonTable } from './json/table.ts';
 import type { Options } from './options.ts';
 import type { ParquetSurvey } from './parquet/survey.ts';
+import { describeMessages, MESSAGE_OPTIONS, messageOptions } from './protobuf/table.ts';
 import type { SourceFile, Surveyed } from './source-file.ts';
 import { type TypedSurvey, typedTable } from './typed-table.ts';
 import { parseRange } from './xlsx/references.ts';
@@ -23,7 +25,11 @@ export type Surveyor = <Survey>(
 ) => Promise<Surveyed<Survey>[]>;
 
 /** The result has the targets for columns if its handle says so, and otherwise the files' own. */
-export type Describe = (survey: Surveyor, targets: readonly Target[]) => Promise<Described>;
+export type Describe = (
+  survey: Surveyor,
+  targets: readonly Target[],
+  environment: Environment,
+) => Promise<Described>;
 
 export interface Reader {
   readonly options: readonly string[];
@@ -76,14 +82,14 @@ export async function describeGrids(survey: Surveyor, options: GridOptions): Pro
   return { fields, handle, notices: fewOfEach(notices) };
 }
 
-export const describeParquet: Describe = async (survey) => {
+export const describeParquet = async (survey: Surveyor): Promise<Described> => {
   const { fields, ...rest } = typedTable(
     await survey<ParquetSurvey>((file) => ({ format: 'parquet', file })),
   );
   return { fields, handle: { format: 'parquet', ...rest } };
 };
 
-export const describeArrow: Describe = async (survey) => {
+export const describeArrow = async (survey: Surveyor): Promise<Described> => {
   const { fields, ...rest } = typedTable(
     await survey<TypedSurvey>((file) => ({ format: 'arrow', file })),
   );
@@ -159,4 +165,12 @@ export const READERS: Readonly<Record<string, Reader>> = {
   },
   parquet: { options: [], extension: /\.(?:parquet|pq)$/i, prepare: () => describeParquet },
   arrow: { options: [], extension: /\.(?:arrows?|feather|ipc)$/i, prepare: () => describeArrow },
+  protobuf: {
+    options: MESSAGE_OPTIONS,
+    extension: /\.(?:pb|binpb)(?:\.gz)?$/i,
+    prepare(given) {
+      const options = messageOptions(given);
+      return (survey, _, environment) => describeMessages(survey, options, environment);
+    },
+  },
 };

@@ -75,7 +75,7 @@ async function keysOf(
   if (!declared.some(({ name }) => findColumn(keys, name) >= 0)) return keys;
   try {
     const first: Surveyor = (request) => surveys.run([request(itemAt(files, 0))], context);
-    const names = (await describe(first, [])).fields.map(({ name }) => name);
+    const names = (await describe(first, [], context)).fields.map(({ name }) => name);
     return keys.filter((key) => findColumn(names, key) < 0);
   } catch (error) {
     if (PASSING_ERRORS.test(toSqlError(error).code)) throw error;
@@ -99,7 +99,7 @@ export async function tableOf(
     keys.length > 0
       ? lenientSurveyor(files, damaged, surveys, context)
       : (request) => surveys.run(files.map(request), context);
-  const own = await describe(survey, targets);
+  const own = await describe(survey, targets, context);
   for (const notice of own.notices ?? []) context.session.notify(notice);
   const handle = await validated(own.handle, surveys, context);
   const names = own.fields.map(({ name }) => name);

@@ -13,6 +13,8 @@ import { surveyJson } from './json/survey.ts';
 import { areExcerpted, scanParquet } from './parquet/scan.ts';
 import { surveyParquet } from './parquet/survey.ts';
 import { partitionValue } from './partitions.ts';
+import { surveyFrames } from './protobuf/frames.ts';
+import { scanMessages } from './protobuf/scan.ts';
 import { checkUnchanged } from './source-file.ts';
 import { joinPieces } from './splits.ts';
 import { scanStaged } from './staged.ts';
@@ -59,6 +61,8 @@ async function survey(request: SurveyRequest, task: TaskContext): Promise<unknow
       return surveyJson(request, task.signal);
     case 'parquet':
       return surveyParquet(request.file, task);
+    case 'protobuf':
+      return surveyFrames(request.file, request.framing, task);
     case 'arrow':
       return (await arrowReader()).surveyArrow(request.file);
   }
@@ -89,6 +93,8 @@ function kindOfFile(handle: FilesHandle, file: number): string | undefined {
     }
     case 'json':
       return JSON.stringify({ ...itemAt(handle.files, file).layout, records: 0 });
+    case 'protobuf':
+      return handle.format;
     default:
       return undefined;
   }
@@ -140,6 +146,12 @@ async function select(
     case 'arrow': {
       const source = itemAt(sources(handle.files), 0);
       return (await arrowReader()).scanArrow(source.file, chosen(source), task);
+    }
+    case 'protobuf': {
+      const files = sources(handle.files);
+      const rows = run[0]?.rows;
+      const chosen = columns.map(({ column, ...rest }) => ({ ...rest, place: column }));
+      return scanMessages({ ...handle, files }, chosen, rows, task);
     }
     case 'staged': {
       const wanted = columns.map(({ column, type }) => ({ place: column, type }));

@@ -8,7 +8,7 @@ import { sqlError } from '../../catalog/errors.ts';
 import { BOOL, type SqlType } from '../../catalog/types.ts';
 import { type Batch, rowsOfBatch } from '../../catalog/values/value.ts';
 import type { KernelQuery, TaskContext } from '../worker-connector.ts';
-import { project } from '../plan/build.ts';
+import { nth, project } from '../plan/build.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
 import type { TaskSettings } from '../sql/functions/bodies.ts';
 import { KernelDialect } from '../sql/print/kernel-dialect.ts';
@@ -16,10 +16,11 @@ import { printQuery } from '../sql/print/query.ts';
 import { constantQuery, kernelType, quoteString } from '../sql/print/kernel-values.ts';
 import { noCounts } from './counters.ts';
 import type { Kernel, Lease } from './kernel.ts';
+import { type ChunkSource, offer } from './offers.ts';
 import { Bodies } from './user-code/bodies.ts';
 import { readChunk, readIntegerChunk } from './vectors/read.ts';
 import { type ColumnShape, readColumn } from './vectors/read-column.ts';
-import { appendBatch } from './vectors/write.ts';
+import { appendBatch, writeVector } from './vectors/write.ts';
 
 /** Up to this many values reach the kernel faster as SQL than through a table. */
 const MAX_PRINTED_VALUES = 32;
@@ -153,7 +154,29 @@ export class RunningTask implements TaskContext {
     return this.#loadTable(['temp', `loaded${++this.#loadedTables}`], types, [first, rest]);
   }
 
-  /** The same through another connection, so the batches may come of a query that is being read. */
+  stream(...[types, estimatedRows, batchesOf]: Parameters<TaskContext['stream']>): KernelQuery {
+    const open = (): ChunkSource => {
+      const batches = batchesOf();
+      return {
+        fill(chunk) {
+          const next = batches.next();
+          if (next.done) return duckdb.data_chunk_set_size(chunk, 0);
+          types.forEach((type, place) => {
+            writeVector(
+              duckdb.data_chunk_get_vector(chunk, place),
+              type,
+              nth(next.value.columns, place),
+            );
+          });
+          duckdb.data_chunk_set_size(chunk, next.value.rowCount);
+        },
+        close: () => void batches.return?.(),
+      };
+    };
+    return `SELECT * FROM ${offer(this, { types, estimatedRows, open })}`;
+  }
+
+  /** As `load`, through another connection, so the batches may come of a query that is being read. */
   loadAside(
     types: readonly SqlType[],
     batches: AsyncIterable<Batch> | Iterable<Batch>,

@@ -21,6 +21,7 @@ import {
 } from '../views/storage.ts';
 import { verifyView } from '../views/verification.ts';
 import type { Completion, StatementContext } from './context.ts';
+import { runDropProto, runLoadProto } from './ddl/protos.ts';
 import { runRangeProcedure } from './ranges.ts';
 import { runRegister } from './register.ts';
 import { constantArgument, scopeFor } from './scope.ts';
@@ -84,6 +85,8 @@ export async function runCall(statement: CallStmt, context: StatementContext): P
   const name = functionName(call);
   if (name === 'cancel_job') return cancelJob(call, context);
   if (name === SUBMIT_JOB) return runSubmitJob(call, context);
+  if (name === 'load_proto') return runLoadProto(call, context);
+  if (name === 'drop_proto') return runDropProto(call, context);
   if (name === 'register') return runRegister(call, context);
   if (name === 'split_range' || name === 'move_range')
     return runRangeProcedure(name, call, context);
@@ -95,6 +98,8 @@ export async function runCall(statement: CallStmt, context: StatementContext): P
         ...PROCEDURES.keys(),
         'cancel_job',
         'register',
+        'load_proto',
+        'drop_proto',
         SUBMIT_JOB,
         'split_range',
         'move_range',

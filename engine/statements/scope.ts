@@ -30,7 +30,7 @@ export function constantArgument(node: Node, scope: Scope, type?: SqlType): Valu
   return value;
 }
 
-function tableArguments(call: FuncCall, scope: Scope): TableArguments {
+export function tableArguments(call: FuncCall, scope: Scope): TableArguments {
   const positional: Value[] = [];
   const named = new Map<string, Value>();
   for (const node of call.args ?? []) {

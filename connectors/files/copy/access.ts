@@ -4,6 +4,7 @@ import { chmod, rename, rm, stat, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { SqlError, sqlError, unsupported } from '../../../catalog/errors.ts';
 import { syncDirectory, syncFile } from '../../../catalog/store/durable-files.ts';
+import type { Field } from '../../../catalog/types.ts';
 import type { ConnectorContext } from '../../../engine/connector.ts';
 import type { FileAccess } from '../../../engine/file-access.ts';
 import type { Table } from '../../../engine/plan/nodes.ts';
@@ -11,12 +12,19 @@ import { readTextBody } from '../body/text.ts';
 import { type Bounds, confine } from '../confinement.ts';
 import { findFiles } from '../globs.ts';
 import type { FilesHandle } from '../handle.ts';
-import { describeArrow, describeGrids, describeParquet, type Surveyor } from '../readers.ts';
+import { describeMessages } from '../protobuf/table.ts';
+import {
+  type Describe,
+  describeArrow,
+  describeGrids,
+  describeParquet,
+  type Surveyor,
+} from '../readers.ts';
 import { fileError, openSource, type SourceFile } from '../source-file.ts';
 import { createStaging } from '../staged.ts';
 import type { Surveys } from '../surveys.ts';
 import { createDeclaredTables } from '../table-functions.ts';
-import { findBadValues } from '../tables.ts';
+import { findBadValues, tableOf as tableByNames } from '../tables.ts';
 import { type InputFormat, parseInputFormat, parseOutputFormat } from './options.ts';
 import type { WriteRequest } from './to.ts';
 
@@ -24,19 +32,25 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
   async function tableOf(
     file: SourceFile,
     input: InputFormat,
-    width: number | undefined,
+    targets: readonly Field[] | undefined,
     context: ConnectorContext,
   ): Promise<Table<FilesHandle>> {
     const { name } = file;
+    if (input.kind === 'protobuf') {
+      const describe: Describe = (survey) => describeMessages(survey, input, context);
+      const request = { files: [file], describe, isPartitioned: false, declared: targets ?? [] };
+      return { connector: 'files', name, ...(await tableByNames(request, surveys, context)) };
+    }
+    const width = targets?.length;
     const survey: Surveyor = (request) => surveys.run([request(file)], context);
     const {
       fields,
       handle,
       notices = [],
     } = await (input.kind === 'parquet'
-      ? describeParquet(survey, [])
+      ? describeParquet(survey)
       : input.kind === 'arrow'
-        ? describeArrow(survey, [])
+        ? describeArrow(survey)
         : describeGrids(survey, input));
     for (const notice of notices) context.session.notify(notice);
     if (width !== undefined && fields.length !== width) {
@@ -53,10 +67,17 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
 
     find: (pattern, { signal }) => findFiles(bounds, pattern, signal),
 
+    realPath: (name) => confine(bounds, name),
+
+    async readProtos(patterns, importPath, { signal }) {
+      const { readProtos } = await import('../protobuf/schema.ts');
+      return readProtos(bounds, patterns, importPath, signal);
+    },
+
     async open(name, options, targets, context) {
       const path = await confine(bounds, name);
       const input = parseInputFormat(options, targets);
-      return tableOf(await openSource(path, name), input, targets.length, context);
+      return tableOf(await openSource(path, name), input, targets, context);
     },
 
     async receive(bytes, path, options, targets, context) {
@@ -64,7 +85,7 @@ export function createFileAccess(bounds: Bounds, surveys: Surveys): FileAccess {
       await writeFile(path, bytes(), { flag: 'wx', mode: 0o600 });
       // psql sends along the `\.` that ends the rows of a script, in CSV too.
       const input = given.kind === 'csv' ? { ...given, hasEndMarker: true } : given;
-      return tableOf(await openSource(path, 'STDIN'), input, targets.length, context);
+      return tableOf(await openSource(path, 'STDIN'), input, targets, context);
     },
 
     async readBody(body, ...rest) {

@@ -6,9 +6,11 @@ import type { DelimitedLayout } from '../../../engine/results/encoder.ts';
 import type { Target } from '../grid/grid.ts';
 import type { GridOptions } from '../grid/kinds.ts';
 import { Options } from '../options.ts';
+import { MESSAGE_OPTIONS, type MessageOptions, messageOptions } from '../protobuf/table.ts';
 import { SHEET_OPTIONS, sheetOptions, TABLE_OPTIONS, tableOptions } from '../readers.ts';
 
-export type InputFormat = GridOptions | { readonly kind: 'parquet' } | { readonly kind: 'arrow' };
+export type InputFormat =
+  GridOptions | { readonly kind: 'parquet' } | { readonly kind: 'arrow' } | MessageOptions;
 
 export type OutputFormat =
   | { readonly format: 'delimited'; readonly layout: DelimitedLayout }
@@ -21,7 +23,7 @@ type Direction = 'FROM' | 'TO';
 const TEXT = ['freeze', 'encoding', 'header', 'delimiter', 'null'];
 const CSV = [...TEXT, 'quote', 'escape'];
 
-const FORMATS: Readonly<Record<string, Readonly<Record<Direction, readonly string[]>>>> = {
+const FORMATS: Readonly<Record<string, Readonly<Partial<Record<Direction, readonly string[]>>>>> = {
   text: { FROM: TEXT, TO: [...TEXT, 'escape_formulas'] },
   csv: {
     FROM: [
@@ -40,10 +42,11 @@ const FORMATS: Readonly<Record<string, Readonly<Record<Direction, readonly strin
   xlsx: { FROM: [...SHEET_OPTIONS, ...TABLE_OPTIONS, 'null'], TO: ['header', 'sheet'] },
   parquet: { FROM: [], TO: [] },
   arrow: { FROM: [], TO: [] },
+  protobuf: { FROM: MESSAGE_OPTIONS },
 };
 
 const ALL_OPTIONS = [
-  ...new Set(Object.values(FORMATS).flatMap(({ FROM, TO }) => [...FROM, ...TO])),
+  ...new Set(Object.values(FORMATS).flatMap(({ FROM = [], TO = [] }) => [...FROM, ...TO])),
 ];
 
 function checkOptions(given: CopyOptions, direction: Direction): [string, Options] {
@@ -52,6 +55,7 @@ function checkOptions(given: CopyOptions, direction: Direction): [string, Option
   const format = general.text('format')?.toLowerCase() ?? 'text';
   if (format === 'binary') throw unsupported('COPY format "binary"');
   const valid = Object.hasOwn(FORMATS, format) && FORMATS[format]?.[direction];
+  if (valid === undefined) throw unsupported(`COPY ${direction} in format ${format}`);
   if (!valid) {
     throw sqlError('invalidParameterValue', `COPY format "${format}" not recognized`, {
       hint: `The formats are ${Object.keys(FORMATS).join(', ')}.`,
@@ -87,6 +91,7 @@ function marksOf(options: Options, csv: boolean) {
 export function parseInputFormat(given: CopyOptions, columns: readonly Target[]): InputFormat {
   const [format, options] = checkOptions(given, 'FROM');
   if (format === 'parquet' || format === 'arrow') return { kind: format };
+  if (format === 'protobuf') return messageOptions(options);
   const targets = columns.map(({ name, type, notNull }) => ({ name, type, notNull }));
   const header = headerMode(given) ?? options.boolean('header');
   const shared = { ...tableOptions(options), header, targets, isCopy: true };

@@ -28,8 +28,8 @@ function strictly(compute: Compute): Compute {
   };
 }
 
-function keyOf({ signature, args, type }: CallExpr): string {
-  return JSON.stringify([signature, args.map((arg) => arg.type), type]);
+function keyOf({ signature, args, type, wanted }: CallExpr): string {
+  return JSON.stringify([signature, args.map((arg) => arg.type), type, wanted]);
 }
 
 export class Bodies {
@@ -51,7 +51,7 @@ export class Bodies {
     const argumentTypes = call.args.map(({ type }) => type);
     const body =
       this.#opened.get(keyOf(call)) ??
-      open({ argumentTypes, type: call.type, settings: task.settings }, task);
+      open({ argumentTypes, type: call.type, settings: task.settings, wanted: call.wanted }, task);
     this.#opened.set(keyOf(call), body);
     return body;
   }

@@ -1,7 +1,7 @@
 /** Hands batches to the kernel, by copying raw bytes into the vectors of a data chunk. */
 import { DuckDBDataChunk, type DuckDBAppender } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
-import type { NumericType, SqlType } from '../../../catalog/types.ts';
+import { isNested, type NumericType, type SqlType } from '../../../catalog/types.ts';
 import type { Batch, Value } from '../../../catalog/values/value.ts';
 import {
   decimalBytes,
@@ -144,7 +144,8 @@ export function writeVector(vector: duckdb.Vector, type: SqlType, values: readon
     duckdb.vector_ensure_validity_writable(vector);
     duckdb.copy_data_to_vector_validity(vector, 0, validity.buffer, 0, validity.length);
   }
-  writeData(vector, type, values);
+  // Most fields of a wide record are NULL in every row, where few are wanted.
+  if (!validity || isNested(type) || validity.some(Boolean)) writeData(vector, type, values);
 }
 
 /** Appends a batch of any size. Flushing or closing the appender is left to the caller. */

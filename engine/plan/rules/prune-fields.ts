@@ -4,8 +4,18 @@
  */
 import { baseOf } from '../../../catalog/types.ts';
 import { nth } from '../build.ts';
+import { sameExpr } from '../equality.ts';
 import type { CallExpr, Column, ColumnId, Expr, Plan, ScanNode, Wanted } from '../nodes.ts';
-import { columnsOf, mapExpressions, mapInputs, mapItems, update } from '../traverse.ts';
+import {
+  argumentsOf,
+  columnsOf,
+  expressionsOf,
+  mapArguments,
+  mapExpressions,
+  mapInputs,
+  mapItems,
+  update,
+} from '../traverse.ts';
 import { NOTHING, someOf, TESTED, united } from '../wanted.ts';
 
 /** What a call that only passes values on, or takes them apart, wants of an argument. */
@@ -28,6 +38,34 @@ function passedOn(call: CallExpr, place: number, wanted: Wanted): Wanted | undef
     default:
       return undefined;
   }
+}
+
+/** Gives a node's equal calls the same fields, so that `(f(x)).a, (f(x)).b` computes `f` once. */
+function pooled(node: Plan): Plan {
+  const pools: { readonly call: CallExpr; wanted: Wanted }[] = [];
+  const poolOf = ({ signature, args }: CallExpr) =>
+    pools.find(
+      ({ call }) =>
+        call.signature === signature &&
+        call.args.length === args.length &&
+        call.args.every((arg, place) => sameExpr(arg, nth(args, place))),
+    );
+  const gather = (expr: Expr): void => {
+    argumentsOf(expr).forEach(gather);
+    if (expr.kind !== 'call' || !expr.wanted) return;
+    const pool = poolOf(expr);
+    if (pool) pool.wanted = united(pool.wanted, expr.wanted);
+    else pools.push({ call: expr, wanted: expr.wanted });
+  };
+  const share = (expr: Expr): Expr => {
+    const pool = expr.kind === 'call' && expr.wanted && poolOf(expr);
+    const shared = mapArguments(expr, share);
+    return pool && shared.kind === 'call'
+      ? { ...shared, wanted: someOf(expr.type, pool.wanted) }
+      : shared;
+  };
+  expressionsOf(node).forEach(gather);
+  return pools.length > 0 ? mapExpressions(node, share) : node;
 }
 
 /** What is wanted of columns, by id. Every use of a column is met before its definition. */
@@ -103,7 +141,7 @@ class Demands {
   }
 
   #plan(node: Plan): Plan {
-    const below = (parent: Plan) => mapInputs(parent, (input) => this.#plan(input));
+    const below = (parent: Plan) => mapInputs(pooled(parent), (input) => this.#plan(input));
     switch (node.kind) {
       case 'scan':
         return this.#scan(node);

@@ -32,6 +32,7 @@ import { sameExpr } from '../../plan/equality.ts';
 import { at, atNode, describeKind, expect, match, namesOf, required } from '../parse.ts';
 import { call } from './calls.ts';
 import { bindComparison, computedOnce } from './comparisons.ts';
+import { bindDecoding } from './decoding.ts';
 import { bindFunctionCall } from './function-calls.ts';
 import { bindIndirection, bindStar } from './indirection.ts';
 import { bindIntervalWithFields } from './interval-fields.ts';
@@ -122,10 +123,9 @@ function bindCast(written: TypeCast, scope: Scope): Expr {
   }
   const array = match(written.arg, 'A_ArrayExpr');
   if (array && type.kind === 'array') return bindArray(array, scope, type.element);
-  return binder.coercer.castExplicitly(
-    binder.expr(required(written.arg), scope),
-    type,
-    at(written),
+  const operand = binder.expr(required(written.arg), scope);
+  return (
+    bindDecoding(operand, type, binder) ?? binder.coercer.castExplicitly(operand, type, at(written))
   );
 }
 

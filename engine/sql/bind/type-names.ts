@@ -13,6 +13,7 @@ import {
 } from '../../../catalog/types.ts';
 import type { Environment } from '../../environment.ts';
 import { findRelation, qualifiedName } from '../../names.ts';
+import { findMessage } from '../../protobuf/messages.ts';
 import { nearMiss } from '../near-miss.ts';
 import { at, match, namesOf } from '../parse.ts';
 
@@ -78,7 +79,11 @@ export function findType(written: TypeName, environment: Environment) {
     return environment.catalog.current.get('type', written.typeOid);
   }
   if (isBuiltInType(written)) return undefined;
-  const found = findRelation(qualifiedName(namesOf(written.names)), environment);
+  const names = namesOf(written.names);
+  const message = () => findMessage(names.join('.'), environment);
+  const relation = () => findRelation(qualifiedName(names), environment);
+  // A message's package may have any number of parts, where a relation's third names a server.
+  const found = names.length > 2 ? (message() ?? relation()) : (relation() ?? message());
   return found && 'columns' in found ? found : undefined;
 }
 

@@ -9,7 +9,6 @@ import {
 import { mentionsType, withTypeName } from '../../../catalog/schema/type-copies.ts';
 import { builtinNamed } from '../../../catalog/type-oids.ts';
 import { baseOf, type Field, type SqlType, withNames } from '../../../catalog/types.ts';
-import { findRelation, qualifiedName } from '../../names.ts';
 import { nth } from '../../plan/build.ts';
 import { findType, isBuiltInType } from '../../sql/bind/type-names.ts';
 import { expect, namesOf, required } from '../../sql/parse.ts';
@@ -35,6 +34,11 @@ function extentOf(type: SqlType): { depth: number; size: number } {
   };
 }
 
+export function isBounded(type: SqlType): boolean {
+  const { depth, size } = extentOf(type);
+  return depth <= MAX_DEPTH && size <= MAX_FIELDS;
+}
+
 function requireBounded(type: SqlType): void {
   const { depth, size } = extentOf(type);
   if (depth > MAX_DEPTH)
@@ -49,7 +53,7 @@ function fieldOf(node: Node | undefined, context: StatementContext): Field {
   return { name: required(column.colname), type: columnType(column, context) };
 }
 
-function saveType(type: TypeDefinition, context: StatementContext): void {
+export function saveType(type: TypeDefinition, context: StatementContext): void {
   const { columns, id, name } = type;
   if (columns.length === 0) throw unsupported('a composite type with no fields');
   if (columns.some((field) => withNames(field.type) !== field.type))
@@ -90,9 +94,10 @@ function undefinedType(path: readonly string[]) {
 }
 
 export function ownedType(path: readonly string[], context: StatementContext): TypeDefinition {
-  const name = qualifiedName(path);
-  if (!findRelation(name, context)) throw undefinedType(path);
-  return ownedRelation(name, 'type', context);
+  const found = findType({ names: path.map((sval) => ({ String: { sval } })) }, context);
+  if (!found) throw undefinedType(path);
+  const { name: schemaname } = context.catalog.current.get('schema', found.schema);
+  return ownedRelation({ schemaname, relname: found.name }, 'type', context);
 }
 
 export function typeToDrop(node: Node, ifExists: boolean | undefined, context: StatementContext) {
@@ -121,6 +126,11 @@ export function renameCopies(id: ObjectId, name: string, context: StatementConte
 /** Stored values and stored SQL rest on a type's fields, so only an unused type's may change. */
 function unusedType({ schemaname, relname = '' }: RangeVar, context: StatementContext) {
   const type = ownedType(schemaname ? [schemaname, relname] : [relname], context);
+  if (type.message) {
+    throw sqlError('wrongObjectType', `cannot alter the fields of message "${type.name}"`, {
+      hint: 'Change its .proto file, and call load_proto with replace => true.',
+    });
+  }
   const [user] = usersOfType(type.id, context.catalog.current);
   if (!user) return type;
   const message = `cannot alter type "${type.name}" because ${user.description} uses it`;

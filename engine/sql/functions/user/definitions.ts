@@ -2,6 +2,7 @@
 import { LRUCache } from 'lru-cache';
 import { unsupported } from '../../../../catalog/errors.ts';
 import { arrayOf } from '../../../../catalog/types.ts';
+import { decodingBody } from '../../../protobuf/cast.ts';
 import type { FunctionDefinition } from '../definition.ts';
 import { type Description, descriptionOf } from './description.ts';
 import { LANGUAGES } from './languages.ts';
@@ -12,6 +13,8 @@ function build(signature: string, described: Description): FunctionDefinition {
   const { name, result } = described;
   const parameters = described.parameters.map(() => 'any' as const);
   const head = { signature, name, parameters, variadic: false };
+  if (described.kind === 'decoder')
+    return { kind: 'scalar', ...head, returns: result, ...decodingBody(described.layout) };
   if (described.kind === 'aggregate')
     return {
       kind: 'aggregate',

@@ -2,6 +2,7 @@
  * A call of a user's function carries all that is needed to run it, inside its signature. So a
  * worker needs no catalog, and what is cached by plan is not found again once the function changes.
  */
+import type { Layout } from '../../../../catalog/schema/messages.ts';
 import type { ForeignOptions } from '../../../../catalog/schema/objects.ts';
 import type { Volatility } from '../../../../catalog/schema/routines.ts';
 import { deserialize, serialize } from '../../../../catalog/serial.ts';
@@ -45,7 +46,13 @@ export interface UserAggregate extends Described {
   readonly transitions: Transitions;
 }
 
-export type Description = UserFunction | UserAggregate;
+/** The cast from `bytea` to a loaded message's type. */
+export interface MessageDecoder extends Described {
+  readonly kind: 'decoder';
+  readonly layout: Layout;
+}
+
+export type Description = UserFunction | UserAggregate | MessageDecoder;
 
 /** No built-in function's signature starts so, whatever the user's is called. */
 const MARK = '::';
