@@ -39,6 +39,7 @@ const ROWS: readonly Row[] = [
   ['timestamptz', 1184, 1185, 8],
   ['interval', 1186, 1187, 16],
   ['numeric', 1700, 1231, -1, NUMERIC],
+  ['regprocedure', 2202, 2207, 4, { kind: 'int4', declared: 'regprocedure' }],
   ['regclass', 2205, 2210, 4, { kind: 'int4', declared: 'regclass' }],
   ['regtype', 2206, 2211, 4, { kind: 'int4', declared: 'regtype' }],
   ['record', 2249, 2287, -1, { kind: 'record', fields: [] }],

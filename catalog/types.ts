@@ -31,7 +31,8 @@ export interface NumericType {
 }
 
 /** The types whose values are OIDs of catalog objects, and are shown as their names. */
-export type ReferenceName = 'regclass' | 'regtype' | 'regproc' | 'regnamespace' | 'regrole';
+export type ReferenceName =
+  'regclass' | 'regtype' | 'regproc' | 'regprocedure' | 'regnamespace' | 'regrole';
 
 export interface Int4Type {
   readonly kind: 'int4';

@@ -92,6 +92,12 @@ export interface Pin {
   readonly id: number;
 }
 
+/** A user's function, by the name that called it. */
+export interface RoutinePin extends Pin {
+  /** The function in whose body the call stands, if it is not the stored SQL's own. */
+  readonly within?: ObjectId;
+}
+
 /**
  * An expression over one table's columns. It is kept as SQL, which later versions can still read,
  * and its names are pinned to ids, so that it outlives a rename.
@@ -103,7 +109,9 @@ export interface StoredExpression {
   /** The types it casts to, and the relations it names in strings, as `nextval('t_id_seq')` does. */
   readonly relations?: readonly Pin[];
   /** The users' functions that it calls. */
-  readonly routines?: readonly Pin[];
+  readonly routines?: readonly RoutinePin[];
+  /** Stored rows rest on it. So `routines` has all that it reaches, and none of those may change. */
+  readonly isFrozen?: boolean;
   /** An identity column's own call of `nextval`, which needs no privilege on the sequence. */
   readonly drawsIdentity?: boolean;
 }
@@ -279,6 +287,8 @@ export interface Materialization {
   readonly layout?: string;
   /** The time zone that its query is computed in. */
   readonly timezone: string;
+  /** Where the bodies of its functions look for the names in them, while it is maintained. */
+  readonly searchPath?: readonly string[];
   /** The columns of the view, by their place, that its rows are stored in the order of. */
   readonly orderBy?: readonly number[];
   /** Made `WITH NO DATA`, and not refreshed since. */
@@ -356,11 +366,15 @@ export function recordTypeOf({ id, arrayId, name, columns }: TypeDefinition): Re
   return { kind: 'record', fields, composite: { id, arrayId, name } };
 }
 
+export type QueryPins = Pick<ViewDefinition, 'sources' | 'relations' | 'routines' | 'servers'>;
+
 /** A user's function or aggregate. */
 export interface RoutineDefinition extends Relation, RoutineParts {
   readonly object: 'function';
   /** Those of its last inputs. */
   readonly defaults: readonly StoredExpression[];
+  /** A body that is no string has its names pinned, as a view's are, unless its types are generic. */
+  readonly pins?: QueryPins;
 }
 
 export type RelationDefinition =

@@ -51,8 +51,6 @@ export interface RoutineParts {
   readonly volatility: Volatility;
   /** As `COST` declared it. */
   readonly cost?: number;
-  /** Its body reads with its owner's privileges. */
-  readonly securityDefiner?: boolean;
   /** What its `SET` clauses said. */
   readonly options: Readonly<Record<string, string>>;
   /** The id of the server that `SET server` named. */
@@ -80,4 +78,10 @@ export function inputKey(routine: HasParameters): string {
   return inputsOf(routine)
     .map(({ type, generic, rowOf }) => generic ?? typeKey(type, rowOf))
     .join();
+}
+
+/** As messages name it: `f(integer, text)`. */
+export function shownSignature(routine: HasParameters & { readonly name: string }): string {
+  const types = inputsOf(routine).map(({ type, generic }) => generic ?? typeName(type));
+  return `${routine.name}(${types.join(', ')})`;
 }

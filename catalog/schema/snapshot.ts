@@ -122,10 +122,14 @@ export class CatalogSnapshot {
     return index && { table, index };
   }
 
-  relationsIn(schema: ObjectId): RelationDefinition[] {
+  objectsIn(schema: ObjectId): (RelationDefinition | RoutineDefinition)[] {
     return [...this.objects.values()].flatMap((object) =>
-      'schema' in object && object.object !== 'function' && object.schema === schema ? object : [],
+      'schema' in object && object.schema === schema ? object : [],
     );
+  }
+
+  relationsIn(schema: ObjectId): RelationDefinition[] {
+    return this.objectsIn(schema).filter((each) => each.object !== 'function');
   }
 
   /** Those of every schema. */

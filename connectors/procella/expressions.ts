@@ -18,7 +18,7 @@ import { onClocks } from '../../engine/plan/rules/skip-time-zone.ts';
 import { unwrapCastsIn } from '../../engine/plan/rules/unwrap-casts.ts';
 import { allNodes, columnsOf, expressionsOf, someExpr } from '../../engine/plan/traverse.ts';
 import { statementScope } from '../../engine/sql/bind/binder.ts';
-import type { Scope, Sources } from '../../engine/sql/bind/scope.ts';
+import { rootScope, type Scope, type Sources } from '../../engine/sql/bind/scope.ts';
 import { isVolatile } from '../../engine/sql/evaluate.ts';
 import { fold } from '../../engine/sql/fold.ts';
 import { definitionOf } from '../../engine/sql/functions/registry.ts';
@@ -76,7 +76,7 @@ function readExpressions(
   const store = (tree: Node) =>
     storeExpression(
       tree,
-      { ...use, clause: `option "${name}"` },
+      { ...use, isFrozen: true, clause: `option "${name}"` },
       inZone(OPTIONS_ZONE, environment),
     );
   return targets.map(
@@ -178,7 +178,9 @@ export function bindCompaction(
     if (relname === name) return rowsOf(ids);
     throw sqlError('undefinedTable', `it can read only "${name}", and not "${relname}"`);
   };
-  const scope = scopeOver(environment, { relation, takesBulk: () => true });
+  const { binder } = scopeOver(environment, { relation, takesBulk: () => true });
+  // It is kept with no pins, so it sees no user's function.
+  const scope = rootScope({ ...binder, sight: { pins: [] } });
   const query: SelectStmt | undefined = match(parseSole(sql), 'SelectStmt');
   if (!query || query.intoClause || query.lockingClause)
     throw sqlError('syntaxError', 'it must be one SELECT');

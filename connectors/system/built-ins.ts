@@ -1,24 +1,23 @@
-/** The system tables for what every server has: its database, types, functions and settings. */
+/** The system tables for what every server has: its database, types and settings. */
 import { DATABASE_ID, DATABASE_NAME, FIRST_ROLE_ID } from '../../catalog/schema/objects.ts';
 import { BUILTIN_TYPES, builtinNamed, typeOfOid } from '../../catalog/type-oids.ts';
 import { zoneOffsets } from '../../catalog/values/time-zone.ts';
 import type { Environment } from '../../engine/environment.ts';
 import { SETTING_NAMES, type Settings, showSetting } from '../../engine/settings.ts';
 import { COLLATIONS } from '../../engine/sql/functions/catalog/inspection.ts';
-import { type Procedure, PSEUDO_TYPES } from '../../engine/sql/functions/catalog/procedures.ts';
+import { PSEUDO_TYPES } from '../../engine/sql/functions/catalog/procedures.ts';
 import { UTF8 } from '../../engine/sql/functions/catalog/session.ts';
 import { procedures } from '../../engine/sql/functions/registry.ts';
 import { OIDS, type Row, type SystemTable, table, view } from './declaration.ts';
 
 const DEFAULT_TABLESPACE_OID = 1663;
-const INTERNAL_LANGUAGE_OID = 12;
 
 /** By `typcategory`. The other types are `U`. */
 const CATEGORIES = {
   A: 'int2vector oidvector',
   B: 'bool',
   D: 'date time timestamp timestamptz',
-  N: 'int2 int4 int8 float4 float8 numeric oid regproc regclass regtype regnamespace regrole',
+  N: 'int2 int4 int8 float4 float8 numeric oid regproc regprocedure regclass regtype regnamespace regrole',
   P: 'record',
   S: 'text varchar bpchar name',
   T: 'interval',
@@ -136,29 +135,6 @@ function typeRows({ catalog }: Environment): Row[] {
   return [...builtins, ...pseudo, ...composites];
 }
 
-function procedureRow(procedure: Procedure, { systemSchemas }: Environment): Row {
-  const { definition, argumentTypes } = procedure;
-  const scalar = definition.kind === 'scalar' ? definition : undefined;
-  const isAggregate =
-    definition.kind === 'aggregate' || (definition.kind === 'macro' && definition.isAggregate);
-  return {
-    oid: procedure.oid,
-    proname: procedure.name,
-    pronamespace: systemSchemas.get(procedure.schema)?.oid,
-    provariadic: definition.variadic ? argumentTypes.at(-1) : 0,
-    prokind: 'needsWindow' in definition && definition.needsWindow ? 'w' : isAggregate ? 'a' : 'f',
-    proisstrict: scalar !== undefined && !scalar.acceptsNull,
-    proretset: procedure.returnsSet,
-    provolatile: scalar?.volatile ? 'v' : 's',
-    pronargs: argumentTypes.length,
-    pronargdefaults: scalar?.defaults?.filter((text) => text !== undefined).length,
-    prorettype: procedure.returnType,
-    proargtypes: argumentTypes,
-    proargnames: scalar?.names,
-    prosrc: procedure.name,
-  };
-}
-
 function settingRows({ session }: Environment): Row[] {
   return SETTING_NAMES.map((name) => {
     // Here a duration is a bare number of its unit, where `SHOW` gives `5s`.
@@ -225,13 +201,6 @@ export const builtIns: readonly SystemTable[] = [
     () => [{ oid: DEFAULT_TABLESPACE_OID, spcname: 'pg_default' }],
   ),
   table(
-    'pg_language',
-    2612,
-    `oid:oid lanname:name lanowner:${OWNER} lanispl lanpltrusted:bool=f lanplcallfoid laninline
-    lanvalidator:oid=0 lanacl:text[]`,
-    () => [{ oid: INTERNAL_LANGUAGE_OID, lanname: 'internal' }],
-  ),
-  table(
     'pg_type',
     OIDS.pg_type,
     `oid:oid typname:name typnamespace:${NAMESPACE} typowner:${OWNER} typlen:int2 typbyval:bool
@@ -241,17 +210,6 @@ export const builtIns: readonly SystemTable[] = [
     typbasetype:oid=0 typtypmod:int4=-1 typndims:int4=0 typcollation:oid typdefaultbin
     typdefault:text typacl:text[]`,
     typeRows,
-  ),
-  table(
-    'pg_proc',
-    1255,
-    `oid:oid proname:name pronamespace:oid proowner:${OWNER} prolang:oid=${INTERNAL_LANGUAGE_OID}
-    procost:float4=1 prorows:float4=0 provariadic:oid prosupport:regproc=0 prokind:char prosecdef
-    proleakproof proisstrict proretset:bool=f provolatile proparallel:char=s pronargs
-    pronargdefaults:int2=0 prorettype:oid proargtypes:oidvector proallargtypes:oid[]
-    proargmodes:char[] proargnames:text[] proargdefaults:text protrftypes:oid[] prosrc probin
-    prosqlbody:text proconfig proacl:text[]`,
-    (environment) => procedures().map((each) => procedureRow(each, environment)),
   ),
   view(
     'pg_settings',

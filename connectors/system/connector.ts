@@ -23,6 +23,7 @@ import { jobs } from './jobs.ts';
 import { ranges } from './ranges.ts';
 import { relations } from './relations.ts';
 import { roles } from './roles.ts';
+import { routines, standardRoutines } from './routines.ts';
 import { standardConstraints } from './standard-constraints.ts';
 import { standardObjects } from './standard-objects.ts';
 import { storage } from './storage.ts';
@@ -62,12 +63,14 @@ export function createSystem(
     constraints,
     roles,
     builtIns,
+    routines,
     summaries,
     foreignData(wrappers),
     absentFeatures,
   ];
   const standard = [
     standardObjects,
+    standardRoutines,
     standardConstraints,
     standardForeignData(wrappers),
     absentStandardFeatures,

@@ -15,6 +15,7 @@ export const OIDS = {
   pg_authid: 1260,
   pg_foreign_server: 1417,
   pg_type: 1247,
+  pg_proc: 1255,
   pg_constraint: 2606,
   pg_namespace: 2615,
 };

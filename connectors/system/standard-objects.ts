@@ -1,4 +1,4 @@
-/** `information_schema`'s schemas, relations, columns and routines: those that the role may use. */
+/** `information_schema`'s schemas, relations and columns: those that the role may use. */
 import {
   DATABASE_NAME,
   EVERYONE,
@@ -19,7 +19,6 @@ import {
 import { roleName } from '../../engine/sql/functions/catalog/session.ts';
 import { enclose, showDefault, showView } from '../../engine/sql/functions/catalog/stored-sql.ts';
 import { formatType } from '../../engine/sql/functions/catalog/type-names.ts';
-import { procedures } from '../../engine/sql/functions/registry.ts';
 import { type Row, type SystemTable, view } from './declaration.ts';
 import { advertisedRelations, advertisedSchemas, isTemporary, relationKind } from './relations.ts';
 import { effectiveGrants } from './roles.ts';
@@ -75,7 +74,7 @@ export function tableNames(table: { name: string; schema: number }, environment:
   return { table_schema: schemaName(table.schema, environment), table_name: table.name };
 }
 
-function describeType(type: SqlType): Row {
+export function describeType(type: SqlType): Row {
   const name = typeName(type);
   const isArray = type.kind === 'array';
   const composite = compositeOf(baseOf(type));
@@ -189,23 +188,6 @@ function grantRows(toEveryone: boolean, environment: Environment): Row[] {
   );
 }
 
-function routineRows(): Row[] {
-  return procedures().map(({ oid, schema, name, returnType, definition }) => {
-    const type = typeOfOid(returnType);
-    const isAggregate =
-      definition.kind === 'aggregate' || ('isAggregate' in definition && definition.isAggregate);
-    return {
-      specific_schema: schema,
-      specific_name: `${name}_${oid}`,
-      routine_schema: schema,
-      routine_name: name,
-      routine_type: isAggregate ? null : 'FUNCTION',
-      data_type: type?.kind === 'array' ? 'ARRAY' : formatType(returnType),
-      type_udt_name: type ? describeType(type).udt_name : formatType(returnType),
-    };
-  });
-}
-
 const GRANT_COLUMNS = `grantor grantee:name table_catalog:${CATALOG} table_schema table_name:name
   privilege_type is_grantable with_hierarchy:varchar`;
 
@@ -276,13 +258,4 @@ export const standardObjects: readonly SystemTable[] = [
   ),
   view('table_privileges', GRANT_COLUMNS, (environment) => grantRows(true, environment)),
   view('role_table_grants', GRANT_COLUMNS, (environment) => grantRows(false, environment)),
-  view(
-    'routines',
-    `specific_catalog:${CATALOG} specific_schema specific_name:name routine_catalog:${CATALOG}
-    routine_schema routine_name:name routine_type data_type:varchar type_udt_catalog:${CATALOG}
-    type_udt_schema:name=pg_catalog type_udt_name:name routine_body:varchar=EXTERNAL
-    routine_definition external_name:varchar external_language:varchar=INTERNAL
-    parameter_style:varchar=GENERAL is_deterministic:varchar=NO security_type:varchar=INVOKER`,
-    routineRows,
-  ),
 ];

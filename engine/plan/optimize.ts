@@ -7,6 +7,7 @@ import { countBeforeTopK } from './rules/count-before-top-k.ts';
 import { factorJoinConditions } from './rules/factor-join-conditions.ts';
 import { flattenUnions } from './rules/flatten-unions.ts';
 import { foldConstants } from './rules/fold-constants.ts';
+import { hoistBindings } from './rules/hoist-bindings.ts';
 import { inlineShared, unshareUnderCorrelation } from './rules/inline-shared.ts';
 import { mergeProjections } from './rules/merge-projections.ts';
 import { mirrorKeyFilters } from './rules/mirror-key-filters.ts';
@@ -44,7 +45,8 @@ const SIMPLIFY = [
 
 /** The first half, after which views are matched. It asks nothing of connectors. */
 export function simplify(bound: Plan, context: RuleContext): Plan {
-  return applyUntilSettled(SIMPLIFY, applyOnce(RESHAPE, bound, context), context);
+  const hoisted = applyOnce([hoistBindings], bound, context);
+  return applyUntilSettled(SIMPLIFY, applyOnce(RESHAPE, hoisted, context), context);
 }
 
 /** Unused columns go first, since one that a connector cannot compute would hold back the rest. */

@@ -244,13 +244,16 @@ export function reads(user: Plan, source: Plan): boolean {
 
 /** Replaces columns by expressions, inside subqueries too. */
 export function substitute(root: Expr, replacements: ReadonlyMap<ColumnId, Expr>): Expr {
-  const inPlan = (node: Plan): Plan => mapExpressions(mapInputs(node, inPlan), inExpr);
-  const inExpr = (expr: Expr): Expr => {
-    if (expr.kind === 'column') return replacements.get(expr.id) ?? expr;
-    const mapped = mapArguments(expr, inExpr);
-    return mapped.kind === 'subquery' ? update(mapped, { plan: inPlan(mapped.plan) }) : mapped;
-  };
-  return inExpr(root);
+  if (root.kind === 'column') return replacements.get(root.id) ?? root;
+  const mapped = mapArguments(root, (argument) => substitute(argument, replacements));
+  if (mapped.kind !== 'subquery') return mapped;
+  return update(mapped, { plan: substituteIn(mapped.plan, replacements) });
+}
+
+/** Replaces the columns that a plan takes from around it. */
+export function substituteIn(node: Plan, replacements: ReadonlyMap<ColumnId, Expr>): Plan {
+  const below = mapInputs(node, (input) => substituteIn(input, replacements));
+  return mapExpressions(below, (expr) => substitute(expr, replacements));
 }
 
 /** A subplan may have been put in several places, and each copy has its own filters by now. */

@@ -4,6 +4,7 @@ import { sqlError } from '../../catalog/errors.ts';
 import type {
   ObjectId,
   Pin,
+  QueryPins,
   SequenceDefinition,
   ServerDefinition,
   ViewDefinition,
@@ -19,6 +20,7 @@ import { columnsOf } from '../plan/traverse.ts';
 import { canCast } from '../sql/bind/coerce.ts';
 import { scanOf } from '../sql/bind/from.ts';
 import { settleOutputs } from '../sql/bind/outputs.ts';
+import { sightOfStored } from '../sql/bind/routines/sight.ts';
 import { type Binder, rootScope } from '../sql/bind/scope.ts';
 import { expect, parseStored, required } from '../sql/parse.ts';
 import { isMaterialized, materializedTable } from '../views/storage.ts';
@@ -45,7 +47,7 @@ export function ownerOf(view: ViewDefinition, { catalog: { current } }: Environm
 
 /** The server that a three-part name in the view's query meant, whatever it is called now. */
 export function pinnedServer(
-  view: ViewDefinition,
+  view: QueryPins,
   { catalogname }: RangeVar,
   { catalog }: Environment,
 ): ServerDefinition | undefined {
@@ -99,6 +101,20 @@ function readSource(source: ViewSource, reader: Actor, binder: Binder, path: Obj
   return project(plan, source.columns.map(pinned));
 }
 
+/** What a name in a stored query meant when the query was written. */
+export function readPinned(
+  pins: QueryPins,
+  written: RangeVar,
+  reader: Actor,
+  binder: Binder,
+  path: ObjectId[] = [],
+): Plan {
+  const server = pinnedServer(pins, written, binder.environment);
+  if (server) return readServerTable(server, written, reader, binder);
+  const source = required(pins.sources.find(({ name }) => name === shownName(written)));
+  return readSource(source, reader, binder, path);
+}
+
 /** What lies outside may change under a view. A new type will do if the old holds it or fails. */
 function requireAsAtFirst(view: ViewDefinition, outputs: readonly Column[]): void {
   const { firstOutputs, columns } = view;
@@ -126,14 +142,11 @@ export function expandView(
     throw sqlError('invalidObjectDefinition', message);
   }
   const owner = ownerOf(view, outer.environment);
-  const relation = (written: RangeVar, inner: Binder) => {
-    const server = pinnedServer(view, written, outer.environment);
-    if (server) return readServerTable(server, written, owner, inner);
-    const source = required(view.sources.find(({ name }) => name === shownName(written)));
-    return readSource(source, owner, inner, [...path, view.id]);
-  };
+  const relation = (written: RangeVar, inner: Binder) =>
+    readPinned(view, written, owner, inner, [...path, view.id]);
   const foreignNames = new Set<string>();
-  const binder: Binder = { ...outer, foreignNames, sources: { ...outer.sources, relation } };
+  const sources = { ...outer.sources, relation };
+  const binder: Binder = { ...outer, foreignNames, sources, sight: sightOfStored(view, outer) };
   const plan = settleOutputs(binder.query(queryOf(view), rootScope(binder)), binder);
   const outputs = columnsOf(plan);
   requireAsAtFirst(view, outputs);

@@ -1,7 +1,7 @@
 /** Sets the binder up for a statement: what its names mean, and what it may read. */
 import type { FuncCall, Node, RangeVar } from 'libpg-query';
 import { SqlError, sqlError, unsupported } from '../../catalog/errors.ts';
-import type { ViewDefinition } from '../../catalog/schema/objects.ts';
+import type { RoutineDefinition, ViewDefinition } from '../../catalog/schema/objects.ts';
 import { requireSuperuser } from '../../catalog/schema/privileges.ts';
 import type { SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
@@ -18,7 +18,7 @@ import type { StatementContext } from './context.ts';
 import { readServerTable } from './foreign/reading.ts';
 import { keyOf, openForeignTable, openServerTable } from './foreign/sources.ts';
 import { type Outside, outsideOf } from './outside.ts';
-import { planOf, requireReadable } from './relations.ts';
+import { planOf, readPinned, requireReadable } from './relations.ts';
 import { takesBulk } from './tables.ts';
 
 /** The value of an argument that is needed before planning. */
@@ -42,11 +42,12 @@ export function tableArguments(call: FuncCall, scope: Scope): TableArguments {
   return { positional, named };
 }
 
-function readRelation(name: RangeVar, binder: Binder, context: StatementContext): Plan {
-  const server = serverOf(name, context);
-  if (server) return readServerTable(server, name, actorOf(context), binder);
-  const relation = requireRelation(name, context);
-  requireReadable(actorOf(context), relation);
+function readRelation(name: RangeVar, binder: Binder): Plan {
+  const { environment } = binder;
+  const server = serverOf(name, environment);
+  if (server) return readServerTable(server, name, actorOf(environment), binder);
+  const relation = requireRelation(name, environment);
+  requireReadable(actorOf(environment), relation);
   return planOf(relation, binder);
 }
 
@@ -63,17 +64,19 @@ async function open(outside: Outside, scope: Scope, context: StatementContext): 
 
 /**
  * The binder does not wait, so the files and sources that the tree and its views name are opened
- * first, all at once. Of a materialized view's, that is so only where it is being `refreshed`.
+ * first, all at once. Of a materialized view's, that is so only where it is given as `stored`.
  */
 export async function scopeFor(
   tree: unknown,
   context: StatementContext,
-  refreshed?: ViewDefinition,
+  stored?: ViewDefinition | RoutineDefinition,
 ): Promise<Scope> {
   const opened = new Map<FuncCall | string, Table>();
   const scope = statementScope({
     sources: {
-      relation: (name, binder) => readRelation(name, binder, context),
+      relation: readRelation,
+      inRoutine: (name, { pins }, binder) =>
+        pins ? readPinned(pins, name, actorOf(context), binder) : readRelation(name, binder),
       tableFunction: (call) => opened.get(call),
       opened: (key) => opened.get(key),
       isOnServer: ({ connector }) => context.connectors.wrappers.has(connector),
@@ -82,7 +85,7 @@ export async function scopeFor(
     environment: context,
     parameters: context.parameters,
   });
-  const all = outsideOf(tree, context, refreshed);
+  const all = outsideOf(tree, context, stored);
   if (all.length === 0) return scope;
   context.onUnrepeatable?.();
   const byKey = new Map(all.map((each) => ['call' in each ? each.call : keyOf(each), each]));

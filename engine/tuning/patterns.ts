@@ -25,6 +25,7 @@ import {
 } from '../plan/traverse.ts';
 import { isVolatile } from '../sql/evaluate.ts';
 import { definitionOf } from '../sql/functions/registry.ts';
+import { isUserSignature } from '../sql/functions/user/description.ts';
 import { equatedColumns } from '../views/matching.ts';
 import { sourceColumn, withOwnIds } from '../views/shape.ts';
 import { starOf } from '../views/star.ts';
@@ -122,10 +123,13 @@ export function conditionsOn({ joins, conditions }: Pattern, fields: ReadonlyMap
   return conditions.filter(isOn).map((condition) => substitute(withOwnIds(condition, ids), names));
 }
 
+/** A hidden view runs none of a user's code, which may be replaced or dropped under it. */
 function isPure(expr: Expr): boolean {
-  const asksSession = (part: Expr) =>
-    part.kind === 'call' && definitionOf('scalar', part.signature).inSession !== undefined;
-  return !hasSubquery(expr) && !isVolatile(expr) && !someExpr(expr, asksSession);
+  const isOpaque = (part: Expr) =>
+    part.kind === 'call' &&
+    (isUserSignature(part.signature) ||
+      definitionOf('scalar', part.signature).inSession !== undefined);
+  return !hasSubquery(expr) && !isVolatile(expr) && !someExpr(expr, isOpaque);
 }
 
 const tableOf = ({ table }: ScanNode) => table.handle as TableDefinition;
@@ -176,7 +180,10 @@ function patternOf(node: Plan, block: Block, group: readonly ScanNode[]): Patter
   };
   const grouping = node.kind === 'aggregate' ? groupingOver(node, block) : undefined;
   const { keys = [], calls = [] } = grouping ?? {};
-  const isGrouped = grouping && calls.flatMap(expressionsOfCall).every(isOwn);
+  const isGrouped =
+    grouping &&
+    calls.flatMap(expressionsOfCall).every(isOwn) &&
+    !calls.some(({ signature }) => isUserSignature(signature));
   const outputs = grouping
     ? [...keys, ...(isGrouped ? [] : calls.flatMap(expressionsOfCall))]
     : columnsOf(node).map((column) => substitute(reference(column), block.computed));

@@ -1,4 +1,5 @@
 /** Binds materialized views' queries to their shapes, once for each state of the catalog. */
+import type { FuncCall } from 'libpg-query';
 import { SqlError } from '../../catalog/errors.ts';
 import type { ObjectId, TableDefinition, ViewDefinition } from '../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
@@ -9,6 +10,7 @@ import type { Table } from '../plan/nodes.ts';
 import { simplify } from '../plan/optimize.ts';
 import { pruneColumns } from '../plan/rules/prune-columns.ts';
 import { statementScope } from '../sql/bind/binder.ts';
+import { functionName } from '../sql/bind/calls.ts';
 import { expandView } from '../statements/relations.ts';
 import { kindOfTable } from '../statements/tables.ts';
 import { EXPRESSIONS_VERSION, type Recipe, shapeOfRecipe } from './recipes.ts';
@@ -67,14 +69,25 @@ export function bindShape(view: ViewDefinition, timezone: string, context: ViewC
       throw new Unmaintainable('it reads a foreign table');
   }
   let isRepeatable = true;
+  // Every session shares the shape, so the names in its functions' bodies are read as its owner did.
+  const searchPath = view.materialized?.searchPath ?? context.settings.search_path;
   const environment = {
-    ...inZone(timezone, context),
+    ...context,
+    settings: { ...context.settings, timezone, search_path: [...searchPath] },
+    session: { ...context.session, role: view.owner },
     onUnrepeatable: () => (isRepeatable = false),
   };
   const relation = () => {
     throw new Error('a view names only its own sources');
   };
-  const sources = { relation, tableFunction: () => undefined };
+  const inRoutine = () => {
+    throw new Unmaintainable('it calls a function that reads a table');
+  };
+  const tableFunction = (call: FuncCall) => {
+    if (!connectors.tableFunctions.has(functionName(call))) return undefined;
+    throw new Unmaintainable('it calls a function that reads a file');
+  };
+  const sources = { relation, inRoutine, tableFunction };
   const { binder } = statementScope({ sources, environment, parameters: [] });
   const plan = simplify(expandView(view, binder), { connectors: connectors.all, environment });
   if (!isRepeatable) throw new Unmaintainable('it calls a function whose result can change');

@@ -32,12 +32,12 @@ export async function withNewTable(
   context: StatementContext,
 ): Promise<MaterializedView> {
   const { catalog, connectors, txn } = context;
-  const { table: old, timezone, orderBy } = view.materialized;
+  const { table: old, timezone, searchPath, orderBy } = view.materialized;
   kindOfTable(old, context).drop(old, txn);
   const table = stateTable(view, await catalog.newId(), maintained?.shape, connectors);
   const changed = {
     ...view,
-    materialized: { table, timezone, orderBy, layout: maintained?.layout },
+    materialized: { table, timezone, searchPath, orderBy, layout: maintained?.layout },
   };
   catalog.put(changed);
   return changed;

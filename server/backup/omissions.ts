@@ -38,7 +38,7 @@ const STORED_UNDER = [rowsPrefix, indexPrefix, journalKey, manifestPrefix, descr
  * definitions stay. The first start then drops them all properly, as it does after a crash.
  */
 function temporaryPrefixes(schema: SchemaDefinition, catalog: CatalogSnapshot): Key[] {
-  const relations = catalog.relationsIn(schema.id);
+  const relations = catalog.objectsIn(schema.id);
   const own = new Set([schema, ...relations].map(({ id }) => id));
   const { parts } = downfallOf([objectPart(schema)], catalog);
   const definitions = parts.every(({ holder }) => own.has(holder)) ? [...own].map(objectKey) : [];

@@ -96,6 +96,13 @@ export function bindComparison(
   return compare(operator, forComparison(left, type, scope), forComparison(right, type, scope));
 }
 
+/** Whether the value may be written out wherever it is needed. */
+export function isRepeatable(value: Expr, evenSubquery = false): boolean {
+  let parts = 0;
+  const isLarge = someExpr(value, () => ++parts > MAX_REPEATED_PARTS);
+  return !isLarge && !isVolatile(value) && (evenSubquery || !hasSubquery(value));
+}
+
 /**
  * Repeating a value is best for the optimizer, but not one that is volatile or has grown large.
  * `inLambda` says that it will stand where the kernel allows no subquery.
@@ -106,13 +113,7 @@ export function computedOnce(
   use: (value: Expr) => Expr,
   inLambda = false,
 ): Expr {
-  let parts = 0;
-  if (
-    !someExpr(value, () => ++parts > MAX_REPEATED_PARTS) &&
-    !isVolatile(value) &&
-    !(inLambda && hasSubquery(value))
-  )
-    return use(value);
+  if (isRepeatable(value, !inLambda)) return use(value);
   const column = scope.binder.ids.column('value', value.type);
   const body = use(reference(column));
   return { kind: 'let', id: column.id, type: body.type, args: [value, body] };

@@ -73,7 +73,8 @@ function bindColumn(ref: ColumnRef, scope: Scope): Expr {
   if (oid) return oid;
   const isStar = match(ref.fields?.at(-1), 'A_Star') && ref.fields?.length !== 1;
   const found = isStar ? findRelation(scope, ref) : findColumn(scope, ref);
-  return 'columns' in found ? wholeRow(found) : reference(found);
+  if ('columns' in found) return wholeRow(found);
+  return { ...(scope.binder.values?.get(found.id) ?? reference(found)) };
 }
 
 function bindRow(written: RowExpr, scope: Scope): Expr {

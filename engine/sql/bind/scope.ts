@@ -1,7 +1,13 @@
 /** What names mean at one place in a statement. */
 import type { ColumnRef, FuncCall, Node, RangeVar, SelectStmt, WindowDef } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
-import { DATABASE_NAME, type Pin, type TableDefinition } from '../../../catalog/schema/objects.ts';
+import {
+  DATABASE_NAME,
+  type ObjectId,
+  type RoutineDefinition,
+  type RoutinePin,
+  type TableDefinition,
+} from '../../../catalog/schema/objects.ts';
 import type { RecordType } from '../../../catalog/types.ts';
 import type { Environment } from '../../environment.ts';
 import { findRelation as lookUp, searchPath } from '../../names.ts';
@@ -25,6 +31,8 @@ import type { Coercer } from './coerce.ts';
 export interface Sources {
   /** A scan, or a view's query. Fails if there is no such relation, or it may not be read. */
   relation(name: RangeVar, binder: Binder): Plan;
+  /** The same, for a name in the body of a user's function, wherever that is called. */
+  inRoutine?(name: RangeVar, routine: RoutineDefinition, binder: Binder): Plan;
   /** Nothing, if the call is not to a connector's table function. */
   tableFunction(call: FuncCall): Table | undefined;
   /** A server's table or a foreign table's rows, if that was opened for the statement. */
@@ -32,6 +40,20 @@ export interface Sources {
   isOnServer?(table: Table): boolean;
   /** Whether a table that is written takes its rows in bulk, as its plan leaves them. */
   takesBulk?(table: TableDefinition): boolean;
+}
+
+/** How the names of users' functions are read. By default they are looked up along the search path. */
+export interface Sight {
+  /** For stored SQL: the only functions that it sees. */
+  readonly pins?: readonly RoutinePin[];
+  /** The pins hold inside those functions' bodies too. */
+  readonly isFrozen?: boolean;
+  /** For SQL that is about to be stored: collects what it calls. */
+  readonly noted?: RoutinePin[];
+  /** The function whose body this is. */
+  readonly within?: ObjectId;
+  /** All whose bodies are being bound, the outermost first. */
+  readonly expanding?: readonly RoutineDefinition[];
 }
 
 /** The state of binding one statement. Queries and expressions reach each other through it. */
@@ -45,10 +67,9 @@ export interface Binder {
   readonly merged: Map<ColumnId, Expr>;
   /** The names that have come from servers and files, which match in any letter case. */
   readonly foreignNames: Set<string>;
-  /** For stored SQL: the only users' functions that it sees. */
-  readonly pinnedRoutines?: readonly Pin[];
-  /** For SQL that is about to be stored: hears of each user's function that it calls. */
-  readonly onRoutine?: (pin: Pin) => void;
+  readonly sight?: Sight;
+  /** In a function's body: what the columns that stand for its parameters are. */
+  readonly values?: ReadonlyMap<ColumnId, Expr>;
   expr(node: Node, scope: Scope): Expr;
   /** The plan's columns are the query's outputs. Those that are bare literals are still untyped. */
   query(statement: SelectStmt, outer: Scope): Plan;

@@ -5,6 +5,7 @@ import { INT8, REGCLASS } from '../../../catalog/types.ts';
 import { literal, nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import { substitute } from '../../plan/traverse.ts';
+import { sightOfStored } from './routines/sight.ts';
 import { rootScope, type Scope } from './scope.ts';
 import { isBuiltInType } from './type-names.ts';
 import { quoteIdentifier, splitIdentifiers } from '../identifiers.ts';
@@ -73,8 +74,10 @@ function treeOf(stored: StoredExpression): Node {
 export function bindStored(
   stored: StoredExpression,
   valueOf: (column: number) => Expr,
-  { binder }: Scope,
+  outer: Scope,
+  sight = sightOfStored(stored, outer.binder),
 ): Expr {
+  const binder = { ...outer.binder, sight };
   if (stored.drawsIdentity) {
     const sequence = literal(REGCLASS, nth(stored.relations ?? [], 0).id);
     return { kind: 'call', signature: ':next_identity(regclass)', type: INT8, args: [sequence] };

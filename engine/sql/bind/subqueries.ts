@@ -26,9 +26,9 @@ import {
 import { inputOrder } from './input-order.ts';
 import { castOutputs, settleOutputs } from './outputs.ts';
 import { isRowConstructor, rowOf } from './records.ts';
-import type { Scope } from './scope.ts';
+import type { Binder, Scope } from './scope.ts';
 
-function scalar(plan: Plan): Expr {
+export function scalar(plan: Plan): Expr {
   return { kind: 'subquery', form: 'scalar', type: nth(columnsOf(plan), 0).type, args: [], plan };
 }
 
@@ -48,7 +48,8 @@ function onlyColumn(plan: Plan, where: ErrorNotes): Column {
   throw sqlError('syntaxError', 'subquery must return only one column', where);
 }
 
-function bindArray(plan: Plan, { binder }: Scope, where: ErrorNotes): Expr {
+/** The values of the plan's one column, in its order. */
+export function arrayOfRows(plan: Plan, binder: Binder, where: ErrorNotes = {}): Expr {
   const item = onlyColumn(plan, where);
   if (item.type.kind === 'array') throw unsupported('a multidimensional array', where);
   const ordered = inputOrder(plan, binder.ids);
@@ -102,7 +103,7 @@ export function bindSubquery(written: SubLink, scope: Scope, asRecord = false): 
   const plan = settleOutputs(binder.query(expect(written.subselect, 'SelectStmt'), scope), binder);
   const form = written.subLinkType;
   if (form === 'EXISTS_SUBLINK') return exists(plan);
-  if (form === 'ARRAY_SUBLINK') return bindArray(plan, scope, where);
+  if (form === 'ARRAY_SUBLINK') return arrayOfRows(plan, binder, where);
   if (tested) {
     const name = namesOf(written.operName).at(-1) ?? '=';
     return bindQuantified(tested, name, form === 'ALL_SUBLINK', plan, scope, where);

@@ -22,7 +22,7 @@ const MISSING_TYPES = new Set(
   (
     'timetz bit varbit money xml inet cidr macaddr macaddr8 point line lseg box path polygon ' +
     'circle tsvector tsquery int4range int8range numrange tsrange tstzrange daterange jsonpath ' +
-    'serial bigserial smallserial serial2 serial4 serial8 regprocedure regoper regoperator regconfig xid tid'
+    'serial bigserial smallserial serial2 serial4 serial8 regoper regoperator regconfig xid tid'
   ).split(' '),
 );
 

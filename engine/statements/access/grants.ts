@@ -1,4 +1,4 @@
-/** `GRANT` and `REVOKE` of privileges on schemas, servers, tables, views and sequences. */
+/** `GRANT` and `REVOKE` of privileges on schemas, servers, tables, views, sequences and functions. */
 import type { GrantStmt, Node, RangeVar } from 'libpg-query';
 import { sqlError, sqlState, unsupported } from '../../../catalog/errors.ts';
 import {
@@ -21,10 +21,11 @@ import { actorOf, type Environment } from '../../environment.ts';
 import { findSchema, requireRelation, requireServer } from '../../names.ts';
 import { expect, namesOf, refuse, required } from '../../sql/parse.ts';
 import type { Completion } from '../context.ts';
+import { requireRoutine } from '../routines/lookup.ts';
 import { requireRole } from './role-names.ts';
 
 /** PostgreSQL's privileges on other kinds of object. */
-const OTHER_PRIVILEGES = ['EXECUTE', 'CONNECT', 'TEMP', 'TEMPORARY', 'SET', 'ALTER SYSTEM'];
+const OTHER_PRIVILEGES = ['CONNECT', 'TEMP', 'TEMPORARY', 'SET', 'ALTER SYSTEM'];
 
 function schemaNamed(name: string, environment: Environment): SchemaDefinition {
   if (environment.systemSchemas.has(name)) throw unsupported('a grant on a system schema');
@@ -56,6 +57,16 @@ function targetsOf(statement: GrantStmt, environment: Environment): Securable[] 
   if (objtype === 'OBJECT_SCHEMA') return schemas();
   if (objtype === 'OBJECT_FOREIGN_SERVER')
     return namesOf(objects).map((name) => serverNamed(name, environment));
+  if (objtype === 'OBJECT_FUNCTION' || objtype === 'OBJECT_ROUTINE') {
+    if (targtype !== 'ACL_TARGET_ALL_IN_SCHEMA')
+      return objects.map((node) => requireRoutine(node, 'routine', environment));
+    return schemas().flatMap((schema) => {
+      requirePrivilege(actorOf(environment), 'USAGE', schema);
+      return environment.catalog.current
+        .all('function')
+        .filter((each) => each.schema === schema.id);
+    });
+  }
   const isSequence = objtype === 'OBJECT_SEQUENCE';
   if (!isSequence && objtype !== 'OBJECT_TABLE') {
     throw unsupported(`a grant ON ${objtype.replace('OBJECT_', '').replaceAll('_', ' ')}`);

@@ -22,7 +22,7 @@ import { columnType, requireIdentityType, requireStorable, withColumn } from './
 import { requireComparableColumns, storeCondition } from './constraints.ts';
 import { expressionKey, storePredicate } from './create-index.ts';
 import { hiddenViewsOn, viewsUsing } from './dependencies.ts';
-import { storeAgain, storeExpression } from './expressions.ts';
+import { storeAgain, storeExpression, withCurrentCalls } from './expressions.ts';
 import { requireKeyType } from './index-keys.ts';
 import { requireColumn } from './lookup.ts';
 import { alterSequence, identitySequenceOf } from './sequences.ts';
@@ -110,12 +110,18 @@ function retyped(
 ): TableDefinition {
   const isAffected = ({ columns }: StoredExpression) => columns.some(({ id }) => ids.includes(id));
   const condition = (stored: StoredExpression, store: typeof storeCondition) =>
-    isAffected(stored) ? storeAgain(stored, (tree) => store(tree, table, context)) : stored;
+    isAffected(stored)
+      ? storeAgain(withCurrentCalls(stored, context.catalog.current), (tree) =>
+          store(tree, table, context),
+        )
+      : stored;
   const retypedKey = (key: IndexKey): IndexKey => {
     if ('column' in key) return { ...key, type: requireKeyType(columnOf(table, key.column).type) };
     if (!isAffected(key.expression)) return key;
     const { descending, nullsFirst } = key;
-    const fresh = storeAgain(key.expression, (tree) => expressionKey(tree, table, context));
+    const fresh = storeAgain(withCurrentCalls(key.expression, context.catalog.current), (tree) =>
+      expressionKey(tree, table, context),
+    );
     return { ...fresh, descending, nullsFirst };
   };
   // A check need only bind. An index's constants are settled anew, since its entries rest on them.

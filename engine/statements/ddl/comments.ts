@@ -9,6 +9,7 @@ import { itemsOf, match, namesOf, required } from '../../sql/parse.ts';
 import { roleNamed } from '../access/role-names.ts';
 import type { Completion, StatementContext } from '../context.ts';
 import { requireForeignColumn } from '../foreign/columns.ts';
+import { isRoutineKind, ownedRoutine } from '../routines/lookup.ts';
 import { withColumn } from './columns.ts';
 import {
   isRelationKind,
@@ -106,12 +107,17 @@ function setterFor(kind: string): Setter | undefined {
 
 export function runComment(statement: CommentStmt, context: StatementContext): Completion {
   const kind = objectWord(statement.objtype);
+  const comment = statement.comment === '' ? undefined : statement.comment;
+  if (isRoutineKind(kind)) {
+    context.catalog.put({ ...ownedRoutine(statement.object, kind, context), comment });
+    return { command: 'COMMENT' };
+  }
   const set = setterFor(kind);
   if (!set) throw unsupported(`COMMENT ON ${kind.toUpperCase()}`);
   const object = required(statement.object);
   const path = namesOf(
     match(object, 'TypeName')?.names ?? (match(object, 'List') ? itemsOf(object) : [object]),
   );
-  set(path, statement.comment === '' ? undefined : statement.comment, context);
+  set(path, comment, context);
   return { command: 'COMMENT' };
 }

@@ -9,12 +9,15 @@ import {
   type ObjectId,
   type Pin,
   primaryKeyOf,
+  type QueryPins,
+  type RoutineDefinition,
   type StoredExpression,
   type TableDefinition,
   type TypeDefinition,
   type ViewDefinition,
 } from '../../../catalog/schema/objects.ts';
 import type { Securable } from '../../../catalog/schema/privileges.ts';
+import { shownSignature } from '../../../catalog/schema/routines.ts';
 import type { CatalogSnapshot } from '../../../catalog/schema/snapshot.ts';
 import { mentionsType } from '../../../catalog/schema/type-copies.ts';
 import { referencedIndex } from './constraints.ts';
@@ -31,7 +34,8 @@ export interface Part {
 }
 
 export function objectPart(object: Securable): Part {
-  const { id, name } = object;
+  const { id } = object;
+  const name = object.object === 'function' ? shownSignature(object) : object.name;
   return { kind: 'object', holder: id, id, description: `${nounOf(object)} ${name}` };
 }
 
@@ -69,10 +73,59 @@ interface Dependents {
 const pins = (list: readonly Pin[] | undefined, id: number) =>
   list?.some((pin) => pin.id === id) === true;
 
+/** The views, and the functions whose bodies are pinned like views, that pass the test. */
+function queriesWhere(test: (query: QueryPins) => boolean, catalog: CatalogSnapshot) {
+  const routines = catalog.all('function').filter((each) => each.pins && test(each.pins));
+  return [...catalog.all('view').filter(test), ...routines];
+}
+
 export function viewsUsing(table: ObjectId, column: number, catalog: CatalogSnapshot) {
-  const uses = ({ sources }: ViewDefinition) =>
+  const uses = ({ sources }: QueryPins) =>
     sources.some(({ relation, used }) => relation === table && used.includes(column));
-  return catalog.all('view').filter(uses);
+  return queriesWhere(uses, catalog);
+}
+
+/** The parts of tables, and the functions with a default, that have an expression which passes. */
+export function expressionsWhere(
+  test: (stored: StoredExpression) => boolean,
+  catalog: CatalogSnapshot,
+): Part[] {
+  const passes = (stored?: StoredExpression) => stored !== undefined && test(stored);
+  const inTables = catalog.all('table').flatMap((table) => {
+    const { partitionBy = [], expireWhen, compactWhen } = table.options ?? {};
+    const options = [...partitionBy.map(({ key }) => key), expireWhen, compactWhen];
+    const indexes = table.indexes.filter(({ keys, predicate }) =>
+      [predicate, ...keys.map((key) => ('expression' in key ? key.expression : undefined))].some(
+        passes,
+      ),
+    );
+    return [
+      ...table.columns
+        .filter((each) => passes(each.default))
+        .map((each) => defaultPart(table, each)),
+      ...table.checks
+        .filter((each) => passes(each.condition))
+        .map((each) => constraintPart(table, each)),
+      ...table.columns
+        .filter((each) => passes(each.generated))
+        .map((each) => columnPart(table, each)),
+      ...indexes.map((index) => indexPart(table, index)),
+      ...(options.some(passes) ? [objectPart(table)] : []),
+    ];
+  });
+  const routines = catalog.all('function').filter(({ defaults }) => defaults.some(test));
+  return [...inTables, ...routines.map(objectPart)];
+}
+
+function ofRoutine(id: ObjectId, catalog: CatalogSnapshot): Dependents {
+  const calls = ({ routines }: { routines?: readonly Pin[] }) => pins(routines, id);
+  const isMadeOf = ({ aggregate }: RoutineDefinition) =>
+    [aggregate?.transition, aggregate?.combine, aggregate?.final].some((each) => each?.id === id);
+  const objects = [...queriesWhere(calls, catalog), ...catalog.all('function').filter(isMadeOf)];
+  return {
+    automatic: [],
+    separate: [...objects.map(objectPart), ...expressionsWhere(calls, catalog)],
+  };
 }
 
 export function hiddenViewsOn(table: ObjectId, catalog: CatalogSnapshot, column?: number) {
@@ -82,21 +135,14 @@ export function hiddenViewsOn(table: ObjectId, catalog: CatalogSnapshot, column?
 }
 
 function ofRelation(id: ObjectId, catalog: CatalogSnapshot): Dependents {
-  const views = catalog
-    .all('view')
-    .filter(
-      (view) => pins(view.relations, id) || view.sources.some((each) => each.relation === id),
-    );
-  const expressions = catalog
-    .all('table')
-    .flatMap((table) => [
-      ...table.columns
-        .filter((column) => pins(column.default?.relations, id))
-        .map((column) => defaultPart(table, column)),
-      ...table.checks
-        .filter(({ condition }) => pins(condition.relations, id))
-        .map((check) => constraintPart(table, check)),
-    ]);
+  const views = queriesWhere(
+    (query) => pins(query.relations, id) || query.sources.some((each) => each.relation === id),
+    catalog,
+  );
+  const expressions = expressionsWhere(({ relations }) => pins(relations, id), catalog);
+  const takesRows = ({ parameters, result, aggregate }: RoutineDefinition) =>
+    [...parameters, result, aggregate?.state].some((each) => each?.rowOf === id);
+  const routines = catalog.all('function').filter(takesRows);
   const foreignKeys = catalog
     .referencesTo(id)
     .map(({ table, foreignKey }) =>
@@ -106,7 +152,7 @@ function ofRelation(id: ObjectId, catalog: CatalogSnapshot): Dependents {
     );
   return {
     automatic: [...catalog.sequencesOf(id), ...hiddenViewsOn(id, catalog)].map(objectPart),
-    separate: [...views.map(objectPart), ...expressions, ...foreignKeys],
+    separate: [...[...views, ...routines].map(objectPart), ...expressions, ...foreignKeys],
   };
 }
 
@@ -139,24 +185,23 @@ function ofIndex(parent: TableDefinition, id: ObjectId, catalog: CatalogSnapshot
     .filter(({ foreignKey }) => referencedIndex(parent, foreignKey.parentColumns)?.id === id)
     .map(({ table, foreignKey }) => constraintPart(table, foreignKey));
   const isPrimary = primaryKeyOf(parent)?.id === id;
-  const views = catalog
-    .all('view')
-    .filter(
-      ({ sources }) =>
-        isPrimary && sources.some((each) => each.relation === parent.id && each.needsKey),
-    );
+  const views = queriesWhere(
+    ({ sources }) =>
+      isPrimary && sources.some((each) => each.relation === parent.id && each.needsKey),
+    catalog,
+  );
   return { automatic: [], separate: [...foreignKeys, ...views.map(objectPart)] };
 }
 
 function ofServer(id: ObjectId, catalog: CatalogSnapshot): Dependents {
   const tables = catalog.foreignTables.filter(({ server }) => server === id);
-  const views = catalog.all('view').filter(({ servers }) => pins(servers, id));
-  return { automatic: [], separate: [...tables, ...views].map(objectPart) };
+  const views = queriesWhere(({ servers }) => pins(servers, id), catalog);
+  const routines = catalog.all('function').filter(({ server }) => server === id);
+  return { automatic: [], separate: [...tables, ...views, ...routines].map(objectPart) };
 }
 
 /** What has a value of the type, or makes one. */
 export function usersOfType(id: ObjectId, catalog: CatalogSnapshot): Part[] {
-  const isCast = (stored?: StoredExpression) => pins(stored?.relations, id);
   const holders = [...catalog.objects.values()].flatMap((object): Part[] => {
     if (object.id === id || !('schema' in object) || object.schema === NO_SCHEMA) return [];
     if (object.object === 'type' || object.object === 'foreign table') {
@@ -165,26 +210,16 @@ export function usersOfType(id: ObjectId, catalog: CatalogSnapshot): Part[] {
       );
     }
     if (object.object !== 'table') return mentionsType(object, id) ? [objectPart(object)] : [];
-    const { partitionBy = [], expireWhen, compactWhen } = object.options ?? {};
-    const options = [...partitionBy.map(({ key }) => key), expireWhen, compactWhen];
-    const indexes = object.indexes.filter(({ keys, predicate }) =>
-      [predicate, ...keys.map((key) => ('expression' in key ? key.expression : undefined))].some(
-        isCast,
-      ),
-    );
-    return [
-      ...object.columns
-        .filter(({ type, generated }) => mentionsType(type, id) || isCast(generated))
-        .map((column) => columnPart(object, column)),
-      ...indexes.map((index) => indexPart(object, index)),
-      ...(options.some(isCast) ? [objectPart(object)] : []),
-    ];
+    return object.columns
+      .filter(({ type }) => mentionsType(type, id))
+      .map((column) => columnPart(object, column));
   });
   return [...holders, ...ofRelation(id, catalog).separate];
 }
 
 function dependentsOf({ kind, holder, id }: Part, catalog: CatalogSnapshot): Dependents {
   const whole = catalog.objects.get(holder)?.object;
+  if (whole === 'function') return ofRoutine(id, catalog);
   if (whole === 'server') return ofServer(id, catalog);
   if (whole === 'type')
     return { automatic: [], separate: kind === 'object' ? usersOfType(id, catalog) : [] };
@@ -194,7 +229,7 @@ function dependentsOf({ kind, holder, id }: Part, catalog: CatalogSnapshot): Dep
   if (kind === 'index') return ofIndex(catalog.get('table', holder), id, catalog);
   if (kind !== 'object') return { automatic: [], separate: [] };
   if (whole !== 'schema') return ofRelation(id, catalog);
-  return { automatic: [], separate: catalog.relationsIn(id).map(objectPart) };
+  return { automatic: [], separate: catalog.objectsIn(id).map(objectPart) };
 }
 
 export interface Downfall {

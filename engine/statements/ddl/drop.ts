@@ -1,4 +1,4 @@
-/** `DROP` of tables, views, sequences, indexes, schemas and servers. */
+/** `DROP` of tables, views, sequences, indexes, functions, schemas and servers. */
 import type { DropStmt, Node } from 'libpg-query';
 import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import { nounOf } from '../../../catalog/schema/objects.ts';
@@ -8,6 +8,7 @@ import { findRelation, findSchema, qualifiedName } from '../../names.ts';
 import { expect, itemsOf, namesOf, required } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
 import { serverToDrop } from '../foreign/servers.ts';
+import { isRoutineKind, routineToDrop } from '../routines/lookup.ts';
 import { columnPart, indexPart, objectPart, type Part } from './dependencies.ts';
 import {
   isRelationKind,
@@ -96,6 +97,7 @@ export async function runDrop(statement: DropStmt, context: StatementContext): P
     if (kind === 'schema') return schemaTarget(node, ifExists, context);
     if (kind === 'type') return typeToDrop(node, ifExists, context).map(objectPart);
     if (kind === 'server') return serverToDrop(node, ifExists, context).map(objectPart);
+    if (isRoutineKind(kind)) return routineToDrop(node, kind, ifExists, context).map(objectPart);
     if (isRelationKind(kind)) return relationTarget(node, kind, ifExists, context);
     throw unsupported(command);
   });

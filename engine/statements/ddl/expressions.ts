@@ -1,8 +1,9 @@
 /** Checks the expressions of a definition, and makes them fit for the catalog. */
 import type { ColumnRef, Node } from 'libpg-query';
-import { SqlError, sqlError } from '../../../catalog/errors.ts';
+import { SqlError, sqlError, unsupported } from '../../../catalog/errors.ts';
 import {
   type Pin,
+  type RoutinePin,
   type StoredExpression,
   type TableDefinition,
   visibleColumns,
@@ -11,9 +12,10 @@ import { baseOf, someType, type SqlType } from '../../../catalog/types.ts';
 import type { Environment } from '../../environment.ts';
 import { nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
-import { someExpr } from '../../plan/traverse.ts';
+import { hasSubquery, someExpr } from '../../plan/traverse.ts';
 import { statementScope } from '../../sql/bind/binder.ts';
 import type { Coercer } from '../../sql/bind/coerce.ts';
+import { pinsOf } from '../../sql/bind/routines/sight.ts';
 import { rootScope } from '../../sql/bind/scope.ts';
 import { isBuiltInType } from '../../sql/bind/type-names.ts';
 import { definitionOf } from '../../sql/functions/registry.ts';
@@ -27,6 +29,7 @@ import {
 } from '../../sql/bind/stored-expressions.ts';
 import { ConstantReader } from './constants.ts';
 import { expressionText } from './deparse.ts';
+import type { CatalogSnapshot } from '../../../catalog/schema/snapshot.ts';
 
 /** What an expression is for. */
 export interface Use {
@@ -36,6 +39,8 @@ export interface Use {
   readonly table?: TableDefinition;
   /** Its values are stored, so the same row must always give the same one. */
   readonly immutable?: boolean;
+  /** Rows are stored or removed by it, so the functions that it calls may no longer change. */
+  readonly isFrozen?: boolean;
   /** Brings it to the type that its place needs. */
   readonly coerce: (expr: Expr, coercer: Coercer) => Expr;
 }
@@ -92,6 +97,18 @@ function pinColumns(tree: Node, { clause, table }: Use): Pin[] {
   return [...pins.values()];
 }
 
+function requireLasting(
+  expr: Expr,
+  called: readonly Pin[],
+  clause: string,
+  { catalog: { current } }: Environment,
+) {
+  if (hasSubquery(expr)) throw unsupported(`a function with a query in ${clause}`);
+  const schemas = called.map(({ id }) => current.get('schema', current.get('function', id).schema));
+  if (schemas.some(({ temporary }) => temporary))
+    throw unsupported(`a temporary function in ${clause}`);
+}
+
 export function storeExpression(
   written: Node,
   use: Use,
@@ -102,10 +119,11 @@ export function storeExpression(
   const unreachable = () => {
     throw new Error('a stored expression has no FROM');
   };
-  const sources = { relation: unreachable, tableFunction: unreachable };
+  const sources = { relation: unreachable, tableFunction: () => undefined };
   const coercer = new ConstantReader(context);
   const plain = statementScope({ sources, environment: context, parameters: [] }).binder;
-  const binder = { ...plain, coercer };
+  const noted: RoutinePin[] = [];
+  const binder = { ...plain, coercer, sight: { noted } };
   const columns = (table ? visibleColumns(table) : []).map(({ name, type }) =>
     binder.ids.column(name, type),
   );
@@ -115,9 +133,34 @@ export function storeExpression(
   if (use.immutable && someExpr(expr, isMutable)) {
     throw sqlError('invalidObjectDefinition', `functions in ${clause} must be marked IMMUTABLE`);
   }
+  const isFrozen = noted.length > 0 && (use.immutable ?? use.isFrozen) ? true : undefined;
+  if (isFrozen) requireLasting(expr, noted, clause, context);
   const tree = structuredClone(written);
   const pins = { columns: pinColumns(tree, use), relations: coercer.settleIn(tree) };
-  return { stored: { ...pins, sql: expressionText(tree) }, type: expr.type };
+  return {
+    stored: { ...pins, routines: pinsOf(noted, isFrozen), isFrozen, sql: expressionText(tree) },
+    type: expr.type,
+  };
+}
+
+/** The expression with each of its functions under the full name that it has now. */
+export function withCurrentCalls(
+  stored: StoredExpression,
+  catalog: CatalogSnapshot,
+): StoredExpression {
+  if (!stored.routines) return stored;
+  const tree = parseExpression(stored.sql);
+  walk(tree, (node) => {
+    const call = match(node as Node, 'FuncCall');
+    const written = namesOf(call?.funcname).join('.');
+    const pin = stored.routines?.find(({ name, within }) => name === written && !within);
+    if (!call || !pin) return;
+    const { schema, name } = catalog.get('function', pin.id);
+    call.funcname = [catalog.get('schema', schema).name, name].map((sval) => ({
+      String: { sval },
+    }));
+  });
+  return { ...stored, sql: expressionText(tree) };
 }
 
 /** Hands stored text to `store` as if it had just been written, for columns of other types. */

@@ -142,7 +142,8 @@ export async function bindCreateMaterializedView(
     };
     const table = stateTable(plain, plain.id, undefined, connectors);
     const orderBy = readOrder(ordering, table, context);
-    const materialized = { table, timezone: settings.timezone, orderBy, isEmpty: true };
+    const { timezone, search_path: searchPath } = settings;
+    const materialized = { table, timezone, searchPath, orderBy, isEmpty: true };
     const view = { ...plain, materialized };
     catalog.put(view);
     const reason = analyze(view, context);

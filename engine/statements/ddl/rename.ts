@@ -10,6 +10,8 @@ import type { Completion, StatementContext } from '../context.ts';
 import { kindOfTable } from '../tables.ts';
 import { renameForeignColumn } from '../foreign/alter-table.ts';
 import { renameServer } from '../foreign/servers.ts';
+import { moveRoutine, renameRoutine } from '../routines/alter.ts';
+import { isRoutineKind } from '../routines/lookup.ts';
 import { duplicateColumn } from './alter-columns.ts';
 import { withColumn } from './columns.ts';
 import { relationString } from './constants.ts';
@@ -123,6 +125,7 @@ export function runRename(statement: RenameStmt, context: StatementContext): Com
   if (what === 'role') return renameRole(old, name, context);
   if (what === 'schema') return renameSchema(old, name, context);
   if (what === 'server') return renameServer(statement, context);
+  if (isRoutineKind(what)) return renameRoutine(statement, what, context);
   if (what === 'attribute') return renameField(statement, context);
   if (what === 'type') {
     const type = ownedType(namesOf(itemsOf(required(statement.object))), context);
@@ -154,6 +157,7 @@ export function runSetSchema(
 ): Completion {
   const kind = objectWord(statement.objectType);
   const command = `ALTER ${kind.toUpperCase()}`;
+  if (isRoutineKind(kind)) return moveRoutine(statement, kind, context);
   if (kind !== 'type' && !isRelationKind(kind)) throw unsupported(command);
   const path = () => namesOf(itemsOf(required(statement.object)));
   const relation =

@@ -4,6 +4,8 @@ import { SqlError, sqlError, unsupported } from '../../../catalog/errors.ts';
 import {
   type ObjectId,
   primaryKeyOf,
+  type QueryPins,
+  type RoutinePin,
   type ViewDefinition,
 } from '../../../catalog/schema/objects.ts';
 import { requireOwner } from '../../../catalog/schema/privileges.ts';
@@ -14,6 +16,7 @@ import { nth } from '../../plan/build.ts';
 import type { Column, ColumnId, Plan } from '../../plan/nodes.ts';
 import { allNodes, columnsOf, expressionsOf, referencesOf } from '../../plan/traverse.ts';
 import { settleOutputs } from '../../sql/bind/outputs.ts';
+import { pinsOf } from '../../sql/bind/routines/sight.ts';
 import { type Binder, rootScope } from '../../sql/bind/scope.ts';
 import { at, expect, namesOf, refuse, required, walk } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
@@ -37,10 +40,10 @@ interface Mention {
   readonly columns: readonly Column[];
 }
 
-type Body = Pick<
-  ViewDefinition,
-  'sql' | 'columns' | 'sources' | 'relations' | 'servers' | 'firstOutputs'
->;
+type Body = QueryPins & Pick<ViewDefinition, 'sql' | 'columns' | 'firstOutputs'>;
+
+/** Binds the query that is being stored. */
+type Bind = (binder: Binder) => Plan;
 
 function idOf(relation: NamedRelation, written: RangeVar): ObjectId {
   if (relation.object === 'index') return relation.index.id;
@@ -50,7 +53,7 @@ function idOf(relation: NamedRelation, written: RangeVar): ObjectId {
 }
 
 /** Binds the query, and notes what it reads. The table `keyless` is read as if it had no key. */
-function bindNoting(query: SelectStmt, outer: Binder, keyless?: ObjectId) {
+function bindNoting(bind: Bind, outer: Binder, keyless?: ObjectId) {
   const mentions: Mention[] = [];
   const servers = new Map<string, ObjectId>();
   const read = (written: RangeVar, inner: Binder): Plan => {
@@ -66,15 +69,16 @@ function bindNoting(query: SelectStmt, outer: Binder, keyless?: ObjectId) {
     mentions.push({ name: shownName(written), id, relation, columns: columnsOf(plan) });
     return plan;
   };
-  const binder = { ...outer, parameters: [], sources: { ...outer.sources, relation: read } };
-  const plan = settleOutputs(binder.query(query, rootScope(binder)), binder);
-  return { plan, mentions, servers: [...servers].map(([name, id]) => ({ name, id })) };
+  const noted: RoutinePin[] = [];
+  const sources = { ...outer.sources, relation: read };
+  const plan = bind({ ...outer, parameters: [], sources, sight: { ...outer.sight, noted } });
+  return { plan, mentions, noted, servers: [...servers].map(([name, id]) => ({ name, id })) };
 }
 
-function needsKey(query: SelectStmt, { id, relation }: Mention, binder: Binder): boolean {
+function needsKey(bind: Bind, { id, relation }: Mention, binder: Binder): boolean {
   if (relation.object !== 'table' || !primaryKeyOf(relation)) return false;
   try {
-    bindNoting(query, binder, id);
+    bindNoting(bind, binder, id);
     return false;
   } catch (error) {
     if (error instanceof SqlError && error.is('groupingError')) return true;
@@ -92,7 +96,12 @@ function countsColumns(query: SelectStmt): boolean {
   return counts;
 }
 
-function pinSources(query: SelectStmt, plan: Plan, mentions: Mention[], binder: Binder) {
+function pinSources(
+  query: SelectStmt,
+  plan: Plan,
+  mentions: Mention[],
+  isKeyNeeded: (mention: Mention) => boolean,
+) {
   const referenced = new Set<ColumnId>();
   for (const expr of allNodes(plan).flatMap(expressionsOf)) referencesOf(expr, referenced);
   const usesAll = countsColumns(query);
@@ -113,9 +122,24 @@ function pinSources(query: SelectStmt, plan: Plan, mentions: Mention[], binder: 
       relation: first.id,
       columns: pins.map(({ name, id }) => ({ name, id })),
       used: pins.filter(({ isUsed }) => isUsed).map(({ id }) => id),
-      needsKey: needsKey(query, first, binder),
+      needsKey: isKeyNeeded(first),
     };
   });
+}
+
+/** Binds a query by `bind`, and gives the text and the pins by which it will always mean the same. */
+export async function pinQuery(query: SelectStmt, context: StatementContext, bind: Bind) {
+  const coercer = new ConstantReader(context);
+  const binder = { ...(await scopeFor(query, context)).binder, coercer };
+  const { plan, mentions, noted, servers } = bindNoting(bind, binder);
+  const tree: Node = { SelectStmt: structuredClone(query) };
+  const pins: QueryPins = {
+    relations: coercer.settleIn(tree),
+    sources: pinSources(query, plan, mentions, (mention) => needsKey(bind, mention, binder)),
+    routines: pinsOf(noted),
+    servers: servers.length > 0 ? servers : undefined,
+  };
+  return { plan, sql: queryText(tree), pins };
 }
 
 export async function defineBody(
@@ -125,9 +149,9 @@ export async function defineBody(
   const query = expect(statement.query, 'SelectStmt');
   if (intoClauseOf(query))
     throw sqlError('featureNotSupported', 'views must not contain SELECT INTO');
-  const coercer = new ConstantReader(context);
-  const binder = { ...(await scopeFor(query, context)).binder, coercer };
-  const { plan, mentions, servers } = bindNoting(query, binder);
+  const { plan, sql, pins } = await pinQuery(query, context, (binder) =>
+    settleOutputs(binder.query(query, rootScope(binder)), binder),
+  );
   const outputs = columnsOf(plan);
   const names = namesOf(statement.aliases);
   if (names.length > outputs.length) {
@@ -135,17 +159,9 @@ export async function defineBody(
   }
   const columns = outputs.map(({ name, type }, place) => ({ name: names[place] ?? name, type }));
   requireStorable(columns);
-  const tree: Node = { SelectStmt: structuredClone(query) };
-  const relations = coercer.settleIn(tree);
-  const readsOutside = servers.length > 0 || tableFunctionCalls(query, context).length > 0;
-  return {
-    sql: queryText(tree),
-    columns,
-    sources: pinSources(query, plan, mentions, binder),
-    relations,
-    servers: servers.length > 0 ? servers : undefined,
-    firstOutputs: readsOutside ? outputs.map(({ name }) => name) : undefined,
-  };
+  const readsOutside = pins.servers ?? tableFunctionCalls(query, context)[0];
+  const firstOutputs = readsOutside && outputs.map(({ name }) => name);
+  return { sql, columns, ...pins, firstOutputs };
 }
 
 /** The digits of a computed number are our own estimate, and no part of the view's promise. */
@@ -167,15 +183,16 @@ function requireSameStart(old: readonly Field[], columns: readonly Field[]): voi
 }
 
 export function readsTemporary(
-  { sources, relations = [] }: Body,
+  { sources, relations = [], routines = [] }: QueryPins,
   { catalog }: StatementContext,
 ): boolean {
-  return [...sources.map(({ relation }) => relation), ...relations.map(({ id }) => id)].some(
-    (id) => {
-      const object = catalog.current.objects.get(id);
-      return object && 'schema' in object && catalog.current.get('schema', object.schema).temporary;
-    },
-  );
+  return [
+    ...sources.map(({ relation }) => relation),
+    ...[...relations, ...routines].map(({ id }) => id),
+  ].some((id) => {
+    const object = catalog.current.objects.get(id);
+    return object && 'schema' in object && catalog.current.get('schema', object.schema).temporary;
+  });
 }
 
 export async function runCreateView(

@@ -65,11 +65,11 @@ export function withAttributes(
     seen.add(name);
     const isOn = () => expect(arg, 'Boolean').boolval === true;
     if (name === 'strict') return { ...routine, strict: isOn() };
-    if (name === 'security') return { ...routine, securityDefiner: isOn() };
+    if (name === 'security' && isOn()) throw unsupported('SECURITY DEFINER', at(clause));
     if (name === 'volatility')
       return { ...routine, volatility: required(expect(arg, 'String').sval) as Volatility };
     if (name === 'cost') return { ...routine, cost: costOf(required(arg)) };
-    if (name === 'as' || name === 'language' || ADVICE.includes(name)) return routine;
+    if (['as', 'language', 'security', ...ADVICE].includes(name)) return routine;
     throw unsupported(`${name.toUpperCase()} on a function`, at(clause));
   }, given);
 }

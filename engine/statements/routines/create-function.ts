@@ -24,6 +24,7 @@ import {
   readDefaults,
   readParameters,
 } from './signatures.ts';
+import { defineInSql } from './sql-bodies.ts';
 
 /** PostgreSQL has these, or is often given them. */
 const MISSING_LANGUAGES = /^(c|internal|pl\w+)$/;
@@ -64,6 +65,8 @@ function readResult(
   const results = [result, ...outputsOf({ parameters })];
   if (results.some(isDecided) && !inputsOf({ parameters }).some(isDecided))
     throw invalidDefinition('cannot determine result data type');
+  if (language !== 'sql' && results.some(({ generic }) => generic === 'any'))
+    throw invalidDefinition('cannot determine result data type');
   if (results.some(({ generic }) => generic === 'anytable'))
     throw invalidDefinition('a function that gives a table returns SETOF record, not anytable');
   return result;
@@ -100,7 +103,10 @@ export async function runCreateFunction(
     volatility: 'volatile',
   };
   const routine = withAttributes(plain, statement.options, context);
-  await checkInLanguage(routine, context);
-  saveRoutine(routine, statement.replace, context);
+  if (language === 'sql') await defineInSql(routine, statement, context);
+  else {
+    await checkInLanguage(routine, context);
+    saveRoutine(routine, statement.replace, context);
+  }
   return { command: 'CREATE FUNCTION' };
 }

@@ -1,8 +1,13 @@
 /** Statements that define users' functions and aggregates. */
 import type { Family } from '../family.ts';
+import { runAlterFunction } from './alter.ts';
 import { runDefine } from './create-aggregate.ts';
 import { runCreateFunction } from './create-function.ts';
 
 export const routines: Family = {
-  runs: { CreateFunctionStmt: runCreateFunction, DefineStmt: runDefine },
+  runs: {
+    AlterFunctionStmt: runAlterFunction,
+    CreateFunctionStmt: runCreateFunction,
+    DefineStmt: runDefine,
+  },
 };

@@ -1,13 +1,21 @@
 /** Puts a new function or aggregate in the catalog, or in the place of an old one. */
+import { isDeepStrictEqual } from 'node:util';
 import type { Node } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
-import { EVERYONE, type RoutineDefinition } from '../../../catalog/schema/objects.ts';
+import {
+  EVERYONE,
+  type RoutineDefinition,
+  type StoredExpression,
+} from '../../../catalog/schema/objects.ts';
 import { requireOwner } from '../../../catalog/schema/privileges.ts';
-import { inputKey, inputsOf, outputsOf } from '../../../catalog/schema/routines.ts';
+import { inputKey, inputsOf, outputsOf, shownSignature } from '../../../catalog/schema/routines.ts';
+import type { CatalogSnapshot } from '../../../catalog/schema/snapshot.ts';
+import { deserialize, serialize } from '../../../catalog/serial.ts';
 import { typeName } from '../../../catalog/types.ts';
 import { actorOf, type Environment } from '../../environment.ts';
 import { qualifiedName } from '../../names.ts';
 import { namesOf, required } from '../../sql/parse.ts';
+import { expressionsWhere } from '../ddl/dependencies.ts';
 import { ensureSchema, newRelation, schemaFor } from '../ddl/placement.ts';
 
 /** What every new routine starts with. As in PostgreSQL, everyone may call it. */
@@ -55,6 +63,24 @@ function requireCompatible(old: RoutineDefinition, routine: RoutineDefinition): 
     throw refusal('cannot remove parameter defaults from existing function');
 }
 
+/** An index, a generated column or a table's option would no longer agree with its rows. */
+function requireUnfrozen(
+  old: RoutineDefinition,
+  routine: RoutineDefinition,
+  catalog: CatalogSnapshot,
+) {
+  const isOn = ({ isFrozen, routines = [] }: StoredExpression) =>
+    isFrozen === true && routines.some(({ id }) => id === old.id);
+  const [user] = expressionsWhere(isOn, catalog);
+  const stored = (each: RoutineDefinition) => deserialize(serialize(each));
+  if (!user || isDeepStrictEqual(stored(old), stored(routine))) return;
+  const message = `cannot change function ${shownSignature(old)} because ${user.description} depends on it`;
+  throw sqlError('dependentObjectsExist', message, {
+    detail: 'Stored rows rest on what it returns.',
+    hint: `Drop ${user.description}, change the function, and make that again.`,
+  });
+}
+
 /** Returns it as it is saved: one that replaces another keeps that one's id, owner and grants. */
 export function saveRoutine(
   routine: RoutineDefinition,
@@ -71,7 +97,9 @@ export function saveRoutine(
     requireCompatible(old, routine);
     const { id, owner, grants, comment } = old;
     saved = { ...routine, id, owner, grants, comment };
+    requireUnfrozen(old, saved, catalog.current);
   }
+  if (saved.server !== undefined) catalog.use(saved.server);
   catalog.put(saved);
   return saved;
 }

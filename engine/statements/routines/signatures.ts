@@ -95,7 +95,8 @@ export function checkParameters(parameters: readonly RoutineParameter[]): void {
     const twice = names.find((name, place) => names.indexOf(name) < place);
     if (twice) throw invalidDefinition(`parameter name "${twice}" used more than once`);
   }
-  inputs.forEach(({ mode, type, generic }, place) => {
+  inputs.forEach(({ name, mode, type, generic }, place) => {
+    if (generic === 'anytable' && !name) throw invalidDefinition('a table parameter needs a name');
     if (mode !== 'variadic') return;
     if (place < inputs.length - 1)
       throw invalidDefinition('VARIADIC parameter must be the last input parameter');

@@ -6,7 +6,14 @@ import {
   visibleColumns,
 } from '../../../../catalog/schema/objects.ts';
 import { type DeclaredType, inputsOf, outputsOf } from '../../../../catalog/schema/routines.ts';
-import { arrayOf, recordOf, type SqlType, TEXT } from '../../../../catalog/types.ts';
+import {
+  arrayOf,
+  baseOf,
+  type Field,
+  recordOf,
+  type SqlType,
+  TEXT,
+} from '../../../../catalog/types.ts';
 import { literal, nth } from '../../../plan/build.ts';
 import type { Expr } from '../../../plan/nodes.ts';
 import { call } from '../calls.ts';
@@ -14,6 +21,7 @@ import { withoutLength } from '../coerce.ts';
 import { rootScope, type Binder, type Scope } from '../scope.ts';
 import { bindStored } from '../stored-expressions.ts';
 import { type Argument, type Choice, elementOf } from './choice.ts';
+import { sightWithin } from './sight.ts';
 
 export interface Instance {
   readonly routine: RoutineDefinition;
@@ -21,6 +29,8 @@ export interface Instance {
   readonly args: readonly Argument[];
   /** What a type of the routine's is in this call. */
   readonly typeOf: (declared: DeclaredType) => SqlType;
+  /** What the call's column definition list says. */
+  readonly columns?: readonly Field[];
 }
 
 export function rowTypeOf(relation: RelationDefinition): SqlType {
@@ -43,8 +53,12 @@ export function bringTo(
 ) {
   const { coercer } = binder;
   if (type.kind === 'unknown' || isOpenRecord(type)) return coercer.settle(expr);
-  const keepsDigits = language === 'sql' && type.kind === 'numeric' && type.trimmed;
-  return keepsDigits ? coercer.toNumeric(expr) : coercer.cast(expr, type);
+  const base = baseOf(type);
+  const keepsDigits = language === 'sql' && base.kind === 'numeric' && base.trimmed;
+  if (keepsDigits && base === type) return coercer.toNumeric(expr);
+  const isAsWanted =
+    keepsDigits && expr.type.kind === 'array' && expr.type.element.kind === 'numeric';
+  return isAsWanted ? expr : coercer.cast(expr, type);
 }
 
 /** What `anyelement` stands for, if an argument tells. */
@@ -77,7 +91,8 @@ export function instantiate(
       return { given, isGathered, declared: isGathered ? elementOf(input) : input };
     }
     const stored = nth(routine.defaults, place - inputs.length + routine.defaults.length);
-    const expr = bindStored(stored, () => literal(TEXT, null), rootScope(binder));
+    const sight = sightWithin(routine, stored.routines ?? [], binder);
+    const expr = bindStored(stored, () => literal(TEXT, null), rootScope(binder), sight);
     return { given: [{ expr }], isGathered: false, declared: input };
   });
   const element = elementType(
@@ -104,7 +119,8 @@ export function instantiate(
 }
 
 /** For a set, the type of one row. */
-export function resultOf({ routine, typeOf }: Pick<Instance, 'routine' | 'typeOf'>): SqlType {
+export function resultOf({ routine, typeOf, columns }: Omit<Instance, 'args'>): SqlType {
+  if (columns) return recordOf(columns);
   const outputs = outputsOf(routine);
   if (outputs.length < 2) return typeOf(routine.result);
   return recordOf(

@@ -1,4 +1,4 @@
-/** Finds the users' functions that a name may mean, and shows them in messages. */
+/** Finds the users' functions that a name may mean. */
 import { sqlError } from '../../../../catalog/errors.ts';
 import { DATABASE_NAME, type RoutineDefinition } from '../../../../catalog/schema/objects.ts';
 import { requirePrivilege } from '../../../../catalog/schema/privileges.ts';
@@ -33,10 +33,12 @@ export function routinesOnPath(names: readonly string[], environment: Environmen
 
 /** Stored SQL sees only those that it called when it was written, whatever they are called now. */
 export function visibleRoutines(names: readonly string[], binder: Binder): Visible[] {
-  const { environment, pinnedRoutines } = binder;
-  if (!pinnedRoutines) return routinesOnPath(names, environment);
+  const { environment, sight } = binder;
+  if (!sight?.pins) return routinesOnPath(names, environment);
   const written = names.join('.');
-  return pinnedRoutines
-    .filter(({ name }) => name === written)
-    .map(({ id }) => ({ routine: environment.catalog.current.get('function', id), rank: -1 }));
+  const pins = sight.pins.filter(({ name, within }) => name === written && within === sight.within);
+  return [...new Set(pins.map(({ id }) => id))].map((id) => ({
+    routine: environment.catalog.current.get('function', id),
+    rank: -1,
+  }));
 }

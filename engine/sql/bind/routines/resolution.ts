@@ -1,6 +1,6 @@
 /** Binds a call's arguments, and finds the user's function that they select, if it is one. */
 import type { FuncCall } from 'libpg-query';
-import { SqlError, sqlError } from '../../../../catalog/errors.ts';
+import { sqlError } from '../../../../catalog/errors.ts';
 import { requirePrivilege } from '../../../../catalog/schema/privileges.ts';
 import { inputsOf } from '../../../../catalog/schema/routines.ts';
 import { recordOf } from '../../../../catalog/types.ts';
@@ -12,6 +12,7 @@ import { at, expect, match, namesOf } from '../../parse.ts';
 import { functionName } from '../calls.ts';
 import { settleOutputs } from '../outputs.ts';
 import type { Scope } from '../scope.ts';
+import { atCall } from './calls.ts';
 import { type Argument, chooseRoutine, shownCall } from './choice.ts';
 import { type Instance, instantiate } from './instances.ts';
 import { type Visible, visibleRoutines } from './lookup.ts';
@@ -69,11 +70,8 @@ export function resolveCall(written: FuncCall, scope: Scope): Resolution {
   }
   const { routine } = choice;
   environment.catalog.use(routine.id);
-  if (!binder.pinnedRoutines) requirePrivilege(actorOf(environment), 'EXECUTE', routine);
-  binder.onRoutine?.({ name: names.join('.'), id: routine.id });
-  try {
-    return { args, instance: instantiate(choice, args, scope) };
-  } catch (error) {
-    throw error instanceof SqlError ? error.located(at(written)) : error;
-  }
+  const { isFrozen, noted, within } = binder.sight ?? {};
+  if (!isFrozen) requirePrivilege(actorOf(environment), 'EXECUTE', routine);
+  noted?.push({ name: names.join('.'), id: routine.id, within });
+  return { args, instance: atCall(at(written), () => instantiate(choice, args, scope)) };
 }

@@ -9,7 +9,13 @@ export interface Comment {
   readonly oid: number;
   /** The system table that lists the object. */
   readonly catalog:
-    'pg_namespace' | 'pg_class' | 'pg_type' | 'pg_constraint' | 'pg_authid' | 'pg_foreign_server';
+    | 'pg_namespace'
+    | 'pg_class'
+    | 'pg_type'
+    | 'pg_proc'
+    | 'pg_constraint'
+    | 'pg_authid'
+    | 'pg_foreign_server';
   /** A column's number, or 0 for the whole object. */
   readonly column: number;
   readonly text: string;
@@ -24,6 +30,7 @@ function findComments(environment: Environment): Map<string, Comment> {
   for (const { id, comment } of current.all('role')) add('pg_authid', id, comment);
   for (const { id, comment } of current.all('schema')) add('pg_namespace', id, comment);
   for (const { id, comment } of current.all('server')) add('pg_foreign_server', id, comment);
+  for (const { id, comment } of current.all('function')) add('pg_proc', id, comment);
   for (const { oid, comment } of listedConstraints(environment).values()) {
     add('pg_constraint', oid, comment);
   }

@@ -1,7 +1,9 @@
 /** `pg_get_indexdef` and its kin, which write an object's definition as SQL. */
+import { unsupported } from '../../../../catalog/errors.ts';
 import type {
   ForeignKeyDefinition,
   IndexKey,
+  RoutineDefinition,
   TableDefinition,
 } from '../../../../catalog/schema/objects.ts';
 import type { IndexOnTable } from '../../../../catalog/schema/snapshot.ts';
@@ -14,6 +16,13 @@ import { type FunctionDefinition, macro, scalar } from '../definition.ts';
 import type { Procedure } from './procedures.ts';
 import { relationNamed } from './references.ts';
 import { type Constraint, listedConstraints, listedRelations, relationName } from './relations.ts';
+import {
+  routineWithOid,
+  showParameters,
+  showParsedBody,
+  showReturns,
+  showRoutine,
+} from './routines.ts';
 import { columnName, enclose, isFunctionCall, showExpression, showView } from './stored-sql.ts';
 import { formatType, typeNameIn } from './type-names.ts';
 
@@ -147,15 +156,21 @@ const OF_ABSENT_OBJECTS = [
   'pg_get_partition_constraintdef(oid)',
   'pg_get_statisticsobjdef(oid)',
   'pg_get_statisticsobjdef_columns(oid)',
-  'pg_get_function_sqlbody(oid)',
 ];
 
 export function definitionFunctions(procedures: () => readonly Procedure[]): FunctionDefinition[] {
-  const ofProcedure = (name: string, show: (procedure: Procedure) => string) =>
+  const ofProcedure = (
+    name: string,
+    ofUsers: (routine: RoutineDefinition, environment: Environment) => string | undefined,
+    ofBuiltIn?: (procedure: Procedure) => string,
+  ) =>
     scalar(`${name}(oid)`, TEXT, {
-      evaluate([oid]: [number]) {
+      inSession([oid]: [number], environment) {
+        const routine = routineWithOid(oid, environment);
         const procedure = procedures().find((each) => each.oid === oid);
-        return procedure ? show(procedure) : null;
+        return (
+          (routine ? ofUsers(routine, environment) : procedure && ofBuiltIn?.(procedure)) ?? null
+        );
       },
     });
   return [
@@ -172,9 +187,17 @@ export function definitionFunctions(procedures: () => readonly Procedure[]): Fun
     ...['text, oid', 'text, oid, bool'].map((list) =>
       scalar(`pg_get_expr(${list})`, TEXT, { inSession: expressionText }),
     ),
-    ofProcedure('pg_get_function_arguments', showArguments),
-    ofProcedure('pg_get_function_identity_arguments', showArguments),
-    ofProcedure('pg_get_function_result', showResult),
+    ofProcedure('pg_get_function_arguments', showParameters, showArguments),
+    ofProcedure(
+      'pg_get_function_identity_arguments',
+      (routine, environment) => showParameters(routine, environment, false),
+      showArguments,
+    ),
+    ofProcedure('pg_get_function_result', showReturns, showResult),
+    ofProcedure('pg_get_function_sqlbody', showParsedBody),
+    ofProcedure('pg_get_functiondef', showRoutine, ({ name }) => {
+      throw unsupported(`showing the definition of the built-in function ${name}`);
+    }),
     scalar('format_type(oid, int4)', TEXT, {
       acceptsNull: true,
       inSession([oid, modifier]: [number | null, number | null], environment) {

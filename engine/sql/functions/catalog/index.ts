@@ -14,7 +14,7 @@ export function catalogFunctions(procedures: () => readonly Procedure[]): Functi
     ...commentFunctions,
     ...definitionFunctions(procedures),
     ...inspectionFunctions(procedures),
-    ...privilegeFunctions,
+    ...privilegeFunctions(procedures),
     ...referenceFunctions(procedures),
     ...sessionFunctions,
   ];

@@ -13,6 +13,7 @@ import {
   scalar,
   setReturning,
 } from '../definition.ts';
+import { functionNamesIn } from './function-names.ts';
 import type { Procedure } from './procedures.ts';
 import { isVisible, listedRelations } from './relations.ts';
 import { compositeWithOid, formatType } from './type-names.ts';
@@ -91,10 +92,8 @@ export function inspectionFunctions(procedures: () => readonly Procedure[]): Fun
       },
     }),
     scalar('pg_function_is_visible(oid)', BOOL, {
-      inSession([oid]: [number], environment) {
-        const procedure = procedures().find((each) => each.oid === oid);
-        return procedure ? searchPath(environment).includes(procedure.schema) : null;
-      },
+      inSession: ([oid]: [number], environment) =>
+        functionNamesIn(environment, procedures()).isVisible(oid),
     }),
     // Built-in types and collations are in `pg_catalog`, which is always on the path.
     scalar('pg_type_is_visible(oid)', BOOL, {

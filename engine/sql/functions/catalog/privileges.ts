@@ -17,8 +17,11 @@ import { BOOL } from '../../../../catalog/types.ts';
 import { actorOf, type Environment } from '../../../environment.ts';
 import { requireServer } from '../../../names.ts';
 import { type FunctionDefinition, scalar } from '../definition.ts';
+import { functionNamesIn } from './function-names.ts';
+import type { Procedure } from './procedures.ts';
 import { relationNamed, requireRoleOid, requireSchemaOid } from './references.ts';
 import { columnsOf, listedRelations, schemaName } from './relations.ts';
+import { routineWithOid } from './routines.ts';
 
 /** The one system table that only superusers may read. */
 export const SECRETS_TABLE = 'pg_authid';
@@ -171,6 +174,18 @@ function overloadsFor(name: string, { privileges, find }: Subject): FunctionDefi
   );
 }
 
-export const privilegeFunctions: readonly FunctionDefinition[] = Object.entries(SUBJECTS).flatMap(
-  ([name, subject]) => overloadsFor(name, subject),
-);
+export function privilegeFunctions(procedures: () => readonly Procedure[]): FunctionDefinition[] {
+  const onFunctions: Subject = {
+    privileges: ['EXECUTE'],
+    find(environment, object) {
+      const names = functionNamesIn(environment, procedures());
+      const oid = typeof object === 'string' ? names.oidOf(object, true) : object;
+      const routine = routineWithOid(oid, environment);
+      if (routine) return byGrants(routine);
+      return names.isVisible(oid) === null ? undefined : openFor('EXECUTE');
+    },
+  };
+  return Object.entries({ ...SUBJECTS, has_function_privilege: onFunctions }).flatMap(
+    ([name, subject]) => overloadsFor(name, subject),
+  );
+}

@@ -16,6 +16,7 @@ import { qualifiedName, requireRelation } from '../../../names.ts';
 import { nth } from '../../../plan/build.ts';
 import { quoteIdentifier, splitIdentifiers } from '../../identifiers.ts';
 import { type FunctionDefinition, scalar } from '../definition.ts';
+import { functionNamesIn } from './function-names.ts';
 import type { Procedure } from './procedures.ts';
 import { listedRelations, relationName, schemaName, schemaOid } from './relations.ts';
 import { typeNamed, typeNameIn } from './type-names.ts';
@@ -55,6 +56,10 @@ export function requireRoleOid(name: string, { catalog }: Environment): number {
 
 function lookups(procedures: () => readonly Procedure[]): Record<ReferenceName, Lookup> {
   const quoted = (name: string | undefined) => name && quoteIdentifier(name);
+  const ofFunctions = (withTypes: boolean): Lookup => ({
+    oidOf: (text, environment) => functionNamesIn(environment, procedures()).oidOf(text, withTypes),
+    nameOf: (oid, environment) => functionNamesIn(environment, procedures()).nameOf(oid, withTypes),
+  });
   return {
     regclass: {
       oidOf: relationNamed,
@@ -75,18 +80,8 @@ function lookups(procedures: () => readonly Procedure[]): Record<ReferenceName, 
         return quoted(role?.object === 'role' ? role.name : undefined);
       },
     },
-    regproc: {
-      oidOf(text) {
-        const [name, schema = 'pg_catalog'] = partsOf(text, 2).reverse();
-        const [found, rival] = procedures().filter(
-          (each) => each.name === name && each.schema === schema,
-        );
-        if (rival) throw sqlError('ambiguousFunction', `more than one function named "${text}"`);
-        if (!found) throw sqlError('undefinedFunction', `function "${text}" does not exist`);
-        return found.oid;
-      },
-      nameOf: (oid) => quoted(procedures().find((each) => each.oid === oid)?.name),
-    },
+    regproc: ofFunctions(false),
+    regprocedure: ofFunctions(true),
   };
 }
 

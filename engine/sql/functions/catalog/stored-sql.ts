@@ -2,6 +2,8 @@
 import { type ColumnRef, type Node, parseSync, type RangeVar } from 'libpg-query';
 import {
   type ColumnDefinition,
+  type QueryPins,
+  type RoutinePin,
   type StoredExpression,
   type TableDefinition,
   type ViewDefinition,
@@ -9,10 +11,10 @@ import {
 } from '../../../../catalog/schema/objects.ts';
 import { oidOfType } from '../../../../catalog/type-oids.ts';
 import type { Environment } from '../../../environment.ts';
-import { shownName } from '../../../names.ts';
+import { searchPath, shownName } from '../../../names.ts';
 import { quoteIdentifier } from '../../identifiers.ts';
 import { expect, match, namesOf, required, walk } from '../../parse.ts';
-import { columnsOf, listedRelations, relationName } from './relations.ts';
+import { columnsOf, listedRelations, relationName, schemaName } from './relations.ts';
 import { typeNameIn } from './type-names.ts';
 
 const IDENTIFIER = String.raw`(?:"(?:[^"]|"")*"|[\w$\P{ASCII}]+)`;
@@ -37,6 +39,21 @@ function applyEdits(sql: string, edits: readonly Edit[]): string {
   }, sql);
 }
 
+/** Gives a call the name that its function has now. Overloads that have parted ways keep the old. */
+function callEdit(node: Node, pins: readonly RoutinePin[] = [], environment: Environment): Edit[] {
+  const call = match(node, 'FuncCall');
+  const written = namesOf(call?.funcname).join('.');
+  const names = pins.flatMap(({ name, id, within }) => {
+    if (name !== written || within !== undefined) return [];
+    const routine = environment.catalog.current.get('function', id);
+    const schema = schemaName(routine.schema, environment) ?? '';
+    const isOnPath = searchPath(environment, false).includes(schema) && !written.includes('.');
+    return (isOnPath ? [routine.name] : [schema, routine.name]).map(quoteIdentifier).join('.');
+  });
+  const [text, other] = new Set(names);
+  return text && !other ? [{ location: call?.location, token: DOTTED_NAME, text }] : [];
+}
+
 function parseExpression(sql: string): Node {
   const { targetList } = expect(parseSync(SELECT + sql).stmts?.[0]?.stmt, 'SelectStmt');
   return required(expect(targetList?.[0], 'ResTarget').val);
@@ -54,6 +71,7 @@ export function showExpression(
   const edits: Edit[] = [];
   const alreadyCast = new Set<unknown>();
   walk(parseExpression(stored.sql), (node) => {
+    edits.push(...callEdit(node as Node, stored.routines, environment));
     alreadyCast.add(match(node as Node, 'TypeCast')?.arg);
     const { fields, location } = (node.ColumnRef ?? {}) as ColumnRef;
     const column = fields && stored.columns.find(({ name }) => name === namesOf(fields).at(-1));
@@ -111,9 +129,10 @@ function formerColumns(source: ViewSource, environment: Environment): string | u
 }
 
 /** The query as it was written. A source that has changed since is aliased back to what it was. */
-export function showView(view: ViewDefinition, environment: Environment): string {
+export function showQuery(sql: string, view: QueryPins, environment: Environment): string {
   const edits: Edit[] = [];
-  walk(parseSync(view.sql).stmts, (node) => {
+  walk(parseSync(sql).stmts, (node) => {
+    edits.push(...callEdit(node as Node, view.routines, environment));
     const written = node.RangeVar as RangeVar | undefined;
     const { fields = [], location = written?.location } = (node.ColumnRef ?? {}) as ColumnRef;
     const first = fields.length === 4 ? namesOf(fields.slice(0, 1))[0] : written?.catalogname;
@@ -132,5 +151,9 @@ export function showView(view: ViewDefinition, environment: Environment): string
     const text = needsAlias ? `${from} ${quoteIdentifier(written.relname ?? '')}` : from;
     edits.push({ location: written.location, token: DOTTED_NAME, text });
   });
-  return ` ${applyEdits(view.sql, edits).trim()};`;
+  return applyEdits(sql, edits).trim();
+}
+
+export function showView(view: ViewDefinition, environment: Environment): string {
+  return ` ${showQuery(view.sql, view, environment)};`;
 }
