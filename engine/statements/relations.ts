@@ -11,7 +11,15 @@ import type {
   ViewSource,
 } from '../../catalog/schema/objects.ts';
 import { type Actor, requirePrivilege } from '../../catalog/schema/privileges.ts';
-import { BOOL, INT8, isInteger, REGCLASS, type SqlType, typeName } from '../../catalog/types.ts';
+import {
+  BOOL,
+  INT8,
+  isInteger,
+  namesWithin,
+  REGCLASS,
+  type SqlType,
+  typeName,
+} from '../../catalog/types.ts';
 import type { Environment } from '../environment.ts';
 import { type NamedRelation, shownName } from '../names.ts';
 import { literal, nth, project, reference } from '../plan/build.ts';
@@ -124,7 +132,11 @@ function requireAsAtFirst(view: ViewDefinition, outputs: readonly Column[]): voi
       canCast(type, declared, 'implicit') ||
       declared.kind === 'text' ||
       (isInteger(type) && isInteger(declared));
-    return name === firstOutputs?.[place] && isLossless;
+    // A cast of a record goes by the places of its fields.
+    const [now, then] = [type, declared].map((each) =>
+      JSON.stringify(namesWithin({ name, type: each })),
+    );
+    return name === firstOutputs?.[place] && isLossless && now === then;
   };
   if (!firstOutputs || (outputs.length === firstOutputs.length && outputs.every(fits))) return;
   const message = `the ${view.servers ? 'sources' : 'files'} of view "${view.name}" no longer have the columns they had`;

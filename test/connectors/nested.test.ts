@@ -1,10 +1,16 @@
 /** Records in every kind of table, through every format and protocol, and with their fields pruned. */
 import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { promisify } from 'node:util';
 import { DuckDBInstance } from '@duckdb/node-api';
 import pg from 'pg';
-import { eventually, startServer } from '../support/server.ts';
+import { IS_LONG } from '../support/effort.ts';
+import { startPostgres } from '../support/postgres.ts';
+import { BINARY, eventually, startServer, TestServer } from '../support/server.ts';
+
+const itIfLong = IS_LONG ? it : it.skip;
 
 const SCALARS = `ROW(true, -32768, 9223372036854775807, 'NaN', 1e-300, 1234567890123456789012345678.0123456789,
   'é "(,\\', '\\x00ff', 'ffffffff-0000-4000-8000-000000000001', '0044-03-15 BC', '23:59:59.999999',
@@ -128,6 +134,48 @@ describe('nested data', () => {
       await assert.rejects(ask(binary('a', 20)), { code: '42804' });
     } finally {
       await client.end();
+    }
+  });
+
+  itIfLong('backs up and restores types and their values', async () => {
+    const restored = new TestServer();
+    const run = (...args) => promisify(execFile)(process.execPath, [BINARY, ...args]);
+    try {
+      await run('backup', file('backup'), '--data', server.data);
+      await run('restore', file('backup'), '--data', restored.data);
+      await restored.start();
+      for (const table of ['source', 'procella'])
+        assert.deepEqual(
+          await restored.rows(
+            `SELECT id, one::scalars::text, many::text FROM ${table} ORDER BY id`,
+          ),
+          expected,
+        );
+    } finally {
+      await restored.stop();
+    }
+  });
+
+  itIfLong('reads and writes a source’s composites through a foreign table', async () => {
+    const source = await startPostgres();
+    try {
+      const type = 'CREATE TYPE far AS (x int, t text)';
+      await source.client.query(`${type}; CREATE TABLE fars (a far, more far[]);
+        INSERT INTO fars VALUES ('(1,"a b")', '{"(2,)"}')`);
+      await server.query(
+        `${type}; CREATE SERVER pg FOREIGN DATA WRAPPER postgres OPTIONS (url '${source.url}')`,
+      );
+      await server.query('CREATE FOREIGN TABLE fars (a far, more far[]) SERVER pg');
+      await server.query(`INSERT INTO fars VALUES ('(5,z)', ARRAY[ROW(6, ',')::far])`);
+      const rows = await server.rows(
+        `SELECT (a).t, more[1].x FROM fars WHERE a <> '(9,)'::far AND (a).x > 0 ORDER BY 1`,
+      );
+      assert.deepEqual(rows, [
+        ['a b', 2],
+        ['z', 6],
+      ]);
+    } finally {
+      await source.stop();
     }
   });
 

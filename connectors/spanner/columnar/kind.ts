@@ -59,7 +59,8 @@ export function withColumnarCopies<Split>(
 
     async compact(table, context, isAsked = false) {
       if (keyOf(table).every(isCopied)) await keeperOf(table, context).compact(isAsked);
-      else if (isAsked) throw unsupported('a columnar copy of a table keyed on an array of floats');
+      else if (isAsked)
+        throw unsupported('a columnar copy of a table keyed on floats in an array or a record');
     },
 
     async verify(table, context, withKeys) {

@@ -11,7 +11,8 @@ import {
 } from '../../../catalog/schema/objects.ts';
 import { sameType, type SqlType, typeName } from '../../../catalog/types.ts';
 import { literal } from '../../plan/build.ts';
-import { canCast } from '../../sql/bind/coerce.ts';
+import { canCast, canCoerce } from '../../sql/bind/coerce.ts';
+import { isRowConstructor } from '../../sql/bind/records.ts';
 import type { Scope } from '../../sql/bind/scope.ts';
 import { expect } from '../../sql/parse.ts';
 import { dropHiddenView } from '../../views/storage.ts';
@@ -81,7 +82,14 @@ function readChange(
     written.raw_default &&
     storeExpression(
       written.raw_default,
-      { clause: 'transform expression', table, coerce: (expr) => expr },
+      {
+        clause: 'transform expression',
+        table,
+        coerce: (expr, coercer) =>
+          isRowConstructor(expr) && canCoerce(expr, type, 'assignment')
+            ? coercer.cast(expr, type)
+            : expr,
+      },
       context,
     );
   if (!canCast(using?.type ?? old.type, type, 'assignment')) {

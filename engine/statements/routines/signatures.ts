@@ -13,7 +13,7 @@ import type { Environment } from '../../environment.ts';
 import { qualifiedName, requireRelation } from '../../names.ts';
 import { nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
-import { canCast, type Coercer, withoutLength } from '../../sql/bind/coerce.ts';
+import { canCoerce, type Coercer, withoutLength } from '../../sql/bind/coerce.ts';
 import { rowTypeOf } from '../../sql/bind/routines/instances.ts';
 import { bindType, findType } from '../../sql/bind/type-names.ts';
 import { at, expect, namesOf, required } from '../../sql/parse.ts';
@@ -127,7 +127,7 @@ export function readDefaults(
     if (generic === 'anytable') throw invalidDefinition('a table cannot have a default value');
     const coerce = (expr: Expr, coercer: Coercer) => {
       if (generic) return expr;
-      if (canCast(expr.type, type, 'assignment')) return coercer.cast(expr, type);
+      if (canCoerce(expr, type, 'assignment')) return coercer.cast(expr, type);
       const message = `argument of DEFAULT must be type ${typeName(type)}, not type ${typeName(expr.type)}`;
       throw sqlError('datatypeMismatch', message, coercer.positionOf(expr));
     };

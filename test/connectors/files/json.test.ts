@@ -35,7 +35,7 @@ describe('read_json', () => {
         name: 'text',
         tags: 'text[]',
         day: 'date',
-        more: 'json',
+        more: 'record',
         ok: 'boolean',
       },
     );
@@ -48,7 +48,7 @@ describe('read_json', () => {
       a: integer,
       b: fraction,
       c: `{${fraction}}`,
-      d: `{"x":${fraction}}`,
+      d: `(${fraction})`,
       e: '1.50',
     };
     for (const [key, text] of Object.entries(expected)) {

@@ -23,8 +23,9 @@ describe('read_parquet', () => {
       ['[200, NULL]::UTINYINT[]', 'smallint[]', '{200,NULL}'],
       ['[[1], [2, 3]]', 'json', '[[1],[2,3]]'],
       ["MAP {'k': 1}", 'json', '{"k":1}'],
-      ["{a: 'NaN'::DOUBLE, b: 'a \"NaN'}", 'json', '{"a":"NaN","b":"a \\"NaN"}'],
-      ['[{a: 1}]', 'json', '[{"a":1}]'],
+      ["MAP {'k': {a: 'NaN'::DOUBLE, b: 'a \"NaN'}}", 'json', '{"k":{"a":"NaN","b":"a \\"NaN"}}'],
+      ['[{a: 1}]', 'record[]', '{(1)}'],
+      [`{"a, ""b)": 1.5, "select": {m: MAP {'k': 1}}}`, 'record', '(1.5,"(""{""""k"""":1}"")")'],
     ]) {
       const source = await write('type.parquet', `SELECT ${value} AS v`);
       assert.equal((await box.types(`SELECT v FROM ${source}`)).get('v'), type);

@@ -33,7 +33,7 @@ describe('registering Parquet files', () => {
       ['uuid', "'f37270d2-ef3d-4ed7-874c-1875576135be'::UUID"],
       ['bool', 'true'],
       ['interval', 'INTERVAL 3 DAY'],
-      ['text', "{a: [1], b: 'x'}"],
+      ['text', "MAP {'a': [1]}"],
       ['bigint[]', '[1, NULL]'],
       ['bytea', "'\\xFF'::BLOB"],
       ['int', '5'],

@@ -241,6 +241,12 @@ SELECT id, (extra).tags, (top).name FROM orders ORDER BY id;
 6 | {e} | six
 7 | {e} | seven
 
+ALTER TABLE orders ALTER COLUMN top TYPE item USING ROW(id, top, '{}');
+
+SELECT top FROM orders WHERE id = 7;
+----
+(7,"(seven,,)",{})
+
 -- Every scalar type comes back from within a record as it went in.
 CREATE TYPE scalars AS (b bool, s smallint, i bigint, r real, d float8, n numeric(38,10), t text, y bytea, u uuid,
   day date, tm time, ts timestamp, tz timestamptz, iv interval, ivs interval[], j json, jb jsonb);

@@ -75,6 +75,17 @@ SELECT to_json(s) FROM read_parquet('{files}/part*.parquet') UNION ALL SELECT to
 {"a":3000000000,"b":null,"c":true}
 {"a":3000000000,"b":null,"c":true}
 
+-- A view does not take one field for another when its file changes.
+CREATE VIEW over_file AS SELECT s FROM read_parquet('{files}/part1.parquet');
+
+COPY (SELECT s FROM (SELECT 2 AS b, 'y' AS a) s) TO '{files}/part1.parquet' (FORMAT parquet);
+
+SELECT (s).a FROM over_file;
+----
+ERROR 55000
+
+DROP VIEW over_file;
+
 EXPLAIN SELECT (who).home.zip, sum(l.price) FROM inferred, unnest(lines) l WHERE (who).born > '1980-01-01' GROUP BY 1;
 ----
 Fragment 0: 1 task

@@ -6,7 +6,7 @@ import { baseOf, type SqlType, typeName } from '../../../../catalog/types.ts';
 import { nth } from '../../../plan/build.ts';
 import type { Expr, Plan } from '../../../plan/nodes.ts';
 import type { Overload, Parameter } from '../../functions/definition.ts';
-import { canCast, type Coercer } from '../coerce.ts';
+import { canCoerce, type Coercer } from '../coerce.ts';
 import { bestOverloads } from '../overloads.ts';
 import type { Visible } from './lookup.ts';
 
@@ -68,7 +68,7 @@ function placesFor(routine: RoutineDefinition, args: readonly Argument[]): Choic
 function fits({ expr, table }: Argument, { type, generic }: DeclaredType): boolean {
   if (table || generic === 'anytable') return table !== undefined && generic === 'anytable';
   const base = baseOf(type);
-  return base.kind !== 'record' || base.fields.length === 0 || canCast(expr.type, type, 'implicit');
+  return base.kind !== 'record' || base.fields.length === 0 || canCoerce(expr, type, 'implicit');
 }
 
 function candidateOf({ routine, rank }: Visible, args: readonly Argument[]): Candidate[] {
