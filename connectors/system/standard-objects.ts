@@ -6,7 +6,7 @@ import {
   FIRST_ROLE_ID,
 } from '../../catalog/schema/objects.ts';
 import { isAllowed, owns, rolesOf, type Securable } from '../../catalog/schema/privileges.ts';
-import { builtinOf, typeOfOid } from '../../catalog/type-oids.ts';
+import { builtinOf } from '../../catalog/type-oids.ts';
 import { baseOf, compositeOf, secondDigits, type SqlType, typeName } from '../../catalog/types.ts';
 import { actorOf, type Environment } from '../../engine/environment.ts';
 import { SECRETS_TABLE } from '../../engine/sql/functions/catalog/privileges.ts';
@@ -18,7 +18,6 @@ import {
 } from '../../engine/sql/functions/catalog/relations.ts';
 import { roleName } from '../../engine/sql/functions/catalog/session.ts';
 import { enclose, showDefault, showView } from '../../engine/sql/functions/catalog/stored-sql.ts';
-import { formatType } from '../../engine/sql/functions/catalog/type-names.ts';
 import { type Row, type SystemTable, view } from './declaration.ts';
 import { advertisedRelations, advertisedSchemas, isTemporary, relationKind } from './relations.ts';
 import { effectiveGrants } from './roles.ts';

@@ -40,7 +40,7 @@ export type Kept = 'all' | ReadonlyMap<string, Kept>;
 export function keptOf(
   type: SqlType,
   wanted: Wanted = 'all',
-  nameOf = (name: string, _place: number) => name,
+  nameOf: (name: string, place: number) => string = (name) => name,
 ): Kept {
   const base = baseOf(type);
   if (wanted === 'all' || base.kind !== 'record') return 'all';

@@ -3,7 +3,6 @@ import { kwlist } from '@pgsql/quotes';
 import { sqlError } from '../../../../catalog/errors.ts';
 import { BOOL, INT4, INT8, recordOf, REGCLASS, TEXT } from '../../../../catalog/types.ts';
 import type { Value } from '../../../../catalog/values/value.ts';
-import { searchPath } from '../../../names.ts';
 import { literal } from '../../../plan/build.ts';
 import {
   type FunctionDefinition,
