@@ -2,7 +2,6 @@
 import { sqlError } from '../catalog/errors.ts';
 import {
   DATABASE_NAME,
-  type ForeignTableDefinition,
   type RelationDefinition,
   type SchemaDefinition,
   type ServerDefinition,
@@ -113,14 +112,18 @@ function schemasFor(name: QualifiedName, environment: Environment): string[] {
   return [name.schemaname];
 }
 
-function foreignTableInAnyCase(
+/** A foreign table, or in GoogleSQL any relation. */
+function relationInAnyCase(
   name: QualifiedName,
   environment: Environment,
-): ForeignTableDefinition | undefined {
-  const { catalog } = environment;
+): RelationDefinition | undefined {
+  const { catalog, settings } = environment;
   for (const schemaName of schemasFor(name, environment)) {
     const id = findSchema(schemaName, environment)?.id;
-    const tables = catalog.current.foreignTables.filter(({ schema }) => schema === id);
+    const tables =
+      settings.dialect === 'googlesql' && id !== undefined
+        ? catalog.current.relationsIn(id)
+        : catalog.current.foreignTables.filter(({ schema }) => schema === id);
     const [table, another] = meantBy(name.relname ?? '', tables);
     if (table && another) {
       throw sqlError('ambiguousAlias', `table reference "${name.relname}" is ambiguous`, {
@@ -153,7 +156,7 @@ export function findRelation(
     catalog.use(holder.id);
     return index ? { object: 'index', ...index } : relation;
   }
-  return foreignTableInAnyCase(name, environment);
+  return relationInAnyCase(name, environment);
 }
 
 export function requireRelation(name: QualifiedName, environment: Environment): NamedRelation {

@@ -96,7 +96,7 @@ const VARIABLES = {
   },
   default_transaction_deferrable: toggle(false),
   default_transaction_read_only: toggle(false),
-  dialect: choice(['postgres'], ['googlesql']),
+  dialect: choice(['postgres', 'googlesql']),
   execution_mode: choice(['auto', 'central', 'distributed']),
   // Every positive value means the shortest text that reads back exactly.
   extra_float_digits: limited(integer(1, -15, 3), (digits) => digits > 0),

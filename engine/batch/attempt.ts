@@ -71,7 +71,7 @@ class Attempt {
 
   async #resume(): Promise<void> {
     const { id, standing, signal } = this;
-    const statement = await parseJob(standing.request.sql);
+    const statement = await parseJob(standing.request.sql, standing.request.settings);
     const result =
       (await this.#change((_, txn) => readResult(id, txn))) ??
       (await standing.atSnapshot((context) => this.#query(statement, context), signal));

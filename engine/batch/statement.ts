@@ -10,17 +10,10 @@ import { type Ids, nth } from '../plan/build.ts';
 import type { Plan } from '../plan/nodes.ts';
 import { columnsOf } from '../plan/traverse.ts';
 import { isReadOnly, refuseWrites } from '../session/read-only.ts';
+import type { Settings } from '../settings.ts';
 import { castOutputs, settleOutputs } from '../sql/bind/outputs.ts';
-import {
-  describeKind,
-  expect,
-  match,
-  parseStatements,
-  parseStored,
-  refuse,
-  required,
-  walk,
-} from '../sql/parse.ts';
+import { parseInDialect } from '../sql/dialects.ts';
+import { describeKind, expect, match, parseStored, refuse, required, walk } from '../sql/parse.ts';
 import { aside, type Completion, type StatementContext } from '../statements/context.ts';
 import { asCreateTable, intoClauseOf, storedTypesOf } from '../statements/ddl/create-table-as.ts';
 import { claimName, schemaFor } from '../statements/ddl/placement.ts';
@@ -55,8 +48,8 @@ function mentions(tree: unknown, member: string): boolean {
 }
 
 /** Refuses by name what cannot be run so. */
-export async function parseJob(sql: string): Promise<JobStatement> {
-  const [node, ...others] = await parseStatements(sql);
+export async function parseJob(sql: string, settings: Settings): Promise<JobStatement> {
+  const [node, ...others] = await parseInDialect(sql, { settings });
   if (!node) throw sqlError('syntaxError', 'the job has no statement', WHAT_RUNS);
   if (others.length > 0) throw unsupported('a job of several statements', WHAT_RUNS);
   refuse({ 'FOR UPDATE or FOR SHARE in a job': mentions(node, 'lockingClause') });
@@ -103,7 +96,7 @@ async function bindInserted(insert: InsertStmt, context: StatementContext): Prom
   const { binder } = outer;
   const source = binder.query(expect(insert.selectStmt, 'SelectStmt'), outer);
   const names = listedColumns(insert);
-  const all = names.length > 0 ? targetColumns(table, names) : visibleColumns(table);
+  const all = names.length > 0 ? targetColumns(table, names, binder) : visibleColumns(table);
   const targets = all.slice(0, columnsOf(source).length);
   // A bare string or NULL takes its type from its column, which the write could no longer give it.
   const typed = castOutputs(source, binder, (output, place) =>

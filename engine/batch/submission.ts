@@ -29,7 +29,7 @@ export async function submitJob(
 ): Promise<ObjectId> {
   const { transactions } = engine;
   const { sql, parameters, settings } = request;
-  const statement = await parseJob(sql);
+  const statement = await parseJob(sql, settings);
   const past = readTimestampOf(settings);
   if (settings.causal_token) transactions.causality?.observe(settings.causal_token);
   // It stays open until the pin has taken its place.

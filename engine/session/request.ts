@@ -46,7 +46,7 @@ function presentSnapshot({ transactions }: Engine): Timestamp {
 
 export async function runRequest(engine: Engine, request: Request): Promise<Response> {
   const { parameters, output, user } = request;
-  const script = await parseScript(request.sql, parameters);
+  const script = await parseScript(request.sql, request, parameters);
   if (leavesBlockOpen(script.map(({ statement }) => statement))) {
     throw sqlError('activeTransaction', 'the request would leave a transaction open', {
       hint: 'End it with COMMIT. A transaction can span requests only over the PostgreSQL protocol.',

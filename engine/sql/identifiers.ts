@@ -26,6 +26,16 @@ export function meantBy<Item extends { readonly name: string }>(
   return items.filter((item) => isForeign(item.name) && item.name.toLowerCase() === folded);
 }
 
+/** The items that have the name, or failing those, the ones that have it in another letter case. */
+export function inAnyCase<Item extends { readonly name: string }>(
+  name: string,
+  items: readonly Item[],
+): Item[] {
+  const exact = items.filter((item) => item.name === name);
+  const folded = name.toLowerCase();
+  return exact.length > 0 ? exact : items.filter((item) => item.name.toLowerCase() === folded);
+}
+
 /** Quotes a name that would otherwise be read differently, or as a keyword. */
 export function quoteIdentifier(name: string): string {
   const isFree = ['NO_KEYWORD', 'UNRESERVED_KEYWORD'].includes(keywordKindOf(name));

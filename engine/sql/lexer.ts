@@ -1,4 +1,6 @@
-/** Cuts SQL into words, quoted text and symbols, by PostgreSQL's lexical rules. */
+/** Cuts SQL into words, quoted text and symbols, by the lexical rules of its dialect. */
+
+export type Dialect = 'postgres' | 'googlesql';
 
 export interface Token {
   /** `blank` is white space or a comment. `quoted` is all or part of a string or a quoted name. */
@@ -7,9 +9,15 @@ export interface Token {
   readonly start: number;
 }
 
-const OPENING_QUOTE = /[eE]?'|"|\$(?:[a-zA-Z_\P{ASCII}][\w\P{ASCII}]*)?\$/uy;
+const OPENING_QUOTE = {
+  postgres: /[eE]?'|"|\$(?:[a-zA-Z_\P{ASCII}][\w\P{ASCII}]*)?\$/uy,
+  googlesql: /(?:[rb]|rb|br)?(?:'''|"""|'|")|`/iy,
+};
 const WORD = /[a-zA-Z_\P{ASCII}][\w$\P{ASCII}]*/uy;
-const BLANK = /[ \t\n\r\f\v]+|--[^\n\r]*/y;
+const BLANK = {
+  postgres: /[ \t\n\r\f\v]+|--[^\n\r]*/y,
+  googlesql: /[ \t\n\r\f\v]+|(?:--|#)[^\n\r]*/y,
+};
 
 function matchAt(pattern: RegExp, text: string, start: number): string | undefined {
   pattern.lastIndex = start;
@@ -21,6 +29,8 @@ export class Lexer {
   parentheses = 0;
   #comments = 0;
   #quote: string | undefined;
+
+  constructor(public dialect: Dialect = 'postgres') {}
 
   /** A character that stands for the quote or comment that is open. */
   get open(): string | undefined {
@@ -40,9 +50,9 @@ export class Lexer {
     if (this.#comments > 0 || text.startsWith('/*', start)) {
       return ['blank', this.#endOfComment(text, start)];
     }
-    const quote = (this.#quote = matchAt(OPENING_QUOTE, text, start));
+    const quote = (this.#quote = matchAt(OPENING_QUOTE[this.dialect], text, start));
     if (quote) return ['quoted', this.#endOfQuote(quote, text, start + quote.length)];
-    const blank = matchAt(BLANK, text, start);
+    const blank = matchAt(BLANK[this.dialect], text, start);
     if (blank) return ['blank', start + blank.length];
     const word = matchAt(WORD, text, start);
     if (word) return ['word', start + word.length];
@@ -52,11 +62,13 @@ export class Lexer {
   }
 
   #endOfQuote(quote: string, text: string, start: number): number {
-    const hasEscapes = /^e'/i.test(quote);
-    const closer = hasEscapes ? "'" : quote;
+    const isGoogleSql = this.dialect === 'googlesql';
+    const hasEscapes = isGoogleSql || /^e'/i.test(quote);
+    const closer = quote.replace(/^[a-z]+/i, '');
+    const isDoubled = closer.length === 1 && !isGoogleSql;
     for (let at = start; at < text.length; at++) {
       if (hasEscapes && text[at] === '\\') at++;
-      else if (closer.length === 1 && text[at] === closer && text[at + 1] === closer) at++;
+      else if (isDoubled && text[at] === closer && text[at + 1] === closer) at++;
       else if (text.startsWith(closer, at)) {
         this.#quote = undefined;
         return at + closer.length;
@@ -68,7 +80,8 @@ export class Lexer {
   #endOfComment(text: string, start: number): number {
     for (let at = start; at < text.length; at++) {
       const step = text.startsWith('/*', at) ? 1 : text.startsWith('*/', at) ? -1 : 0;
-      if (step === 0) continue;
+      // GoogleSQL's comments do not nest.
+      if (step === 0 || (step + this.#comments > 1 && this.dialect === 'googlesql')) continue;
       at++;
       this.#comments += step;
       if (this.#comments === 0) return at + 1;

@@ -136,8 +136,8 @@ async function parseUpToOptimize(head: string, before: number) {
   };
 }
 
-/** The grammar stops at each `OPTIMIZE`, and goes on after it. */
-async function parseRequest(whole: string): Promise<Node[]> {
+/** Trees that are the caller's own. The grammar stops at each `OPTIMIZE`, and goes on after it. */
+export async function parseAfresh(whole: string): Promise<Node[]> {
   const parts: Node[][] = [];
   for (let [text, before] = [whole, 0]; ;) {
     const parsed = await parsePart(text, before);
@@ -161,6 +161,11 @@ async function parseRequest(whole: string): Promise<Node[]> {
   }
 }
 
+export function refuseNul(text: string): void {
+  if (text.includes('\0'))
+    throw sqlError('invalidEncoding', 'SQL text cannot hold a NUL character');
+}
+
 /** A tree takes about thirty times the memory of its text. */
 const recent = new LRUCache<string, readonly Node[]>({
   maxSize: 2 ** 20,
@@ -175,9 +180,8 @@ const recent = new LRUCache<string, readonly Node[]>({
 export async function parseStatements(text: string): Promise<readonly Node[]> {
   const known = recent.get(text);
   if (known) return known;
-  if (text.includes('\0'))
-    throw sqlError('invalidEncoding', 'SQL text cannot hold a NUL character');
-  const statements = await parseRequest(text);
+  refuseNul(text);
+  const statements = await parseAfresh(text);
   recent.set(text, statements);
   return statements;
 }

@@ -8,6 +8,7 @@ import { INT4, UNKNOWN } from '../../catalog/types.ts';
 import { literal, nth } from '../plan/build.ts';
 import type { Expr } from '../plan/nodes.ts';
 import { numberLiteral } from './bind/literals.ts';
+import { type Dialects, isPlainPostgres, parseInDialect } from './dialects.ts';
 import { plainOperands } from './operands.ts';
 import { match, parseStatements, walk } from './parse.ts';
 
@@ -116,11 +117,13 @@ function listed(statements: readonly Node[], parameters?: readonly Expr[]): Scri
   }));
 }
 
-/** Text that comes with parameters of its own makes no template. */
+/** Text that comes with parameters of its own makes no template, and nor does GoogleSQL. */
 export async function parseScript(
   text: string,
+  dialects: Dialects,
   given: readonly Expr[] = [],
 ): Promise<ScriptStatement[]> {
+  if (!isPlainPostgres(text, dialects)) return listed(await parseInDialect(text, dialects), given);
   if (given.length > 0 || text.length > MAX_TEXT_LENGTH || IRREGULAR.test(text))
     return listed(await parseStatements(text), given);
   const { masked, constants } = mask(text);

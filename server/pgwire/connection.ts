@@ -29,6 +29,7 @@ const REPORTED = [
   'client_encoding',
   'DateStyle',
   'default_transaction_read_only',
+  'dialect',
   'in_hot_standby',
   'integer_datetimes',
   'IntervalStyle',

@@ -4,7 +4,7 @@ import { nth } from '../../engine/plan/build.ts';
 import { isBinaryAt } from '../../engine/results/messages.ts';
 import type { Step } from '../../engine/session/journal.ts';
 import type { Session } from '../../engine/session/session.ts';
-import { parseStatements } from '../../engine/sql/parse.ts';
+import { parseInDialect } from '../../engine/sql/dialects.ts';
 import { parseScript, type ScriptStatement } from '../../engine/sql/templates.ts';
 import type { CopyChannel, ResultOutput } from '../../engine/statements/context.ts';
 import { Fields, type Message, violation } from './inbox.ts';
@@ -53,7 +53,7 @@ export class Queries {
       const fields = new Fields(body);
       const text = fields.string();
       fields.end();
-      statements = await parseScript(text);
+      statements = await parseScript(text, session.state);
       if (statements.length > 0) return;
       await session.commitImplicit(signal);
       outbox.add(EMPTY_QUERY);
@@ -111,7 +111,7 @@ export class Queries {
     ];
     fields.end();
     if (name === '') this.session.prepared.remove(name);
-    const statements = await parseStatements(text);
+    const statements = await parseInDialect(text, this.session.state);
     if (statements.length > 1) {
       throw sqlError('syntaxError', 'cannot insert multiple commands into a prepared statement');
     }

@@ -53,7 +53,7 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
       does: 'describe relations, or with no pattern list them',
       run: (shell, pattern, turn) =>
         pattern === ''
-          ? shell.runSql(ALL_RELATIONS.sql(pattern), turn)
+          ? shell.runOwnSql(ALL_RELATIONS.sql(pattern), turn)
           : describeRelations(shell, pattern, turn),
     },
   ],
@@ -62,7 +62,7 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
     {
       takes: '[PATTERN]',
       does: `list ${of}`,
-      run: (shell, pattern, turn) => shell.runSql(sql(pattern), turn),
+      run: (shell, pattern, turn) => shell.runOwnSql(sql(pattern), turn),
     },
   ]),
   [
@@ -118,7 +118,11 @@ export const COMMANDS: ReadonlyMap<string, Command> = new Map<string, Command>([
   ['cancel', { takes: 'ID', does: 'cancel a job', run: cancelJob }],
   [
     'jobs',
-    { takes: '', does: 'list batch jobs', run: (shell, _, turn) => shell.runSql(LIST_JOBS, turn) },
+    {
+      takes: '',
+      does: 'list batch jobs',
+      run: (shell, _, turn) => shell.runOwnSql(LIST_JOBS, turn),
+    },
   ],
   ['?', { takes: '', does: 'show this help', run: (shell) => shell.show(help()) }],
   ['q', { takes: '', does: 'quit', run: (shell) => void (shell.hasQuit = true) }],

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import type { Duplex } from 'node:stream';
 import pg from 'pg';
+import type { Dialect } from '../../engine/sql/lexer.ts';
 import type { TableRow } from './table.ts';
 
 const CANCEL_REQUEST_CODE = 80_877_102;
@@ -54,6 +55,7 @@ export class Connection {
   /** `I`dle, in a `T`ransaction, or in one that has met an `E`rror. */
   status = 'I';
   isLost = false;
+  dialect: Dialect = 'postgres';
   readonly #client: Client;
 
   private constructor(
@@ -77,6 +79,12 @@ export class Connection {
     if (!client.password) Object.assign(client, { password: () => events.askPassword(this.user) });
     client.on('notice', (notice) => events.onNotice(notice));
     client.on('error', () => (this.isLost = true));
+    client.connection.on(
+      'parameterStatus',
+      ({ parameterName, parameterValue }: Record<string, string>) => {
+        if (parameterName === 'dialect') this.dialect = parameterValue as Dialect;
+      },
+    );
     client.connection.on(
       'readyForQuery',
       ({ status }: { status: string }) => (this.status = status),
@@ -167,7 +175,13 @@ export class Connection {
     if (failure) throw failure;
   }
 
-  async rows(sql: string, signal: AbortSignal): Promise<TableRow[]> {
+  /** One of the shell's own queries, which are in PostgreSQL's dialect whatever the session's is. */
+  own(sql: string): string {
+    return this.dialect === 'postgres' ? sql : `/* dialect: postgres */ ${sql}`;
+  }
+
+  async rows(query: string, signal: AbortSignal): Promise<TableRow[]> {
+    const sql = this.own(query);
     const rows: TableRow[] = [];
     await this.run(sql, { begin() {}, row: (row) => rows.push(row), complete() {} }, signal);
     return rows;

@@ -211,7 +211,7 @@ async function describeServerTable(shell: Shell, name: readonly string[], turn: 
   );
   if (rows.length === 0) return shell.remark('The table has no columns.');
   const columns = `(VALUES ${rows.join(', ')}) c (place, "Column", "Type")`;
-  await shell.runSql(`SELECT "Column", "Type" FROM ${columns} ORDER BY place`, turn);
+  await shell.runOwnSql(`SELECT "Column", "Type" FROM ${columns} ORDER BY place`, turn);
 }
 
 /** As CSV or JSON, a description is its columns alone. */
@@ -226,7 +226,7 @@ export async function describeRelations(shell: Shell, pattern: string, turn: Tur
   let text = '';
   for (const relation of found) {
     if (shell.isForReading) text += await describeRelation(relation, read);
-    else await shell.runSql(columnsOf(Number(relation[2])), turn);
+    else await shell.runOwnSql(columnsOf(Number(relation[2])), turn);
   }
   await shell.show(text);
 }

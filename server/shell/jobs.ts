@@ -53,7 +53,7 @@ export async function followJob(shell: Shell, argument: string, turn: Turn): Pro
   const { state, error, command, rows } = await awaitEnd(shell, id, turn.signal);
   if (state === 'cancelled') throw new Error(`job ${id} was cancelled`);
   if (state === 'failed') throw new Error(`job ${id} failed: ${error}`);
-  if (command === 'SELECT') return shell.runSql(`SELECT * FROM job_result(${id})`, turn);
+  if (command === 'SELECT') return shell.runOwnSql(`SELECT * FROM job_result(${id})`, turn);
   shell.remark(`Job ${id} is done: ${command}, ${rows} ${rows === '1' ? 'row' : 'rows'}.`);
 }
 

@@ -20,7 +20,7 @@ function sqlLanguage({ connection }: Shell, history: History): Language {
   return {
     history: history.entries,
     prompts(text) {
-      const splitter = new Splitter();
+      const splitter = new Splitter(connection);
       const transaction = TRANSACTION_MARKS[connection.status] ?? '';
       return text.split('\n').map((line, at) => {
         const prompt = `${connection.database}${splitter.unfinished ?? '='}${transaction}> `;
@@ -29,7 +29,7 @@ function sqlLanguage({ connection }: Shell, history: History): Language {
       });
     },
     isWhole(text) {
-      const { items, unfinished } = split(text);
+      const { items, unfinished } = split(text, connection);
       return unfinished === undefined || items.some((item) => item.text.startsWith('\\'));
     },
     complete: (before, after) =>
@@ -82,7 +82,7 @@ export async function runRepl(
     unfinished = '';
     if (entry.kind === 'interrupted') continue;
     history.add(entry.text.trimEnd());
-    const { items, rest } = split(entry.text);
+    const { items, rest } = split(entry.text, shell);
     if (rest) unfinished = `${rest.text}\n`;
 
     const interruption = new AbortController();

@@ -1,5 +1,6 @@
 /** Runs statements and commands on a connection, and shows what comes of them. */
 import type { Connection, Receiver, ServerMessage } from './connection.ts';
+import type { Dialect } from '../../engine/sql/lexer.ts';
 import { countRows, type Format, type Formatter, formatterFor } from './formats.ts';
 import { copyDataOf, type Input } from './input.ts';
 import { type Item, Splitter } from './splitter.ts';
@@ -36,6 +37,10 @@ export class Shell {
     public format: Format,
     private readonly runCommand: (shell: Shell, text: string, turn: Turn) => Promise<void>,
   ) {}
+
+  get dialect(): Dialect {
+    return this.connection.dialect;
+  }
 
   get isForReading(): boolean {
     return this.format === 'aligned' || this.format === 'expanded';
@@ -101,6 +106,10 @@ export class Shell {
     if (this.isTiming) this.remark(`Time: ${elapsed.toFixed(3)} ms`);
   }
 
+  runOwnSql(sql: string, turn: Turn): Promise<void> {
+    return this.runSql(this.connection.own(sql), turn);
+  }
+
   /** `source` names the script that the item is from. */
   async runItem({ text, line }: Item, turn: Turn, source?: string): Promise<void> {
     const isCommand = text.startsWith('\\');
@@ -118,7 +127,7 @@ export class Shell {
   /** Stops at the first error. The last statement needs no semicolon. */
   async runScript(turn: Turn): Promise<void> {
     const { input } = turn;
-    const splitter = new Splitter();
+    const splitter = new Splitter(this);
     for (let line; (line = await input.next()) !== undefined;) {
       for (const item of splitter.feed(line, input.line)) {
         await this.runItem(item, turn, input.name);

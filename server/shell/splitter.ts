@@ -1,5 +1,5 @@
 /** Finds where statements and backslash commands end. */
-import { Lexer } from '../../engine/sql/lexer.ts';
+import { type Dialect, Lexer } from '../../engine/sql/lexer.ts';
 
 /** A statement, or a command, which starts with a backslash. */
 export interface Item {
@@ -12,6 +12,9 @@ export class Splitter {
   readonly #lexer = new Lexer();
   #pending = '';
   #firstLine = 0;
+
+  /** Each line is read in the dialect that the session has by then. */
+  constructor(private readonly session?: { readonly dialect: Dialect }) {}
 
   /** What keeps the text so far from being whole, as psql's prompt shows it. */
   get unfinished(): string | undefined {
@@ -30,6 +33,7 @@ export class Splitter {
   /** A command takes the rest of its line, and leaves a statement around it unharmed. */
   feed(line: string, number: number): Item[] {
     const items: Item[] = [];
+    this.#lexer.dialect = this.session?.dialect ?? 'postgres';
     for (const { kind, text, start } of this.#lexer.tokens(`${line}\n`)) {
       if (kind === 'symbol' && text === '\\') {
         if (this.#pending !== '') this.#pending += '\n';
@@ -50,8 +54,11 @@ export class Splitter {
 }
 
 /** Splits all of a text that is at hand. */
-export function split(text: string): Pick<Splitter, 'rest' | 'unfinished'> & { items: Item[] } {
-  const splitter = new Splitter();
+export function split(
+  text: string,
+  session?: { readonly dialect: Dialect },
+): Pick<Splitter, 'rest' | 'unfinished'> & { items: Item[] } {
+  const splitter = new Splitter(session);
   const items = text.split('\n').flatMap((line, index) => splitter.feed(line, index + 1));
   return { items, rest: splitter.rest, unfinished: splitter.unfinished };
 }

@@ -15,6 +15,7 @@ export function statementScope(
     coercer: new Coercer(given.environment.settings),
     merged: new Map(),
     foreignNames: new Set(),
+    isGoogleSql: given.environment.settings.dialect === 'googlesql',
     expr: bindExpression,
     query: bindQuery,
   });

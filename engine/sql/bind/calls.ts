@@ -14,6 +14,7 @@ import {
   returnType,
 } from '../functions/definition.ts';
 import { elementType } from '../functions/arrays.ts';
+import { GOOGLESQL_SCHEMA, googleName } from '../functions/googlesql/naming.ts';
 import { functionNames, overloadsOf } from '../functions/registry.ts';
 import { nearMiss } from '../near-miss.ts';
 import { at, namesOf } from '../parse.ts';
@@ -46,7 +47,7 @@ function resolveCall(name: string, args: readonly Expr[], { scope, where }: Site
   const overloads = overloadsOf(name);
   const [definition, rival] = bestOverloads(overloads, args, coercer);
   if (definition && !rival) return { definition, args: fitArguments(definition, args, coercer) };
-  const shown = `${name}(${args.map(({ type }) => typeName(type)).join(', ')})`;
+  const shown = `${name.replace(googleName(''), '')}(${args.map(({ type }) => typeName(type)).join(', ')})`;
   if (rival) {
     throw sqlError('ambiguousFunction', `function ${shown} is not unique`, {
       ...where,
@@ -124,6 +125,9 @@ function addAggregate(definition: AggregateFunction, args: readonly Expr[], site
   for (const expr of inputs) referencesOf(expr, used);
   const owner =
     enclosing(scope).find((level) => [...used].some((id) => ownsColumn(level, id))) ?? scope;
+  // GoogleSQL would keep it in the inner query, which the kernel would not.
+  if (owner !== scope && scope.binder.isGoogleSql)
+    throw unsupported("an aggregate of only an outer query's columns", where);
   const { aggregates, clause } = owner;
   if (!aggregates) {
     throw sqlError('groupingError', `aggregate functions are not allowed in ${clause}`, where);
@@ -208,6 +212,7 @@ export function call(name: string, args: readonly Expr[], scope: Scope, where: E
 
 export function functionName(written: FuncCall): string {
   const names = namesOf(written.funcname);
+  if (names[0] === GOOGLESQL_SCHEMA && names[1]) return googleName(names[1]);
   const name = (names[0] === 'pg_catalog' ? names.slice(1) : names).join('.');
   if (!name.startsWith(':')) return name;
   throw sqlError('undefinedFunction', `function "${name}" does not exist`, at(written));

@@ -34,6 +34,8 @@ import { call } from './calls.ts';
 import { bindComparison, computedOnce } from './comparisons.ts';
 import { bindDecoding } from './decoding.ts';
 import { bindFunctionCall } from './function-calls.ts';
+import { bindForm } from './googlesql/forms.ts';
+import { bindPath } from './googlesql/names.ts';
 import { bindIndirection, bindStar } from './indirection.ts';
 import { bindIntervalWithFields } from './interval-fields.ts';
 import { numberLiteral } from './literals.ts';
@@ -214,10 +216,12 @@ function bindPart(node: Node, scope: Scope): Expr {
   const { binder } = scope;
   const each = (nodes: Node[] = [], within = scope) => nodes.map((arg) => binder.expr(arg, within));
   if ('A_Const' in node) return bindConstant(node.A_Const);
-  if ('ColumnRef' in node) return bindColumn(node.ColumnRef, scope);
+  if ('ColumnRef' in node)
+    return bindPath(node.ColumnRef, scope) ?? bindColumn(node.ColumnRef, scope);
   if ('A_Expr' in node) return bindOperator(node.A_Expr, scope);
   if ('BoolExpr' in node) return bindBoolean(node.BoolExpr, scope);
-  if ('FuncCall' in node) return bindFunctionCall(node.FuncCall, scope);
+  if ('FuncCall' in node)
+    return bindForm(node.FuncCall, scope) ?? bindFunctionCall(node.FuncCall, scope);
   if ('TypeCast' in node) return bindCast(node.TypeCast, scope);
   if ('CaseExpr' in node) return bindCase(node.CaseExpr, withoutSets(scope, 'CASE'));
   if ('SubLink' in node) return bindSubquery(node.SubLink, scope);

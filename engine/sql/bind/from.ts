@@ -13,6 +13,7 @@ import type {
   Table,
 } from '../../plan/nodes.ts';
 import { columnsOf, reads } from '../../plan/traverse.ts';
+import { googleName } from '../functions/googlesql/naming.ts';
 import {
   atNode,
   describeKind,
@@ -25,6 +26,7 @@ import {
 } from '../parse.ts';
 import { functionName } from './calls.ts';
 import { bindFunctionRows } from './from-functions.ts';
+import { bindUnnest } from './googlesql/unnest.ts';
 import { renameColumns, settleOutputs } from './outputs.ts';
 import { bindComparison } from './comparisons.ts';
 import {
@@ -102,6 +104,8 @@ function bindDerivedTable(written: RangeSubselect, scope: Scope, earlier: Namesp
 function bindFunctionTable(written: RangeFunction, outer: Scope, earlier: Namespace): FromItem {
   const { binder } = outer;
   const call = match(itemsOf(written.functions?.[0])[0], 'FuncCall');
+  if (call?.args && functionName(call) === googleName('unnest'))
+    return bindUnnest(call, forClause({ ...outer, ...earlier }, 'UNNEST'));
   const table = call && binder.sources.tableFunction(call);
   if (!table) {
     const { plan, name, rowType } = bindFunctionRows(

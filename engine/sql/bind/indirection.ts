@@ -1,11 +1,13 @@
 /** Binds subscripts, slices, field selections and stars. */
 import type { A_Indices, A_Indirection, Node } from 'libpg-query';
 import { type ErrorNotes, sqlError, unsupported } from '../../../catalog/errors.ts';
-import { compositeOf, INT4, typeName } from '../../../catalog/types.ts';
+import { compositeOf, INT4, TEXT, typeName } from '../../../catalog/types.ts';
 import { literal, nth, reference } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
+import { googleName } from '../functions/googlesql/naming.ts';
 import { atNode, expect, match, required } from '../parse.ts';
-import { call } from './calls.ts';
+import { call, functionName } from './calls.ts';
+import { asFields, changeStar } from './googlesql/names.ts';
 import type { Target } from './ordering.ts';
 import { fieldsOf } from './records.ts';
 import { called, expandStar, type Scope } from './scope.ts';
@@ -48,6 +50,8 @@ export function bindIndirection({ arg, indirection = [] }: A_Indirection, scope:
       }
       if (match(step, 'A_Star')) return value;
       const name = expect(step, 'String').sval ?? '';
+      if (scope.binder.isGoogleSql && value.type.kind === 'jsonb')
+        return call('->', [value, literal(TEXT, name)], scope, where);
       const [field, another] = called(name, namedFields(value, where), scope.binder);
       if (another && another.name !== field?.name)
         throw sqlError('ambiguousColumn', `column reference "${name}" is ambiguous`, where);
@@ -63,7 +67,12 @@ export function bindIndirection({ arg, indirection = [] }: A_Indirection, scope:
 
 /** What `*`, `name.*` or `(row).*` stands for in a list, or nothing if the node is none of them. */
 export function bindStar(node: Node | undefined, scope: Scope): Target[] | undefined {
+  const changed = match(node, 'FuncCall');
+  if (changed && functionName(changed) === googleName('star'))
+    return changeStar(changed, (star) => bindStar(star, scope), scope);
   const ref = match(node, 'ColumnRef');
+  const path = ref && asFields(ref, scope);
+  if (path) return bindStar(path, scope);
   if (ref)
     return expandStar(scope, ref)?.map((column) => ({
       name: column.name,

@@ -22,7 +22,7 @@ import type {
   Table,
   WindowCall,
 } from '../../plan/nodes.ts';
-import { meantBy } from '../identifiers.ts';
+import { inAnyCase, meantBy } from '../identifiers.ts';
 import { nearMiss } from '../near-miss.ts';
 import { at, match, namesOf } from '../parse.ts';
 import type { Coercer } from './coerce.ts';
@@ -70,6 +70,8 @@ export interface Binder {
   readonly sight?: Sight;
   /** In a function's body: what the columns that stand for its parameters are. */
   readonly values?: ReadonlyMap<ColumnId, Expr>;
+  /** Names follow GoogleSQL's rules. Each `SELECT` says so itself, and other statements' session. */
+  readonly isGoogleSql: boolean;
   expr(node: Node, scope: Scope): Expr;
   /** The plan's columns are the query's outputs. Those that are bare literals are still untyped. */
   query(statement: SelectStmt, outer: Scope): Plan;
@@ -89,6 +91,8 @@ export interface Relation {
   readonly isFunction?: boolean;
   /** The type of the records whose fields are its columns. */
   readonly rowType?: RecordType;
+  /** For GoogleSQL's `UNNEST`: what the relation's name stands for. */
+  readonly element?: Column;
   /** NULL in the rows where an outer join has padded the relation. */
   readonly presence?: Column;
 }
@@ -117,6 +121,8 @@ export interface Scope extends Namespace {
   readonly windows?: WindowCall[];
   readonly sets?: Assignment[];
   readonly groupings?: { readonly column: Column; readonly keys: readonly Expr[] }[];
+  /** The select list, in the clauses where GoogleSQL's names mean its items first. */
+  readonly aliases?: readonly { readonly name: string; readonly expr: Expr }[];
   /** The query's `WINDOW` clause. */
   readonly namedWindows?: readonly WindowDef[];
 }
@@ -141,9 +147,8 @@ export function enclosing(scope: Scope): Scope[] {
 
 export function ownsColumn(namespace: Namespace, id: ColumnId): boolean {
   const has = ({ columns }: { columns: readonly Column[] }) => columns.some((c) => c.id === id);
-  return (
-    has(namespace) || namespace.relations.some((each) => has(each) || each.presence?.id === id)
-  );
+  const hides = ({ presence, element }: Relation) => presence?.id === id || element?.id === id;
+  return has(namespace) || namespace.relations.some((each) => has(each) || hides(each));
 }
 
 /** The schema that a relation was found in, if it has one. */
@@ -162,8 +167,9 @@ export function databaseOf({ origin }: Relation): string {
 export function called<Item extends { readonly name: string }>(
   name: string,
   items: readonly Item[],
-  { foreignNames }: Binder,
+  { foreignNames, isGoogleSql }: Binder,
 ): Item[] {
+  if (isGoogleSql) return inAnyCase(name, items);
   return meantBy(name, items, (each) => foreignNames.has(each));
 }
 

@@ -17,6 +17,7 @@ import { sameExpr } from '../../plan/equality.ts';
 import { columnsOf, mapWindowCall, referencesOf } from '../../plan/traverse.ts';
 import { atNode, expect, required } from '../parse.ts';
 import { bindFrom } from './from.ts';
+import { inOwnDialect } from './googlesql/names.ts';
 import { expandGroupBy } from './grouping-sets.ts';
 import { Grouping } from './grouping.ts';
 import { bindStar } from './indirection.ts';
@@ -52,10 +53,12 @@ export function bindWhere(input: Plan, node: Node | undefined, scope: Scope): Pl
   return filter(input, [binder.coercer.toBoolean(condition, 'WHERE')]);
 }
 
-/** Here a bare name means an input column before it means an output, unlike in `ORDER BY`. */
+/** Here a bare name means an input column before it means an output, unlike in `ORDER BY` and in GoogleSQL. */
 function bindGroupKey(node: Node, targets: readonly Target[], scope: Scope): Expr {
   const name = bareName(node);
-  const isInput = name !== undefined && called(name, scope.columns, scope.binder).length > 0;
+  const { binder, columns } = scope;
+  const isInput =
+    !binder.isGoogleSql && name !== undefined && called(name, columns, binder).length > 0;
   const key =
     (isInput ? undefined : findTarget(node, targets, 'GROUP BY', scope)) ??
     scope.binder.expr(node, { ...forClause(scope, 'GROUP BY'), sets: scope.sets });
@@ -151,7 +154,8 @@ function takeSets(sets: Assignment[], users: readonly Expr[]): Assignment[] {
   return all.filter(({ column }) => needed.has(column.id));
 }
 
-export function bindSelect(statement: SelectStmt, empty: Scope): Plan {
+export function bindSelect(statement: SelectStmt, outer: Scope): Plan {
+  const { scope: empty, qualify } = inOwnDialect(statement, outer);
   const { binder } = empty;
   if (statement.intoClause) throw sqlError('syntaxError', 'SELECT ... INTO is not allowed here');
   const { plan: from, ...names } = bindFrom(statement.fromClause, empty);
@@ -168,11 +172,15 @@ export function bindSelect(statement: SelectStmt, empty: Scope): Plan {
   };
   const targets = bindTargets(statement.targetList, scope);
   let plan = bindWhere(from, statement.whereClause, scope);
-  const inHaving = { ...forClause(scope, 'HAVING'), aggregates };
+  const later = binder.isGoogleSql ? { ...scope, aliases: targets } : scope;
+  const inHaving = { ...forClause(later, 'HAVING'), aggregates };
   const having =
     statement.havingClause &&
     binder.coercer.toBoolean(binder.expr(statement.havingClause, inHaving), 'HAVING');
-  const order = bindSortKeys(statement.sortClause, targets, scope);
+  const qualified = qualify
+    ? [binder.coercer.toBoolean(binder.expr(qualify, later), 'QUALIFY')]
+    : [];
+  const order = bindSortKeys(statement.sortClause, targets, later);
   const distinctOn = bindDistinctOn(statement, { targets, order }, scope);
   const keys = expandGroupBy(statement.groupClause ?? [], (node) =>
     bindGroupKey(node, targets, scope),
@@ -191,6 +199,7 @@ export function bindSelect(statement: SelectStmt, empty: Scope): Plan {
   const calls = windows.map((call) => mapWindowCall(call, restate));
   const lateSets = sets.map(restated);
   const conditions = having ? [restate(having)] : [];
+  const lateConditions = qualified.map(restate);
   if (grouping) plan = filter(grouping.plan(), conditions);
 
   if (calls.length > 0) {
@@ -200,5 +209,6 @@ export function bindSelect(statement: SelectStmt, empty: Scope): Plan {
     ]);
     plan = { kind: 'window', input: generateSets(plan, takeSets(lateSets, keys)), calls };
   }
-  return finishSelect(generateSets(plan, lateSets), clauses, statement, scope);
+  plan = generateSets(filter(plan, lateConditions), lateSets);
+  return finishSelect(plan, clauses, statement, scope);
 }

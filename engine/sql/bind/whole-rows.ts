@@ -5,7 +5,8 @@ import { recordFrom, rowOf } from './records.ts';
 import type { Relation } from './scope.ts';
 
 /** Where an outer join found no match, the row is NULL, and not a row of NULLs. */
-export function wholeRow({ columns, presence, isFunction, rowType }: Relation): Expr {
+export function wholeRow({ columns, presence, isFunction, rowType, element }: Relation): Expr {
+  if (element) return reference(element);
   if (isFunction && !rowType && columns.length === 1) return reference(nth(columns, 0));
   const row = rowType?.composite
     ? recordFrom(rowType, columns.map(reference))

@@ -8,6 +8,7 @@ import { dates } from './dates.ts';
 import type { FunctionDefinition } from './definition.ts';
 import { catalogFunctions } from './catalog/index.ts';
 import { listProcedures, type Procedure } from './catalog/procedures.ts';
+import { googleSql } from './googlesql/index.ts';
 import { sequences } from './sequences.ts';
 import { json } from './json.ts';
 import { math } from './math.ts';
@@ -39,6 +40,7 @@ const FAMILIES = [
   catalogFunctions(procedures),
   sequences,
   json,
+  googleSql,
 ];
 
 for (const definition of FAMILIES.flat()) {

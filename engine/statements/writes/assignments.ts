@@ -63,10 +63,14 @@ function requireSettable(column: ColumnDefinition): void {
 }
 
 /** A column may be named again only to set another of its parts. */
-function assignedColumns(list: readonly ResTarget[], table: TableDefinition): ColumnDefinition[] {
+function assignedColumns(
+  list: readonly ResTarget[],
+  table: TableDefinition,
+  { binder }: Scope,
+): ColumnDefinition[] {
   return list.map((written, place) => {
     const name = required(written.name);
-    const column = nth(targetColumns(table, [{ name, where: at(written) }]), 0);
+    const column = nth(targetColumns(table, [{ name, where: at(written) }], binder), 0);
     const clashes = (other: ResTarget) =>
       other.name === name && !(other.indirection && written.indirection);
     if (!list.slice(0, place).some(clashes)) return column;
@@ -78,7 +82,7 @@ export function bindAssignments(nodes: readonly Node[], target: Target, outer: S
   const { table, scan } = target;
   const scope = forClause(outer, 'UPDATE');
   const list = nodes.map((node) => expect(node, 'ResTarget'));
-  const columns = assignedColumns(list, table);
+  const columns = assignedColumns(list, table, scope);
   const values = new Map<ColumnAssignment['places'], Expr>();
   list.forEach((written, position) => {
     const column = nth(columns, position);

@@ -51,11 +51,12 @@ function bindRows(
 function bindColumns(
   statement: InsertStmt,
   table: TableDefinition,
+  { binder }: Scope,
   width: number,
   isGiven: (place: number) => boolean,
 ): (ColumnDefinition | undefined)[] {
   const names = listedColumns(statement);
-  const targets = names.length > 0 ? targetColumns(table, names) : visibleColumns(table);
+  const targets = names.length > 0 ? targetColumns(table, names, binder) : visibleColumns(table);
   requireWidth(width, targets.length, names);
   return targets.slice(0, width).map((column, place) => {
     if (column.identity && statement.override === 'OVERRIDING_USER_VALUE') return undefined;
@@ -107,7 +108,7 @@ function bindSource(written: InsertStmt, table: TableDefinition, scope: Scope): 
       return parts ? parts.assemble(cells) : cells;
     });
     const isGiven = (place: number) => rows.some((row) => row[place]);
-    const targets = bindColumns(statement, table, rows[0]?.length ?? 0, isGiven);
+    const targets = bindColumns(statement, table, scope, rows[0]?.length ?? 0, isGiven);
     return bindRows(rows, targets, table, scope);
   }
   let source = binder.query(query, scope);
@@ -118,7 +119,7 @@ function bindSource(written: InsertStmt, table: TableDefinition, scope: Scope): 
       wholes.map((expr) => binder.ids.assign('', required(expr))),
     );
   }
-  const targets = bindColumns(statement, table, columnsOf(source).length, () => true);
+  const targets = bindColumns(statement, table, scope, columnsOf(source).length, () => true);
   return storedRows(source, targets, table, scope);
 }
 

@@ -13,8 +13,9 @@ import { matchedByName } from '../../sql/bind/by-name.ts';
 import { call } from '../../sql/bind/calls.ts';
 import { canCast, type Coercer } from '../../sql/bind/coerce.ts';
 import { outputsOf } from '../../sql/bind/outputs.ts';
-import type { Scope } from '../../sql/bind/scope.ts';
+import type { Binder, Scope } from '../../sql/bind/scope.ts';
 import { isVolatile } from '../../sql/evaluate.ts';
+import { inAnyCase } from '../../sql/identifiers.ts';
 import { nearMiss } from '../../sql/near-miss.ts';
 import { bindDefault, bindFault, bindGenerated, mayShowRows, valuesById } from './row-rules.ts';
 
@@ -27,6 +28,7 @@ export interface ColumnName {
 export function targetColumns(
   table: TableDefinition,
   names: readonly ColumnName[],
+  binder?: Binder,
 ): ColumnDefinition[] {
   const columns = visibleColumns(table);
   if (names.length === 0) return columns.filter(({ generated }) => !generated);
@@ -34,8 +36,10 @@ export function targetColumns(
     if (names.findIndex((other) => other.name === name) < index) {
       throw sqlError('duplicateColumn', `column "${name}" specified more than once`, where);
     }
-    const column = columns.find((each) => each.name === name);
-    if (column) return column;
+    const [column, another] = binder?.isGoogleSql
+      ? inAnyCase(name, columns)
+      : columns.filter((each) => each.name === name);
+    if (column && !another) return column;
     const known = columns.map((each) => each.name);
     const message = `column "${name}" of relation "${table.name}" does not exist`;
     throw sqlError('undefinedColumn', message, { ...where, ...nearMiss(name, known) });

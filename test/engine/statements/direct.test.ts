@@ -6,6 +6,8 @@ import { Random } from '../../generator/random.ts';
 import { effort } from '../../support/effort.ts';
 import { startServer } from '../../support/server.ts';
 
+const POSTGRES = { settings: { dialect: 'postgres' } };
+
 const SEED = Number(process.env.SEED ?? 1);
 const RUNS = Number(process.env.RUNS ?? effort(50));
 
@@ -212,7 +214,7 @@ describe('the fast path', () => {
 
   it('keeps few templates of long texts', async () => {
     const tree = async (at) =>
-      (await parseScript(`SELECT a${at} FROM t WHERE a = 1`.padEnd(4000)))[0].statement;
+      (await parseScript(`SELECT a${at} FROM t WHERE a = 1`.padEnd(4000), POSTGRES))[0].statement;
     const first = await tree(0);
     assert.equal(await tree(0), first);
     for (let at = 1; at < 140; at++) await tree(at);
@@ -221,7 +223,7 @@ describe('the fast path', () => {
 
   it('shares a tree only between texts whose constants parse alike', async () => {
     const parse = async (where, rest = '') =>
-      (await parseScript(`SELECT a FROM t WHERE ${where} ${rest}`))[0];
+      (await parseScript(`SELECT a FROM t WHERE ${where} ${rest}`, POSTGRES))[0];
     const values = async (...text) =>
       (await parse(...text)).parameters?.map(({ value }) => value) ?? [];
     assert.equal(

@@ -12,7 +12,7 @@ export interface Visible {
   readonly rank: number;
 }
 
-/** As in PostgreSQL, a temporary function is found only by its qualified name. */
+/** In PostgreSQL's dialect, a temporary function is found only by its qualified name. */
 export function routinesOnPath(names: readonly string[], environment: Environment): Visible[] {
   const [name = '', schemaName, database = DATABASE_NAME, more] = names.toReversed();
   const all = environment.catalog.current.routinesNamed(name);
@@ -22,9 +22,10 @@ export function routinesOnPath(names: readonly string[], environment: Environmen
     throw sqlError('featureNotSupported', message);
   }
   const path = schemaName === undefined ? searchPath(environment) : [schemaName];
+  const seesTemporary = schemaName !== undefined || environment.settings.dialect === 'googlesql';
   return path.flatMap((each, place) => {
     const schema = findSchema(each, environment);
-    if (!schema || (schema.temporary && schemaName === undefined)) return [];
+    if (!schema || (schema.temporary && !seesTemporary)) return [];
     requirePrivilege(actorOf(environment), 'USAGE', schema);
     const rank = place - path.indexOf('pg_catalog');
     return all.flatMap((routine) => (routine.schema === schema.id ? { routine, rank } : []));
