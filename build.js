@@ -1,5 +1,5 @@
 // Bundles the source into dist/. Loading some hundreds of small modules would double the start-up.
-import { chmodSync, rmSync } from 'node:fs';
+import { chmodSync, copyFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
 
 const options = {
@@ -40,4 +40,16 @@ await build({
   globalName: 'guest',
   sourcemap: false,
 });
+await build({
+  ...options,
+  entryPoints: ['server/functions/index.ts'],
+  outdir: 'dist/functions',
+  bundle: true,
+  packages: 'external',
+  format: 'esm',
+});
+copyFileSync(
+  new URL('server/functions/api.d.ts', import.meta.url),
+  new URL('dist/functions/index.d.ts', import.meta.url),
+);
 chmodSync(new URL('dist/server/bin.cjs', import.meta.url), 0o755);

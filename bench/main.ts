@@ -14,6 +14,7 @@ import { merge } from './suites/merge.ts';
 import { optimize } from './suites/optimize.ts';
 import { pgbench } from './suites/pgbench.ts';
 import { queries } from './suites/queries.ts';
+import { remote } from './suites/remote.ts';
 import { result } from './suites/result.ts';
 import { rollups } from './suites/rollups.ts';
 import { serving } from './suites/serving.ts';
@@ -44,6 +45,7 @@ const SUITES: readonly Suite[] = [
   pgbench,
   federation,
   functions,
+  remote,
   workers,
 ];
 

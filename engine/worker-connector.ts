@@ -5,6 +5,7 @@ import type { ScanRequest } from './connector.ts';
 import type { PackedColumn } from './exec/vectors/packed-columns.ts';
 import type { ColumnShape } from './exec/vectors/read-column.ts';
 import type { Expr } from './plan/nodes.ts';
+import type { UserFunction } from './sql/functions/user/description.ts';
 
 /**
  * A query in the kernel's SQL. Its columns are called `f0`, `f1` and so on, and have exactly the
@@ -61,6 +62,17 @@ export interface TaskContext {
   standAside(): void;
 }
 
+/** A function that another process computes, as one task has opened it. */
+export interface ServedFunction {
+  /** How many rows make a request, and how many requests may be in flight. */
+  readonly batchRows: number;
+  readonly depth: number;
+  /** It is to be sent no row with a NULL. */
+  readonly isStrict: boolean;
+  /** A result for each row, and for a set the array of its rows. Its errors name the function. */
+  call(args: Batch, signal: AbortSignal): Promise<Value[]>;
+}
+
 export interface WorkerConnector<Handle = unknown, Split = unknown> {
   /** `read` fetches every row before it returns, so a scan that wants few takes `readLegs`. */
   readonly fetchesAll?: boolean;
@@ -86,6 +98,8 @@ export interface WorkerConnector<Handle = unknown, Split = unknown> {
     rows: { readonly query: KernelQuery; readonly fields: readonly Field[] },
     task: TaskContext,
   ): Promise<unknown>;
+  /** For a function that is `served` through this connector. */
+  openFunction?(described: UserFunction, task: TaskContext): Promise<ServedFunction>;
   /** Answers `Workers.call`. */
   call?(request: unknown, task: TaskContext): Promise<unknown>;
   /** Runs every few seconds, to let go of what is no longer needed. */

@@ -13,6 +13,7 @@ import { createFiles } from '../connectors/files/connector.ts';
 import { PermitOffice } from '../connectors/foreign/permits.ts';
 import type { Reach } from '../connectors/foreign/pool.ts';
 import { createWrapper } from '../connectors/foreign/wrapper.ts';
+import { remoteWrapper } from '../connectors/remote/wrapper.ts';
 import { createMesa } from '../connectors/mesa/connector.ts';
 import { createNapa } from '../connectors/napa/connector.ts';
 import { createProcella } from '../connectors/procella/connector.ts';
@@ -186,7 +187,10 @@ export async function openDatabase(options: DatabaseOptions): Promise<Database> 
       },
       permitChannel: owned(new PermitOffice()).channelName,
     };
-    const wrappers = SOURCES.map((source) => owned(createWrapper(source, reach, layout.temp)));
+    const wrappers = [
+      ...SOURCES.map((source) => owned(createWrapper(source, reach, layout.temp))),
+      remoteWrapper,
+    ];
     const surroundings = { layout, store: storage.spec, objects, replicas, reach };
     const workers = owned(createPool(options, surroundings));
     const cache = owned(await openSegmentCache(options, layout, workers));

@@ -5,6 +5,8 @@ import { type ObjectsSpec, openObjects } from '../catalog/store/open-objects.ts'
 import { createFilesWorker } from '../connectors/files/worker.ts';
 import type { Reach } from '../connectors/foreign/pool.ts';
 import { createForeignWorker } from '../connectors/foreign/worker.ts';
+import { REMOTE } from '../connectors/remote/options.ts';
+import { remoteWorker } from '../connectors/remote/worker.ts';
 import { Stores } from '../connectors/segments/replicas/stores.ts';
 import { createServingWorker, SERVING } from '../connectors/segments/resident/worker.ts';
 import { SEGMENTS } from '../connectors/segments/segment.ts';
@@ -66,6 +68,7 @@ serveTasks(
     [STAGED, createStagedWorker(exchanges)],
     ['files', createFilesWorker()],
     [SYSTEM, systemWorker],
+    [REMOTE, remoteWorker],
     ...SOURCES.map((source) => [source.name, createForeignWorker(source, reach)] as const),
   ]),
   exchanges,

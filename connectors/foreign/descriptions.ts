@@ -34,7 +34,7 @@ function tableKey(server: Endpoint, { schema, name }: RemoteName): string {
   return JSON.stringify([keyOf(server), schema, name]);
 }
 
-function matching(wanted: string, names: readonly string[]): string | undefined {
+export function matching(wanted: string, names: readonly string[]): string | undefined {
   if (names.includes(wanted)) return wanted;
   const alike = names.filter((name) => name.toLowerCase() === wanted);
   if (alike.length < 2) return alike[0];

@@ -21,7 +21,10 @@ const TASKS_PER_SPLIT = 25;
 /** An insert of this share of a table's rows outdates its statistics. */
 const NOTABLE_GROWTH = 0.1;
 
-function endpointOf({ id, name }: RemoteServer, { catalog }: ConnectorContext): Endpoint {
+export function endpointOf(
+  { id, name }: Pick<RemoteServer, 'id' | 'name'>,
+  { catalog }: ConnectorContext,
+): Endpoint {
   const server = catalog.current.objects.get(id);
   if (server?.object === 'server') return { id, name: server.name, options: server.options };
   throw sqlError('undefinedObject', `server "${name}" does not exist`);

@@ -16,6 +16,7 @@ import { unpackPlan } from './plan-transport.ts';
 import type { FragmentTask, Output, Restart, Slice, TaskResult } from './protocol.ts';
 import { encodeLegs, restartableScan, type ResultLeg } from './restarts.ts';
 import type { RunningTask } from './running-task.ts';
+import { usesServers } from '../sql/functions/served.ts';
 import { Stretches } from './stretches.ts';
 
 /** Past this many rows, constants reach the kernel faster as vectors than as SQL. */
@@ -29,7 +30,7 @@ export interface FragmentContext {
   readonly id: number;
   readonly task: RunningTask;
   readonly exchanges: Exchanges;
-  connector(name: string): WorkerConnector;
+  readonly connector: (name: string) => WorkerConnector;
   /** Resolves when the coordinator has room for more. */
   readonly emit: (output: Output, restart?: Restart) => Promise<void>;
 }
@@ -122,15 +123,14 @@ async function openLeaf(
 }
 
 async function stretchesOf(plan: Plan, fragment: FragmentTask, context: FragmentContext) {
-  const { id, task, exchanges } = context;
+  const { task, exchanges } = context;
   const runs = new Map<number, readonly string[]>();
   for (const node of allNodes(plan)) {
     if (node.kind !== 'receive' || node.type !== 'merge') continue;
     runs.set(node.fragment, await exchanges.receiveRuns(partsOf(node, fragment), task));
   }
   return new Stretches({
-    id,
-    task,
+    ...context,
     openLeaf: (node) => openLeaf(node, fragment, context),
     runsOf: (node) => runs.get(node.fragment) ?? [],
   });
@@ -145,7 +145,8 @@ async function readWhole(plan: Plan, fragment: FragmentTask, context: FragmentCo
 /** The plan's rows after the token, for each leg of its scan in turn, if that can be read so. */
 function legsOf(plan: Plan, fragment: FragmentTask, context: FragmentContext, restart?: Restart) {
   const { task } = context;
-  const scan = restartableScan(plan);
+  // Each leg would wait for a function server's last reply before the next sent its first request.
+  const scan = usesServers(plan) ? undefined : restartableScan(plan);
   const { slices = [], digits } = (scan && fragment.scans[scan.id]) ?? {};
   if (!scan || slices.length === 0 || slices.some(({ within }) => within)) return undefined;
   const request = { ...scanRequest(scan), filters: nth(slices, 0).filters ?? scan.filters };

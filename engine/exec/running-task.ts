@@ -151,7 +151,7 @@ export class RunningTask implements TaskContext {
       first.push(next.value);
       values += next.value.rowCount * Math.max(types.length, 1);
     }
-    return this.#loadTable(['temp', `loaded${++this.#loadedTables}`], types, [first, rest]);
+    return this.#loadTable(['temp', this.temporaryTable()], types, [first, rest]);
   }
 
   stream(...[types, estimatedRows, batchesOf]: Parameters<TaskContext['stream']>): KernelQuery {
@@ -190,9 +190,14 @@ export class RunningTask implements TaskContext {
 
   /** Runs the query once, and keeps its rows until the task ends. */
   async store(query: KernelQuery): Promise<KernelQuery> {
-    const table = `loaded${++this.#loadedTables}`;
+    const table = this.temporaryTable();
     await this.run(`CREATE TEMPORARY TABLE ${table} AS ${query}`);
     return `SELECT * FROM temp.main.${table}`;
+  }
+
+  /** The name for a table that is about to be made, and that goes when the task ends. */
+  temporaryTable(): string {
+    return `loaded${++this.#loadedTables}`;
   }
 
   async #loadTable(

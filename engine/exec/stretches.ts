@@ -3,7 +3,7 @@
  * is one query, which reads the operators below it as tables and feeds the one above.
  */
 import type { Batch } from '../../catalog/values/value.ts';
-import type { KernelQuery } from '../worker-connector.ts';
+import type { KernelQuery, WorkerConnector } from '../worker-connector.ts';
 import type { Column, Plan, ReceiveNode, WithNode } from '../plan/nodes.ts';
 import { carriesCodes, isSortBased } from '../plan/orderings.ts';
 import { standsAlone } from '../plan/placement/sharing.ts';
@@ -14,6 +14,9 @@ import { KernelDialect } from '../sql/print/kernel-dialect.ts';
 import type { ListFold } from '../sql/print/kernel-folds.ts';
 import { printQuery } from '../sql/print/query.ts';
 import type { RunningTask } from './running-task.ts';
+import { isServed, usesServers } from '../sql/functions/served.ts';
+import { rowsNeeded, serveCalls } from './served/serve.ts';
+import { Tables } from './served/tables.ts';
 import { queryOf } from './sorted/kernel-output.ts';
 import { Operators } from './sorted/operators.ts';
 import type { Stream } from './sorted/streams.ts';
@@ -32,6 +35,7 @@ export interface StretchContext {
   /** The coordinator's number for the task. */
   readonly id: number;
   readonly task: RunningTask;
+  readonly connector: (name: string) => WorkerConnector;
   /** The rows of a scan, of a receive that is no merge, or of many constants. */
   openLeaf(node: Plan): Promise<Source | undefined>;
   /** The files of the runs that a merge receives. */
@@ -75,6 +79,7 @@ export class Stretches {
   readonly #shared = new Map<number, Source>();
   #crossing: ReadonlySet<number> = new Set();
   #namesTask = false;
+  #tables?: Tables;
   #scratchId = FIRST_SCRATCH_ID;
 
   constructor(private readonly context: StretchContext) {}
@@ -82,7 +87,8 @@ export class Stretches {
   /** Our operators have read their inputs by the time this returns. */
   async print(plan: Plan): Promise<KernelQuery> {
     const nodes = allNodes(plan);
-    if (nodes.some((node) => isSortBased(node) || codeOperatorsFor(node).length > 0))
+    const isOurs = (node: Plan) => isSortBased(node) || codeOperatorsFor(node).length > 0;
+    if (nodes.some(isOurs) || usesServers(plan))
       return this.#printStretch(plan, this.#operatorsFor(plan));
     for (const node of nodes) {
       if (!this.#sources.has(node)) this.#sources.set(node, await this.context.openLeaf(node));
@@ -105,6 +111,7 @@ export class Stretches {
     return new KernelDialect({
       source: (node) => this.#sources.get(node),
       callHost: (operation, args) => {
+        if (this.#tables && isServed(operation)) return this.#tables.recall.print(operation, args);
         const lent = operation.kind === 'call' && task.bodies.print(operation, args);
         this.#namesTask ||= Boolean(lent);
         if (lent) return lent;
@@ -143,7 +150,15 @@ export class Stretches {
   }
 
   async #printStretch(plan: Plan, operators: Operators): Promise<KernelQuery> {
-    return printQuery(await this.#open(plan, operators), this.#dialect());
+    const print = (stretch: Plan) => printQuery(stretch, this.#dialect());
+    const opened = await this.#open(plan, operators);
+    if (!usesServers(opened)) return print(opened);
+    this.#tables ??= new Tables({
+      ...this.context,
+      print,
+      leaf: (columns, query) => this.#leaf(columns, { query }),
+    });
+    return print(await serveCalls(this.#tables, opened));
   }
 
   /** Opens a stretch's leaves, and returns it alone. At most `limit` of its rows will be read. */
@@ -194,10 +209,4 @@ export class Stretches {
     this.#sources.set(leaf, source);
     return leaf;
   }
-}
-
-/** How many of a child's rows make the first `limit` of its parent's. */
-function rowsNeeded(parent: Plan, child: Plan, limit: number): number {
-  if (parent.kind === 'limit') return parent.offset + (parent.count ?? Infinity);
-  return parent.kind === 'project' && child === parent.input ? limit : Infinity;
 }

@@ -12,6 +12,7 @@ import { inlineShared, unshareUnderCorrelation } from './rules/inline-shared.ts'
 import { mergeProjections } from './rules/merge-projections.ts';
 import { mirrorKeyFilters } from './rules/mirror-key-filters.ts';
 import { narrowOuterJoins } from './rules/narrow-outer-joins.ts';
+import { postponeCalls } from './rules/postpone-calls.ts';
 import { pruneColumns } from './rules/prune-columns.ts';
 import { pruneFields } from './rules/prune-fields.ts';
 import { pushFilters, pushJoinConditions } from './rules/push-filters.ts';
@@ -65,7 +66,7 @@ export function specialize(simplified: Plan, context: RuleContext, ids: Ids): Pl
   );
   const absorbed = withSubplansAbsorbed(mirrored, context, ids);
   const pushed = applyOnce([skipFolding, pushIntoConnectors], absorbed, context);
-  const pruned = pruneColumns(applyOnce([skipTimeZone], pushed, context));
+  const pruned = pruneColumns(applyOnce([skipTimeZone, postponeCalls], pushed, context));
   return numberScans(pruneFields(applyOnce([pushLimits], pruned, context)));
 }
 

@@ -5,7 +5,7 @@ const SIGNS = [
   /[?&]password=/i,
   /:\/\/[^\s/:']{0,200}:(?!\d+\/)[^']{0,500}@/,
   // However badly the address is quoted or escaped.
-  /\boptions\s*\([^;]{0,500}\b(?:url|password)\b/i,
+  /\boptions\s*\([^;]{0,500}\b(?:url|password|token)\b/i,
 ];
 
 /** The text need not parse. */

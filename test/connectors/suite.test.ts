@@ -37,7 +37,7 @@ function makeCertificate(directory) {
 
 describe('connectors', () => {
   /** Each source is also a server, under its wrapper's name. */
-  const world = { server: undefined, sources: undefined };
+  const world = { server: undefined, sources: undefined, functionServers: [] };
   let secrets;
   before(async () => {
     secrets = mkdtempSync(join(tmpdir(), 'pitlane-tls-'));
@@ -64,6 +64,7 @@ describe('connectors', () => {
   after(async () => {
     await world.server.stop();
     await stopSources(world.sources);
+    await Promise.all(world.functionServers.map((each) => each.stop()));
     rmSync(secrets, { recursive: true });
   });
 

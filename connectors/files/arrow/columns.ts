@@ -235,9 +235,17 @@ function nestedColumn(type: arrow.DataType): Column | undefined {
   return first && listColumn(first, first.type.kind === 'array' || first.type.kind === 'json');
 }
 
-function checkedText(value: Value): Value {
-  if (!(value as string).includes('\0')) return value;
-  throw sqlError('invalidEncoding', 'text cannot hold a zero byte');
+/** The library's own decoder drops a value's leading U+FEFF, and hides bytes that are no UTF-8. */
+const DECODER = new TextDecoder('utf-8', { ignoreBOM: true, fatal: true });
+
+/** `bytes` is the binary type of the same layout. */
+function textColumn(bytes: arrow.DataType): Column {
+  const { read } = simple(TEXT, (value) => {
+    const text = DECODER.decode(value as Uint8Array);
+    if (!text.includes('\0')) return text;
+    throw sqlError('invalidEncoding', 'text cannot hold a zero byte');
+  });
+  return { type: TEXT, read: (data) => read(data.clone(bytes)) };
 }
 
 function checkedDate(days: number): number {
@@ -263,9 +271,11 @@ function columnOfType(type: arrow.DataType): Column | undefined {
     case Type.Decimal:
       return decimalColumn(type as arrow.Decimal);
     case Type.Utf8:
+      return textColumn(new arrow.Binary());
     case Type.LargeUtf8:
+      return textColumn(new arrow.LargeBinary());
     case Type.Utf8View:
-      return simple(TEXT, checkedText);
+      return textColumn(new arrow.BinaryView());
     case Type.Binary:
     case Type.LargeBinary:
     case Type.BinaryView:

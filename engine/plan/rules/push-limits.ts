@@ -32,9 +32,11 @@ function tell(node: Plan, first: FirstRows, context: RuleContext, isSorted = fal
   if (node.kind === 'filter' && node.input.kind === 'scan')
     return below(node.input, { conditions: conjuncts(node.condition) });
   if (node.kind !== 'scan') return node;
-  const { isOrdered, isRemote, hasZoneMaps } = context.connectors.get(node.table.connector) ?? {};
-  // A source has been sent the limit itself, unless a condition stands between.
-  const canStopEarly = isRemote && keys.length === 0 && conditions.length > 0;
+  const connector = context.connectors.get(node.table.connector);
+  const { isOrdered, isRemote, hasZoneMaps } = connector ?? {};
+  // A source that absorbs has been sent the limit itself, unless a condition stands between.
+  const canStopEarly =
+    isRemote && keys.length === 0 && (conditions.length > 0 || !connector?.absorb);
   if (!isOrdered && !canStopEarly && !(hasZoneMaps && isSorted)) return node;
   const fields = asFields(node);
   const isOwn = (expr: Expr) =>

@@ -14,6 +14,7 @@ import type { TextSettings, Value } from '../../../catalog/values/value.ts';
 import type { Environment } from '../../environment.ts';
 import type { Expr, SortKey, SomeFields } from '../../plan/nodes.ts';
 import type { BodyContext, OpenBody, Transitions } from './bodies.ts';
+import type { UserFunction } from './user/description.ts';
 import { quoteString } from '../print/kernel-values.ts';
 
 /** `any` takes a value as it is. Every `T` of one call is brought to a common type. */
@@ -89,6 +90,13 @@ export interface ScalarBody {
   readonly open?: (site: CallSite, task: BodyContext) => OpenBody;
   /** What a call costs on the one thread that makes a task's calls, in the unit of `ScanStatistics`. */
   readonly serialCost?: number;
+  /** In place of all those: a server computes it, ahead of the kernel. See `exec/served`. */
+  readonly served?: {
+    readonly connector: string;
+    readonly described: UserFunction;
+    /** The signature of its call with `isFold`. */
+    folding(): string;
+  };
   /** For one that sets or reads the session's latest value of the sequence in its first argument. */
   readonly latestValue?: 'sets' | 'reads';
   /** For named arguments: each parameter's name. Those left out of a call take their `defaults`. */

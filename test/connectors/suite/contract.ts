@@ -1,7 +1,9 @@
 // The same cases for every connector. What each can do is declared, and decides which apply.
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
+import { functionServer, table } from 'pitlane-sql/functions';
 import { effort } from '../../support/effort.ts';
+import { listen } from '../../support/function-server.ts';
 import { filter, ROWS, rowsQuery } from './filters.ts';
 
 const COLUMNS = 'a smallint, b varchar(60), c int, d decimal(8,2), f double precision, day date';
@@ -29,6 +31,40 @@ function file({ server }, name, columns, rows) {
     CREATE FOREIGN TABLE ${name} () SERVER files OPTIONS (path '${path}')`);
 }
 
+/** The rows go to a function server of the table's own, which narrows them by `a` and cuts them up. */
+async function served(world, name, columns, query) {
+  const { columns: fields, rows } = await world.server.query(query);
+  const names = fields.map((field) => field.name);
+  const all = rows.map((row) => {
+    const cells = Object.fromEntries(names.map((each, place) => [each, row[place]]));
+    return { ...cells, d: cells.d?.toString(), f: Number(cells.f) };
+  });
+  const types = {
+    a: 'smallint',
+    b: 'text',
+    c: 'integer',
+    d: 'numeric(8,2)',
+    f: 'double precision',
+    day: 'date',
+  };
+  const passes = (row, { column, operator, values }) =>
+    operator === '<' ? row[column] < values[0] : values.includes(row[column]);
+  const source = table({
+    columns: Object.fromEntries(names.map((each) => [each, types[each]])),
+    rows: all.length,
+    filters: { a: { '=': 'exact', in: 'exact', '<': 'inexact' }, b: { '=': 'exact' } },
+    splits: () => ['0', '1', '2'],
+    scan: ({ split, filters }) =>
+      all.filter(
+        (row) => row.c % 3 === Number(split) && filters.every((each) => passes(row, each)),
+      ),
+  });
+  const server = await listen(functionServer({ schemas: { main: { [name]: source } } }));
+  world.functionServers.push(server);
+  await world.server.query(`${server.definition(name)};
+    IMPORT FOREIGN SCHEMA main FROM SERVER ${name} INTO public`);
+}
+
 /** `refuse` is of duplicate keys, `skip` of rows that a filter rules out, and `specials` are NaN and infinity. */
 const CONNECTORS = {
   spanner: { create: own('spanner', 'a, b, c'), can: ['insert', 'refuse', 'skip', 'specials'] },
@@ -39,6 +75,7 @@ const CONNECTORS = {
   postgres: { create: remote('postgres'), can: ['insert', 'refuse', 'skip', 'specials', 'remote'] },
   mysql: { create: remote('mysql'), can: ['insert', 'refuse', 'skip', 'remote'] },
   sqlite: { create: remote('sqlite'), can: ['insert', 'refuse', 'skip', 'remote'] },
+  remote: { create: served, can: ['skip', 'specials', 'remote'] },
 };
 
 const TEXTS = [
@@ -62,7 +99,7 @@ function casesOf(world, kind, { create, can }) {
   const itIf = (capability, ...rest) => can.includes(capability) && it(...rest);
 
   before(async function () {
-    if (can.includes('remote') && !world.sources[kind]) this.skip();
+    if (kind === 'mysql' && !world.sources[kind]) this.skip();
     await world.server.query(
       `CREATE TABLE IF NOT EXISTS ${model} USING procella AS ${rowsQuery(can.includes('specials'))}`,
     );
@@ -110,7 +147,7 @@ function casesOf(world, kind, { create, can }) {
 
   itIf('remote', 'is cut into splits, and streams to the client', async () => {
     const plan = (await rows(`EXPLAIN SELECT * FROM ${table}`, SPLIT)).join('\n');
-    assert.match(plan, /Fragment 0: ([2-9]|\d\d) tasks[^]*SELECT .* FROM /);
+    assert.match(plan, /Fragment 0: ([2-9]|\d\d) tasks[^]*(SELECT .* FROM |splits: 3)/);
     const found = await rows(`SELECT c, b FROM ${table}`, {
       settings: { execution_mode: 'central' },
     });

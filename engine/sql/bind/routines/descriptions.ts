@@ -1,5 +1,6 @@
 /** Describes a call of a function that is not in SQL, for the threads that will run it. */
 import type { RoutineDefinition } from '../../../../catalog/schema/objects.ts';
+import { requirePrivilege } from '../../../../catalog/schema/privileges.ts';
 import { inputsOf } from '../../../../catalog/schema/routines.ts';
 import type { Field, SqlType } from '../../../../catalog/types.ts';
 import type { Environment } from '../../../environment.ts';
@@ -11,10 +12,13 @@ export function parametersOf(routine: RoutineDefinition, types: readonly SqlType
   return inputsOf(routine).map(({ name }, place) => ({ name, type: nth(types, place) }));
 }
 
-function serverOf(id: number, { catalog }: Environment): UserFunction['server'] {
+/** A function reaches its server with its owner's privilege, as a foreign table does. */
+function serverOf(id: number, owner: number, { catalog }: Environment): UserFunction['server'] {
   catalog.use(id);
-  const { name, wrapper, options } = catalog.current.get('server', id);
-  return { name, wrapper, options };
+  const { current } = catalog;
+  const server = current.get('server', id);
+  requirePrivilege({ role: current.get('role', owner), catalog: current }, 'USAGE', server);
+  return { name: server.name, wrapper: server.wrapper, options: server.options };
 }
 
 export function describeFunction(
@@ -29,6 +33,9 @@ export function describeFunction(
     ...{ name, language, body, symbol, returnsSet, strict, volatility, cost, options, result },
     parameters: parametersOf(routine, types),
     column: columnNameOf(routine),
-    server: routine.server === undefined ? undefined : serverOf(routine.server, environment),
+    server:
+      routine.server === undefined
+        ? undefined
+        : serverOf(routine.server, routine.owner, environment),
   };
 }

@@ -28,6 +28,8 @@ export interface UserFunction extends Described {
   /** The name of a set's one column, where that is not the function's own. */
   readonly column?: string;
   readonly strict: boolean;
+  /** This call takes a state and an array of rows, and applies the function to each in turn. */
+  readonly isFold?: boolean;
   readonly volatility: Volatility;
   /** As `COST` declared it. */
   readonly cost?: number;
