@@ -80,6 +80,11 @@ function simple(type: SqlType, convert = (value: Value) => value): Column {
   };
 }
 
+/** For numbers that lie in their buffer as they are. */
+function plain(type: SqlType): Column {
+  return { type, read: (data) => (row) => (data.values as Int32Array | Float64Array)[row] ?? 0 };
+}
+
 function raw(type: SqlType, convert: (stored: bigint) => Value): Column {
   return {
     type,
@@ -94,8 +99,8 @@ function toMicros(count: bigint, unit: arrow.TimeUnit): bigint {
 
 function integerColumn({ bitWidth, isSigned }: arrow.Int): Column {
   const bits = bitWidth + (isSigned ? 0 : 1);
-  if (bits <= 32) return simple(bits <= 16 ? INT2 : INT4);
-  return simple(bits <= 64 ? INT8 : numeric(20, 0), (value) => BigInt(value as number));
+  if (bits <= 32) return plain(bits <= 16 ? INT2 : INT4);
+  return raw(bits <= 64 ? INT8 : numeric(20, 0), (value) => value);
 }
 
 function decimalColumn({ precision, scale, bitWidth }: arrow.Decimal): Column | undefined {
@@ -267,7 +272,7 @@ function columnOfType(type: arrow.DataType): Column | undefined {
     case Type.Int:
       return integerColumn(type as arrow.Int);
     case Type.Float:
-      return simple((type as arrow.Float).precision === Precision.DOUBLE ? FLOAT8 : FLOAT4);
+      return (type as arrow.Float).precision === Precision.DOUBLE ? plain(FLOAT8) : simple(FLOAT4);
     case Type.Decimal:
       return decimalColumn(type as arrow.Decimal);
     case Type.Utf8:

@@ -10,7 +10,7 @@ import type { CallExpr, Column, Expr, Plan } from '../../plan/nodes.ts';
 import { columnsOf, mapArguments, substitute } from '../../plan/traverse.ts';
 import { isVolatile } from '../../sql/evaluate.ts';
 import { hasServed, isServed } from '../../sql/functions/served.ts';
-import { callEach } from './pipeline.ts';
+import { callEach, calledOnce } from './pipeline.ts';
 import type { Tables } from './tables.ts';
 
 interface Step {
@@ -86,7 +86,9 @@ export class Lifting {
       await tables.keepWith(input, [...args, guard]),
       await tables.open(call),
     ];
-    const values = () => callEach(tables.read(kept, width), served, task.signal);
+    const isConstant = !isVolatile(call) && call.args.every(({ kind }) => kind === 'literal');
+    const caller = isConstant ? calledOnce(served) : served;
+    const values = () => callEach(tables.read(kept, width), caller, task.signal);
     return tables.beside(kept, width, [{ column, values }]);
   }
 

@@ -102,3 +102,16 @@ export function callEach(
     return { rowCount, columns: [results] };
   });
 }
+
+/** For a call that has the same result in every row. It is still not made unless a row needs it. */
+export function calledOnce(served: ServedFunction): ServedFunction {
+  let first: Promise<Value[]> | undefined;
+  return {
+    ...served,
+    async call({ rowCount, columns }, signal) {
+      const one = { rowCount: 1, columns: columns.map((values) => values.slice(0, 1)) };
+      const [result = null] = await (first ??= served.call(one, signal));
+      return new Array<Value>(rowCount).fill(result);
+    },
+  };
+}

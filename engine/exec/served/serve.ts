@@ -2,8 +2,9 @@
  * Makes a stretch's calls of function servers ahead of the kernel, from the leaves up. Each node with
  * such calls gets an input that has their results as columns. No thread waits for a server.
  */
+import { FLOAT8 } from '../../../catalog/types.ts';
 import { conjuncts, filter, nth, ONE_ROW, passThrough, project } from '../../plan/build.ts';
-import { and, TRUE } from '../../plan/build.ts';
+import { and, compare, literal, TRUE } from '../../plan/build.ts';
 import type { AggregateNode, Expr, FilterNode, JoinNode, Plan } from '../../plan/nodes.ts';
 import { standsAlone as isSelfContained } from '../../plan/placement/sharing.ts';
 import {
@@ -171,6 +172,19 @@ async function serveNode(tables: Tables, node: Plan, limit: number): Promise<Pla
   }
 }
 
+/**
+ * The kernel computes a correlated subquery for all of its table's rows, and then joins, unless the
+ * outer rows have passed a filter. So they get one that it cannot see through, and that drops none.
+ */
+function withOuterRowsFirst(node: Plan): Plan {
+  const isCalling = node.kind === 'join' ? reads(node.right, node.left) && usesServers(node.right) : subqueriesOf(node).some(usesServers);
+  if (!isCalling) return node;
+  const random: Expr = { kind: 'call', signature: 'random()', type: FLOAT8, args: [] };
+  const filtered = (input: Plan) => filter(input, [compare('>=', random, literal(FLOAT8, 0))]);
+  if (node.kind === 'join') return { ...node, left: filtered(node.left) };
+  return node.kind === 'project' || node.kind === 'filter' ? { ...node, input: filtered(node.input) } : node;
+}
+
 /** At most `limit` of the node's rows will be read. */
 async function serve(tables: Tables, node: Plan, limit: number): Promise<Plan> {
   if (!usesServers(node)) return node;
@@ -184,7 +198,7 @@ async function serve(tables: Tables, node: Plan, limit: number): Promise<Plan> {
   const served = new Map<Plan, Plan>();
   for (const child of [...inputsOf(node), ...subqueriesOf(node)])
     served.set(child, await serve(tables, child, rowsNeeded(node, child, limit)));
-  const above = mapChildren(node, (child) => served.get(child) ?? child);
+  const above = withOuterRowsFirst(mapChildren(node, (child) => served.get(child) ?? child));
   const hasCalls = isFolding || expressionsOf(above).some(hasServed);
   if (!hasCalls) return above;
   if (standsAlone(above)) return serveNode(tables, above, limit);
