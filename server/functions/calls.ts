@@ -82,22 +82,19 @@ async function callAll({ call, callBatch }: FunctionDefinition, calls: unknown[]
   throw sqlError('dataException', `${calls.length} calls gave ${results.length} results`);
 }
 
-/** Takes all the groups a row forward at a time, so that a batched function is still batched. */
-async function foldAll(definition: FunctionDefinition, groups: unknown[][], isStrict: boolean) {
-  const states = groups.map(([state]) => state);
-  let open = groups.map(([, rows], place) => ({ place, rows: rows as object[] }));
-  for (let step = 0; ; step++) {
-    open = open.filter(
-      ({ place, rows }) => step < rows.length && !(isStrict && states[place] === null),
-    );
-    if (open.length === 0) return states;
-    const calls = open.map(({ place, rows }): unknown[] => [
-      states[place],
-      ...(Object.values(rows[step]!) as unknown[]).slice(0, definition.args.length - 1),
-    ]);
-    const results = await callAll(definition, calls);
-    open.forEach(({ place }, at) => (states[place] = results[at] ?? null));
-  }
+function foldAll(definition: FunctionDefinition, groups: unknown[][], isStrict: boolean) {
+  const { args, call = async (...row) => (await callAll(definition, [row]))[0] } = definition;
+  return Promise.all(
+    groups.map(async ([first, rows]) => {
+      let state = first;
+      for (const row of rows as Record<string, unknown>[]) {
+        if (isStrict && state === null) break;
+        const next = call(state, ...Object.values(row).slice(0, args.length - 1));
+        state = (next instanceof Promise ? await next : next) ?? null;
+      }
+      return state;
+    }),
+  );
 }
 
 function encodeSets({ result, call }: FunctionDefinition, calls: unknown[][]) {

@@ -5,7 +5,14 @@
 import { FLOAT8 } from '../../../catalog/types.ts';
 import { conjuncts, filter, nth, ONE_ROW, passThrough, project } from '../../plan/build.ts';
 import { and, compare, literal, TRUE } from '../../plan/build.ts';
-import type { AggregateNode, Expr, FilterNode, JoinNode, Plan } from '../../plan/nodes.ts';
+import type {
+  AggregateCall,
+  AggregateNode,
+  Expr,
+  FilterNode,
+  JoinNode,
+  Plan,
+} from '../../plan/nodes.ts';
 import { standsAlone as isSelfContained } from '../../plan/placement/sharing.ts';
 import {
   columnIdsOf,
@@ -116,14 +123,16 @@ async function serveJoin(tables: Tables, node: JoinNode): Promise<Plan> {
   return serveFilter(tables, withColumnsOf(node, joined), later);
 }
 
+function liftArguments<Call extends AggregateCall>(call: Call, lifting: Lifting): Call {
+  const guard = call.filter ? lifting.hold(call.filter) : TRUE;
+  const filtered = call.filter ? { ...call, filter: guard } : call;
+  return mapAggregateCall(filtered, (expr) => lifting.lift(expr, guard)) as Call;
+}
+
 async function serveAggregate(tables: Tables, node: AggregateNode): Promise<Plan> {
   const lifting = new Lifting(tables);
   const keys = node.keys.map((key) => ({ ...key, expr: lifting.lift(key.expr) }));
-  const aggregates = node.aggregates.map((call) => {
-    const guard = call.filter ? lifting.hold(call.filter) : TRUE;
-    const filtered = call.filter ? { ...call, filter: guard } : call;
-    return mapAggregateCall(filtered, (expr) => lifting.lift(expr, guard));
-  });
+  const aggregates = node.aggregates.map((call) => liftArguments(call, lifting));
   const lifted = { ...node, input: await lifting.over(node.input), keys, aggregates };
   return hasFolds(lifted) ? foldAggregate(tables, lifted) : lifted;
 }
@@ -160,7 +169,11 @@ async function serveNode(tables: Tables, node: Plan, limit: number): Promise<Pla
     case 'window':
     case 'generate': {
       const lifting = new Lifting(tables);
-      const lifted = mapExpressions(node, (expr) => lifting.lift(expr)) as typeof node;
+      const begun =
+        node.kind === 'window'
+          ? { ...node, calls: node.calls.map((call) => liftArguments(call, lifting)) }
+          : node;
+      const lifted = mapExpressions(begun, (expr) => lifting.lift(expr)) as typeof node;
       const isLimited = node.kind === 'project' && limit < Infinity;
       const input: Plan = isLimited
         ? { kind: 'limit', input: node.input, count: limit, offset: 0 }
@@ -177,12 +190,17 @@ async function serveNode(tables: Tables, node: Plan, limit: number): Promise<Pla
  * outer rows have passed a filter. So they get one that it cannot see through, and that drops none.
  */
 function withOuterRowsFirst(node: Plan): Plan {
-  const isCalling = node.kind === 'join' ? reads(node.right, node.left) && usesServers(node.right) : subqueriesOf(node).some(usesServers);
+  const isCalling =
+    node.kind === 'join'
+      ? reads(node.right, node.left) && usesServers(node.right)
+      : subqueriesOf(node).some(usesServers);
   if (!isCalling) return node;
   const random: Expr = { kind: 'call', signature: 'random()', type: FLOAT8, args: [] };
   const filtered = (input: Plan) => filter(input, [compare('>=', random, literal(FLOAT8, 0))]);
   if (node.kind === 'join') return { ...node, left: filtered(node.left) };
-  return node.kind === 'project' || node.kind === 'filter' ? { ...node, input: filtered(node.input) } : node;
+  return node.kind === 'project' || node.kind === 'filter'
+    ? { ...node, input: filtered(node.input) }
+    : node;
 }
 
 /** At most `limit` of the node's rows will be read. */

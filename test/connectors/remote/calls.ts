@@ -156,6 +156,7 @@ export function callCases(world) {
       ['SELECT neg(id) + neg(id), neg(NULL) FROM t WHERE id = 5', [5]],
       ['SELECT id FROM t WHERE id > neg(3)', [3]],
       ['SELECT (SELECT neg(b.id) FROM t b WHERE b.id = n) FROM generate_series(1, 2) n', [1, 2]],
+      ['SELECT sum(neg(id)) FILTER (WHERE id = 6) OVER () FROM t', [6]],
       ['SELECT sum(neg(id)) FILTER (WHERE id = 6) FROM t', [6]],
       ['SELECT vneg(id) FROM t ORDER BY id DESC LIMIT 2', [399, 400]],
       [

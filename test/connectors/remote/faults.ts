@@ -226,6 +226,7 @@ export function faultCases(world) {
   });
 
   it('need USAGE of a server, as other wrappers do', async () => {
+    assert.equal((await error('DROP SERVER honest')).code, '2BP01');
     await rows('CREATE ROLE guest; CREATE SCHEMA lobby AUTHORIZATION guest');
     const define =
       "CREATE FUNCTION lobby.f(int) RETURNS int LANGUAGE remote SET server = honest AS 'half'";
