@@ -4,7 +4,8 @@ import type { Field } from '../../catalog/types.ts';
 import { formatValue } from '../../catalog/values/format.ts';
 import type { FilterSupport } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
-import type { Comparison, Expr, Table } from '../../engine/plan/nodes.ts';
+import type { Expr, Table } from '../../engine/plan/nodes.ts';
+import { MIRRORED } from '../../engine/plan/ranges.ts';
 import type { RemoteName } from '../../engine/wrapper.ts';
 import { GUESSED_ROWS } from '../foreign/descriptions.ts';
 import type { Endpoint } from './options.ts';
@@ -24,15 +25,6 @@ export interface RemoteSplit {
   readonly server: Endpoint;
   readonly splits: readonly string[];
 }
-
-const MIRRORED: Readonly<Partial<Record<Comparison, Operator>>> = {
-  '=': '=',
-  '<>': '<>',
-  '<': '>',
-  '<=': '>=',
-  '>': '<',
-  '>=': '<=',
-};
 
 function isName(name: unknown): name is string {
   return typeof name === 'string' && name !== '' && !name.includes('\0');
@@ -75,9 +67,11 @@ function shapeOf(filter: Expr): [Operator | undefined, readonly Expr[]] {
     return negated.kind === 'isNull' ? ['is not null', negated.args] : [undefined, []];
   }
   if (filter.kind !== 'compare') return [undefined, []];
-  const mirrored = MIRRORED[filter.operator];
-  if (nth(filter.args, 0).kind === 'literal') return [mirrored, filter.args.toReversed()];
-  return [mirrored && (filter.operator as Operator), filter.args];
+  const { args } = filter;
+  const isMirrored = nth(args, 0).kind === 'literal';
+  const operator = (isMirrored && MIRRORED[filter.operator]) || filter.operator;
+  if (operator === 'distinct' || operator === 'notDistinct') return [undefined, []];
+  return [operator, isMirrored ? args.toReversed() : args];
 }
 
 /** Nothing, for a filter that the protocol cannot say or that the server has no use for. */

@@ -24,7 +24,7 @@ export interface FieldRanges {
   readonly ranges: readonly ValueRange[];
 }
 
-const MIRRORED: Readonly<Partial<Record<Comparison, Comparison>>> = {
+export const MIRRORED: Readonly<Partial<Record<Comparison, Comparison>>> = {
   '<': '>',
   '<=': '>=',
   '>': '<',

@@ -6,7 +6,7 @@ import { sqlError } from '../../catalog/errors.ts';
 import { ARROW, ERROR_TRAILER, JSON_MEDIA, VERSION } from '../../connectors/remote/protocol.ts';
 import type * as Api from './api.d.ts';
 import { answerCall, defineFunction, type FunctionDefinition } from './calls.ts';
-import { answerAbout, defineTable, type Schemas, type TableDefinition } from './tables.ts';
+import { answerAbout, defineTable, type Schemas } from './tables.ts';
 
 const MAX_REQUEST_BYTES = 2 ** 30;
 
@@ -19,7 +19,7 @@ type Offer = Parameters<typeof Api.functionServer>[0];
 
 export const scalar: typeof Api.scalar = (given) => defineFunction('scalar', given);
 export const setOf: typeof Api.setOf = (given) => defineFunction('set', given);
-export const table: typeof Api.table = (given) => defineTable(given as TableDefinition);
+export const table: typeof Api.table = (given) => defineTable(given);
 
 function isAuthorized({ headers }: IncomingMessage, token: string | undefined): boolean {
   const digest = (text = '') => createHash('sha256').update(text).digest();

@@ -75,7 +75,8 @@ function builtIn(sql) {
 
 export function callCases(world) {
   const rows = (sql, settings) => world.server.rows(sql, { settings });
-  let [seen, counter, waiting, peak] = [[], 0, [], 0];
+  const waiting = [];
+  let [seen, counter, peak] = [[], 0, 0];
   let remote;
 
   const functions = {
