@@ -60,7 +60,8 @@ export function withSortMethod(plan: Plan, { context, ids, isDistributed }: Plan
 export function shreddedForms(plan: Plan, { context, ids, isDistributed }: Planning): Shredded[] {
   const { shredding } = context.settings;
   if (shredding === 'off' || (shredding === 'auto' && !isDistributed)) return [];
-  return shreddings(plan, ids, (scan) => connectorOf(scan, context.connectors).isRemote === true);
+  // Portable splits are of a snapshot. A file, a source or a system table may change between scans.
+  return shreddings(plan, ids, (scan) => connectorOf(scan, context.connectors).isPortable === true);
 }
 
 function withCopies(planning: Planning, { copies }: Shredded): Planning {

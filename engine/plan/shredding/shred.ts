@@ -35,12 +35,12 @@ function withCopiesNumbered(root: Plan, original: Plan): Shredded {
 export function shreddings(
   plan: Plan,
   ids: Ids,
-  isRemote: (scan: ScanNode) => boolean,
+  isStored: (scan: ScanNode) => boolean,
 ): Shredded[] {
   if (!isNested(plan) || !standsAlone(plan, new Map())) return [];
   const shredder: Shredder = {
     ids,
-    canScanTwice: (scan) => !isRemote(scan) && !scan.table.lock && !scan.first,
+    canScanTwice: (scan) => isStored(scan) && !scan.table.lock && !scan.first,
   };
   const deferred = deferParents(plan, shredder);
   const built = buildLevels(plan, shredder);

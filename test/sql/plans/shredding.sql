@@ -129,3 +129,21 @@ Fragment 0: 1 task
           Generate unnest(likes)
             Values: 1 row
     Scan procella people (bio, likes); 1 of 1 blocks in 1 of 1 segments
+
+-- Only these people's posts need come together, and not the whole table.
+EXPLAIN SELECT ARRAY(SELECT t.id FROM topics t WHERE t.post = u.id) FROM people u WHERE id < 10;
+----
+Fragment 0: 1 task
+  Project array
+    Project coalesce(array, '{}')
+      Join left on label = label
+        Filter id < 10
+          Scan procella people (id); pushed: id < 10; 1 of 1 blocks in 1 of 1 segments
+        Aggregate array_of_rows(id) by label; shredded level 1
+          Receive gather from fragment 1
+Fragment 1: 1 task
+  Project id, label
+    Join semi (broadcast) on post = parent
+      Scan procella topics (id, post); 1 of 1 blocks in 1 of 1 segments
+      Filter id < 10
+        Scan procella people (id); pushed: id < 10; 1 of 1 blocks in 1 of 1 segments

@@ -1,4 +1,4 @@
--- Collections keep their meaning when they are shredded. plans/shredding.sql shows that they are.
+-- Collections keep their meaning when they are shredded.
 
 SET shredding = on;
 
@@ -78,3 +78,12 @@ NULL | {NULL}
 ann | {1,1,2,2,5,5}
 bob | {NULL}
 cy | {10}
+
+-- So does a parent whose array is empty or NULL, if the query keeps it.
+SELECT name, tag, n FROM shops LEFT JOIN unnest(tags) AS tag ON true LEFT JOIN sold ON item = tag
+WHERE id IS DISTINCT FROM 1;
+----
+NULL | NULL | NULL
+bob | NULL | NULL
+cy | 2 | 1
+cy | 2 | 2
