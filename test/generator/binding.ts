@@ -7,7 +7,10 @@ import { COLUMNS } from './tables.ts';
 
 const fields = COLUMNS.map(({ name, declared }) => ({ name, type: declared }));
 
-export const environment = { settings: DEFAULT_SETTINGS };
+/** No user has defined a function. */
+const catalog = { current: { routinesNamed: () => [] } };
+
+export const environment = { settings: DEFAULT_SETTINGS, catalog };
 
 export async function bindQuery(sql, parameters = []) {
   const table = ({ relname }) => ({ connector: 'rows', name: relname, fields, handle: 1n });
