@@ -8,17 +8,22 @@ import { WireFault } from './wire.ts';
 /** About three microseconds. */
 const CALL_COST = 300;
 
-export function decodingBody(layout: Layout): ScalarBody {
+/** A safe cast decodes every field, or the fields used would decide which values are NULL. */
+export function decodingBody(layout: Layout, isSafe: boolean): ScalarBody {
   const decoders = new WeakMap<CallSite, Decoder>();
   function decodeAll(site: CallSite, values: readonly Value[]): Value[] {
-    const decoder = decoders.get(site) ?? new Decoder(layout, site.wanted);
+    const decoder = decoders.get(site) ?? new Decoder(layout, isSafe ? 'all' : site.wanted);
     decoders.set(site, decoder);
     decoder.values = 0;
-    try {
-      return values.map((bytes) => decoder.decode(bytes as Uint8Array));
-    } catch (error) {
-      throw error instanceof WireFault ? error.within(`a value as ${layout.name}`, 0) : error;
-    }
+    return values.map((bytes) => {
+      try {
+        return decoder.decode(bytes as Uint8Array);
+      } catch (error) {
+        if (!(error instanceof WireFault)) throw error;
+        if (isSafe && error.condition !== 'programLimitExceeded') return null;
+        throw error.within(`a value as ${layout.name}`, 0);
+      }
+    });
   }
   return {
     evaluate: (args: readonly Value[], site) => decodeAll(site, args)[0] ?? null,

@@ -6,7 +6,12 @@ import { signatureOf } from '../functions/user/description.ts';
 import type { Binder } from './scope.ts';
 
 /** Nothing, for any other cast. */
-export function bindDecoding(operand: Expr, type: SqlType, binder: Binder): Expr | undefined {
+export function bindDecoding(
+  operand: Expr,
+  type: SqlType,
+  binder: Binder,
+  isSafe = false,
+): Expr | undefined {
   if (operand.type.kind !== 'bytea' || type.kind !== 'record') return undefined;
   const layout = layoutOf(type, binder.environment);
   if (!layout) return undefined;
@@ -18,6 +23,7 @@ export function bindDecoding(operand: Expr, type: SqlType, binder: Binder): Expr
     parameters,
     result: type,
     layout,
+    isSafe,
   });
   return { kind: 'call', signature, type, args: [operand] };
 }

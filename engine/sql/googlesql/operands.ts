@@ -68,6 +68,17 @@ function readStruct(reader: Reader): string {
   return hook('struct', ...fields.flat());
 }
 
+function readNew(reader: Reader): string {
+  const { sample } = readType(reader);
+  const fields = reader.bracketed(() => {
+    const value = reader.expression();
+    const name = reader.take('AS') ? reader.field() : implicitName(value);
+    if (!name) throw reader.unexpected(reader.peek(), 'Name the field with AS.');
+    return [quoteText(name), anyArray(value)];
+  });
+  return hook('new', sample, ...fields.flat());
+}
+
 function readExtract(reader: Reader): string {
   const part = readDatePart(reader);
   reader.expect('FROM');
@@ -119,7 +130,7 @@ function readPrimary(reader: Reader): string {
   if (reader.take('EXISTS')) return `EXISTS ${readSubquery(reader)}`;
   if (reader.take('EXTRACT')) return reader.parenthesized(() => readExtract(reader));
   if (reader.take('INTERVAL')) return readInterval(reader);
-  reader.refuse('NEW');
+  if (reader.take('NEW')) return readNew(reader);
   return readPath(reader);
 }
 

@@ -1,4 +1,5 @@
 /** Reads one statement, and spells it for PostgreSQL's grammar. */
+import { readArgumentName } from './calls.ts';
 import { readCreate } from './definitions.ts';
 import { readDefineTable, readExportData } from './files.ts';
 import { readTables } from './from.ts';
@@ -71,7 +72,7 @@ function readCommand(reader: Reader): string {
   if (reader.take('DEFINE', 'TABLE')) return readDefineTable(reader);
   if (reader.take('EXPORT', 'DATA')) return readExportData(reader);
   if (reader.take('CALL')) {
-    return `CALL ${reader.objectName()}(${reader.bracketed(() => readValue(reader)).join(', ')})`;
+    return `CALL ${reader.objectName()}(${reader.bracketed(() => readArgumentName(reader) + readValue(reader)).join(', ')})`;
   }
   if (reader.take('DROP', 'TABLE', 'FUNCTION')) return `DROP FUNCTION ${readVerbatim(reader)}`;
   if (SHARED.test(start.key)) return readVerbatim(reader);

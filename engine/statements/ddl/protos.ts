@@ -12,7 +12,7 @@ import { allMessages, type MessageType } from '../../protobuf/messages.ts';
 import { at } from '../../sql/parse.ts';
 import type { Completion, StatementContext } from '../context.ts';
 import { scopeFor, tableArguments } from '../scope.ts';
-import { objectPart, type Part, usersOfType } from './dependencies.ts';
+import { downfallOf, objectPart, type Part, usersOfType } from './dependencies.ts';
 import { type Identity, typesOfMessages } from './message-types.ts';
 import { notice } from './notices.ts';
 import { claimName, ensureSchema, newRelation, schemaFor } from './placement.ts';
@@ -72,10 +72,13 @@ function requireReplaceable(
   context: StatementContext,
 ): void {
   const catalog = context.catalog.current;
+  const isExpanded = ({ holder }: Part) =>
+    /^(view|function)$/.test(catalog.objects.get(holder)?.object ?? '');
   const user = hasSameFields(old, changed)
     ? allMessages(catalog)
         .filter((type) => type.id === old.id || mentionsType(type.columns, old.id))
         .flatMap(({ id }) => usersOfType(id, catalog))
+        .flatMap((part) => (isExpanded(part) ? downfallOf([part], catalog).parts : part))
         .find((part) => restsOnDecoding(part, context))
     : usersOfType(old.id, catalog).find(({ holder }) => !reloaded.has(holder));
   if (!user) return;

@@ -20,8 +20,10 @@ import { googleName } from '../../functions/googlesql/naming.ts';
 import { at } from '../../parse.ts';
 import { call, functionName } from '../calls.ts';
 import { bindComparison, computedOnce } from '../comparisons.ts';
+import { bindDecoding } from '../decoding.ts';
 import { fieldsOf, recordFrom, rowOf } from '../records.ts';
 import type { Scope } from '../scope.ts';
+import { bindNew } from './new.ts';
 
 interface Site {
   readonly scope: Scope;
@@ -94,6 +96,8 @@ function cast(site: Site, value: Expr, to: SqlType, isSafe = false): Expr {
       return unless(isNull(row), recordFrom(to, fieldsOf(row).map(typed)));
     });
   }
+  const decoded = bindDecoding(operand, to, scope.binder, isSafe);
+  if (decoded) return decoded;
   const differs = castDiffers(from, to);
   // This also refuses a cast that does not exist, even a safe one.
   const plain = differs ? undefined : coercer.castExplicitly(operand, { ...to }, where);
@@ -147,6 +151,7 @@ const FORMS = new Map(
     plus: (site, value) => site.call('+', promoted(site, value, value)),
     concat,
     struct,
+    new: ({ scope }, sample, ...args) => bindNew(sample.type, args, scope.binder),
     is_null: ({ scope }, value) => isNull(scope.binder.coercer.settle(value)),
     cast: (site, value, sample) => cast(site, value, sample.type),
     safe_cast: (site, value, sample) => cast(site, value, sample.type, true),

@@ -14,7 +14,12 @@ function build(signature: string, described: Description): FunctionDefinition {
   const parameters = described.parameters.map(() => 'any' as const);
   const head = { signature, name, parameters, variadic: false };
   if (described.kind === 'decoder')
-    return { kind: 'scalar', ...head, returns: result, ...decodingBody(described.layout) };
+    return {
+      kind: 'scalar',
+      ...head,
+      returns: result,
+      ...decodingBody(described.layout, described.isSafe),
+    };
   if (described.kind === 'aggregate')
     return {
       kind: 'aggregate',

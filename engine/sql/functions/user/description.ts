@@ -52,6 +52,8 @@ export interface UserAggregate extends Described {
 export interface MessageDecoder extends Described {
   readonly kind: 'decoder';
   readonly layout: Layout;
+  /** Bytes that are no such message give NULL. */
+  readonly isSafe: boolean;
 }
 
 export type Description = UserFunction | UserAggregate | MessageDecoder;

@@ -238,6 +238,53 @@ describe('Protocol Buffers', () => {
     await fails(`SELECT * FROM read_protobuf('${file}')`, '22023', /"message"/);
   });
 
+  it('answers in GoogleSQL: paths, joins and subqueries over repeated fields, and NEW', async () => {
+    const settings = { dialect: 'googlesql' };
+    const define = `DEFINE TABLE Orders(format = 'protobuf', path = '${path('orders.pb')}', message = 'acme.shop.Order');`;
+    const cases = [
+      [
+        `${define} SELECT o.Customer, i.price.cents FROM Orders o, o.items i WHERE i.sku = 'nut' ORDER BY 1`,
+        [
+          ['Bob', null],
+          ['Zoë', 50],
+        ],
+      ],
+      [
+        `${define} SELECT (SELECT SUM(quantity) FROM UNNEST(o.items)) FROM Orders o WHERE EXISTS (SELECT 1 FROM o.tags t WHERE t.key = 'rush')`,
+        [[4]],
+      ],
+      [
+        'SELECT CAST(body AS acme.shop.Order).items[SAFE_OFFSET(1)].sku FROM log ORDER BY n',
+        [['bolt'], [null], [null], [null]],
+      ],
+      [
+        "SELECT SAFE_CAST(body || IF(n = 0, b'\\x12\\x01\\xff', b'') AS acme.shop.Order).status FROM log ORDER BY n",
+        [[null], ['9'], ['NEW'], [null]],
+      ],
+      [
+        "SELECT NEW acme.shop.Order.Item('nut' AS SKU, NEW base.Money(n AS cents, NULL AS currency) AS price) FROM log WHERE n = 2",
+        [[{ sku: 'nut', quantity: 0, price: { cents: 2, currency: '' } }]],
+      ],
+      [
+        'SELECT NEW acme.shop.Order([NEW acme.shop.Order.Item()] AS items, [] AS tags).items',
+        [[[{ sku: '', quantity: 0, price: null }]]],
+      ],
+    ];
+    for (const [sql, rows] of cases) await gives(sql, rows, settings);
+    await server.query(`CALL load_proto(['${put('g.proto', MONEY)}'], replace => true)`, {
+      settings,
+    });
+    for (const [fields, code] of [
+      ['1 AS nothing', '42703'],
+      ["'1' AS card, true AS cash", '42701'],
+      ['1', '42601'],
+    ])
+      assert.equal(
+        (await server.error(`SELECT NEW acme.shop.Order(${fields})`, { settings })).code,
+        code,
+      );
+  });
+
   it('names the file and offset of damage', async () => {
     const nest = (depth) =>
       depth === 0 ? { boolValue: true } : { listValue: { values: [nest(depth - 1)] } };
@@ -294,7 +341,11 @@ describe('Protocol Buffers', () => {
     await server.query("INSERT INTO derived VALUES ('\\x0a020801')");
     await gives('SELECT e FROM derived', [['1']]);
     await fails(replace, '2BP01', /column e of table derived uses it/);
-    await server.query(`DROP TABLE derived; ${replace}`);
+    await server.query(
+      'DROP TABLE derived; CREATE MATERIALIZED VIEW frozen AS SELECT (m).e FROM seen',
+    );
+    await fails(replace, '2BP01', /materialized view frozen uses it/);
+    await server.query(`DROP MATERIALIZED VIEW frozen; ${replace}`);
     await gives('SELECT * FROM seen', [[{ e: 'B' }]]);
 
     version('message M { int32 e = 1; int32 added = 2; }');
