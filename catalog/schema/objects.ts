@@ -325,7 +325,7 @@ export interface ViewDefinition extends Relation {
   readonly routines?: readonly Pin[];
   /** The servers of its three-part names. */
   readonly servers?: readonly Pin[];
-  /** Where it names files or servers' tables, whose columns may change: its query's names at first. */
+  /** Where it names files, servers' tables or functions, whose columns may change: its query's names at first. */
   readonly firstOutputs?: readonly string[];
   readonly materialized?: Materialization;
   /** It only speeds queries up. Nothing lists it, and it goes with whatever it rests on. */

@@ -132,14 +132,22 @@ export class CatalogSnapshot {
     return this.objectsIn(schema).filter((each) => each.object !== 'function');
   }
 
-  /** Those of every schema. */
-  routinesNamed(name: string): readonly RoutineDefinition[] {
+  get #routinesByName(): ReadonlyMap<string, readonly RoutineDefinition[]> {
     if (!this.#routines) {
       this.#routines = new Map();
       for (const routine of this.all('function'))
         this.#routines.set(routine.name, [...(this.#routines.get(routine.name) ?? []), routine]);
     }
-    return this.#routines.get(name) ?? [];
+    return this.#routines;
+  }
+
+  get hasRoutines(): boolean {
+    return this.#routinesByName.size > 0;
+  }
+
+  /** Those of every schema. */
+  routinesNamed(name: string): readonly RoutineDefinition[] {
+    return this.#routinesByName.get(name) ?? [];
   }
 
   /** The object that has one of `namesTakenBy`'s names. */

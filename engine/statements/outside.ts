@@ -60,9 +60,7 @@ const leadsOutside = new WeakMap<CatalogSnapshot, boolean>();
 function mayLeadOutside(catalog: CatalogSnapshot): boolean {
   let may = leadsOutside.get(catalog);
   if (may === undefined) {
-    may =
-      catalog.foreignTables.length > 0 ||
-      catalog.all('view').some((view) => view.firstOutputs ?? view.routines);
+    may = catalog.foreignTables.length > 0 || catalog.all('view').some((view) => view.firstOutputs);
     leadsOutside.set(catalog, may);
   }
   return may;
@@ -78,6 +76,7 @@ interface Standpoint {
 /** Which overload a call means is not known yet, so each counts. */
 function routinesCalled(tree: unknown, pins: QueryPins | undefined, environment: Environment) {
   const { current } = environment.catalog;
+  if (!current.hasRoutines) return [];
   if (pins) return (pins.routines ?? []).map(({ id }) => current.get('function', id));
   const routines: RoutineDefinition[] = [];
   walk(tree, (node) => {
@@ -137,6 +136,8 @@ export function outsideOf(
       const standpoint = { pins: each, reader: () => ownerOf(each, context), environment: context };
       if (each.firstOutputs) search(queryOf(each), standpoint);
       follow(undefined, standpoint);
+    } else if (each.aggregate?.final?.id !== undefined) {
+      queries.add(catalog.get('function', each.aggregate.final.id));
     } else if (each.language === 'sql') {
       const environment = { ...context, settings: pathOf(each, context) };
       const standpoint = { ...caller, pins: each.pins, environment };

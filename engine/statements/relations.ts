@@ -123,7 +123,7 @@ export function readPinned(
   return readSource(source, reader, binder, path);
 }
 
-/** What lies outside may change under a view. A new type will do if the old holds it or fails. */
+/** What lies outside, or in a function, may change under a view. A new type will do if the old holds it or fails. */
 function requireAsAtFirst(view: ViewDefinition, outputs: readonly Column[]): void {
   const { firstOutputs, columns } = view;
   const fits = ({ name, type }: Column, place: number) => {
@@ -139,7 +139,8 @@ function requireAsAtFirst(view: ViewDefinition, outputs: readonly Column[]): voi
     return name === firstOutputs?.[place] && isLossless && now === then;
   };
   if (!firstOutputs || (outputs.length === firstOutputs.length && outputs.every(fits))) return;
-  const message = `the ${view.servers ? 'sources' : 'files'} of view "${view.name}" no longer have the columns they had`;
+  const origins = view.servers ? 'sources' : view.routines ? 'functions' : 'files';
+  const message = `the ${origins} of view "${view.name}" no longer have the columns they had`;
   throw sqlError('objectNotInPrerequisiteState', message, { hint: 'Create the view again.' });
 }
 

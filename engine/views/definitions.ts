@@ -61,9 +61,8 @@ export function bindShape(view: ViewDefinition, timezone: string, context: ViewC
       throw new Unmaintainable('another release made it');
     return shapeOfRecipe(view.hidden.recipe as Recipe, catalog.current);
   }
-  for (const { servers, firstOutputs, sources } of viewsBeneath(view, catalog.current)) {
+  for (const { servers, sources } of viewsBeneath(view, catalog.current)) {
     if (servers) throw new Unmaintainable("it reads a server's table");
-    if (firstOutputs) throw new Unmaintainable('it reads a file');
     const read = sources.map(({ relation }) => catalog.current.objects.get(relation));
     if (read.some((each) => each?.object === 'foreign table'))
       throw new Unmaintainable('it reads a foreign table');
@@ -85,7 +84,7 @@ export function bindShape(view: ViewDefinition, timezone: string, context: ViewC
   };
   const tableFunction = (call: FuncCall) => {
     if (!connectors.tableFunctions.has(functionName(call))) return undefined;
-    throw new Unmaintainable('it calls a function that reads a file');
+    throw new Unmaintainable('it reads a file');
   };
   const sources = { relation, inRoutine, tableFunction };
   const { binder } = statementScope({ sources, environment, parameters: [] });

@@ -7,7 +7,8 @@
  *     ann | NULL | (empty)     rows, in any order unless the query ends in ORDER BY
  *     UPDATE 2                 the command and its count, for a statement without rows
  *     ERROR 42703 at 8         an SQLSTATE; the position is optional,
- *     HINT Perhaps you…        and so is this line
+ *     MESSAGE column "a"…      and so is this line,
+ *     HINT Perhaps you…        and this
  *
  * A block that is one `SET` or `RESET` holds for the rest of the script. Comments may be directives:
  *
@@ -165,7 +166,7 @@ async function runOnPostgres(client, blocks) {
     const { body, directives, setting, isPlan } = block;
     if (!body || directives.pitlane || directives.file || VARIED.includes(setting?.name)) continue;
     if (isPlan && !directives.scanned) continue;
-    const expected = block.expected?.filter((line) => !/^(HINT|scanned) /.test(line));
+    const expected = block.expected?.filter((line) => !/^(MESSAGE|HINT|scanned) /.test(line));
     departures.push(departure(block, await postgresAnswer(client, block), expected));
   }
   return departures;

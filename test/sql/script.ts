@@ -73,7 +73,10 @@ export function showRow(cells) {
 }
 
 /** An error, in as much detail as the block's expectation has. */
-export function showError({ code, position, hint }, expected = []) {
+export function showError({ code, position, message, hint }, expected = []) {
   const place = position && /^ERROR \w+ at/.test(expected[0]) ? ` at ${position}` : '';
-  return [`ERROR ${code}${place}`, ...(expected[1]?.startsWith('HINT') ? [`HINT ${hint}`] : [])];
+  const notes = Object.entries({ MESSAGE: message, HINT: hint })
+    .filter(([word]) => expected.some((line) => line.startsWith(`${word} `)))
+    .map((note) => note.join(' '));
+  return [`ERROR ${code}${place}`, ...notes];
 }

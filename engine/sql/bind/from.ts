@@ -29,6 +29,7 @@ import { bindFunctionRows } from './from-functions.ts';
 import { bindUnnest } from './googlesql/unnest.ts';
 import { renameColumns, settleOutputs } from './outputs.ts';
 import { bindComparison } from './comparisons.ts';
+import { withLateralTied } from './routines/per-call.ts';
 import {
   type Binder,
   called,
@@ -226,11 +227,22 @@ function bindJoinUsing(written: JoinExpr, left: FromItem, right: FromItem, scope
   };
 }
 
+/** A function on the right is called afresh for each row of the left. */
+function forEachRow(left: FromItem, right: FromItem, { ids }: Binder): [FromItem, FromItem] {
+  if (!right.relations.some(({ isFunction }) => isFunction)) return [left, right];
+  const [rows, calls] = withLateralTied(left.plan, right.plan, ids);
+  return [
+    { ...left, plan: rows },
+    { ...right, plan: calls },
+  ];
+}
+
 function bindJoin(written: JoinExpr, scope: Scope, earlier: Namespace): FromItem {
   const { binder } = scope;
   const type = written.jointype;
   let left = bindItem(required(written.larg), scope, earlier);
   let right = bindItem(required(written.rarg), scope, concatenate(earlier, left));
+  [left, right] = forEachRow(left, right, binder);
   if (type === 'JOIN_RIGHT' || type === 'JOIN_FULL') {
     if (reads(right.plan, left.plan)) {
       throw sqlError(
@@ -265,9 +277,10 @@ function bindItem(node: Node, scope: Scope, earlier: Namespace): FromItem {
 
 export function bindFrom(nodes: readonly Node[] = [], scope: Scope): FromItem {
   const nothing: FromItem = { plan: ONE_ROW, relations: [], columns: [] };
-  return nodes.reduce((left, node): FromItem => {
-    const right = bindItem(node, scope, left);
-    if (left === nothing) return right;
+  return nodes.reduce((earlier, node): FromItem => {
+    const item = bindItem(node, scope, earlier);
+    if (earlier === nothing) return item;
+    const [left, right] = forEachRow(earlier, item, scope.binder);
     return {
       ...sideBySide(left, right, scope.binder),
       plan: { kind: 'join', type: 'inner', left: left.plan, right: right.plan, condition: TRUE },

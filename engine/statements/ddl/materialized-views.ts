@@ -55,8 +55,10 @@ function analyze(
 
 async function computeWhole(view: MaterializedView, outer: StatementContext): Promise<number> {
   const context = inZone(view.materialized.timezone, outer);
-  const { binder } = await scopeFor(undefined, context, view);
-  const rows = await Query.plan(expandView(view, binder), binder.ids, context);
+  // Its functions must not read, for its owner to see, what only the one who refreshes it may.
+  const asOwner = { ...context, session: { ...context.session, role: view.owner } };
+  const { binder } = await scopeFor(undefined, asOwner, view);
+  const rows = await Query.plan(expandView(view, binder), binder.ids, asOwner);
   return appendRows(tableOfView(view), rows, context, 'replace');
 }
 

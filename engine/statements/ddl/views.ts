@@ -159,8 +159,8 @@ export async function defineBody(
   }
   const columns = outputs.map(({ name, type }, place) => ({ name: names[place] ?? name, type }));
   requireStorable(columns);
-  const readsOutside = pins.servers ?? tableFunctionCalls(query, context)[0];
-  const firstOutputs = readsOutside && outputs.map(({ name }) => name);
+  const mayChange = pins.servers ?? pins.routines ?? tableFunctionCalls(query, context)[0];
+  const firstOutputs = mayChange && outputs.map(({ name }) => name);
   return { sql, columns, ...pins, firstOutputs };
 }
 

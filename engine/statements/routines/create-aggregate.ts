@@ -76,11 +76,11 @@ function sampleOf({ type, generic }: DeclaredType): SqlType {
 }
 
 function supportFunction(names: string[], types: readonly SqlType[], { binder }: Scope) {
-  const { environment, coercer } = binder;
+  const { environment } = binder;
   const name = names.join('.').replace(/^pg_catalog\./, '');
   const offered = { routines: routinesOnPath(names, environment), builtIn: overloadsOf(name) };
   const args = stepArguments(types).map((expr) => ({ expr }));
-  const routine = chooseRoutine(name, offered, args, coercer, {})?.routine;
+  const routine = chooseRoutine(name, offered, args, binder, {})?.routine;
   if (!routine) return { name };
   if (routine.aggregate)
     throw sqlError('wrongObjectType', `function ${name} is an aggregate function`);

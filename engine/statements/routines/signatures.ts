@@ -14,7 +14,7 @@ import { qualifiedName, requireRelation } from '../../names.ts';
 import { nth } from '../../plan/build.ts';
 import type { Expr } from '../../plan/nodes.ts';
 import { canCoerce, type Coercer, withoutLength } from '../../sql/bind/coerce.ts';
-import { rowTypeOf } from '../../sql/bind/routines/instances.ts';
+import { rowTypeOf } from '../../sql/bind/routines/lookup.ts';
 import { bindType, findType } from '../../sql/bind/type-names.ts';
 import { at, expect, namesOf, required } from '../../sql/parse.ts';
 import { storeExpression } from '../ddl/expressions.ts';
@@ -39,8 +39,7 @@ export function invalidDefinition(message: string) {
 function columnType(written: TypeName, environment: Environment): SqlType {
   const names = namesOf(written.names);
   const relation = requireRelation(qualifiedName(names.slice(0, -1)), environment);
-  const row = 'schema' in relation ? rowTypeOf(relation) : undefined;
-  const fields = row?.kind === 'record' ? row.fields : [];
+  const fields = 'schema' in relation ? rowTypeOf(relation).fields : [];
   const column = fields.find(({ name }) => name === names.at(-1));
   if (column) return column.type;
   const message = `column "${names.at(-1)}" of relation "${names.at(-2)}" does not exist`;

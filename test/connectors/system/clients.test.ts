@@ -92,6 +92,21 @@ describe('clients that read the system tables', () => {
       assert.match(await agreed((url) => psql(url, commands.split(/,\s+/))), /Referenced by:/);
     });
 
+    it('describes functions as it does on PostgreSQL', async () => {
+      const commands = String.raw`BEGIN
+        CREATE FUNCTION plus(a int, b int DEFAULT 1) RETURNS int LANGUAGE sql STRICT IMMUTABLE AS 'SELECT a + b'
+        CREATE FUNCTION archive.plus(VARIADIC text[]) RETURNS TABLE (n int) LANGUAGE sql AS 'SELECT 1'
+        CREATE FUNCTION owing(c customer) RETURNS SETOF unpaid LANGUAGE sql AS 'TABLE unpaid'
+        CREATE AGGREGATE total(int) (sfunc = plus, stype = int); COMMENT ON AGGREGATE total(int) IS 'all'
+        \df
+        \df archive.*
+        \da
+        \sf plus
+        \sf archive.plus(text[])
+        ROLLBACK`;
+      assert.match(await agreed((url) => psql(url, commands.split(/\n\s+/))), /IMMUTABLE STRICT/);
+    });
+
     it('describes servers and foreign tables as it does on PostgreSQL', async () => {
       await rowsOf(urls[1], 'CREATE FOREIGN DATA WRAPPER postgres');
       const commands = String.raw`BEGIN

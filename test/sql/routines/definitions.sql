@@ -254,6 +254,12 @@ SET LOCAL ROLE routine_caller; SELECT * FROM names();
 ----
 ERROR 42501
 
+-- Or, in a materialized view, with the owner's, whoever refreshes it.
+CREATE MATERIALIZED VIEW copied AS SELECT * FROM names() WITH NO DATA; ALTER MATERIALIZED VIEW copied OWNER TO routine_caller;
+REFRESH MATERIALIZED VIEW copied;
+----
+ERROR 42501
+
 SET LOCAL ROLE routine_caller; DROP FUNCTION step;
 ----
 ERROR 42501

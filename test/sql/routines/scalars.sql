@@ -233,6 +233,23 @@ CREATE FUNCTION countdown(n int) RETURNS int LANGUAGE sql AS 'SELECT CASE WHEN n
 ERROR 0A000
 HINT Use WITH RECURSIVE in its body.
 
+-- An error names the innermost function, and the line of its body.
+-- @pitlane
+CREATE FUNCTION next_of(a anyelement) RETURNS anyelement LANGUAGE sql AS $$SELECT a -- été
+  + 1$$;
+CREATE FUNCTION bad(a text) RETURNS text LANGUAGE sql AS 'SELECT next_of(a)';
+----
+ERROR 42883
+MESSAGE function next_of, line 2: operator does not exist: text + integer
+
+-- @pitlane
+CREATE FUNCTION bad() RETURNS int LANGUAGE sql AS $$SELECT 'ééééééééé'
+,
+, 1$$;
+----
+ERROR 42601
+MESSAGE function bad, line 3: syntax error at or near ","
+
 -- A strict function is seen through where its body passes NULL on, so the key is sought.
 CREATE FUNCTION is_second(x int) RETURNS bool STRICT IMMUTABLE RETURN x = 2;
 

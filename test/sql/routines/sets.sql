@@ -13,6 +13,7 @@ CREATE FUNCTION prefixes(n int, OUT prefix int[]) RETURNS SETOF int[] LANGUAGE s
   AS 'SELECT ARRAY[0, i] FROM generate_series(1, n) i';
 CREATE FUNCTION loose() RETURNS SETOF record LANGUAGE sql AS 'SELECT id, who FROM orders WHERE id < 3';
 CREATE FUNCTION same(x float8) RETURNS SETOF float8 LANGUAGE sql AS 'SELECT x FROM orders';
+CREATE FUNCTION noise(x int) RETURNS SETOF float8 LANGUAGE sql AS 'SELECT x + random()';
 CREATE FUNCTION factorials(n int) RETURNS SETOF bigint LANGUAGE sql
   AS 'WITH RECURSIVE f(i, v) AS (SELECT 1, 1::bigint UNION ALL SELECT i + 1, v * (i + 1) FROM f WHERE i < n) SELECT v FROM f';
 
@@ -88,6 +89,11 @@ SELECT n, max(f) FROM up_to((SELECT max(id) FROM orders)) n, factorials(n) f GRO
 2 | 2
 3 | 6
 4 | 24
+
+-- Rows with the same arguments still make calls of their own.
+SELECT count(DISTINCT a), count(DISTINCT b) FROM orders, same(length(who) + random()) a LEFT JOIN up_to(1) ON true, noise(length(who)) b;
+----
+4 | 16
 
 SELECT 1 FROM orders WHERE up_to(1) = 1;
 ----
@@ -178,6 +184,7 @@ SELECT o.id, s.id FROM orders o, since(o.day + 1, (SELECT * FROM orders i WHERE 
 SELECT * FROM since('2024-01-01', (SELECT 1 AS id));
 ----
 ERROR 42703 at 15
+MESSAGE function since, line 1: column "day" does not exist
 
 -- @pitlane
 SELECT * FROM since('2024-01-01', 5);
@@ -191,5 +198,19 @@ Fragment 0: 1 task
   Project id
     Filter who = 'ann' AND day >= '2024-02-01'
       Scan spanner orders (id, who, day); pushed: id > 2; 1 key range
+
+-- A function's rows are what its table has now, and a view does not take them for the old ones.
+CREATE FUNCTION buyer(o orders) RETURNS text LANGUAGE sql AS 'SELECT o.who';
+CREATE VIEW marked AS SELECT *, 1 AS mark FROM orders_of('bob');
+ALTER TABLE orders ADD extra int DEFAULT 9;
+
+SELECT extra, buyer(o) FROM orders_of('bob') o;
+----
+9 | bob
+
+-- @pitlane
+SELECT mark FROM marked;
+----
+ERROR 55000
 
 DROP SCHEMA sets CASCADE;

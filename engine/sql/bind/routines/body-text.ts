@@ -44,8 +44,9 @@ export function inBodyOf<Result>({ name, body, form }: RoutineDefinition, work: 
   try {
     return work();
   } catch (error) {
-    if (!(error instanceof SqlError) || error instanceof BodyError) throw error;
+    if (!(error instanceof SqlError)) throw error;
     const { position, ...fields } = error.toJSON();
+    if (error instanceof BodyError) throw new BodyError(fields);
     const head = Buffer.from(body).toString('utf8', 0, (position ?? 1) - 1);
     const line = position === undefined || form ? '' : `, line ${head.split('\n').length}`;
     const named = { ...fields, message: `function ${name}${line}: ${fields.message}` };

@@ -3,12 +3,14 @@ import { type ErrorNotes, sqlError } from '../../../../catalog/errors.ts';
 import type { RoutineDefinition } from '../../../../catalog/schema/objects.ts';
 import { type DeclaredType, inputsOf } from '../../../../catalog/schema/routines.ts';
 import { baseOf, type SqlType, typeName } from '../../../../catalog/types.ts';
+import type { Environment } from '../../../environment.ts';
 import { nth } from '../../../plan/build.ts';
 import type { Expr, Plan } from '../../../plan/nodes.ts';
 import type { Overload, Parameter } from '../../functions/definition.ts';
-import { canCoerce, type Coercer } from '../coerce.ts';
+import { canCoerce } from '../coerce.ts';
 import { bestOverloads } from '../overloads.ts';
-import type { Visible } from './lookup.ts';
+import type { Binder } from '../scope.ts';
+import { presentType, type Visible } from './lookup.ts';
 
 /** As a call wrote it. */
 export interface Argument {
@@ -71,12 +73,16 @@ function fits({ expr, table }: Argument, { type, generic }: DeclaredType): boole
   return base.kind !== 'record' || base.fields.length === 0 || canCoerce(expr, type, 'implicit');
 }
 
-function candidateOf({ routine, rank }: Visible, args: readonly Argument[]): Candidate[] {
+function candidateOf(
+  { routine, rank }: Visible,
+  args: readonly Argument[],
+  environment: Environment,
+): Candidate[] {
   const choice = placesFor(routine, args);
   if (!choice) return [];
   const inputs = inputsOf(routine);
   const declared = choice.places.map((place) => {
-    const input = nth(inputs, place);
+    const input = { ...nth(inputs, place), type: presentType(nth(inputs, place), environment) };
     return choice.gathers && input.mode === 'variadic' ? elementOf(input) : input;
   });
   if (!args.every((arg, place) => fits(arg, nth(declared, place)))) return [];
@@ -102,12 +108,12 @@ export function chooseRoutine(
   name: string,
   offered: { readonly routines: readonly Visible[]; readonly builtIn: readonly Overload[] },
   args: readonly Argument[],
-  coercer: Coercer,
+  { coercer, environment }: Binder,
   where: ErrorNotes,
 ): Choice | undefined {
   const isPlain = args.every((arg) => arg.name === undefined && !arg.table && !arg.isSpread);
   const candidates: Candidate[] = [
-    ...offered.routines.flatMap((visible) => candidateOf(visible, args)),
+    ...offered.routines.flatMap((visible) => candidateOf(visible, args, environment)),
     ...(isPlain ? offered.builtIn.map((each) => ({ ...each, rank: 0, exact: args.length })) : []),
   ];
   let best = bestOverloads(

@@ -1,5 +1,4 @@
 /** Puts the body of a function in SQL where it is called, as an expression or as rows. */
-import { UUID } from '../../../../catalog/types.ts';
 import {
   and,
   filter,
@@ -11,31 +10,27 @@ import {
   ONE_ROW,
   or,
   project,
-  reference,
   TRUE,
 } from '../../../plan/build.ts';
 import { maxRows } from '../../../plan/cardinality.ts';
+import { sameExpr } from '../../../plan/equality.ts';
 import type { Assignment, ColumnId, Expr, Plan } from '../../../plan/nodes.ts';
 import { definitionsOf } from '../../../plan/rules/merge-projections.ts';
 import {
   argumentsOf,
   hasSubquery,
-  mapArguments,
-  mapChildren,
-  mapExpressions,
   referencesOf,
   someExpr,
   substitute,
   substituteIn,
-  update,
 } from '../../../plan/traverse.ts';
 import { isStrict } from '../../fold.ts';
-import { definitionOf } from '../../functions/registry.ts';
 import { isRepeatable } from '../comparisons.ts';
 import type { Binder } from '../scope.ts';
 import { arrayOfRows, scalar } from '../subqueries.ts';
 import { bindBody, type Body } from './bodies.ts';
 import type { Instance } from './instances.ts';
+import { newMark, withSubqueriesTied } from './per-call.ts';
 
 /** `WITH` stays on top, so that an order lasts to what is put above it. */
 function underCommonTables(plan: Plan, above: (rows: Plan) => Plan): Plan {
@@ -44,7 +39,7 @@ function underCommonTables(plan: Plan, above: (rows: Plan) => Plan): Plan {
 }
 
 function isNullWith(expr: Expr, input: Expr): boolean {
-  if (expr.kind === 'column' && input.kind === 'column') return expr.id === input.id;
+  if (sameExpr(expr, input)) return true;
   return isStrict(expr) && argumentsOf(expr).some((each) => isNullWith(each, input));
 }
 
@@ -86,36 +81,10 @@ function withArguments(result: Expr, bindings: readonly Assignment[]): Expr {
     );
 }
 
-/**
- * A subquery is run once for each distinct value of what it takes from around it. So its volatile
- * calls are made to take a value that differs for every call of the function.
- */
-function perCall(result: Expr, { ids }: Binder): [Expr, Assignment] {
-  const mark = ids.assign('call', {
-    kind: 'call',
-    signature: 'gen_random_uuid()',
-    type: UUID,
-    args: [],
-  });
-  const isCalled = not(isNull(reference(mark.column)));
-  const tie = (part: Expr): Expr => {
-    const expr = mapArguments(part, tie);
-    if (expr.kind !== 'call') return expr;
-    const { volatile, returnsSet } = definitionOf('scalar', expr.signature);
-    if (!volatile || returnsSet) return expr;
-    return { kind: 'case', type: expr.type, args: [isCalled, expr, literal(expr.type, null)] };
-  };
-  const inPlan = (node: Plan): Plan => mapExpressions(mapChildren(node, inPlan), tie);
-  const inExpr = (part: Expr): Expr => {
-    const expr = mapArguments(part, inExpr);
-    return expr.kind === 'subquery' ? update(expr, { plan: inPlan(expr.plan) }) : expr;
-  };
-  return [inExpr(result), mark];
-}
-
-function asCall(result: Expr, body: Body, { routine }: Instance, binder: Binder): Expr {
-  const [tied, mark] = routine.volatility === 'volatile' ? perCall(result, binder) : [result];
-  const bindings = mark ? [...body.bindings, mark] : body.bindings;
+function asCall(result: Expr, body: Body, { routine }: Instance, { ids }: Binder): Expr {
+  const mark = newMark(ids);
+  const tied = routine.volatility === 'volatile' ? withSubqueriesTied(result, mark) : result;
+  const bindings = [...body.bindings, mark];
   return withArguments(routine.strict ? strictly(tied, body.inputs) : tied, bindings);
 }
 

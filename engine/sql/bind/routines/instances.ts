@@ -1,10 +1,6 @@
 /** Settles the types of one call of a user's function, and brings its arguments to them. */
 import { sqlError } from '../../../../catalog/errors.ts';
-import {
-  type RelationDefinition,
-  type RoutineDefinition,
-  visibleColumns,
-} from '../../../../catalog/schema/objects.ts';
+import type { RoutineDefinition } from '../../../../catalog/schema/objects.ts';
 import { type DeclaredType, inputsOf, outputsOf } from '../../../../catalog/schema/routines.ts';
 import {
   arrayOf,
@@ -21,6 +17,7 @@ import { withoutLength } from '../coerce.ts';
 import { rootScope, type Binder, type Scope } from '../scope.ts';
 import { bindStored } from '../stored-expressions.ts';
 import { type Argument, type Choice, elementOf } from './choice.ts';
+import { presentType } from './lookup.ts';
 import { sightWithin } from './sight.ts';
 
 export interface Instance {
@@ -31,12 +28,6 @@ export interface Instance {
   readonly typeOf: (declared: DeclaredType) => SqlType;
   /** What the call's column definition list says. */
   readonly columns?: readonly Field[];
-}
-
-export function rowTypeOf(relation: RelationDefinition): SqlType {
-  if (relation.object === 'sequence') return recordOf([]);
-  const columns = relation.object === 'table' ? visibleColumns(relation) : relation.columns;
-  return recordOf(columns.map(({ name, type }) => ({ name, type })));
 }
 
 /** A record whose fields the declaration leaves open. */
@@ -82,7 +73,6 @@ export function instantiate(
   scope: Scope,
 ): Instance {
   const { binder } = scope;
-  const { catalog } = binder.environment;
   const inputs = inputsOf(routine);
   const groups = inputs.map((input, place) => {
     const given = written.filter((_, at) => places[at] === place);
@@ -101,13 +91,10 @@ export function instantiate(
     ),
     binder,
   );
-  const typeOf = ({ type, generic, rowOf }: DeclaredType): SqlType => {
-    if (generic === 'anyelement') return element;
-    if (generic === 'anyarray') return arrayOf(element);
-    if (rowOf === undefined) return type;
-    catalog.use(rowOf);
-    const row = rowTypeOf(catalog.current.objects.get(rowOf) as RelationDefinition);
-    return type.kind === 'array' ? arrayOf(row) : row;
+  const typeOf = (declared: DeclaredType): SqlType => {
+    if (declared.generic === 'anyelement') return element;
+    if (declared.generic === 'anyarray') return arrayOf(element);
+    return presentType(declared, binder.environment);
   };
   const args = groups.map(({ given, isGathered, declared }): Argument => {
     const { table } = nth<Argument>(given, 0);

@@ -1,7 +1,14 @@
-/** Finds the users' functions that a name may mean. */
+/** Finds the users' functions that a name may mean, and the relations that their types name. */
 import { sqlError } from '../../../../catalog/errors.ts';
-import { DATABASE_NAME, type RoutineDefinition } from '../../../../catalog/schema/objects.ts';
+import {
+  DATABASE_NAME,
+  type RelationDefinition,
+  type RoutineDefinition,
+  visibleColumns,
+} from '../../../../catalog/schema/objects.ts';
 import { requirePrivilege } from '../../../../catalog/schema/privileges.ts';
+import type { DeclaredType } from '../../../../catalog/schema/routines.ts';
+import { arrayOf, recordOf, type RecordType, type SqlType } from '../../../../catalog/types.ts';
 import { actorOf, type Environment } from '../../../environment.ts';
 import { findSchema, searchPath } from '../../../names.ts';
 import type { Binder } from '../scope.ts';
@@ -42,4 +49,18 @@ export function visibleRoutines(names: readonly string[], binder: Binder): Visib
     routine: environment.catalog.current.get('function', id),
     rank: -1,
   }));
+}
+
+export function rowTypeOf(relation: RelationDefinition): RecordType {
+  if (relation.object === 'sequence') return recordOf([]);
+  const columns = relation.object === 'table' ? visibleColumns(relation) : relation.columns;
+  return recordOf(columns.map(({ name, type }) => ({ name, type })));
+}
+
+/** A relation's row has the columns that the relation has now. */
+export function presentType({ type, rowOf }: DeclaredType, { catalog }: Environment): SqlType {
+  if (rowOf === undefined) return type;
+  catalog.use(rowOf);
+  const row = rowTypeOf(catalog.current.objects.get(rowOf) as RelationDefinition);
+  return type.kind === 'array' ? arrayOf(row) : row;
 }

@@ -60,7 +60,7 @@ export function resolveCall(written: FuncCall, scope: Scope): Resolution {
   if (routines.length === 0) return { args };
   const name = functionName(written);
   const builtIn = overloadsOf(name);
-  const choice = chooseRoutine(name, { routines, builtIn }, args, binder.coercer, at(written));
+  const choice = chooseRoutine(name, { routines, builtIn }, args, binder, at(written));
   if (!choice && builtIn.length > 0 && !args.some(({ table }) => table)) return { args };
   if (!choice) {
     throw sqlError('undefinedFunction', `function ${shownCall(name, args)} does not exist`, {
