@@ -8,7 +8,7 @@ import { inTurns, medians, time } from '../timing.ts';
 const ROWS = 1_000_000;
 
 /** Following a number takes some hundred steps, so one row in this many is enough. */
-const ROWS_PER_COSTLY_CALL = 10;
+const ROWS_PER_COSTLY_CALL = 2;
 
 function definitions(rows: number): string {
   return `
