@@ -1,5 +1,5 @@
 /** Whether a query gains by being spread, and over which workers: the server's own, or a cluster's. */
-import { callCostOf } from '../plan/call-costs.ts';
+import { callsUsersCode } from '../plan/call-costs.ts';
 import type { Plan } from '../plan/nodes.ts';
 import { allNodes } from '../plan/traverse.ts';
 import { AdaptivePlan, type Planning } from './adaptive.ts';
@@ -15,10 +15,6 @@ export function onWorkerProcesses(own: Planning, pool: WorkerPool): Planning | u
   if (memory === undefined) return undefined;
   const { workers: ownWorkers, taskRows } = own.capacity;
   return { ...own, capacity: { workers: remote.size, memory, taskRows, ownWorkers } };
-}
-
-export function callsUsersCode(plan: Plan): boolean {
-  return allNodes(plan).some((node) => callCostOf(node) > 0);
 }
 
 /** The work of the plan's scans and calls: that which one task does on one thread, and that which can leave. */

@@ -72,7 +72,7 @@ export interface FragmentTask extends TaskInputs {
   readonly kind: 'fragment';
   readonly plan: PackedPlan;
   readonly sink: Sink;
-  /** It has run out of memory before, and is to use as little as it can. */
+  /** Its kernel is to use one thread, and so as little memory as it can. */
   readonly isFrugal?: boolean;
   readonly settings: TaskSettings;
 }

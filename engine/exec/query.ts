@@ -4,6 +4,7 @@ import type { Batch } from '../../catalog/values/value.ts';
 import type { ConnectorContext, RowSource } from '../connector.ts';
 import type { Connectors } from '../connectors.ts';
 import type { Ids } from '../plan/build.ts';
+import { callsUsersCode } from '../plan/call-costs.ts';
 import { cutFragments, type Fragment, isSpread, sourcesOf } from '../plan/fragments.ts';
 import type { Plan } from '../plan/nodes.ts';
 import { exploitOrder } from '../plan/orderings.ts';
@@ -23,7 +24,7 @@ import { constantRows } from './constants.ts';
 import { noCounts } from './counters.ts';
 import type { Exchanges } from './exchange.ts';
 import { MustStartOver } from './lineage.ts';
-import { callsUsersCode, cheapestSpread, onWorkerProcesses } from './modes.ts';
+import { cheapestSpread, onWorkerProcesses } from './modes.ts';
 import type { OutputHandler, WorkerPool } from './pool.ts';
 import type { Sink } from './protocol.ts';
 import {

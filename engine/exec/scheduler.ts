@@ -2,6 +2,7 @@
 import { sqlError } from '../../catalog/errors.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import { type Ids, nth, passThrough, project } from '../plan/build.ts';
+import { callsUsersCode } from '../plan/call-costs.ts';
 import { type Fragment, sourcesOf } from '../plan/fragments.ts';
 import type { Plan } from '../plan/nodes.ts';
 import { partitionOf } from '../plan/routing.ts';
@@ -68,6 +69,15 @@ function withoutAccess(node: Plan): Plan {
 /** Without a partitioning, each sender's rows are a partition. */
 export function partitionCount({ fragment: { partitioning }, tasks }: Stage): number {
   return partitioning && partitioning.kind !== 'run' ? partitioning.count : tasks.length;
+}
+
+/**
+ * While one of a kernel's threads waits for users' code, another may spin. Where that would take a
+ * core from another worker's code, the kernels keep to one thread each.
+ */
+function needsEveryCore({ tasks, fragment, isRemote }: Stage, pool: WorkerPool): boolean {
+  const isCrowded = tasks.length > 1 && !isRemote && 2 * pool.options.size > pool.cores;
+  return isCrowded && callsUsersCode(fragment.plan);
 }
 
 export class Scheduler {
@@ -201,7 +211,8 @@ export class Scheduler {
     onOutput?: OutputHandler,
   ) {
     const { pool, answer, query } = this.context;
-    const { task, ticket, signal, isFrugal } = attempt;
+    const { task, ticket, signal } = attempt;
+    const isFrugal = attempt.isFrugal || needsEveryCore(stage, pool);
     const { inputs: first } = nth(stage.tasks, task);
     const inputs = this.#lineage?.current(first) ?? first;
     const settings = {

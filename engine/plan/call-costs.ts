@@ -1,7 +1,7 @@
 /** What users' code adds to a plan. A task runs it on one thread, however many its kernel has. */
 import { definitionOf } from '../sql/functions/registry.ts';
 import type { Expr, Plan } from './nodes.ts';
-import { argumentsOf, expressionsOf } from './traverse.ts';
+import { allNodes, argumentsOf, expressionsOf } from './traverse.ts';
 
 function costOf(expr: Expr): number {
   const own = expr.kind === 'call' ? (definitionOf('scalar', expr.signature).serialCost ?? 0) : 0;
@@ -16,4 +16,8 @@ export function callCostOf(node: Plan): number {
     ({ signature }) => definitionOf('aggregate', signature).transitions?.step.expr ?? [],
   );
   return [...expressionsOf(node), ...steps].reduce((sum, expr) => sum + costOf(expr), 0);
+}
+
+export function callsUsersCode(plan: Plan): boolean {
+  return allNodes(plan).some((node) => callCostOf(node) > 0);
 }

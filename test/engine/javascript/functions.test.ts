@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { startServer } from '../../support/server.ts';
 
-const SPREAD = { settings: { execution_mode: 'distributed', task_rows: '100' } };
+const SPREAD = { settings: { execution_mode: 'distributed', task_rows: '2000' } };
 
 /** For each type, literals that must come back from a script unchanged. */
 const ROUND_TRIPS = {
@@ -210,6 +210,15 @@ describe('JavaScript functions', () => {
     ]);
     const endless = `SELECT count(*) FROM ${count}(2000000000)`;
     await assertFails(endless, '57014', /ran for more/, { javascript_timeout: '50ms' });
+    const pick = await define(
+      '(rows anytable) RETURNS SETOF int',
+      'for (const { i, x } of rows) if (x > 1) yield i',
+    );
+    assert.deepEqual(await server.rows(`SELECT * FROM ${pick}((TABLE few)) ORDER BY 1`), [
+      [2],
+      [3],
+      [4],
+    ]);
     const wrong = await define('() RETURNS SETOF text', 'return "abc"');
     await assertFails(`SELECT * FROM ${wrong}()`, '38000', /must yield its rows/);
   });
@@ -271,6 +280,15 @@ describe('JavaScript functions', () => {
         'SELECT (SELECT @(b.x ORDER BY -b.i)::text FROM few b WHERE b.k = a.k) FROM few a ORDER BY i',
         'SELECT (@(x) OVER (ORDER BY i))::text FROM few ORDER BY i',
       ]));
+
+    it('takes a transition that only the kernel can compute', async () => {
+      await server.query(`
+        CREATE FUNCTION mixed(a int, b int) RETURNS int LANGUAGE sql STRICT AS 'SELECT plus(a, 1) + b - 1';
+        CREATE AGGREGATE reduced(int) (sfunc = mixed, stype = int, combinefunc = mixed)`);
+      await assertAgree('reduced', 'sum', [
+        'SELECT k, @(x), @(x) FILTER (WHERE i > 2) FROM few GROUP BY k ORDER BY k',
+      ]);
+    });
 
     it('runs in two steps only with a combine function', async () => {
       const plan = async (name) =>
