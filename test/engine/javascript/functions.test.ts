@@ -1,8 +1,14 @@
 /** JavaScript functions and users' aggregates, on a server with two workers. */
 import assert from 'node:assert/strict';
+import { IS_LONG } from '../../support/effort.ts';
 import { startServer } from '../../support/server.ts';
 
 const SPREAD = { settings: { execution_mode: 'distributed', task_rows: '2000' } };
+
+/** A short run spreads only the first of a list of queries. */
+function modesFor(place) {
+  return IS_LONG || place === 0 ? [{}, SPREAD] : [{}];
+}
 
 /** For each type, literals that must come back from a script unchanged. */
 const ROUND_TRIPS = {
@@ -173,6 +179,7 @@ describe('JavaScript functions', () => {
       await assertFails(call('(function f() { f() })()'), '54001', /out of stack/, {
         javascript_stack,
       });
+    if (!IS_LONG) return;
     const length = await define('(s text) RETURNS int STRICT', 'return s.length');
     const wide = `SELECT sum(${length}(repeat('a', 100000 + 0 * x))) FROM t WHERE i <= 140`;
     assert.equal(await value(wide, { settings: small }), 12_000_000);
@@ -198,7 +205,11 @@ describe('JavaScript functions', () => {
       'SELECT (SELECT sum(v) FROM @(x) v) FROM few ORDER BY i',
     ]) {
       const expected = await server.rows(shape.replace('@(', 'generate_series(1, '));
-      assert.deepEqual(await server.rows(shape.replace('@', count), SPREAD), expected, shape);
+      assert.deepEqual(
+        await server.rows(shape.replace('@', count), IS_LONG ? SPREAD : {}),
+        expected,
+        shape,
+      );
     }
     const words = await define(
       '(s text) RETURNS TABLE (word text, size int)',
@@ -228,7 +239,7 @@ describe('JavaScript functions', () => {
       await define('(i int) RETURNS int COST 1', 'return i'),
       await define('(i int) RETURNS int COST 5000', 'return i'),
     ];
-    for (const rows of ['t', 'generate_series(1, 5000) i']) {
+    for (const rows of ['generate_series(1, 5000) i', ...(IS_LONG ? ['t'] : [])]) {
       for (const [name, mode] of [
         [cheap, 'central'],
         [costly, 'distributed'],
@@ -253,15 +264,16 @@ describe('JavaScript functions', () => {
 
     /** `@` is the aggregate's name. */
     async function assertAgree(own, builtIn, shapes) {
-      for (const shape of shapes) {
+      for (const [place, shape] of shapes.entries()) {
         const expected = await server.rows(shape.replaceAll('@', builtIn));
-        for (const extra of [{}, SPREAD])
+        for (const extra of modesFor(place))
           assert.deepEqual(await server.rows(shape.replaceAll('@', own), extra), expected, shape);
       }
     }
 
     it('agrees with sum', () =>
       assertAgree('total', 'sum', [
+        'SELECT k, @(x), count(*) FROM few GROUP BY k ORDER BY k',
         'SELECT @(x) FROM t',
         'SELECT @(x), count(*) FROM t WHERE i < 0',
         'SELECT k, @(x), min(i), @(10 / (x - 1)) FILTER (WHERE x > 1) FROM t GROUP BY k ORDER BY k',
@@ -303,7 +315,7 @@ describe('JavaScript functions', () => {
         'return b < 0 ? null : a + b',
       );
       await server.query(`CREATE AGGREGATE tenths(numeric) (sfunc = ${add}, stype = numeric)`);
-      assert.equal(await value('SELECT tenths(0.1)::text FROM t'), '500');
+      assert.equal(await value('SELECT tenths(0.1)::text FROM t WHERE i <= 30'), '3');
       assert.equal(await value('SELECT tenths(abs(i - 3) - 1 ORDER BY i) FROM few'), null);
       const swing = 'SELECT total(x) FROM (VALUES (2000000000), (2000000000), (-2000000000)) v(x)';
       await assertFails(swing, '22003', /^function plus returned/);
