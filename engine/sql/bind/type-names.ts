@@ -14,6 +14,7 @@ import {
 import type { Environment } from '../../environment.ts';
 import { findRelation, qualifiedName } from '../../names.ts';
 import { findMessage } from '../../protobuf/messages.ts';
+import { GOOGLESQL_SCHEMA, unnamedField } from '../functions/googlesql/naming.ts';
 import { nearMiss } from '../near-miss.ts';
 import { at, match, namesOf } from '../parse.ts';
 
@@ -87,8 +88,22 @@ export function findType(written: TypeName, environment: Environment) {
   return found && 'columns' in found ? found : undefined;
 }
 
+/** GoogleSQL's `STRUCT<…>`. The modifiers are each field's name, and then a NULL of its type. */
+function structType({ typmods = [] }: TypeName, environment: Environment): SqlType | undefined {
+  const fields = typmods.flatMap((node, place) => {
+    const type = match(node, 'TypeCast')?.typeName;
+    const name = match(typmods[place - 1], 'A_Const')?.sval?.sval?.toLowerCase();
+    return type
+      ? { name: name || unnamedField((place - 1) / 2), type: bindType(type, environment) }
+      : [];
+  });
+  return fields.length > 0 ? recordOf(fields) : undefined;
+}
+
 function scalarType(written: TypeName, environment: Environment): SqlType {
   const names = namesOf(written.names);
+  const struct = names[0] === GOOGLESQL_SCHEMA && structType(written, environment);
+  if (struct) return struct;
   const found = findType(written, environment);
   if (found && written.typmods) {
     const message = `type modifier is not allowed for type "${found.name}"`;

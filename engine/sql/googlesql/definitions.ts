@@ -2,7 +2,7 @@
 import { untyped } from './literals.ts';
 import { foldName, mark, quoteText, type Reader } from './reader.ts';
 import { dialectWindow } from './select.ts';
-import { readDeclaredType } from './types.ts';
+import { readType } from './types.ts';
 import { readVerbatim } from './verbatim.ts';
 
 function readNames(reader: Reader): string {
@@ -13,7 +13,7 @@ function readTableElement(reader: Reader): string {
   const where = mark(reader.peek());
   reader.refuse('CONSTRAINT', 'FOREIGN KEY', 'CHECK (');
   if (reader.take('PRIMARY', 'KEY')) return `${where}PRIMARY KEY ${readNames(reader)}`;
-  const parts = [where + foldName(reader.name()), readDeclaredType(reader)];
+  const parts = [where + foldName(reader.name()), readType(reader).name];
   for (;;) {
     reader.refuse('OPTIONS', 'NOT ENFORCED', 'REFERENCES', 'COLLATE', 'AS');
     const part = reader.take('DEFAULT')
@@ -49,7 +49,7 @@ function readParameterType(reader: Reader): string {
   if (reader.take('ANY', 'TYPE')) return '"any"';
   if (reader.sees('TABLE', '<'))
     throw reader.unsupported('TABLE<…> as a parameter', reader.peek(), 'Use ANY TABLE.');
-  return readDeclaredType(reader);
+  return readType(reader).name;
 }
 
 function readSignature(reader: Reader, isTemporary: boolean): string {
@@ -70,7 +70,7 @@ function sqlBody(query: string): string {
 }
 
 function readTableFunction(reader: Reader, signature: string): string {
-  const readColumn = () => `${foldName(reader.name())} ${readDeclaredType(reader)}`;
+  const readColumn = () => `${foldName(reader.name())} ${readType(reader).name}`;
   const result = reader.take('RETURNS', 'TABLE')
     ? `TABLE (${reader.bracketed(readColumn, ['<', '>']).join(', ')})`
     : 'SETOF record';
@@ -80,7 +80,7 @@ function readTableFunction(reader: Reader, signature: string): string {
 }
 
 function readScalarFunction(reader: Reader, signature: string): string {
-  const result = `RETURNS ${reader.take('RETURNS') ? readDeclaredType(reader) : '"any"'}`;
+  const result = `RETURNS ${reader.take('RETURNS') ? readType(reader).name : '"any"'}`;
   let volatility = reader.take('DETERMINISTIC') ? 'IMMUTABLE' : '';
   if (reader.take('NOT', 'DETERMINISTIC')) volatility = 'VOLATILE';
   const isScript = reader.take('LANGUAGE', 'JS');

@@ -2,7 +2,7 @@
 import { SqlError, sqlError } from '../../../catalog/errors.ts';
 import { foldName, mark, quoteText, Reader } from './reader.ts';
 import { type Token, tokenize } from './tokens.ts';
-import { readDeclaredType } from './types.ts';
+import { readType } from './types.ts';
 
 interface Option {
   readonly value: string;
@@ -58,7 +58,7 @@ function spellColumns({ value, token }: Option, outer: Reader): string {
     const columns = reader.list(() => {
       const name = foldName(reader.field());
       reader.expect(':');
-      return `${name} ${readDeclaredType(reader)}`;
+      return `${name} ${readType(reader).name}`;
     });
     if (reader.peek().kind !== 'end') throw reader.unexpected();
     return mark(token) + reader.plain(columns.join(', '));

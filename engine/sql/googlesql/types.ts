@@ -2,8 +2,8 @@
 import { foldName, hook, mark, quoteText, type Reader } from './reader.ts';
 
 export interface Type {
-  /** PostgreSQL's name. It has none for a `STRUCT`. */
-  readonly name?: string;
+  /** For a declaration. A `STRUCT` has its fields as modifiers, which stored SQL cannot keep. */
+  readonly name: string;
   /** An expression of the type, by which a hook learns of it. */
   readonly sample: string;
   readonly element?: Type;
@@ -55,28 +55,22 @@ export function readFields(reader: Reader): { name: string; type: Type }[] {
 export function readType(reader: Reader): Type {
   const start = reader.peek();
   if (reader.take('STRUCT')) {
-    const fields = readFields(reader).flatMap(({ name, type }) => [quoteText(name), type.sample]);
-    return { sample: hook('struct', ...fields) };
+    const fields = readFields(reader);
+    if (fields.length === 0) throw reader.unsupported('a STRUCT with no fields', start);
+    const spell = (value: (type: Type) => string) =>
+      hook('struct', ...fields.flatMap(({ name, type }) => [quoteText(name), value(type)]));
+    return { name: spell(({ name }) => `NULL::${name}`), sample: spell(({ sample }) => sample) };
   }
   if (reader.take('ARRAY', '<')) {
     const element = reader.nested(() => readType(reader));
     if (element.element) throw reader.unsupported('an array of arrays', start);
     reader.expect('>');
     return {
-      name: element.name && `${element.name}[]`,
+      name: `${element.name}[]`,
       sample: `ARRAY[${element.sample}]`,
       element,
     };
   }
   const name = mark(start) + readScalarName(reader);
   return { name, sample: `NULL::${name}` };
-}
-
-/** For a column, a parameter or a result, whose type the catalog must name. */
-export function readDeclaredType(reader: Reader): string {
-  const start = reader.peek();
-  const { name } = readType(reader);
-  if (name) return name;
-  const hint = "Name the type with CREATE TYPE … AS in PostgreSQL's dialect, and use that name.";
-  throw reader.unsupported('declaring a STRUCT', start, hint);
 }

@@ -16,7 +16,7 @@ import { isNull, literal, nth } from '../../../plan/build.ts';
 import type { Expr } from '../../../plan/nodes.ts';
 import { castDiffers, convert } from '../../functions/googlesql/casts.ts';
 import { shifted } from '../../functions/googlesql/dates.ts';
-import { googleName } from '../../functions/googlesql/naming.ts';
+import { googleName, unnamedField } from '../../functions/googlesql/naming.ts';
 import { at } from '../../parse.ts';
 import { call, functionName } from '../calls.ts';
 import { bindComparison, computedOnce } from '../comparisons.ts';
@@ -38,11 +38,16 @@ function isDecimal({ type }: Expr): boolean {
   return type.kind === 'numeric' || type.kind === 'quotient';
 }
 
+/** A constant such as 1.1 as it was written, before it became a float. */
+function digitsOf(value: Expr): Expr | undefined {
+  const source = value.kind === 'cast' && isFloat(value.type) ? nth(value.args, 0) : undefined;
+  return source?.kind === 'literal' ? source : undefined;
+}
+
 /** The type that an operand computes in. Beside a `NUMERIC`, a constant such as 1.1 is one too. */
 function promoted(site: Site, operand: Expr, other: Expr): Expr {
-  const digits =
-    operand.kind === 'cast' && isFloat(operand.type) ? nth(operand.args, 0) : undefined;
-  if (digits?.kind === 'literal' && isDecimal(other)) return digits;
+  const digits = digitsOf(operand);
+  if (digits && isDecimal(other)) return digits;
   if (operand.type.kind === 'unknown' && other.type.kind === 'unknown')
     return site.cast(operand, INT8);
   if (!isInteger(operand.type)) return isFloat(operand.type) ? site.cast(operand, FLOAT8) : operand;
@@ -87,7 +92,7 @@ function cast(site: Site, value: Expr, to: SqlType, isSafe = false): Expr {
     if (value.value === null || to.kind === 'array') return coercer.cast(value, to, true);
     if (!isSafe) return literal(to, convert(value.value, TEXT, to, environment.settings));
   }
-  const operand = coercer.settle(value);
+  const operand = (to.kind === 'numeric' && digitsOf(value)) || coercer.settle(value);
   const from = operand.type;
   if (from.kind === 'record' && to.kind === 'record' && from.fields.length === to.fields.length) {
     return computedOnce(operand, scope, (row) => {
@@ -128,7 +133,7 @@ const struct: Form = (_, ...args) => {
   const fields = args.flatMap((name, place) => {
     if (place % 2 === 1) return [];
     const given = name.kind === 'literal' && String(name.value);
-    return { name: given || `_field_${place / 2 + 1}`, expr: nth(args, place + 1) };
+    return { name: given || unnamedField(place / 2), expr: nth(args, place + 1) };
   });
   return rowOf(fields);
 };

@@ -10,3 +10,8 @@ export const GOOGLESQL_WINDOW = '_googlesql';
 export function googleName(name: string): string {
   return `:${GOOGLESQL_SCHEMA}.${name}`;
 }
+
+/** What a struct's field is called if it was given no name. */
+export function unnamedField(place: number): string {
+  return `_field_${place + 1}`;
+}
