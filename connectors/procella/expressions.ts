@@ -22,6 +22,7 @@ import { rootScope, type Scope, type Sources } from '../../engine/sql/bind/scope
 import { isVolatile } from '../../engine/sql/evaluate.ts';
 import { fold } from '../../engine/sql/fold.ts';
 import { definitionOf } from '../../engine/sql/functions/registry.ts';
+import { hasServed } from '../../engine/sql/functions/served.ts';
 import { expect, match, parseSole, required } from '../../engine/sql/parse.ts';
 import {
   isMutable,
@@ -73,10 +74,14 @@ function readExpressions(
   const isPlain = Object.keys(select).every((key) => /^(targetList|limitOption|op)$/.test(key));
   if (!isPlain || targets.length === 0 || targets.some((target) => target.name !== undefined))
     throw invalidOption(name, value, "It is an expression over the table's columns.");
+  const coerce: Use['coerce'] = (expr, coercer) => {
+    if (hasServed(expr)) throw unsupported(`a remote function in option "${name}"`);
+    return use.coerce(expr, coercer);
+  };
   const store = (tree: Node) =>
     storeExpression(
       tree,
-      { ...use, isFrozen: true, clause: `option "${name}"` },
+      { ...use, coerce, isFrozen: true, clause: `option "${name}"` },
       inZone(OPTIONS_ZONE, environment),
     );
   return targets.map(

@@ -4,13 +4,14 @@ import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { DuckDBDataChunk, DuckDBResult, ResultReturnType } from '@duckdb/node-api';
 import duckdb from '@duckdb/node-bindings';
-import { sqlError } from '../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../catalog/errors.ts';
 import { BOOL, type SqlType } from '../../catalog/types.ts';
 import { type Batch, rowsOfBatch } from '../../catalog/values/value.ts';
 import type { KernelQuery, TaskContext } from '../worker-connector.ts';
 import { nth, project } from '../plan/build.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
 import type { TaskSettings } from '../sql/functions/bodies.ts';
+import { hasServed } from '../sql/functions/served.ts';
 import { KernelDialect } from '../sql/print/kernel-dialect.ts';
 import { printQuery } from '../sql/print/query.ts';
 import { constantQuery, kernelType, quoteString } from '../sql/print/kernel-values.ts';
@@ -235,6 +236,7 @@ export class RunningTask implements TaskContext {
   }
 
   compute(query: KernelQuery, types: readonly SqlType[], exprs: readonly Expr[]): KernelQuery {
+    if (exprs.some(hasServed)) throw unsupported("a remote function in a table's layout");
     const columns = types.map((type, id) => ({ id, name: '', type }));
     const input: Plan = { kind: 'values', columns, rows: [] };
     const assignments = exprs.map((expr, place) => ({

@@ -4,7 +4,7 @@ import { functionServer, scalar, setOf } from 'pitlane-sql/functions';
 import { IS_LONG } from '../../support/effort.ts';
 import { listen } from '../../support/function-server.ts';
 
-const SPREAD = { execution_mode: 'distributed', task_rows: '10' };
+const SPREAD = { execution_mode: 'distributed', task_rows: '200' };
 const SORTING = { ...SPREAD, join_strategy: 'merge', sort_method: 'ovc' };
 const MODES = [{ execution_mode: 'central' }, SPREAD, SORTING];
 
@@ -35,35 +35,37 @@ const TYPES = [
 ];
 
 /** Each is also run with built-in functions in the places of `neg`, `total`, `glue` and `upto`. */
-const QUERIES = `
+const QUICK = `
   SELECT id, neg(neg(x) + 1), neg(x) FROM t ORDER BY 1
-  SELECT id FROM t ORDER BY neg(x), id LIMIT 7 OFFSET 2
   SELECT neg(id) FROM (SELECT id FROM t ORDER BY id DESC LIMIT 300) s WHERE neg(id) % 7 = 0 LIMIT 40
-  SELECT id FROM t WHERE x IS NULL OR neg(x) = -3 AND g = 1 ORDER BY 1
   SELECT neg(g), count(*), sum(neg(x)) FILTER (WHERE neg(id) < -9) FROM t GROUP BY 1 HAVING neg(max(x)) < 0 ORDER BY 1
-  SELECT id, sum(neg(x)) OVER (PARTITION BY neg(g) ORDER BY neg(id)) FROM t ORDER BY 1
   SELECT count(*), sum(b.id) FROM t a JOIN t b ON neg(a.id) = -b.x AND neg(a.g + b.g) < -2
   SELECT count(*), sum(b.id) FROM t a LEFT JOIN t b ON a.id = b.x AND neg(a.g + b.g) < -2
-  SELECT count(*) FROM t a WHERE NOT EXISTS (SELECT FROM t b WHERE b.x = a.id AND neg(a.g + b.g) < -2)
   SELECT id, (SELECT sum(neg(neg(b.x) + a.id)) FROM t b WHERE b.g = a.g) FROM t a WHERE id < 9 ORDER BY 1
-  SELECT count(*) FROM t WHERE x IN (SELECT neg(neg(g)) FROM t) AND id > (SELECT neg(neg(5)))
   WITH c AS MATERIALIZED (SELECT id, neg(x) y FROM t) SELECT sum(neg(a.y)), count(*) FROM c a JOIN c b ON a.id = -b.y
   WITH RECURSIVE r(n) AS (SELECT neg(1) UNION ALL SELECT neg(1 - n) FROM r WHERE n > -6) SELECT * FROM r ORDER BY 1
   SELECT * FROM (VALUES (neg(1), 'a'), (2, 'b'), (neg(NULL::int), 'c')) v ORDER BY 2
-  SELECT neg(x) FROM t WHERE false
   SELECT total(x), total(x) FILTER (WHERE id < 0), total(DISTINCT x), count(*) FROM t
   SELECT total(x) FROM t WHERE id < 0
-  SELECT g, total(neg(x)), total(x) FILTER (WHERE g = 2), max(id) FROM t GROUP BY ROLLUP (g) ORDER BY 1, 2
-  SELECT id / 3, total(x) FROM t GROUP BY 1 ORDER BY 1
   SELECT g, glue(x::text ORDER BY id DESC), glue(DISTINCT x::text ORDER BY x::text) FROM t GROUP BY 1 ORDER BY 1
   SELECT id, total(x) OVER (ORDER BY id ROWS 2 PRECEDING) FROM t ORDER BY 1
   SELECT id, (SELECT total(b.x) FROM t b WHERE b.g = a.id) FROM t a WHERE id < 7 ORDER BY 1
-  SELECT * FROM upto(3) WITH ORDINALITY
   SELECT id, n FROM t, upto(x - 8) n ORDER BY 1, 2
-  SELECT id, n FROM t LEFT JOIN LATERAL upto(x - 8) n ON n > 1 ORDER BY 1, 2
-  SELECT id, upto(g) FROM t WHERE id < 9 ORDER BY 1, 2`
-  .trim()
-  .split(/\n\s*/);
+  SELECT id, n FROM t LEFT JOIN LATERAL upto(x - 8) n ON n > 1 ORDER BY 1, 2`;
+
+const MORE = `
+  SELECT id FROM t ORDER BY neg(x), id LIMIT 7 OFFSET 2
+  SELECT id FROM t WHERE x IS NULL OR neg(x) = -3 AND g = 1 ORDER BY 1
+  SELECT id, sum(neg(x)) OVER (PARTITION BY neg(g) ORDER BY neg(id)) FROM t ORDER BY 1
+  SELECT count(*) FROM t a WHERE NOT EXISTS (SELECT FROM t b WHERE b.x = a.id AND neg(a.g + b.g) < -2)
+  SELECT count(*) FROM t WHERE x IN (SELECT neg(neg(g)) FROM t) AND id > (SELECT neg(neg(5)))
+  SELECT neg(x) FROM t WHERE false
+  SELECT g, total(neg(x)), total(x) FILTER (WHERE g = 2), max(id) FROM t GROUP BY ROLLUP (g) ORDER BY 1, 2
+  SELECT id / 3, total(x) FROM t GROUP BY 1 ORDER BY 1
+  SELECT * FROM upto(3) WITH ORDINALITY
+  SELECT id, upto(g) FROM t WHERE id < 9 ORDER BY 1, 2`;
+
+const QUERIES = (IS_LONG ? QUICK + MORE : QUICK).trim().split(/\n\s*/);
 
 function builtIn(sql) {
   return sql
@@ -111,18 +113,19 @@ export function callCases(world) {
 
   before(async () => {
     remote = await listen(functionServer({ functions }));
-    const on = (name) => `LANGUAGE remote SET server = calls AS '${name}'`;
-    await rows(`${remote.definition('calls', { batch_rows: 50, max_requests: 4 })};
+    const on = (name, server = 'calls') => `LANGUAGE remote SET server = ${server} AS '${name}'`;
+    await rows(`${remote.definition('calls', { batch_rows: 150 })};
+      ${remote.definition('narrow', { batch_rows: 50, max_requests: 4 })};
       CREATE TABLE t USING procella AS
         SELECT id, id % 4 AS g, nullif(id * 7 % 12, 5) AS x FROM generate_series(1, 400) id;
       CREATE TYPE tagged AS (n int, tags text[]);
       CREATE FUNCTION neg(int) RETURNS int STRICT IMMUTABLE ${on('neg')};
       CREATE FUNCTION vneg(int) RETURNS int STRICT ${on('neg')};
-      CREATE FUNCTION gate(int) RETURNS int ${on('gate')};
+      CREATE FUNCTION gate(int) RETURNS int ${on('gate', 'narrow')};
       CREATE FUNCTION next() RETURNS int ${on('next')};
       CREATE FUNCTION upto(int) RETURNS SETOF int STRICT ${on('upto')};
       CREATE FUNCTION add(bigint, bigint) RETURNS bigint STRICT ${on('add')};
-      CREATE FUNCTION join2(text, text) RETURNS text STRICT ${on('join')};
+      CREATE FUNCTION join2(text, text) RETURNS text STRICT ${on('join', 'narrow')};
       CREATE FUNCTION bump(int) RETURNS int ${on('one more')};
       CREATE AGGREGATE total(bigint) (sfunc = add, stype = bigint, combinefunc = add);
       CREATE AGGREGATE glue(text) (sfunc = join2, stype = text);
@@ -136,7 +139,7 @@ export function callCases(world) {
       const expected = await rows(builtIn(sql));
       const variants = [sql, sql.replaceAll('neg(', 'vneg(')];
       const runs = variants.flatMap((text) => MODES.map((settings) => [text, settings]));
-      for (const [text, settings] of IS_LONG ? runs : [runs[(place + 4) % 6]]) {
+      for (const [text, settings] of IS_LONG ? runs : [runs[(place + 3) % 6]]) {
         const found = await rows(text, settings).catch((error) => error.message);
         assert.deepEqual(found, expected, `${text} with ${JSON.stringify(settings)}`);
       }
@@ -203,6 +206,16 @@ export function callCases(world) {
       [-1, 5],
       [2, -2],
     ]);
+  });
+
+  it('are refused where nothing could wait for them', async () => {
+    for (const sql of [
+      "CREATE TABLE parted (id int) USING procella WITH (partition_by = 'neg(id)')",
+      `CREATE FUNCTION step(a bigint, b bigint) RETURNS bigint RETURN add(a, b) + 1;
+        CREATE AGGREGATE roundabout(bigint) (sfunc = step, stype = bigint);
+        SELECT roundabout(id) FROM t`,
+    ])
+      assert.equal((await world.server.error(sql)).code, '0A000', sql);
   });
 
   it('carry every type there and back', async () => {

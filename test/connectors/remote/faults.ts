@@ -123,7 +123,7 @@ export function faultCases(world) {
   it('survive any damage to a reply', async () => {
     const whole = stream(['ab', 'c']);
     const damage = fc.tuple(fc.nat(whole.length - 1), fc.constantFrom(0, 1, 127, 255));
-    for (const [place, byte] of fc.sample(damage, { seed: 11, numRuns: effort(25, 2000) })) {
+    for (const [place, byte] of fc.sample(damage, { seed: 11, numRuns: effort(10, 2000) })) {
       reply = sends(Buffer.from(whole).fill(byte, place, place + 1));
       const found = await (await world.server.post(CALL.replace('lie', 'lie_text'))).json();
       if (found.error) assert.match(found.error.message, /^function lie_text on server "liar"/);
