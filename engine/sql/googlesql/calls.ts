@@ -7,18 +7,18 @@ import { builtinNamed } from '../../../catalog/type-oids.ts';
 import { isDatePart } from '../functions/googlesql/date-parts.ts';
 import { googleName } from '../functions/googlesql/naming.ts';
 import { overloadsOf } from '../functions/registry.ts';
-import { anyArray, anyInteger, untyped } from './literals.ts';
+import { anyArgument, anyArray, anyInteger } from './literals.ts';
 import { foldName, hook, quoteText, type Reader } from './reader.ts';
 import type { Token } from './tokens.ts';
 import { readOrderBy, readWindow } from './windows.ts';
 
 /** PostgreSQL's name for each function that means the same in both. */
 const ALIKE = new Map([
-  ...`count min max any_value array_agg bit_and bit_or bit_xor approx_count_distinct corr covar_pop
+  ...`count any_value array_agg bit_and bit_or bit_xor approx_count_distinct corr covar_pop
   covar_samp row_number rank dense_rank percent_rank cume_dist first_value last_value sin cos tan
   cot asin acos atan atan2 sinh cosh tanh asinh acosh atanh cbrt length char_length character_length
-  octet_length lower upper replace reverse starts_with translate ascii sqrt exp ln log10 pow power
-  floor ceil ceiling  justify_days justify_hours justify_interval`
+  octet_length lower upper replace reverse starts_with translate ascii floor ceil ceiling
+  justify_days justify_hours justify_interval`
     .split(/\s+/)
     .map((name) => [name, name] as const),
   ...Object.entries({
@@ -29,6 +29,13 @@ const ALIKE = new Map([
     json_type: 'jsonb_typeof',
   }),
 ]);
+
+/** What the registry has only for syntax and macros. They must not hide a user's function. */
+const HELPERS = new RegExp(
+  `^(safe\\.)?(${`nonnegative cut convert convert_safely subscript (safe_)?(offset|ordinal) concat_arrays
+  array_first_n (format|parse)_(clock|instant) months week zone microseconds interval shift_(left|right)
+  bitwise_(and|or|xor|not) (first|last)_value_not_null`.replace(/\s+/g, '|')})$`,
+);
 
 /** Those that PostgreSQL has as syntax, or that the binder must see the untyped arguments of. */
 const FORMS = new Map<string, { readonly arity?: number; spell(args: string[]): string }>([
@@ -62,9 +69,11 @@ export function readDatePart(reader: Reader): string {
 function lowerName(reader: Reader, parts: readonly string[], start: Token) {
   const name = parts.join('.').toLowerCase();
   const alike = ALIKE.get(name);
-  if (overloadsOf(googleName(name)).length > 0) return `googlesql.${foldName(name)}`;
+  if (overloadsOf(googleName(name)).length > 0 && !HELPERS.test(name))
+    return `googlesql.${foldName(name)}`;
   if (alike) return `pg_catalog.${alike}`;
-  if (name.startsWith('safe.')) throw reader.unsupported('the SAFE. prefix', start);
+  if (name.startsWith('safe.'))
+    throw reader.unsupported(`the function ${name.toUpperCase()}`, start);
   if (overloadsOf(name).length === 0 && !builtinNamed(name)) return undefined;
   const hint = `PostgreSQL's function of that name is pg_catalog.${name}.`;
   throw reader.unsupported(`the function ${name.toUpperCase()}`, start, hint);
@@ -106,7 +115,7 @@ export function readCall(reader: Reader, parts: readonly string[], start: Token)
     if (name === 'count' && reader.take('*')) return '*';
     const label = readArgumentName(reader);
     const value = reader.expression();
-    if (!builtin) return label + untyped(value);
+    if (!builtin) return label + anyArgument(value);
     return label + (place > 1 ? anyInteger(value) : value);
   };
   const args = reader.sees(')') ? [] : reader.list(readArgument);

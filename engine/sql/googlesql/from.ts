@@ -1,6 +1,6 @@
 /** Outlines a `FROM` clause, and spells the tables and joins that the grammar finds in it. */
 import { readArgumentName, userFunctionName } from './calls.ts';
-import { untyped } from './literals.ts';
+import { anyArgument } from './literals.ts';
 import { implicitName } from './operands.ts';
 import { type Content, Outline, type OutlinedTable } from './outline.ts';
 import {
@@ -43,7 +43,7 @@ function readTableArgument(reader: Reader): string {
   if (reader.sees('TABLE') && /^(word|name)$/.test(reader.peek(1).kind) && reader.next()) {
     return `${label}(TABLE ${reader.objectName()})`;
   }
-  return label + untyped(reader.expression());
+  return label + anyArgument(reader.expression());
 }
 
 /** A path that starts with the name of an earlier table, here or further out, is an array. */

@@ -1,6 +1,6 @@
 /** Spells GoogleSQL's constants, which have a type of their own and yet take their context's. */
 import { sqlError } from '../../../catalog/errors.ts';
-import { mark } from './reader.ts';
+import { hook, mark } from './reader.ts';
 import type { Token } from './tokens.ts';
 
 export const EMPTY_ARRAY = 'ARRAY[]::int8[]';
@@ -28,6 +28,12 @@ export function anyArray(sql: string): string {
 export function untyped(sql: string): string {
   const [, where, digits = ''] = (sql.length < 100 && NUMBER.exec(sql)) || [];
   return where && !/e/i.test(digits) ? `${where}(${digits})` : anyArray(sql);
+}
+
+/** For a user's function: as `untyped`, but a parameter of any type takes 1.5 as a float. */
+export function anyArgument(sql: string): string {
+  const loose = untyped(sql);
+  return loose !== sql && sql.endsWith('::float8') ? hook('float_constant', loose) : loose;
 }
 
 /** Lets an integer constant fit a parameter of any width. */

@@ -2,7 +2,7 @@
  * Nests GoogleSQL's operators by their precedence. node-sql-parser misplaces some and lacks others,
  * so it is shown no expression. This never goes back, and takes time in step with its input.
  */
-import { anyInteger, numberSql, untyped } from './literals.ts';
+import { anyArray, anyInteger, numberSql, untyped } from './literals.ts';
 import { readOperand, readSubquery } from './operands.ts';
 import { hook, mark, type Reader } from './reader.ts';
 
@@ -58,9 +58,10 @@ function readMembership(reader: Reader, left: string, where: string): string {
   if (reader.take('UNNEST')) {
     const isParameter = reader.peek(1).kind === 'parameter' && reader.peek(2).key === ')';
     const array = reader.parenthesized(() => reader.expression());
+    if (anyArray(array) !== array) return `(${left} ${where}= ANY ('{}'))`;
     return isParameter
       ? `(${left} ${where}= ANY (${array}) AND ${array} IS NOT NULL)`
-      : `(${left} ${where}= ANY (COALESCE(${untyped(array)}, '{}')))`;
+      : `(${left} ${where}= ANY (COALESCE(${array}, '{}')))`;
   }
   if (reader.seesSubquery) return `(${left} ${where}IN ${readSubquery(reader)})`;
   const items = reader.parenthesized(() => reader.list(() => untyped(reader.expression())));

@@ -67,6 +67,13 @@ function arithmetic(symbol: string): Form {
     const [a, b] = [promoted(site, left, right), promoted(site, right, left)];
     if (b.type.kind === 'interval' && a.type.kind === 'timestamptz')
       return shifted(site, symbol, a, b);
+    if (a.type.kind === 'interval' && b.type.kind === 'timestamptz' && symbol === '+')
+      return shifted(site, symbol, b, a);
+    // Between instants there are hours, and no days.
+    if ((a.type.kind === 'timestamptz' || b.type.kind === 'timestamptz') && symbol === '-') {
+      const micros = [a, b].map((moment) => site.call(googleName('unix_micros'), moment));
+      return site.call(googleName('microseconds'), site.call('-', ...micros));
+    }
     if (a.type.kind === 'date' && b.type.kind === 'date' && symbol === '-') {
       return site.call('-', site.cast(a, TIMESTAMP), site.cast(b, TIMESTAMP));
     }
@@ -101,6 +108,8 @@ function cast(site: Site, value: Expr, to: SqlType, isSafe = false): Expr {
       return unless(isNull(row), recordFrom(to, fieldsOf(row).map(typed)));
     });
   }
+  if (to.kind === 'text' && (from.kind === 'record' || from.kind === 'array'))
+    throw unsupported('a cast of a STRUCT, an ARRAY or a message to STRING');
   const decoded = bindDecoding(operand, to, scope.binder, isSafe);
   if (decoded) return decoded;
   const differs = castDiffers(from, to);
@@ -154,6 +163,7 @@ const FORMS = new Map(
     },
     negate: (site, value) => site.call('-', promoted(site, value, value)),
     plus: (site, value) => site.call('+', promoted(site, value, value)),
+    float_constant: (_, digits) => digits,
     concat,
     struct,
     new: ({ scope }, sample, ...args) => bindNew(sample.type, args, scope.binder),

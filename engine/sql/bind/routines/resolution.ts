@@ -3,17 +3,18 @@ import type { FuncCall } from 'libpg-query';
 import { sqlError } from '../../../../catalog/errors.ts';
 import { requirePrivilege } from '../../../../catalog/schema/privileges.ts';
 import { inputsOf } from '../../../../catalog/schema/routines.ts';
-import { recordOf } from '../../../../catalog/types.ts';
+import { FLOAT8, recordOf } from '../../../../catalog/types.ts';
 import { actorOf } from '../../../environment.ts';
-import { literal } from '../../../plan/build.ts';
+import { literal, nth } from '../../../plan/build.ts';
 import { columnsOf } from '../../../plan/traverse.ts';
+import { googleName } from '../../functions/googlesql/naming.ts';
 import { overloadsOf } from '../../functions/registry.ts';
 import { at, expect, match, namesOf } from '../../parse.ts';
 import { functionName } from '../calls.ts';
 import { settleOutputs } from '../outputs.ts';
 import type { Scope } from '../scope.ts';
 import { atCall } from './calls.ts';
-import { type Argument, chooseRoutine, shownCall } from './choice.ts';
+import { type Argument, type Choice, chooseRoutine, shownCall } from './choice.ts';
 import { type Instance, instantiate } from './instances.ts';
 import { type Visible, visibleRoutines } from './lookup.ts';
 
@@ -41,6 +42,18 @@ function bindArguments(written: FuncCall, routines: readonly Visible[], scope: S
     }
     const isSpread = written.func_variadic && place === all.length - 1;
     return { name, expr: binder.expr(arg, scope), isSpread };
+  });
+}
+
+/** GoogleSQL's 1.5 is bound as a decimal, to fit any parameter. For a generic one it is a float. */
+function withFloats(written: FuncCall, choice: Choice, args: readonly Argument[], scope: Scope) {
+  const inputs = inputsOf(choice.routine);
+  return args.map((given, place) => {
+    const node = written.args?.[place];
+    const inner = match(match(node, 'NamedArgExpr')?.arg ?? node, 'FuncCall');
+    const isFloat = inner && functionName(inner) === googleName('float_constant');
+    if (!isFloat || inputs[nth(choice.places, place)]?.generic !== 'any') return given;
+    return { ...given, expr: scope.binder.coercer.cast(given.expr, FLOAT8) };
   });
 }
 
@@ -73,5 +86,6 @@ export function resolveCall(written: FuncCall, scope: Scope): Resolution {
   const { isFrozen, noted, within } = binder.sight ?? {};
   if (!isFrozen) requirePrivilege(actorOf(environment), 'EXECUTE', routine);
   noted?.push({ name: names.join('.'), id: routine.id, within });
-  return { args, instance: atCall(at(written), () => instantiate(choice, args, scope)) };
+  const typed = withFloats(written, choice, args, scope);
+  return { args: typed, instance: atCall(at(written), () => instantiate(choice, typed, scope)) };
 }

@@ -20,6 +20,11 @@ export const aggregates: readonly FunctionDefinition[] = [
   ...['stddev', 'stddev_samp', 'stddev_pop', 'variance', 'var_samp', 'var_pop'].map((name) =>
     alike(name, 'float8'),
   ),
+  ...Object.entries({ min: 'bool_and', max: 'bool_or' }).map(([name, ofBooleans]) =>
+    aggregateMacro(`${name}(any)`, (x, value) =>
+      x.call(value.type.kind === 'bool' ? ofBooleans : name, value),
+    ),
+  ),
   aggregateMacro('countif(bool)', (x, test) =>
     x.call('count', { kind: 'case', type: BOOL, args: [test, TRUE, literal(BOOL, null)] }),
   ),

@@ -51,6 +51,13 @@ export const arrays: readonly FunctionDefinition[] = [
     sameAsFirst,
     'CASE WHEN $1 IS NOT NULL AND $2 IS NOT NULL THEN list_concat($1, $2) END',
   ),
+  ...Object.entries({ first: 1, last: -1 }).map(([end, index]) =>
+    scalar(
+      `array_${end}(any[])`,
+      elementType,
+      `CASE WHEN len($1) = 0 THEN ${raise('arraySubscriptError', OUT_OF_BOUNDS)} ELSE list_extract($1, ${index}) END`,
+    ),
+  ),
   scalar('array_reverse(any[])', sameAsFirst, 'list_reverse($1)'),
   macro('array_length(any[])', (x, array) => x.cast(x.call('cardinality', array), INT8)),
   macro('array_first_n(any[], int8)', (x, array, count) =>

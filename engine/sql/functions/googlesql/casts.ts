@@ -8,7 +8,7 @@ import {
   type TypeKind,
   typeName,
 } from '../../../../catalog/types.ts';
-import type { TextSettings, Value } from '../../../../catalog/values/value.ts';
+import type { Interval, TextSettings, Value } from '../../../../catalog/values/value.ts';
 import { nth } from '../../../plan/build.ts';
 import { castValue } from '../../casts.ts';
 import type { CallSite, FunctionDefinition, Operand } from '../definition.ts';
@@ -36,14 +36,28 @@ const NOT_FINITE = new Map([
 
 /** Whether the cast needs `convert`. */
 export function castDiffers(from: SqlType, to: SqlType): boolean {
+  if (from.kind === 'array' && to.kind === 'array') return castDiffers(from.element, to.element);
   if (from.kind === 'text') return to.kind === 'bytea' || to.kind in SPELLINGS;
-  if (to.kind === 'text') return /^(bytea|float|numeric|time)/.test(from.kind);
+  if (to.kind === 'text') return /^(bytea|float|numeric|time|interval)/.test(from.kind);
   return isInteger(to)
     ? isFloat(from) || from.kind === 'bool'
     : to.kind === 'bool' && isInteger(from);
 }
 
+/** As `1-2 3 4:5:6.789`, where each of the three parts has its own sign. */
+function intervalText({ months, days, micros }: Interval): string {
+  const [span, time] = [Math.abs(months), micros < 0n ? -micros : micros];
+  const seconds = time / 1_000_000n;
+  const fraction = `.${String(time % 1_000_000n).padStart(6, '0')}`.replace(/\.0+$|000$/, '');
+  return [
+    `${months < 0 ? '-' : ''}${Math.floor(span / 12)}-${span % 12}`,
+    days,
+    `${micros < 0n ? '-' : ''}${seconds / 3600n}:${(seconds / 60n) % 60n}:${seconds % 60n}${fraction}`,
+  ].join(' ');
+}
+
 function toText(value: Value, from: SqlType, plain: string): string {
+  if (from.kind === 'interval') return intervalText(value as Interval);
   if (isFloat(from)) return NOT_FINITE.get(plain) ?? plain;
   if (from.kind === 'numeric') return plain.includes('.') ? plain.replace(/\.?0+$/, '') : plain;
   if (from.kind !== 'bytea') {
@@ -58,6 +72,11 @@ function toText(value: Value, from: SqlType, plain: string): string {
 export function convert(value: Value, from: SqlType, to: SqlType, settings: TextSettings): Value {
   const plain = (given = value) => castValue(given, { from, to, explicit: true }, settings);
   if (!castDiffers(from, to)) return plain();
+  if (from.kind === 'array' && to.kind === 'array') {
+    return (value as Value[]).map((item) =>
+      item === null ? null : convert(item, from.element, to.element, settings),
+    );
+  }
   if (to.kind === 'text') return toText(value, from, plain() as string);
   if (typeof value === 'boolean') return to.kind === 'int8' ? BigInt(value) : Number(value);
   if (typeof value !== 'string') {
@@ -65,7 +84,8 @@ export function convert(value: Value, from: SqlType, to: SqlType, settings: Text
     return plain(Math.sign(value as number) * Math.round(Math.abs(value as number)));
   }
   if (to.kind === 'bytea') return Buffer.from(value);
-  if (SPELLINGS[to.kind]?.test(value)) return plain();
+  // PostgreSQL would count the offset of `UTC+3` westward.
+  if (SPELLINGS[to.kind]?.test(value)) return plain(value.replace(/(UTC|GMT)(?=[+-]\d)/i, ''));
   const condition = /^(date|time)/.test(to.kind) ? 'invalidDatetimeFormat' : 'invalidText';
   throw sqlError(condition, `invalid input syntax for type ${typeName(to)}: "${value}"`);
 }
@@ -86,6 +106,16 @@ function evaluate([value = null]: Value[], { argumentTypes, type, settings }: Ca
   return value === null ? null : convert(value, nth(argumentTypes, 0), type, settings);
 }
 
+/** NULL in place of an error in the data. */
+export function nullOnFault(compute: () => Value): Value {
+  try {
+    return compute();
+  } catch (error) {
+    if (error instanceof SqlError && error.code.startsWith('22')) return null;
+    throw error;
+  }
+}
+
 /** The second argument is a NULL of the wanted type. */
 export const casts: readonly FunctionDefinition[] = [
   scalar('convert(any, any)', (_, { type }) => type, {
@@ -95,14 +125,7 @@ export const casts: readonly FunctionDefinition[] = [
   }),
   scalar('convert_safely(any, any)', (_, { type }) => type, {
     sql: kernelCast,
-    evaluate(args: Value[], site) {
-      try {
-        return evaluate(args, site);
-      } catch (error) {
-        if (error instanceof SqlError && error.code.startsWith('22')) return null;
-        throw error;
-      }
-    },
+    evaluate: (args: Value[], site) => nullOnFault(() => evaluate(args, site)),
     acceptsNull: true,
   }),
 ];

@@ -15,6 +15,7 @@ import type { Expr } from '../../../plan/nodes.ts';
 import type { CallSite, FunctionDefinition } from '../definition.ts';
 import { type Clock, clockOfZone, fixedClock, sessionClock } from '../time-zones.ts';
 import { DAY_NAMES } from './date-parts.ts';
+import { momentOf } from './dates.ts';
 import { macro, scalar } from './declare.ts';
 import { googleName } from './naming.ts';
 
@@ -188,7 +189,7 @@ export const dateFormats: readonly FunctionDefinition[] = [
   ]),
   ...Object.entries({ date: DATE, datetime: TIMESTAMP, time: TIME }).flatMap(([name, type]) => [
     macro(`format_${name}(text, any)`, (x, pattern, given) => {
-      const value = given.type.kind === 'text' ? x.cast(given, type) : given;
+      const value = momentOf(x, given, type);
       const clock = value.type.kind === 'time' ? x.call('+', literal(DATE, 0), value) : value;
       return x.call(
         googleName(clock.type.kind === 'timestamptz' ? 'format_instant' : 'format_clock'),

@@ -33,8 +33,10 @@ function daysOf(days: number): Expr {
   return literal(INTERVAL, { months: 0, days, micros: 0n });
 }
 
-function momentOf(x: Expansion, value: Expr, otherwise: SqlType): Expr {
-  if (value.type.kind === 'text') return x.cast(value, otherwise);
+/** A string is read as GoogleSQL's cast reads it, which never drops a zone. */
+export function momentOf(x: Expansion, value: Expr, otherwise: SqlType): Expr {
+  if (value.type.kind === 'text')
+    return x.call(googleName('convert'), value, literal(otherwise, null));
   if (/^(date|time)/.test(value.type.kind)) return value;
   throw sqlError('undefinedFunction', `a date or time is needed, not ${typeName(value.type)}`);
 }
@@ -152,7 +154,7 @@ function family(name: string, type: SqlType): FunctionDefinition[] {
     ),
     ...withZone(`${name}(any`).map((signature) =>
       macro(signature, (x, value, zone?: Expr) => {
-        const isInstant = zone ? type !== TIMESTAMPTZ : type === TIMESTAMPTZ;
+        const isInstant = zone ? type !== TIMESTAMPTZ : type === TIMESTAMPTZ || type === DATE;
         return shown(
           x,
           momentOf(x, value, isInstant ? TIMESTAMPTZ : type === TIME ? TIME : TIMESTAMP),
@@ -205,6 +207,10 @@ export const dates: readonly FunctionDefinition[] = [
       evaluate: ([count]: [bigint]) => checkTimestamp(count * unit),
     }),
   ]),
+  scalar('microseconds(int8)', INTERVAL, {
+    sql: 'to_microseconds($1)',
+    evaluate: ([micros]: [bigint]) => ({ months: 0, days: 0, micros }),
+  }),
   scalar('months(timestamp)', INT8, '(year($1) * 12 + month($1))'),
   // The days before a year's first full week are week 0.
   scalar(

@@ -7,9 +7,10 @@ import { dates } from './dates.ts';
 import { json } from './json.ts';
 import { numbers } from './numbers.ts';
 import { printf } from './printf.ts';
+import { safeVersions } from './safe.ts';
 import { strings } from './strings.ts';
 
-export const googleSql = [
+const plain = [
   aggregates,
   arrays,
   casts,
@@ -20,3 +21,5 @@ export const googleSql = [
   printf,
   strings,
 ].flat();
+
+export const googleSql = [...plain, ...safeVersions(plain)];

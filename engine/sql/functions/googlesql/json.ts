@@ -8,6 +8,7 @@ import { nth } from '../../../plan/build.ts';
 import type { CallSite, FunctionDefinition } from '../definition.ts';
 import { convert } from './casts.ts';
 import { macro, scalar } from './declare.ts';
+import { unnamedField } from './naming.ts';
 
 const STEP = /\.([^."[\]*]+)|\."([^"]*)"|\['([^']*)'\]|\[(\d+)\]/gy;
 
@@ -94,7 +95,7 @@ function toJson(value: Value, type: SqlType, quotesWide: boolean): string {
   if (type.kind === 'record') {
     const members = type.fields.map(
       (field, place) =>
-        `${quoteJson(field.name)}:${toJson(items[place] ?? null, field.type, quotesWide)}`,
+        `${quoteJson(field.name === unnamedField(place) ? '' : field.name)}:${toJson(items[place] ?? null, field.type, quotesWide)}`,
     );
     return `{${members.join()}}`;
   }

@@ -110,7 +110,23 @@ export const numbers: readonly FunctionDefinition[] = [
   alias('div(numeric, numeric)', 'div'),
   alias('mod(int8, int8)', '%'),
   alias('mod(numeric, numeric)', '%'),
-  alias('log(float8)', 'ln'),
+  ...Object.entries({ sqrt: 'sqrt', ln: 'ln', log: 'ln', log10: 'log10' }).flatMap(
+    ([name, ours]) => [
+      alias(`${name}(float8)`, ours),
+      macro(`${name}(numeric)`, (x, value) => x.cast(x.call(ours, value), NUMERIC)),
+    ],
+  ),
+  // A result too small for a float is zero, and no error.
+  scalar(
+    'exp(float8)',
+    FLOAT8,
+    `CASE WHEN isinf(exp($1)) AND isfinite($1) THEN ${raise('numericOutOfRange', 'value out of range: overflow')} ELSE exp($1) END`,
+  ),
+  macro('exp(numeric)', (x, value) => x.cast(x.call('exp', value), NUMERIC)),
+  ...['pow', 'power'].flatMap((name) => [
+    alias(`${name}(float8, float8)`, name),
+    macro(`${name}(numeric, numeric)`, (x, a, b) => x.cast(x.call(name, a, b), NUMERIC)),
+  ]),
   macro('log(float8, float8)', (x, value, base) =>
     x.call('/', x.call('ln', value), x.call('ln', base)),
   ),

@@ -2,8 +2,9 @@
 import { createHash } from 'node:crypto';
 import { sqlError, unsupported } from '../../../../catalog/errors.ts';
 import { arrayOf, BOOL, BYTEA, INT8, TEXT } from '../../../../catalog/types.ts';
+import type { Value } from '../../../../catalog/values/value.ts';
 import { nth } from '../../../plan/build.ts';
-import type { FunctionDefinition, Operand } from '../definition.ts';
+import { type FunctionDefinition, type Operand, raise } from '../definition.ts';
 import { alias, countOf, int8Of, macro, scalar, textOf } from './declare.ts';
 import { googleName } from './naming.ts';
 
@@ -46,18 +47,34 @@ const substrings: FunctionDefinition[] = [
 /** An escape, a class, or the start of a group that captures. */
 const GROUPS = /\\Q.*?(?:\\E|$)|\\.|\[\^?\]?(?:\[:\w+:\]|\\.|[^\]\\])*\]|(\((?!\?)|\(\?P?<)/gs;
 
+function countGroups(pattern: Value): number {
+  return [...String(pattern).matchAll(GROUPS)].filter(([, group]) => group).length;
+}
+
+/** The kernel passes over a replacement that is not valid. */
+function replacing(args: readonly Operand[]): string {
+  const { value } = nth(args, 1);
+  const last = value === undefined ? 9 : Math.min(countGroups(value), 9);
+  const isValid = String.raw`regexp_full_match($3, '([^\\]|\\[0-${last}\\])*')`;
+  const fault = raise(
+    'invalidRegularExpression',
+    'in a replacement, a backslash must come before another, or before the number of a group',
+  );
+  return `CASE WHEN NOT ${isValid} THEN ${fault} ELSE regexp_replace($1, $2, $3, 'g') END`;
+}
+
 /** What is extracted: the pattern's one group, or else all of the match. */
 function groupOf(args: readonly Operand[]): number {
   const { value } = nth(args, 1);
   if (value === undefined) throw unsupported('extracting by a pattern that is not a constant');
-  const count = [...String(value).matchAll(GROUPS)].filter(([, group]) => group).length;
+  const count = countGroups(value);
   if (count <= 1) return count;
   throw sqlError('invalidRegularExpression', 'the pattern may have only one capturing group');
 }
 
 const patterns: FunctionDefinition[] = [
   scalar('regexp_contains(text, text)', BOOL, 'regexp_matches($1, $2)'),
-  scalar('regexp_replace(text, text, text)', TEXT, "regexp_replace($1, $2, $3, 'g')"),
+  scalar('regexp_replace(text, text, text)', TEXT, { sql: replacing }),
   scalar('regexp_extract_all(text, text)', arrayOf(TEXT), {
     sql: (args) => `regexp_extract_all($1, $2, ${groupOf(args)})`,
   }),

@@ -248,7 +248,7 @@ describe('the decoder of Protocol Buffers', () => {
         }
       }
     });
-    await fc.assert(property, { seed: 11, numRuns: effort(40, 1000) });
+    await fc.assert(property, { seed: 11, numRuns: effort(12, 1000) });
   });
 
   it('reads defaults exactly', async () => {

@@ -91,7 +91,7 @@ describe('Protocol Buffers', () => {
   const explain = async (sql) => (await server.rows(`EXPLAIN ${sql}`)).join('\n');
 
   before(async () => {
-    server = await startServer();
+    server = await startServer(IS_LONG ? {} : { flags: ['--workers', '1'] });
     put('protos/base/money.proto', MONEY);
     await server.query(`CALL load_proto('${put('protos/acme/shop.proto', SHOP)}')`);
     root = new protobuf.Root();
@@ -192,6 +192,7 @@ describe('Protocol Buffers', () => {
         [2, 1, 5],
       ],
     );
+    if (!IS_LONG) return;
     const many = Array.from({ length: 5000 }, (_, id) => ({
       id,
       customer: 'x'.repeat(id === 4000 ? 1_500_000 : 400),

@@ -8,7 +8,7 @@ import fc from 'fast-check';
 import pg from 'pg';
 import { askPitlane } from '../../../sql/answers.ts';
 import { showRow } from '../../../sql/script.ts';
-import { effort } from '../../../support/effort.ts';
+import { effort, IS_LONG } from '../../../support/effort.ts';
 import { runJob } from '../../../support/jobs.ts';
 import { BINARY, startServer } from '../../../support/server.ts';
 import { expressions, withAllParentheses, withFewestParentheses } from './precedence.ts';
@@ -80,7 +80,7 @@ describe('GoogleSQL', () => {
       const sql = `SELECT ${trees.map(withFewestParentheses)} ${from}`;
       assert.deepEqual(await server.rows(sql, GOOGLESQL), expected, sql);
     });
-    await fc.assert(property, { seed: 11, numRuns: effort(4, 100), endOnFailure: true });
+    await fc.assert(property, { seed: 11, numRuns: effort(2, 100), endOnFailure: true });
   });
 
   it('names and types its results', async () => {
@@ -148,14 +148,14 @@ describe('GoogleSQL', () => {
   it('answers or refuses deep and long input', async () => {
     const nest = (open, close, depth) => `SELECT ${open.repeat(depth)}1${close.repeat(depth)}`;
     const cases = [
-      [nest('ABS((', '))', 60), '1'],
-      [nest('GREATEST(0, ', ')', 40), '1'],
-      [nest('(SELECT ', ')', 20), '1'],
-      [nest('(', ')', 20_000), 'ERROR 54001'],
-      [nest('NOT ', '', 20_000), 'ERROR 54001'],
-      [nest('1 + ', '', 20_000), 'ERROR 54001'],
+      [nest('ABS((', '))', effort(20, 60)), '1'],
+      [nest('GREATEST(0, ', ')', effort(20, 40)), '1'],
+      [nest('(SELECT ', ')', effort(5, 20)), '1'],
+      [nest('(', ')', effort(2000, 20_000)), 'ERROR 54001'],
+      [nest('NOT ', '', effort(2000, 20_000)), 'ERROR 54001'],
+      [nest('1 + ', '', effort(2000, 20_000)), 'ERROR 54001'],
       [nest('1, ', '', 5000), 'ERROR 54001'],
-      [`SELECT ${'FALSE OR '.repeat(1000)}TRUE`, 't'],
+      [`SELECT ${'FALSE OR '.repeat(effort(300, 1000))}TRUE`, 't'],
     ];
     assert.deepEqual(await wrongAmong(cases), []);
   });
@@ -176,6 +176,7 @@ describe('GoogleSQL', () => {
     assert.deepEqual((await runJob(server, 'SELECT MAX(id) / 2 FROM `Orders`', GOOGLESQL)).rows, [
       [1.5],
     ]);
+    if (!IS_LONG) return;
     const script = join(server.files, 'script.sql');
     writeFileSync(
       script,
