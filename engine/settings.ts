@@ -16,7 +16,6 @@ import {
   toggle,
   words,
 } from './setting-types.ts';
-import type { ScriptLimits } from './sql/functions/bodies.ts';
 import { quoteIdentifier, splitIdentifiers } from './sql/identifiers.ts';
 import { nearMiss } from './sql/near-miss.ts';
 
@@ -263,14 +262,6 @@ export function setSetting(
   if (session.settings === before) return;
   const { [name]: lasting = before[name] ?? '', ...others } = session.shadowed;
   session.shadowed = isLocal ? { ...others, [name]: lasting } : others;
-}
-
-export function scriptLimitsOf(settings: Settings): ScriptLimits {
-  return {
-    timeoutMs: settings.javascript_timeout,
-    memoryBytes: settings.javascript_memory,
-    stackBytes: settings.javascript_stack,
-  };
 }
 
 /** How long a statement may wait for a lock. */

@@ -38,7 +38,7 @@ export interface Ticket {
   readonly hadCompany: boolean;
   /** Gives up its place, since a task may wait on its client, or on a source, for very long. */
   stream(): void;
-  /** While the task waits for an answer its whole thread sleeps, and is given no other task. */
+  /** While the task waits for an answer or a script, its whole thread sleeps, and is given no other task. */
   setAsleep(isAsleep: boolean): void;
   /** Each may be called more than once. */
   end(): void;

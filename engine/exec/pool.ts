@@ -113,7 +113,7 @@ export class WorkerPool implements Workers {
 
   /**
    * Runs a task, handing its outputs over one at a time; the worker waits while they back up.
-   * However this ends, no thread of this process is still working on it, and the ticket is spent.
+   * However this ends, no thread of this process will go on with it, and the ticket is spent.
    */
   async run(
     task: Task,
@@ -146,7 +146,8 @@ export class WorkerPool implements Workers {
     };
     let result: TaskResult | undefined;
     try {
-      result = await this.relay(task, ticket, controller.signal, { output, answer, waiting() {} });
+      const listener = { output, answer, waiting() {}, holding() {} };
+      result = await this.relay(task, ticket, controller.signal, listener);
       if (result.lastOutput) deliver(result.lastOutput);
     } catch (error) {
       controller.abort((failure ??= toSqlError(error)));
@@ -172,6 +173,10 @@ export class WorkerPool implements Workers {
       waiting() {
         ticket.stream();
         heard.waiting();
+      },
+      holding(isHolding) {
+        ticket.setAsleep(isHolding);
+        heard.holding(isHolding);
       },
       async answer(question) {
         ticket.setAsleep(true);

@@ -123,6 +123,7 @@ export type FromWorker =
       readonly path: ReplyPath;
     }
   | { readonly kind: 'waiting'; readonly id: number }
+  | { readonly kind: 'holding'; readonly id: number; readonly isHolding: boolean }
   | { readonly kind: 'ready' }
   /** The worker takes no more tasks, and will exit when those it has are done. */
   | { readonly kind: 'retiring'; readonly reason: string };

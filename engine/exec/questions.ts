@@ -20,11 +20,14 @@ export interface ReplyPath {
 
 export type Answer = { readonly values: Value[] } | { readonly error: ErrorFields };
 
-export function askAndWait(send: (path: ReplyPath) => void): Value[] {
+const WAKE_INTERVAL_MS = 50;
+
+/** `meanwhile` is called now and then, if the answer takes long. */
+export function askAndWait(send: (path: ReplyPath) => void, meanwhile: () => void): Value[] {
   const { port1: inbox, port2: port } = new MessageChannel();
   const isAnswered = new Int32Array(new SharedArrayBuffer(4));
   send({ port, isAnswered });
-  Atomics.wait(isAnswered, 0, 0);
+  while (Atomics.wait(isAnswered, 0, 0, WAKE_INTERVAL_MS) === 'timed-out') meanwhile();
   const answer = receiveMessageOnPort(inbox)?.message as Answer;
   inbox.close();
   if ('error' in answer) throw new SqlError(answer.error);

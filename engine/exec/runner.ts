@@ -11,6 +11,8 @@ export interface Listener {
   output(output: Output, restart: Restart | undefined, acknowledge: () => void): void;
   /** It is kept waiting from outside. */
   waiting(): void;
+  /** It has kept its whole thread from other work for a while, or has stopped doing so. */
+  holding(isHolding: boolean): void;
   answer(question: Question): Promise<Value[]>;
 }
 

@@ -10,7 +10,7 @@ import { type Batch, rowsOfBatch } from '../../catalog/values/value.ts';
 import type { KernelQuery, TaskContext } from '../worker-connector.ts';
 import { nth, project } from '../plan/build.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
-import type { TaskSettings } from '../sql/functions/bodies.ts';
+import type { BodyContext, TaskSettings } from '../sql/functions/bodies.ts';
 import { hasServed } from '../sql/functions/served.ts';
 import { KernelDialect } from '../sql/print/kernel-dialect.ts';
 import { printQuery } from '../sql/print/query.ts';
@@ -32,6 +32,7 @@ export class RunningTask implements TaskContext {
   readonly counters = noCounts();
   readonly bodies: Bodies;
   standAside = () => {};
+  hold: BodyContext['hold'] = (wait) => wait(() => {});
   readonly #cleanups: Cleanup[] = [];
   #loadedTables = 0;
   #droppedTables = 0;

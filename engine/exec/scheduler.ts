@@ -7,7 +7,7 @@ import { type Fragment, sourcesOf } from '../plan/fragments.ts';
 import type { Plan } from '../plan/nodes.ts';
 import { partitionOf } from '../plan/routing.ts';
 import { columnsOf, mapChildren } from '../plan/traverse.ts';
-import { scriptLimitsOf } from '../settings.ts';
+import { scriptLimitsOf } from '../javascript/limits.ts';
 import { separatorOf } from '../results/formats.ts';
 import { type Account, type Attempt, runTasks, type TaskRunner } from './attempts.ts';
 import { type Counters, sumCounts } from './counters.ts';
@@ -217,7 +217,7 @@ export class Scheduler {
     const inputs = this.#lineage?.current(first) ?? first;
     const settings = {
       timezone: query.settings.timezone,
-      scriptLimits: scriptLimitsOf(query.settings),
+      scriptLimits: scriptLimitsOf(query),
     };
     const description = { kind: 'fragment', plan, ...inputs, sink, settings, isFrugal } as const;
     try {

@@ -63,7 +63,7 @@ export class Threads {
     if (fault) throw sqlError('internalError', `a worker could not start: ${fault}`);
   }
 
-  /** However this ends, the thread has stopped working on the task. */
+  /** However this ends, the thread has stopped working on the task, or will as soon as it wakes. */
   async run(number: number, { task, signal, listener }: Assignment): Promise<TaskResult> {
     signal.throwIfAborted();
     const [member, tally] = [this.#member(number), this.tallies[number]!];
@@ -131,6 +131,7 @@ export class Threads {
         return void reply(message.path, answer);
       }
       if (message.kind === 'waiting') return running?.listener.waiting();
+      if (message.kind === 'holding') return running?.listener.holding(message.isHolding);
       if (message.kind === 'output') {
         const acknowledge = () => tell(member, { kind: 'acknowledge', id });
         return running?.listener.output(message.output, message.restart, acknowledge);

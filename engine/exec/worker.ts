@@ -25,10 +25,15 @@ import { Semaphore } from './semaphore.ts';
 
 const TIDY_INTERVAL_MS = 2000;
 
+/** A task that keeps the thread for longer has new tasks sent elsewhere. */
+const LONG_HOLD_MS = 50;
+
 interface Slot {
   readonly controller: AbortController;
   readonly window: Semaphore;
   readonly ended: Promise<void>;
+  /** The coordinator has been told of its end ahead of time. */
+  isReleased?: boolean;
 }
 
 class WorkerThread {
@@ -45,12 +50,12 @@ class WorkerThread {
   ) {
     this.#kernel = Kernel.open(options, {
       onFatal: (error) => this.fail(error),
-      hearMessages: () => {
-        for (let next; (next = receiveMessageOnPort(port));) this.receive(next.message as ToWorker);
-      },
+      hearMessages: () => this.#hearMessages(),
       ask: (id, question) =>
-        askAndWait((path) =>
-          port.postMessage({ kind: 'ask', id, question, path } satisfies FromWorker, [path.port]),
+        askAndWait(
+          (path) =>
+            port.postMessage({ kind: 'ask', id, question, path } satisfies FromWorker, [path.port]),
+          () => this.#releaseCanceled(id),
         ),
     });
     setInterval(() => {
@@ -80,6 +85,39 @@ class WorkerThread {
 
   #send(message: FromWorker): void {
     this.port.postMessage(message);
+  }
+
+  #hearMessages(): void {
+    for (let next; (next = receiveMessageOnPort(this.port));)
+      this.receive(next.message as ToWorker);
+  }
+
+  /**
+   * While one task holds the thread, no other can wind up. Those that are canceled have had their
+   * kernel calls interrupted and will only clear up, so their queries need not wait for that.
+   */
+  #releaseCanceled(holder: number): void {
+    this.#hearMessages();
+    for (const [id, slot] of this.#slots) {
+      const { signal } = slot.controller;
+      if (id === holder || !signal.aborted || slot.isReleased) continue;
+      slot.isReleased = true;
+      this.#send({ kind: 'failed', id, error: toSqlError(signal.reason).toJSON() });
+    }
+  }
+
+  #hold<T>(id: number, wait: (meanwhile: () => void) => T): T {
+    const start = performance.now();
+    let isHolding = false;
+    try {
+      return wait(() => {
+        if (performance.now() - start < LONG_HOLD_MS) return;
+        if (!isHolding) this.#send({ kind: 'holding', id, isHolding: (isHolding = true) });
+        this.#releaseCanceled(id);
+      });
+    } finally {
+      if (isHolding) this.#send({ kind: 'holding', id, isHolding: false });
+    }
   }
 
   #connector(name: string): WorkerConnector {
@@ -116,6 +154,7 @@ class WorkerThread {
     const connector = (name: string) => this.#connector(name);
     const perform = async (task: RunningTask) => {
       task.standAside = () => this.#send({ kind: 'waiting', id });
+      task.hold = (wait) => this.#hold(id, wait);
       if (description.kind === 'fragment')
         return runFragment(description, { id, task, exchanges: this.exchanges, connector, emit });
       return { reply: await connector(description.connector).call?.(description.request, task) };

@@ -129,7 +129,7 @@ export class Interpreter {
           'queryCanceled',
           `function ${name} ran for more than ${limits.timeoutMs} ms`,
           {
-            hint: 'The limit for one call is the setting javascript_timeout.',
+            hint: 'The limit for one call is the setting javascript_timeout, which only a superuser can take past 1min.',
           },
         );
       }

@@ -1,10 +1,10 @@
 /** `LANGUAGE javascript`: functions that run in QuickJS, a batch at a time (F1 Query §6.1). */
 import type { Value } from '../../catalog/values/value.ts';
-import { DEFAULT_SETTINGS, scriptLimitsOf } from '../settings.ts';
 import type { BodyContext, OpenBody, TaskSettings } from '../sql/functions/bodies.ts';
 import type { UserFunction } from '../sql/functions/user/description.ts';
 import type { Language } from '../sql/functions/user/language.ts';
 import { Interpreter } from './interpreter.ts';
+import { DEFAULT_LIMITS, scriptLimitsOf } from './limits.ts';
 import type { Script, Work } from './protocol.ts';
 
 /** PostgreSQL's `COST` for a function that declares none, and what each unit is in our own. */
@@ -24,7 +24,7 @@ function interpreterOf(task: BodyContext): Interpreter {
 
 function scriptOf(described: UserFunction, settings: TaskSettings): Script {
   const { name, body, parameters, result, returnsSet, column, strict: isStrict } = described;
-  const { timezone, scriptLimits: limits = scriptLimitsOf(DEFAULT_SETTINGS) } = settings;
+  const { timezone, scriptLimits: limits = DEFAULT_LIMITS } = settings;
   return {
     name,
     body,
@@ -40,7 +40,13 @@ function scriptOf(described: UserFunction, settings: TaskSettings): Script {
 
 function open(described: UserFunction, task: BodyContext): OpenBody {
   const script = scriptOf(described, task.settings);
-  const run = (work: Work) => interpreterOf(task).run(script, work, () => task.checkCanceled());
+  const run = (work: Work) =>
+    task.hold((meanwhile) =>
+      interpreterOf(task).run(script, work, () => {
+        task.checkCanceled();
+        meanwhile();
+      }),
+    );
   const runAsync = (work: Work) => interpreterOf(task).runAsync(script, work, task.signal);
   return {
     call: (args) => run({ kind: 'call', args }).values,
@@ -62,9 +68,10 @@ function open(described: UserFunction, task: BodyContext): OpenBody {
 
 export const javascript: Language = {
   options: [],
-  async check(described, { settings, signal }) {
+  async check(described, environment) {
+    const { settings, signal } = environment;
     if (!settings.check_function_bodies) return;
-    const script = scriptOf(described, { ...settings, scriptLimits: scriptLimitsOf(settings) });
+    const script = scriptOf(described, { ...settings, scriptLimits: scriptLimitsOf(environment) });
     const interpreter = Interpreter.borrow();
     try {
       await interpreter.runAsync(script, { kind: 'compile' }, signal);

@@ -58,6 +58,7 @@ function withRandomClock<T>(work: () => T): T {
 export class Sandbox {
   #context!: QuickJSContext;
   #carryOut!: QuickJSHandle;
+  #memory!: { readonly buffer: ArrayBufferLike };
   #isOutOfMemory = false;
   /** Why the host refused what the driver last asked of it. */
   #refusal?: unknown;
@@ -76,6 +77,7 @@ export class Sandbox {
   static async open(script: Script, beat: (spentNs?: bigint) => void): Promise<Sandbox> {
     const sandbox = new Sandbox(script, beat);
     const wasmMemory = sandbox.#newMemory();
+    sandbox.#memory = wasmMemory;
     const base = variant as unknown as QuickJSSyncVariant;
     const quickJs = await newQuickJSWASMModuleFromVariant(
       newVariant(base, { wasmModule, wasmMemory }),
@@ -83,6 +85,10 @@ export class Sandbox {
     sandbox.#context = withRandomClock(() => quickJs.newContext());
     sandbox.#guarded(() => sandbox.#load());
     return sandbox;
+  }
+
+  get bytes(): number {
+    return this.#memory.buffer.byteLength;
   }
 
   run(work: Work): Results {
@@ -266,7 +272,7 @@ export class Sandbox {
     return this.#error(
       'outOfMemory',
       'ran out of memory',
-      'The limit is the setting javascript_memory.',
+      'The limit is the setting javascript_memory, which only a superuser can take past 256MB.',
     );
   }
 

@@ -1,6 +1,6 @@
 /** The thread in which scripts run. It has no kernel, so it may be ended at any moment. */
 import { workerData } from 'node:worker_threads';
-import { toSqlError } from '../../catalog/errors.ts';
+import { sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { Reply, Request, Script, ThreadData } from './protocol.ts';
 import { Sandbox } from './sandbox.ts';
 
@@ -16,6 +16,15 @@ function beat(spentNs = 0n): void {
   Atomics.store(callStart, 0, process.hrtime.bigint() - spentNs);
 }
 
+function checkTotal({ name, limits: { taskBytes = Infinity } }: Script): void {
+  let total = 0;
+  for (const { sandbox } of loaded.values()) total += sandbox?.bytes ?? 0;
+  if (total <= taskBytes) return;
+  throw sqlError('outOfMemory', `function ${name} ran out of memory`, {
+    hint: `Unless a superuser runs them, the scripts of one task share ${taskBytes / 2 ** 20}MB.`,
+  });
+}
+
 async function replyTo({
   number,
   script,
@@ -25,7 +34,9 @@ async function replyTo({
   const entry = loaded.get(number)!;
   try {
     entry.sandbox ??= await Sandbox.open(entry.script, beat);
-    return entry.sandbox.run(work);
+    const results = entry.sandbox.run(work);
+    checkTotal(entry.script);
+    return results;
   } catch (error) {
     entry.sandbox = undefined;
     return { error: toSqlError(error).toJSON() };

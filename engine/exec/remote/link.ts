@@ -144,6 +144,8 @@ export class Link {
           .catch(() => this.close());
       case 'waiting':
         return task.listener.waiting();
+      case 'holding':
+        return task.listener.holding(message.isHolding);
       case 'done':
         return task.resolve(message.result);
       case 'lost':

@@ -47,7 +47,7 @@ export type ToProcess =
 export type FromProcess =
   /** Always the first. */
   | { readonly kind: 'offer'; readonly offer: Offer; readonly report: Report }
-  | Extract<FromWorker, { kind: 'output' | 'done' | 'failed' | 'waiting' }>
+  | Extract<FromWorker, { kind: 'output' | 'done' | 'failed' | 'waiting' | 'holding' }>
   /** A task has one question open at most, since its thread sleeps. */
   | { readonly kind: 'ask'; readonly id: number; readonly question: Question }
   /** It is worth another try. With `holder`, that process did not give it its input. */

@@ -138,6 +138,7 @@ class Session {
         }
       },
       waiting: () => channel.send({ kind: 'waiting', id }),
+      holding: (isHolding) => channel.send({ kind: 'holding', id, isHolding }),
       answer: (question) =>
         new Promise<Value[]>((resolve, reject) => {
           controller.signal.throwIfAborted();

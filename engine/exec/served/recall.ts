@@ -28,6 +28,8 @@ interface Entry {
 
 /** One place in the query's text. */
 interface Site {
+  /** A call is printed after those that its rows and arguments come from. */
+  readonly rank: number;
   readonly call: CallExpr;
   readonly isVolatile: boolean;
   readonly isStrict: boolean;
@@ -40,7 +42,9 @@ export class Recall {
   #bytes = 0;
   /** In a recursion a site's answers lead to its own next arguments. */
   #stopsAtOnce = false;
-  #missing?: { readonly site: Site; readonly entries: Entry[] };
+  readonly #missing = new Map<Site, Entry[]>();
+  /** The site of the lowest rank that has lacked an answer in this run. */
+  #first?: Site;
 
   constructor(
     private readonly task: TaskContext,
@@ -52,12 +56,13 @@ export class Recall {
     const { volatile = false, acceptsNull } = definitionOf('scalar', call.signature);
     const twin = !volatile && this.#sites.find((site) => site.call.signature === call.signature);
     const entries = twin ? twin.entries : new Map<string, Entry>();
-    const site = { call, isVolatile: volatile, isStrict: !acceptsNull, entries };
+    const rank = this.#sites.length;
+    const site = { rank, call, isVolatile: volatile, isStrict: !acceptsNull, entries };
     this.#sites.push(site);
     const typed = args.map((sql, place) => ({ sql, type: nth(call.args, place).type }));
     return this.task.callBack(typed, call.type, (batch) => {
       const results = rowsOfBatch(batch).map((row) => this.#answer(site, row));
-      if (this.#missing && this.#stopsAtOnce) throw new Error('run it again');
+      if (this.#first && this.#stopsAtOnce) throw new Error('run it again');
       return results;
     });
   }
@@ -73,19 +78,19 @@ export class Recall {
         outcome = await attempt();
       } catch (error) {
         // A stand-in for a missing answer may be what made it fail.
-        if (!this.#missing || this.task.signal.aborted) throw error;
+        if (!this.#first || this.task.signal.aborted) throw error;
       }
-      const missing = this.#missing;
-      if (!missing) return outcome as T;
-      this.#missing = undefined;
-      if (runs >= most) throw tooMany(missing.site, 'has new arguments however often it is run');
-      await this.#fetch(missing.site, missing.entries);
+      if (!this.#first) return outcome as T;
+      if (runs >= most) throw tooMany(this.#first, 'has new arguments however often it is run');
+      for (const [site, entries] of this.#missing) await this.#fetch(site, entries);
+      this.#missing.clear();
+      this.#first = undefined;
     }
   }
 
   /**
-   * NULL stands in for a missing answer. The run goes on while only one site lacks any, since its
-   * other rows do not depend on them. Another site's arguments might, and must not be sent.
+   * NULL stands in for a missing answer. The arguments of a later site may then come of it, and must
+   * not be sent. The run goes on all the same, so that it completes the first site that lacks any.
    */
   #answer(site: Site, args: readonly Value[]): Value {
     if (site.isStrict && args.includes(null)) return null;
@@ -95,9 +100,9 @@ export class Recall {
     const place = site.isVolatile ? uses : 0;
     const isAnswered = known !== undefined && place < known.results.length;
     const isNew = !isAnswered && (site.isVolatile || uses === 0);
-    if (isNew && this.#missing && this.#missing.site !== site) throw new Error('run it again');
+    if (isNew && this.#first && this.#first.rank < site.rank) return null;
     if (isNew && this.#bytes > MAX_BYTES) {
-      if (this.#missing) throw new Error('run it again');
+      if (this.#first) throw new Error('run it again');
       throw tooMany(site, 'has too many different arguments');
     }
     const entry = known ?? { args, results: [], run: 0, uses: 0 };
@@ -105,8 +110,10 @@ export class Recall {
     entry.run = this.#run;
     entry.uses = uses + 1;
     if (isAnswered) return entry.results[place] as Value;
+    if (!this.#first || site.rank < this.#first.rank) this.#first = site;
     if (isNew) {
-      (this.#missing ??= { site, entries: [] }).entries.push(entry);
+      if (!this.#missing.has(site)) this.#missing.set(site, []);
+      this.#missing.get(site)!.push(entry);
       this.#bytes += ENTRY_BYTES + key.length + sizeOf(args);
     }
     return null;

@@ -32,6 +32,7 @@ import { hasFolds, hasServed, usesServers } from '../../sql/functions/served.ts'
 import { foldAggregate, foldCollected } from './folding.ts';
 import { guarded, Lifting } from './lifting.ts';
 import type { Kept, Tables } from './tables.ts';
+import { parted, withVolatileOnce } from './volatile.ts';
 
 /** Under a limit, a filter tries this many rows first, and then ever more. */
 const FIRST_TRIED_ROWS = 256;
@@ -210,13 +211,16 @@ async function serve(tables: Tables, node: Plan, limit: number): Promise<Plan> {
     const kept = await tables.keep(await serve(tables, node.definition, Infinity));
     return serve(tables, readingFrom(tables, node.input, node.id, kept), limit);
   }
+  const parts = parted(node);
+  if (parts) return serve(tables, parts, limit);
   const isFolding = hasFolds(node);
   if (isFolding && (node.kind === 'window' || (node.kind === 'aggregate' && !standsAlone(node))))
     return serve(tables, foldCollected(tables, node), limit);
   const served = new Map<Plan, Plan>();
   for (const child of [...inputsOf(node), ...subqueriesOf(node)])
     served.set(child, await serve(tables, child, rowsNeeded(node, child, limit)));
-  const above = withOuterRowsFirst(mapChildren(node, (child) => served.get(child) ?? child));
+  const over = mapChildren(node, (child) => served.get(child) ?? child);
+  const above = withOuterRowsFirst(await withVolatileOnce(tables, over, limit));
   const hasCalls = isFolding || expressionsOf(above).some(hasServed);
   if (!hasCalls) return above;
   if (standsAlone(above)) return serveNode(tables, above, limit);

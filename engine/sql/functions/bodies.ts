@@ -7,6 +7,8 @@ export interface ScriptLimits {
   readonly timeoutMs: number;
   readonly memoryBytes: number;
   readonly stackBytes: number;
+  /** For all of a task's scripts together. */
+  readonly taskBytes?: number;
 }
 
 /** The session's settings, as far as a task has them. Background work has the default limits. */
@@ -20,6 +22,8 @@ export interface BodyContext {
   readonly signal: AbortSignal;
   /** Throws if the task is canceled. Unlike `signal`, it needs no turn of the event loop. */
   checkCanceled(): void;
+  /** For a wait that blocks the thread. It must call `meanwhile` every few milliseconds. */
+  hold<T>(wait: (meanwhile: () => void) => T): T;
   onEnd(cleanup: (error?: Error) => void | Promise<void>): void;
 }
 

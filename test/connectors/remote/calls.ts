@@ -1,7 +1,7 @@
 // Remote functions against the built-in ones that they copy, wherever a call can stand.
 import assert from 'node:assert/strict';
 import { functionServer, scalar, setOf } from 'pitlane-sql/functions';
-import { IS_LONG } from '../../support/effort.ts';
+import { effort, IS_LONG } from '../../support/effort.ts';
 import { listen } from '../../support/function-server.ts';
 
 const SPREAD = { execution_mode: 'distributed', task_rows: '200' };
@@ -65,7 +65,10 @@ const MORE = `
   SELECT * FROM upto(3) WITH ORDINALITY
   SELECT id, upto(g) FROM t WHERE id < 9 ORDER BY 1, 2`;
 
-const QUERIES = (IS_LONG ? QUICK + MORE : QUICK).trim().split(/\n\s*/);
+const QUERIES = (IS_LONG ? QUICK + MORE : QUICK)
+  .trim()
+  .split(/\n\s*/)
+  .filter((_, place) => IS_LONG || place % 2 === 1);
 
 function builtIn(sql) {
   return sql
@@ -139,7 +142,7 @@ export function callCases(world) {
       const expected = await rows(builtIn(sql));
       const variants = [sql, sql.replaceAll('neg(', 'vneg(')];
       const runs = variants.flatMap((text) => MODES.map((settings) => [text, settings]));
-      for (const [text, settings] of IS_LONG ? runs : [runs[(place + 3) % 6]]) {
+      for (const [text, settings] of IS_LONG ? runs : [runs[place % 6]]) {
         const found = await rows(text, settings).catch((error) => error.message);
         assert.deepEqual(found, expected, `${text} with ${JSON.stringify(settings)}`);
       }
@@ -192,6 +195,39 @@ export function callCases(world) {
     assert.deepEqual(await rows('SELECT count(DISTINCT next()) FROM t'), [[400]]);
     const inner = 'SELECT count(DISTINCT next()) FROM t b WHERE b.id <= a.id';
     assert.deepEqual(await rows(`SELECT (${inner}) FROM t a WHERE id = 70`), [[70]]);
+  });
+
+  it('are answered in a correlated subquery, however many rows reach several calls', async () => {
+    const sql = `SELECT sum((SELECT sum(neg(n + m) + neg(-n - m) + neg(m)) FROM generate_series(1, 1) m))
+      FROM generate_series(1, ${effort(3000, 60_000)}) n`;
+    assert.deepEqual(await rows(sql), await rows(builtIn(sql)));
+  });
+
+  it('repeat no volatile work when a query is run again for them', async () => {
+    const call = '(SELECT max(neg(b.id + a.id)) FROM t b WHERE b.id = 1)';
+    const first = '(SELECT id FROM t WHERE id <= 3)';
+    await rows('CREATE SEQUENCE drawn; CREATE TABLE numbered (id serial PRIMARY KEY, n int)');
+    await rows(`INSERT INTO numbered (n) SELECT ${call} FROM ${first} a`);
+    assert.deepEqual(await rows('SELECT max(id), sum(n) FROM numbered'), [[3, -9]]);
+    for (const sql of [
+      `SELECT nextval('drawn'), ${call} FROM ${first} a`,
+      `SELECT ${call} FROM (SELECT nextval('drawn')::int AS id FROM ${first} s) a`,
+      `SELECT id FROM ${first} a WHERE nextval('drawn') > 0 AND ${call} < 0`,
+      `SELECT * FROM (SELECT nextval('drawn')::int AS id FROM ${first} s) a
+        LEFT JOIN t b ON b.id = a.id AND neg(a.id + b.id) < 0`,
+    ]) {
+      await rows("SELECT setval('drawn', 1, false)");
+      assert.equal((await rows(sql)).length, 3, sql);
+      assert.deepEqual(await rows("SELECT nextval('drawn')"), [[4]], sql);
+    }
+  });
+
+  it('raise no error for an answer that has not come yet, and lose no real one', async () => {
+    const dividing = (by) =>
+      `SELECT (SELECT sum(6 / coalesce(neg(b.id + a.id) + ${by}, 0)) FROM t b WHERE b.id = 1)
+        FROM t a WHERE id < 3 ORDER BY id`;
+    assert.deepEqual(await rows(dividing(0)), [[-3], [-2]]);
+    assert.equal((await world.server.error(dividing(3))).code, '22012');
   });
 
   it('fold rows that have no arguments, and finish on the server', async () => {

@@ -4,6 +4,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
+import { IS_LONG } from '../../support/effort.ts';
 
 const fromRoot = (path) => fileURLToPath(new URL(`../../../${path}`, import.meta.url));
 
@@ -50,7 +51,8 @@ export function exampleCases(world) {
     }
   });
 
-  it('is read in splits', async () => {
+  it('is read in splits', async function () {
+    if (!IS_LONG) this.skip();
     const settings = { execution_mode: 'distributed', task_rows: '1000' };
     const sql = 'SELECT count(*), sum(n) FROM squares WHERE n <= 9000';
     assert.match(

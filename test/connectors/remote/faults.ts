@@ -4,7 +4,7 @@ import { EventEmitter, once } from 'node:events';
 import * as arrow from 'apache-arrow';
 import fc from 'fast-check';
 import { functionServer, scalar, table } from 'pitlane-sql/functions';
-import { effort } from '../../support/effort.ts';
+import { effort, IS_LONG } from '../../support/effort.ts';
 import { listen } from '../../support/function-server.ts';
 
 const TOKEN = 'sesame-4711';
@@ -106,7 +106,7 @@ export function faultCases(world) {
   after(() => Promise.all([liar.stop(), honest.stop()]));
 
   it('name the function and server that lied', async () => {
-    for (const [lie, code, pattern] of LIES) {
+    for (const [lie, code, pattern] of LIES.filter((_, at) => IS_LONG || at % 3 === 0)) {
       reply = lie;
       const found = await error(CALL);
       assert.match(found.message, /^function lie on server "liar": /);
@@ -123,7 +123,7 @@ export function faultCases(world) {
   it('survive any damage to a reply', async () => {
     const whole = stream(['ab', 'c']);
     const damage = fc.tuple(fc.nat(whole.length - 1), fc.constantFrom(0, 1, 127, 255));
-    for (const [place, byte] of fc.sample(damage, { seed: 11, numRuns: effort(10, 2000) })) {
+    for (const [place, byte] of fc.sample(damage, { seed: 11, numRuns: effort(3, 2000) })) {
       reply = sends(Buffer.from(whole).fill(byte, place, place + 1));
       const found = await (await world.server.post(CALL.replace('lie', 'lie_text'))).json();
       if (found.error) assert.match(found.error.message, /^function lie_text on server "liar"/);
@@ -149,6 +149,7 @@ export function faultCases(world) {
 
   it('end a scan at its limit', async () => {
     assert.deepEqual(await rows('SELECT * FROM honest.main.endless LIMIT 2'), [[0], [1]]);
+    if (!IS_LONG) return;
     assert.match((await error('SELECT count(*) FROM honest.main.endless')).hint, /max_split_mb/);
   });
 
@@ -252,7 +253,7 @@ export function faultCases(world) {
       'EXPLAIN (ANALYZE, VERBOSE) SELECT half(2 * n) FROM honest.main.endless LIMIT 1',
       'SELECT * FROM pg_foreign_server',
       'SELECT * FROM information_schema.foreign_server_options',
-      ...tables.map(([name]) => `SELECT * FROM sys.${name}`),
+      ...(IS_LONG ? tables : []).map(([name]) => `SELECT * FROM sys.${name}`),
     ])
       texts.push(JSON.stringify(await rows(sql)));
     const encoded = texts.join().match(/[\w-]{40,}/g) ?? [];

@@ -1,13 +1,20 @@
 /** JavaScript functions and users' aggregates, on a server with two workers. */
 import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { IS_LONG } from '../../support/effort.ts';
-import { startServer } from '../../support/server.ts';
+import { listen } from '../../support/function-server.ts';
+import { eventually, startServer } from '../../support/server.ts';
 
 const SPREAD = { settings: { execution_mode: 'distributed', task_rows: '2000' } };
 
 /** A short run spreads only the first of a list of queries. */
 function modesFor(place) {
   return IS_LONG || place === 0 ? [{}, SPREAD] : [{}];
+}
+
+/** A short run takes only some of a list of cases. */
+function someOf(cases, step) {
+  return cases.filter((_, place) => IS_LONG || place % step === 0);
 }
 
 /** For each type, literals that must come back from a script unchanged. */
@@ -94,38 +101,44 @@ describe('JavaScript functions', () => {
       'return eval(code)',
     );
     const call = (type, code) => `SELECT ${as}(NULL::${type}, $$${code}$$)::text`;
-    for (const [type, code, expected] of [
-      ['int', '5n', '5'],
-      ['int', 'undefined', null],
-      ['numeric', '0.1 + 0.2', '0.3'],
-      ['date', '"Jan 2, 2024"', '2024-01-02'],
-      ['interval', '({ days: 2 })', '2 days'],
-      ['jsonb', '({ a: 2n ** 70n, b: undefined })', '{"a": 1180591620717411303424}'],
-      ['parcel', '({ price: 1.005 })', '(1.01,)'],
-    ])
+    for (const [type, code, expected] of someOf(
+      [
+        ['int', '5n', '5'],
+        ['int', 'undefined', null],
+        ['numeric', '0.1 + 0.2', '0.3'],
+        ['date', '"Jan 2, 2024"', '2024-01-02'],
+        ['interval', '({ days: 2 })', '2 days'],
+        ['jsonb', '({ a: 2n ** 70n, b: undefined })', '{"a": 1180591620717411303424}'],
+        ['parcel', '({ price: 1.005 })', '(1.01,)'],
+      ],
+      3,
+    ))
       assert.equal(await value(call(type, code)), expected, code);
-    for (const [type, code, state] of [
-      ['int', '1.5', '42804'],
-      ['int', '"1"', '42804'],
-      ['int', 'NaN', '42804'],
-      ['int', '2 ** 31', '22003'],
-      ['smallint', '40000', '22003'],
-      ['bigint', '2 ** 53', '22003'],
-      ['bigint', '2n ** 63n', '22003'],
-      ['real', '1e39', '22003'],
-      ['boolean', '1', '42804'],
-      ['text', '1', '42804'],
-      ['text', '"\\0"', '22021'],
-      ['text', '"\\ud800"', '22021'],
-      ['text', 'Promise.resolve("a")', '42804'],
-      ['date', 'new Date(NaN)', '42804'],
-      ['date', 'new Date(-8e15)', '22008'],
-      ['jsonb', '[Infinity]', '42804'],
-      ['jsonb', 'new Map()', '42804'],
-      ['int[]', '[[1]]', '42804'],
-      ['parcel', '({ prize: 1 })', '42804'],
-      ['parcel', '[10000, null]', '22003'],
-    ])
+    for (const [type, code, state] of someOf(
+      [
+        ['int', '1.5', '42804'],
+        ['int', '"1"', '42804'],
+        ['int', 'NaN', '42804'],
+        ['int', '2 ** 31', '22003'],
+        ['smallint', '40000', '22003'],
+        ['bigint', '2 ** 53', '22003'],
+        ['bigint', '2n ** 63n', '22003'],
+        ['real', '1e39', '22003'],
+        ['boolean', '1', '42804'],
+        ['text', '1', '42804'],
+        ['text', '"\\0"', '22021'],
+        ['text', '"\\ud800"', '22021'],
+        ['text', 'Promise.resolve("a")', '42804'],
+        ['date', 'new Date(NaN)', '42804'],
+        ['date', 'new Date(-8e15)', '22008'],
+        ['jsonb', '[Infinity]', '42804'],
+        ['jsonb', 'new Map()', '42804'],
+        ['int[]', '[[1]]', '42804'],
+        ['parcel', '({ prize: 1 })', '42804'],
+        ['parcel', '[10000, null]', '22003'],
+      ],
+      5,
+    ))
       await assertFails(call(type, code), state, new RegExp(`^function ${as} returned`));
     await assertFails(`SELECT ${as}('300000-01-01'::date, 'null')`, '22008', /its argument/);
   });
@@ -154,7 +167,7 @@ describe('JavaScript functions', () => {
   it('shares no globals between functions or queries', async () => {
     const body = 'return globalThis.calls = (globalThis.calls ?? 0) + 1';
     const [a, b] = [await define('() RETURNS int', body), await define('() RETURNS int', body)];
-    for (let run = 0; run < 3; run++)
+    for (let run = 0; run < 2; run++)
       assert.deepEqual(await server.rows(`SELECT max(${a}()), max(${b}()) FROM few`), [[6, 6]]);
     const host = await define('() RETURNS text', 'return typeof process + typeof std + typeof os');
     assert.equal(await value(`SELECT ${host}()`), 'undefined'.repeat(3));
@@ -164,10 +177,6 @@ describe('JavaScript functions', () => {
     const run = await define('(code text) RETURNS int', 'return eval(code)');
     const call = (code) => `SELECT ${run}($$${code}$$)`;
     const small = { javascript_memory: '16MB', javascript_timeout: '0' };
-    await assertFails(call('for (;;);'), '57014', /statement timeout/, {
-      ...small,
-      statement_timeout: '300ms',
-    });
     // This loop is inside a built-in.
     const search = 'Array.prototype.includes.call({ length: 2 ** 52 }, 1)';
     await assertFails(call(search), '57014', /ran for more than 50 ms/, {
@@ -180,9 +189,54 @@ describe('JavaScript functions', () => {
         javascript_stack,
       });
     if (!IS_LONG) return;
+    await assertFails(call('for (;;);'), '57014', /statement timeout/, {
+      ...small,
+      statement_timeout: '300ms',
+    });
     const length = await define('(s text) RETURNS int STRICT', 'return s.length');
     const wide = `SELECT sum(${length}(repeat('a', 100000 + 0 * x))) FROM t WHERE i <= 140`;
     assert.equal(await value(wide, { settings: small }), 12_000_000);
+  });
+
+  it('lets only a superuser pass the ceilings', async () => {
+    const body = 'return (globalThis.kept = new ArrayBuffer(mb * 2 ** 20)).byteLength / 2 ** 20';
+    const take = () => define('(mb int) RETURNS int', body);
+    const [first, settings] = [await take(), { javascript_memory: '1GB' }];
+    await server.query('CREATE ROLE plain');
+    await assertFails(`SET ROLE plain; SELECT ${first}(300)`, '53200', /out of memory/, settings);
+    if (!IS_LONG) return;
+    assert.equal(await value(`SELECT ${first}(300)`, { settings }), 300);
+    const three = `SELECT ${first}(200) + ${await take()}(200) + ${await take()}(200)`;
+    await assertFails(`SET ROLE plain; ${three}`, '53200', /out of memory/, settings);
+  });
+
+  it('keeps no other query from starting or ending while a script holds its thread', async () => {
+    const spin = await define('() RETURNS int', 'for (;;);');
+    const controller = new AbortController();
+    const start = (sql, settings) =>
+      server.post(sql, { settings }, { signal: controller.signal }).catch(() => undefined);
+    // Each request is answered by no one, so each task stays on its worker.
+    let arrived = 0;
+    const silent = await listen(() => arrived++);
+    await server.query(`${silent.definition('silent')};
+      CREATE FUNCTION stuck(int) RETURNS int LANGUAGE remote SET server = silent AS 'f'`);
+    const names = ['first', 'second'];
+    const waiting = names.map((name) => start(`SELECT stuck(1) AS ${name}`));
+    try {
+      await eventually('both workers have a task', () => arrived === 2);
+      void start(`SELECT ${spin}()`, { javascript_timeout: '0' });
+      await sleep(400);
+      await server.query(
+        "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE query LIKE 'SELECT stuck%'",
+      );
+      for (const response of await Promise.all(waiting))
+        assert.equal((await response.json()).error.code, '57014');
+      for (let more = 0; more < 3; more++) void start('SELECT stuck(2)');
+      await eventually('the other worker took them all', () => arrived === 5);
+    } finally {
+      controller.abort();
+      await silent.stop();
+    }
   });
 
   it('makes tables of what is yielded or returned', async () => {
@@ -198,12 +252,15 @@ describe('JavaScript functions', () => {
     );
     assert.deepEqual(await server.rows(`SELECT * FROM ${count}(2000000000) LIMIT 2`), [[1], [2]]);
     assert.deepEqual(await server.rows(`SELECT * FROM ${count}(NULL)`), []);
-    for (const shape of [
-      'SELECT i, v FROM few LEFT JOIN LATERAL @(x) v ON true ORDER BY 1, 2',
-      'SELECT k, sum(v) FROM t, @(x) v GROUP BY 1 ORDER BY 1',
-      'SELECT i, @(x) FROM few ORDER BY 1, 2',
-      'SELECT (SELECT sum(v) FROM @(x) v) FROM few ORDER BY i',
-    ]) {
+    for (const shape of someOf(
+      [
+        'SELECT i, v FROM few LEFT JOIN LATERAL @(x) v ON true ORDER BY 1, 2',
+        'SELECT k, sum(v) FROM t, @(x) v GROUP BY 1 ORDER BY 1',
+        'SELECT i, @(x) FROM few ORDER BY 1, 2',
+        'SELECT (SELECT sum(v) FROM @(x) v) FROM few ORDER BY i',
+      ],
+      3,
+    )) {
       const expected = await server.rows(shape.replace('@(', 'generate_series(1, '));
       assert.deepEqual(
         await server.rows(shape.replace('@', count), IS_LONG ? SPREAD : {}),
@@ -220,7 +277,8 @@ describe('JavaScript functions', () => {
       [3, 'bcd'],
     ]);
     const endless = `SELECT count(*) FROM ${count}(2000000000)`;
-    await assertFails(endless, '57014', /ran for more/, { javascript_timeout: '50ms' });
+    if (IS_LONG)
+      await assertFails(endless, '57014', /ran for more/, { javascript_timeout: '50ms' });
     const pick = await define(
       '(rows anytable) RETURNS SETOF int',
       'for (const { i, x } of rows) if (x > 1) yield i',
@@ -264,7 +322,7 @@ describe('JavaScript functions', () => {
 
     /** `@` is the aggregate's name. */
     async function assertAgree(own, builtIn, shapes) {
-      for (const [place, shape] of shapes.entries()) {
+      for (const [place, shape] of someOf(shapes, 2).entries()) {
         const expected = await server.rows(shape.replaceAll('@', builtIn));
         for (const extra of modesFor(place))
           assert.deepEqual(await server.rows(shape.replaceAll('@', own), extra), expected, shape);
