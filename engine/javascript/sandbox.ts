@@ -25,8 +25,13 @@ import type { Host, Order, Outcome, Slice, Thrown, Wire } from './wire.ts';
 /** The part of the standard interface that is used here, which Node's types leave out. */
 declare const WebAssembly: {
   Module: new (bytes: Uint8Array) => object;
-  Memory: new (pages: { initial: number; maximum: number }) => { grow(pages: number): number };
+  Memory: new (pages: { initial: number; maximum: number }) => WasmMemory;
 };
+
+interface WasmMemory {
+  readonly buffer: ArrayBuffer;
+  grow(pages: number): number;
+}
 
 const PAGE_BYTES = 2 ** 16;
 const INITIAL_PAGES = 256;
@@ -58,7 +63,7 @@ function withRandomClock<T>(work: () => T): T {
 export class Sandbox {
   #context!: QuickJSContext;
   #carryOut!: QuickJSHandle;
-  #memory!: { readonly buffer: ArrayBufferLike };
+  #memory!: WasmMemory;
   #isOutOfMemory = false;
   /** Why the host refused what the driver last asked of it. */
   #refusal?: unknown;

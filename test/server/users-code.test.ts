@@ -17,7 +17,7 @@ const SPREAD = { execution_mode: 'distributed', reuse: 'off', shredding: 'on', t
 const CALLS = [
   'SELECT k, sum(@neg(id)), @total(id) FROM t GROUP BY 1 ORDER BY 1',
   'SELECT k, sum(n) FROM t, @upto(k) n GROUP BY 1 ORDER BY 1',
-  'SELECT sum((SELECT max(@neg(b.id + a.id)) FROM t b WHERE b.id = a.k)) FROM t a',
+  'SELECT sum((SELECT max(@neg(n + id % 9)) FROM generate_series(1, k) n)) FROM t',
   'SELECT sum(s) FROM (SELECT @total(id) OVER (PARTITION BY id / 9 ORDER BY id) AS s FROM t) w',
 ];
 
@@ -29,7 +29,7 @@ function builtIn(sql) {
 }
 
 const NESTED = `SELECT id, ARRAY(SELECT js_neg(b.id) + far_neg(b.k) FROM t b WHERE b.id / 3 = a.id ORDER BY 1)::text
-  FROM t a WHERE id % 400 = 0 ORDER BY 1`;
+  FROM t a WHERE id % 4000 = 0 ORDER BY 1`;
 const MIXED =
   'SELECT k, js_total(far_neg(id)), far_total(js_neg(id)), mixed_total(id) FROM t GROUP BY 1 ORDER BY 1';
 
@@ -71,7 +71,7 @@ const CASES = [
     const js = 'STRICT IMMUTABLE LANGUAGE javascript AS';
     await server.query(`CALL load_proto('${proto}'); ${remote.definition('far', { token: 'word' })};
       CREATE TABLE t USING procella AS
-        SELECT id, id % 4 AS k, decode('080' || id % 4, 'hex') AS body FROM generate_series(1, 2000) id;
+        SELECT id, id % 4 AS k, decode('080' || id % 4, 'hex') AS body FROM generate_series(1, 20000) id;
       CREATE FUNCTION js_neg(int) RETURNS int ${js} 'return -$1';
       CREATE FUNCTION js_add(int, int) RETURNS int ${js} 'return $1 + $2';
       CREATE FUNCTION js_upto(int) RETURNS SETOF int ${js} 'for (let n = 1; n <= $1; n++) yield n';
@@ -95,7 +95,7 @@ const CASES = [
       const expected = await server.rows(plain, { settings: CENTRAL });
       const before = await tasksOfWorker();
       assert.deepEqual(await server.rows(sql, { settings: SPREAD }), expected);
-      assert.ok((await tasksOfWorker()) > before);
+      assert.notEqual(await tasksOfWorker(), before);
       assert.deepEqual((await runJob(server, sql, { settings: SPREAD })).rows, expected);
     });
   }

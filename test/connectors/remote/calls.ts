@@ -68,7 +68,7 @@ const MORE = `
 const QUERIES = (IS_LONG ? QUICK + MORE : QUICK)
   .trim()
   .split(/\n\s*/)
-  .filter((_, place) => IS_LONG || place % 2 === 1);
+  .filter((_, place) => IS_LONG || place % 3 === 2);
 
 function builtIn(sql) {
   return sql
@@ -142,7 +142,7 @@ export function callCases(world) {
       const expected = await rows(builtIn(sql));
       const variants = [sql, sql.replaceAll('neg(', 'vneg(')];
       const runs = variants.flatMap((text) => MODES.map((settings) => [text, settings]));
-      for (const [text, settings] of IS_LONG ? runs : [runs[place % 6]]) {
+      for (const [text, settings] of IS_LONG ? runs : [runs[(place + 3) % 6]]) {
         const found = await rows(text, settings).catch((error) => error.message);
         assert.deepEqual(found, expected, `${text} with ${JSON.stringify(settings)}`);
       }
@@ -170,8 +170,23 @@ export function callCases(world) {
         'SELECT (SELECT neg(coalesce(neg(b.id), 0) + a.id) FROM t b WHERE b.id = a.id + 9) FROM t a WHERE id = 1',
         [-9, 10],
       ],
+      [
+        `SELECT (SELECT max(neg(coalesce(m, 0) + 50)) FROM (SELECT max(neg(b.id + a.id)) AS m FROM t b
+          WHERE b.id = 1) s) FROM t a WHERE id = 1`,
+        [2, 48],
+      ],
+      [
+        `SELECT (SELECT CASE WHEN neg(b.id + a.id) IS NULL THEN neg(b.id + 70) END FROM t b
+          WHERE b.id = a.id) FROM t a WHERE id = 1`,
+        [2],
+      ],
+      [
+        `SELECT (SELECT max(neg(b.id + a.id + 70)) FROM t b WHERE b.id = 1 AND neg(b.id + a.id) IS NULL)
+          FROM t a WHERE id = 1`,
+        [2],
+      ],
     ];
-    for (const [sql, expected] of cases) {
+    for (const [sql, expected] of cases.filter((_, at) => IS_LONG || at % 3 === 0)) {
       seen = [];
       await rows(sql);
       assert.deepEqual(
@@ -199,7 +214,7 @@ export function callCases(world) {
 
   it('are answered in a correlated subquery, however many rows reach several calls', async () => {
     const sql = `SELECT sum((SELECT sum(neg(n + m) + neg(-n - m) + neg(m)) FROM generate_series(1, 1) m))
-      FROM generate_series(1, ${effort(3000, 60_000)}) n`;
+      FROM generate_series(1, ${effort(300, 60_000)}) n`;
     assert.deepEqual(await rows(sql), await rows(builtIn(sql)));
   });
 

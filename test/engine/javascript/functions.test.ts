@@ -4,6 +4,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { IS_LONG } from '../../support/effort.ts';
 import { listen } from '../../support/function-server.ts';
 import { eventually, startServer } from '../../support/server.ts';
+import { RawClient } from '../../support/wire.ts';
 
 const SPREAD = { settings: { execution_mode: 'distributed', task_rows: '2000' } };
 
@@ -220,21 +221,19 @@ describe('JavaScript functions', () => {
     const silent = await listen(() => arrived++);
     await server.query(`${silent.definition('silent')};
       CREATE FUNCTION stuck(int) RETURNS int LANGUAGE remote SET server = silent AS 'f'`);
-    const names = ['first', 'second'];
-    const waiting = names.map((name) => start(`SELECT stuck(1) AS ${name}`));
+    const clients = await Promise.all([1, 2].map(() => RawClient.open(server.pgUrl)));
+    const waiting = clients.map((client) => client.exchange('SELECT stuck(1)'));
     try {
       await eventually('both workers have a task', () => arrived === 2);
       void start(`SELECT ${spin}()`, { javascript_timeout: '0' });
       await sleep(400);
-      await server.query(
-        "SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE query LIKE 'SELECT stuck%'",
-      );
-      for (const response of await Promise.all(waiting))
-        assert.equal((await response.json()).error.code, '57014');
+      for (const client of clients) await client.cancel(server.pgUrl);
+      for (const lines of await Promise.all(waiting)) assert.match(String(lines), /57014/);
       for (let more = 0; more < 3; more++) void start('SELECT stuck(2)');
       await eventually('the other worker took them all', () => arrived === 5);
     } finally {
       controller.abort();
+      for (const { socket } of clients) socket.destroy();
       await silent.stop();
     }
   });
@@ -322,7 +321,7 @@ describe('JavaScript functions', () => {
 
     /** `@` is the aggregate's name. */
     async function assertAgree(own, builtIn, shapes) {
-      for (const [place, shape] of someOf(shapes, 2).entries()) {
+      for (const [place, shape] of someOf(shapes, 3).entries()) {
         const expected = await server.rows(shape.replaceAll('@', builtIn));
         for (const extra of modesFor(place))
           assert.deepEqual(await server.rows(shape.replaceAll('@', own), extra), expected, shape);
