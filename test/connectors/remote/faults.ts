@@ -4,7 +4,7 @@ import { EventEmitter, once } from 'node:events';
 import * as arrow from 'apache-arrow';
 import fc from 'fast-check';
 import { functionServer, scalar, table } from 'pitlane-sql/functions';
-import { effort, IS_LONG } from '../../support/effort.ts';
+import { IS_LONG } from '../../support/effort.ts';
 import { listen } from '../../support/function-server.ts';
 
 const TOKEN = 'sesame-4711';
@@ -59,6 +59,8 @@ const LIES = [
   [refuses(500, { message: 'try again', code: '40001' }), '38000', /try again/],
   [refuses(401, { message: `bad Bearer ${TOKEN}` }), '28000', /bad Bearer \*\*\*/],
 ];
+
+const itIfLong = IS_LONG ? it : it.skip;
 
 export function faultCases(world) {
   const rows = (sql, settings) => world.server.rows(sql, { settings });
@@ -120,10 +122,10 @@ export function faultCases(world) {
     assert.deepEqual(await rows(CALL), [[7], [8]]);
   });
 
-  it('survive any damage to a reply', async () => {
+  itIfLong('survive any damage to a reply', async () => {
     const whole = stream(['ab', 'c']);
     const damage = fc.tuple(fc.nat(whole.length - 1), fc.constantFrom(0, 1, 127, 255));
-    for (const [place, byte] of fc.sample(damage, { seed: 11, numRuns: effort(3, 2000) })) {
+    for (const [place, byte] of fc.sample(damage, { seed: 11, numRuns: 2000 })) {
       reply = sends(Buffer.from(whole).fill(byte, place, place + 1));
       const found = await (await world.server.post(CALL.replace('lie', 'lie_text'))).json();
       if (found.error) assert.match(found.error.message, /^function lie_text on server "liar"/);
@@ -147,13 +149,12 @@ export function faultCases(world) {
       );
   });
 
-  it('end a scan at its limit', async () => {
+  itIfLong('end a scan at its limit', async () => {
     assert.deepEqual(await rows('SELECT * FROM honest.main.endless LIMIT 2'), [[0], [1]]);
-    if (!IS_LONG) return;
     assert.match((await error('SELECT count(*) FROM honest.main.endless')).hint, /max_split_mb/);
   });
 
-  it('check what a source says of its tables', async () => {
+  itIfLong('check what a source says of its tables', async () => {
     const sound = {
       '/v1/tables': { tables: [{ schema: 's', table: 't' }] },
       '/v1/describe': { columns: [{ name: 'n', type: 'integer' }] },

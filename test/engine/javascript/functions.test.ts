@@ -10,7 +10,7 @@ const SPREAD = { settings: { execution_mode: 'distributed', task_rows: '2000' } 
 
 /** A short run spreads only the first of a list of queries. */
 function modesFor(place) {
-  return IS_LONG || place === 0 ? [{}, SPREAD] : [{}];
+  return IS_LONG ? [{}, SPREAD] : [place === 0 ? SPREAD : {}];
 }
 
 /** A short run takes only some of a list of cases. */
@@ -41,6 +41,8 @@ const ROUND_TRIPS = {
   parcel: ['(1.50,"{2024-01-01,NULL}")', '(,)'],
   'parcel[]': ['{"(2,{})",NULL}'],
 };
+
+const itIfLong = IS_LONG ? it : it.skip;
 
 describe('JavaScript functions', () => {
   let server;
@@ -185,7 +187,7 @@ describe('JavaScript functions', () => {
     });
     const hoard = 'const all = []; try { for (;;) all.push(new Array(999).fill(0)) } catch {}; 1';
     await assertFails(call(hoard), '53200', /ran out of memory/, small);
-    for (const javascript_stack of ['64kB', '4MB'])
+    for (const javascript_stack of someOf(['64kB', '4MB'], 2))
       await assertFails(call('(function f() { f() })()'), '54001', /out of stack/, {
         javascript_stack,
       });
@@ -291,12 +293,12 @@ describe('JavaScript functions', () => {
     await assertFails(`SELECT * FROM ${wrong}()`, '38000', /must yield its rows/);
   });
 
-  it('spreads costly calls over the workers by itself', async () => {
+  itIfLong('spreads costly calls over the workers by itself', async () => {
     const [cheap, costly] = [
       await define('(i int) RETURNS int COST 1', 'return i'),
       await define('(i int) RETURNS int COST 5000', 'return i'),
     ];
-    for (const rows of ['generate_series(1, 5000) i', ...(IS_LONG ? ['t'] : [])]) {
+    for (const rows of ['generate_series(1, 5000) i', 't']) {
       for (const [name, mode] of [
         [cheap, 'central'],
         [costly, 'distributed'],
@@ -350,7 +352,7 @@ describe('JavaScript functions', () => {
         'SELECT (@(x) OVER (ORDER BY i))::text FROM few ORDER BY i',
       ]));
 
-    it('takes a transition that only the kernel can compute', async () => {
+    itIfLong('takes a transition that only the kernel can compute', async () => {
       await server.query(`
         CREATE FUNCTION mixed(a int, b int) RETURNS int LANGUAGE sql STRICT AS 'SELECT plus(a, 1) + b - 1';
         CREATE AGGREGATE reduced(int) (sfunc = mixed, stype = int, combinefunc = mixed)`);
@@ -359,7 +361,7 @@ describe('JavaScript functions', () => {
       ]);
     });
 
-    it('runs in two steps only with a combine function', async () => {
+    itIfLong('runs in two steps only with a combine function', async () => {
       const plan = async (name) =>
         String(await server.rows(`EXPLAIN SELECT ${name}(x) FROM t`, SPREAD));
       assert.match(await plan('total'), /final[^]*partial/i);
