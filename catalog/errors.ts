@@ -161,6 +161,12 @@ export class SqlError extends Error {
     return new SqlError({ ...this.toJSON(), position }, { cause: this.cause });
   }
 
+  /** The same error, said to have arisen in a user's function. */
+  within(place: string): SqlError {
+    const fields = { ...this.toJSON(), message: `${place}: ${this.message}` };
+    return new SqlError(fields, { cause: this.cause });
+  }
+
   toJSON(): ErrorFields {
     const { code, message, position, detail, hint } = this;
     return { code, message, position, detail, hint };

@@ -8,6 +8,8 @@ import { sqlError, toSqlError } from '../../catalog/errors.ts';
 import type { WorkerConnector } from '../worker-connector.ts';
 import type { Exchanges } from './exchange.ts';
 import { Kernel } from './kernel.ts';
+import { withOverflowNamed } from './overflows.ts';
+import { unpackPlan } from './plan-transport.ts';
 import {
   type FromWorker,
   type KernelOptions,
@@ -155,8 +157,12 @@ class WorkerThread {
     const perform = async (task: RunningTask) => {
       task.standAside = () => this.#send({ kind: 'waiting', id });
       task.hold = (wait) => this.#hold(id, wait);
-      if (description.kind === 'fragment')
-        return runFragment(description, { id, task, exchanges: this.exchanges, connector, emit });
+      if (description.kind === 'fragment') {
+        const around = { id, task, exchanges: this.exchanges, connector, emit };
+        return runFragment(description, around).catch((error: unknown) => {
+          throw withOverflowNamed(error, () => unpackPlan(description.plan));
+        });
+      }
       return { reply: await connector(description.connector).call?.(description.request, task) };
     };
     const run = () =>

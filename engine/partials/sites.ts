@@ -14,6 +14,7 @@ import type {
   Plan,
   ScanNode,
 } from '../plan/nodes.ts';
+import { meaningOf } from '../plan/equality.ts';
 import { asFields } from '../plan/rules/push-into-connectors.ts';
 import { allNodes, columnsOf, referencesOf, someExpr, substitute } from '../plan/traverse.ts';
 import { definitionOf } from '../sql/functions/registry.ts';
@@ -97,7 +98,7 @@ function siteAt(node: Plan, ids: Ids, { connectors, settings }: QueryContext): S
   const names = new Map(
     scan.columns.map(({ id, field }) => [id, parting.nameField(scan.table, field)]),
   );
-  const spell = (expr: Expr) => spelled(expr, names);
+  const spell = (expr: Expr) => spelled(meaningOf(expr) as Expr, names);
   const keyNames = keys.map((key) => digestOf(spell(key)));
   const callNames = calls.map(({ signature, args, filter }) =>
     digestOf([signature, args.map(spell), filter && spell(filter)]),

@@ -4,6 +4,18 @@ import { serialize } from '../../catalog/serial.ts';
 import type { Expr, Plan } from './nodes.ts';
 import { referencesOf, someExpr } from './traverse.ts';
 
+const OPAQUE = new Set(['table', 'value', 'type']);
+
+/** Plain data that holds expressions, without their notes of where they were written. */
+export function meaningOf(data: unknown): unknown {
+  if (typeof data !== 'object' || data === null) return data;
+  if (Array.isArray(data)) return data.map(meaningOf);
+  const entries = Object.entries(data).filter(([key]) => key !== 'writtenIn');
+  return Object.fromEntries(
+    entries.map(([key, item]) => [key, OPAQUE.has(key) ? item : meaningOf(item)]),
+  );
+}
+
 /** The expression with the ids that it defines itself numbered in the order they appear. */
 function renumbered(expr: Expr): unknown {
   const outside = referencesOf(expr);
@@ -17,14 +29,18 @@ function renumbered(expr: Expr): unknown {
       return part;
     return Object.fromEntries(Object.entries(part).map(([name, item]) => [name, copy(item, name)]));
   };
-  return copy(expr);
+  return copy(meaningOf(expr));
 }
 
 export function sameExpr(a: Expr, b: Expr): boolean {
   if (a.kind === 'column' && b.kind === 'column') return a.id === b.id;
   if (a === b || a.kind !== b.kind) return a === b;
   const definesIds = someExpr(a, ({ kind }) => kind === 'let' || kind === 'subquery');
-  return definesIds ? isDeepStrictEqual(renumbered(a), renumbered(b)) : isDeepStrictEqual(a, b);
+  if (definesIds) return isDeepStrictEqual(renumbered(a), renumbered(b));
+  const isNoted = (expr: Expr) => someExpr(expr, (part) => 'writtenIn' in part);
+  return isNoted(a) || isNoted(b)
+    ? isDeepStrictEqual(meaningOf(a), meaningOf(b))
+    : isDeepStrictEqual(a, b);
 }
 
 /** The parts of a plan that hold no column of it. A scan's filters number the table's fields. */
@@ -45,5 +61,5 @@ export function fingerprint(plan: Plan): string {
     for (const key in own) if (!VERBATIM.has(key)) own[key] = copy(own[key]);
     return own;
   };
-  return Buffer.from(serialize(copy(plan))).toString();
+  return Buffer.from(serialize(meaningOf(copy(plan)))).toString();
 }

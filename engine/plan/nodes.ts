@@ -48,14 +48,19 @@ export interface SomeFields {
 
 export type Wanted = SomeFields | 'all';
 
+interface Fallible<Kind extends string> extends Operation<Kind> {
+  /** For one from a user's function, what its errors begin with. It is no part of the meaning. */
+  readonly writtenIn?: string;
+}
+
 /** A function or operator of the registry, named by its signature. */
-export interface CallExpr extends Operation<'call'> {
+export interface CallExpr extends Fallible<'call'> {
   readonly signature: string;
   /** Set by `prune-fields`, where only part of the result is used. */
   readonly wanted?: SomeFields;
 }
 
-export interface CastExpr extends Operation<'cast'> {
+export interface CastExpr extends Fallible<'cast'> {
   /** An explicit cast cuts text to its type's length; any other refuses what is too long. */
   readonly explicit: boolean;
 }

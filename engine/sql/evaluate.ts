@@ -1,4 +1,5 @@
 /** Computes expressions in JavaScript: to fold constants, and for what the kernel cannot do. */
+import { SqlError } from '../../catalog/errors.ts';
 import { compareValues } from '../../catalog/values/compare.ts';
 import type { TextSettings, Value } from '../../catalog/values/value.ts';
 import type { Environment } from '../environment.ts';
@@ -58,13 +59,26 @@ export function sessionCaller(call: CallExpr, environment: Environment) {
     !acceptsNull && args.includes(null) ? null : inSession(args as never, environment, site);
 }
 
+/** Has the errors of an operation from a user's function say so. */
+export function attributed(expr: Expr, evaluate: Evaluator | undefined): Evaluator | undefined {
+  const place = 'writtenIn' in expr ? expr.writtenIn : undefined;
+  if (!place || !evaluate) return evaluate;
+  return (args) => {
+    try {
+      return evaluate(args);
+    } catch (error) {
+      throw error instanceof SqlError ? error.within(place) : error;
+    }
+  };
+}
+
 /** Returns nothing for an operation that only the kernel can compute. */
 export function evaluatorOf(expr: Expr, settings: TextSettings): Evaluator | undefined {
   switch (expr.kind) {
     case 'call':
-      return caller(expr, settings);
+      return attributed(expr, caller(expr, settings));
     case 'cast':
-      return caster(expr, settings);
+      return attributed(expr, caster(expr, settings));
     case 'compare':
       return comparer(expr);
     case 'in': {

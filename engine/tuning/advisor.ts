@@ -8,6 +8,7 @@ import { owns } from '../../catalog/schema/privileges.ts';
 import { serialize } from '../../catalog/serial.ts';
 import { actorOf } from '../environment.ts';
 import { nth } from '../plan/build.ts';
+import { meaningOf } from '../plan/equality.ts';
 import type { Expr } from '../plan/nodes.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { kindOfTable } from '../statements/tables.ts';
@@ -66,8 +67,7 @@ function named(candidate: Candidate, { tables, template }: Demand): View {
   const definition = describeRecipe(recipe, ordered, tables, describerOver(tables, template));
   const meaning = serialize([
     recipe.tables,
-    recipe.conditions,
-    recipe.calls,
+    meaningOf([recipe.conditions, recipe.calls]),
     definition,
     template.timezone,
   ]);

@@ -8,7 +8,7 @@ import { serialize } from '../../catalog/serial.ts';
 import { baseOf, INT8, isFloat, isNested, someType, type SqlType } from '../../catalog/types.ts';
 import { blockOf, expressionsOfCall, groupingOver } from '../plan/blocks.ts';
 import { conjuncts, Ids, nth, reference, TRUE } from '../plan/build.ts';
-import { sameExpr } from '../plan/equality.ts';
+import { meaningOf, sameExpr } from '../plan/equality.ts';
 import type {
   AggregateCall,
   ColumnId,
@@ -280,5 +280,8 @@ export function layoutOf({ tables, conditions, keys, grouping }: Shape): string 
     calls ?? null,
     grouping?.isUnfolded ?? null,
   ];
-  return createHash('sha256').update(serialize(meaning)).digest('hex').slice(0, 32);
+  return createHash('sha256')
+    .update(serialize(meaningOf(meaning)))
+    .digest('hex')
+    .slice(0, 32);
 }

@@ -6,7 +6,7 @@ import type { Environment } from '../../environment.ts';
 import { nth, reference } from '../../plan/build.ts';
 import type { CallExpr, Column, ColumnId, Expr, LiteralExpr } from '../../plan/nodes.ts';
 import { mapArguments } from '../../plan/traverse.ts';
-import { evaluatorOf, isVolatile, sessionCaller } from '../../sql/evaluate.ts';
+import { attributed, evaluatorOf, isVolatile, sessionCaller } from '../../sql/evaluate.ts';
 import { isStrict } from '../../sql/fold.ts';
 import { PARAMETER, parameterAt } from '../../sql/functions/parameters.ts';
 import { definitionOf } from '../../sql/functions/registry.ts';
@@ -100,7 +100,7 @@ export function compile(expr: Expr, places: Places, settings: TextSettings): Com
     return (row, environment) =>
       sessionCaller(expr, environment)?.(computeAll(args, row, environment)) as Value;
   }
-  const evaluate = quotientEvaluator(expr) ?? evaluatorOf(expr, settings);
+  const evaluate = attributed(expr, quotientEvaluator(expr)) ?? evaluatorOf(expr, settings);
   if (!evaluate) return undefined;
   const [first, second] = args;
   if (first && args.length === 1) return (row, environment) => evaluate([first(row, environment)]);

@@ -4,6 +4,7 @@ import type { FuncCall } from 'libpg-query';
 import { type ErrorNotes, SqlError, sqlError, unsupported } from '../../../catalog/errors.ts';
 import { type SqlType, typeName } from '../../../catalog/types.ts';
 import { reference } from '../../plan/build.ts';
+import { meaningOf } from '../../plan/equality.ts';
 import type { AggregateCall, Column, ColumnId, Expr, Window } from '../../plan/nodes.ts';
 import { referencesOf } from '../../plan/traverse.ts';
 import { isVolatile } from '../evaluate.ts';
@@ -106,7 +107,9 @@ function collect<Call extends object>(
   inputs: readonly Expr[],
   scope: Scope,
 ): Expr {
-  const same = calls.find((other) => isDeepStrictEqual(other, { ...call, column: other.column }));
+  const same = calls.find((other) =>
+    isDeepStrictEqual(meaningOf(other), meaningOf({ ...call, column: other.column })),
+  );
   if (same && !inputs.some(isVolatile)) return reference(same.column);
   const column = scope.binder.ids.column(name, type);
   calls.push({ ...call, column });

@@ -238,3 +238,13 @@ export function raise(condition: Condition, message: string): Template {
   // A dollar sign in a column's name must not read as an argument.
   return `error(${quoteString(RAISED_MARK + fields.replaceAll('$', '\\u0024'))})`;
 }
+
+const RAISED_MESSAGE = new RegExp(`${RAISED_MARK}\\{"code":"\\w+","message":"`, 'g');
+
+/** The template, with each error that it raises said to have arisen in a user's function. */
+export function raisingWithin(template: Template, place: string | undefined): Template {
+  if (!place) return template;
+  const json = JSON.stringify(`${place}: `).slice(1, -1);
+  const prefix = json.replaceAll('$', '\\u0024').replaceAll("'", "''");
+  return template.replace(RAISED_MESSAGE, (start) => start + prefix);
+}

@@ -13,7 +13,13 @@ import type {
   SortKey,
 } from '../../plan/nodes.ts';
 import { elementType } from '../functions/arrays.ts';
-import { raise, type Returns, returnType, type Template } from '../functions/definition.ts';
+import {
+  raise,
+  raisingWithin,
+  type Returns,
+  returnType,
+  type Template,
+} from '../functions/definition.ts';
 import { asNumeric, wholeDigits } from '../functions/numeric-types.ts';
 import { definitionOf } from '../functions/registry.ts';
 import type { AggregateParts, Dialect, FromClause, Source, Surroundings, Term } from './dialect.ts';
@@ -154,7 +160,8 @@ export class KernelDialect implements Dialect {
       ? operands.map((term, place) => this.#asCompared(term, nth(expr.args, place)))
       : operands;
     const type = narrowed(expr.type, returns, args);
-    const template = typeof sql === 'function' ? sql(args, type) : sql;
+    const plain = typeof sql === 'function' ? sql(args, type) : sql;
+    const template = plain && raisingWithin(plain, expr.writtenIn);
     if (!template || !finiteOnly)
       return { sql: this.#fill(template ?? '$?', args, expr), type, volatile };
     const checked = (fast: string, slow: string) =>
@@ -182,7 +189,10 @@ export class KernelDialect implements Dialect {
       }
     }
     const template = castTemplate({ from: operand.type, to: type, explicit: expr.explicit });
-    return { sql: this.#fill(template ?? '$?', [operand], expr), type };
+    return {
+      sql: this.#fill(raisingWithin(template ?? '$?', expr.writtenIn), [operand], expr),
+      type,
+    };
   }
 
   bind(values: readonly Term[], body: (names: Term[]) => string): string {
@@ -244,7 +254,7 @@ export class KernelDialect implements Dialect {
     const { stream } = definitionOf('scalar', set.signature);
     if (!stream) return undefined;
     const item = this.typed('item', elementType(set));
-    const rows = this.#fill(stream, args, set);
+    const rows = this.#fill(raisingWithin(stream, set.writtenIn), args, set);
     const query = numbered
       ? `SELECT ${item} AS f0, place AS f1 FROM ${rows} WITH ORDINALITY AS generated(item, place)`
       : `SELECT ${item} AS f0 FROM ${rows} AS generated(item)`;

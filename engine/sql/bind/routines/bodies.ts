@@ -14,6 +14,7 @@ import { fieldsOf, recordFrom, rowOf } from '../records.ts';
 import { type Binder, type CommonTable, type Relation, rootScope } from '../scope.ts';
 import { bodyOf, inBodyOf } from './body-text.ts';
 import { bringTo, type Instance, isOpenRecord, resultOf } from './instances.ts';
+import { claimsFor } from './provenance.ts';
 import { sightWithin } from './sight.ts';
 
 export interface Body {
@@ -110,12 +111,13 @@ export function bindQueryOf(query: SelectStmt, instance: Instance, given: Binder
     ...rootScope(binder),
     ...{ columns, relations, commonTables: tables },
   });
+  const claim = claimsFor(routine, [...parameters, ...values.values()], binder.coercer);
   const plan = [...tables].reduce<Plan>(
     (input, [name, { id, definition }]) => ({ kind: 'with', id, name, definition, input }),
-    substituteIn(rows, values),
+    substituteIn(claim.inPlan(rows), values),
   );
   const inputs = parameters.filter((_, place) => !nth(args, place).table);
-  return { plan, value: fitResult(plan, instance, binder), bindings, inputs };
+  return { plan, value: claim.inExpr(fitResult(plan, instance, binder)), bindings, inputs };
 }
 
 export function pathOf({ options }: Instance['routine'], { settings }: Binder['environment']) {
@@ -129,7 +131,9 @@ export function bindBody(instance: Instance, outer: Binder): Body {
   const { environment, sources } = outer;
   const query = bodyOf(routine);
   const relation: typeof sources.relation = (name, inner) => {
-    if (sources.inRoutine) return sources.inRoutine(name, routine, inner);
+    // The positions in a view are not the body's.
+    const coercer = new Coercer(environment.settings);
+    if (sources.inRoutine) return sources.inRoutine(name, routine, { ...inner, coercer });
     throw unsupported('reading a table from a stored expression');
   };
   const binder: Binder = {

@@ -39,18 +39,22 @@ class BodyError extends SqlError {
   }
 }
 
-/** Has the errors of `work` name the function, and the line of its body. Their positions count bytes. */
-export function inBodyOf<Result>({ name, body, form }: RoutineDefinition, work: () => Result) {
+/** The function, and the line of its body if that is a string. The position counts bytes. */
+export function placeIn({ name, body, form }: RoutineDefinition, position?: number): string {
+  if (position === undefined || form) return `function ${name}`;
+  const head = Buffer.from(body).toString('utf8', 0, position - 1);
+  return `function ${name}, line ${head.split('\n').length}`;
+}
+
+/** Has the errors of `work` say where in the function they lie. */
+export function inBodyOf<Result>(routine: RoutineDefinition, work: () => Result) {
   try {
     return work();
   } catch (error) {
     if (!(error instanceof SqlError)) throw error;
     const { position, ...fields } = error.toJSON();
     if (error instanceof BodyError) throw new BodyError(fields);
-    const head = Buffer.from(body).toString('utf8', 0, (position ?? 1) - 1);
-    const line = position === undefined || form ? '' : `, line ${head.split('\n').length}`;
-    const named = { ...fields, message: `function ${name}${line}: ${fields.message}` };
-    throw new BodyError(named);
+    throw new BodyError({ ...fields, message: `${placeIn(routine, position)}: ${fields.message}` });
   }
 }
 

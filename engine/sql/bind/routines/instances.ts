@@ -13,7 +13,7 @@ import {
 import { literal, nth } from '../../../plan/build.ts';
 import type { Expr } from '../../../plan/nodes.ts';
 import { call } from '../calls.ts';
-import { withoutLength } from '../coerce.ts';
+import { Coercer, withoutLength } from '../coerce.ts';
 import { rootScope, type Binder, type Scope } from '../scope.ts';
 import { bindStored } from '../stored-expressions.ts';
 import { type Argument, type Choice, elementOf } from './choice.ts';
@@ -82,7 +82,9 @@ export function instantiate(
     }
     const stored = nth(routine.defaults, place - inputs.length + routine.defaults.length);
     const sight = sightWithin(routine, stored.routines ?? [], binder);
-    const expr = bindStored(stored, () => literal(TEXT, null), rootScope(binder), sight);
+    // The positions in a default are not the caller's.
+    const own = rootScope({ ...binder, coercer: new Coercer(binder.environment.settings) });
+    const expr = bindStored(stored, () => literal(TEXT, null), own, sight);
     return { given: [{ expr }], isGathered: false, declared: input };
   });
   const element = elementType(
