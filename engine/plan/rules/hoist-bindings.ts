@@ -53,15 +53,16 @@ function hoist(expr: Expr, guard: Guard, hoisted: Assignment[]): Expr {
   const bare = hoist(nth(expr.args, 0), guard, hoisted);
   const value = guard(bare);
   const { id } = expr;
+  const isAtHand = value.kind === 'column' || value.kind === 'literal';
   // The binder repeats some expressions, as the subject of `BETWEEN`, and the copies share one value.
   const copy = hoisted.findIndex(({ column }) => column.id === id);
   if (copy >= 0) {
     const { column, expr: other } = nth(hoisted, copy);
     if (!sameExpr(other, value)) hoisted[copy] = { column, expr: bare };
-  } else if (value.kind !== 'column') {
+  } else if (!isAtHand) {
     hoisted.push({ column: { id, name: 'argument', type: value.type }, expr: value });
   }
-  const known = new Map(value.kind === 'column' ? [[id, value]] : []);
+  const known = new Map(isAtHand ? [[id, value]] : []);
   return hoist(substitute(nth(expr.args, 1), known), guard, hoisted);
 }
 

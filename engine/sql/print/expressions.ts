@@ -42,10 +42,11 @@ function printCase(type: SqlType, args: readonly Term[]): Term {
 }
 
 /** The operations that people put behind a test: division, and reading text as another type. */
-function needsGuard(part: Expr): boolean {
+export function needsGuard(part: Expr): boolean {
   const [first, second] = argumentsOf(part);
   if (part.kind === 'cast') return first?.type.kind === 'text' && part.type.kind !== 'text';
-  return part.kind === 'call' && /^[/%]/.test(part.signature) && second?.kind !== 'literal';
+  const isSafe = second?.kind === 'literal' && Boolean(second.value);
+  return part.kind === 'call' && /^[/%]/.test(part.signature) && !isSafe;
 }
 
 /** Keeps an operand of `AND` or `OR` that may fail from the rows that earlier ones decide. */

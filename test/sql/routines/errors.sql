@@ -72,4 +72,27 @@ SELECT next_of(id), sum(next_of(id)) FROM t GROUP BY id + 1 ORDER BY 1;
 2 | 2
 3 | 3
 
+-- A call that is never made neither fails nor has effects, though its body is a query.
+CREATE SEQUENCE ticks;
+CREATE FUNCTION lax(x int) RETURNS int RETURN (SELECT 6 / coalesce(x, 0) + id FROM t WHERE id = 1);
+CREATE FUNCTION firm(x int) RETURNS int STRICT RETURN lax(x);
+CREATE FUNCTION firm_set(x int) RETURNS SETOF int LANGUAGE sql STRICT
+  AS 'SELECT max(6 / coalesce(x, 0) + id) FROM t';
+CREATE FUNCTION tick(x int) RETURNS bigint STRICT RETURN (SELECT nextval('ticks') FROM t WHERE id = 1);
+
+SELECT id, CASE WHEN id = 2 THEN lax(id) END, CASE WHEN id > 2 THEN lax(0) END, firm(nullif(id, 1)), tick(nullif(id, 1))
+FROM t;
+----
+1 | NULL | NULL | NULL | NULL
+2 | 4 | NULL | 4 | 1
+
+SELECT id, x, firm_set(nullif(id, 1)), nextval('ticks') FROM t, firm_set(nullif(id, 1)) x;
+----
+2 | 5 | 5 | 2
+
+SELECT firm(n) FROM t;
+----
+ERROR 22012
+MESSAGE function lax: division by zero
+
 DROP SCHEMA errors CASCADE;

@@ -10,6 +10,7 @@ import {
   ONE_ROW,
   or,
   project,
+  reference,
   TRUE,
 } from '../../../plan/build.ts';
 import { maxRows } from '../../../plan/cardinality.ts';
@@ -30,7 +31,7 @@ import type { Binder } from '../scope.ts';
 import { arrayOfRows, scalar } from '../subqueries.ts';
 import { bindBody, type Body } from './bodies.ts';
 import type { Instance } from './instances.ts';
-import { newMark, withSubqueriesTied } from './per-call.ts';
+import { newMark, withRowsGuarded, withSubqueriesGuarded, withSubqueriesTied } from './per-call.ts';
 
 /** `WITH` stays on top, so that an order lasts to what is put above it. */
 function underCommonTables(plan: Plan, above: (rows: Plan) => Plan): Plan {
@@ -84,8 +85,11 @@ function withArguments(result: Expr, bindings: readonly Assignment[]): Expr {
 function asCall(result: Expr, body: Body, { routine }: Instance, { ids }: Binder): Expr {
   const mark = newMark(ids);
   const tied = routine.volatility === 'volatile' ? withSubqueriesTied(result, mark) : result;
-  const bindings = [...body.bindings, mark];
-  return withArguments(routine.strict ? strictly(tied, body.inputs) : tied, bindings);
+  // Like the mark, this is made NULL by `hoist-bindings` at the rows that do not reach it.
+  const reached = ids.assign('reached', TRUE);
+  const guarded = withSubqueriesGuarded(tied, reference(reached.column), body.bindings);
+  const called = withArguments(guarded, [mark, reached]);
+  return withArguments(routine.strict ? strictly(called, body.inputs) : called, body.bindings);
 }
 
 /** The value at the body's first row, or NULL if it has none. */
@@ -116,8 +120,9 @@ export function expandRows(instance: Instance, binder: Binder): Pick<Body, 'plan
     ? inputs.filter(mayBeNull).map((each) => not(isNull(each)))
     : [];
   const inlined = bindings.filter(({ expr }) => isRepeatable(expr));
+  const guarded = present.length > 0 ? withRowsGuarded(plan, and(present), bindings) : plan;
   const rows = substituteIn(
-    underCommonTables(plan, (input) => filter(input, [and(present)])),
+    underCommonTables(guarded, (input) => filter(input, [and(present)])),
     definitionsOf(inlined),
   );
   const computed = bindings.filter((binding) => !inlined.includes(binding));
