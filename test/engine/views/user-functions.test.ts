@@ -1,10 +1,14 @@
 /** Whatever keeps results keeps a function's only while it would give them again. */
 import assert from 'node:assert/strict';
 import { functionServer, scalar } from 'pitlane-sql/functions';
+import { IS_LONG } from '../../support/effort.ts';
 import { listen } from '../../support/function-server.ts';
 import { startServer } from '../../support/server.ts';
 
 const ROWS = 27_000;
+
+const UNSURE =
+  "CREATE FUNCTION unsure(n int) RETURNS int STABLE LANGUAGE javascript AS 'return n';";
 
 /** Lets parts as small as ours be cached. */
 const SMALL_TASKS = { task_rows: '20000' };
@@ -20,10 +24,14 @@ describe("kept results of users' functions", () => {
     script: `LANGUAGE javascript AS 'return n * ${factor}'`,
     served: `LANGUAGE remote SET server = calls AS 'times${factor}'`,
   });
-  const NAMES = Object.keys(bodies(1));
+  // A plan treats the two other languages alike, and scripts are the slower to start.
+  const NAMES = ['sql', 'served', ...(IS_LONG ? ['script'] : [])];
+  const VARYING = ['dice', 'drifting', ...(IS_LONG ? ['unsure'] : [])];
+  const each = (names, value) => names.map(() => value);
   const define = (factor) =>
     server.query(
       Object.entries(bodies(factor))
+        .filter(([name]) => NAMES.includes(name))
         .map(
           ([name, body]) =>
             `CREATE OR REPLACE FUNCTION ${name}(n int) RETURNS int IMMUTABLE ${body}`,
@@ -57,7 +65,7 @@ describe("kept results of users' functions", () => {
         SELECT g % 3 AS n, g / 3 % 100 AS h FROM generate_series(1, 102000) g;
       CREATE TABLE small (n int) USING procella; INSERT INTO small VALUES (1), (2);
       CREATE FUNCTION dice(n int) RETURNS int IMMUTABLE RETURN n + floor(random())::int;
-      CREATE FUNCTION unsure(n int) RETURNS int STABLE LANGUAGE javascript AS 'return n';
+      ${IS_LONG ? UNSURE : ''}
       CREATE FUNCTION drifting(n int) RETURNS int LANGUAGE remote SET server = calls AS 'drifting'`);
   });
   beforeEach(() => define(1));
@@ -69,24 +77,23 @@ describe("kept results of users' functions", () => {
       assert.deepEqual(await thirdRun(sumOf(name)), { sum: 450, reused: ROWS, scanned: 0 }, name);
     await define(2);
     for (const name of NAMES) assert.equal((await total(sumOf(name), SMALL_TASKS)).sum, 900, name);
-    for (const name of ['dice', 'unsure', 'drifting'])
-      assert.equal((await thirdRun(sumOf(name))).reused, 0, name);
+    for (const name of VARYING) assert.equal((await thirdRun(sumOf(name))).reused, 0, name);
   });
 
   it('are maintained in a view if immutable, and computed again after a replacement', async () => {
-    const all = [...NAMES, 'dice', 'unsure', 'drifting'];
+    const all = [...NAMES, ...VARYING];
     const create = (name) =>
       `CREATE MATERIALIZED VIEW of_${name} AS SELECT sum(${name}(n)) FROM small`;
     await server.query(all.map(create).join(';'));
     const sums = async () =>
       (await server.rows(`SELECT ${all.map((name) => `(SELECT sum::int FROM of_${name})`)}`))[0];
     await server.query('INSERT INTO small VALUES (4)');
-    assert.deepEqual(await sums(), [7, 7, 7, 3, 3, 3]);
+    assert.deepEqual(await sums(), [...each(NAMES, 7), ...each(VARYING, 3)]);
     await define(2);
-    assert.deepEqual(await sums(), [14, 14, 14, 3, 3, 3]);
+    assert.deepEqual(await sums(), [...each(NAMES, 14), ...each(VARYING, 3)]);
     offset = 1;
     assert.equal((await total('SELECT sum(drifting(n)) FROM small')).sum, 10);
-    assert.equal((await total('SELECT sum(script(n)) FROM small')).sum, 14);
+    assert.equal((await total('SELECT sum(served(n)) FROM small')).sum, 14);
   });
 
   it('are in a hidden view only if the function is pure SQL', async () => {
@@ -102,6 +109,6 @@ describe("kept results of users' functions", () => {
     await define(2);
     offset = 1;
     const sums = await Promise.all(all.map(async (name) => (await total(sumOf(name, 3))).sum));
-    assert.deepEqual(sums, [2040, 2040, 2040, 1020, 2040]);
+    assert.deepEqual(sums, [...each(NAMES, 2040), 1020, 2040]);
   });
 });
