@@ -7,6 +7,7 @@ import { countBeforeTopK } from './rules/count-before-top-k.ts';
 import { factorJoinConditions } from './rules/factor-join-conditions.ts';
 import { flattenUnions } from './rules/flatten-unions.ts';
 import { foldConstants } from './rules/fold-constants.ts';
+import { guardSubqueries } from './rules/guard-subqueries.ts';
 import { hoistBindings } from './rules/hoist-bindings.ts';
 import { inlineShared, unshareUnderCorrelation } from './rules/inline-shared.ts';
 import { mergeProjections } from './rules/merge-projections.ts';
@@ -32,6 +33,7 @@ const RESHAPE = [
   flattenUnions,
   absorbLateralSets,
   subqueriesToJoins,
+  guardSubqueries,
 ];
 
 const SIMPLIFY = [

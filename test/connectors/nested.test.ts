@@ -6,6 +6,12 @@ import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { DuckDBInstance } from '@duckdb/node-api';
 import pg from 'pg';
+import {
+  readStruct,
+  structIn,
+  structsIn,
+  writeStruct,
+} from '../../connectors/files/parquet/thrift.ts';
 import { IS_LONG } from '../support/effort.ts';
 import { startPostgres } from '../support/postgres.ts';
 import { BINARY, eventually, startServer, TestServer } from '../support/server.ts';
@@ -224,6 +230,23 @@ describe('nested data', () => {
         answers,
       );
       await server.error(`SELECT max(lines[1].pad) FROM ${from}`);
+    });
+
+    it('reads a file as it is if its footer understates the size of a chunk', async () => {
+      const bytes = readFileSync(file('wide.parquet'));
+      const start = bytes.length - 8 - bytes.readUInt32LE(bytes.length - 8);
+      const { struct } = readStruct(bytes.subarray(start));
+      for (const chunk of structsIn(struct, 4).flatMap((group) => structsIn(group, 1))) {
+        const about = structIn(chunk, 3);
+        about.set(7, { ...about.get(7), value: about.get(7).value - 15n });
+      }
+      const footer = writeStruct(struct);
+      const tail = [Buffer.from(Uint32Array.of(footer.length).buffer), Buffer.from('PAR1')];
+      writeFileSync(
+        file('short.parquet'),
+        Buffer.concat([bytes.subarray(0, start), footer, ...tail]),
+      );
+      assert.deepEqual(await answersOf(`read_parquet('${file('short.parquet')}')`), answers);
     });
 
     it('prunes segments, registered files and a columnar copy', async () => {

@@ -146,7 +146,7 @@ function observeObject(
   for (const [name, json] of objectMembers(object)) {
     let member = members[memberKey(name)];
     if (!member) {
-      const isName = name.isWellFormed() && !name.includes('\0');
+      const isName = name !== '' && name.isWellFormed() && !name.includes('\0');
       key.irregular = !isName || Object.keys(members).length >= MAX_MEMBERS;
       if (key.irregular) return void (key.members = undefined);
       member = members[memberKey(name)] = emptyKeyProfile(spellings);

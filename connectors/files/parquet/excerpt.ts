@@ -23,12 +23,22 @@ const FILE = { schema: 2, rows: 3, groups: 4, keyValues: 5, orders: 7 };
 const ELEMENT = { repetition: 3, name: 4, children: 5, converted: 6, logical: 10 };
 const GROUP = { chunks: 1, rows: 3, sorting: 4, offset: 5 };
 const CHUNK = { path: 1, offset: 2, about: 3, indexes: [4, 5, 6, 7] };
-const ABOUT = { plainSize: 6, size: 7, data: 9, index: 10, dictionary: 11, bloom: [14, 15] };
+const ABOUT = {
+  values: 5,
+  plainSize: 6,
+  size: 7,
+  data: 9,
+  index: 10,
+  dictionary: 11,
+  bloom: [14, 15],
+};
+const PAGE = { size: 3, data: 5, dataV2: 8, values: 1 };
 const REPEATED = 2;
 const LIST = 3;
 
 const MAGIC = Buffer.from('PAR1');
 const COPIED_AT_ONCE = 1 << 22;
+const MAX_PAGE_HEADER = 1 << 14;
 
 /** Copying a byte costs well under what decoding it does, but not nothing. */
 const MIN_SPARED_SHARE = 0.25;
@@ -91,7 +101,9 @@ function trimmed(node: SchemaNode, kept: Kept, bytesOf: (node: SchemaNode) => nu
   if (kept === 'all' || !first || numberIn(element, ELEMENT.repetition) === REPEATED) return node;
   if (numberIn(element, ELEMENT.converted) === LIST) {
     const [item, other] = first.children;
-    if (!item || other || /^array$|_tuple$/.test(nameOf(first))) return node;
+    const isList =
+      children.length === 1 && numberIn(first.element, ELEMENT.repetition) === REPEATED;
+    if (!isList || !item || other || /^array$|_tuple$/.test(nameOf(first))) return node;
     return parentOf(element, [parentOf(first.element, [trimmed(item, kept, bytesOf)])]);
   }
   // The kernel renames fields whose names differ only in letter case.
@@ -130,7 +142,7 @@ async function footerOf(file: FileHandle): Promise<Struct> {
   const tail = await readExactly(file, Math.max(size - 8, 0), 8);
   const length = tail.readUInt32LE();
   if (!tail.subarray(4).equals(MAGIC) || length > size - 8) throw new RangeError('no plain footer');
-  return readStruct(await readExactly(file, size - 8 - length, length));
+  return readStruct(await readExactly(file, size - 8 - length, length)).struct;
 }
 
 function aboutOf(group: Struct, leaf: number) {
@@ -141,6 +153,24 @@ function aboutOf(group: Struct, leaf: number) {
 }
 
 const without = (ids: readonly number[]) => Object.fromEntries(ids.map((id) => [id, undefined]));
+
+/**
+ * The kernel reads pages until it has a chunk's values, whatever size the footer gives, and old
+ * writers left a dictionary's header out of that. In a copy it would read on into another column.
+ */
+async function checkPages(file: FileHandle, start: number, size: number, values = 0) {
+  let [at, found] = [0, 0];
+  while (at < size) {
+    const head = await readExactly(file, start + at, Math.min(size - at, MAX_PAGE_HEADER));
+    const { struct: page, length } = readStruct(head);
+    const stored = numberIn(page, PAGE.size) ?? -1;
+    if (stored < 0) throw new RangeError('a page has no size');
+    const data = structIn(page, PAGE.data) ?? structIn(page, PAGE.dataV2);
+    found += (data && numberIn(data, PAGE.values)) ?? 0;
+    at += length + stored;
+  }
+  if (at !== size || found !== values) throw new RangeError('a chunk is not as its footer says');
+}
 
 /** Appends a chunk's pages, and says where they now are. */
 async function copyChunk(
@@ -156,6 +186,7 @@ async function copyChunk(
   // Some writers give zero for no dictionary, or for no data.
   const start = Math.min(...[data, dictionary].filter((offset) => offset >= MAGIC.length));
   if (start === Infinity) throw new RangeError('a chunk has no pages');
+  await checkPages(from, start, size, numberIn(about, ABOUT.values));
   const moved = (offset: number) => (offset >= start ? offset - start + to.size : offset);
   const placed = edited(about, {
     [ABOUT.data]: moved(data),
@@ -207,7 +238,10 @@ async function writeExcerpt(source: FileHandle, { keep, rows }: ExcerptRequest, 
   const root = treeOf(structsIn(footer, FILE.schema));
   const sizes = root.leaves.map(() => 0);
   for (const group of groups) {
-    structsIn(group, GROUP.chunks).forEach((chunk, leaf) => {
+    const chunks = structsIn(group, GROUP.chunks);
+    if (chunks.length !== sizes.length)
+      throw new RangeError('a row group is not as the schema says');
+    chunks.forEach((chunk, leaf) => {
       const about = structIn(chunk, CHUNK.about);
       sizes[leaf] = itemAt(sizes, leaf) + ((about && numberIn(about, ABOUT.plainSize)) ?? 0);
     });

@@ -26,8 +26,8 @@ const TAGS = {
 /** A list's header has room for a shorter length than this, and a field's for a step up to it. */
 const NIBBLE = 15;
 
-/** Throws a `RangeError` at what it cannot read. */
-export function readStruct(bytes: Buffer): Struct {
+/** The struct that the bytes start with. Throws a `RangeError` at what it cannot read. */
+export function readStruct(bytes: Buffer): { struct: Struct; length: number } {
   let at = 0;
   const take = (size: number) => {
     if (at + size > bytes.length) throw new RangeError('a footer ends early');
@@ -68,7 +68,7 @@ export function readStruct(bytes: Buffer): Struct {
     while (items.length < length) items.push(item(header & NIBBLE));
     return { tag, value: { tag: header & NIBBLE, items } };
   };
-  return struct();
+  return { struct: struct(), length: at };
 }
 
 export function writeStruct(root: Struct): Buffer {

@@ -32,13 +32,14 @@ export interface Site {
 }
 
 const CAST_HINT = 'You might need to add explicit type casts.';
+const FIELD_HINT = 'Write (x).name for a field of a record, or make it JSON with to_jsonb(x).';
 
 export function undefinedOperator(name: string, args: readonly Expr[], where: ErrorNotes) {
   const types = args.map(({ type }) => typeName(type));
   const shown = [...types.slice(0, -1), name, ...types.slice(-1)].join(' ');
   return sqlError('undefinedFunction', `operator does not exist: ${shown}`, {
     ...where,
-    hint: CAST_HINT,
+    hint: /^[-#]>>?$/.test(name) && args[0]?.type.kind === 'record' ? FIELD_HINT : CAST_HINT,
   });
 }
 

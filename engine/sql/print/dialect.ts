@@ -36,6 +36,8 @@ export interface Surroundings {
   readonly isConditional?: boolean;
   /** Inside a correlated subquery or a lateral side, at any depth. */
   readonly isPerRow?: boolean;
+  /** Inside one of those that may fail on a row which belongs to no outer row. */
+  readonly isFallible?: boolean;
   column(id: ColumnId): Term;
   subquery(plan: Plan, outer: Surroundings): string;
 }

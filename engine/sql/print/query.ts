@@ -22,6 +22,7 @@ import { columnsOf, isCorrelated, reads, subqueriesOf } from '../../plan/travers
 import { printAggregate, printSortKeys } from './aggregates.ts';
 import type { Dialect, Source, Surroundings, Term } from './dialect.ts';
 import { printCondition, printExpr, withDigits } from './expressions.ts';
+import { perRow, seenByFilter } from './correlation.ts';
 import { fieldList } from './kernel-values.ts';
 
 /** A `SELECT` that may still take more clauses. */
@@ -107,7 +108,10 @@ class Printer {
       }
       case 'filter': {
         const input = this.#plain(node.input, outer);
-        const sql = printCondition(node.condition, this.#around(input.columns, outer));
+        const sql = printCondition(
+          node.condition,
+          this.#around(input.columns, seenByFilter(outer)),
+        );
         return { ...input, where: [...(input.where ?? []), sql] };
       }
       case 'project':
@@ -140,8 +144,9 @@ class Printer {
     return {
       dialect: this.dialect,
       isPerRow: outer?.isPerRow,
+      isFallible: outer?.isFallible,
       subquery: (plan, around) =>
-        render(this.select(plan, isCorrelated(plan) ? { ...around, isPerRow: true } : around)),
+        render(this.select(plan, isCorrelated(plan) ? perRow(plan, around) : around)),
       column(id) {
         const term = columns.get(id) ?? outer?.column(id);
         if (!term) throw new Error(`column ${id} is not in scope`);
@@ -251,9 +256,7 @@ class Printer {
     const left = this.#joinSide(node.left, node.type !== 'full', outer);
     const isLateral = reads(node.right, node.left);
     const right = isLateral
-      ? this.#derive(
-          this.select(node.right, { ...this.#around(left.columns, outer), isPerRow: true }),
-        )
+      ? this.#derive(this.select(node.right, perRow(node.right, this.#around(left.columns, outer))))
       : this.#joinSide(node.right, node.type === 'inner', outer);
     const both = new Map([...left.columns, ...right.columns]);
     const condition = printCondition(node.condition, this.#around(both, outer));

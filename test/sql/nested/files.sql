@@ -98,3 +98,16 @@ Fragment 0: 1 task
 
 DROP TABLE declared;
 DROP TYPE line;
+
+-- @file unnamed.json
+{"o": {"a": 1, "": 2}, "p": {"a": 3}}
+
+-- No field can have the empty key for its name.
+SELECT o, (p).a FROM read_json('{files}/unnamed.json');
+----
+{"a":1,"":2} | 3
+
+SELECT p ->> 'a' FROM read_json('{files}/unnamed.json');
+----
+ERROR 42883
+HINT Write (x).name for a field of a record, or make it JSON with to_jsonb(x).

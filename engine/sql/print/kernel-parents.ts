@@ -1,0 +1,50 @@
+/**
+ * The kernel runs a correlated subquery once for outer rows that are equal. But `'1 mon'` equals
+ * `'30 days'`, and is not the same. So a subquery that takes an interval takes its label too.
+ */
+import { someType, type SqlType, UUID } from '../../../catalog/types.ts';
+import { filter, isNull, not, passThrough, project, reference } from '../../plan/build.ts';
+import type { Assignment, ColumnId, Plan } from '../../plan/nodes.ts';
+import { LABEL } from '../../plan/routing.ts';
+import { withMore } from '../../plan/shredding/labels.ts';
+import {
+  columnsOf,
+  inputsOf,
+  mapInputs,
+  mapSubqueries,
+  outerReferencesOf,
+  reads,
+  subqueriesOf,
+} from '../../plan/traverse.ts';
+import type { Surroundings } from './dialect.ts';
+
+/** No column of the plan has an id so far below zero. */
+const labelId = (id: ColumnId) => -(2 ** 20) - id;
+
+const holdsInterval = (type: SqlType) => someType(type, ({ kind }) => kind === 'interval');
+
+/** The very node, if none of its subqueries, nor its lateral side, lacks a label. */
+export function withIntervalsLabelled(node: Plan, outer?: Surroundings): Plan {
+  const [input, other] = inputsOf(node);
+  const isLateral = node.kind === 'join' && reads(node.right, node.left);
+  if (!input || !(isLateral || (!other && subqueriesOf(node).length > 0))) return node;
+  const types = new Map(columnsOf(input).map(({ id, type }) => [id, type]));
+  const labels = new Map<ColumnId, Assignment>();
+  const labelled = (plan: Plan): Plan => {
+    const borrowed = outerReferencesOf(plan);
+    const uses = [...borrowed].flatMap((id) => {
+      const type = types.get(id) ?? outer?.column(id).type;
+      if (!type || !holdsInterval(type) || borrowed.has(labelId(id))) return [];
+      const column = { id: labelId(id), name: 'label', type: UUID };
+      const args = [reference({ id, name: 'outer', type })];
+      labels.set(id, { column, expr: { kind: 'call', signature: LABEL, type: UUID, args } });
+      return not(isNull(reference(column)));
+    });
+    return filter(plan, uses);
+  };
+  const user = isLateral ? { ...node, right: labelled(node.right) } : mapSubqueries(node, labelled);
+  if (labels.size === 0) return node;
+  const widened = withMore(input, [...labels.values()]);
+  const restated = mapInputs(user, (each) => (each === input ? widened : each));
+  return project(restated, columnsOf(node).map(passThrough));
+}
