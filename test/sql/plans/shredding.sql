@@ -61,10 +61,12 @@ Fragment 0: 1 task
           Generate unnest(likes)
             Values: 1 row
     Subquery
-      Aggregate array_of_rows(?column?)
-        Project ( / (id - 1)), ordinality
-          Generate unnest(likes)
-            Values: 1 row
+      Filter id > 1
+        Aggregate array_of_rows(?column?)
+          Project ( / (id - 1)), ordinality
+            Generate unnest(likes)
+              Filter id > 1
+                Values: 1 row
     Scan procella people (id, likes); 1 of 1 blocks in 1 of 1 segments
 
 SET shredding = auto;
