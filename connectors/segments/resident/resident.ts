@@ -12,7 +12,8 @@ import { fixedWidth } from '../../../engine/exec/vectors/read-column.ts';
 import { nth } from '../../../engine/plan/build.ts';
 import { unpack } from '../held.ts';
 import type { Segment } from '../segment.ts';
-import { binarySearch, KeyHash, type KeySearch } from './key-search.ts';
+import { KeyHash } from './key-hash.ts';
+import { binarySearch, type KeySearch } from './key-search.ts';
 
 type Columns = readonly ColumnDefinition[];
 
