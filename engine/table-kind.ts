@@ -132,6 +132,8 @@ export interface SegmentReport {
   readonly partition?: string;
   readonly rows: number;
   readonly bytes: number;
+  /** A line on how the file is made. */
+  readonly structure?: string;
 }
 
 export interface StorageReport {

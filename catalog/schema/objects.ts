@@ -148,6 +148,8 @@ export type IndexKey = ({ readonly column: number } | { readonly expression: Sto
 export interface IndexDefinition extends Named {
   /** One of the `indexMethods` of its table's kind. Without one it is ordered, as a B-tree is. */
   readonly method?: string;
+  /** The method's own, as they were written after `WITH`. */
+  readonly options?: Readonly<Record<string, string>>;
   readonly keys: readonly IndexKey[];
   /** The column ids after `INCLUDE`. */
   readonly include: readonly number[];

@@ -111,6 +111,7 @@ export function storage(
         is_live: segment.isLive,
         is_retraction: segment.isRetraction,
         partition: segment.partition,
+        structure: segment.structure,
         rows: BigInt(segment.rows),
         bytes: BigInt(segment.bytes),
       }));
@@ -145,7 +146,7 @@ export function storage(
     view(
       'segments',
       `schema table_name index_name:name name level:text first_commit last_commit:timestamptz
-      is_live is_retraction:bool rows bytes:int8 partition:text`,
+      is_live is_retraction:bool rows bytes:int8 partition structure:text`,
       segmentRows,
     ),
     view(

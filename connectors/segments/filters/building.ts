@@ -21,7 +21,11 @@ export async function buildFilters(
     const value = type.kind === 'array' ? 'unnest(held)' : 'held';
     const values = `SELECT * FROM (SELECT place AS f0, ${value} AS f1 FROM (${numbered})) WHERE f1 IS NOT NULL`;
     const [object, file] = [filterObject(segment, index), task.temporaryPath()];
-    await writePages(file, object, methodNamed(index.method).build(values, elementOf(type), task));
+    const pages = methodNamed(index.method).build(values, elementOf(type), task, {
+      index,
+      segment,
+    });
+    await writePages(file, object, pages);
     await objects.putAll(new Map([[object.name, file]]));
   }
 }

@@ -114,7 +114,8 @@ export class FilterKeeper {
           const bytes = segment && (await this.shelf.sizeOf(segment, index));
           if (!segment || !bytes) continue;
           const { name } = filterObject(segment, index);
-          reports.push({ ...report, name, index: definition.name, bytes });
+          const structure = await this.shelf.describe(table, segment, index);
+          reports.push({ ...report, name, index: definition.name, bytes, structure });
         }
       }
     }

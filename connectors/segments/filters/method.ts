@@ -7,12 +7,21 @@ import type { ColumnDefinition, ObjectId } from '../../../catalog/schema/objects
 import type { SqlType } from '../../../catalog/types.ts';
 import type { ValueRange } from '../../../engine/plan/ranges.ts';
 import type { KernelQuery, TaskContext } from '../../../engine/worker-connector.ts';
+import type { Segment } from '../segment.ts';
 
 /** An index, as far as its filters depend on it. */
 export interface FilterIndex {
   readonly id: ObjectId;
   readonly method: string;
   readonly column: ColumnDefinition;
+  /** Those that were given, each of which its method has accepted. */
+  readonly options?: Readonly<Record<string, string>>;
+}
+
+/** What a filter is built for. */
+export interface FilterSite {
+  readonly index: FilterIndex;
+  readonly segment: Segment;
 }
 
 /** The pages that a method built. Each is checked, and starts at a multiple of eight bytes. */
@@ -27,12 +36,21 @@ export type Probe = (pages: Pages, rows: RoaringBitmap32) => Promise<void>;
 export interface FilterMethod {
   /** As it is written after `USING`. */
   readonly name: string;
+  /** What may follow `WITH`, by name. Each throws at a value that it does not take. */
+  readonly options?: ReadonlyMap<string, (value: string) => unknown>;
   takes(column: SqlType): boolean;
   /**
    * On a worker. `values` has a row's number in `f0`, and in `f1` its value or an element of its
    * array. That is of the given type, and never NULL.
    */
-  build(values: KernelQuery, type: SqlType, task: TaskContext): AsyncIterable<Uint8Array>;
+  build(
+    values: KernelQuery,
+    type: SqlType,
+    task: TaskContext,
+    site: FilterSite,
+  ): AsyncIterable<Uint8Array>;
+  /** A line for `sys.segments`, which begins with the kind of filter. By default, the name. */
+  describe?(pages: Pages): Promise<string>;
   /** On the coordinator, for a value in any of the ranges. Nothing, if the method cannot tell. */
   probeFor(ranges: readonly ValueRange[], type: SqlType): Probe | undefined;
 }

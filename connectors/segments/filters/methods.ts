@@ -1,5 +1,5 @@
 /** The index methods that make filters, and what an index of one may be. */
-import { unsupported } from '../../../catalog/errors.ts';
+import { sqlError, unsupported } from '../../../catalog/errors.ts';
 import {
   columnOf,
   type IndexDefinition,
@@ -20,8 +20,10 @@ export function methodNamed(name: string): FilterMethod {
 }
 
 export function filterIndexesOf(table: TableDefinition, indexes = table.indexes): FilterIndex[] {
-  return indexes.flatMap(({ id, method, keys: [key] }) =>
-    method && key && 'column' in key ? { id, method, column: columnOf(table, key.column) } : [],
+  return indexes.flatMap(({ id, method, options, keys: [key] }) =>
+    method && key && 'column' in key
+      ? { id, method, options, column: columnOf(table, key.column) }
+      : [],
   );
 }
 
@@ -41,9 +43,24 @@ function requireSimple({ method, keys, include, unique, predicate }: IndexDefini
   });
 }
 
+function requireOptions({ method, options = {} }: FilterIndex): void {
+  const known = methodNamed(method).options;
+  for (const [name, value] of Object.entries(options)) {
+    const check = known?.get(name);
+    if (!check) {
+      throw sqlError('invalidParameterValue', `unrecognized parameter "${name}"`, {
+        hint: `An index USING ${method} takes ${known ? [...known.keys()].join(', ') : 'none'}.`,
+      });
+    }
+    check(value);
+  }
+}
+
 export function requireFilterable(table: TableDefinition): void {
   for (const index of table.indexes) if (index.method) requireSimple(index);
-  for (const { method, column } of filterIndexesOf(table)) {
+  for (const index of filterIndexesOf(table)) {
+    const { method, column } = index;
+    requireOptions(index);
     if (!methodNamed(method).takes(column.type))
       throw unsupported(`an index USING ${method} on type ${typeName(column.type)}`);
   }

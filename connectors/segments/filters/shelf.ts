@@ -7,6 +7,7 @@ import type { ObjectId, TableDefinition } from '../../../catalog/schema/objects.
 import type { ObjectStore } from '../../../catalog/store/objects.ts';
 import type { Segment } from '../segment.ts';
 import type { FilterIndex, Pages, Probe } from './method.ts';
+import { methodNamed } from './methods.ts';
 import { type FilterObject, filterObject, readPage, readTable, withFile } from './paged-file.ts';
 
 const TABLES_BYTES = 64 * 2 ** 20;
@@ -46,15 +47,33 @@ export class FilterShelf {
     { index, probe }: { readonly index: FilterIndex; readonly probe: Probe },
     rows: RoaringBitmap32,
   ): Promise<boolean> {
+    const found = await this.read(table, segment, index, (pages) =>
+      probe(pages, rows).then(() => true),
+    );
+    return found ?? false;
+  }
+
+  /** Nothing, if the filter could not be read. It is then built again. */
+  async read<T>(
+    table: TableDefinition,
+    segment: Segment,
+    index: FilterIndex,
+    use: (pages: Pages) => Promise<T>,
+  ): Promise<T | undefined> {
     const object = filterObject(segment, index);
-    if (this.#lost.has(object.name)) return false;
+    if (this.#lost.has(object.name)) return undefined;
     try {
-      await probe(this.#opened.get(object.name) ?? (await this.#open(object)), rows);
-      return true;
+      return await use(this.#opened.get(object.name) ?? (await this.#open(object)));
     } catch (error) {
       if (!isOutage(error)) this.#lose(table, object);
-      return false;
+      return undefined;
     }
+  }
+
+  async describe(table: TableDefinition, segment: Segment, index: FilterIndex) {
+    const method = methodNamed(index.method);
+    const describe = method.describe?.bind(method);
+    return describe ? this.read(table, segment, index, describe) : method.name;
   }
 
   /** Reads all of it from the store, and says what is wrong. One that is missing may be yet to come. */

@@ -22,7 +22,7 @@ import { chooseIndexName } from './naming.ts';
 import { changeOnline, requireSettled } from './online.ts';
 import { claimName } from './placement.ts';
 import { saveTable } from './table-changes.ts';
-import { acceptStorageOptions } from './table-options.ts';
+import { acceptStorageOptions, methodOptions } from './table-options.ts';
 
 /** Text sorts by code point, so these order it as the default class does. */
 const OPERATOR_CLASSES = /^(text|varchar|bpchar)_(pattern_)?ops$/;
@@ -111,11 +111,12 @@ export async function runCreateIndex(
   const method = methodOf(statement);
   requireIndexable(table, method, context);
   refuse({ TABLESPACE: statement.tableSpace });
-  acceptStorageOptions(statement.options);
+  if (!method) acceptStorageOptions(statement.options);
   const elements = (nodes: Node[] = []) => nodes.map((node) => expect(node, 'IndexElem'));
   const index = {
     id: await catalog.newId(),
     method,
+    options: method ? methodOptions(statement.options) : undefined,
     keys: elements(statement.indexParams).map((key) => defineKey(key, table, context)),
     include: elements(statement.indexIncludingParams).map(({ name, expr }) => {
       if (!expr) return requireColumn(table, name, '').id;

@@ -20,6 +20,16 @@ export function acceptStorageOptions(nodes: readonly Node[] = [], hint?: string)
   }
 }
 
+/** For an index with a method. The table's kind judges them, as it defines the table. */
+export function methodOptions(nodes: readonly Node[] = []): Record<string, string> | undefined {
+  const own = nodes.filter((node) => !PAGE_OPTIONS.test(expect(node, 'DefElem').defname ?? ''));
+  const entries = [...readOptions(own)].map(([name, value]) => {
+    if (typeof value === 'string') return [name, value] as const;
+    throw sqlError('invalidParameterValue', `option "${name}" needs a value`);
+  });
+  return entries.length > 0 ? Object.fromEntries(entries) : undefined;
+}
+
 /** The table with its kind's own options set or reset. The same table, if the list has none. */
 export function withOptions(
   table: TableDefinition,

@@ -53,11 +53,15 @@ export function showIndex(
     ),
   );
   const { predicate } = index;
+  const options = Object.entries(index.options ?? {}).map(
+    ([name, value]) => `${quoteIdentifier(name)}='${value.replaceAll("'", "''")}'`,
+  );
   return clauses(
     `CREATE ${index.unique ? 'UNIQUE ' : ''}INDEX ${quoteIdentifier(index.name)}`,
     `ON ${relationName(table, environment, !pretty)} USING ${index.method ?? 'btree'} (${keys.join(', ')})`,
     index.include.length > 0 && `INCLUDE ${columnList(table, index.include)}`,
     index.nullsNotDistinct && 'NULLS NOT DISTINCT',
+    options.length > 0 && `WITH (${options.join(', ')})`,
     predicate && `WHERE ${enclose(showExpression(predicate, table, environment), pretty)}`,
   );
 }
