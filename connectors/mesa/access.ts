@@ -1,7 +1,4 @@
 /** How a scan of a Mesa table reads its deltas: which order to use, and which blocks need folding. */
-import { referencesOf } from '../../engine/plan/traverse.ts';
-import { nth } from '../../engine/plan/build.ts';
-import type { Expr } from '../../engine/plan/nodes.ts';
 import { addedBy, type Contents } from '../segments/deltas.ts';
 import {
   asPieces,
@@ -20,6 +17,7 @@ import {
   type VersionedScan,
 } from '../segments/kind.ts';
 import { requireSpan } from '../segments/layer.ts';
+import { onKeys } from '../segments/pruning.ts';
 import type { Folded, KeyBounds } from '../segments/reading.ts';
 import { countBlocks, prunedPieces, type SegmentScan, type Selection } from '../segments/scan.ts';
 import type { Arrangement } from '../segments/segment.ts';
@@ -37,18 +35,12 @@ interface Source {
   readonly key: Order;
   /** The order that all of them are in. */
   readonly order: Order;
-  readonly note?: string;
+  /** The secondary index that they are of. */
+  readonly index?: string;
 }
 
-const keyFilters = new WeakMap<readonly Expr[], readonly Expr[]>();
-
-/** A filter on a value says nothing of the parts that the value is folded from. */
-function onKeys(scan: SegmentScan): SegmentScan {
-  const isOnKeys = (filter: Expr) =>
-    [...referencesOf(filter)].every((field) => !nth(scan.columns, field).fold);
-  const filters = keyFilters.get(scan.filters) ?? scan.filters.filter(isOnKeys);
-  keyFilters.set(scan.filters, filters);
-  return { ...scan, filters };
+function byKeys(scan: SegmentScan): SegmentScan {
+  return { ...scan, filters: onKeys(scan.filters, scan.columns) };
 }
 
 function foldWithin(key: Order, blocks: readonly Block[][], range: KeyBounds): Folded {
@@ -96,7 +88,7 @@ export function touchedBy(
 
 function accessChange(request: VersionedScan, since: number, rows: 'added' | 'removed'): Access {
   const { table, manifest, until } = request;
-  const scan = onKeys(request);
+  const scan = byKeys(request);
   const change = since < until ? requireSpan(manifest.table, since, until) : [];
   const deltas = requireSpan(manifest.table, 0, rows === 'added' ? until : since);
   const { order } = arrangementOf(table.handle);
@@ -118,19 +110,21 @@ function indexSources({ table, manifest, until }: VersionedScan): Source[] {
     if (!newer) return [];
     const { order: key } = arrangementOf(table.handle, index);
     const order = newer.length > 0 ? [] : key;
-    return { deltas: [...roots, ...newer], key, order, note: `index ${index.name}` };
+    return { deltas: [...roots, ...newer], key, order, index: index.name };
   });
 }
 
 function accessSource(source: Source, request: VersionedScan): Access {
   const segments = addedBy(source.deltas);
   const isFolding = source.deltas.length > 1 && !request.table.isUnfolded;
-  const scan = isFolding ? onKeys(request) : request;
+  const scan = isFolding ? byKeys(request) : request;
   const select = (width: number) => {
     const selection = isFolding
       ? selectFolded(source, scan, width)
       : accessStored(segments, scan).select(width);
-    return { ...selection, note: [source.note, selection.note].filter(Boolean).join(', ') };
+    if (source.index === undefined) return selection;
+    const note = [`index ${source.index}`, selection.note].filter(Boolean).join(', ');
+    return { ...selection, note, isOfCopy: true };
   };
   return { segments, scan, isFolding, select };
 }

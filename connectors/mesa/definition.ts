@@ -11,6 +11,7 @@ import {
 import { typeName } from '../../catalog/types.ts';
 import type { TableOption } from '../../engine/table-kind.ts';
 import { keyColumnsOf } from '../../engine/statements/ddl/index-keys.ts';
+import { filterIndexesOf, requireFilterable } from '../segments/filters/methods.ts';
 import { streamedFold } from '../segments/merge-plans.ts';
 import { columnsNamed, invalidOption, requireSortable } from '../segments/options.ts';
 import { type Arrangement, isNumber } from '../segments/segment.ts';
@@ -52,8 +53,9 @@ function withFold(column: ColumnDefinition): ColumnDefinition {
   });
 }
 
+/** Those that are copies of the table, and not filters. */
 export function secondaryIndexes(table: TableDefinition): IndexDefinition[] {
-  return table.indexes.filter((index) => index !== primaryKeyOf(table));
+  return table.indexes.filter((index) => index !== primaryKeyOf(table) && !index.method);
 }
 
 function requireCopyable(index: IndexDefinition, { rowKey }: TableDefinition): void {
@@ -75,6 +77,7 @@ export function defineMesa(table: TableDefinition): TableDefinition {
       hint: 'Rows with the same key fold together. For rows with no key, use napa or procella.',
     });
   }
+  requireFilterable(table);
   for (const index of secondaryIndexes(table)) requireCopyable(index, table);
   const columns = table.columns.map((column) => {
     if (!table.rowKey.includes(column.id)) return withFold(column);
@@ -101,5 +104,6 @@ export function arrangementOf(table: TableDefinition, index?: IndexDefinition): 
     columns: table.columns,
     order: [...key].map((id) => columnOf(table, id)),
     isKeyed: true,
+    filtered: index ? undefined : filterIndexesOf(table),
   };
 }

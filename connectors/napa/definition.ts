@@ -2,6 +2,7 @@
 import { columnOf, type TableDefinition } from '../../catalog/schema/objects.ts';
 import { intervalSpan } from '../../catalog/values/compare.ts';
 import { parseInterval } from '../../catalog/values/interval-input.ts';
+import { filterIndexesOf, requireFilterable } from '../segments/filters/methods.ts';
 import { requireKeyless } from '../segments/kind.ts';
 import {
   invalidOption,
@@ -34,6 +35,7 @@ export function maxDeltasOf({ options }: TableDefinition): number {
 }
 
 export function defineNapa(table: TableDefinition): TableDefinition {
+  requireFilterable(table);
   requireKeyless(table);
   return withOrderSettled(table);
 }
@@ -44,5 +46,5 @@ export function needsRewrite(before: TableDefinition, after: TableDefinition): b
 
 export function arrangementOf(table: TableDefinition): Arrangement {
   const order = orderOf(table).map((id) => columnOf(table, id));
-  return { columns: table.columns, order, isKeyed: false };
+  return { columns: table.columns, order, isKeyed: false, filtered: filterIndexesOf(table) };
 }

@@ -6,7 +6,6 @@ import { referencesOf } from '../../engine/plan/traverse.ts';
 import type { TableKind } from '../../engine/table-kind.ts';
 import { verifyDelta } from '../segments/checks.ts';
 import { type Delta, listedBy } from '../segments/deltas.ts';
-import { FILTER_METHODS } from '../segments/filters/methods.ts';
 import { unpack } from '../segments/held.ts';
 import { deltaKind } from '../segments/kind.ts';
 import type { SegmentLayer } from '../segments/layer.ts';
@@ -71,7 +70,6 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
     options: PROCELLA_OPTIONS,
     checkOptions,
     pauseBeforeTending: () => TENDING_PAUSE_MS,
-    indexMethods: FILTER_METHODS,
     layouts: {
       propose: (...args) => proposeLayout(layer, ...args),
       apply: (...args) => applyLayout(layer, ...args),

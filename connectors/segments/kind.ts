@@ -10,6 +10,7 @@ import { nth } from '../../engine/plan/build.ts';
 import { type Expr, LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
 import { verifyDelta } from './checks.ts';
 import { addedBy, type Delta, type Forest, listedBy, retractedBy, rowsIn } from './deltas.ts';
+import { FILTER_METHODS, filterIndexesOf } from './filters/methods.ts';
 import { narrow } from './filters/narrowing.ts';
 import { sieveOf } from './filters/sieve.ts';
 import { requireSpan, type SegmentLayer } from './layer.ts';
@@ -162,7 +163,6 @@ type SharedParts = Required<
     | 'isOrdered'
     | 'hasZoneMaps'
     | 'options'
-    | 'indexMethods'
     | 'checkOptions'
     | 'sweep'
     | 'layouts'
@@ -221,6 +221,7 @@ export function deltaKind(
 
   return {
     isPortable: true,
+    indexMethods: FILTER_METHODS,
     history,
     parts,
     drop: ({ storage }, txn) => layer.manifests.drop(storage, txn),
@@ -234,7 +235,13 @@ export function deltaKind(
       const lags = !version && history.lags && !context.readsLatest;
       const until = lags ? await history.current(handle, context) : LATEST;
       const access = await accessOf(request, version ?? { until }, context);
-      const statistics = segmentStatistics(access.segments, access.scan, access.isFolding);
+      const filtered = version?.change ? [] : filterIndexesOf(handle).map(({ column }) => column);
+      const statistics = segmentStatistics(
+        access.segments,
+        access.scan,
+        access.isFolding,
+        filtered,
+      );
       if (!request.table.parts) return statistics;
       const { plain, combined = [] } = chooseParts(
         access.select(1),

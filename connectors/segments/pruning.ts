@@ -8,6 +8,7 @@ import {
   fieldRanges,
   startsAfter,
 } from '../../engine/plan/ranges.ts';
+import { referencesOf } from '../../engine/plan/traverse.ts';
 import type { ZoneMap, ZoneMaps } from './segment.ts';
 
 /** False only if no row of the block, which has `rows` rows, can pass. */
@@ -93,4 +94,15 @@ export function coverTest(filter: Expr, columns: readonly ColumnDefinition[]): B
     return ranges.some((range) => !startsAfter(type, range, min) && !endsBefore(type, range, max));
   };
   return onColumn(nth(columns, field), holdsAll, false);
+}
+
+const keyFilters = new WeakMap<readonly Expr[], readonly Expr[]>();
+
+/** A filter on a value says nothing of the parts that the value is folded from. */
+export function onKeys(filters: readonly Expr[], columns: readonly ColumnDefinition[]) {
+  const isOnKeys = (filter: Expr) =>
+    [...referencesOf(filter)].every((field) => !nth(columns, field).fold);
+  const found = keyFilters.get(filters) ?? filters.filter(isOnKeys);
+  keyFilters.set(filters, found);
+  return found;
 }

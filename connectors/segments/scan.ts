@@ -133,6 +133,8 @@ export interface Selection {
   /** How many stored values a sum may be made of. */
   readonly addends?: number;
   readonly note?: string;
+  /** The segments are a copy of the table in another order, and have no filters. */
+  readonly isOfCopy?: boolean;
   /** How many there are in all, where some were ruled out before `segments` was listed. */
   readonly total?: { readonly segments: number; readonly blocks: number };
 }

@@ -5,13 +5,16 @@ import type { Value } from '../../catalog/values/value.ts';
 import type { FieldStatistics, ScanStatistics } from '../../engine/connector.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { blocksOf, pruneSegments, type SegmentScan } from './scan.ts';
-import { rowsOf, type WrittenSegment, type ZoneMaps } from './segment.ts';
+import { BLOCK_ROWS, rowsOf, type WrittenSegment, type ZoneMaps } from './segment.ts';
 import { wholeExtentOf } from './summaries.ts';
 
 const SAMPLED_BLOCKS = 64;
 
 /** A column is clustered if on average a block's span holds the start of at most this share. */
 const MAX_OVERLAP = 1 / 8;
+
+/** A filter leads to a key's block, which costs about twice as much alone as in a run of them. */
+const FILTERED_SEEK_COST = 2 * BLOCK_ROWS;
 
 interface Span {
   readonly min: NonNullable<Value>;
@@ -61,6 +64,7 @@ export function segmentStatistics(
   segments: readonly WrittenSegment[],
   scan: SegmentScan,
   isFolding = false,
+  filtered: readonly ColumnDefinition[] = [],
 ): ScanStatistics {
   const kept = pruneSegments(segments, scan);
   let sampled: Block[] | undefined;
@@ -68,6 +72,7 @@ export function segmentStatistics(
   const describe = (column: ColumnDefinition): FieldStatistics => {
     const blocks = sample();
     const spans = isFolding && column.fold ? [] : spansOf(column, blocks);
+    const isFiltered = filtered.includes(column) && !(isFolding && column.fold);
     const greater = (a: Span, b: Span) => (compareValues(column.type, a.max, b.max) < 0 ? b : a);
     return {
       min: spans[0]?.min,
@@ -79,6 +84,7 @@ export function segmentStatistics(
           const { min } = wholeExtentOf(column, written);
           return min !== null && compareValues(column.type, min, least) >= 0;
         }),
+      seekCost: isFiltered ? FILTERED_SEEK_COST : undefined,
       isClustered: spans.length === blocks.length && isClustered(column, spans),
     };
   };

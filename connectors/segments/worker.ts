@@ -109,7 +109,7 @@ export function createSegmentsWorker(
     async write(untyped, { query }, task) {
       const request = untyped as WriteRequest;
       const reply = await writeRows(request, query, stores.filesOf(request.replica), task);
-      for (const { segment } of reply.segments)
+      for (const { segment } of request.replica === undefined ? reply.segments : [])
         await buildFilters(segment, request.filtered ?? [], originals(task), objects, task);
       return reply;
     },

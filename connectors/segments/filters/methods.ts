@@ -8,8 +8,9 @@ import {
 import { typeName } from '../../../catalog/types.ts';
 import { inverted } from './inverted.ts';
 import type { FilterIndex, FilterMethod } from './method.ts';
+import { snarf } from './snarf/snarf.ts';
 
-const METHODS: readonly FilterMethod[] = [inverted];
+const METHODS: readonly FilterMethod[] = [inverted, snarf];
 
 export const FILTER_METHODS = METHODS.map(({ name }) => name);
 

@@ -4,7 +4,7 @@ import { isInteger, type SqlType } from '../../../catalog/types.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import { literal, nth } from '../../../engine/plan/build.ts';
 import type { Expr } from '../../../engine/plan/nodes.ts';
-import { fieldRanges } from '../../../engine/plan/ranges.ts';
+import { type FieldRanges, fieldRanges, intersect } from '../../../engine/plan/ranges.ts';
 import { type BlockTest, blockTest } from '../pruning.ts';
 import { elementOf, type FilterIndex, type Probe } from './method.ts';
 import { filterIndexesOf, methodNamed } from './methods.ts';
@@ -34,16 +34,27 @@ function uncast(expr: Expr): Expr {
 }
 
 /** `test` compares `subject` with constants, and that stands for the column or any of its elements. */
-function ask(test: Expr, column: Expr, subject: Expr, table: TableDefinition): Sieve | undefined {
+function rangesIn(test: Expr, column: Expr, subject: Expr): FieldRanges | undefined {
   if (column.kind !== 'column' || subject.kind !== 'column') return undefined;
   if (test.kind !== 'compare' && test.kind !== 'in') return undefined;
   const type = elementOf(column.type);
   const args = test.args.map((arg) => (arg.kind === 'literal' ? arg : uncast(arg)));
   const found = args.every((arg) => areAlike(arg.type, type)) && fieldRanges({ ...test, args });
   if (!found || found.field !== subject.id) return undefined;
+  return { field: column.id, type, ranges: found.ranges };
+}
+
+function scalarRangesIn(test: Expr): FieldRanges | undefined {
+  if (test.kind !== 'compare' && test.kind !== 'in') return undefined;
+  const column = test.args.map(uncast).find(({ kind }) => kind === 'column');
+  return column && rangesIn(test, column, column);
+}
+
+function ask(found: FieldRanges | undefined, table: TableDefinition): Sieve | undefined {
+  if (!found) return undefined;
   for (const index of filterIndexesOf(table)) {
-    if (index.column !== table.columns[column.id]) continue;
-    const probe = methodNamed(index.method).probeFor(found.ranges, type);
+    if (index.column !== table.columns[found.field]) continue;
+    const probe = methodNamed(index.method).probeFor(found.ranges, found.type);
     if (probe) return { kind: 'filter', index, probe };
   }
   return undefined;
@@ -61,7 +72,7 @@ function askOfArray(call: Extract<Expr, { kind: 'call' }>, table: TableDefinitio
   if (call.signature === ':any_true(bool[])' && first?.kind === 'let' && first.each) {
     const array = uncast(nth(first.args, 0));
     const element: Expr = { kind: 'column', id: first.id, type: elementOf(array.type) };
-    return ask(nth(first.args, 1), array, element, table);
+    return ask(rangesIn(nth(first.args, 1), array, element), table);
   }
   const overlaps = call.signature === '&&(T[], T[])';
   if (!first || !second || !(overlaps || call.signature === '@>(T[], T[])')) return undefined;
@@ -70,7 +81,7 @@ function askOfArray(call: Extract<Expr, { kind: 'call' }>, table: TableDefinitio
   const element: Expr = { kind: 'column', id: 0, type: elementOf(array.type) };
   const hasAny = (values: readonly Value[]) => {
     const args = [element, ...values.map((value) => literal(elementOf(list.type), value))];
-    return ask({ kind: 'in', type: call.type, args }, uncast(array), element, table);
+    return ask(rangesIn({ kind: 'in', type: call.type, args }, uncast(array), element), table);
   };
   const values = list.value as readonly Value[];
   if (overlaps) return hasAny(values);
@@ -80,20 +91,35 @@ function askOfArray(call: Extract<Expr, { kind: 'call' }>, table: TableDefinitio
   );
 }
 
+/** The comparisons of one column are one question, since each end of a range proves little alone. */
+function askTogether(conjuncts: readonly Expr[], table: TableDefinition): (Sieve | undefined)[] {
+  const found = conjuncts.map(scalarRangesIn);
+  const common = new Map<number, FieldRanges>();
+  for (const each of found.filter((ranges) => ranges !== undefined)) {
+    const earlier = common.get(each.field)?.ranges;
+    const ranges = earlier ? intersect(each.type, earlier, each.ranges) : each.ranges;
+    common.set(each.field, { ...each, ranges });
+  }
+  const asked = new Map([...common].map(([field, ranges]) => [field, ask(ranges, table)]));
+  return found.map((own, place) =>
+    own ? asked.get(own.field) : askFilters(nth(conjuncts, place), table),
+  );
+}
+
 function askFilters(condition: Expr, table: TableDefinition): Sieve | undefined {
   if (condition.kind === 'call') return askOfArray(condition, table);
-  if (condition.kind === 'compare' || condition.kind === 'in') {
-    const column = condition.args.map(uncast).find(({ kind }) => kind === 'column');
-    return column && ask(condition, column, column, table);
-  }
-  if (condition.kind !== 'and' && condition.kind !== 'or') return undefined;
-  const asked = condition.args.map((part) => askFilters(part, table));
+  if (condition.kind !== 'and' && condition.kind !== 'or')
+    return ask(scalarRangesIn(condition), table);
+  const asked =
+    condition.kind === 'and'
+      ? askTogether(condition.args, table)
+      : condition.args.map((part) => askFilters(part, table));
   if (!asked.some(Boolean)) return undefined;
   const zones = condition.args
     .filter((_, place) => !asked[place])
     .map((part) => blockTest(part, table.columns))
     .map((test): Sieve | undefined => test && { kind: 'zones', test });
-  return joined(condition.kind, [...asked.filter(Boolean), ...zones]);
+  return joined(condition.kind, [...new Set(asked.filter(Boolean)), ...zones]);
 }
 
 /** Nothing, unless some filter has a say. */

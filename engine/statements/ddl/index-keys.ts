@@ -32,10 +32,10 @@ export function requireIndexable(
   }
   if (own.includes(method)) return;
   const kinds = [...context.connectors.tableKinds.values()];
-  const other = kinds.find(({ indexMethods }) => indexMethods?.includes(method));
-  if (!other) throw unsupported(`the index method "${method}"`);
+  const others = kinds.filter(({ indexMethods }) => indexMethods?.includes(method));
+  if (others.length === 0) throw unsupported(`the index method "${method}"`);
   throw unsupported(`the index method "${method}" on a ${table.kind} table`, {
-    hint: `Create the table USING ${other.name}.`,
+    hint: `Create the table USING ${others.map(({ name }) => name).join(' or ')}.`,
   });
 }
 

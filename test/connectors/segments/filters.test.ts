@@ -244,7 +244,6 @@ describe('inverted indexes', () => {
       "ALTER TABLE p ALTER n TYPE interval USING n * interval '1 day'",
       'CREATE INDEX ON s USING inverted (a)',
       'CREATE TABLE v (LIKE t INCLUDING ALL) USING spanner',
-      'CREATE TABLE v (LIKE t INCLUDING ALL) USING napa',
     ];
     for (const sql of refused) assert.equal((await server.error(sql)).code, '0A000', sql);
     assert.equal((await server.error('CREATE INDEX ON t USING gin (id)')).code, '42704');
