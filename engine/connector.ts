@@ -58,6 +58,8 @@ export interface FieldStatistics {
   readonly min?: Value;
   readonly max?: Value;
   readonly distinct?: number;
+  /** The share of the scan's rows that pass its pushed comparisons of this field with constants. */
+  readonly shareInRanges?: number;
   /** Unlike the rest, this is no estimate: `false` promises that no row has a NULL. */
   readonly mayBeNull: boolean;
   /** Nor is this: it promises that no row has a value below the given one. */

@@ -10,9 +10,10 @@ import { nth } from '../../engine/plan/build.ts';
 import { type Expr, LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
 import { verifyDelta } from './checks.ts';
 import { addedBy, type Delta, type Forest, listedBy, retractedBy, rowsIn } from './deltas.ts';
-import { FILTER_METHODS, filterIndexesOf } from './filters/methods.ts';
+import { FILTER_METHODS, probedColumnsOf } from './filters/methods.ts';
 import { narrow } from './filters/narrowing.ts';
 import { sieveOf } from './filters/sieve.ts';
+import { rangeSizes, withShares, withSizesNoted } from './fiting/range-sizes.ts';
 import { requireSpan, type SegmentLayer } from './layer.ts';
 import type { Manifest } from './manifest.ts';
 import type { MergeStrategy } from './merger.ts';
@@ -235,12 +236,10 @@ export function deltaKind(
       const lags = !version && history.lags && !context.readsLatest;
       const until = lags ? await history.current(handle, context) : LATEST;
       const access = await accessOf(request, version ?? { until }, context);
-      const filtered = version?.change ? [] : filterIndexesOf(handle).map(({ column }) => column);
-      const statistics = segmentStatistics(
-        access.segments,
-        access.scan,
-        access.isFolding,
-        filtered,
+      const filtered = version?.change ? [] : probedColumnsOf(handle);
+      const statistics = withShares(
+        segmentStatistics(access.segments, access.scan, access.isFolding, filtered),
+        await rangeSizes(access, handle, layer, context),
       );
       if (!request.table.parts) return statistics;
       const { plain, combined = [] } = chooseParts(
@@ -259,7 +258,9 @@ export function deltaKind(
         context,
       );
       const { selection, scan } = await select(request, width, context);
-      return layer.planScan(await firstBlocks(selection, request, context), scan, width);
+      const sizes = await rangeSizes({ ...selection, scan }, request.table.handle, layer, context);
+      const noted = withSizesNoted(selection, sizes);
+      return layer.planScan(await firstBlocks(noted, request, context), scan, width);
     },
 
     writes: {

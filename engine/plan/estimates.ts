@@ -187,6 +187,20 @@ export class Estimates {
     return isCountable && span > 0 ? Math.min(span, origin.rows) : undefined;
   }
 
+  /** A scan may know what share of its rows lie in the ranges that were pushed into it. */
+  #shareAbove(input: Plan, conditions: readonly Expr[]): number {
+    if (input.kind !== 'scan') return this.#share(conditions);
+    const known = new Map<ColumnId, number>();
+    const others = conditions.filter((condition) => {
+      const { field } = fieldRanges(condition) ?? {};
+      if (field === undefined) return true;
+      const share = this.#origins.get(field)?.()?.shareInRanges;
+      if (share !== undefined) known.set(field, share);
+      return share === undefined;
+    });
+    return product([...known.values()]) * this.#share(others);
+  }
+
   /** Bounds on one column are taken together, since two of them make a range. */
   #share(conditions: readonly Expr[]): number {
     const spans = new Map<ColumnId, { low: number; high: number }>();
@@ -253,7 +267,10 @@ export class Estimates {
         return node.rows.length;
       case 'filter': {
         const rows = this.rows(node.input);
-        return Math.max(Math.min(rows, 1), rows * this.#share(conjuncts(node.condition)));
+        return Math.max(
+          Math.min(rows, 1),
+          rows * this.#shareAbove(node.input, conjuncts(node.condition)),
+        );
       }
       case 'generate':
         return this.rows(node.input) * Math.max(...node.sets.map(({ expr }) => rowsOfSet(expr)));

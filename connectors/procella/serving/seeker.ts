@@ -9,6 +9,7 @@ import type { ConnectorContext } from '../../../engine/connector.ts';
 import { nth } from '../../../engine/plan/build.ts';
 import type { Table } from '../../../engine/plan/nodes.ts';
 import { endsBefore, startsAfter, type ValueRange } from '../../../engine/plan/ranges.ts';
+import { type FitingIndex, fitingIndexesOf } from '../../segments/fiting/indexes.ts';
 import { orderOf } from '../../segments/options.ts';
 import { prunedPieces } from '../../segments/scan.ts';
 import type { WrittenSegment } from '../../segments/segment.ts';
@@ -28,6 +29,9 @@ const MAX_UNPACKED_ROWS = 32_768;
 
 /** Among fewer files, it is quicker to search them all than to restate the filters. */
 const MANY_FILES = 16;
+
+/** In a shorter tail, it is quicker to ask each segment than the tree over them all. */
+const MANY_HELD = 16;
 
 /** Their values are objects, or equal in more than one spelling. */
 const UNHASHED_KINDS = /^(bytea|array|jsonb?)$/;
@@ -78,6 +82,7 @@ export function createSeeker(
   const [key] = need.order;
   if (!key || UNHASHED_KINDS.test(key.type.kind) || lock || version || !maxBytes) return undefined;
   const keyFields = need.order.map(({ id }) => table.columns.findIndex((own) => own.id === id));
+  const fitted = fitingIndexesOf(table).find(({ column }) => column.id === key.id);
 
   return {
     keyField: nth(keyFields, 0),
@@ -94,7 +99,7 @@ export function createSeeker(
       const missing: Resident[] = [];
       let unpacked = 0;
 
-      const search = (segments: readonly WrittenSegment[], runs: Run[]) => {
+      const search = (segments: readonly WrittenSegment[], runs: Run[], index?: FitingIndex) => {
         for (const written of segments) {
           const { segment } = written;
           if (cancelled.size > 0 && cancelled.has(segment.name)) continue;
@@ -113,13 +118,16 @@ export function createSeeker(
             }
           }
           resident.usedAt = now;
+          if (index) residents.fit(resident, table, index, now);
           if (missing.length === 0) findRuns(resident, need, asked, runs);
         }
         return runs;
       };
 
       const likely = files.length < MANY_FILES ? files : shortlister(scan())(files);
-      const runs = search(held, search(likely, []));
+      const isLong = fitted && held.length >= MANY_HELD;
+      const tail = isLong ? fitted.tail.holding(held, nth(asked.levels, 0)) : held;
+      const runs = search(tail, search(likely, [], fitted));
       const gone = search(retractions, []);
       for (const { id } of need.columns) served.columns.add(id);
       if (missing.length > 0) return void residents.load(missing, need);

@@ -52,7 +52,7 @@ export interface FilterMethod {
   /** A line for `sys.segments`, which begins with the kind of filter. By default, the name. */
   describe?(pages: Pages): Promise<string>;
   /** On the coordinator, for a value in any of the ranges. Nothing, if the method cannot tell. */
-  probeFor(ranges: readonly ValueRange[], type: SqlType): Probe | undefined;
+  probeFor?(ranges: readonly ValueRange[], type: SqlType): Probe | undefined;
 }
 
 /** What a filter of such a column holds. */

@@ -6,11 +6,12 @@ import {
   type TableDefinition,
 } from '../../../catalog/schema/objects.ts';
 import { typeName } from '../../../catalog/types.ts';
+import { fiting } from '../fiting/method.ts';
 import { inverted } from './inverted.ts';
 import type { FilterIndex, FilterMethod } from './method.ts';
 import { snarf } from './snarf/snarf.ts';
 
-const METHODS: readonly FilterMethod[] = [inverted, snarf];
+const METHODS: readonly FilterMethod[] = [inverted, snarf, fiting];
 
 export const FILTER_METHODS = METHODS.map(({ name }) => name);
 
@@ -25,6 +26,13 @@ export function filterIndexesOf(table: TableDefinition, indexes = table.indexes)
     method && key && 'column' in key
       ? { id, method, options, column: columnOf(table, key.column) }
       : [],
+  );
+}
+
+/** Those with a filter that can rule out blocks. */
+export function probedColumnsOf(table: TableDefinition): FilterIndex['column'][] {
+  return filterIndexesOf(table).flatMap(({ method, column }) =>
+    'probeFor' in methodNamed(method) ? column : [],
   );
 }
 

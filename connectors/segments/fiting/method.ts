@@ -49,8 +49,6 @@ export const fiting: FilterMethod = {
     const speed = beatsBinarySearch(tree) ? `${Math.round(latencyOf(tree))} ns` : 'estimates only';
     return `fiting-tree, ${lines}, error ${tree.error}, ${speed}`;
   },
-
-  probeFor: () => undefined,
 };
 
 /** Nothing, if it is missing or damaged. It is then built again. */

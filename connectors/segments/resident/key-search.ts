@@ -3,6 +3,8 @@ import type { SqlType } from '../../../catalog/types.ts';
 import { compareValues } from '../../../catalog/values/compare.ts';
 import type { Value } from '../../../catalog/values/value.ts';
 import type { Vector } from '../../../engine/column-seeker.ts';
+import { after, positionOf } from '../fiting/axis.ts';
+import type { FitingTree } from '../fiting/tree.ts';
 
 /** Over the places of a segment's rows in key order, for one column of the key. */
 export interface KeySearch {
@@ -31,6 +33,27 @@ export function binarySearch(type: SqlType, vector: Vector, rows?: ArrayLike<num
         else end = middle;
       }
       return start;
+    },
+  };
+}
+
+/**
+ * For the first column of the order: halves only the places around the tree's prediction. One more
+ * is taken on each side, and an answer at either edge sends the search on past it. So the answer
+ * never rests on the tree, even where several values share a position.
+ */
+export function fittedSearch(tree: FitingTree, plain: KeySearch): KeySearch {
+  const { axis } = tree;
+  const reach = tree.error + 1;
+  return {
+    first(value, isPast, start, end) {
+      const position = positionOf(axis, value);
+      const guess = tree.rankOf(isPast ? after(axis, position) : position);
+      const from = Math.min(Math.max(guess - reach, start), end);
+      const to = Math.max(Math.min(guess + reach, end), from);
+      const found = plain.first(value, isPast, from, to);
+      if (found > from && found < to) return found;
+      return plain.first(value, isPast, found === from ? start : to, found === to ? end : from);
     },
   };
 }

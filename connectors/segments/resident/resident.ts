@@ -10,10 +10,11 @@ import {
 } from '../../../engine/exec/vectors/packed-columns.ts';
 import { fixedWidth } from '../../../engine/exec/vectors/read-column.ts';
 import { nth } from '../../../engine/plan/build.ts';
+import type { FitingTree } from '../fiting/tree.ts';
 import { unpack } from '../held.ts';
 import type { Segment } from '../segment.ts';
 import { KeyHash } from './key-hash.ts';
-import { binarySearch, type KeySearch } from './key-search.ts';
+import { binarySearch, fittedSearch, type KeySearch } from './key-search.ts';
 
 type Columns = readonly ColumnDefinition[];
 
@@ -48,6 +49,9 @@ export class Resident {
   pins = 0;
   /** After a load that failed or did not fit, there is no other before this time. */
   notBefore = 0;
+  /** The index whose tree was last asked for, and when to ask again if that gave none. */
+  asked: { readonly index: number; readonly until: number } | undefined;
+  #fitted: { readonly column: number; readonly tree: FitingTree } | undefined;
   readonly #columns = new Map<number, Vector>();
   readonly #orders = new Map<string, Order>();
   readonly #hashes = new Map<number, KeyHash>();
@@ -112,8 +116,18 @@ export class Resident {
     if (!this.#columns.has(column.id)) return binarySearch(column.type, this.vectorOf(column));
     let order = this.#orders.get(need.orderName);
     if (!order) this.#orders.set(need.orderName, (order = { searches: [] }));
-    order.searches[place] ??= binarySearch(column.type, this.vectorOf(column), order.rows);
-    return order.searches[place];
+    const known = order.searches[place];
+    if (known) return known;
+    const plain = binarySearch(column.type, this.vectorOf(column), order.rows);
+    const tree = place === 0 && this.#fitted?.column === column.id && this.#fitted.tree;
+    return (order.searches[place] = tree ? fittedSearch(tree, plain) : plain);
+  }
+
+  /** From now on, an order that begins with this column is searched by the tree. */
+  fit({ id }: ColumnDefinition, tree: FitingTree): void {
+    this.bytes += tree.bytes - (this.#fitted?.tree.bytes ?? 0);
+    this.#fitted = { column: id, tree };
+    for (const { searches } of this.#orders.values()) searches.length = 0;
   }
 
   /** Takes what a worker has read for `lacks`. */

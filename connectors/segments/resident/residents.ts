@@ -5,6 +5,9 @@ import type { ColumnDefinition, TableDefinition } from '../../../catalog/schema/
 import type { Workers } from '../../../engine/connector.ts';
 import { packedBytes } from '../../../engine/exec/vectors/packed-columns.ts';
 import { listedBy } from '../deltas.ts';
+import type { FilterIndex } from '../filters/method.ts';
+import { beatsBinarySearch } from '../fiting/budget.ts';
+import { readTree } from '../fiting/method.ts';
 import type { SegmentLayer } from '../layer.ts';
 import type { Segment } from '../segment.ts';
 import { type Need, Resident } from './resident.ts';
@@ -13,6 +16,9 @@ import { type LoadReply, type LoadRequest, SERVING } from './worker.ts';
 /** Segments used this recently stay, or a working set larger than the memory would churn it. */
 const PROTECTED_MS = 30_000;
 const RETRY_MS = 60_000;
+
+/** A tree that could not be read is soon built again. */
+const TREE_RETRY_MS = 5000;
 
 /** A segment that its table no longer lists goes once it has not been used for about this long. */
 const SWEEP_MS = 1000;
@@ -124,6 +130,25 @@ export class Residents {
     });
     if (this.#queue.length > 0) this.#filling ??= this.#fill();
     await Promise.all(fresh.flatMap((resident) => this.#loading.get(resident) ?? []));
+  }
+
+  /** Gives a file's resident its FITing-Tree in the background, if that beats binary search. */
+  fit(resident: Resident, table: TableDefinition, index: FilterIndex, now: number): void {
+    const { asked, segment } = resident;
+    if (segment.held || (asked?.index === index.id && now < asked.until)) return;
+    resident.asked = { index: index.id, until: now + TREE_RETRY_MS };
+    resident.pins++;
+    readTree(this.options.layer.filters.shelf, table, segment, index)
+      .then((tree) => {
+        const isWanted = tree && beatsBinarySearch(tree);
+        if (!tree || (isWanted && !this.#makeRoom(tree.bytes))) return;
+        resident.asked = { index: index.id, until: Infinity };
+        this.#bytes -= resident.bytes;
+        if (isWanted) resident.fit(index.column, tree);
+        this.#bytes += resident.bytes;
+      })
+      .catch((error: unknown) => this.options.onFault(error))
+      .finally(() => resident.pins--);
   }
 
   async close(): Promise<void> {
