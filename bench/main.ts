@@ -5,6 +5,7 @@ import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import type { Settings } from './pitlane.ts';
 import type { Bench, Suite } from './suite.ts';
 import { federation } from './suites/federation.ts';
+import { fiting } from './suites/fiting.ts';
 import { functions } from './suites/functions.ts';
 import { ingest } from './suites/ingest.ts';
 import { layouts } from './suites/layouts.ts';
@@ -42,6 +43,7 @@ const SUITES: readonly Suite[] = [
   live,
   segments,
   layouts,
+  fiting,
   pgbench,
   federation,
   functions,

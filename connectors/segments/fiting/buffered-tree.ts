@@ -4,10 +4,10 @@ import { along, fitLines, lineAt } from './cone.ts';
 
 /** A buffer moves no key by more than its size, so a key is within the sum of these of its line. */
 const FITTED_ERROR = 32;
-const BUFFER_KEYS = 32;
+const BUFFER_KEYS = 64;
 
 /** Bounds the work of fitting a page again, where the keys would lie on one line without end. */
-const PAGE_KEYS = 1024;
+const PAGE_KEYS = 512;
 
 /** One line's entries, and those that have come since. Both ascend by key. */
 interface Page {
