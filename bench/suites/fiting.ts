@@ -72,7 +72,8 @@ function measure(keys: Float64Array, runs: number): string[] {
       const lookUp = () => {
         for (const key of asked) {
           const row = find(key);
-          if (keys[row] !== key || keys[row - 1] === key) throw new Error(`${key} is not at ${row}`);
+          if (keys[row] !== key || keys[row - 1] === key)
+            throw new Error(`${key} is not at ${row}`);
         }
       };
       samples[side]!.push(cost(LOOKUPS, lookUp));

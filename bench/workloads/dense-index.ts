@@ -27,7 +27,7 @@ export class DenseIndex {
       place *= FANOUT;
       for (let left = Math.min(FANOUT, level.length - place); left > 1;) {
         const half = left >>> 1;
-        place += half & -Number(level[place + half]! <= key);
+        if (level[place + half]! <= key) place += half;
         left -= half;
       }
     }

@@ -7,7 +7,7 @@ import { FitingTree, linesWithin, treeBytes } from './tree.ts';
 
 /** The model's cost of one step of a search, and the steps that a prediction is worth. */
 const STEP_NS = 15;
-const PREDICTION_STEPS = 3;
+const PREDICTION_STEPS = 4;
 
 /** The lines are few and stay in the cache, so two halvings among them count as one step. */
 const FANOUT = 4;

@@ -72,7 +72,7 @@ export function lineAt(origins: ArrayLike<number>, position: number): number {
   let line = 0;
   for (let left = origins.length; left > 1;) {
     const half = left >>> 1;
-    line += half & -Number(origins[line + half]! <= position);
+    if (origins[line + half]! <= position) line += half;
     left -= half;
   }
   return line;

@@ -1,5 +1,7 @@
 /** Keys served from memory, against the kernel: seeded queries while the rows and their files change. */
 import assert from 'node:assert/strict';
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { Random } from '../../generator/random.ts';
@@ -141,6 +143,49 @@ describe('serving from memory', () => {
     await server.query('ALTER TABLE counters DROP n, ADD n int DEFAULT 5');
     await server.query('INSERT INTO counters VALUES (1, 100)');
     assert.deepEqual((await served(sum)).rows, [[115]]);
+  });
+
+  it('searches files and a long tail by FITing-Trees, and does without a damaged one', async () => {
+    const base = 2n ** 53n - 1000n;
+    const add = (first, last) =>
+      `INSERT INTO fitted SELECT ${base} + g * 31 % 3000 FROM generate_series(${first}, ${last}) g;`;
+    const count = (key) => `SELECT count(*) FROM fitted WHERE k = ${base + BigInt(key)}`;
+    const countsAre = async (expected, extra) => {
+      for (const key of [-1, 0, 1000, 1001, 2999, 3000]) {
+        const { rows } = await served(count(key), extra);
+        assert.deepEqual(rows, [[key >= 0 && key < 3000 ? expected : 0]]);
+      }
+    };
+    await server.query(`CREATE TABLE fitted (k bigint) USING procella WITH (order_by = 'k')`);
+    await server.query(add(1, 9000));
+    await countsAre(3);
+    const plain = await residentOf('fitted');
+
+    await server.query('CREATE INDEX ON fitted USING fiting (k)');
+    const objects = join(server.data, 'objects');
+    const file = readdirSync(objects).find((name) => name.endsWith('.fiting'));
+    writeFileSync(join(objects, file), 'damaged');
+    await countsAre(3);
+    const trees = `SELECT structure FROM sys.segments WHERE name = '${file}'`;
+    await eventually('it is built again', async () => (await server.rows(trees))[0]?.[0]);
+
+    await server.query('DROP INDEX fitted_k_idx; CREATE INDEX ON fitted USING fiting (k)');
+    await countsAre(3);
+    await eventually('it is in memory', async () => (await residentOf('fitted')) > plain);
+    await countsAre(3);
+
+    const writes = Array.from({ length: 20 }, (_, at) => add(300 * at + 1, 300 * at + 300));
+    const { timestamp } = await server.query(writes.join(''));
+    await countsAre(5);
+    // Only the segments that the tail's tree names have been unpacked.
+    assert.ok((await residentOf('fitted')) < plain + 10 * 300 * 100);
+    await client.query(`BEGIN; ${add(1, 3000)}`);
+    assert.equal((await client.query(count(0))).rows[0].count, '6');
+    await client.query('ROLLBACK');
+    await server.query(`DELETE FROM fitted WHERE k > 0; ${add(1, 3000)}`);
+    await countsAre(1);
+    await countsAre(5, { settings: { read_timestamp: timestamp } });
+    await server.query('DROP TABLE fitted');
   });
 
   it('keeps within its memory, and lets go of the segments that a table has lost', async () => {

@@ -112,8 +112,8 @@ describe('the FITing-Tree', () => {
 
   it('trades space for latency, and yields to binary search among few keys', () => {
     const values = sortedOf(SHAPES.skewed, new Random(SEED), 5000);
-    const [fast, slow] = [170, 200].map((maxLatencyNs) => treeOf(FLOAT8, values, { maxLatencyNs }));
-    assert.ok(latencyOf(fast) <= 170 && latencyOf(slow) <= 200);
+    const [fast, slow] = [185, 215].map((maxLatencyNs) => treeOf(FLOAT8, values, { maxLatencyNs }));
+    assert.ok(latencyOf(fast) <= 185 && latencyOf(slow) <= 215);
     assert.ok(slow.bytes < fast.bytes && slow.error > fast.error);
     assert.ok(treeOf(FLOAT8, values).bytes <= (5000 * 12) / 100);
     assert.ok(treeOf(FLOAT8, values, { maxLatencyNs: 1, maxBytes: 100 }).bytes <= 100);

@@ -57,8 +57,8 @@ CREATE INDEX quick ON calls USING fiting (id) WITH (max_latency_ns = 200);
 
 SELECT index_name, structure FROM sys.segments WHERE table_name = 'calls' AND index_name IS NOT NULL ORDER BY 1;
 ----
-by_ms | fiting-tree, 2 lines, error 2, 91 ns
-quick | fiting-tree, 1 line, error 2, 84 ns
+by_ms | fiting-tree, 2 lines, error 2, 106 ns
+quick | fiting-tree, 1 line, error 2, 99 ns
 small | fiting-tree, 1 line, error 65536, estimates only
 
 CREATE INDEX ON calls USING fiting (ms) WITH (max_bytes = 0);
