@@ -38,6 +38,8 @@ export interface FilterMethod {
   readonly name: string;
   /** What may follow `WITH`, by name. Each throws at a value that it does not take. */
   readonly options?: ReadonlyMap<string, (value: string) => unknown>;
+  /** It serves some other end, and never gives a probe. */
+  readonly keepsAllBlocks?: boolean;
   takes(column: SqlType): boolean;
   /**
    * On a worker. `values` has a row's number in `f0`, and in `f1` its value or an element of its
@@ -52,7 +54,7 @@ export interface FilterMethod {
   /** A line for `sys.segments`, which begins with the kind of filter. By default, the name. */
   describe?(pages: Pages): Promise<string>;
   /** On the coordinator, for a value in any of the ranges. Nothing, if the method cannot tell. */
-  probeFor?(ranges: readonly ValueRange[], type: SqlType): Probe | undefined;
+  probeFor(ranges: readonly ValueRange[], type: SqlType): Probe | undefined;
 }
 
 /** What a filter of such a column holds. */

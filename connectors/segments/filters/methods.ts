@@ -32,7 +32,7 @@ export function filterIndexesOf(table: TableDefinition, indexes = table.indexes)
 /** Those with a filter that can rule out blocks. */
 export function probedColumnsOf(table: TableDefinition): FilterIndex['column'][] {
   return filterIndexesOf(table).flatMap(({ method, column }) =>
-    'probeFor' in methodNamed(method) ? column : [],
+    methodNamed(method).keepsAllBlocks ? [] : column,
   );
 }
 

@@ -54,7 +54,7 @@ function ask(found: FieldRanges | undefined, table: TableDefinition): Sieve | un
   if (!found) return undefined;
   for (const index of filterIndexesOf(table)) {
     if (index.column !== table.columns[found.field]) continue;
-    const probe = methodNamed(index.method).probeFor?.(found.ranges, found.type);
+    const probe = methodNamed(index.method).probeFor(found.ranges, found.type);
     if (probe) return { kind: 'filter', index, probe };
   }
   return undefined;

@@ -23,6 +23,8 @@ async function treeIn(pages: Pages): Promise<FitingTree> {
 export const fiting: FilterMethod = {
   name: 'fiting',
   options: OPTIONS,
+  keepsAllBlocks: true,
+  probeFor: () => undefined,
 
   takes(type) {
     if (type.kind === 'numeric') return type.precision <= MAX_DIGITS;

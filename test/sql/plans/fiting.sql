@@ -86,3 +86,12 @@ Fragment 0: 1 task
 CREATE INDEX ON odd USING fiting (s);
 ----
 ERROR 0A000
+
+-- Mesa and Napa tables take one too.
+CREATE TABLE sums (k int PRIMARY KEY, v int) USING napa;
+INSERT INTO sums SELECT i * i, i FROM generate_series(1, 10000) AS i;
+CREATE INDEX ON sums USING fiting (k);
+
+-- There are 999.
+EXPLAIN SELECT v FROM sums WHERE k < 1000000;
+----
