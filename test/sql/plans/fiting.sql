@@ -88,10 +88,14 @@ CREATE INDEX ON odd USING fiting (s);
 ERROR 0A000
 
 -- Mesa and Napa tables take one too.
-CREATE TABLE sums (k int PRIMARY KEY, v int) USING napa;
+CREATE TABLE sums (k int, v int) USING napa WITH (order_by = 'k');
 INSERT INTO sums SELECT i * i, i FROM generate_series(1, 10000) AS i;
 CREATE INDEX ON sums USING fiting (k);
 
 -- There are 999.
 EXPLAIN SELECT v FROM sums WHERE k < 1000000;
 ----
+Fragment 0: 1 task
+  Project v
+    Filter k < 1000000
+      Scan napa sums (k, v); pushed: k < 1000000; 1 of 2 blocks in 1 of 1 segments, fiting expects 999 by k
