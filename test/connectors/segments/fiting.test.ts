@@ -20,7 +20,7 @@ import { effort } from '../../support/effort.ts';
 const SEED = Number(process.env.SEED ?? 1);
 
 const LONGS = [-(2n ** 63n), -(2n ** 53n) - 1n, -1n, 0n, 2n ** 53n, 2n ** 53n + 1n, 2n ** 63n - 1n];
-const FLOATS = [-Infinity, -1.8e308 / 2, -1, -5e-324, -0, 0, 5e-324, 1e-200, 1, 1e300, NaN];
+const FLOATS = [-Infinity, -1e308, -1, -5e-324, -0, 0, 5e-324, 1e-200, 1, 1e300, NaN];
 
 const SHAPES = {
   even: [INT4, (random) => random.below(2 ** 32) - 2 ** 31],
