@@ -21,6 +21,7 @@ import { rollups } from './suites/rollups.ts';
 import { serving } from './suites/serving.ts';
 import { segments } from './suites/segments.ts';
 import { shredding } from './suites/shredding.ts';
+import { snarf } from './suites/snarf.ts';
 import { spill } from './suites/spill.ts';
 import { startup } from './suites/startup.ts';
 import { workers } from './suites/workers.ts';
@@ -44,6 +45,7 @@ const SUITES: readonly Suite[] = [
   segments,
   layouts,
   fiting,
+  snarf,
   pgbench,
   federation,
   functions,

@@ -36,6 +36,11 @@ function range(random: Random, column: string, share: number, from = 0): string 
   return `${column} BETWEEN ${low} AND ${low + Math.round(SPAN * share)}`;
 }
 
+export function flightRows(scale: number): string {
+  return `SELECT *, delay AS v FROM read_parquet(${quoted(fileURLToPath(FLIGHTS))})
+    WHERE hash(file_row_number) % ${FLIGHT_ROWS} < ${FLIGHT_ROWS * scale}`;
+}
+
 function flightFilter(random: Random): string {
   const day = (n: number) => `'${new Date(Date.UTC(2001, 0, 1 + n)).toISOString().slice(0, 10)}'`;
   const days = (count: number, first = random.below(FLIGHT_DAYS - count)) =>
@@ -76,8 +81,7 @@ export const BOXES: readonly Boxes[] = [
   },
   {
     name: 'flights',
-    rows: (scale) => `SELECT *, delay AS v FROM read_parquet(${quoted(fileURLToPath(FLIGHTS))})
-      WHERE hash(file_row_number) % ${FLIGHT_ROWS} < ${FLIGHT_ROWS * scale}`,
+    rows: flightRows,
     filter: flightFilter,
   },
 ];
