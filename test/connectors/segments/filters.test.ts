@@ -211,6 +211,30 @@ describe('inverted indexes', () => {
     assert.ok(!(await filesOf('t_tags_idx')).some(isGone));
   });
 
+  it('folds all the rows of a key that passes, whichever blocks of its deltas are left', async () => {
+    const deltas = [1, 13, 17].map(
+      (step) =>
+        `INSERT INTO m SELECT g, g * 7919 % 100003, ${step} FROM generate_series(1, 40000, ${step}) g`,
+    );
+    const conditions = [
+      'k BETWEEN 7900 AND 7925',
+      'k IN (7919, 15838) OR id = 39999',
+      'k BETWEEN 5000 AND 9000 AND n = 31',
+      'n BETWEEN 14 AND 18',
+    ];
+    const totals = (where) => `(SELECT count(*) || ' ' || sum(n * id) FROM m WHERE ${where})`;
+    const pairs = conditions.map(
+      (where) => `${totals(where)} = ${totals(where.replaceAll(/\b[kn]\b/g, '($& % 1000000)'))}`,
+    );
+    const answer =
+      await server.rows(`CREATE TABLE m (id int, k int, n int, PRIMARY KEY (id, k)) USING mesa;
+      CREATE INDEX ON m USING snarf (k); CREATE INDEX ON m USING inverted (n);
+      ${deltas.join(';')}; SELECT ${pairs}`);
+    assert.deepEqual(answer, [conditions.map(() => true)]);
+    await run("CALL compact('m')", "CALL verify('m')");
+    assert.equal((await server.query('SELECT n FROM m WHERE k = 7919')).stats.rowsScanned, 8192);
+  });
+
   it('gives up a file with its segment or its index, unless its writer may yet commit', async () => {
     const names = ['new', 'kept', 'gone'].flatMap((segment) => [
       segment,
