@@ -4,6 +4,7 @@ import { version as duckdbVersion } from '@duckdb/node-api';
 import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import type { Settings } from './pitlane.ts';
 import type { Bench, Suite } from './suite.ts';
+import { encodings } from './suites/encodings.ts';
 import { federation } from './suites/federation.ts';
 import { fiting } from './suites/fiting.ts';
 import { functions } from './suites/functions.ts';
@@ -43,6 +44,7 @@ const SUITES: readonly Suite[] = [
   serving,
   live,
   segments,
+  encodings,
   layouts,
   fiting,
   snarf,

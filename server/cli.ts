@@ -248,6 +248,12 @@ defineBackup(withStoreFlags(program.command('backup')));
 defineRestore(withStoreFlags(program.command('restore')));
 
 program
+  .command('calibrate')
+  .description('measure how fast this machine scans each encoding, for the choice among them')
+  .addOption(flag('--data <dir>', 'the data directory').default(defaults.data))
+  .action(async ({ data }: { data: string }) => (await import('./calibrate.ts')).calibrateIn(data));
+
+program
   .command('demo')
   .description(
     'load sample data into a scratch directory, run a federated query, and open the shell',

@@ -50,7 +50,7 @@ const further = new Map(replicas.map((each) => [each.name, openObjects(each)]));
 const objectStore = openObjects(objects);
 const stores = new Stores(objectStore, further, layout.temp);
 const scans = scanChannel === undefined ? undefined : new BroadcastChannel(scanChannel);
-const segments = createSegmentsWorker(stores, layout.cache, scans?.postMessage.bind(scans));
+const segments = createSegmentsWorker(stores, layout, scans?.postMessage.bind(scans));
 const exchanges = withStaging(spooledExchanges(layout.temp), objectStore, layout.temp);
 const store = await openStoreReader(spec);
 

@@ -205,6 +205,8 @@ export interface TableOptions {
   readonly compactWith?: { readonly sql: string; readonly table: string };
   readonly compactWhen?: StoredExpression;
   readonly maxTailRows?: number;
+  /** What the encodings of its segments are chosen for. */
+  readonly encoding?: 'size' | 'speed' | 'balanced';
   /** The layout that is wished for. `OPTIMIZE` learns it. */
   readonly layout?: string;
   /** The layout that rows are written in. Its model is large, and is kept with the `storage`. */

@@ -5,6 +5,7 @@ import { addedBy, rowsIn } from '../segments/deltas.ts';
 import { nameOverflow } from '../segments/folding.ts';
 import { deltaKind } from '../segments/kind.ts';
 import type { SegmentLayer } from '../segments/layer.ts';
+import { ENCODING } from '../segments/options.ts';
 import type { SegmentSplit } from '../segments/reading.ts';
 import { withReplicas } from '../segments/replicas/kind.ts';
 import { sortedMerges } from '../segments/sorted-merges.ts';
@@ -49,7 +50,10 @@ export function createMesa(layer: SegmentLayer): TableKind<SegmentSplit> {
     ...shared,
     name: 'mesa',
     define: defineMesa,
-    options: new Map([['aggregate', aggregateOption]]),
+    options: new Map([
+      ['aggregate', aggregateOption],
+      ['encoding', ENCODING],
+    ]),
     needsRewrite,
     writes: {
       async append(table, rows, context, mode = 'add') {
@@ -65,9 +69,9 @@ export function createMesa(layer: SegmentLayer): TableKind<SegmentSplit> {
     tend: async (table, context) =>
       (await new MesaIndexes(layer, table, context).tend(MERGES.inBackground)) ||
       shared.tend(table, context),
-    async compact(table, context) {
-      await new MesaIndexes(layer, table, context).compact(MERGES.onRequest);
-      await shared.compact(table, context);
+    async compact(table, context, isAsked) {
+      await new MesaIndexes(layer, table, context).compact(MERGES.onRequest, isAsked);
+      await shared.compact(table, context, isAsked);
     },
     async verify(table, context, withKeys) {
       await shared.verify(table, context, withKeys);

@@ -105,5 +105,6 @@ export function arrangementOf(table: TableDefinition, index?: IndexDefinition): 
     order: [...key].map((id) => columnOf(table, id)),
     isKeyed: true,
     filtered: index ? undefined : filterIndexesOf(table),
+    objective: table.options?.encoding,
   };
 }

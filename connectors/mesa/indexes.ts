@@ -40,14 +40,14 @@ export class MesaIndexes {
     return false;
   }
 
-  async compact(strategy: MergeStrategy): Promise<void> {
+  async compact(strategy: MergeStrategy, recodes?: boolean): Promise<void> {
     const { layer, table, context } = this;
     for (const index of secondaryIndexes(table)) {
       if (await this.#lags(index)) {
         await layer.merger.take(this.#nameOf(index), context);
         await this.#catchUp(index);
       }
-      await layer.merger.compact(this.#subjectOf(index), strategy, context);
+      await layer.merger.compact({ ...this.#subjectOf(index), recodes }, strategy, context);
     }
   }
 

@@ -5,6 +5,7 @@ import { parseInterval } from '../../catalog/values/interval-input.ts';
 import { filterIndexesOf, requireFilterable } from '../segments/filters/methods.ts';
 import { requireKeyless } from '../segments/kind.ts';
 import {
+  ENCODING,
   invalidOption,
   option,
   ORDER_BY,
@@ -26,6 +27,7 @@ function readFreshness(value: string): number {
 
 export const NAPA_OPTIONS = new Map([
   ['order_by', ORDER_BY],
+  ['encoding', ENCODING],
   ['max_deltas', option('maxDeltas', wholeNumber('max_deltas', MOST_DELTAS))],
   ['freshness', option('freshnessMs', readFreshness)],
 ]);
@@ -46,5 +48,11 @@ export function needsRewrite(before: TableDefinition, after: TableDefinition): b
 
 export function arrangementOf(table: TableDefinition): Arrangement {
   const order = orderOf(table).map((id) => columnOf(table, id));
-  return { columns: table.columns, order, isKeyed: false, filtered: filterIndexesOf(table) };
+  return {
+    columns: table.columns,
+    order,
+    isKeyed: false,
+    filtered: filterIndexesOf(table),
+    objective: table.options?.encoding,
+  };
 }

@@ -115,7 +115,7 @@ export function createProcella(layer: SegmentLayer): TableKind<SegmentSplit> {
     },
 
     async compact(table, context, isAsked) {
-      await shared.compact(table, context);
+      await shared.compact(table, context, isAsked);
       if (!isAsked) return;
       const aging = new Aging(layer, await subjectOf(table, context), context, true);
       await aging.expire();

@@ -8,6 +8,7 @@ import { filterIndexesOf, requireFilterable } from '../segments/filters/methods.
 import { requireKeyless } from '../segments/kind.ts';
 import { LAYOUTS } from '../segments/layouts/registry.ts';
 import {
+  ENCODING,
   invalidOption,
   option,
   ORDER_BY,
@@ -68,6 +69,7 @@ function withLayoutSettled(table: TableDefinition): TableDefinition {
 export const PROCELLA_OPTIONS = new Map([
   ['partition_by', partitionBy],
   ['order_by', ORDER_BY],
+  ['encoding', ENCODING],
   ['layout', layout],
   ['expire_when', option('expireWhen', (...read) => readCondition('expire_when', ...read))],
   ['compact_with', option('compactWith', readCompaction)],
@@ -126,6 +128,7 @@ export function arrangementOf(table: TableDefinition, environment: Environment):
       columns,
       order,
       isKeyed: false,
+      objective: table.options?.encoding,
       derived,
       layoutKey,
       partitionKeys: derived.length,

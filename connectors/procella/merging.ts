@@ -10,6 +10,7 @@ import { Ids } from '../../engine/plan/build.ts';
 import type { Plan } from '../../engine/plan/nodes.ts';
 import { faultOfMerge } from '../segments/checks.ts';
 import { type Contents, type Delta, listedBy, rowsIn } from '../segments/deltas.ts';
+import { needsRecoding } from '../segments/encodings/segments.ts';
 import { scanOfReading } from '../segments/merge-plans.ts';
 import type { MergeStrategy, Subject } from '../segments/merger.ts';
 import { type Reading, whole, type WriteReply, type WriteRequest } from '../segments/reading.ts';
@@ -71,6 +72,7 @@ function planMerge(
     if (isLoose(written) && !isReduced(written, table)) exposed.add(written);
   const isDue = ({ segment }: WrittenSegment) => {
     if (segment.held) return manner.flushes === true;
+    if (subject.recodes && needsRecoding(segment, arrangement)) return true;
     const isMixed = Boolean(arrangement.partitionKeys) && !segment.partition;
     return manner.arranges === true && (isMixed || !isArranged(segment, arrangement));
   };

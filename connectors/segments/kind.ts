@@ -10,6 +10,7 @@ import { nth } from '../../engine/plan/build.ts';
 import { type Expr, LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
 import { verifyDelta } from './checks.ts';
 import { addedBy, type Delta, type Forest, listedBy, retractedBy, rowsIn } from './deltas.ts';
+import { describeEncodings } from './encodings/segments.ts';
 import { FILTER_METHODS, probedColumnsOf } from './filters/methods.ts';
 import { narrow } from './filters/narrowing.ts';
 import { sieveOf } from './filters/sieve.ts';
@@ -99,7 +100,7 @@ function partitionText({ partition, sortedBy = [] }: Segment, order: Arrangement
 
 export function reportsOf(
   forest: Forest,
-  order: Arrangement['order'] = [],
+  { columns, order }: Pick<Arrangement, 'columns' | 'order'> = { columns: [], order: [] },
   index?: string,
 ): SegmentReport[] {
   return forest.withDescendants(forest.roots).flatMap((delta) => {
@@ -113,6 +114,7 @@ export function reportsOf(
       const own = {
         level: held ? 'tail' : level,
         partition: partitionText(segment, order),
+        structure: describeEncodings([segment], columns),
       } as const;
       return { name, index, first, last, isLive, isRetraction, rows, bytes, ...own };
     });
@@ -272,17 +274,18 @@ export function deltaKind(
     async tend(table, context) {
       await layer.retention.release(table.storage, context.txn);
       const { inBackground } = policy.mergesOf(table);
-      if (await layer.merger.tend(await subjectOf(table, context), inBackground, context))
-        return true;
+      const { arrangement: asked } = await subjectOf(table, context);
+      const arrangement = { ...asked, objective: asked.objective ?? 'automatic' } as const;
+      if (await layer.merger.tend({ table, arrangement }, inBackground, context)) return true;
       return layer.filters.tend(table, (await layer.manifestOf(table, context)).table, context);
     },
 
     fillIndex: async (table, index, context) =>
       layer.filters.fill(table, index, (await layer.manifestOf(table, context)).table, context),
 
-    compact: async (table, context) =>
+    compact: async (table, context, isAsked) =>
       layer.merger.compact(
-        await subjectOf(table, context),
+        { ...(await subjectOf(table, context)), recodes: isAsked },
         policy.mergesOf(table).onRequest,
         context,
       ),
@@ -298,12 +301,12 @@ export function deltaKind(
       const manifest = await layer.manifestOf(table, context);
       const oldestPending = policy.heldBack?.(table, manifest).fromReaders;
       const until = oldestPending === undefined ? LATEST : oldestPending - 1;
-      const { order } = policy.arrangementOf(table, context);
+      const arrangement = policy.arrangementOf(table, context);
       const ofIndexes = table.indexes.flatMap(({ id, name }) => {
         const forest = manifest.indexes.get(id);
-        return forest ? reportsOf(forest, order, name) : [];
+        return forest ? reportsOf(forest, arrangement, name) : [];
       });
-      const own = reportsOf(manifest.table, order);
+      const own = reportsOf(manifest.table, arrangement);
       const ofFilters = await layer.filters.reports(table, manifest.table, own);
       return {
         segments: [...own, ...ofIndexes, ...ofFilters],

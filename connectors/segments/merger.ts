@@ -16,6 +16,8 @@ export interface Subject {
   readonly table: TableDefinition;
   readonly arrangement: Arrangement;
   readonly index?: ObjectId;
+  /** Segments that were encoded for another objective are written again. */
+  readonly recodes?: boolean;
 }
 
 interface Holder {

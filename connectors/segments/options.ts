@@ -66,6 +66,14 @@ export const ORDER_BY = option('orderBy', (value, table) => {
   throw sqlError('duplicateColumn', 'option "order_by" names a column more than once');
 });
 
+export const ENCODING = option('encoding', (value) => {
+  const objective = (['size', 'speed', 'balanced'] as const).find(
+    (each) => each === value.toLowerCase(),
+  );
+  if (objective) return objective;
+  throw invalidOption('encoding', value, 'It is size, speed or balanced.');
+});
+
 export const orderOf = ({ options }: TableDefinition) => options?.orderBy ?? [];
 
 /** Once a column of the order is dropped, the rows are sorted only by those before it. */

@@ -6,6 +6,7 @@ import type { ScanPlan } from '../../engine/connector.ts';
 import { and, nth } from '../../engine/plan/build.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
 import { digitCount } from '../../engine/sql/functions/numeric-types.ts';
+import { describeEncodings } from './encodings/segments.ts';
 import { type BlockTest, blockTest } from './pruning.ts';
 import { piecesOf, type Reading, type SegmentSplit } from './reading.ts';
 import {
@@ -160,14 +161,21 @@ export function planSelection(
   combined.forEach((reading, place) => (splits[place] ??= []).push(reading));
   const pieces = [...plain, ...combined.flatMap(piecesOf)];
   const all = total?.blocks ?? segments.reduce((sum, { segment }) => sum + blockCount(segment), 0);
-  const read = new Set(pieces.map(({ segment }) => segment)).size;
+  const read = [...new Set(pieces.map(({ segment }) => segment))];
+  const encodings = describeEncodings(
+    read,
+    scan.fields.map((field) => nth(scan.columns, field)),
+  );
+  const notes = [note, encodings && `stored as ${encodings}`].map((each) =>
+    each ? `, ${each}` : '',
+  );
   const blocks = `${Math.min(countBlocks(pieces), all)} of ${all} blocks`;
   return {
     splits,
     affinities: splits.map((split) => affinityOf(nth(piecesOf(nth(split, 0)), 0))),
     estimatedRows: pieces.reduce((sum, piece) => sum + rowsOf(piece), 0),
     digits,
-    summary: `${blocks} in ${read} of ${total?.segments ?? segments.length} segments${note ? `, ${note}` : ''}`,
+    summary: `${blocks} in ${read.length} of ${total?.segments ?? segments.length} segments${notes.join('')}`,
   };
 }
 

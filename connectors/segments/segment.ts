@@ -6,7 +6,7 @@
  */
 import { randomUUID } from 'node:crypto';
 import { type SqlError, sqlError } from '../../catalog/errors.ts';
-import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
+import type { ColumnDefinition, TableOptions } from '../../catalog/schema/objects.ts';
 import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import { isFloat, isInteger, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
@@ -19,6 +19,12 @@ import type { Learned } from './layouts/layout.ts';
 export const SEGMENTS = 'segments';
 
 export const BLOCK_ROWS = 8192;
+
+/** Smaller row groups compress worse, and make the footer that every reader parses longer. */
+export const ROW_GROUP_ROWS = 8 * BLOCK_ROWS;
+
+/** What encodings are chosen for. `automatic` takes only what is both smaller and faster. */
+export type Objective = NonNullable<TableOptions['encoding']> | 'automatic';
 
 /** The kernel orders joins better, and scans faster, over one large file than over several. */
 export const MAX_SEGMENT_ROWS = 1024 * BLOCK_ROWS;
@@ -66,6 +72,10 @@ export interface Segment {
   readonly starts?: readonly number[];
   /** Its rows came out of the compaction query that has this checksum. */
   readonly reducedBy?: number;
+  /** The table's `encoding` when it was written. */
+  readonly objective?: Objective;
+  /** By id, how each column is stored, where that was chosen. */
+  readonly encodings?: Readonly<Partial<Record<number, string>>>;
   /** The rows of a held segment, packed. It has no file. */
   readonly held?: Uint8Array;
   /** For a registered file, which another program wrote. It may exceed `MAX_SEGMENT_ROWS`. */
@@ -125,6 +135,8 @@ export interface Arrangement {
   readonly partitionKeys?: number;
   /** Each file is written with a filter for each of these. */
   readonly filtered?: readonly FilterIndex[];
+  /** With none, files have the kernel's default encodings. */
+  readonly objective?: Objective;
   /** Files are written to this replica's store. */
   readonly replica?: string;
 }

@@ -1,8 +1,10 @@
 /** The merging of deltas that are each sorted as a whole, in which every row is written again. */
 import { SqlError } from '../../catalog/errors.ts';
 import { columnOf } from '../../catalog/schema/objects.ts';
+import { LATEST } from '../../engine/plan/nodes.ts';
 import { dueRun, type MergePolicy, standingApart } from './compaction.ts';
-import { addedBy, retractedBy, rowsIn } from './deltas.ts';
+import { addedBy, type Delta, listedBy, retractedBy, rowsIn } from './deltas.ts';
+import { needsRecoding } from './encodings/segments.ts';
 import type { MergeStrategy } from './merger.ts';
 import { mergeContents } from './merging.ts';
 
@@ -12,13 +14,19 @@ const MAX_RETRACTED_SHARE = 1 / 4;
 export function sortedMerges(policy: MergePolicy): MergeStrategy {
   const { apartRows, maxRetracted = MAX_RETRACTED_SHARE } = policy;
   return {
-    dueRun({ arrangement }, roots, isUnheld) {
+    dueRun({ arrangement, recodes }, roots, isUnheld) {
       const apart = apartRows ? standingApart(roots, arrangement, apartRows) : new Set();
       const maxDeltas = (policy.maxDeltas ?? Infinity) + apart.size;
       const isFree: typeof isUnheld = (delta) => !apart.has(delta) && isUnheld(delta);
       const due = dueRun(roots, { ...policy, maxDeltas }, isFree);
       const isSpent = rowsIn(retractedBy(roots)) > maxRetracted * rowsIn(addedBy(roots));
-      return due.length === 0 && isSpent ? dueRun(roots, { maxShare: 1 }, isFree) : due;
+      const run = due.length === 0 && isSpent ? dueRun(roots, { maxShare: 1 }, isFree) : due;
+      if (run.length > 0 || !recodes) return run;
+      const isOutdated = (delta: Delta) =>
+        listedBy([delta]).some(({ segment }) => needsRecoding(segment, arrangement));
+      return roots
+        .filter((delta) => delta.last !== LATEST && isUnheld(delta) && isOutdated(delta))
+        .slice(0, 1);
     },
 
     async merge({ table, arrangement }, roots, inputs, context) {

@@ -1,6 +1,7 @@
 /** The workers' half of the segment layer: reads, writes, checks and caches segments. */
 import { SqlError } from '../../catalog/errors.ts';
 import type { TableDefinition } from '../../catalog/schema/objects.ts';
+import type { DataLayout } from '../../catalog/store/data-directory.ts';
 import { FLOAT8, TEXT } from '../../catalog/types.ts';
 import type { TaskContext, WorkerConnector } from '../../engine/worker-connector.ts';
 import { nth } from '../../engine/plan/build.ts';
@@ -28,11 +29,11 @@ type RequestOf<Kind extends CallRequest['kind']> = Extract<CallRequest, { kind: 
 
 export function createSegmentsWorker(
   stores: Stores,
-  cacheDirectory: string,
+  layout: Pick<DataLayout, 'root' | 'cache'>,
   onScanned?: (segments: readonly Segment[]) => void,
 ): WorkerConnector<TableDefinition, SegmentSplit> {
   const [objects, files] = [stores.objectsOf(), stores.filesOf()];
-  const copies = new CachedCopies(cacheDirectory);
+  const copies = new CachedCopies(layout.cache);
   const heldTables = new HeldTables();
   /** Merges and checks read the files themselves. */
   const originals = (task: TaskContext) =>
@@ -108,7 +109,8 @@ export function createSegmentsWorker(
 
     async write(untyped, { query }, task) {
       const request = untyped as WriteRequest;
-      const reply = await writeRows(request, query, stores.filesOf(request.replica), task);
+      const destination = { files: stores.filesOf(request.replica), directory: layout.root };
+      const reply = await writeRows(request, query, destination, task);
       for (const { segment } of request.replica === undefined ? reply.segments : [])
         await buildFilters(segment, request.filtered ?? [], originals(task), objects, task);
       return reply;

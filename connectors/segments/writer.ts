@@ -14,28 +14,27 @@ import {
 } from '../../engine/sql/print/kernel-values.ts';
 import { cutsOf } from './cuts.ts';
 import { checkOrder, describe } from './description.ts';
+import { parquetOptions } from './encodings/formats.ts';
+import { recode } from './encodings/recoding.ts';
 import { fingerprint, type SegmentFiles } from './files.ts';
 import { foldOf, groupedBy } from './folding.ts';
 import { holdFile } from './holding.ts';
 import { withLayoutKey } from './layouts/keys.ts';
 import type { WriteReply, WriteRequest } from './reading.ts';
-import {
-  type Arrangement,
-  BLOCK_ROWS,
-  segmentName,
-  storedName,
-  type WrittenSegment,
-} from './segment.ts';
+import { type Arrangement, segmentName, storedName, type WrittenSegment } from './segment.ts';
 
-/** Smaller row groups compress worse, and make the footer that every reader parses longer. */
-const ROW_GROUP_ROWS = 8 * BLOCK_ROWS;
+/** Where segments go, and the data directory of the process that writes them. */
+interface Destination {
+  readonly files: SegmentFiles;
+  readonly directory: string;
+}
 
 /** In a folded file, how many of the statement's rows each row stands for. Nothing else reads it. */
 const WEIGHT = 'weight';
 
 async function writeParquet(select: string, task: TaskContext) {
   const file = task.temporaryPath();
-  const options = `FORMAT parquet, ROW_GROUP_SIZE ${ROW_GROUP_ROWS}, WRITE_BLOOM_FILTER false`;
+  const options = parquetOptions();
   return { file, rows: await task.run(`COPY (${select}) TO ${quoteString(file)} (${options})`) };
 }
 
@@ -85,7 +84,7 @@ function withDerived(
 async function writeSegments(
   given: WriteRequest,
   rows: KernelQuery,
-  files: SegmentFiles,
+  { files, directory }: Destination,
   task: TaskContext,
 ) {
   const { derived = [], layoutKey, progress } = given;
@@ -105,10 +104,11 @@ async function writeSegments(
   if (held) return { count, segments: held };
   const segments: WrittenSegment[] = [];
   for (const { where, ...cut } of await cutsOf(whole, request, task)) {
-    const { file } =
+    const plain =
       cut.rows === whole.rows
         ? whole
         : await writeParquet(`SELECT * FROM ${parquetFiles([whole.file])} WHERE ${where}`, task);
+    const { file, ...chosen } = await recode(plain, request, directory, task);
     const name = segmentName(stem, segments.length);
     if (state !== 'new') await checkOrder({ file, name }, request, task);
     const [description, sums] = await Promise.all([
@@ -122,7 +122,7 @@ async function writeSegments(
       layoutKey: layoutKey?.id,
       replica: given.replica,
     };
-    segments.push({ segment: { name, ...cut, ...sums, ...ids }, ...description });
+    segments.push({ segment: { name, ...cut, ...sums, ...ids, ...chosen }, ...description });
     if (progress) progress[0]! += cut.rows;
   }
   return { count, segments };
@@ -132,7 +132,7 @@ async function writeSegments(
 async function writePairs(
   request: WriteRequest,
   query: KernelQuery,
-  files: SegmentFiles,
+  destination: Destination,
   task: TaskContext,
 ): Promise<WriteReply> {
   const { columns, stem } = request;
@@ -141,7 +141,12 @@ async function writePairs(
   const half = (side: number) => {
     const list = columns.map(({ type }, at) => fromParquet(type, `f${side * columns.length + at}`));
     const rows = `SELECT ${fieldList(list)} FROM ${parquetFiles([file])}`;
-    return writeSegments({ ...request, stem: `${stem}-${side}`, rows: 'new' }, rows, files, task);
+    return writeSegments(
+      { ...request, stem: `${stem}-${side}`, rows: 'new' },
+      rows,
+      destination,
+      task,
+    );
   };
   const { segments: retractions } = await half(0);
   return { ...(await half(1)), retractions };
@@ -150,9 +155,9 @@ async function writePairs(
 export async function writeRows(
   request: WriteRequest,
   query: KernelQuery,
-  files: SegmentFiles,
+  destination: Destination,
   task: TaskContext,
 ): Promise<WriteReply> {
-  if (request.rows === 'pairs') return writePairs(request, query, files, task);
-  return { ...(await writeSegments(request, query, files, task)), retractions: [] };
+  if (request.rows === 'pairs') return writePairs(request, query, destination, task);
+  return { ...(await writeSegments(request, query, destination, task)), retractions: [] };
 }

@@ -115,10 +115,19 @@ export function structIn(struct: Struct, id: number): Struct | undefined {
   return value instanceof Map ? value : undefined;
 }
 
-export function structsIn(struct: Struct, id: number): Struct[] {
+function itemsIn(struct: Struct, id: number): Item[] {
   const list = struct.get(id)?.value;
-  const items = typeof list === 'object' && 'items' in list ? list.items : [];
-  return items.flatMap(({ value }) => (value instanceof Map ? [value] : []));
+  return typeof list === 'object' && 'items' in list ? list.items : [];
+}
+
+export function numbersIn(struct: Struct, id: number): number[] {
+  return itemsIn(struct, id).flatMap(({ value }) =>
+    typeof value === 'bigint' ? Number(value) : [],
+  );
+}
+
+export function structsIn(struct: Struct, id: number): Struct[] {
+  return itemsIn(struct, id).flatMap(({ value }) => (value instanceof Map ? [value] : []));
 }
 
 /** A copy with other values in some of the fields that it has. One that is `undefined` goes. */
