@@ -5,6 +5,7 @@ import { Argument, Command, InvalidArgumentError, Option } from 'commander';
 import type { Settings } from './pitlane.ts';
 import type { Bench, Suite } from './suite.ts';
 import { encodings } from './suites/encodings.ts';
+import { bloom } from './suites/bloom.ts';
 import { federation } from './suites/federation.ts';
 import { fiting } from './suites/fiting.ts';
 import { functions } from './suites/functions.ts';
@@ -48,6 +49,7 @@ const SUITES: readonly Suite[] = [
   layouts,
   fiting,
   snarf,
+  bloom,
   pgbench,
   federation,
   functions,

@@ -283,12 +283,13 @@ export function deltaKind(
     fillIndex: async (table, index, context) =>
       layer.filters.fill(table, index, (await layer.manifestOf(table, context)).table, context),
 
-    compact: async (table, context, isAsked) =>
-      layer.merger.compact(
-        { ...(await subjectOf(table, context)), recodes: isAsked },
-        policy.mergesOf(table).onRequest,
-        context,
-      ),
+    async compact(table, context, isAsked) {
+      const { onRequest } = policy.mergesOf(table);
+      const subject = { ...(await subjectOf(table, context)), recodes: isAsked };
+      await layer.merger.compact(subject, onRequest, context);
+      if (isAsked)
+        await layer.filters.train(table, (await layer.manifestOf(table, context)).table, context);
+    },
 
     async verify(table, context) {
       const { table: forest } = await layer.manifestOf(table, context);

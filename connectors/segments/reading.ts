@@ -1,7 +1,7 @@
 /** What the coordinator asks of workers: how rows are made from segments, and how they are written. */
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import type { Row } from '../../engine/connector.ts';
-import type { FilterIndex } from './filters/method.ts';
+import type { Experience, FilterIndex, FilterSite } from './filters/method.ts';
 import type { Arrangement, Piece, Segment, WrittenSegment } from './segment.ts';
 
 /** The keys from `low` up to but not including `high`, NULLs last. A missing bound is open. */
@@ -94,6 +94,8 @@ export type CallRequest =
   | { readonly kind: 'cache'; readonly segment: Segment }
   /** Builds and stores its filters for these indexes. */
   | { readonly kind: 'filter'; readonly segment: Segment; readonly indexes: readonly FilterIndex[] }
+  /** Answers whether it stored another filter in place of the segment's. */
+  | ({ readonly kind: 'retrain' } & FilterSite & Experience)
   /** Checks the file and its order, and answers with a fresh `Description`. */
   | { readonly kind: 'describe'; readonly segment: Segment; readonly arrangement: Arrangement }
   /** Computes these columns of the rows, and answers with how many there are. */

@@ -9,7 +9,7 @@ import { fieldList } from '../../engine/sql/print/kernel-values.ts';
 import { excerptOf } from '../files/parquet/excerpt.ts';
 import { CachedCopies } from './copies.ts';
 import { checkOrder, describe } from './description.ts';
-import { buildFilters } from './filters/building.ts';
+import { buildFilters, retrainFilter } from './filters/building.ts';
 import { HeldTables, loadHeld } from './held-tables.ts';
 import { learn, type Lesson } from './layouts/learning.ts';
 import { Reader, type SegmentSources } from './reader.ts';
@@ -122,6 +122,7 @@ export function createSegmentsWorker(
       if (request.kind === 'register') return takeIn(request, files, task);
       if (request.kind === 'cache') return cache(request, task);
       if (request.kind === 'checksum') return checksum(request, task);
+      if (request.kind === 'retrain') return retrainFilter(request, originals(task), objects, task);
       if (request.kind === 'filter')
         return buildFilters(request.segment, request.indexes, originals(task), objects, task);
       return request.kind === 'describe' ? reread(request, task) : count(request, task);

@@ -18,6 +18,7 @@ import type { FilterIndex } from './method.ts';
 import { filterIndexesOf } from './methods.ts';
 import { filterObject, ownersOf } from './paged-file.ts';
 import { FilterShelf } from './shelf.ts';
+import { FilterTrainer } from './trainer.ts';
 
 /** One round in the background builds for this many segments, and then merges have their turn. */
 const SEGMENTS_A_ROUND = 32;
@@ -31,6 +32,7 @@ function filesOf(deltas: readonly Delta[]): Segment[] {
 
 export class FilterKeeper {
   readonly shelf: FilterShelf;
+  readonly #trainer: FilterTrainer;
   /** The indexes for which a delta was last seen to lack nothing. */
   #complete = new WeakMap<Delta, TableDefinition['indexes']>();
   /** The tables that are being tended, and the indexes that have not been committed. */
@@ -38,10 +40,12 @@ export class FilterKeeper {
   readonly #uncommitted = new Set<ObjectId>();
 
   constructor(objects: ObjectStore, wake: (table: ObjectId) => void) {
-    this.shelf = new FilterShelf(objects, ({ id }) => {
+    const onLoss = ({ id }: TableDefinition) => {
       this.#complete = new WeakMap();
       wake(id);
-    });
+    };
+    this.shelf = new FilterShelf(objects, onLoss, ({ id }) => wake(id));
+    this.#trainer = new FilterTrainer(this.shelf);
   }
 
   /** For an index that the transaction has made, or whose rows it has written anew. */
@@ -63,7 +67,7 @@ export class FilterKeeper {
     );
   }
 
-  /** Builds some that are missing, and says whether to look again. */
+  /** Builds some that are missing, trains one that is due, and says whether to look again. */
   async tend(table: TableDefinition, { roots }: Forest, context: ConnectorContext) {
     const indexes = filterIndexesOf(table);
     if (indexes.length === 0 || this.#tended.has(table.id)) return false;
@@ -82,10 +86,17 @@ export class FilterKeeper {
         if (built === SEGMENTS_A_ROUND) return true;
       }
       for (const delta of doubtful) complete.set(delta, table.indexes);
-      return built > 0 || complete !== this.#complete;
+      const trained = this.#trainer.train(table, filesOf(roots), context, false);
+      const hasTrained = await trained.catch((error: unknown) => !unlessDamaged(error));
+      return built > 0 || hasTrained || complete !== this.#complete;
     } finally {
       this.#tended.delete(table.id);
     }
+  }
+
+  /** Trains each filter whose index has logged a miss since it last was. */
+  async train(table: TableDefinition, { roots }: Forest, context: ConnectorContext) {
+    await this.#trainer.train(table, filesOf(roots), context, true);
   }
 
   async verify(table: TableDefinition, { roots }: Forest): Promise<void> {

@@ -30,8 +30,22 @@ export interface Pages {
   read(page: number): Uint8Array | Promise<Uint8Array>;
 }
 
+/** What a method that learns keeps of a value that some block lacked. */
+export type Miss = number | string;
+
 /** Adds at least the rows of a segment that match. */
-export type Probe = (pages: Pages, rows: RoaringBitmap32) => Promise<void>;
+export type Probe = (
+  pages: Pages,
+  rows: RoaringBitmap32,
+  noteMiss?: (miss: Miss) => void,
+) => Promise<void>;
+
+/** What a filter is trained on. */
+export interface Experience {
+  readonly misses: readonly Miss[];
+  /** The last page of the filter as it stands. */
+  readonly header: Uint8Array;
+}
 
 export interface FilterMethod {
   /** As it is written after `USING`. */
@@ -51,6 +65,13 @@ export interface FilterMethod {
     task: TaskContext,
     site: FilterSite,
   ): AsyncIterable<Uint8Array>;
+  /** As `build`, for a method that notes misses. Nothing, if the filter should stay as it is. */
+  retrain?(
+    values: KernelQuery,
+    type: SqlType,
+    task: TaskContext,
+    site: FilterSite & Experience,
+  ): Promise<AsyncIterable<Uint8Array> | undefined>;
   /** A line for `sys.segments`, which begins with the kind of filter. By default, the name. */
   describe?(pages: Pages): Promise<string>;
   /** On the coordinator, for a value in any of the ranges. Nothing, if the method cannot tell. */

@@ -7,11 +7,12 @@ import {
 } from '../../../catalog/schema/objects.ts';
 import { typeName } from '../../../catalog/types.ts';
 import { fiting } from '../fiting/method.ts';
+import { bloom } from './bloom/method.ts';
 import { inverted } from './inverted.ts';
 import type { FilterIndex, FilterMethod } from './method.ts';
 import { snarf } from './snarf/snarf.ts';
 
-const METHODS: readonly FilterMethod[] = [inverted, snarf, fiting];
+const METHODS: readonly FilterMethod[] = [inverted, snarf, bloom, fiting];
 
 export const FILTER_METHODS = METHODS.map(({ name }) => name);
 

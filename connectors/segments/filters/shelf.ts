@@ -6,8 +6,9 @@ import { SqlError } from '../../../catalog/errors.ts';
 import type { ObjectId, TableDefinition } from '../../../catalog/schema/objects.ts';
 import type { ObjectStore } from '../../../catalog/store/objects.ts';
 import type { Segment } from '../segment.ts';
-import type { FilterIndex, Pages, Probe } from './method.ts';
+import type { FilterIndex, Miss, Pages, Probe } from './method.ts';
 import { methodNamed } from './methods.ts';
+import { MissLog } from './misses.ts';
 import { type FilterObject, filterObject, readPage, readTable, withFile } from './paged-file.ts';
 
 const TABLES_BYTES = 64 * 2 ** 20;
@@ -22,6 +23,7 @@ function isOutage(error: unknown): boolean {
 }
 
 export class FilterShelf {
+  readonly misses = new MissLog();
   /** By name. */
   readonly #opened = new LRUCache<string, Pages>({ maxSize: TABLES_BYTES });
   readonly #pages = new LRUCache<string, Uint8Array>({
@@ -38,6 +40,7 @@ export class FilterShelf {
   constructor(
     private readonly objects: ObjectStore,
     private readonly onLoss: (table: TableDefinition) => void,
+    private readonly onFreshMisses: (table: TableDefinition) => void,
   ) {}
 
   /** Says whether the filter could be read. */
@@ -47,13 +50,19 @@ export class FilterShelf {
     { index, probe }: { readonly index: FilterIndex; readonly probe: Probe },
     rows: RoaringBitmap32,
   ): Promise<boolean> {
+    const noteMiss = (miss: Miss) => {
+      if (this.misses.note(index.id, miss)) this.onFreshMisses(table);
+    };
     const found = await this.read(table, segment, index, (pages) =>
-      probe(pages, rows).then(() => true),
+      probe(pages, rows, noteMiss).then(() => true),
     );
     return found ?? false;
   }
 
-  /** Nothing, if the filter could not be read. It is then built again. */
+  /**
+   * Nothing, if the filter could not be read. It is then built again. Any server may have replaced
+   * it since it was opened, and then its pages fail their old checksums, so `use` gets a second try.
+   */
   async read<T>(
     table: TableDefinition,
     segment: Segment,
@@ -62,8 +71,13 @@ export class FilterShelf {
   ): Promise<T | undefined> {
     const object = filterObject(segment, index);
     if (this.#lost.has(object.name)) return undefined;
+    const attempt = async () => use(this.#opened.get(object.name) ?? (await this.#open(object)));
     try {
-      return await use(this.#opened.get(object.name) ?? (await this.#open(object)));
+      return await attempt().catch((error: unknown) => {
+        if (isOutage(error)) throw error;
+        this.close(segment, index);
+        return attempt();
+      });
     } catch (error) {
       if (!isOutage(error)) this.#lose(table, object);
       return undefined;
@@ -110,6 +124,12 @@ export class FilterShelf {
     await build();
     this.#sizes.delete(segment);
     this.forget(names);
+  }
+
+  /** For a filter that may have been replaced. Every form of it is true of the segment. */
+  close(segment: Segment, index: FilterIndex): void {
+    this.#opened.delete(filterObject(segment, index).name);
+    this.#sizes.get(segment)?.delete(index.id);
   }
 
   get lost(): Iterable<string> {

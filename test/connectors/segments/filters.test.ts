@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { FilterKeeper } from '../../../connectors/segments/filters/keeper.ts';
 import { effort, IS_LONG } from '../../support/effort.ts';
 import { eventually, startServer } from '../../support/server.ts';
+import { describeBloomQueries } from './bloom-queries.ts';
 
 /** Of each type, a value that is not stored, and then some that are. */
 const VALUES = {
@@ -272,4 +273,6 @@ describe('inverted indexes', () => {
     for (const sql of refused) assert.equal((await server.error(sql)).code, '0A000', sql);
     assert.equal((await server.error('CREATE INDEX ON t USING gin (id)')).code, '42704');
   });
+
+  describeBloomQueries(() => server);
 });

@@ -8,7 +8,7 @@ import { BLOCK_ROWS, blockCount, blockStart } from '../../segment.ts';
 import { coderOf, hasCodes } from '../codes.ts';
 import { elementOf, type FilterMethod, type FilterSite } from '../method.ts';
 import { type Model, plainModel, type Position, positionOf, regionOf } from './model.ts';
-import { BloomBuilder, blocksWith, readHeader } from './pages.ts';
+import { BloomBuilder, blocksWith, parseHeader, readHeader } from './pages.ts';
 import { DEFAULT_BITS_PER_KEY } from './sizing.ts';
 import { type Evidence, train } from './training.ts';
 
@@ -88,10 +88,10 @@ export const bloom: FilterMethod = {
     return build(model, values, type, task, site);
   },
 
-  async retrain(values, type, task, site, { misses, current }) {
+  async retrain(values, type, task, { misses, header, ...site }) {
     const evidence = { ...(await sampleKeys(values, type, task, site.segment.rows)), misses };
     const bitsPerKey = parseBitsPerKey(site.index.options?.bits_per_key);
-    const model = train(evidence, bitsPerKey, (await readHeader(current)).model);
+    const model = train(evidence, bitsPerKey, parseHeader(header).model);
     return model && build(model, values, type, task, site);
   },
 
@@ -114,7 +114,7 @@ export const bloom: FilterMethod = {
       const { starts } = header;
       for (const { code, position } of sought) {
         const blocks = await blocksWith(pages, header, code, position);
-        for (const block of blocks) rows.addRange(starts[block]!, starts[block + 1]!);
+        for (const block of blocks) rows.addRange(starts[block], starts[block + 1]);
         // A value that one block holds is a miss to the others, and the rate is theirs too.
         if (blocks.length < starts.length - 1) noteMiss?.(position);
       }

@@ -32,8 +32,7 @@ export function headerOf({ starts, ...rest }: Header): Uint8Array {
 
 const headers = new WeakMap<Uint8Array, Header>();
 
-export async function readHeader(pages: Pages): Promise<Header> {
-  const page = await pages.read(pages.count - 1);
+export function parseHeader(page: Uint8Array): Header {
   let header = headers.get(page);
   if (!header) {
     const stored = JSON.parse(inflateRawSync(page).toString()) as Header;
@@ -42,6 +41,10 @@ export async function readHeader(pages: Pages): Promise<Header> {
     headers.set(page, header);
   }
   return header;
+}
+
+export async function readHeader(pages: Pages): Promise<Header> {
+  return parseHeader(await pages.read(pages.count - 1));
 }
 
 /** MurmurHash3's finalizer, which is one to one. */
