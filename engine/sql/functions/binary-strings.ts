@@ -121,7 +121,10 @@ export const binaryStrings: readonly FunctionDefinition[] = [
       return withByte(bytes, index, (byteAt(bytes, index) & ~mask) | (value * mask));
     },
   }),
-  scalar('md5(bytea)', TEXT, 'md5($1)'),
+  scalar('md5(bytea)', TEXT, {
+    sql: 'md5($1)',
+    evaluate: ([bytes]: [Bytes]) => createHash('md5').update(bytes).digest('hex'),
+  }),
   ...['sha224', 'sha256', 'sha384', 'sha512'].map((name) =>
     scalar(`${name}(bytea)`, BYTEA, {
       sql: name === 'sha256' ? 'unhex(sha256($1))' : undefined,

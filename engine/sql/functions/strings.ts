@@ -1,5 +1,6 @@
 /** Functions and operators on text. */
 import { constants } from 'node:buffer';
+import { createHash } from 'node:crypto';
 import { sqlError } from '../../../catalog/errors.ts';
 import { BOOL, INT4, TEXT } from '../../../catalog/types.ts';
 import { literal, nth } from '../../plan/build.ts';
@@ -128,7 +129,10 @@ export const strings: readonly FunctionDefinition[] = [
     sql: 'CASE WHEN strlen($1) > length($1) THEN $? ELSE reverse($1) END',
     evaluate: ([text]: [string]) => Array.from(text).reverse().join(''),
   }),
-  scalar('md5(text)', TEXT, 'md5($1)'),
+  scalar('md5(text)', TEXT, {
+    sql: 'md5($1)',
+    evaluate: ([text]: [string]) => createHash('md5').update(text).digest('hex'),
+  }),
   ...Object.entries({ btrim: 'trim', ltrim: 'ltrim', rtrim: 'rtrim' }).flatMap(([name, kernel]) => [
     scalar(`${name}(text)`, TEXT, `${kernel}($1, ' ')`),
     scalar(`${name}(text, text)`, TEXT, `${kernel}($1, $2)`),

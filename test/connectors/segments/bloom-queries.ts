@@ -104,6 +104,10 @@ export function describeBloomQueries(serverOf) {
       assert.equal(await structuresOf(server, 'b'), 'learned bloom');
       if (IS_LONG) await server.restart();
       await check(0);
+      const computed = await server.query(
+        "SELECT n FROM b WHERE c0 = 'h' || md5('7') || md5('7'::bytea)",
+      );
+      assert.equal(computed.stats.rowsScanned, 0);
       for (const bits of ['3', '33', '8.5', 'many']) {
         const sql = `CREATE INDEX ON b USING bloom (n) WITH (bits_per_key = ${bits})`;
         assert.equal((await server.error(sql)).code, '22023');
