@@ -9,6 +9,7 @@ import { bloom } from './suites/bloom.ts';
 import { federation } from './suites/federation.ts';
 import { fiting } from './suites/fiting.ts';
 import { functions } from './suites/functions.ts';
+import { hashing } from './suites/hashing.ts';
 import { ingest } from './suites/ingest.ts';
 import { layouts } from './suites/layouts.ts';
 import { live } from './suites/live.ts';
@@ -40,6 +41,7 @@ const SUITES: readonly Suite[] = [
   merge,
   spill,
   shredding,
+  hashing,
   rollups,
   ingest,
   serving,

@@ -125,6 +125,8 @@ export interface RowSource {
 export interface Seeker {
   /** By the table's key, no part of which is NULL. */
   get(key: Row, context: ConnectorContext): Promise<Row | undefined>;
+  /** The same for each of some keys, in one read. It takes no locks. */
+  getAll(keys: readonly Row[], context: ConnectorContext): Promise<(Row | undefined)[]>;
   /**
    * Some rows, among them all that pass the filters. `isInOrder` says that they come as `first` asks.
    * If there are over `most` to read, it gives nothing, or nothing in place of a page.

@@ -207,6 +207,8 @@ export interface TableOptions {
   readonly maxTailRows?: number;
   /** What the encodings of its segments are chosen for. */
   readonly encoding?: 'size' | 'speed' | 'balanced';
+  /** Whether the keys of files are hashed for serving, as those of the tail always are. */
+  readonly pointIndex?: boolean;
   /** The layout that is wished for. `OPTIMIZE` learns it. */
   readonly layout?: string;
   /** The layout that rows are written in. Its model is large, and is kept with the `storage`. */

@@ -10,6 +10,7 @@ import { LAYOUTS } from '../segments/layouts/registry.ts';
 import {
   ENCODING,
   invalidOption,
+  onOrOff,
   option,
   ORDER_BY,
   orderOf,
@@ -75,6 +76,7 @@ export const PROCELLA_OPTIONS = new Map([
   ['compact_with', option('compactWith', readCompaction)],
   ['compact_when', option('compactWhen', (...read) => readCondition('compact_when', ...read))],
   ['max_tail_rows', option('maxTailRows', wholeNumber('max_tail_rows', MOST_TAIL_ROWS))],
+  ['point_index', option('pointIndex', onOrOff('point_index'))],
 ]);
 
 function requireColumnsOfOptions({ options = {}, columns }: TableDefinition): void {

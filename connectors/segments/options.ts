@@ -37,6 +37,14 @@ export function wholeNumber(name: string, most: number): (value: string) => numb
   };
 }
 
+export function onOrOff(name: string): (value: string) => boolean {
+  return (value) => {
+    if (/^(on|true|yes|1)$/i.test(value)) return true;
+    if (/^(off|false|no|0)$/i.test(value)) return false;
+    throw invalidOption(name, value, 'It is on or off.');
+  };
+}
+
 /** The columns of a list such as `a, "B"`, or nothing if it is no such list. */
 export function columnsNamed({ columns }: TableDefinition, list: string) {
   const names = splitIdentifiers(list, ',');

@@ -32,6 +32,10 @@ export function createSeeker(
       const [stored] = await context.txn.get([key]);
       return stored && decode(stored);
     },
+    async getAll(keys, context) {
+      const found = await context.txn.get(keys.map((values) => keyIn(order, values)));
+      return found.map((stored) => stored && decode(stored));
+    },
     find({ filters, first }, most, context) {
       const { rows, index } = seeksFor(table, filters, fields);
       const ordered = orderedSeeks({ table, fields, filters, first }, { rows, index });

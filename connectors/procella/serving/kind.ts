@@ -89,10 +89,16 @@ export function withServing<Split>(
 
     async inspect(table, context) {
       const report = await kind.inspect?.(table, context);
-      const { segments = [], reads = 0 } = residents.find(table) ?? {};
+      const { segments: loaded, reads = 0 } = residents.find(table) ?? {};
+      if (!report) return undefined;
       let bytes = 0;
-      for (const resident of segments.values()) bytes += resident.bytes;
-      return report && { ...report, resident: { bytes, reads } };
+      for (const resident of loaded?.values() ?? []) bytes += resident.bytes;
+      const segments = report.segments.map((segment) => {
+        const lines = loaded?.get(segment.name)?.describeHashes() ?? [];
+        if (lines.length === 0) return segment;
+        return { ...segment, structure: [segment.structure ?? [], lines].flat().join('; ') };
+      });
+      return { ...report, segments, resident: { bytes, reads } };
     },
   };
 }

@@ -40,7 +40,12 @@ export function findRuns(resident: Resident, need: Need, asked: KeyRanges, runs:
       if (start < end) narrow(level + 1, start, end);
     }
   };
-  narrow(0, 0, resident.segment.rows);
+  const points = resident.pointIndexOf(need);
+  if (!points) return narrow(0, 0, resident.segment.rows);
+  for (const key of keys) {
+    const places = points.placesOf(Number(key));
+    if (places) narrow(1, places.start, places.end);
+  }
 }
 
 export function rowsInRuns(runs: readonly Run[]): number {

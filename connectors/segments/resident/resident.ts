@@ -2,6 +2,7 @@
 import type { ColumnDefinition, TableDefinition } from '../../../catalog/schema/objects.ts';
 import { INT4 } from '../../../catalog/types.ts';
 import type { Integers, Vector } from '../../../engine/column-seeker.ts';
+import { KeyHash } from '../../../engine/exec/hashing/key-hash.ts';
 import {
   type PackedColumn,
   packedBytes,
@@ -13,8 +14,8 @@ import { nth } from '../../../engine/plan/build.ts';
 import type { FitingTree } from '../fiting/tree.ts';
 import { unpack } from '../held.ts';
 import type { Segment } from '../segment.ts';
-import { KeyHash } from './key-hash.ts';
 import { binarySearch, fittedSearch, type KeySearch } from './key-search.ts';
+import { PointIndex } from './point-index.ts';
 
 type Columns = readonly ColumnDefinition[];
 
@@ -55,6 +56,8 @@ export class Resident {
   readonly #columns = new Map<number, Vector>();
   readonly #orders = new Map<string, Order>();
   readonly #hashes = new Map<number, KeyHash>();
+  /** By the order's name. An entry is empty where the key is no integer, or there was no room. */
+  readonly #points = new Map<string, PointIndex | undefined>();
   /** The last need that it was found to meet. Nothing is taken out of it, so it still does. */
   #ready: Need | undefined;
 
@@ -69,6 +72,7 @@ export class Resident {
     const [key] = need.order;
     const lacksHash = key && this.isHashed(key) && !this.#hashes.has(key.id);
     if (columns.length > 0 || sortBy.length > 0 || lacksHash) return false;
+    if (this.#lacksPointIndex(need)) return false;
     this.#ready = need;
     return true;
   }
@@ -107,6 +111,17 @@ export class Resident {
     return this.#hashes.get(id);
   }
 
+  pointIndexOf({ orderName }: Need): PointIndex | undefined {
+    return this.#points.get(orderName);
+  }
+
+  /** A line for each of its hash tables. */
+  describeHashes(): string[] {
+    return [...this.#hashes.values(), ...this.#points.values()].flatMap((index) =>
+      index ? `${index.table.describe()}, ${index.bytes} bytes` : [],
+    );
+  }
+
   rowsInOrder({ orderName }: Need): Integers | undefined {
     return this.#orders.get(orderName)?.rows;
   }
@@ -139,6 +154,16 @@ export class Resident {
     this.bytes += packedBytes(rows);
   }
 
+  /** For a file that has all else that the need asks for. */
+  addPointIndex(need: Need, makeRoom: (bytes: number) => boolean): void {
+    if (!this.#lacksPointIndex(need)) return;
+    const { integers, nulls } = this.vectorOf(nth(need.order, 0));
+    const index = integers && new PointIndex(integers, nulls, this.rowsInOrder(need));
+    const kept = index && makeRoom(index.bytes) ? index : undefined;
+    this.#points.set(need.orderName, kept);
+    this.bytes += kept?.bytes ?? 0;
+  }
+
   /** For a held segment. */
   unpack(need: Need): void {
     const { segment } = this;
@@ -157,9 +182,15 @@ export class Resident {
     this.bytes += hash.bytes;
   }
 
-  /** Whether it holds a column that the table has lost. */
-  isOutdatedBy({ columns }: TableDefinition): boolean {
+  /** Whether it holds a column or an index that the table has lost. */
+  isOutdatedBy({ columns, options }: TableDefinition): boolean {
+    if (this.#points.size > 0 && !options?.pointIndex) return true;
     return [...this.#columns.keys()].some((id) => !columns.some((column) => column.id === id));
+  }
+
+  #lacksPointIndex({ table, order, orderName }: Need): boolean {
+    const isWanted = table.options?.pointIndex === true && order.length > 0 && !this.segment.held;
+    return isWanted && !this.#points.has(orderName);
   }
 
   #stores({ id }: ColumnDefinition): boolean {

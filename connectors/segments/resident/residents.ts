@@ -195,6 +195,9 @@ export class Residents {
     this.#bytes -= resident.bytes;
     resident.adopt(need, columns, packed);
     this.#bytes += resident.bytes;
+    const adopted = resident.bytes;
+    resident.addPointIndex(need, (more) => this.#makeRoom(more));
+    this.#bytes += resident.bytes - adopted;
     return true;
   }
 

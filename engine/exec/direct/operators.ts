@@ -2,13 +2,13 @@
  * Runs small plans on the coordinator, a row at a time: lookups, short ranges and lists of values,
  * with what commonly stands above them. It knows few kinds of node, and leaves the rest to the kernel.
  */
-import type { TextSettings } from '../../../catalog/values/value.ts';
 import type { Row } from '../../connector.ts';
 import type { Connectors } from '../../connectors.ts';
 import { conjuncts } from '../../plan/build.ts';
 import type {
   AggregateNode,
   Expr,
+  JoinNode,
   LimitNode,
   Plan,
   SortNode,
@@ -17,7 +17,7 @@ import type {
 } from '../../plan/nodes.ts';
 import { definitionsOf } from '../../plan/rules/merge-projections.ts';
 import { orderOfExtreme, restateKeys } from '../../plan/rules/push-limits.ts';
-import { columnsOf } from '../../plan/traverse.ts';
+import { allNodes, columnsOf } from '../../plan/traverse.ts';
 import type { Settings } from '../../settings.ts';
 import type { QueryContext } from '../query.ts';
 import { compileColumnRows } from './column-rows.ts';
@@ -25,6 +25,7 @@ import { MAX_KEYED_ROWS } from './column-scans.ts';
 import { compileColumnTotals } from './column-totals.ts';
 import { comparerOf } from './comparer.ts';
 import { compileAll, compileOnce, computeAll, placesOf } from './evaluator.ts';
+import { compileLookupJoin } from './lookup-joins.ts';
 import { compileRowGroups } from './row-groups.ts';
 import { compileSeek, type Enough, type Operator } from './seeks.ts';
 
@@ -48,13 +49,22 @@ function seekOf(node: Plan) {
   return { scan: node.input, conditions: conjuncts(node.condition) };
 }
 
+/** What is beneath a projection that only leaves columns out. */
+function unprojected(node: Plan): Plan {
+  if (node.kind !== 'project') return node;
+  const isPlain = node.assignments.every(
+    ({ column, expr }) => expr.kind === 'column' && expr.id === column.id,
+  );
+  return isPlain ? node.input : node;
+}
+
 class Compiler {
   /** Whether the plan may read many rows before it finds that there are too many. */
   missesDearly = false;
 
   constructor(
     private readonly connectors: Connectors,
-    private readonly settings: TextSettings,
+    private readonly settings: Settings,
     private readonly means: Means,
     private readonly mostRows: number,
   ) {}
@@ -100,6 +110,8 @@ class Compiler {
         return this.means === 'residentScan' ? this.#union(node) : undefined;
       case 'aggregate':
         return this.#aggregate(node);
+      case 'join':
+        return this.#join(node);
       default:
         return undefined;
     }
@@ -114,8 +126,26 @@ class Compiler {
     return seeker && { ...seek, seeker, settings: this.settings, mostRows: this.mostRows };
   }
 
+  /** The outer side must have a filter, or there is no reason to expect few rows of it. */
+  #join(node: JoinNode): Operator | undefined {
+    const { type, left, right } = node;
+    const isLocking = allNodes(node).some((each) => each.kind === 'scan' && each.table.lock);
+    const isWanted = ['auto', 'lookup'].includes(this.settings.join_strategy);
+    if (type === 'full' || isLocking || !isWanted) return undefined;
+    const from = (outer: Plan, inner: Plan) => {
+      const seek = this.#seek(unprojected(inner));
+      const isFiltered = allNodes(outer).some(({ kind }) => kind === 'filter');
+      if (!seek || 'runs' in seek.seeker || !isFiltered) return undefined;
+      const join = { ...seek, seeker: seek.seeker, node, outer };
+      return compileLookupJoin(join, () => this.compile(outer));
+    };
+    return from(left, right) ?? (type === 'inner' ? from(right, left) : undefined);
+  }
+
   #aggregate(node: AggregateNode): Operator | undefined {
     const { input } = node;
+    // A view may have the totals of a join, or `OPTIMIZE` may make one once it has seen the query.
+    if (allNodes(input).some(({ kind }) => kind === 'join')) return undefined;
     const isProjected = input.kind === 'project';
     const seek = this.#seek(isProjected ? input.input : input);
     if (!seek || !('runs' in seek.seeker))
@@ -202,7 +232,7 @@ type Means = 'seeker' | 'residentScan';
 export function compileDirect(
   plan: Plan,
   connectors: Connectors,
-  settings: TextSettings,
+  settings: Settings,
   means: Means = 'seeker',
   mostRows = MAX_KEYED_ROWS,
 ) {

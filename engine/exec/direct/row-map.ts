@@ -12,7 +12,8 @@ function spelled(value: Value): string {
   return `[${value.map(spelled).join()}]`;
 }
 
-function keyOf(value: Value): Value {
+/** Stands for the value, and is no object. */
+export function primitiveOf(value: Value): Value {
   return typeof value === 'object' && value !== null ? spelled(value) : value;
 }
 
@@ -23,7 +24,7 @@ export class RowMap<T> {
   get(vectors: readonly Vector[], row: number): T | undefined {
     let found = this.#root.get(null);
     for (let place = 0; place < vectors.length && found !== undefined; place++)
-      found = (found as Level).get(keyOf(vectors[place]!.at(row)));
+      found = (found as Level).get(primitiveOf(vectors[place]!.at(row)));
     return found as T | undefined;
   }
 
@@ -32,7 +33,7 @@ export class RowMap<T> {
     for (const vector of vectors) {
       if (!level.has(key)) level.set(key, new Map());
       level = level.get(key) as Level;
-      key = keyOf(vector.at(row));
+      key = primitiveOf(vector.at(row));
     }
     level.set(key, value);
   }

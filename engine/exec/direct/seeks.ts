@@ -10,7 +10,7 @@ import { referencesOf, substitute } from '../../plan/traverse.ts';
 import { isVolatile } from '../../sql/evaluate.ts';
 import { fold } from '../../sql/fold.ts';
 import type { QueryContext } from '../query.ts';
-import { compile, compileAll, computeAll, placesOf } from './evaluator.ts';
+import { compile, compileAll, computeAll, type Places, placesOf } from './evaluator.ts';
 
 /** Reading more than this would keep other clients waiting, and gain little on the kernel. */
 export const MAX_DIRECT_ROWS = 1024;
@@ -21,25 +21,31 @@ export type Operator = (context: QueryContext) => Promise<Row[] | undefined>;
 /** No more rows are wanted than the first so many. */
 export type Enough = Omit<FirstRows, 'conditions'>;
 
-/** What the conditions make each field equal to, where that is the same for all rows. */
-function pinnedFields({ columns }: ScanNode, conditions: readonly Expr[]): Map<number, Expr> {
+/** What the conditions make each field equal to, where that uses none but the `known` columns. */
+function pinnedFields({ columns }: ScanNode, conditions: readonly Expr[], known: Places) {
+  const isKnown = (expr: Expr) => [...referencesOf(expr)].every((id) => known.has(id));
   const pinned = new Map<number, Expr>();
   for (const condition of conditions) {
     if (condition.kind !== 'compare' || condition.operator !== '=') continue;
     for (const [own, other] of [condition.args, condition.args.toReversed()]) {
       const column = columns.find(({ id }) => own?.kind === 'column' && own.id === id);
-      if (column && other && referencesOf(other).size === 0 && !isVolatile(other))
-        pinned.set(column.field, other);
+      if (column && other && isKnown(other) && !isVolatile(other)) pinned.set(column.field, other);
     }
   }
   return pinned;
 }
 
-function keyOf(scan: ScanNode, conditions: readonly Expr[], settings: TextSettings) {
-  const pinned = pinnedFields(scan, conditions);
+/** Computes the table's key from a row of the `known` columns, if the conditions settle all of it. */
+export function keyOf(
+  scan: ScanNode,
+  conditions: readonly Expr[],
+  settings: TextSettings,
+  known: Places = new Map(),
+) {
+  const pinned = pinnedFields(scan, conditions, known);
   const values = scan.table.key?.map((field) => pinned.get(field));
   return values?.every((value) => value !== undefined)
-    ? compileAll(values, new Map(), settings)
+    ? compileAll(values, known, settings)
     : undefined;
 }
 

@@ -99,7 +99,8 @@ describe('serving from memory', () => {
     await server.query(`CREATE TABLE t (${columns}) USING procella WITH (partition_by = 'i > 0')`);
     for (let step = 0; step < STEPS; step++) {
       const [key, second] = [KEYS[step % KEYS.length], random.pick('m|n')];
-      await server.query(`ALTER TABLE t SET (order_by = '${key}, ${second}'); ${insert()}`);
+      const options = `order_by = '${key}, ${second}', point_index = ${step % 4 !== 1}`;
+      await server.query(`ALTER TABLE t SET (${options}); ${insert()}`);
       if (step % 3 === 1) await server.query(`CALL compact('t')`);
       await server.query(
         random.pick([
@@ -186,6 +187,37 @@ describe('serving from memory', () => {
     await countsAre(1);
     await countsAre(5, { settings: { read_timestamp: timestamp } });
     await server.query('DROP TABLE fitted');
+  });
+
+  it('hashes the keys of files when asked to, and says how', async () => {
+    const sum = 'SELECT sum(n) FROM hashed WHERE id IN (7, 8, 500) AND n > 300';
+    const hashes = async () =>
+      (await server.rows(`SELECT structure FROM sys.segments WHERE table_name = 'hashed'`))
+        .flatMap(([line]) => line?.match(/\w+ hash of \d+/) ?? [])
+        .sort();
+    await server.query(`CREATE TABLE hashed (id int, n int) USING procella WITH (order_by = 'id, n');
+      INSERT INTO hashed SELECT nullif(g % 100, 0), g FROM generate_series(1, 500) g`);
+    await server.query(`CALL compact('hashed')`);
+    assert.deepEqual([(await served(sum)).rows, await hashes()], [[[1430]], []]);
+    await server.query('ALTER TABLE hashed SET (point_index = on)');
+    await server.query('INSERT INTO hashed VALUES (7, 1000), (9, 1000)');
+    assert.deepEqual((await served(sum)).rows, [[2430]]);
+    assert.deepEqual(await hashes(), ['learned hash of 99', 'plain hash of 2']);
+    await server.query('ALTER TABLE hashed RESET (point_index)');
+    assert.deepEqual((await served(sum)).rows, [[2430]]);
+    assert.ok(!(await hashes()).some((line) => line.startsWith('learned')));
+    assert.equal((await server.error('ALTER TABLE hashed SET (point_index = 7)')).code, '22023');
+  });
+
+  it('joins served rows to a table by its key, and reads each key once', async () => {
+    await server.query(`CREATE TABLE kinds (id int PRIMARY KEY, name text);
+      CREATE TABLE seen (id int, kind int) USING procella WITH (order_by = 'id');
+      INSERT INTO kinds SELECT g, 'kind ' || g FROM generate_series(0, 99) g;
+      INSERT INTO seen SELECT 1, g % 20 FROM generate_series(1, 60) g`);
+    const { rows, stats } = await served(`SELECT name FROM seen JOIN kinds k ON k.id = kind
+      WHERE seen.id = 1 ORDER BY kind DESC LIMIT 4`);
+    assert.deepEqual(rows.flat(), ['kind 19', 'kind 19', 'kind 19', 'kind 18']);
+    assert.equal(stats.rowsScanned, 60 + 20);
   });
 
   it('keeps within its memory, and lets go of the segments that a table has lost', async () => {
