@@ -55,7 +55,7 @@ describe('learned hashing', () => {
 
   it('tells apart texts that share a digest', () => {
     const seen = new Map();
-    let text = '';
+    let text;
     for (let n = 0; !seen.has(digestOf((text = `${n} key`))); n++) seen.set(digestOf(text), text);
     const twin = seen.get(digestOf(text));
     assert.deepEqual(hashOf([text, twin, text]).rowsOf([twin, text]), [1, 0, 2]);
