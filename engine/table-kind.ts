@@ -9,6 +9,7 @@ import type { Environment } from './environment.ts';
 import type { Expr } from './plan/nodes.ts';
 import type { SourceFile } from './file-access.ts';
 import type { Replication } from './replication.ts';
+import type { Structures } from './structures.ts';
 
 /** A row with all of its table's columns, hidden ones included. */
 export interface IndexedRow {
@@ -158,6 +159,8 @@ export interface LayoutQuery {
   readonly isAggregate: boolean;
   /** A hidden view will answer it. */
   readonly isServed: boolean;
+  /** A filter leaves it so little to read that no order of rows would gain much. */
+  readonly isFiltered: boolean;
 }
 
 export interface LayoutAdvice {
@@ -165,6 +168,8 @@ export interface LayoutAdvice {
   readonly definition: string;
   /** How many times as fast the queries are expected to be as they are today. */
   readonly gain: number;
+  /** The ids of the columns that it orders by. */
+  readonly columns: readonly number[];
   /** Plain data, for `apply`. */
   readonly plan: unknown;
 }
@@ -268,6 +273,7 @@ export interface TableKind<Split = unknown> extends Connector<TableDefinition, S
   readonly ranges?: Ranges;
   readonly history?: History;
   readonly layouts?: Layouts;
+  readonly structures?: Structures;
   readonly replication?: Replication;
   /** Brings the table into memory for `residentScan`, if there is room. */
   preload?(table: TableDefinition, context: ConnectorContext): Promise<void>;

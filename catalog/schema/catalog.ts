@@ -133,6 +133,12 @@ export class Catalog {
     this.#store({ ...changed, version: changed.version + 1 });
   }
 
+  /** Changes a table in a way that its readers and writers need not know of, and fences none off. */
+  amend(changed: TableDefinition): void {
+    this.use(changed.id);
+    this.#store(changed);
+  }
+
   /** Fences off the version before the table's present one. */
   retire(id: ObjectId): void {
     this.use(id);

@@ -150,6 +150,8 @@ export interface IndexDefinition extends Named {
   readonly method?: string;
   /** The method's own, as they were written after `WITH`. */
   readonly options?: Readonly<Record<string, string>>;
+  /** For one that `OPTIMIZE` has built. It takes no name, and no catalog table lists it. */
+  readonly hidden?: Structure;
   readonly keys: readonly IndexKey[];
   /** The column ids after `INCLUDE`. */
   readonly include: readonly number[];
@@ -219,6 +221,8 @@ export interface TableOptions {
     readonly columns: readonly number[];
   };
   readonly laidOut?: Optimization;
+  /** The options that `OPTIMIZE` has set, and may take back. */
+  readonly advised?: readonly (Structure & { readonly option: string })[];
   /** In a view's table: a sum that is zero for a key which is gone, and need not be kept. */
   readonly weight?: number;
 }
@@ -308,6 +312,16 @@ export interface Optimization {
   readonly gain: number;
   /** In microseconds since 1970. */
   readonly builtAt: number;
+}
+
+/** An index or an option that `OPTIMIZE` has given a table. */
+export interface Structure extends Optimization {
+  readonly id: ObjectId;
+  readonly kind: 'filter' | 'index' | 'encoding';
+  /** Equal for those that do the same for the same table. */
+  readonly identity: string;
+  /** As estimated before it was built. */
+  readonly bytes: number;
 }
 
 export interface HiddenView extends Optimization {
@@ -421,8 +435,13 @@ export function primaryKeyOf(table: TableDefinition): IndexDefinition | undefine
   return table.indexes.find(({ constraint }) => constraint?.type === 'primary key');
 }
 
+/** Without those that `OPTIMIZE` has built. */
+export function namedIndexes(table: TableDefinition): IndexDefinition[] {
+  return table.indexes.filter(({ hidden }) => !hidden);
+}
+
 export function publicIndexes(table: TableDefinition): IndexDefinition[] {
-  return table.indexes.filter(({ state }) => !state);
+  return namedIndexes(table).filter(({ state }) => !state);
 }
 
 export function columnOf(table: TableDefinition, id: number): ColumnDefinition {

@@ -1,19 +1,20 @@
 /** The whole catalog at one moment, indexed in memory. It never changes. */
-import type {
-  CatalogObject,
-  ForeignKeyDefinition,
-  ForeignTableDefinition,
-  IndexDefinition,
-  ObjectId,
-  ObjectOf,
-  RelationDefinition,
-  RoleDefinition,
-  RoutineDefinition,
-  SchemaDefinition,
-  SequenceDefinition,
-  ServerDefinition,
-  TableDefinition,
-  ViewDefinition,
+import {
+  type CatalogObject,
+  type ForeignKeyDefinition,
+  type ForeignTableDefinition,
+  type IndexDefinition,
+  namedIndexes,
+  type ObjectId,
+  type ObjectOf,
+  type RelationDefinition,
+  type RoleDefinition,
+  type RoutineDefinition,
+  type SchemaDefinition,
+  type SequenceDefinition,
+  type ServerDefinition,
+  type TableDefinition,
+  type ViewDefinition,
 } from './objects.ts';
 import { inputKey } from './routines.ts';
 
@@ -45,7 +46,7 @@ export function namesTakenBy(object: CatalogObject): string[] {
   }
   if (object.object === 'function')
     return [`function ${object.schema}(${inputKey(object)}).${object.name}`];
-  const indexes = object.object === 'table' ? object.indexes : [];
+  const indexes = object.object === 'table' ? namedIndexes(object) : [];
   return [object, ...indexes].map(({ name }) => qualified(object.schema, name));
 }
 
@@ -118,7 +119,7 @@ export class CatalogSnapshot {
   index(schema: ObjectId, name: string): IndexOnTable | undefined {
     const table = this.#byName.get(qualified(schema, name));
     if (table?.object !== 'table') return undefined;
-    const index = table.indexes.find((each) => each.name === name);
+    const index = namedIndexes(table).find((each) => each.name === name);
     return index && { table, index };
   }
 

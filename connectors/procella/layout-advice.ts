@@ -68,12 +68,13 @@ function thinned(queries: readonly LayoutQuery[]): readonly LayoutQuery[] {
 
 /** What to learn from and what to judge by. With no candidates there is nothing to learn. */
 function curriculum(wish: string, queries: readonly LayoutQuery[], standing: Standing) {
-  const unserved = thinned(queries.filter(({ isServed }) => !isServed));
+  const isSeenTo = (query: LayoutQuery) => query.isServed || (wish === AUTO && query.isFiltered);
+  const unserved = thinned(queries.filter((query) => !isSeenTo(query)));
   if (wish === AUTO) {
     const taught = unserved.filter((_, place) => place % HELD_OUT !== HELD_OUT - 1);
     const heldOut = unserved.filter((query) => !taught.includes(query));
     // What a view serves may still read its edges from the table, so it must not be slowed either.
-    const served = thinned(queries.filter(({ isServed }) => isServed));
+    const served = thinned(queries.filter(isSeenTo));
     const isWorthIt = standing.rows >= MIN_AUTO_ROWS && unserved.length >= MIN_AUTO_QUERIES;
     const candidates = isWorthIt ? boundedColumns(taught, standing) : [];
     return { taught, judged: [...heldOut, ...served], counted: heldOut.length, candidates };
@@ -142,7 +143,8 @@ export async function proposeLayout(
   const { learned, gain } = best;
   const isInPlace = reply.standing && standing.learned?.name === wish && standing.isLaidOut;
   if ((wish === AUTO || isInPlace) && gain < MIN_GAIN) return undefined;
-  const names = learned.dimensions.map(({ id }) => columnOf(table, id).name);
+  const columns = learned.dimensions.map(({ id }) => id);
+  const names = columns.map((id) => columnOf(table, id).name);
   const plan: LayoutPlan = { storage: table.storage, learned };
-  return { definition: `${learned.name} (${names.join(', ')})`, gain, plan };
+  return { definition: `${learned.name} (${names.join(', ')})`, gain, columns, plan };
 }

@@ -5,9 +5,11 @@ import type { Timestamp } from '../../catalog/txn/transaction.ts';
 import { formatValue } from '../../catalog/values/format.ts';
 import type { ConnectorContext, Parting, ScanRequest } from '../../engine/connector.ts';
 import type { ChangeSize, History, SegmentReport, TableKind } from '../../engine/table-kind.ts';
+import type { Asking } from '../../engine/structures.ts';
 import { lockScanned } from '../../engine/locking.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { type Expr, LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
+import { offerFilters } from './advice/filters.ts';
 import { verifyDelta } from './checks.ts';
 import { addedBy, type Delta, type Forest, listedBy, retractedBy, rowsIn } from './deltas.ts';
 import { describeEncodings } from './encodings/segments.ts';
@@ -213,6 +215,24 @@ export function deltaKind(
     return { selection, scan: access.scan };
   }
 
+  async function offer(
+    table: Table<TableDefinition>,
+    asked: readonly Asking[],
+    context: ConnectorContext,
+  ) {
+    const manifest = await layer.manifestOf(table.handle, context);
+    const { columns } = table.handle;
+    const whole = { table, columns, fields: [], manifest, until: LATEST };
+    const rowsRead = (filters: readonly Expr[]) => {
+      const { segments, scan } = policy.accessOf({ ...whole, filters }, context);
+      return segmentStatistics(segments, scan).rows;
+    };
+    const files = addedBy(manifest.table.roots).flatMap(({ segment }) =>
+      segment.held ? [] : segment,
+    );
+    return offerFilters(table.handle, asked, { files, rowsRead }, context);
+  }
+
   const { coverOf } = policy;
   const parts: Parting<TableDefinition> | undefined = coverOf && {
     nameField: ({ handle }, field) => nameColumn(nth(handle.columns, field)),
@@ -227,6 +247,7 @@ export function deltaKind(
     indexMethods: FILTER_METHODS,
     history,
     parts,
+    structures: { offer },
     drop: ({ storage }, txn) => layer.manifests.drop(storage, txn),
     filterSupport: ({ handle }, filters) =>
       filters.map((filter) =>

@@ -7,6 +7,7 @@ import type { TaskContext, WorkerConnector } from '../../engine/worker-connector
 import { nth } from '../../engine/plan/build.ts';
 import { fieldList } from '../../engine/sql/print/kernel-values.ts';
 import { excerptOf } from '../files/parquet/excerpt.ts';
+import { runTrial, type Trial } from './advice/sampling.ts';
 import { CachedCopies } from './copies.ts';
 import { checkOrder, describe } from './description.ts';
 import { buildFilters, retrainFilter } from './filters/building.ts';
@@ -117,8 +118,9 @@ export function createSegmentsWorker(
     },
 
     call(untyped, task) {
-      const request = untyped as CallRequest | IntakeRequest | Lesson;
+      const request = untyped as CallRequest | IntakeRequest | Lesson | Trial;
       if (request.kind === 'learn') return learn(request, originals(task), task);
+      if (request.kind === 'trial') return runTrial(request, originals(task), task);
       if (request.kind === 'register') return takeIn(request, files, task);
       if (request.kind === 'cache') return cache(request, task);
       if (request.kind === 'checksum') return checksum(request, task);

@@ -1,9 +1,10 @@
 /** The system tables for indexes and constraints. */
-import type {
-  ForeignKeyDefinition,
-  IndexDefinition,
-  ReferentialAction,
-  TableDefinition,
+import {
+  type ForeignKeyDefinition,
+  type IndexDefinition,
+  namedIndexes,
+  type ReferentialAction,
+  type TableDefinition,
 } from '../../catalog/schema/objects.ts';
 import { oidOfType } from '../../catalog/type-oids.ts';
 import type { Environment } from '../../engine/environment.ts';
@@ -128,7 +129,7 @@ export const constraints: readonly SystemTable[] = [
     (environment) =>
       environment.catalog.current
         .all('table')
-        .flatMap((on) => on.indexes.map((index) => indexRow(on, index, environment))),
+        .flatMap((on) => namedIndexes(on).map((index) => indexRow(on, index, environment))),
   ),
   table(
     'pg_constraint',

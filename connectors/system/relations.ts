@@ -1,6 +1,7 @@
 /** The system tables for schemas, relations and their columns. */
 import {
   FIRST_ROLE_ID,
+  namedIndexes,
   nounOf,
   type ObjectId,
   type TableDefinition,
@@ -114,7 +115,7 @@ function classRow(
     ...row,
     relam: FIRST_TABLE_KIND_OID + kinds.indexOf(definition.kind),
     relfilenode: definition.storage,
-    relhasindex: definition.indexes.length > 0,
+    relhasindex: namedIndexes(definition).length > 0,
     relchecks: definition.checks.length,
     relhastriggers: hasTriggers(definition, environment),
     relreplident: 'd',

@@ -1,4 +1,5 @@
 /** The views of `pg_catalog` that people query by hand, such as `pg_tables`. */
+import { namedIndexes } from '../../catalog/schema/objects.ts';
 import { isAllowed } from '../../catalog/schema/privileges.ts';
 import { sequenceState } from '../../catalog/schema/sequences.ts';
 import { oidOfType } from '../../catalog/type-oids.ts';
@@ -55,7 +56,7 @@ export const summaries: readonly SystemTable[] = [
         schemaname,
         tablename: name,
         tableowner: owner,
-        hasindexes: definition.object === 'table' && definition.indexes.length > 0,
+        hasindexes: definition.object === 'table' && namedIndexes(definition).length > 0,
         hastriggers: definition.object === 'table' && hasTriggers(definition, environment),
       })),
   ),
@@ -89,7 +90,7 @@ export const summaries: readonly SystemTable[] = [
     'schemaname tablename indexname tablespace:name indexdef:text',
     (environment) =>
       environment.catalog.current.all('table').flatMap((table) =>
-        table.indexes.map((index) => ({
+        namedIndexes(table).map((index) => ({
           schemaname: schemaName(table.schema, environment),
           tablename: table.name,
           indexname: index.name,

@@ -1,5 +1,5 @@
 /** `sys.optimizations` and `sys.workload`: what `OPTIMIZE` has built, and the log that it goes by. */
-import type { ObjectId, Optimization } from '../../catalog/schema/objects.ts';
+import type { ObjectId, Optimization, TableDefinition } from '../../catalog/schema/objects.ts';
 import type { ConnectorContext } from '../../engine/connector.ts';
 import { describeExpr } from '../../engine/plan/explain.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
@@ -9,6 +9,7 @@ import { namesOfTables, roundGain } from '../../engine/tuning/agenda.ts';
 import { recipeOfRun } from '../../engine/tuning/demands.ts';
 import { describeRecipe } from '../../engine/tuning/descriptions.ts';
 import { liveBytes } from '../../engine/tuning/proposals.ts';
+import { bytesOf, nameOf, structuresOf } from '../../engine/tuning/structures.ts';
 import { type Template, weightOf, type Workload } from '../../engine/tuning/workload.ts';
 import { columnsOfSources, tablesOfRecipe } from '../../engine/views/recipes.ts';
 import { tableOfView } from '../../engine/views/storage.ts';
@@ -36,8 +37,8 @@ function templateRows(template: Template, context: ConnectorContext): Row[] {
   const tables = recipe && tablesOfRecipe(recipe, context.catalog.current);
   if (!tables || !mayReadAll(recipe.tables, context)) return [];
   const columns = columnsOfSources(tables);
-  const nameOf = (id: number) => (id === PLACEHOLDER ? '?' : (columns.get(id)?.name ?? 'value'));
-  const describe = (expr: Expr) => describeExpr(withoutConstants(expr), nameOf, context.settings);
+  const labelOf = (id: number) => (id === PLACEHOLDER ? '?' : (columns.get(id)?.name ?? 'value'));
+  const describe = (expr: Expr) => describeExpr(withoutConstants(expr), labelOf, context.settings);
   return [
     {
       tables: namesOfTables(recipe.tables, context),
@@ -53,29 +54,38 @@ export function tuning(kinds: readonly TableKind[], workload: Workload): SystemT
   async function optimizationRows(context: ConnectorContext): Promise<Row[]> {
     const catalog = context.catalog.current;
     const rowOf = (id: ObjectId, tables: ObjectId[], built: Optimization) => ({
-      name: catalog.objects.get(id)?.name,
+      name: catalog.objects.get(id)?.name ?? nameOf(id),
       tables: namesOfTables(tables, context),
       definition: built.definition,
       expected_gain: roundGain(built.gain),
       built: BigInt(built.builtAt),
       hits: BigInt(workload.hitsOf(id)),
     });
+    const inspect = (table: TableDefinition) =>
+      kinds.find(({ name }) => name === table.kind)?.inspect?.(table, context);
     const rows: Row[] = [];
     for (const each of catalog.hiddenViews) {
       const tables = each.sources.map(({ relation }) => relation);
       if (!mayReadAll(tables, context)) continue;
-      const table = tableOfView(each);
-      const report = await kinds.find(({ name }) => name === table.kind)?.inspect?.(table, context);
-      const bytes = liveBytes(report);
+      const bytes = liveBytes(await inspect(tableOfView(each)));
       rows.push({
         ...rowOf(each.id, tables, each.hidden),
         kind: each.hidden.kind,
         bytes: BigInt(bytes),
       });
     }
-    for (const { id, options } of catalog.all('table')) {
-      if (options?.laidOut && mayReadAll([id], context))
+    for (const table of catalog.all('table').filter(({ id }) => mayReadAll([id], context))) {
+      const { id, options } = table;
+      if (options?.laidOut)
         rows.push({ ...rowOf(id, [id], options.laidOut), kind: 'layout', bytes: 0n });
+      const structures = structuresOf(table);
+      const report = structures.length > 0 ? await inspect(table) : undefined;
+      for (const each of structures) {
+        const row = rowOf(each.id, [id], each);
+        const hits = each.kind === 'index' ? BigInt(report?.resident?.reads ?? 0) : row.hits;
+        const bytes = BigInt(Math.round(bytesOf(each, report)));
+        rows.push({ ...row, kind: each.kind, bytes, hits });
+      }
     }
     return rows;
   }

@@ -1,6 +1,6 @@
 /**
- * Decides what `OPTIMIZE` does (SageDB §5.1): hidden views for the templates that they pay for,
- * and then layouts for the queries that are left to the tables. It changes nothing itself.
+ * Decides what `OPTIMIZE` does (SageDB §5.1): hidden views and structures for the templates that
+ * they pay for, and then layouts for the queries that are left to the tables. It changes nothing itself.
  */
 import { createHash } from 'node:crypto';
 import type { ObjectId, TableDefinition } from '../../catalog/schema/objects.ts';
@@ -12,19 +12,20 @@ import { meaningOf } from '../plan/equality.ts';
 import type { Expr } from '../plan/nodes.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { kindOfTable } from '../statements/tables.ts';
-import type { LayoutQuery, LayoutRefusal } from '../table-kind.ts';
+import type { LayoutAdvice, LayoutQuery, LayoutRefusal } from '../table-kind.ts';
 import { maintainedOf } from '../views/definitions.ts';
 import { passes, rulesOutView } from '../views/fallibility.ts';
 import { shapeOfRecipe } from '../views/recipes.ts';
-import { sourceColumn, Unmaintainable } from '../views/shape.ts';
+import { Unmaintainable } from '../views/shape.ts';
 import { tableOfView } from '../views/storage.ts';
 import { type Candidate, Candidates } from './candidates.ts';
 import { type Demand, demandOf, recipeOfRun } from './demands.ts';
 import { describeRecipe, describerOver } from './descriptions.ts';
-import { conditionsOn } from './patterns.ts';
+import { conditionsOfRuns, type Offered, offersFor, type Saving } from './offers.ts';
 import { type Proposal, storedBytes } from './proposals.ts';
-import { type Claimant, gainOf, mayGain, select } from './selection.ts';
-import { costOfQuery, Survey } from './survey.ts';
+import { type Claimant, gainOf, mayGain, select, type Way } from './selection.ts';
+import { bytesOf, nameOf, structuresOf } from './structures.ts';
+import { costOfQuery, JOIN_FACTOR, Survey } from './survey.ts';
 
 /** A template must have run about twice lately. */
 const MIN_WEIGHT = 1.5;
@@ -57,7 +58,8 @@ interface View extends Candidate {
   readonly definition: string;
 }
 
-type Served = Claimant<View> & { readonly demand: Demand };
+/** The runs of a template with `reuse` on and with it off claim apart, since only the first read views. */
+type Claim = Claimant<View | Offered> & { readonly demand?: Demand };
 
 const reusingWeight = ({ weight, template }: Demand) => weight * template.reusing;
 
@@ -84,28 +86,60 @@ function isMaintainable({ recipe }: Candidate, { catalog }: StatementContext): b
   }
 }
 
-/** `sizes` has the views that are built already. Nothing, for a template that no view could serve. */
-async function waysToServe(
-  demand: Demand,
-  sizes: ReadonlyMap<string, number>,
-  context: StatementContext,
-): Promise<Served | undefined> {
+async function costOfTemplate(demand: Demand, context: StatementContext): Promise<number> {
   const runs = demand.template.runs.slice(-COSTED_RUNS).map(recipeOfRun);
   let cost = 0;
   for (const run of runs) cost += (await costOfQuery(run, demand, context)) / runs.length;
+  return cost;
+}
+
+/** `sizes` has the views that are built already. */
+async function waysByViews(
+  demand: Demand,
+  cost: number,
+  sizes: ReadonlyMap<string, number>,
+  context: StatementContext,
+): Promise<Way<View>[]> {
+  const first = recipeOfRun(nth(demand.template.runs.slice(-COSTED_RUNS), 0));
   const survey = mayGain(cost) ? await Survey.take(demand, context) : undefined;
-  if (!survey) return undefined;
+  if (!survey) return [];
   const costWith = (conditions: readonly Expr[]) =>
-    costOfQuery({ ...nth(runs, 0), conditions: [...demand.fixed, ...conditions] }, demand, context);
+    costOfQuery({ ...first, conditions: [...demand.fixed, ...conditions] }, demand, context);
   const options = await new Candidates(demand, survey, costWith).options();
   const sized = (view: View) => ({ ...view, bytes: sizes.get(view.identity) ?? view.bytes });
-  const ways = options
+  return options
     .filter(({ views }) => views.every((view) => isMaintainable(view, context)))
-    .map((option) => ({
-      ...option,
-      views: option.views.map((view) => sized(named(view, demand))),
-    }));
-  return { demand, weight: reusingWeight(demand), cost, ways };
+    .map(({ views, cost }) => ({ cost, stored: views.map((view) => sized(named(view, demand))) }));
+}
+
+async function claimsOf(
+  demand: Demand,
+  savings: readonly Saving[],
+  sizes: ReadonlyMap<string, number>,
+  context: StatementContext,
+): Promise<Claim[]> {
+  const reusing = reusingWeight(demand) >= MIN_WEIGHT ? reusingWeight(demand) : 0;
+  if (reusing === 0 && savings.length === 0) return [];
+  const cost = await costOfTemplate(demand, context);
+  const factor = demand.tables.length > 1 ? JOIN_FACTOR : 1;
+  const ways = savings.map(({ stored, rows }) => ({
+    stored,
+    cost: Math.max(cost - factor * rows, 0),
+  }));
+  const views: Way<View>[] = [];
+  // A query that fails on some row that it never used to reach gets no view.
+  if (reusing > 0) {
+    const surveyed = waysByViews(demand, cost, sizes, context);
+    await passes(
+      surveyed.then((found) => views.push(...found)),
+      rulesOutView,
+    );
+  }
+  const rest = demand.weight - reusing;
+  return [
+    { demand, cost, weight: reusing, ways: [...ways, ...views] },
+    { demand, cost, weight: reusing === 0 || rest >= MIN_WEIGHT ? rest : 0, ways },
+  ];
 }
 
 async function defaultBudget(demands: readonly Demand[], context: StatementContext) {
@@ -119,23 +153,15 @@ function kindOf({ recipe: { calls, tables } }: View): Proposal['kind'] {
   return calls ? 'aggregate' : tables.length > 1 ? 'denormalization' : 'sorted copy';
 }
 
-/** What each run asks of one table, with a column's id as its place there. */
-function layoutQueries(table: TableDefinition, demand: Demand, isServed: boolean): LayoutQuery[] {
-  const { runs } = demand.template;
-  return demand.tables.flatMap((each, source) => {
-    const fields = new Map(
-      table.columns.map(({ id, type }, field): [number, Expr] => [
-        sourceColumn(source, id),
-        { kind: 'column', id: field, type },
-      ]),
-    );
-    return (each === table ? runs : []).map((run) => ({
-      filters: conditionsOn(run, fields),
-      weight: demand.weight / runs.length,
-      isAggregate: demand.tables.length === 1 && run.calls !== undefined,
-      isServed,
-    }));
-  });
+function layoutQueries(table: TableDefinition, demand: Demand, choice: Choice): LayoutQuery[] {
+  const { tables, weight, template } = demand;
+  const [isServed, isFiltered] = [choice.served.has(demand), choice.filtered.has(demand)];
+  return tables.flatMap((each, source) =>
+    (each === table ? conditionsOfRuns(demand, source) : []).map((filters, run) => ({
+      ...{ filters, isServed, isFiltered, weight: weight / template.runs.length },
+      isAggregate: tables.length === 1 && nth(template.runs, run).calls !== undefined,
+    })),
+  );
 }
 
 /** A role builds, drops and hears of only those views whose tables are all its own. */
@@ -143,7 +169,12 @@ function isOwn(table: ObjectId, context: StatementContext): boolean {
   return owns(actorOf(context), context.catalog.current.get('table', table));
 }
 
-async function adviseOnViews(demands: readonly Demand[], scope: Scope, context: StatementContext) {
+/** What has been built before, by identity, as the steps that would drop it. */
+async function standingIn(
+  scope: Scope,
+  own: readonly TableDefinition[],
+  context: StatementContext,
+) {
   const built = context.catalog.current.hiddenViews.filter(
     ({ sources }) =>
       sources.some(({ relation }) => (scope.table ?? relation) === relation) &&
@@ -161,36 +192,86 @@ async function adviseOnViews(demands: readonly Demand[], scope: Scope, context: 
       broken.push(dropped);
     else standing.set(identity, dropped);
   }
-  const sizes = new Map([...standing].map(([identity, { bytes }]) => [identity, bytes]));
-  const claimants: Served[] = [];
-  const repeated = demands.filter((demand) => reusingWeight(demand) >= MIN_WEIGHT);
-  for (const demand of repeated.slice(0, MAX_SURVEYED)) {
-    // A query that fails on some row that it never used to reach is left as it is.
-    await passes(
-      waysToServe(demand, sizes, context).then((found) => found && claimants.push(found)),
-      rulesOutView,
-    );
-  }
-  const budget = scope.budget ?? (await defaultBudget(demands, context));
-  const chosen = select<View, Served>(claimants, budget);
-  const wanted = new Map<string, Proposal>();
-  for (const [{ demand, cost }, way] of chosen) {
-    for (const view of way.views.filter(({ identity }) => !wanted.has(identity))) {
-      const { identity, definition, recipe, ordered, bytes } = view;
-      const gain = gainOf(cost, way.cost);
-      const kept = standing.get(identity);
-      const summary = { kind: kindOf(view), tables: recipe.tables, definition, bytes, gain };
-      const fresh = { recipe, ordered, identity, timezone: demand.template.timezone };
-      wanted.set(
-        identity,
-        kept ? { ...kept, action: 'keep' } : { ...summary, action: 'build', view: fresh },
-      );
+  for (const table of own.filter((each) => structuresOf(each).length > 0)) {
+    const report = await kindOfTable(table, context).inspect?.(table, context);
+    for (const structure of structuresOf(table)) {
+      const { id, kind, definition, gain, identity } = structure;
+      const summary = {
+        kind,
+        definition,
+        gain,
+        tables: [table.id],
+        bytes: bytesOf(structure, report),
+      };
+      standing.set(identity, { ...summary, action: 'drop', id, name: nameOf(id) });
     }
   }
+  return { standing, broken };
+}
+
+function proposalFor(stored: View | Offered, gain: number, demand?: Demand): Proposal {
+  const { identity, bytes } = stored;
+  if ('design' in stored) {
+    const { design, table } = stored;
+    const { kind, definition } = design;
+    return { action: 'build', kind, tables: [table], definition, bytes, gain, design };
+  }
+  const { definition, recipe, ordered } = stored;
+  const view = { recipe, ordered, identity, timezone: demand?.template.timezone ?? 'UTC' };
+  const { tables } = recipe;
+  return { action: 'build', kind: kindOf(stored), tables, definition, bytes, gain, view };
+}
+
+interface Choice {
+  readonly proposals: Proposal[];
+  readonly budget: number;
+  /** The templates that a view will answer, and those that a filter leaves little to read. */
+  readonly served: ReadonlySet<Demand>;
+  readonly filtered: ReadonlySet<Demand>;
+}
+
+async function choose(
+  demands: readonly Demand[],
+  tables: readonly TableDefinition[],
+  scope: Scope,
+  context: StatementContext,
+): Promise<Choice> {
+  const { standing, broken } = await standingIn(scope, tables, context);
+  const sizes = new Map([...standing].map(([identity, { bytes }]) => [identity, bytes]));
+  const repeated = demands.filter(({ weight }) => weight >= MIN_WEIGHT).slice(0, MAX_SURVEYED);
+  const { savings, recommended } = await offersFor(tables, repeated, sizes, context);
+  const claims: Claim[] = [...recommended];
+  for (const [demand, own] of savings) {
+    const claimed = claimsOf(demand, own, sizes, context).then((found) => claims.push(...found));
+    await passes(claimed, rulesOutView);
+  }
+  const budget = scope.budget ?? (await defaultBudget(demands, context));
+  const wanted = new Map<string, Proposal>();
+  const [served, filtered] = [new Set<Demand>(), new Set<Demand>()];
+  for (const [claim, way] of select<View | Offered, Claim>(claims, budget)) {
+    const { demand, cost, isJudged } = claim;
+    const gain = isJudged ? cost / way.cost : gainOf(cost, way.cost);
+    for (const stored of way.stored.filter(({ identity }) => !wanted.has(identity))) {
+      const kept = standing.get(stored.identity);
+      const proposal = kept
+        ? ({ ...kept, action: 'keep' } as const)
+        : proposalFor(stored, gain, demand);
+      wanted.set(stored.identity, proposal);
+    }
+    if (!demand) continue;
+    if (way.stored.some((stored) => 'recipe' in stored)) {
+      if (demand.template.reusing > 1 / 2) served.add(demand);
+    } else if (!mayGain(way.cost)) filtered.add(demand);
+  }
   const unwanted = [...standing].flatMap(([identity, drop]) => (wanted.has(identity) ? [] : drop));
-  const isMostlyReusing = ({ template }: Demand) => template.reusing > 1 / 2;
-  const served = new Set([...chosen.keys()].map(({ demand }) => demand).filter(isMostlyReusing));
-  return { proposals: [...broken, ...unwanted, ...wanted.values()], budget, served };
+  return { proposals: [...broken, ...unwanted, ...wanted.values()], budget, served, filtered };
+}
+
+/** A filter's worth was judged by today's order, which says nothing of a column in the new one. */
+function isOutdated(proposal: Proposal, table: ObjectId, { columns }: LayoutAdvice): boolean {
+  if (!('design' in proposal) || proposal.tables[0] !== table) return false;
+  const { means } = proposal.design;
+  return 'column' in means && columns.includes(means.column);
 }
 
 export async function advise(scope: Scope, context: StatementContext): Promise<Advice> {
@@ -202,17 +283,21 @@ export async function advise(scope: Scope, context: StatementContext): Promise<A
     .filter(({ tables }) => tables.some(isInScope))
     .sort((a, b) => b.weight - a.weight);
   const own = logged.filter(({ tables }) => tables.every(({ id }) => isOwn(id, context)));
-  const { proposals, budget, served } = await adviseOnViews(own, scope, context);
+  const inScope = catalog.all('table').filter(isInScope);
+  const choice = await choose(own, inScope, scope, context);
+  let { proposals } = choice;
   const refusals: Advice['refusals'][number][] = [];
-  for (const table of catalog.all('table').filter(isInScope)) {
-    const queries = logged.flatMap((demand) => layoutQueries(table, demand, served.has(demand)));
+  for (const table of inScope) {
+    const queries = logged.flatMap((demand) => layoutQueries(table, demand, choice));
     const advice = await kindOfTable(table, context).layouts?.propose(table, queries, context);
     const summary = { kind: 'layout', tables: [table.id], bytes: 0 } as const;
     const { laidOut } = table.options ?? {};
     if (advice && 'note' in advice) refusals.push({ ...advice, table: table.id });
-    if (advice && 'plan' in advice) proposals.push({ ...summary, ...advice, action: 'lay out' });
-    else if (laidOut)
+    if (advice && 'plan' in advice) {
+      proposals = proposals.filter((each) => !isOutdated(each, table.id, advice));
+      proposals.push({ ...summary, ...advice, action: 'lay out' });
+    } else if (laidOut)
       proposals.push({ ...summary, ...laidOut, action: 'keep', id: table.id, name: table.name });
   }
-  return { proposals, refusals, budget, templates: logged.length };
+  return { proposals, refusals, budget: choice.budget, templates: logged.length };
 }

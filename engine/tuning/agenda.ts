@@ -3,7 +3,7 @@
  * wanted goes last, or in the very transaction that needs its room, so it outlives a failed heir.
  */
 import { sqlError } from '../../catalog/errors.ts';
-import type { ObjectId } from '../../catalog/schema/objects.ts';
+import type { ObjectId, Structure } from '../../catalog/schema/objects.ts';
 import type { Environment } from '../environment.ts';
 import { quoteIdentifier } from '../sql/identifiers.ts';
 import type { StatementContext } from '../statements/context.ts';
@@ -11,6 +11,7 @@ import { maintainedOf } from '../views/definitions.ts';
 import { dropHiddenView, tableOfView } from '../views/storage.ts';
 import { advise, type Scope } from './advisor.ts';
 import { buildView, layOut, type Proposal, storedBytes } from './proposals.ts';
+import { addStructure, removeStructure, structuresOf } from './structures.ts';
 
 const NO_HISTORY = 'no history: no query on these tables has been logged';
 const NO_GAIN = 'nothing within the budget would make the logged queries faster';
@@ -71,7 +72,9 @@ export async function agendaFor(scope: Scope, context: StatementContext): Promis
   const used = having('keep', 'drop').reduce((sum, { bytes }) => sum + bytes, 0);
   // An empty log is no evidence against a view. Only a budget that was asked for can drop one then.
   const isBlind = templates === 0;
-  const note = isBlind ? NO_HISTORY : proposals.length === 0 && NO_GAIN;
+  const note = isBlind
+    ? having('build').length === 0 && NO_HISTORY
+    : proposals.length === 0 && NO_GAIN;
   const refused = refusals.map(({ table, ...refusal }): Outcome => ({
     ...{ action: 'skipped', kind: 'layout', tables: namesOfTables([table], context) },
     ...refusal,
@@ -90,10 +93,19 @@ function viewOf(step: Proposal, { catalog }: Environment) {
   return catalog.current.hiddenViews.find(({ id }) => 'id' in step && id === step.id);
 }
 
-/** Whether a view that was to go is the best that its tables have, and still fits. */
+/** The table of a structure that still stands. */
+function holderOf(step: Proposal, { catalog }: Environment) {
+  const table = catalog.current.objects.get(step.tables[0] ?? 0);
+  const isIt = ({ id }: Structure) => 'id' in step && id === step.id;
+  return table?.object === 'table' && structuresOf(table).some(isIt) ? table : undefined;
+}
+
+/** Whether something that was to go is the best that its tables have, and still fits. */
 function isSpared(step: Proposal, { room, unserved }: Agenda, context: StatementContext): boolean {
   const view = viewOf(step, context);
-  const isSound = view !== undefined && !(maintainedOf(view, context) instanceof Error);
+  const isSound = view
+    ? !(maintainedOf(view, context) instanceof Error)
+    : holderOf(step, context) !== undefined;
   return isSound && room >= 0 && step.tables.some((id) => unserved.includes(id));
 }
 
@@ -126,9 +138,25 @@ export function skip(step: Proposal, note: string, agenda: Agenda, context: Envi
 async function drop(step: Proposal, agenda: Agenda, context: StatementContext): Promise<Agenda> {
   const view = viewOf(step, context);
   if (view) await dropHiddenView(view, context);
+  const holder = holderOf(step, context);
+  if (holder && 'id' in step) await removeStructure(holder, step.id, context);
   // The tables can let go of the deltas that they kept for it.
   for (const id of step.tables) context.upkeep.noteWritten(id, context.txn);
   return after(agenda, step, outcomeOf(step, 'dropped', context), step.bytes);
+}
+
+function isReplaced(old: Proposal, step: Proposal, context: StatementContext): boolean {
+  const means = 'design' in step ? step.design.means : undefined;
+  if (old.action !== 'drop' || !means || !('option' in means)) return false;
+  const { id, options } = holderOf(old, context) ?? {};
+  const setting = options?.advised?.find((each) => each.id === old.id);
+  return id === step.tables[0] && setting?.option === means.option;
+}
+
+async function make(step: Proposal & { action: 'build' }, context: StatementContext) {
+  if ('design' in step) return addStructure(step.tables[0] ?? 0, step.design, step.gain, context);
+  const view = await buildView(step, context);
+  return { name: view.name, bytes: await storedBytes(tableOfView(view), context) };
 }
 
 async function build(
@@ -136,14 +164,16 @@ async function build(
   before: Agenda,
   context: StatementContext,
 ) {
-  const view = await buildView(step, context);
-  const bytes = await storedBytes(tableOfView(view), context);
   let agenda = before;
-  for (const unwanted of before.steps.filter(({ action }) => action === 'drop'))
+  // An option has one value, so the one before must go first.
+  for (const unwanted of before.steps.filter((other) => isReplaced(other, step, context)))
+    agenda = await drop(unwanted, agenda, context);
+  const { name, bytes } = await make(step, context);
+  for (const unwanted of agenda.steps.filter(({ action }) => action === 'drop'))
     if (bytes > agenda.room) agenda = await drop(unwanted, agenda, context);
   if (bytes > agenda.room)
     throw sqlError('programLimitExceeded', `at ${bytes} bytes it does not fit in the budget`);
-  const outcome = { ...outcomeOf(step, 'built', context), name: view.name, bytes };
+  const outcome = { ...outcomeOf(step, 'built', context), name, bytes };
   return after(agenda, step, outcome, -bytes);
 }
 
@@ -157,7 +187,8 @@ export async function take(
   const { objects } = context.catalog.current;
   if ('id' in step) {
     const isUnwanted = step.action === 'drop' && !isSpared(step, agenda, context);
-    if (isUnwanted || !objects.has(step.id)) return drop(step, agenda, context);
+    const isGone = !objects.has(step.id) && !holderOf(step, context);
+    if (isUnwanted || isGone) return drop(step, agenda, context);
     return after(agenda, step, outcomeOf(step, 'kept', context));
   }
   const hasChanged = agenda.versions.some(([id, version]) => {

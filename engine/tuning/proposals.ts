@@ -2,6 +2,7 @@
 import type {
   HiddenView,
   ObjectId,
+  Structure,
   TableDefinition,
   ViewDefinition,
 } from '../../catalog/schema/objects.ts';
@@ -11,6 +12,7 @@ import type { Connectors } from '../connectors.ts';
 import { referencesOf } from '../plan/traverse.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { kindOfTable } from '../statements/tables.ts';
+import type { Design } from '../structures.ts';
 import type { StorageReport } from '../table-kind.ts';
 import { historyOf } from '../views/definitions.ts';
 import { advance } from '../views/maintenance.ts';
@@ -24,9 +26,10 @@ import { layoutOf, sourceColumn } from '../views/shape.ts';
 import { stateTable } from '../views/state.ts';
 import type { MaterializedView } from '../views/storage.ts';
 import { describeKeys } from './descriptions.ts';
+import { nameOf } from './structures.ts';
 
 interface Summary {
-  readonly kind: HiddenView['kind'] | 'layout';
+  readonly kind: HiddenView['kind'] | Structure['kind'] | 'layout';
   readonly tables: readonly ObjectId[];
   readonly definition: string;
   /** Estimated, for what is yet to be built. A layout takes none. */
@@ -47,6 +50,7 @@ export type Proposal = Summary &
   (
     | { readonly action: 'keep' | 'drop'; readonly id: ObjectId; readonly name: string }
     | { readonly action: 'build'; readonly view: NewView }
+    | { readonly action: 'build'; readonly design: Design }
     /** The kind of the one table knows what the plan means. */
     | { readonly action: 'lay out'; readonly plan: unknown }
   );
@@ -71,7 +75,7 @@ export async function buildView(
     kind,
     definition,
     gain,
-  }: Proposal & { action: 'build' },
+  }: Extract<Proposal, { view: NewView }>,
   context: StatementContext,
 ): Promise<MaterializedView> {
   const { catalog, connectors, txn } = context;
@@ -80,7 +84,7 @@ export async function buildView(
   const used = new Set(expressionsOfRecipe(recipe).flatMap((expr) => [...referencesOf(expr)]));
   const names = describeKeys(recipe, shape.tables, { timezone });
   const plain: ViewDefinition = {
-    ...{ object: 'view', id, name: `optimization_${id}`, sql: '' },
+    ...{ object: 'view', id, name: nameOf(id), sql: '' },
     ...{ schema: NO_SCHEMA, owner: FIRST_ROLE_ID, grants: [] },
     columns: shape.outputs.map(({ type }, place) => ({ name: names[place] ?? 'value', type })),
     sources: shape.tables.map(({ id: relation, name, columns }, source) => ({

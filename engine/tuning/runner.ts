@@ -12,6 +12,7 @@ import { rulesOutView } from '../views/fallibility.ts';
 import type { Scope } from './advisor.ts';
 import { type Agenda, agendaFor, namesOfTables, skip, take } from './agenda.ts';
 import type { Proposal } from './proposals.ts';
+import { structuresOf } from './structures.ts';
 import type { Workload } from './workload.ts';
 
 /** The part of a job's progress that the choice of its steps stands for. */
@@ -81,7 +82,13 @@ async function record(job: Running, agenda: Agenda, context: StatementContext): 
       txn,
     );
   }
-  workload.forgetHits((id) => !catalog.current.objects.has(id));
+  const standing = new Set(
+    catalog.current
+      .all('table')
+      .flatMap(structuresOf)
+      .map(({ id }) => id),
+  );
+  workload.forgetHits((id) => !catalog.current.objects.has(id) && !standing.has(id));
   await endJob({ ...job, result: agenda.outcomes }, 'done', txn);
 }
 

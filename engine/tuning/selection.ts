@@ -1,4 +1,4 @@
-/** Chooses views by their benefit for each byte, within a budget (SageDB §5.1.1). */
+/** Chooses views and structures by their benefit for each byte, within a budget (SageDB §5.1.1). */
 
 /** What any query costs, however little it reads, in rows' worth of work. */
 const QUERY_COST = 50_000;
@@ -10,21 +10,23 @@ const MIN_GAIN = 1.5;
 const MIN_FIRST_GAIN = 2;
 
 export interface Stored {
-  /** Views with one identity are one view, which several templates may share. */
+  /** Those with one identity are one, which several templates may share. */
   readonly identity: string;
   readonly bytes: number;
 }
 
-export interface Way<View extends Stored> {
-  readonly views: readonly View[];
+export interface Way<Thing extends Stored> {
+  readonly stored: readonly Thing[];
   readonly cost: number;
 }
 
-export interface Claimant<View extends Stored> {
+export interface Claimant<Thing extends Stored> {
   readonly weight: number;
-  /** Without any of the views. */
+  /** With nothing stored for it. */
   readonly cost: number;
-  readonly ways: readonly Way<View>[];
+  readonly ways: readonly Way<Thing>[];
+  /** Its ways are known to pay, and need only find room. */
+  readonly isJudged?: boolean;
 }
 
 /** How many times as fast a query gets. */
@@ -37,24 +39,24 @@ export function mayGain(cost: number): boolean {
   return gainOf(cost, 0) >= MIN_FIRST_GAIN;
 }
 
-function bytesOf<View extends Stored>(ways: Iterable<Way<View>>): number {
-  const views = [...ways].flatMap(({ views }) => views);
-  const sizes = new Map(views.map(({ identity, bytes }) => [identity, bytes]));
+function bytesOf<Thing extends Stored>(ways: Iterable<Way<Thing>>): number {
+  const all = [...ways].flatMap(({ stored }) => stored);
+  const sizes = new Map(all.map(({ identity, bytes }) => [identity, bytes]));
   return [...sizes.values()].reduce((sum, bytes) => sum + bytes, 0);
 }
 
 /** Each round makes the best trade that still fits, which may be to swap a way for a faster one. */
-export function select<View extends Stored, Each extends Claimant<View>>(
-  claimants: readonly (Each & Claimant<View>)[],
+export function select<Thing extends Stored, Each extends Claimant<Thing>>(
+  claimants: readonly (Each & Claimant<Thing>)[],
   budget: number,
-): Map<Each, Way<View>> {
-  let chosen = new Map<Each, Way<View>>();
+): Map<Each, Way<Thing>> {
+  let chosen = new Map<Each, Way<Thing>>();
   for (;;) {
     const used = bytesOf(chosen.values());
     let best: { choice: typeof chosen; worth: number } | undefined;
     for (const claimant of claimants) {
       const { cost } = chosen.get(claimant) ?? claimant;
-      const least = chosen.has(claimant) ? MIN_GAIN : MIN_FIRST_GAIN;
+      const least = chosen.has(claimant) ? MIN_GAIN : claimant.isJudged ? 1 : MIN_FIRST_GAIN;
       for (const way of claimant.ways.filter((each) => gainOf(cost, each.cost) >= least)) {
         const choice = new Map(chosen).set(claimant, way);
         const bytes = bytesOf(choice.values());

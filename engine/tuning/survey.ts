@@ -185,4 +185,4 @@ export async function costOfQuery(recipe: Recipe, demand: Demand, outer: Stateme
 }
 
 /** A row that goes through joins costs about this many that are only scanned. */
-const JOIN_FACTOR = 2;
+export const JOIN_FACTOR = 2;

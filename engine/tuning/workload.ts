@@ -3,7 +3,7 @@
  * been of use. It is bounded, and is written behind the queries, so a crash loses only its latest.
  */
 import { HITS_KEY, templateKey, TEMPLATES_PREFIX } from '../../catalog/keyspace.ts';
-import type { ObjectId } from '../../catalog/schema/objects.ts';
+import type { IndexKey, ObjectId } from '../../catalog/schema/objects.ts';
 import type { CatalogSnapshot } from '../../catalog/schema/snapshot.ts';
 import { deserialize, serialize } from '../../catalog/serial.ts';
 import { prefixRange } from '../../catalog/store/key-value.ts';
@@ -12,7 +12,7 @@ import type { Environment } from '../environment.ts';
 import { expressionsOfCall } from '../plan/blocks.ts';
 import type { Expr, Plan } from '../plan/nodes.ts';
 import { narrowInputs } from '../plan/rules/prune-columns.ts';
-import { allNodes, argumentsOf } from '../plan/traverse.ts';
+import { allNodes, argumentsOf, referencesOf } from '../plan/traverse.ts';
 import { EXPRESSIONS_VERSION } from '../views/recipes.ts';
 import { isPlainScan } from '../views/unique-keys.ts';
 import { fingerprintOf, type Pattern, patternsOf } from './patterns.ts';
@@ -147,7 +147,7 @@ export class Workload {
     return [...this.#templates.values()];
   }
 
-  /** How many queries have read a hidden view, or filtered a table that has been laid out. */
+  /** How many queries have read a hidden view, or a table in a way that its layout or a structure serves. */
   hitsOf(id: ObjectId): number {
     return this.#hits.get(id) ?? 0;
   }
@@ -251,14 +251,25 @@ export class Workload {
   }
 }
 
-/** The hidden views that a plan reads, and the tables whose layout its filters may gain by. */
+/** The hidden views that a plan reads, and the layouts and structures that its scans may gain by. */
 function helpedBy(plan: Plan, catalog: CatalogSnapshot): Set<ObjectId> {
   const ids = allNodes(plan).flatMap((node) => {
     if (node.kind !== 'scan') return [];
     const object = catalog.objects.get(node.table.oid ?? 0);
     if (object?.object === 'view') return object.hidden ? object.id : [];
-    const isLaidOut = object?.object === 'table' && object.options?.laidOut;
-    return isLaidOut && node.filters.length > 0 ? object.id : [];
+    if (object?.object !== 'table') return [];
+    const { id, indexes, columns, options } = object;
+    const isFiltered = (key: IndexKey) =>
+      node.filters.some((filter) =>
+        [...referencesOf(filter)].some(
+          (field) => 'column' in key && columns[field]?.id === key.column,
+        ),
+      );
+    return [
+      ...(options?.laidOut && node.filters.length > 0 ? [id] : []),
+      ...indexes.flatMap(({ hidden, keys }) => (hidden && keys.some(isFiltered) ? hidden.id : [])),
+      ...(options?.advised ?? []).flatMap((each) => (each.kind === 'encoding' ? each.id : [])),
+    ];
   });
   return new Set(ids);
 }

@@ -1,10 +1,11 @@
 /** The actions of `ALTER TABLE` on constraints, which the rows already there must obey. */
 import type { Constraint } from 'libpg-query';
 import { sqlError } from '../../../catalog/errors.ts';
-import type {
-  ForeignKeyDefinition,
-  IndexDefinition,
-  TableDefinition,
+import {
+  type ForeignKeyDefinition,
+  type IndexDefinition,
+  namedIndexes,
+  type TableDefinition,
 } from '../../../catalog/schema/objects.ts';
 import { expect, namesOf, refuse } from '../../sql/parse.ts';
 import type { StatementContext } from '../context.ts';
@@ -53,7 +54,7 @@ async function addPrimaryKey(
 /** `USING INDEX`: a unique index comes to stand behind a constraint. */
 async function adoptIndex(table: TableDefinition, written: Constraint, context: StatementContext) {
   const { indexname, conname } = written;
-  const index = table.indexes.find(({ name }) => name === indexname);
+  const index = namedIndexes(table).find(({ name }) => name === indexname);
   if (!index) throw sqlError('undefinedObject', `index "${indexname}" does not exist`);
   if (index.constraint) {
     const message = `index "${indexname}" is already associated with a constraint`;

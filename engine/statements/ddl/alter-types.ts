@@ -24,7 +24,7 @@ import { requireComparableColumns, storeCondition } from './constraints.ts';
 import { expressionKey, storePredicate } from './create-index.ts';
 import { hiddenViewsOn, viewsUsing } from './dependencies.ts';
 import { storeAgain, storeExpression, withCurrentCalls } from './expressions.ts';
-import { requireKeyType } from './index-keys.ts';
+import { indexUses, requireKeyType } from './index-keys.ts';
 import { requireColumn } from './lookup.ts';
 import { alterSequence, identitySequenceOf } from './sequences.ts';
 import { rewriteAs, saveTable } from './table-changes.ts';
@@ -134,9 +134,12 @@ function retyped(
   };
   // A check need only bind. An index's constants are settled anew, since its entries rest on them.
   for (const check of table.checks) condition(check.condition, storeCondition);
+  const kept = table.indexes.filter(
+    (index) => !index.hidden || !ids.some((id) => indexUses(index, id)),
+  );
   return {
     ...table,
-    indexes: table.indexes.map((index) => ({
+    indexes: kept.map((index) => ({
       ...index,
       keys: index.keys.map(retypedKey),
       predicate: index.predicate && condition(index.predicate, storePredicate),

@@ -6,6 +6,7 @@ import {
   columnOf,
   type ForeignKeyDefinition,
   type IndexDefinition,
+  namedIndexes,
   primaryKeyOf,
   publicIndexes,
   type ReferentialAction,
@@ -121,7 +122,7 @@ export async function defineKey(
     const message = `column "${name}" appears twice in ${type} constraint`;
     throw sqlError('duplicateColumn', message, at(written));
   });
-  if (table.indexes.some(({ name }) => name === written.conname)) {
+  if (namedIndexes(table).some(({ name }) => name === written.conname)) {
     throw sqlError('duplicateTable', `relation "${written.conname}" already exists`);
   }
   const name =

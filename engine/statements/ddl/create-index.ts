@@ -16,7 +16,13 @@ import type { Completion, StatementContext } from '../context.ts';
 import { buildIndex, holdWriters } from '../writes/existing-rows.ts';
 import { requireKnownCollation } from './columns.ts';
 import { storeExpression } from './expressions.ts';
-import { columnKey, requireIndexable, requireKeyType } from './index-keys.ts';
+import {
+  columnKey,
+  indexUses,
+  keyColumnsOf,
+  requireIndexable,
+  requireKeyType,
+} from './index-keys.ts';
 import { ownedRelation, requireColumn } from './lookup.ts';
 import { chooseIndexName } from './naming.ts';
 import { changeOnline, requireSettled } from './online.ts';
@@ -89,7 +95,11 @@ export async function addIndex(
   index: IndexDefinition,
   context: StatementContext,
 ): Promise<void> {
-  const changed = { ...table, indexes: [...table.indexes, index] };
+  // One that `OPTIMIZE` has built on the same column gives way.
+  const isDoubled = (other: IndexDefinition) =>
+    other.hidden && index.method && keyColumnsOf(other).some((id) => indexUses(index, id));
+  const others = table.indexes.filter((other) => !isDoubled(other));
+  const changed = { ...table, indexes: [...others, index] };
   if (await changeOnline(changed, { kind: 'index', id: index.id }, 'public', context)) return;
   await holdWriters(table, context);
   await buildIndex(saveTable(changed, context), index, context);

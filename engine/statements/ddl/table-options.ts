@@ -30,6 +30,12 @@ export function methodOptions(nodes: readonly Node[] = []): Record<string, strin
   return entries.length > 0 ? Object.fromEntries(entries) : undefined;
 }
 
+/** An option that `OPTIMIZE` had set is the user's from now on. */
+function claimed(table: TableDefinition, name: string): TableDefinition {
+  const advised = table.options?.advised?.filter(({ option }) => option !== name);
+  return advised ? { ...table, options: { ...table.options, advised } } : table;
+}
+
 /** The table with its kind's own options set or reset. The same table, if the list has none. */
 export function withOptions(
   table: TableDefinition,
@@ -47,6 +53,6 @@ export function withOptions(
     if (action === 'set' && typeof value !== 'string')
       throw sqlError('invalidParameterValue', `option "${name}" needs a value`);
     const setting = action === 'set' ? String(value) : undefined;
-    return options?.get(name)?.(changed, setting, context) ?? changed;
+    return options?.get(name)?.(claimed(changed, name), setting, context) ?? changed;
   }, table);
 }

@@ -5,6 +5,7 @@ import {
   type ForeignColumn,
   type ForeignKeyDefinition,
   type IndexDefinition,
+  namedIndexes,
   NO_SCHEMA,
   type ObjectId,
   placeOfColumn,
@@ -64,7 +65,7 @@ export const listedRelations = indexed<ListedRelation>(function* ({ catalog, sys
     const { id, name, schema } = definition;
     yield { oid: id, name, schema, definition };
     if (definition.object !== 'table') continue;
-    for (const index of definition.indexes) {
+    for (const index of namedIndexes(definition)) {
       const onTable = { object: 'index', table: definition, index } as const;
       yield { oid: index.id, name: index.name, schema, definition: onTable };
     }

@@ -1,0 +1,155 @@
+/** Offers `OPTIMIZE` a filter for each column on which zone maps leave many blocks with no match. */
+import {
+  type ColumnDefinition,
+  namedIndexes,
+  type TableDefinition,
+} from '../../../catalog/schema/objects.ts';
+import { isKeyType } from '../../../catalog/values/key-codec.ts';
+import type { ConnectorContext } from '../../../engine/connector.ts';
+import { nth } from '../../../engine/plan/build.ts';
+import type { Expr } from '../../../engine/plan/nodes.ts';
+import { fieldRanges, intersect, type ValueRange } from '../../../engine/plan/ranges.ts';
+import type { Asking, Design, Offer } from '../../../engine/structures.ts';
+import { FILTER_METHODS, filterIndexesOf, methodNamed } from '../filters/methods.ts';
+import { blocksOf } from '../scan.ts';
+import { BLOCK_ROWS, type Piece, type Segment, SEGMENTS } from '../segment.ts';
+import type { Trial, TrialReply } from './sampling.ts';
+
+/** A scan of fewer rows is over before a filter could show. */
+export const MIN_ROWS = 6 * BLOCK_ROWS;
+
+const SAMPLED_BLOCKS = 12;
+const TRIED_RUNS = 32;
+const COSTED_RUNS = 6;
+
+/** A column is worth a method only for the templates that would skip this share of their blocks. */
+const MIN_SKIPPED = 1 / 2;
+
+interface Price {
+  /** For each row, and for each distinct value of a block. */
+  readonly rowBytes: number;
+  readonly keyBytes: number;
+  /** For each range that a block is asked about: its false positives and the probe, in blocks. */
+  readonly waste: number;
+}
+
+/** The smallest first. */
+const PRICES = new Map<string, Price>([
+  ['bloom', { rowBytes: 0, keyBytes: 1.25, waste: 0.012 }],
+  ['snarf', { rowBytes: 0, keyBytes: 2, waste: 0.004 }],
+  ['inverted', { rowBytes: 2, keyBytes: 6, waste: 0.001 }],
+]);
+
+/** How a table lies today. */
+export interface Extent {
+  readonly files: readonly Segment[];
+  /** What zone maps, partitions and the layout leave of it. */
+  rowsRead(filters: readonly Expr[]): number;
+}
+
+interface Question {
+  /** Its place among the templates. */
+  readonly template: number;
+  readonly before: number;
+  readonly runs: readonly (readonly ValueRange[])[];
+}
+
+const mean = (values: readonly number[]) =>
+  values.reduce((sum, value) => sum + value, 0) / values.length;
+
+function rangesByField(filters: readonly Expr[]): Map<number, readonly ValueRange[]> {
+  const found = new Map<number, readonly ValueRange[]>();
+  for (const { field, type, ranges } of filters.flatMap((each) => fieldRanges(each) ?? [])) {
+    const earlier = found.get(field);
+    found.set(field, earlier ? intersect(type, earlier, ranges) : ranges);
+  }
+  return found;
+}
+
+/** By field. */
+function questionsOf(asked: readonly Asking[], extent: Extent): Map<number, Question[]> {
+  const questions = new Map<number, Question[]>();
+  asked.forEach(({ runs }, template) => {
+    const bounded = runs.slice(-TRIED_RUNS).map(rangesByField);
+    const fields = [...nth(bounded, 0).keys()].filter((field) =>
+      bounded.every((run) => run.has(field)),
+    );
+    if (fields.length === 0) return;
+    const before = mean(runs.slice(-COSTED_RUNS).map((filters) => extent.rowsRead(filters)));
+    for (const field of before < MIN_ROWS ? [] : fields) {
+      const own = { template, before, runs: bounded.map((run) => run.get(field) ?? []) };
+      questions.set(field, [...(questions.get(field) ?? []), own]);
+    }
+  });
+  return questions;
+}
+
+/** Steps of the golden ratio, so that any first few are far apart. */
+function spreadOver(files: readonly Segment[]): Piece[] {
+  const all = files.flatMap((segment) => blocksOf({ segment }).map((at) => ({ segment, at })));
+  const places = Array.from({ length: SAMPLED_BLOCKS }, (_, step) =>
+    Math.floor(((0.5 + (step * (Math.sqrt(5) - 1)) / 2) % 1) * all.length),
+  );
+  return [...new Set(places)]
+    .map((place) => nth(all, place))
+    .map(({ segment, at }) => ({ segment, blocks: [at] }));
+}
+
+function answers(method: string, { type }: ColumnDefinition, { runs }: Question): boolean {
+  const own = methodNamed(method);
+  return own.takes(type) && runs.every((ranges) => own.probeFor(ranges, type));
+}
+
+function designOf(method: string, column: ColumnDefinition, rows: number, keys: number): Design {
+  const { rowBytes = 0, keyBytes = 0 } = PRICES.get(method) ?? {};
+  return {
+    kind: 'filter',
+    definition: `${method} (${column.name})`,
+    bytes: rowBytes * rows + keyBytes * keys,
+    means: { method, column: column.id },
+  };
+}
+
+/** A column gets one filter at most, and none if the user has given it one. */
+export async function offerFilters(
+  table: TableDefinition,
+  asked: readonly Asking[],
+  extent: Extent,
+  context: ConnectorContext,
+): Promise<Offer[][]> {
+  const offers = asked.map((): Offer[] => []);
+  const rows = extent.files.reduce((sum, file) => sum + file.rows, 0);
+  if (rows < MIN_ROWS) return offers;
+  const users = filterIndexesOf(table, namedIndexes(table));
+  for (const [field, all] of questionsOf(asked, extent)) {
+    const column = nth(table.columns, field);
+    if (!isKeyType(column.type) || column.fold) continue;
+    const given = users
+      .filter((index) => index.column.id === column.id)
+      .map(({ method }) => method);
+    const methods = [...PRICES.keys()].filter((name) =>
+      (given.length > 0 ? given : FILTER_METHODS).includes(name),
+    );
+    const questions = all.filter((each) => methods.some((name) => answers(name, column, each)));
+    if (questions.length === 0) continue;
+    const trial: Trial = {
+      ...{ kind: 'trial', column, blocks: spreadOver(extent.files) },
+      questions: questions.map(({ runs }) => runs),
+    };
+    const reply = await context.workers.call<TrialReply>(SEGMENTS, trial, context.signal, false);
+    const servedBy = (method: string) =>
+      questions.flatMap((question, place) => {
+        const { template, before, runs } = question;
+        const waste = (PRICES.get(method)?.waste ?? 1) * mean(runs.map(({ length }) => length));
+        const share = nth(reply.matching, place) + waste;
+        if (share > 1 - MIN_SKIPPED || !answers(method, column, question)) return [];
+        return { template, before, after: Math.max(share * before, BLOCK_ROWS) };
+      });
+    const best = methods.reduce((a, b) => (servedBy(b).length > servedBy(a).length ? b : a));
+    const design =
+      given.length > 0 ? undefined : designOf(best, column, rows, rows * reply.distinctShare);
+    for (const { template, ...costs } of servedBy(best))
+      nth(offers, template).push({ design, ...costs });
+  }
+  return offers;
+}
