@@ -10,7 +10,7 @@ import { nth } from '../../../engine/plan/build.ts';
 import type { Expr } from '../../../engine/plan/nodes.ts';
 import { fieldRanges, intersect, type ValueRange } from '../../../engine/plan/ranges.ts';
 import type { Asking, Design, Offer } from '../../../engine/structures.ts';
-import { FILTER_METHODS, filterIndexesOf, methodNamed } from '../filters/methods.ts';
+import { filterIndexesOf, methodNamed } from '../filters/methods.ts';
 import { blocksOf } from '../scan.ts';
 import { BLOCK_ROWS, type Piece, type Segment, SEGMENTS } from '../segment.ts';
 import type { Trial, TrialReply } from './sampling.ts';
@@ -124,12 +124,10 @@ export async function offerFilters(
   for (const [field, all] of questionsOf(asked, extent)) {
     const column = nth(table.columns, field);
     if (!isKeyType(column.type) || column.fold) continue;
-    const given = users
-      .filter((index) => index.column.id === column.id)
-      .map(({ method }) => method);
-    const methods = [...PRICES.keys()].filter((name) =>
-      (given.length > 0 ? given : FILTER_METHODS).includes(name),
-    );
+    const isGiven = (name: string) =>
+      users.some((index) => index.method === name && index.column.id === column.id);
+    const given = [...PRICES.keys()].filter(isGiven);
+    const methods = given.length > 0 ? given : [...PRICES.keys()];
     const questions = all.filter((each) => methods.some((name) => answers(name, column, each)));
     if (questions.length === 0) continue;
     const trial: Trial = {

@@ -223,6 +223,70 @@ describe('OPTIMIZE', () => {
     assert.deepEqual(await views(), []);
   });
 
+  const structures = () =>
+    server.rows(`SELECT definition FROM sys.optimizations WHERE kind <> 'layout' ORDER BY 1`);
+  const scattered = (i) => (i * 7919) % 100_003;
+  const unreused = { settings: { reuse: 'off' } };
+
+  it('gives filters to the columns that zone maps do not prune, and hides them', async () => {
+    await server.query(`CREATE TABLE f USING procella AS
+      SELECT i, i::int8 * 7919 % 100003 AS k, i::int8 * 7919 % 100003 * 10 AS r,
+        'u' || i::int8 * 7919 % 100003 AS u, i % 50 AS h
+      FROM generate_series(1, 100000) i`);
+    const lookups = [
+      (i) => `SELECT i FROM f WHERE k = ${scattered(i)}`,
+      (i) => `SELECT i FROM f WHERE r BETWEEN ${scattered(i) * 10 - 3} AND ${scattered(i) * 10 + 3}`,
+      (i) => `SELECT max(i) FROM f WHERE u IN ('u${scattered(i)}', 'nobody')`,
+    ];
+    const futile = [(i) => `SELECT k FROM f WHERE i = ${i}`, (h) => `SELECT max(k) FROM f WHERE h = ${h}`];
+    for (const query of lookups) await train(query);
+    for (const query of futile) for (const i of [1, 2]) await server.query(query(i), unreused);
+    assert.deepEqual(await actions('EXPLAIN OPTIMIZE'), ['build', 'build', 'build']);
+    assert.deepEqual(await structures(), []);
+
+    // No definition is fenced off, so a writer that began earlier still commits.
+    const writer = await RawClient.open(server.pgUrl);
+    await writer.exchange('BEGIN; INSERT INTO f (i, k) VALUES (0, -1)');
+    await server.query('OPTIMIZE');
+    assert.deepEqual(await writer.exchange('COMMIT'), ['C COMMIT', 'Z I']);
+    writer.socket.destroy();
+    assert.deepEqual((await structures()).flat(), ['bloom (k)', 'bloom (u)', 'snarf (r)']);
+    for (const query of lookups) {
+      const { rows, stats } = await server.query(query(54_321));
+      assert.deepEqual([rows, stats.rowsScanned < 20_000], [[[54_321]], true], query(0));
+    }
+    assert.deepEqual(await server.rows('SELECT i FROM f WHERE k = -1'), [[0]]);
+    assert.deepEqual(await actions('OPTIMIZE'), ['kept', 'kept', 'kept']);
+    const shown = `SELECT kind, hits, expected_gain >= 2, bytes = (
+      SELECT sum(bytes) FROM sys.segments WHERE index_name = o.name) FROM sys.optimizations o`;
+    assert.deepEqual(
+      await server.rows(`${shown} ORDER BY definition`),
+      [2, 1, 1].map((hits) => ['filter', hits, true, true]),
+    );
+    await server.query('CREATE TABLE copy (LIKE f INCLUDING ALL) USING procella');
+    const listed = `SELECT indexname FROM pg_indexes UNION ALL SELECT 'index' FROM pg_index
+      UNION ALL SELECT relname FROM pg_class WHERE relkind = 'i' OR relhasindex`;
+    assert.deepEqual(await server.rows(listed), []);
+  });
+
+  it("lets a user's DDL and indexes take the place of its filters", async () => {
+    const [[name]] = await server.rows(
+      `SELECT name FROM sys.optimizations WHERE definition = 'snarf (r)'`,
+    );
+    assert.equal((await server.error(`DROP INDEX ${name}`)).code, '42704');
+    await server.query(`CREATE INDEX ${name} ON f USING inverted (k)`);
+    assert.deepEqual((await structures()).flat(), ['bloom (u)', 'snarf (r)']);
+    assert.deepEqual(await actions('OPTIMIZE'), ['kept', 'kept']);
+    await server.query('ALTER TABLE f ALTER u TYPE jsonb USING to_jsonb(u)');
+    assert.deepEqual((await structures()).flat(), ['snarf (r)']);
+    assert.deepEqual(await actions(`OPTIMIZE BUDGET '0'`), ['dropped']);
+    assert.deepEqual(await server.rows('SELECT indexname FROM pg_indexes'), [[name]]);
+    assert.deepEqual(await actions('OPTIMIZE'), ['built']);
+    await server.query('ALTER TABLE f DROP COLUMN r');
+    assert.deepEqual(await structures(), []);
+    await server.query('DROP TABLE f, copy');
+  });
+
   itIfLong('goes on after a crash from the steps that were left', async () => {
     await create('quiet');
     for (const key of KEYS) await train((h) => sumBy('quiet', key, h));
