@@ -9,6 +9,8 @@ export interface Asking {
   readonly runs: readonly (readonly Expr[])[];
   /** The columns that it reads. */
   readonly fields: readonly number[];
+  /** How many runs it stands for. */
+  readonly weight: number;
 }
 
 export interface Design {
@@ -29,24 +31,24 @@ export interface Offer {
   readonly after: number;
 }
 
-/** One that the kind has judged to pay, by a small gain on each of many reads. */
-export interface Recommendation extends Required<Offer> {
-  /** How many reads that is. */
+/** Alternatives that the kind has judged to pay, however small the gain on each read. */
+export interface Recommendation {
+  /** How many reads, and the work of one without any of them. */
   readonly weight: number;
+  readonly before: number;
+  readonly ways: readonly { readonly design: Design; readonly after: number }[];
+}
+
+export interface StructureAdvice {
+  /** For each template, the structures that could serve it. */
+  readonly offers: readonly (readonly Offer[])[];
+  /** For the table as a whole, which includes the reads that are not logged. */
+  readonly recommendations: readonly Recommendation[];
 }
 
 /** It changes nothing. It goes on offering what `OPTIMIZE` has built, for as long as that pays. */
-export interface Structures {
-  /** For each template, the structures that could serve it. */
-  offer(
-    table: Table<TableDefinition>,
-    asked: readonly Asking[],
-    context: ConnectorContext,
-  ): Promise<Offer[][]>;
-  /** For the table as a whole, which includes the reads that are not logged. */
-  recommend?(
-    table: TableDefinition,
-    asked: readonly (Asking & { readonly weight: number })[],
-    context: ConnectorContext,
-  ): Promise<Recommendation[]>;
-}
+export type Structures = (
+  table: Table<TableDefinition>,
+  asked: readonly Asking[],
+  context: ConnectorContext,
+) => Promise<StructureAdvice>;

@@ -215,11 +215,12 @@ export function deltaKind(
     return { selection, scan: access.scan };
   }
 
-  async function offer(
+  async function structures(
     table: Table<TableDefinition>,
     asked: readonly Asking[],
     context: ConnectorContext,
   ) {
+    if (asked.length === 0) return { offers: [], recommendations: [] };
     const manifest = await layer.manifestOf(table.handle, context);
     const { columns } = table.handle;
     const whole = { table, columns, fields: [], manifest, until: LATEST };
@@ -230,7 +231,11 @@ export function deltaKind(
     const files = addedBy(manifest.table.roots).flatMap(({ segment }) =>
       segment.held ? [] : segment,
     );
-    return offerFilters(table.handle, asked, { files, rowsRead }, context);
+    const extent = { files, rowsRead };
+    return {
+      offers: await offerFilters(table.handle, asked, extent, context),
+      recommendations: [],
+    };
   }
 
   const { coverOf } = policy;
@@ -247,7 +252,7 @@ export function deltaKind(
     indexMethods: FILTER_METHODS,
     history,
     parts,
-    structures: { offer },
+    structures,
     drop: ({ storage }, txn) => layer.manifests.drop(storage, txn),
     filterSupport: ({ handle }, filters) =>
       filters.map((filter) =>

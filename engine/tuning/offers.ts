@@ -5,7 +5,7 @@ import { nth } from '../plan/build.ts';
 import { referencesOf } from '../plan/traverse.ts';
 import type { StatementContext } from '../statements/context.ts';
 import { asTable, kindOfTable } from '../statements/tables.ts';
-import type { Design, Offer } from '../structures.ts';
+import type { Design } from '../structures.ts';
 import { expressionsOfRecipe } from '../views/recipes.ts';
 import { sourceColumn } from '../views/shape.ts';
 import { type Demand, recipeOfRun } from './demands.ts';
@@ -55,27 +55,26 @@ export async function offersFor(
   const savings = new Map(demands.map((demand): [Demand, Saving[]] => [demand, []]));
   const recommended: Claimant<Offered>[] = [];
   for (const table of tables) {
-    const { structures } = kindOfTable(table, context);
+    const { structures, indexMethods = [] } = kindOfTable(table, context);
     if (!structures || context.catalog.current.get('schema', table.schema).temporary) continue;
-    const storedFor = ({ design }: Offer): Offered[] => {
+    const storedFor = (design?: Design): Offered[] => {
       if (!design) return [];
       const identity = identityOf(table.id, design);
       return [{ table: table.id, design, identity, bytes: sizes.get(identity) ?? design.bytes }];
     };
+    const isTaken = (design?: Design) =>
+      !design || !('method' in design.means) || indexMethods.includes(design.means.method);
     const asked = demands.flatMap((demand) =>
       demand.tables.flatMap((each, source) => (each === table ? askingOf(demand, source) : [])),
     );
-    const offers = asked.length > 0 ? await structures.offer(asTable(table), asked, context) : [];
+    const { offers, recommendations } = await structures(asTable(table), asked, context);
     offers.forEach((own, place) => {
-      const found = own.map((each) => ({
-        stored: storedFor(each),
-        rows: each.before - each.after,
-      }));
-      savings.get(nth(asked, place).demand)?.push(...found);
+      for (const { design, before, after } of own.filter((each) => isTaken(each.design)))
+        savings.get(nth(asked, place).demand)?.push({ stored: storedFor(design), rows: before - after });
     });
-    for (const each of (await structures.recommend?.(table, asked, context)) ?? []) {
-      const ways = [{ stored: storedFor(each), cost: each.after }];
-      recommended.push({ weight: each.weight, cost: each.before, ways, isJudged: true });
+    for (const { weight, before, ways: own } of recommendations) {
+      const ways = own.map(({ design, after }) => ({ stored: storedFor(design), cost: after }));
+      recommended.push({ weight, cost: before, ways, isJudged: true });
     }
   }
   return { savings, recommended };

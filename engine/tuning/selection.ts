@@ -56,7 +56,7 @@ export function select<Thing extends Stored, Each extends Claimant<Thing>>(
     let best: { choice: typeof chosen; worth: number } | undefined;
     for (const claimant of claimants) {
       const { cost } = chosen.get(claimant) ?? claimant;
-      const least = chosen.has(claimant) ? MIN_GAIN : claimant.isJudged ? 1 : MIN_FIRST_GAIN;
+      const least = claimant.isJudged ? 1 : chosen.has(claimant) ? MIN_GAIN : MIN_FIRST_GAIN;
       for (const way of claimant.ways.filter((each) => gainOf(cost, each.cost) >= least)) {
         const choice = new Map(chosen).set(claimant, way);
         const bytes = bytesOf(choice.values());

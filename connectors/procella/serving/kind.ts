@@ -11,6 +11,7 @@ import { listedBy } from '../../segments/deltas.ts';
 import type { SegmentLayer } from '../../segments/layer.ts';
 import { orderOf } from '../../segments/options.ts';
 import type { Residents } from '../../segments/resident/residents.ts';
+import { recommendSearch } from './advice.ts';
 import { createSeeker, needOf } from './seeker.ts';
 
 /** A merge holds its commit back no longer than this for its segments to be loaded. */
@@ -85,6 +86,13 @@ export function withServing<Split>(
           () => layouts.apply(table, plan, onProgress, context),
           () => true,
         ),
+    },
+
+    async structures(table, asked, context) {
+      const { offers = [], recommendations = [] } =
+        (await kind.structures?.(table, asked, context)) ?? {};
+      const searches = await recommendSearch(table.handle, residents, context);
+      return { offers, recommendations: [...recommendations, ...searches] };
     },
 
     async inspect(table, context) {

@@ -44,7 +44,7 @@ const PRICES = new Map<string, Price>([
 export interface Extent {
   readonly files: readonly Segment[];
   /** What zone maps, partitions and the layout leave of it. */
-  rowsRead(filters: readonly Expr[]): number;
+  readonly rowsRead: (filters: readonly Expr[]) => number;
 }
 
 interface Question {
@@ -95,6 +95,16 @@ function spreadOver(files: readonly Segment[]): Piece[] {
     .map(({ segment, at }) => ({ segment, blocks: [at] }));
 }
 
+export function tryColumn(
+  column: ColumnDefinition,
+  questions: Trial['questions'],
+  files: readonly Segment[],
+  { workers, signal }: ConnectorContext,
+): Promise<TrialReply> {
+  const trial: Trial = { kind: 'trial', column, questions, blocks: spreadOver(files) };
+  return workers.call<TrialReply>(SEGMENTS, trial, signal, false);
+}
+
 function answers(method: string, { type }: ColumnDefinition, { runs }: Question): boolean {
   const own = methodNamed(method);
   return own.takes(type) && runs.every((ranges) => own.probeFor(ranges, type));
@@ -130,11 +140,8 @@ export async function offerFilters(
     const methods = given.length > 0 ? given : [...PRICES.keys()];
     const questions = all.filter((each) => methods.some((name) => answers(name, column, each)));
     if (questions.length === 0) continue;
-    const trial: Trial = {
-      ...{ kind: 'trial', column, blocks: spreadOver(extent.files) },
-      questions: questions.map(({ runs }) => runs),
-    };
-    const reply = await context.workers.call<TrialReply>(SEGMENTS, trial, context.signal, false);
+    const tried = questions.map(({ runs }) => runs);
+    const reply = await tryColumn(column, tried, extent.files, context);
     const servedBy = (method: string) =>
       questions.flatMap((question, place) => {
         const { template, before, runs } = question;

@@ -73,7 +73,7 @@ export async function runTrial(
     }
     const isHopeless = ({ runs, trials, matches }: (typeof tallies)[number]) =>
       trials >= Math.max(MIN_TRIALS, 3 * runs.length) && matches > HOPELESS_SHARE * trials;
-    if (tallies.every(isHopeless)) break;
+    if (tallies.length > 0 && tallies.every(isHopeless)) break;
   }
   return {
     matching: tallies.map(({ trials, matches }) => (trials > 0 ? matches / trials : 1)),
