@@ -55,22 +55,22 @@ export async function offersFor(
   const savings = new Map(demands.map((demand): [Demand, Saving[]] => [demand, []]));
   const recommended: Claimant<Offered>[] = [];
   for (const table of tables) {
-    const { structures, indexMethods = [] } = kindOfTable(table, context);
+    const { structures } = kindOfTable(table, context);
     if (!structures || context.catalog.current.get('schema', table.schema).temporary) continue;
     const storedFor = (design?: Design): Offered[] => {
       if (!design) return [];
       const identity = identityOf(table.id, design);
       return [{ table: table.id, design, identity, bytes: sizes.get(identity) ?? design.bytes }];
     };
-    const isTaken = (design?: Design) =>
-      !design || !('method' in design.means) || indexMethods.includes(design.means.method);
     const asked = demands.flatMap((demand) =>
       demand.tables.flatMap((each, source) => (each === table ? askingOf(demand, source) : [])),
     );
     const { offers, recommendations } = await structures(asTable(table), asked, context);
     offers.forEach((own, place) => {
-      for (const { design, before, after } of own.filter((each) => isTaken(each.design)))
-        savings.get(nth(asked, place).demand)?.push({ stored: storedFor(design), rows: before - after });
+      for (const { design, before, after } of own)
+        savings
+          .get(nth(asked, place).demand)
+          ?.push({ stored: storedFor(design), rows: before - after });
     });
     for (const { weight, before, ways: own } of recommendations) {
       const ways = own.map(({ design, after }) => ({ stored: storedFor(design), cost: after }));

@@ -71,7 +71,10 @@ export async function recommendSearch(
   if (fiting.takes(key.type)) {
     const { bytes, gain } = estimateFiting(key.type, sample, fileRows);
     if (gain >= MIN_SEARCH_GAIN)
-      add(fiting.name, (bytes * rows) / fileRows, steps / gain, { method: fiting.name, column: id });
+      add(fiting.name, (bytes * rows) / fileRows, steps / gain, {
+        method: fiting.name,
+        column: id,
+      });
   }
   const { bytes, readsSaved } = estimatePointIndex(fileRows, keys);
   const isRepaid = isHashed || (pointIndex === undefined && reads * KEYS_A_READ >= keys);

@@ -10,7 +10,9 @@ import { nth } from '../../../engine/plan/build.ts';
 import type { Expr } from '../../../engine/plan/nodes.ts';
 import { fieldRanges, intersect, type ValueRange } from '../../../engine/plan/ranges.ts';
 import type { Asking, Design, Offer } from '../../../engine/structures.ts';
+import { estimateBloom } from '../filters/bloom/sizing.ts';
 import { filterIndexesOf, methodNamed } from '../filters/methods.ts';
+import { estimateSnarf } from '../filters/snarf/snarf.ts';
 import { blocksOf } from '../scan.ts';
 import { BLOCK_ROWS, type Piece, type Segment, SEGMENTS } from '../segment.ts';
 import type { Trial, TrialReply } from './sampling.ts';
@@ -25,19 +27,17 @@ const COSTED_RUNS = 6;
 /** A column is worth a method only for the templates that would skip this share of their blocks. */
 const MIN_SKIPPED = 1 / 2;
 
-interface Price {
-  /** For each row, and for each distinct value of a block. */
-  readonly rowBytes: number;
-  readonly keyBytes: number;
-  /** For each range that a block is asked about: its false positives and the probe, in blocks. */
-  readonly waste: number;
-}
+/** What asking a filter about one block costs, as a share of reading it. */
+const PROBE_SHARE = 0.002;
 
-/** The smallest first. */
-const PRICES = new Map<string, Price>([
-  ['bloom', { rowBytes: 0, keyBytes: 1.25, waste: 0.012 }],
-  ['snarf', { rowBytes: 0, keyBytes: 2, waste: 0.004 }],
-  ['inverted', { rowBytes: 2, keyBytes: 6, waste: 0.001 }],
+/** `keys` counts each distinct value once for every block that has it. */
+type Estimate = (rows: number, keys: number) => { bytes: number; falsePositiveRate: number };
+
+/** Of those that serve as many templates, the first is taken. */
+const ESTIMATES = new Map<string, Estimate>([
+  ['bloom', (_, keys) => estimateBloom({ rows: keys, distinct: keys })],
+  ['snarf', (rows) => estimateSnarf(rows)],
+  ['inverted', (rows, keys) => ({ bytes: 2 * rows + 6 * keys, falsePositiveRate: 0 })],
 ]);
 
 /** How a table lies today. */
@@ -110,16 +110,6 @@ function answers(method: string, { type }: ColumnDefinition, { runs }: Question)
   return own.takes(type) && runs.every((ranges) => own.probeFor(ranges, type));
 }
 
-function designOf(method: string, column: ColumnDefinition, rows: number, keys: number): Design {
-  const { rowBytes = 0, keyBytes = 0 } = PRICES.get(method) ?? {};
-  return {
-    kind: 'filter',
-    definition: `${method} (${column.name})`,
-    bytes: rowBytes * rows + keyBytes * keys,
-    means: { method, column: column.id },
-  };
-}
-
 /** A column gets one filter at most, and none if the user has given it one. */
 export async function offerFilters(
   table: TableDefinition,
@@ -134,27 +124,37 @@ export async function offerFilters(
   for (const [field, all] of questionsOf(asked, extent)) {
     const column = nth(table.columns, field);
     if (!isKeyType(column.type) || column.fold) continue;
-    const isGiven = (name: string) =>
+    const isGiven = ([name]: [string, Estimate]) =>
       users.some((index) => index.method === name && index.column.id === column.id);
-    const given = [...PRICES.keys()].filter(isGiven);
-    const methods = given.length > 0 ? given : [...PRICES.keys()];
-    const questions = all.filter((each) => methods.some((name) => answers(name, column, each)));
+    const given = [...ESTIMATES].filter(isGiven);
+    const methods = given.length > 0 ? given : [...ESTIMATES];
+    const questions = all.filter((each) => methods.some(([name]) => answers(name, column, each)));
     if (questions.length === 0) continue;
     const tried = questions.map(({ runs }) => runs);
     const reply = await tryColumn(column, tried, extent.files, context);
-    const servedBy = (method: string) =>
-      questions.flatMap((question, place) => {
+    const plans = methods.map(([method, estimate]) => {
+      const { bytes, falsePositiveRate } = estimate(rows, rows * reply.distinctShare);
+      const served = questions.flatMap((question, place) => {
         const { template, before, runs } = question;
-        const waste = (PRICES.get(method)?.waste ?? 1) * mean(runs.map(({ length }) => length));
+        const waste = (falsePositiveRate + PROBE_SHARE) * mean(runs.map(({ length }) => length));
         const share = nth(reply.matching, place) + waste;
         if (share > 1 - MIN_SKIPPED || !answers(method, column, question)) return [];
         return { template, before, after: Math.max(share * before, BLOCK_ROWS) };
       });
-    const best = methods.reduce((a, b) => (servedBy(b).length > servedBy(a).length ? b : a));
-    const design =
-      given.length > 0 ? undefined : designOf(best, column, rows, rows * reply.distinctShare);
-    for (const { template, ...costs } of servedBy(best))
-      nth(offers, template).push({ design, ...costs });
+      return { method, bytes, served };
+    });
+    const { method, bytes, served } = plans.reduce((a, b) =>
+      b.served.length > a.served.length ? b : a,
+    );
+    const means = { method, column: column.id };
+    const design: Design = {
+      kind: 'filter',
+      definition: `${method} (${column.name})`,
+      bytes,
+      means,
+    };
+    for (const { template, ...costs } of served)
+      nth(offers, template).push(given.length > 0 ? costs : { ...costs, design });
   }
   return offers;
 }

@@ -235,10 +235,14 @@ describe('OPTIMIZE', () => {
       FROM generate_series(1, 100000) i`);
     const lookups = [
       (i) => `SELECT i FROM f WHERE k = ${scattered(i)}`,
-      (i) => `SELECT i FROM f WHERE r BETWEEN ${scattered(i) * 10 - 3} AND ${scattered(i) * 10 + 3}`,
+      (i) =>
+        `SELECT i FROM f WHERE r BETWEEN ${scattered(i) * 10 - 3} AND ${scattered(i) * 10 + 3}`,
       (i) => `SELECT max(i) FROM f WHERE u IN ('u${scattered(i)}', 'nobody')`,
     ];
-    const futile = [(i) => `SELECT k FROM f WHERE i = ${i}`, (h) => `SELECT max(k) FROM f WHERE h = ${h}`];
+    const futile = [
+      (i) => `SELECT k FROM f WHERE i = ${i}`,
+      (h) => `SELECT max(k) FROM f WHERE h = ${h}`,
+    ];
     for (const query of lookups) await train(query);
     for (const query of futile) for (const i of [1, 2]) await server.query(query(i), unreused);
     assert.deepEqual(await actions('EXPLAIN OPTIMIZE'), ['build', 'build', 'build']);
@@ -285,6 +289,32 @@ describe('OPTIMIZE', () => {
     await server.query('ALTER TABLE f DROP COLUMN r');
     assert.deepEqual(await structures(), []);
     await server.query('DROP TABLE f, copy');
+  });
+
+  it('speeds up the search of a key that is much served, until the user chooses', async () => {
+    await server.query(`CREATE TABLE kv USING procella WITH (order_by = 'k') AS
+      SELECT i / 4 AS k, i AS v FROM generate_series(0, 59999) i`);
+    const client = await RawClient.open(server.pgUrl);
+    const lookup = 'SELECT sum(v) FROM kv WHERE k = 5;';
+    const isServed = async () => {
+      const { rows, stats } = await server.query(lookup);
+      assert.deepEqual(rows, [[86]]);
+      return stats.served > 0;
+    };
+    await eventually('it is served', isServed);
+    await server.query('OPTIMIZE');
+    assert.deepEqual(await structures(), []);
+    for (const wanted of ['fiting (k)', 'point index (k)']) {
+      const steps = Array.from({ length: 1000 }, () => [bind(), execute()]);
+      await client.exchange([parse(lookup), ...steps.flat(), SYNC]);
+      await server.query('OPTIMIZE');
+      assert.deepEqual(await structures(), [[wanted]]);
+      await eventually('it is served', isServed);
+    }
+    client.socket.destroy();
+    await server.query('ALTER TABLE kv SET (point_index = on)');
+    assert.deepEqual([await structures(), await actions('OPTIMIZE')], [[], ['none']]);
+    await server.query('DROP TABLE kv');
   });
 
   itIfLong('goes on after a crash from the steps that were left', async () => {
