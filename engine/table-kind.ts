@@ -122,6 +122,8 @@ export interface SegmentReport {
   readonly name: string;
   /** The index that it is part of, if not of the table itself. */
   readonly index?: string;
+  /** For a filter. The name of one that `OPTIMIZE` has built may be a user's too. */
+  readonly indexId?: ObjectId;
   /** Of its delta, and the commits that this covers. */
   readonly level: 'tail' | 'singleton' | 'cumulative' | 'base';
   readonly first: Timestamp;

@@ -26,7 +26,7 @@ export function structuresOf({ indexes, options }: TableDefinition): Structure[]
 /** An index's files are measured. What an option costs is only ever estimated. */
 export function bytesOf(structure: Structure, report: StorageReport | undefined): number {
   if ('option' in structure) return structure.bytes;
-  const own = (report?.segments ?? []).filter(({ index }) => index === nameOf(structure.id));
+  const own = (report?.segments ?? []).filter(({ indexId }) => indexId === structure.id);
   return own.reduce((sum, { bytes, isLive }) => sum + (isLive ? bytes : 0), 0);
 }
 

@@ -126,7 +126,14 @@ export class FilterKeeper {
           if (!segment || !bytes) continue;
           const { name } = filterObject(segment, index);
           const structure = await this.shelf.describe(table, segment, index);
-          reports.push({ ...report, name, index: definition.name, bytes, structure });
+          reports.push({
+            ...report,
+            name,
+            index: definition.name,
+            indexId: index.id,
+            bytes,
+            structure,
+          });
         }
       }
     }
