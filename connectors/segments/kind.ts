@@ -9,6 +9,7 @@ import type { Asking } from '../../engine/structures.ts';
 import { lockScanned } from '../../engine/locking.ts';
 import { nth } from '../../engine/plan/build.ts';
 import { type Expr, LATEST, type Table, type Version } from '../../engine/plan/nodes.ts';
+import { recommendEncoding } from './advice/encoding.ts';
 import { offerFilters } from './advice/filters.ts';
 import { verifyDelta } from './checks.ts';
 import { addedBy, type Delta, type Forest, listedBy, retractedBy, rowsIn } from './deltas.ts';
@@ -234,7 +235,7 @@ export function deltaKind(
     const extent = { files, rowsRead };
     return {
       offers: await offerFilters(table.handle, asked, extent, context),
-      recommendations: [],
+      recommendations: await recommendEncoding(table.handle, asked, extent, context),
     };
   }
 

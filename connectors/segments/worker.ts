@@ -7,9 +7,13 @@ import type { TaskContext, WorkerConnector } from '../../engine/worker-connector
 import { nth } from '../../engine/plan/build.ts';
 import { fieldList } from '../../engine/sql/print/kernel-values.ts';
 import { excerptOf } from '../files/parquet/excerpt.ts';
+import type { Forecast } from './advice/encoding.ts';
 import { runTrial, type Trial } from './advice/sampling.ts';
 import { CachedCopies } from './copies.ts';
 import { checkOrder, describe } from './description.ts';
+import { chooseEncodings } from './encodings/choice.ts';
+import { loadModels } from './encodings/model-file.ts';
+import { workbenchOf } from './encodings/workbench.ts';
 import { buildFilters, retrainFilter } from './filters/building.ts';
 import { HeldTables, loadHeld } from './held-tables.ts';
 import { learn, type Lesson } from './layouts/learning.ts';
@@ -74,6 +78,11 @@ export function createSegmentsWorker(
     return rows;
   }
 
+  async function forecast({ segment, objective }: Forecast, task: TaskContext) {
+    const file = await stores.filesOf(segment.replica).pathOf(segment, task);
+    return chooseEncodings(file, objective, await loadModels(layout.root), workbenchOf(task));
+  }
+
   /** As text, since it has up to 128 bits. */
   async function checksum({ reading, columns }: RequestOf<'checksum'>, task: TaskContext) {
     const hash = `hash(${['0', ...columns.map((_, place) => `input.f${place}`)].join(', ')})`;
@@ -118,9 +127,10 @@ export function createSegmentsWorker(
     },
 
     call(untyped, task) {
-      const request = untyped as CallRequest | IntakeRequest | Lesson | Trial;
+      const request = untyped as CallRequest | IntakeRequest | Lesson | Trial | Forecast;
       if (request.kind === 'learn') return learn(request, originals(task), task);
       if (request.kind === 'trial') return runTrial(request, originals(task), task);
+      if (request.kind === 'forecast') return forecast(request, task);
       if (request.kind === 'register') return takeIn(request, files, task);
       if (request.kind === 'cache') return cache(request, task);
       if (request.kind === 'checksum') return checksum(request, task);

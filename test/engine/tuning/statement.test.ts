@@ -317,6 +317,23 @@ describe('OPTIMIZE', () => {
     await server.query('DROP TABLE kv');
   });
 
+  itIfLong('sets an encoding where scans would gain, but never over the user', async () => {
+    await server.query(`CREATE TABLE log USING napa AS
+      SELECT i::int8 * 1000003 AS a, i::int8 * 7919 AS b FROM generate_series(1, 500000) i`);
+    const scan = 'SELECT sum(a), sum(b) FROM log';
+    const { rows } = await server.query(`${scan}; ${scan}`, unreused);
+    await server.query('OPTIMIZE');
+    assert.deepEqual(await structures(), [["encoding = 'balanced'"]]);
+    await server.query(`CALL compact('log')`);
+    assert.deepEqual(
+      [await server.rows(scan, unreused), await actions('OPTIMIZE')],
+      [rows, ['kept']],
+    );
+    await server.query(`ALTER TABLE log SET (encoding = 'speed')`);
+    assert.deepEqual([await actions('OPTIMIZE'), await structures()], [['none'], []]);
+    await server.query('DROP TABLE log');
+  });
+
   itIfLong('goes on after a crash from the steps that were left', async () => {
     await create('quiet');
     for (const key of KEYS) await train((h) => sumBy('quiet', key, h));
