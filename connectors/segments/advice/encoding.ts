@@ -10,7 +10,7 @@ import { type Extent, MIN_ROWS } from './filters.ts';
 const OBJECTIVE = 'balanced';
 
 /** A smaller table is read from its store in no time, however it is encoded. */
-const MIN_BYTES = 4 * 2 ** 20;
+const MIN_BYTES = 16 * 2 ** 20;
 
 /** Every write pays for the choice, so scans must gain this much. */
 const MIN_GAIN = 1.5;

@@ -319,7 +319,8 @@ describe('OPTIMIZE', () => {
 
   itIfLong('sets an encoding where scans would gain, but never over the user', async () => {
     await server.query(`CREATE TABLE log USING napa AS
-      SELECT i::int8 * 1000003 AS a, i::int8 * 7919 AS b FROM generate_series(1, 500000) i`);
+      SELECT ${[...KEYS, 'e'].map((key, place) => `i::int8 * ${7919 + place} AS ${key}`)}
+      FROM generate_series(1, 1000000) i`);
     const scan = 'SELECT sum(a), sum(b) FROM log';
     const { rows } = await server.query(`${scan}; ${scan}`, unreused);
     await server.query('OPTIMIZE');
