@@ -30,7 +30,7 @@ import {
 import { isVolatile } from '../evaluate.ts';
 import type { Surroundings } from './dialect.ts';
 import { printExpr } from './expressions.ts';
-import { withIntervalsLabelled } from './kernel-parents.ts';
+import { withTwinsLabelled } from './kernel-parents.ts';
 
 /** The columns that a node's own expressions take from the queries around it. */
 function borrowedBy(node: Plan): ColumnId[] {
@@ -165,7 +165,7 @@ export function reshape(node: Plan, outer?: Surroundings): Plan {
   const restated = outer?.isPerRow ? reshapeOverShared(node) : node;
   if (restated !== node) return restated;
   const joined = node.kind === 'join' ? reshapeJoin(node) : node;
-  const labelled = joined === node ? withIntervalsLabelled(node, outer) : joined;
+  const labelled = joined === node ? withTwinsLabelled(node, outer) : joined;
   if (labelled !== node || node.kind === 'join') return labelled;
   // The kernel drops such an aggregate's input, and then misses the outer columns that it used.
   if (node.kind === 'aggregate' && columnsOf(node).length === 0) return ONE_ROW;

@@ -41,3 +41,10 @@ FROM (SELECT term FROM parents) p,
 ----
 1 | 2023-03-06
 2 | 2023-03-08
+
+-- So are the two zeros, which lie on different sides of the axis.
+SELECT id, (SELECT max(round(atan2(z, -n)::numeric, 2)) FROM children WHERE n > 0)
+FROM (SELECT id, (id - 2) * 0::float8 AS z FROM parents) p;
+----
+1 | -3.14
+3 | 3.14
