@@ -248,7 +248,7 @@ describe('a cluster', function () {
     const relays = await Promise.all(cluster.urls.map(relayTo));
     const stores = relays.flatMap(({ url }) => ['--store', url]);
     const flags = [...stores, '--objects', cluster.objects, '--lease', '2s', '--workers', '1'];
-    const server = new TestServer({ flags });
+    const server = new TestServer({ flags: [...flags, '--max-clock-error', '2s'] });
     cluster.servers.push(server);
     await server.start();
     const isHome = (url) =>

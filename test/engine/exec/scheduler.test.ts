@@ -8,6 +8,7 @@ import { Scheduler } from '../../../engine/exec/scheduler.ts';
 import { spooledExchanges } from '../../../engine/exec/spool.ts';
 import { Ids } from '../../../engine/plan/build.ts';
 import { cutFragments } from '../../../engine/plan/fragments.ts';
+import { environment } from '../../generator/binding.ts';
 import { eventually } from '../../support/server.ts';
 import { startFaultyPool } from './faulty-pool.ts';
 
@@ -35,8 +36,8 @@ describe('the scheduler', () => {
     const scheduler = new Scheduler(
       {
         query: {
+          ...environment,
           connectors: { all: new Map([['faulty', connector]]) },
-          settings: { timezone: 'UTC' },
         },
         capacity: { workers: 2, memory: 2 ** 27, taskRows: 1 },
         statistics: new Map([[1, { rows: 1000, rowCost: 1 }]]),
