@@ -25,5 +25,6 @@ export default defineConfig(
       '@typescript-eslint/no-base-to-string': 'off',
     },
   },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   { files: ['test/**'], languageOptions: { globals: globals.mocha } },
 );

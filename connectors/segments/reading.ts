@@ -1,7 +1,8 @@
 /** What the coordinator asks of workers: how rows are made from segments, and how they are written. */
 import type { ColumnDefinition } from '../../catalog/schema/objects.ts';
 import type { Row } from '../../engine/connector.ts';
-import type { Experience, FilterIndex, FilterSite } from './filters/method.ts';
+import type { FilterIndex } from './filters/filter-index.ts';
+import type { Experience, FilterSite } from './filters/method.ts';
 import type { Arrangement, Piece, Segment, WrittenSegment } from './segment.ts';
 
 /** The keys from `low` up to but not including `high`, NULLs last. A missing bound is open. */

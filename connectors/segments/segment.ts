@@ -12,7 +12,7 @@ import { isFloat, isInteger, type SqlType } from '../../catalog/types.ts';
 import type { Value } from '../../catalog/values/value.ts';
 import type { Row } from '../../engine/connector.ts';
 import type { Expr } from '../../engine/plan/nodes.ts';
-import type { FilterIndex } from './filters/method.ts';
+import type { FilterIndex } from './filters/filter-index.ts';
 import type { Learned } from './layouts/layout.ts';
 
 /** The name under which the engine knows the layer itself, on the coordinator and on workers. */

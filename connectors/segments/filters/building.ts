@@ -3,7 +3,8 @@ import type { ObjectStore } from '../../../catalog/store/objects.ts';
 import type { TaskContext } from '../../../engine/worker-connector.ts';
 import type { Reader } from '../reader.ts';
 import type { Segment } from '../segment.ts';
-import { elementOf, type Experience, type FilterIndex, type FilterSite } from './method.ts';
+import type { FilterIndex } from './filter-index.ts';
+import { elementOf, type Experience, type FilterSite } from './method.ts';
 import { methodNamed } from './methods.ts';
 import { filterObject, writePages } from './paged-file.ts';
 

@@ -14,7 +14,7 @@ import type { SegmentReport } from '../../../engine/table-kind.ts';
 import { addedBy, type Delta, type Forest } from '../deltas.ts';
 import type { CallRequest } from '../reading.ts';
 import { type Segment, SEGMENTS } from '../segment.ts';
-import type { FilterIndex } from './method.ts';
+import type { FilterIndex } from './filter-index.ts';
 import { filterIndexesOf } from './methods.ts';
 import { filterObject, ownersOf } from './paged-file.ts';
 import { FilterShelf } from './shelf.ts';

@@ -3,20 +3,11 @@
  * column, and so proves blocks empty. Each index method is one kind of filter.
  */
 import type { RoaringBitmap32 } from 'roaring-wasm';
-import type { ColumnDefinition, ObjectId } from '../../../catalog/schema/objects.ts';
 import type { SqlType } from '../../../catalog/types.ts';
 import type { ValueRange } from '../../../engine/plan/ranges.ts';
 import type { KernelQuery, TaskContext } from '../../../engine/worker-connector.ts';
 import type { Segment } from '../segment.ts';
-
-/** An index, as far as its filters depend on it. */
-export interface FilterIndex {
-  readonly id: ObjectId;
-  readonly method: string;
-  readonly column: ColumnDefinition;
-  /** Those that were given, each of which its method has accepted. */
-  readonly options?: Readonly<Record<string, string>>;
-}
+import type { FilterIndex } from './filter-index.ts';
 
 /** What a filter is built for. */
 export interface FilterSite {

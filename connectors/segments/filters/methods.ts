@@ -9,7 +9,8 @@ import { typeName } from '../../../catalog/types.ts';
 import { fiting } from '../fiting/method.ts';
 import { bloom } from './bloom/method.ts';
 import { inverted } from './inverted.ts';
-import type { FilterIndex, FilterMethod } from './method.ts';
+import type { FilterIndex } from './filter-index.ts';
+import type { FilterMethod } from './method.ts';
 import { snarf } from './snarf/snarf.ts';
 
 const METHODS: readonly FilterMethod[] = [inverted, snarf, bloom, fiting];

@@ -8,7 +8,7 @@ import { type FileHandle, open } from 'node:fs/promises';
 import { pipeline } from 'node:stream/promises';
 import { crc32 } from 'node:zlib';
 import type { Segment } from '../segment.ts';
-import type { FilterIndex } from './method.ts';
+import type { FilterIndex } from './filter-index.ts';
 
 /** An entry of the table is two words, and so is its end. */
 const ENTRY_BYTES = 8;

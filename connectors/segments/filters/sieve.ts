@@ -6,7 +6,8 @@ import { literal, nth } from '../../../engine/plan/build.ts';
 import type { Expr } from '../../../engine/plan/nodes.ts';
 import { type FieldRanges, fieldRanges, intersect } from '../../../engine/plan/ranges.ts';
 import { type BlockTest, blockTest } from '../pruning.ts';
-import { elementOf, type FilterIndex, type Probe } from './method.ts';
+import type { FilterIndex } from './filter-index.ts';
+import { elementOf, type Probe } from './method.ts';
 import { filterIndexesOf, methodNamed } from './methods.ts';
 
 /** It lets through at least the rows that pass. */

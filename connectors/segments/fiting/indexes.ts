@@ -1,6 +1,6 @@
 /** A table's indexes `USING fiting`, each with the tree of its tail. */
 import type { TableDefinition } from '../../../catalog/schema/objects.ts';
-import type { FilterIndex } from '../filters/method.ts';
+import type { FilterIndex } from '../filters/filter-index.ts';
 import { filterIndexesOf } from '../filters/methods.ts';
 import { fiting } from './method.ts';
 import { TailTree } from './tail.ts';

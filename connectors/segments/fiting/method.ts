@@ -1,11 +1,8 @@
 /** The index method `fiting`: a FITing-Tree beside each segment. It rules out no blocks. */
-import type { TableDefinition } from '../../../catalog/schema/objects.ts';
 import { INT4, isFloat } from '../../../catalog/types.ts';
 import { integerReader, vectorOf } from '../../../engine/exec/vectors/packed-columns.ts';
-import type { FilterIndex, FilterMethod, Pages } from '../filters/method.ts';
-import type { FilterShelf } from '../filters/shelf.ts';
+import type { FilterMethod, Pages } from '../filters/method.ts';
 import { wholeNumber } from '../options.ts';
-import type { Segment } from '../segment.ts';
 import { beatsBinarySearch, fitTree, latencyOf } from './budget.ts';
 import { FitingTree } from './tree.ts';
 
@@ -16,7 +13,7 @@ const OPTIONS = new Map(
   ['max_bytes', 'max_latency_ns'].map((name) => [name, wholeNumber(name, 2 ** 30)]),
 );
 
-async function treeIn(pages: Pages): Promise<FitingTree> {
+export async function treeIn(pages: Pages): Promise<FitingTree> {
   return FitingTree.from(await pages.read(0));
 }
 
@@ -52,13 +49,3 @@ export const fiting: FilterMethod = {
     return `fiting-tree, ${lines}, error ${tree.error}, ${speed}`;
   },
 };
-
-/** Nothing, if it is missing or damaged. It is then built again. */
-export function readTree(
-  shelf: FilterShelf,
-  table: TableDefinition,
-  segment: Segment,
-  index: FilterIndex,
-): Promise<FitingTree | undefined> {
-  return shelf.read(table, segment, index, treeIn);
-}

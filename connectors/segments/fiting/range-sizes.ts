@@ -7,7 +7,7 @@ import type { SegmentLayer } from '../layer.ts';
 import { prunedPieces, type SegmentScan, type Selection } from '../scan.ts';
 import { rowsOf, type Segment, type WrittenSegment } from '../segment.ts';
 import { type FitingIndex, fitingIndexesOf } from './indexes.ts';
-import { readTree } from './method.ts';
+import { readTree } from './reading.ts';
 
 /** Of more files, this many stand for all. */
 const SAMPLED_FILES = 64;

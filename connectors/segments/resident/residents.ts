@@ -5,9 +5,9 @@ import type { ColumnDefinition, TableDefinition } from '../../../catalog/schema/
 import type { Workers } from '../../../engine/connector.ts';
 import { packedBytes } from '../../../engine/exec/vectors/packed-columns.ts';
 import { listedBy } from '../deltas.ts';
-import type { FilterIndex } from '../filters/method.ts';
+import type { FilterIndex } from '../filters/filter-index.ts';
 import { beatsBinarySearch } from '../fiting/budget.ts';
-import { readTree } from '../fiting/method.ts';
+import { readTree } from '../fiting/reading.ts';
 import type { SegmentLayer } from '../layer.ts';
 import type { Segment } from '../segment.ts';
 import { type Need, Resident } from './resident.ts';

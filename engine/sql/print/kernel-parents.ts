@@ -3,7 +3,7 @@
  * `'30 days'` and `-0` equals `0`, and they are not the same. So a subquery that takes a value which
  * may have such a twin takes its label too.
  */
-import { someType, type SqlType, UUID } from '../../../catalog/types.ts';
+import { isFloat, someType, type SqlType, UUID } from '../../../catalog/types.ts';
 import {
   compare,
   filter,
@@ -32,8 +32,6 @@ const NIL_UUID = '00000000-0000-0000-0000-000000000000';
 
 /** No column of the plan has an id so far below zero. */
 const labelId = (id: ColumnId) => -(2 ** 20) - id;
-
-const isFloat = ({ kind }: SqlType) => kind === 'float4' || kind === 'float8';
 
 const hasTwins = (type: SqlType) =>
   someType(type, (part) => part.kind === 'interval' || isFloat(part));
