@@ -17,7 +17,7 @@ const SLOW = [
   'test/server/{backup,cluster,demo,lifecycle,workers}.test.ts',
 ];
 
-/** It takes longest, so it starts first. */
+/** Both runs have a share of it. It takes longest, so it starts first. */
 const GOLDEN = 'test/sql/golden.test.ts';
 
 const slow = globSync(SLOW).sort();
@@ -25,7 +25,7 @@ const quick = [GOLDEN, ...globSync('test/**/*.test.ts', { ignore: [GOLDEN, ...SL
 
 module.exports = {
   'node-option': ['import=tsx'],
-  spec: process.env.LONG ? [...quick, ...slow] : process.env.SLOW ? slow : quick,
+  spec: process.env.LONG ? [...quick, ...slow] : process.env.SLOW ? [GOLDEN, ...slow] : quick,
   timeout: 120_000,
   reporter: 'dot',
   'forbid-only': true,

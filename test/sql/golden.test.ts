@@ -31,7 +31,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
 import { crc32 } from 'node:zlib';
-import { IS_LONG } from '../support/effort.ts';
+import { IS_LONG, IS_SLOW } from '../support/effort.ts';
 import { startPostgres } from '../support/postgres.ts';
 import { startServer } from '../support/server.ts';
 import { askPitlane, askPostgres, sameCell } from './answers.ts';
@@ -56,10 +56,13 @@ const CONFIGURATIONS = [
   ['distributed', 'off', 'off', 'spanner', 'auto', 'auto', '1'],
 ];
 
-/** A short run takes the defaults, one of the next two and one of the last two, by the script's name. */
+/**
+ * `npm test` takes the defaults and one of the next two, by the script's name. The slow tests take
+ * one of the last two.
+ */
 function configurationsFor(name) {
   const bits = crc32(name);
-  const places = [0, 1 + (bits & 1), 3 + ((bits >> 1) & 1)];
+  const places = IS_SLOW ? [3 + ((bits >> 1) & 1)] : [0, 1 + (bits & 1)];
   return CONFIGURATIONS.filter((_, place) => IS_LONG || places.includes(place));
 }
 
@@ -209,7 +212,7 @@ describe('golden scripts', () => {
         });
       }
 
-      if (/^(--.*\n)*-- @pitlane\n(--.*\n)*\n/.test(text)) return;
+      if (IS_SLOW || /^(--.*\n)*-- @pitlane\n(--.*\n)*\n/.test(text)) return;
       it('holds in PostgreSQL', async () =>
         assertNone(await runOnPostgres(postgres.client, blocks)));
     });
