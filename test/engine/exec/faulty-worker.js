@@ -32,6 +32,12 @@ function isFirstRead({ name }) {
 const faults = {
   exit: behaviours.exit,
   stall: (ms) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms),
+  /** Until so many of the named splits have been read, or for 20 seconds. */
+  outwait({ names, count }) {
+    const isRead = (name) => existsSync(join(workerData.temporaryDirectory, `read-${name}`));
+    for (let tries = 0; tries < 1000 && names.filter(isRead).length < count; tries++)
+      faults.stall(20);
+  },
   fail(condition) {
     throw sqlError(condition, 'as it was told to');
   },

@@ -75,7 +75,9 @@ describe('the scheduler', () => {
   after(() => close());
 
   it('gives the remaining splits to the worker that is free', async () => {
-    const { threads } = await scan(splitsOf(6, { 0: { always: ['stall', 400] } }));
+    const [slow, ...others] = splitsOf(6);
+    const always = ['outwait', { names: others.map(({ name }) => name), count: 4 }];
+    const { threads } = await scan([{ ...slow, always }, ...others]);
     assert.ok(threads.filter((thread) => thread === threads[1]).length > 3, String(threads));
   });
 
